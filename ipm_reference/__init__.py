@@ -1,0 +1,1 @@
+"""The reference integral projection model."""

@@ -1,0 +1,30 @@
+"""What the model is: typed tables, published values and their sources. No formulas."""
+
+from ipm_reference.parameters.density import References
+from ipm_reference.parameters.errors import InputError, allowed, nearest
+from ipm_reference.parameters.model import Parameters
+from ipm_reference.parameters.stages import ORIGINS, REACHES, STAGES, Origin, Stage
+from ipm_reference.parameters.table import Key, Source, Table, key, merge, nest
+from ipm_reference.parameters.variation import RATES, Discharge, Environment
+
+__all__ = [
+    "ORIGINS",
+    "RATES",
+    "REACHES",
+    "STAGES",
+    "Discharge",
+    "Environment",
+    "InputError",
+    "Key",
+    "Origin",
+    "Parameters",
+    "References",
+    "Source",
+    "Stage",
+    "Table",
+    "allowed",
+    "key",
+    "merge",
+    "nearest",
+    "nest",
+]

@@ -1,0 +1,132 @@
+"""The coefficients of growth, life history and fecundity."""
+
+from ipm_reference.parameters.sources import (
+    EGG_COUNTS,
+    GROWTH,
+    NO_DATA,
+    PAPER,
+    RECAPTURES,
+    RELEASES,
+    SCALES,
+)
+from ipm_reference.parameters.table import Table, key
+
+# Wide enough for any fish, and narrow enough that no rate overflows.
+EFFECT = {"ge": -50, "le": 50}
+LENGTH = {"ge": 1, "le": 5000}
+SPREAD = {"ge": 0, "le": 10}
+YEAR = {"ge": 1000, "le": 3000}
+
+
+class Lengths(Table):
+    """The range of lengths, and the standardised adult length z."""
+
+    max_mm: float = key(1300.0, "No fish is longer", "mm", PAPER, ge=100, le=3000)
+    large_mm: float = key(500.0, "A fish of this length and up is large", "mm", PAPER, **LENGTH)
+    adult_mean_mm: float = key(669.1941, "Length at which z is 0", "mm", RECAPTURES, **LENGTH)
+    adult_sd_mm: float = key(108.6021, "Length of one unit of z", "mm", RECAPTURES, **LENGTH)
+
+
+class RiverGrowth(Table):
+    """Juveniles grow by a yearly increment, and never shrink."""
+
+    increment_mm: float = key(69.206, "Increment in trend_start", "mm/year", GROWTH, gt=0, le=1000)
+    trend_mm: float = key(-0.224, "Yearly change of the increment", "mm/year", GROWTH, **EFFECT)
+    trend_start: float = key(1951.0, "Year from which the trend counts", "year", GROWTH, **YEAR)
+    hatching_mm: float = key(1.548, "Length before the first increment", "mm", GROWTH, ge=0, le=500)
+    variance: float = key(188.074, "Residual variance of a step", "mm²", GROWTH, ge=1, le=1e5)
+    year_variance: float = key(10.375, "Variance of the year effect", "mm²", GROWTH, ge=0, le=1e5)
+    individual_variance: float = key(
+        59.521, "Variance of the lifelong effect", "mm²", GROWTH, ge=0, le=1e5
+    )
+
+
+class LakeGrowth(Table):
+    """Lake fish follow a von Bertalanffy curve, more slowly once mature."""
+
+    asymptote_wild_mm: float = key(1295.570, "Linf of wild fish", "mm", GROWTH, **LENGTH)
+    asymptote_stocked_mm: float = key(1435.445, "Linf of stocked fish", "mm", GROWTH, **LENGTH)
+    rate_wild: float = key(0.155, "k of wild fish", "1/year", GROWTH, gt=0, le=10)
+    rate_stocked: float = key(0.139, "k of stocked fish", "1/year", GROWTH, gt=0, le=10)
+    spawning_effect: float = key(-1.770, "Effect of a step to spawning", "log k", GROWTH, **EFFECT)
+    mature_factor: float = key(
+        0.63, "Multiplies the increment towards spawning or rest", "", GROWTH, ge=0, le=1
+    )
+    variance: float = key(396.822, "Residual variance of a step", "mm²", GROWTH, ge=1, le=1e5)
+    year_variance: float = key(0.014, "Variance of the year effect", "(log k)²", GROWTH, **SPREAD)
+    individual_variance: float = key(
+        0.024, "Variance of the lifelong effect", "(log k)²", GROWTH, **SPREAD
+    )
+
+
+class Growth(Table):
+    """Growth in length."""
+
+    river: RiverGrowth = RiverGrowth()
+    lake: LakeGrowth = LakeGrowth()
+
+
+class Smolting(Table):
+    """The chance that a surviving juvenile leaves for the lake."""
+
+    intercept: float = key(-2.482, "Chance at length_mean_mm", "logit", SCALES, **EFFECT)
+    slope: float = key(2.935, "Effect of standardised length", "logit", SCALES, **EFFECT)
+    slope_trend: float = key(0.294, "Effect of length times year", "logit", SCALES, **EFFECT)
+    length_mean_mm: float = key(164.5047, "Centres length", "mm", SCALES, **LENGTH)
+    length_sd_mm: float = key(78.71436, "Scales length", "mm", SCALES, **LENGTH)
+    trend_mean: float = key(1977.933, "Centres the year", "year", SCALES, **YEAR)
+    trend_sd: float = key(12.48213, "Scales the year", "years", SCALES, ge=1, le=1000)
+    year_variance: float = key(0.205, "Variance of the year effect", "logit²", SCALES, **SPREAD)
+
+
+class Maturation(Table):
+    """The chance that a surviving subadult spawns at the next census."""
+
+    intercept_wild: float = key(-1.233, "Wild fish at length_mean_mm", "logit", SCALES, **EFFECT)
+    intercept_stocked: float = key(-1.165, "The same, stocked fish", "logit", SCALES, **EFFECT)
+    slope_wild: float = key(2.176, "Effect of standardised length, wild", "logit", SCALES, **EFFECT)
+    slope_stocked: float = key(2.556, "The same, stocked fish", "logit", SCALES, **EFFECT)
+    trend: float = key(0.413, "Effect of the standardised year", "logit", SCALES, **EFFECT)
+    length_mean_mm: float = key(511.4021, "Centres length", "mm", SCALES, **LENGTH)
+    length_sd_mm: float = key(128.2904, "Scales length", "mm", SCALES, **LENGTH)
+    trend_mean: float = key(1984.539, "Centres the year", "year", SCALES, **YEAR)
+    trend_sd: float = key(11.64529, "Scales the year", "years", SCALES, ge=1, le=1000)
+    year_variance: float = key(0.547, "Variance of the year effect", "logit²", SCALES, **SPREAD)
+
+
+class Ladder(Table):
+    """The chance that a spawner takes the fish ladder, by her new length."""
+
+    use_wild: float = key(0.532, "Chance for wild fish at z = 0", "", RECAPTURES, gt=0, lt=1)
+    use_stocked: float = key(0.476, "Chance for stocked fish at z = 0", "", RECAPTURES, gt=0, lt=1)
+    slope: float = key(0.155, "Effect of z", "logit", RECAPTURES, **EFFECT)
+    curvature: float = key(-0.622, "Effect of z²", "logit", RECAPTURES, **EFFECT)
+    discharge: float = key(0.271, "Effect of summer discharge", "logit", RECAPTURES, **EFFECT)
+    discharge_slope: float = key(
+        -0.281, "Effect of summer discharge times z", "logit", RECAPTURES, **EFFECT
+    )
+    year_sd: float = key(0.383, "SD of the year effect", "logit", RECAPTURES, **SPREAD)
+
+
+class Fecundity(Table):
+    """Eggs per spawner: log eggs is linear in log length."""
+
+    intercept: float = key(-7.0218, "Eggs at 1 mm", "log eggs", EGG_COUNTS, ge=-50, le=15)
+    exponent: float = key(2.3422, "Effect of log length", "log eggs", EGG_COUNTS, ge=0, le=5)
+    female_share: float = key(0.5, "Share of eggs that are female", "", PAPER, ge=0, le=1)
+
+
+class Hatchery(Table):
+    """The smolts that are released."""
+
+    length_mean_mm: float = key(201.902, "Mean length at release", "mm", RELEASES, **LENGTH)
+    length_sd_mm: float = key(26.66747, "SD of length at release", "mm", RELEASES, **LENGTH)
+    female_share: float = key(0.5, "Share of smolts that are female", "", PAPER, ge=0, le=1)
+    age: int = key(2, "Age at release", "years", PAPER, ge=0, le=20)
+
+
+class Weight(Table):
+    """Weight from length. It affects only the measures in kg."""
+
+    coefficient: float = key(1.1e-5, "Weight at 1 mm", "g", NO_DATA, gt=0, le=1e-3)
+    exponent: float = key(3.0, "Power of length in mm", "", NO_DATA, ge=2, le=4)

@@ -1,0 +1,135 @@
+"""Refusals that name the key, the value and what is allowed."""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
+
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+_KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
+
+
+class InputError(ValueError):
+    """Something that the user gave cannot be used. The message says what and why."""
+
+    def __init__(self, message: str, *keys: str) -> None:
+        super().__init__(message)
+        self.keys = keys  # the dotted keys at fault, so that a caller can say who set them
+
+
+def allowed(field: FieldInfo) -> str:
+    """Describe the values that a key takes."""
+    kind = _describe(field.annotation)
+    limits = [
+        f"{words} {getattr(rule, name):,.10g}"
+        for name, words in _BOUNDS.items()
+        for rule in field.metadata
+        if getattr(rule, name, None) is not None
+    ]
+    text = f"{kind}, {' and '.join(limits)}" if limits else kind
+    return f'{text}, or "none"' if type(None) in get_args(field.annotation) else text
+
+
+def nearest(word: str, known: Sequence[str]) -> str:
+    """Suggest the known word closest to a misspelt one, as a sentence that may be empty."""
+    matches = difflib.get_close_matches(word.lower(), known, n=1)
+    return f" Did you mean {matches[0]}?" if matches else ""
+
+
+def explain(error: ValidationError, schema: type[BaseModel]) -> InputError:
+    """Word the first of pydantic's complaints for someone who edits a scenario file."""
+    # A misspelt key often explains the other complaints, such as a missing one.
+    fault = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    path = fault["loc"]
+    name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
+    name = name.removeprefix(".")
+    table, field = _locate(schema, path)
+    if fault["type"] == "value_error":
+        return _within(name, fault["ctx"]["error"])
+    if fault["type"] == "extra_forbidden":
+        return InputError(_unknown(name, fault, table, schema), name)
+    if field is None:
+        return InputError(f"{name or 'The scenario'}: {fault['msg']}.", name)
+    if fault["type"] == "missing":
+        return InputError(f"{name} is missing. It must be {allowed(field)}.", name)
+    value = _spell(fault["input"])
+    return InputError(f"{name} = {value} is not allowed. It must be {allowed(field)}.", name)
+
+
+def _within(table: str, error: Exception) -> InputError:
+    """Place a table's own complaint in the scenario."""
+    keys = error.keys if isinstance(error, InputError) else ()
+    if not table:
+        return InputError(str(error), *keys)
+    return InputError(f"[{table}] {error}", *([f"{table}.{name}" for name in keys] or [table]))
+
+
+def _unknown(
+    name: str, fault: ErrorDetails, table: type[BaseModel], schema: type[BaseModel]
+) -> str:
+    word = str(fault["loc"][-1])
+    whole, value = name, fault["input"]
+    while isinstance(value, dict) and value:
+        inner, value = next(iter(value.items()))
+        whole += f".{inner}"
+    everywhere = list(_dotted_names(schema))
+    misplaced = [known for known in everywhere if known.endswith(f".{word}") or known == word]
+    siblings = [name.removesuffix(word) + known for known in table.model_fields]
+    if 1 <= len(misplaced) <= 2:
+        hint = f" Did you mean {' or '.join(misplaced)}?"
+    else:
+        hint = nearest(whole, everywhere + siblings)
+    return f"Unknown key {whole}.{hint} The keys here are: {', '.join(table.model_fields)}."
+
+
+def _dotted_names(schema: type[BaseModel]) -> Iterator[str]:
+    for name, field in schema.model_fields.items():
+        if _is_table(field.annotation):
+            yield from (f"{name}.{inner}" for inner in _dotted_names(field.annotation))  # type: ignore[arg-type]
+        else:
+            yield name
+
+
+def _locate(
+    schema: type[BaseModel], path: Sequence[str | int]
+) -> tuple[type[BaseModel], FieldInfo | None]:
+    """Find the innermost table on a path, and the last key that it knows."""
+    table, field = schema, None
+    for part in path:
+        if isinstance(part, int):
+            continue
+        if field is not None:
+            inner = [k for k in (field.annotation, *get_args(field.annotation)) if _is_table(k)]
+            if not inner:
+                break
+            table = inner[0]  # type: ignore[assignment]
+        field = table.model_fields.get(part)
+    return table, field
+
+
+def _is_table(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+def _describe(kind: Any) -> str:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Literal:
+        return "one of " + ", ".join(_spell(part) for part in parts)
+    if origin is tuple:
+        return f"a list in square brackets, each item {_describe(parts[0])}"
+    if origin is dict or _is_table(kind):
+        return "a table of keys"
+    return _describe(parts[0]) if parts else _KINDS.get(kind, "a value")
+
+
+def _spell(value: Any) -> str:
+    """Write a value as the user would have."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, tuple):
+        value = list(value)
+    text = f'"{value}"' if isinstance(value, str) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

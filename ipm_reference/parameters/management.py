@@ -1,0 +1,91 @@
+"""What people decide: stocking, harvest rules and mitigation, now, before and later."""
+
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from ipm_reference.parameters.errors import InputError
+from ipm_reference.parameters.sources import NO_DATA, RELEASES
+from ipm_reference.parameters.table import Table, key
+
+MULTIPLIER = {"ge": 0, "le": 1000}
+SMOLTS = {"ge": 0, "le": 1e9}
+
+
+class Stocking(Table):
+    """Smolts released a year, of both sexes."""
+
+    smolts_above_dam: float = key(11908.84, "Above the dam", "smolts/year", RELEASES, **SMOLTS)
+    smolts_below_dam: float = key(15110.59, "Below the dam", "smolts/year", RELEASES, **SMOLTS)
+
+
+class Harvest(Table):
+    """The fishery's rules. The size limits themselves are legal."""
+
+    intensity: float = key(1.0, "Multiplies the harvest hazard", **MULTIPLIER)
+    min_length_mm: float | None = key(None, "Shorter fish are protected", "mm", ge=0)
+    max_length_mm: float | None = key(None, "Longer fish are protected", "mm", gt=0)
+    protect_until_spawnings: int = key(
+        0, "1 protects subadults, and 2 first-time spawners too", "spawnings", ge=0, le=2
+    )
+    protect_wild: bool = key(False, "Only stocked (fin-clipped) fish may be kept")
+    release_mortality: float = key(
+        0.0, "Share of the harvest hazard that protected fish still bear", "", NO_DATA, ge=0, le=1
+    )
+    quota: float | None = key(None, "Ceiling on the expected catch", "females/year", ge=0)
+    effort_response: float = key(
+        0.0,
+        "The hazard is multiplied by (large fish / their reference) to this power",
+        source=NO_DATA,
+        ge=0,
+        le=10,
+    )
+
+    @model_validator(mode="after")
+    def _check_slot(self) -> Self:
+        low, high = self.min_length_mm, self.max_length_mm
+        if low is not None and high is not None and low > high:
+            raise InputError(
+                f"min_length_mm = {low:g} is above max_length_mm = {high:g}. "
+                "Fish may be kept from the minimum up to the maximum.",
+                "min_length_mm",
+                "max_length_mm",
+            )
+        return self
+
+
+class Mitigation(Table):
+    """Multipliers on the dam's effects; 1 is today's river."""
+
+    smolt_dam_mortality: float = key(1.0, "Multiplies the smolts' dam hazard", **MULTIPLIER)
+    spawner_dam_mortality: float = key(
+        1.0, "Multiplies the length slope of spawners above the dam, where z < 0", ge=0, le=10
+    )
+    below_dam_spawner_mortality: float = key(
+        1.0, "Multiplies the background hazard of spawners below the dam", **MULTIPLIER
+    )
+    ladder_odds: float = key(1.0, "Multiplies the odds of taking the ladder", ge=0, le=1e9)
+
+
+class History(Table):
+    """Management before year 0. It sets the starting population."""
+
+    stocking: Stocking = Stocking()
+    harvest: Harvest = Harvest()
+    mitigation: Mitigation = Mitigation()
+
+
+class Change(Table):
+    """New values that hold from one year's step on."""
+
+    year: int = key(..., "The step from this year's census is the first changed", "year", ge=0)
+    stocking: dict[str, Any] = key({}, "Keys of [stocking]")
+    harvest: dict[str, Any] = key({}, "Keys of [harvest]")
+    mitigation: dict[str, Any] = key({}, "Keys of [mitigation]")
+    recruitment: dict[str, Any] = key({}, "Keys of [recruitment]")
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The new values by dotted key."""
+        tables = {name: table for name, table in self if name != "year"}
+        return {f"{name}.{k}": v for name, table in tables.items() for k, v in table.items()}

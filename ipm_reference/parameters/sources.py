@@ -1,0 +1,12 @@
+"""Where the published values come from. They are those in the authors' code, HunderTroutIPM."""
+
+from ipm_reference.parameters.table import Source
+
+GROWTH = Source("estimated", "Nater et al. 2021, growth model of scale data")
+SCALES = Source("estimated", "Nater et al. 2021, mixed models of scale data")
+EGG_COUNTS = Source("estimated", "Nater et al. 2021, egg counts of 15 females")
+RELEASES = Source("estimated", "Nater et al. 2021, Supplement S4")
+RECAPTURES = Source("estimated", "Nater et al. 2020, posterior means")
+OTHER_RIVERS = Source("literature", "Nater et al. 2021, Supplement S3, from other populations")
+PAPER = Source("given", "Nater et al. 2021")
+NO_DATA = Source("assumed", "no Hunder data")

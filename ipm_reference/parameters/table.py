@@ -1,0 +1,131 @@
+"""The base of every table of keys: frozen, strict, and with a unit and a source for each key."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, NamedTuple, Self, get_args
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic.fields import FieldInfo
+
+from ipm_reference.parameters.errors import InputError, explain
+
+Basis = Literal["setting", "given", "estimated", "literature", "fitted", "inferred", "assumed"]
+
+
+class Source(NamedTuple):
+    """Where a default value comes from, and so how far to trust it."""
+
+    basis: Basis
+    citation: str = ""
+
+
+SETTING = Source("setting")
+
+
+def key(default: Any, meaning: str, unit: str = "", source: Source = SETTING, **bounds: Any) -> Any:
+    """Declare a key. A default of `...` makes it required; `bounds` are pydantic's."""
+    about = {"unit": unit, "basis": source.basis, "citation": source.citation}
+    return Field(default, description=meaning, json_schema_extra=dict(about), **bounds)
+
+
+class Key(NamedTuple):
+    """One key of a table, with its value and its documentation."""
+
+    name: str
+    value: Any
+    field: FieldInfo
+
+    @property
+    def unit(self) -> str:
+        return self._about("unit")
+
+    @property
+    def source(self) -> Source:
+        return Source(self._about("basis") or "setting", self._about("citation"))  # type: ignore[arg-type]
+
+    def _about(self, what: str) -> str:
+        about = self.field.json_schema_extra
+        return str(about[what]) if isinstance(about, dict) else ""
+
+
+class Table(BaseModel):
+    """A table of a scenario file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_toml_spellings(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        fields = cls.__pydantic_fields__
+        return {
+            name: _respell(value, fields[name].annotation) if name in fields else value
+            for name, value in given.items()
+        }
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Build the table from nested dictionaries, or raise an `InputError` that says why not."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise explain(error, cls) from None
+
+    def replace(self, values: Mapping[str, Any]) -> Self:
+        """Return a validated copy with other values, such as `{"harvest.intensity": 0.5}`."""
+        return self.parse(merge(dict(self), nest(values)))
+
+    def get(self, name: str) -> Any:
+        """Look up a dotted key."""
+        found: Any = self
+        for part in name.split("."):
+            found = getattr(found, part)
+        return found
+
+    def walk(self, prefix: str = "") -> Iterator[Key]:
+        """Yield every key by its dotted name. An array of tables is one key."""
+        for name, field in type(self).model_fields.items():
+            value = getattr(self, name)
+            if isinstance(value, Table):
+                yield from value.walk(f"{prefix}{name}.")
+            else:
+                yield Key(prefix + name, value, field)
+
+
+def nest(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn dotted keys into nested dictionaries."""
+    nested: dict[str, Any] = {}
+    for name, value in values.items():
+        if not isinstance(name, str):
+            raise InputError(f"A key must be text, such as 'harvest.intensity', not {name!r}.")
+        first, *rest = name.split(".")
+        for part in reversed(rest):
+            value = {part: value}
+        nested = merge(nested, {first: value})
+    return nested
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge tables key by key. Anything else, arrays included, replaces what was there."""
+    merged = dict(base)
+    for name, value in changes.items():
+        old = merged.get(name)
+        if isinstance(value, Mapping) and isinstance(old, Mapping | Table):
+            value = merge(dict(old), value)
+        merged[name] = value
+    return merged
+
+
+def _respell(value: Any, annotation: Any) -> Any:
+    """Accept the spellings that are unambiguous; strict validation refuses the rest."""
+    kinds = get_args(annotation) or (annotation,)
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | range):
+        return tuple(_respell(item, kinds[0]) for item in value)
+    if isinstance(value, str) and value.lower() == "none" and type(None) in kinds:
+        return None
+    if isinstance(value, float) and value.is_integer() and int in kinds:
+        return int(value)
+    return value

@@ -1,0 +1,153 @@
+"""How years and individuals differ: year effects, catastrophes and river discharge."""
+
+from dataclasses import dataclass
+from typing import Literal, Self, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from ipm_reference.parameters.biology import SPREAD
+from ipm_reference.parameters.errors import InputError
+from ipm_reference.parameters.sources import NO_DATA
+from ipm_reference.parameters.stages import REACHES, STAGES, Reach
+from ipm_reference.parameters.table import Table, key
+
+Rate = Literal[
+    "river_growth",
+    "lake_growth",
+    "harvest",
+    "spawner_mortality",
+    "smolting",
+    "maturation",
+    "ladder",
+    "early_mortality",
+    "juvenile_mortality",
+]
+RATES: tuple[Rate, ...] = get_args(Rate)
+
+Victims = Literal[
+    "eggs", "juveniles", "subadults", "spawners", "first_spawners", "repeat_spawners", "resting"
+]
+
+
+class Correlation(Table):
+    """The correlation between two rates' year effects, on their link scales."""
+
+    rates: tuple[Rate, ...] = key(..., "The two rates")
+    value: float = key(..., "Their correlation", ge=-1, le=1)
+
+    @model_validator(mode="after")
+    def _check_pair(self) -> Self:
+        if len(self.rates) != 2 or self.rates[0] == self.rates[1]:
+            raise InputError(f"rates = {list(self.rates)} must name two different rates.", "rates")
+        return self
+
+
+class Variation(Table):
+    """Random differences between years and between fish."""
+
+    year_effects: bool = key(False, "Draw a normal effect on each rate's link scale every year")
+    individual_growth: bool = key(False, "Give each fish lifelong river and lake growth effects")
+    early_mortality_sd: float = key(
+        0.0, "SD of a year effect from egg to age 1", "log hazard", NO_DATA, **SPREAD
+    )
+    juvenile_mortality_sd: float = key(
+        0.0, "SD of a year effect on juveniles", "log hazard", NO_DATA, **SPREAD
+    )
+    autocorrelation: float = key(
+        0.0, "Correlation of each effect with last year's", "", NO_DATA, gt=-1, lt=1
+    )
+    correlations: tuple[Correlation, ...] = key((), "Correlations between rates", "", NO_DATA)
+
+    def correlation_matrix(self) -> NDArray[np.float64]:
+        """The correlations, in the order of `RATES`."""
+        matrix = np.eye(len(RATES))
+        for pair in self.correlations:
+            i, j = (RATES.index(rate) for rate in pair.rates)
+            matrix[i, j] = matrix[j, i] = pair.value
+        return matrix
+
+    @model_validator(mode="after")
+    def _check_correlations(self) -> Self:
+        if len({frozenset(pair.rates) for pair in self.correlations}) < len(self.correlations):
+            raise InputError("correlations names one pair of rates twice.", "correlations")
+        if self.correlations and np.linalg.eigvalsh(self.correlation_matrix())[0] < -1e-10:
+            raise InputError(
+                "correlations contradict each other: no years can have them all (their matrix "
+                "is not positive semi-definite). Pairs that are left out count as 0.",
+                "correlations",
+            )
+        return self
+
+
+class Catastrophe(Table):
+    """An outbreak or accident. A new one during the last prolongs it, and does not add to it."""
+
+    name: str = key("", "A label")
+    chance: float = key(..., "Chance that one begins", "1/year", NO_DATA, ge=0, le=1)
+    duration_years: int = key(1, "How long it lasts", "years", NO_DATA, ge=1, le=1000)
+    hazard: float = key(..., "Added in each step that it lasts", "1/year", NO_DATA, ge=0, le=100)
+    stages: tuple[Victims, ...] = key(..., "Who is hit, by stage at the census")
+    reaches: tuple[Reach, ...] = key(REACHES, "Where river stages are hit; the lake has no reach")
+
+    @model_validator(mode="after")
+    def _check_victims(self) -> Self:
+        for name in ("stages", "reaches"):
+            if not getattr(self, name):
+                raise InputError(f"{name} is empty, so nobody would be hit.", name)
+        return self
+
+
+class Discharge(Table):
+    """Standardised mean discharge in summer (July-October) and autumn (October-November)."""
+
+    summer: float = key(0.0, "Added to every summer", "SD", ge=-10, le=10)
+    autumn: float = key(0.0, "Added to every autumn", "SD", ge=-10, le=10)
+    trend: float = key(0.0, "Added to both for each year after year 0", "SD/year", ge=-1, le=1)
+    order: Literal["replay", "resample"] = key(
+        "replay", "Repeat the series in order, or draw its years at random"
+    )
+    series_years: tuple[int, ...] = key((), "Calendar years of the series", "year")
+    series_summer: tuple[float, ...] = key((), "Summer discharge in those years", "SD")
+    series_autumn: tuple[float, ...] = key((), "Autumn discharge in those years", "SD")
+
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        if not len(self.series_years) == len(self.series_summer) == len(self.series_autumn):
+            raise InputError("series_years, series_summer and series_autumn differ in length.")
+        for name in ("series_summer", "series_autumn"):
+            extreme = max(getattr(self, name), key=abs, default=0)
+            if abs(extreme) > 10:
+                raise InputError(
+                    f"{name} holds {extreme:g}, but must be standardised: from -10 to 10 SD.", name
+                )
+        return self
+
+
+@dataclass(frozen=True)
+class Environment:
+    """The conditions that drive either model, with a row per step."""
+
+    effects: NDArray[np.float64]  # year effects on the link scale, a column for each of RATES
+    summer: NDArray[np.float64]  # discharge for the ladder choice that ends the step
+    autumn: NDArray[np.float64]  # discharge for the spawners that begin it
+    stage_hazard: NDArray[np.float64]  # from catastrophes, a column for each of STAGES
+    egg_hazard: NDArray[np.float64]  # from catastrophes, a column for each of REACHES
+
+    @classmethod
+    def average(cls, discharge: Discharge, steps: int) -> Self:
+        """Years with no year effect and no catastrophe, at the constant discharge."""
+        return cls(
+            np.zeros((steps, len(RATES))),
+            np.full(steps, discharge.summer),
+            np.full(steps, discharge.autumn),
+            np.zeros((steps, len(STAGES))),
+            np.zeros((steps, len(REACHES))),
+        )
+
+    def __len__(self) -> int:
+        return len(self.summer)
+
+    def __getitem__(self, steps: slice) -> Self:
+        return type(self)(**{name: rows[steps] for name, rows in vars(self).items()})
