@@ -1,0 +1,1 @@
+"""From results to answers: risk, validation, comparisons, sweeps and the papers."""

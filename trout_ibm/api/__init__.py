@@ -1,0 +1,1 @@
+"""The functions that `trout_ibm` exports, a module for each job."""

@@ -1,0 +1,1 @@
+"""Seeds, threads and Dask, and the result store, for any model that meets `protocol`."""

@@ -1,0 +1,44 @@
+"""Loading scenarios."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from ipm_reference.parameters import InputError
+from trout_ibm.runs.protocol import Runnable
+from trout_ibm.scenario.layers import built_in_names
+from trout_ibm.scenario.loading import load_scenario
+from trout_ibm.trout.scenario import TroutScenario
+
+Kind = TypeVar("Kind", bound=Runnable)
+ScenarioLike = Runnable | str | Path
+
+SCHEMAS: dict[str, type[Runnable]] = {"trout": TroutScenario}
+
+
+def load(scenario: str | Path = "hunder", overrides: Mapping[str, Any] | None = None) -> Runnable:
+    """Load a built-in scenario by name, or a scenario file by path.
+
+    `overrides` maps dotted keys to values, as `--set` does: `{"harvest.intensity": 0.5}`.
+    The scenario is frozen; its `replace` method takes overrides too, and gives a new one.
+    """
+    return cast(Runnable, load_scenario(scenario, overrides or {}, SCHEMAS))
+
+
+def scenarios() -> dict[str, str]:
+    """The built-in scenarios' titles, by name."""
+    return {name: load(name).title for name in built_in_names()}
+
+
+def as_scenario(scenario: ScenarioLike) -> Runnable:
+    """Accept a scenario, or its name or path."""
+    return scenario.with_files_read() if isinstance(scenario, Runnable) else load(scenario)
+
+
+def as_kind(scenario: ScenarioLike, kind: type[Kind]) -> Kind:
+    """Accept a scenario of one model only."""
+    loaded = as_scenario(scenario)
+    if not isinstance(loaded, kind):
+        needed = kind.model_fields["model"].default
+        raise InputError(f"{loaded.name} is a {loaded.model} scenario. This needs a {needed} one.")
+    return loaded

@@ -1,0 +1,59 @@
+"""The `trout-ibm` program, and how it ends when something goes wrong."""
+
+import pkgutil
+import sys
+from importlib import import_module, metadata
+from typing import Annotated
+
+import typer
+
+from trout_ibm.cli import commands
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(metadata.version("trout-ibm"))
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Population viability of the Hunder brown trout. Begin with: trout-ibm run viability"""
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    _command = getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name)
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_module.name)
+    else:
+        app.command(_module.name)(_command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 2 on bad input, and with 1 when the machine fails us, without a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # λ on a console that lacks it
+    try:
+        app(arguments, prog_name="trout-ibm")
+    except (OSError, MemoryError) as error:
+        _fail(error, 1)
+    except ValueError as error:
+        from ipm_reference.parameters import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        _fail(error, 2)
+
+
+def _fail(error: Exception, status: int) -> None:
+    print(f"Error: {str(error) or 'out of memory.'}", file=sys.stderr)
+    for advice in getattr(error, "__notes__", ()):
+        print(advice, file=sys.stderr)
+    sys.exit(status)

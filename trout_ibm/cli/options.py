@@ -1,0 +1,72 @@
+"""The arguments that several commands share, and what they turn into."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from trout_ibm.runs.protocol import Runnable
+
+Scenario = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name, or a scenario file.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario. Repeatable."),
+]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="Threads to use.", show_default="all cores")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Folder for the results.", show_default="new, in results/"),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Go on with the work in --out, or add replicates to it.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+
+
+def load(scenario: str, settings: list[str] | None) -> "Runnable":
+    """Load the scenario that the command line describes."""
+    from trout_ibm.api import scenarios
+    from trout_ibm.scenario.loading import parse_settings
+
+    return scenarios.load(scenario, parse_settings(settings or ()))
+
+
+def folder_for(out: Path | None, name: str, *, resume: bool = False) -> Path | None:
+    """The folder that the user named, or else one in results/ that does not exist yet."""
+    if out or resume:
+        return out
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "run"
+    paths = (Path("results", stem if n == 1 else f"{stem}-{n}") for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+@contextmanager
+def resumable(folder: Path | None, scheduler: str | None) -> Iterator[Any]:
+    """Give the Dask client, if any, and say how to go on when the work is cut short."""
+    from trout_ibm.runs.cluster import connect
+
+    advice = f"Finished work is kept. To go on, repeat the command with: --out {folder} --resume"
+    try:
+        with connect(scheduler) as client:
+            yield client
+    except KeyboardInterrupt:
+        print(f"Stopped. {advice if folder and folder.exists() else ''}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    except (OSError, MemoryError) as error:
+        if folder and folder.exists():
+            error.add_note(advice)
+        raise

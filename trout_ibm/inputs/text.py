@@ -1,0 +1,43 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from ipm_reference.parameters import InputError
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def read_bytes(path: Path, *, max_bytes: int) -> bytes:
+    """Read a file of bounded size."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    if len(content) > max_bytes:
+        raise InputError(f"{path}: is larger than the limit of {max_bytes / 1e6:,.0f} MB.")
+    return content
+
+
+def read_text(path: Path, *, max_bytes: int) -> str:
+    """Read UTF-8, UTF-16 or Windows-1252 text, with every kind of line end as a newline."""
+    content = read_bytes(path, max_bytes=max_bytes)
+    marked = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)]
+    for encoding in marked[:1] or ["utf-8", "cp1252"]:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.")

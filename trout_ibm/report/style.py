@@ -1,0 +1,86 @@
+"""One look for every figure: colours that colour-blind readers can tell apart, and plain text."""
+
+import io
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+from trout_ibm.runs.files import Folder, atomically
+
+# Okabe and Ito's palette, without its yellow, which is faint on white.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#777777"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
+COLOUR_MAP = "viridis"
+
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "font.size": 10,
+    "image.cmap": COLOUR_MAP,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "pdf.fonttype": 42,  # journals ask for embedded TrueType
+    "svg.hashsalt": "trout-ibm",
+    "text.usetex": False,
+}
+
+Arguments = ParamSpec("Arguments")
+Drawn = TypeVar("Drawn")
+
+
+class _NotebookFigure(Figure):
+    """Shows itself in a notebook, which a figure made without pyplot does not."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png")
+
+
+def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
+    """Decorate a function that draws, leaving the user's own matplotlib settings alone."""
+
+    @wraps(draw)
+    def drawn_in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
+        with mpl.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return drawn_in_style
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (6.5, 4), **shared: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes, as from `pyplot.subplots`, but with no window and no global state."""
+    figure = _NotebookFigure(figsize=size, layout="constrained")
+    return figure, figure.subplots(rows, columns, **shared)
+
+
+def plain(text: object) -> str:
+    """Keep a user's text from being read as mathematics, or hidden from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+@styled
+def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+    """The figure as a "png", "svg" or "pdf" file."""
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, folder: Folder, name: str) -> bytes:
+    """Write figures/NAME.png for slides and figures/NAME.pdf for papers. Return the PNG."""
+    files = {kind: render(figure, kind) for kind in ("png", "pdf")}
+    for kind, content in files.items():
+        with atomically(folder.own(f"figures/{name}.{kind}")) as path:
+            path.write_bytes(content)
+    return files["png"]

@@ -1,0 +1,89 @@
+"""All that a life cycle must provide to get seeds, threads, Dask, the store and sweeps."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trout_ibm.scenario.base import Scenario
+
+
+class Measure(NamedTuple):
+    """A column of the trajectories."""
+
+    name: str
+    label: str  # for an axis, with the unit
+    whole: bool = True
+    # Only an abundance is known to be large in a replicate that passed max_fish.
+    kind: Literal["abundance", "other"] = "abundance"
+
+
+class Threshold(Protocol):
+    """A level of one measure that the population should not fall below."""
+
+    @property
+    def measure(self) -> str: ...
+
+    @property
+    def below(self) -> float: ...
+
+
+class Trial(NamedTuple):
+    """What sets one replicate apart from the others."""
+
+    replicate: int
+    drawn: Mapping[str, float]  # this replicate's values of the uncertain keys
+    fish_seed: np.random.SeedSequence
+    environment_seed: np.random.SeedSequence
+    stop: threading.Event  # once set, the outcome is discarded: return soon
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One replicate's results."""
+
+    # A row per census and a column per measure. It ends early if the replicate passed max_fish.
+    censuses: NDArray[np.float64]
+    # A replicate that passed max_fish might still have fallen, had it gone on.
+    fate_unknown: bool = False
+    # Extra columns of the table of replicates; every replicate must give the same ones.
+    facts: Mapping[str, float | bool] = field(default_factory=dict)
+    # Extra tables, by file name and column, which any replicate may leave out.
+    tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+
+class Simulator(Protocol):
+    """A scenario that is checked and ready to run, from any number of threads."""
+
+    @property
+    def bytes_needed(self) -> float:
+        """The most memory that one replicate can take."""
+
+    def warm_up(self) -> None:
+        """Compile, or load the compiled code."""
+
+    def run(self, trial: Trial) -> Outcome:
+        """Simulate one replicate."""
+
+
+class Runnable(Scenario):
+    """The scenario of a model that can be simulated."""
+
+    @property
+    def measures(self) -> Sequence[Measure]:
+        raise NotImplementedError
+
+    @property
+    def census_years(self) -> range:
+        return range(self.years + 1)
+
+    @property
+    def thresholds(self) -> Sequence[Threshold]:
+        return ()
+
+    def simulator(self) -> Simulator:
+        """Prepare to simulate, or raise an `InputError`. Import compiled code only here."""
+        raise NotImplementedError

@@ -1,0 +1,99 @@
+"""Scenario files and the chain of those that they extend."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ipm_reference.parameters import InputError, nearest
+from trout_ibm.inputs.text import read_text
+
+MAX_BYTES = 200_000_000  # a resolved scenario holds its input files
+
+_HERE = Path(__file__).parent
+# A wheel carries the built-ins inside the package; a checkout has them at its root.
+BUILT_IN = _HERE / "built_in" if (_HERE / "built_in").is_dir() else _HERE.parents[1] / "scenarios"
+
+_ESCAPED_PATH = re.compile(r'^\s*[\w.]*\b(?:file|extends)\s*=\s*"(?:[^"\\\n]|\\\\)*\\[^\\u]', re.M)
+_HINTS = {
+    r"[“”‘’„]": 'Use straight quotes, such as "text".',  # noqa: RUF001
+    r"=\s*[-+]?\d+[, ]\d": "Write numbers with a decimal point and no thousands separator.",
+    r"=\s*[-+]?\.\d": "Write a 0 before the decimal point.",
+    r"=\s*(TRUE|True|FALSE|False|T|F)\b": "Write true or false in lower case.",
+    r"<-|^[^=\[]*:": "Write key = value.",
+    r"=\s*[A-Za-z]": 'Put text in quotes, such as "text".',
+}
+
+
+class Layer(NamedTuple):
+    """The keys that one file, or the command line, sets."""
+
+    origin: str
+    values: dict[str, Any]
+
+
+def built_in_names() -> list[str]:
+    """The names of the scenarios that ship with the package."""
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def locate(source: str | Path, folder: Path = Path()) -> Path:
+    """Find a scenario by its built-in name, its path, or the folder of results that it gave."""
+    if source in built_in_names():
+        return BUILT_IN / f"{source}.toml"
+    path = folder / Path(source).expanduser()
+    path = path / "scenario.toml" if path.is_dir() else path
+    if not path.exists():
+        beside = [str(other) for other in path.parent.glob("*.toml*")]
+        raise InputError(
+            f"{path} is neither a file nor a built-in scenario."
+            f"{nearest(str(source), built_in_names() + beside)} "
+            f"The built-ins are: {', '.join(built_in_names())}."
+        )
+    return path
+
+
+def read_layers(path: Path, children: tuple[Path, ...] = ()) -> list[Layer]:
+    """Read a file and its ancestors, the oldest first."""
+    if any(path.samefile(child) for child in children):
+        loop = " extends ".join(str(step) for step in (*children, path))
+        raise InputError(f"extends goes round in a loop: {loop}.")
+    values = _parse(path)
+    _anchor_files(values, path.parent)
+    parent = values.pop("extends", None)
+    layer = Layer(path.stem if path.parent == BUILT_IN else str(path), values)
+    if parent is None:
+        return [layer]
+    if not isinstance(parent, str) or not parent:
+        raise InputError(f"{path}: extends = {parent!r} must be one name or path, in quotes.")
+    try:
+        parent_path = locate(parent.replace("\\", "/"), path.parent)
+    except InputError as error:
+        raise InputError(f'{path}: extends = "{parent}": {error}') from None
+    return [*read_layers(parent_path, (*children, path)), layer]
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path, max_bytes=MAX_BYTES)
+    if not text.strip():
+        raise InputError(f'{path}: is empty. The shortest scenario is: extends = "hunder"')
+    # In double quotes, "data\new.csv" would be read with a line break in it.
+    if found := _ESCAPED_PATH.search(text):
+        line = text.count("\n", 0, found.end()) + 1
+        raise InputError(f"{path}, line {line}: write the path with / instead of \\.")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        wrong = text.rstrip().split("\n")[int(number[1]) - 1 if number else -1].strip()[:120]
+        hint = next((f" {hint}" for sign, hint in _HINTS.items() if re.search(sign, wrong)), "")
+        raise InputError(f"{path}: is not valid TOML. {error}: `{wrong}`.{hint}") from None
+
+
+def _anchor_files(table: dict[str, Any], folder: Path) -> None:
+    """Make each `file` relative to the scenario file that names it."""
+    for name, value in table.items():
+        if isinstance(value, dict):
+            _anchor_files(value, folder)
+        elif name == "file" and isinstance(value, str) and value.lower() != "none":
+            table[name] = str(folder / Path(value.replace("\\", "/")).expanduser())

@@ -1,0 +1,52 @@
+"""A scenario as text: the resolved TOML file, and its differences from another."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import tomli_w
+
+from ipm_reference.parameters import Key, Table
+from trout_ibm.scenario.base import Scenario
+
+
+def to_toml(scenario: Scenario) -> str:
+    """Write every key, with its meaning, unit and source, so that no other file is needed."""
+    order = [*Scenario.model_fields, *type(scenario).model_fields]
+    tables: dict[str, list[Key]] = {"": []}
+    for key in scenario.walk():
+        tables.setdefault(key.name.rpartition(".")[0], []).append(key)
+    tables[""].sort(key=lambda key: order.index(key.name))
+    return "\n".join("".join(_table(name, members)) for name, members in tables.items())
+
+
+def spell(value: Any) -> str:
+    """Write a value on one line, as in a scenario file."""
+    if isinstance(value, Table):
+        value = {name: inner for name, inner in value if inner not in (None, {})}
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{name} = {spell(inner)}" for name, inner in value.items()) + " }"
+    if isinstance(value, tuple):
+        return "[" + ", ".join(map(spell, value)) + "]"
+    plain = "none" if value is None else value.item() if hasattr(value, "item") else value
+    return tomli_w.dumps({"": plain}).partition(" = ")[2].removesuffix("\n")
+
+
+def describe(key: Key) -> str:
+    """A key's meaning, unit and source in one line."""
+    unit = f" [{key.unit}]" if key.unit else ""
+    basis, citation = key.source
+    return f"{key.field.description}{unit}" + (f"; {basis}: {citation}" if citation else "")
+
+
+def differences(table: Table, other: Table) -> list[Key]:
+    """The keys whose value in `table` is not that in `other`."""
+    theirs = {key.name: key.value for key in other.walk()}
+    return [key for key in table.walk() if key.name not in theirs or key.value != theirs[key.name]]
+
+
+def _table(name: str, keys: list[Key]) -> Iterator[str]:
+    if name:
+        yield f"[{name}]\n"
+    for key in keys:
+        line = f"{key.name.rpartition('.')[2]} = {spell(key.value)}"
+        yield f"{line:<36}  # {describe(key)}\n"

@@ -1,0 +1,78 @@
+"""A trout scenario: the model's parameters, and how to start, judge and record a run."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from ipm_reference.parameters import InputError, Parameters, Table, key
+from trout_ibm.runs.protocol import Measure, Runnable, Simulator
+from trout_ibm.trout.files import DischargeSeries, Start
+from trout_ibm.trout.measures import MEASURES, Abundance
+
+
+class Threshold(Table):
+    """A level that the population should not fall below."""
+
+    measure: Abundance = key(..., "What is counted")
+    below: float = key(..., "The level; 1 on the total is extinction", "females or kg", gt=0)
+
+
+class Risk(Table):
+    """What counts as a loss."""
+
+    thresholds: tuple[Threshold, ...] = key(
+        (Threshold(measure="total", below=1), Threshold(measure="spawners", below=10)),
+        "The levels whose risk is reported",
+    )
+    spawning_target_kg: float | None = key(
+        None, "Report the chance that spawners weigh at least this", "kg of females", gt=0
+    )
+
+    @model_validator(mode="after")
+    def _check_thresholds(self) -> Self:
+        if not self.thresholds or len(set(self.thresholds)) < len(self.thresholds):
+            raise InputError("thresholds needs at least one level, and none twice.", "thresholds")
+        return self
+
+
+class Census(Table):
+    """Save every fish of some replicates in some years, to census.parquet."""
+
+    years: tuple[int, ...] = key((), "The years to save", "year")
+    replicates: tuple[int, ...] = key((0,), "The replicates to save, counted from 0")
+
+
+class TroutScenario(Parameters, Runnable):
+    """A scenario of the trout model. The IPM takes it as it is."""
+
+    model: Literal["trout"] = key("trout", "The life cycle that the scenario is for")
+    start: Start = Start()
+    risk: Risk = Risk()
+    census: Census = Census()
+    discharge: DischargeSeries = DischargeSeries()
+
+    @property
+    def measures(self) -> Sequence[Measure]:
+        return MEASURES
+
+    @property
+    def thresholds(self) -> Sequence[Threshold]:
+        return self.risk.thresholds
+
+    def simulator(self) -> Simulator:
+        from trout_ibm.trout.simulator import TroutSimulator
+
+        return TroutSimulator(self)
+
+    @model_validator(mode="after")
+    def _check_census(self) -> Self:
+        for name, last in (("years", self.years), ("replicates", self.replicates - 1)):
+            for index in self.census.get(name):
+                if not 0 <= index <= last:
+                    raise InputError(
+                        f"census.{name} holds {index}, but this run's {name} go from 0 to {last}.",
+                        f"census.{name}",
+                        name,
+                    )
+        return self
