@@ -1,0 +1,50 @@
+"""The rows of a file as they stand, before any of them is known to be the header."""
+
+from typing import NamedTuple
+
+MAX_BYTES = 50_000_000
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 1_000
+MAX_CELLS = 10_000_000
+
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", "-", "--", "---", "–", "—"}
+
+
+class Stored(str):
+    """A number that a workbook stores as one, so its decimal mark is beyond doubt."""
+
+
+class Uncomputed(str):
+    """A formula that was saved without its value."""
+
+
+class Row(NamedTuple):
+    """A row's cells, and its number as an editor or a spreadsheet shows it."""
+
+    number: int
+    cells: list[str]
+
+
+class Grid(NamedTuple):
+    """The rows of a text file or a worksheet that are not blank."""
+
+    source: str  # the file, and the sheet if it has any, for messages
+    rows: list[Row]
+    delimiter: str = ""  # empty for a worksheet
+    excel_1904: bool = False
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def quote(cell: str) -> str:
+    """Show a user's text in a message: on one line, short, and without control characters."""
+    text = "".join(letter if letter.isprintable() else " " for letter in cell[:61])
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def listing(items: list[str] | list[int], most: int = 12) -> str:
+    """Join items for a message, without letting it run on."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
