@@ -18,12 +18,12 @@ from trout_ibm.inputs.dates import (
     parse_date,
     parse_serial,
 )
-from trout_ibm.inputs.headings import Heading, fold
+from trout_ibm.inputs.headings import Heading, fold, split_words
 from trout_ibm.inputs.numerals import Decimal, decimal_marks, is_ambiguous, is_nines, parse_number
 
 T = TypeVar("T")
-LengthUnit = Literal["mm", "cm", "in"]
-_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "in": 25.4, "m": 1000.0}
+LengthUnit = Literal["mm", "cm", "inches"]
+_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "inches": 25.4, "m": 1000.0}
 
 
 @dataclass
@@ -63,6 +63,11 @@ class Column:
         """The heading's unit, such as "cm", "m3/s" or "celsius". It is empty if there is none."""
         return self._heading.unit
 
+    @property
+    def words(self) -> list[str]:
+        """The heading's words in lower case, to find a column that has no usual name."""
+        return split_words(self.heading)
+
     def error(self, index: int, complaint: str) -> InputError:
         """An error to raise for a cell. `complaint` follows its value: "is too long. ..."."""
         cell, context = self._cells[index], self._context
@@ -91,8 +96,8 @@ class Column:
         for index, text in enumerate(texts):
             if text and folded[text] not in known:
                 # Of several spellings with one meaning, the first is the one to show.
-                words = list({m: word for word, m in reversed(list(meanings.items()))}.items())
-                shown = sorted((word for _, word in words), key=list(meanings).index)
+                words, values = list(meanings), list(meanings.values())
+                shown = [word for i, word in enumerate(words) if values.index(values[i]) == i]
                 raise self.error(
                     index,
                     f"is not known.{nearest(text, shown)} It must be one of {listing(shown)}.",
@@ -119,7 +124,7 @@ class Column:
                 if not missing:
                     raise self._needed(index)
             elif value <= -99 and is_nines(value):
-                raise self.code_error(index, value)
+                raise self.error(index, missing_code(value, may_be_missing=missing))
             elif not at_least <= value <= at_most or (whole and not value.is_integer()):
                 kind = _describe(whole, at_least, at_most)
                 raise self.error(index, f"is not allowed. It must be {kind}.")
@@ -149,7 +154,7 @@ class Column:
                     int(np.nanargmax(lengths)),
                     "is the greatest length, so these look like centimetres (cm) or inches. "
                     "Put the unit in the heading, as in length_cm, "
-                    'or set length_unit = "cm", "in" or "mm".',
+                    'or set length_unit = "cm", "inches" or "mm".',
                 )
             self._context.note(f"column {quote(self.heading)} has no unit, and was read as mm.")
         return lengths
@@ -180,14 +185,6 @@ class Column:
                 raise self._not_a_date(index, order)
         dates = readings[order or self._date_order(texts, *readings.values())]
         return [dates.get(text) for text in texts]
-
-    def code_error(self, index: int, value: float) -> InputError:
-        """An error to raise for a number that stands for missing data."""
-        return self.error(
-            index,
-            "looks like a code for a missing value. "
-            f"Leave such cells empty, or set missing_value = {value:.12g}.",
-        )
 
     def _needed(self, index: int) -> InputError:
         return self.error(index, "gives no value, and every row needs one here.")
@@ -229,7 +226,10 @@ class Column:
         place = f"{self._context.source}, column {quote(self.heading)}"
         if self.unit not in _MILLIMETRES:
             if self.unit and not given:
-                raise InputError(f"{place}: the unit must be mm, cm or in, not {quote(self.unit)}.")
+                raise InputError(
+                    f"{place}: {quote(self.unit)} is not mm, cm or inches. "
+                    "Put the unit in the heading, as in length_cm, or set length_unit."
+                )
             return given
         if given and given != self.unit:
             raise InputError(
@@ -273,6 +273,13 @@ class Column:
                 'Set date_order = "day-first" or "month-first".',
             )
         return "day-first" if only_month is None else "month-first"
+
+
+def missing_code(value: float, *, may_be_missing: bool) -> str:
+    """The complaint about a number such as -9999."""
+    fix = f"Leave such cells empty, or set missing_value = {value:.12g}."
+    needed = "Every row needs a real one here."
+    return f"looks like a code for a missing value. {fix if may_be_missing else needed}"
 
 
 def _describe(whole: bool, at_least: float, at_most: float) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from trout_ibm.inputs.column import Column
+from trout_ibm.inputs.column import Column, missing_code
 from trout_ibm.inputs.dates import DateOrder, PartialDate, exists
 from trout_ibm.inputs.numerals import is_nines
 from trout_ibm.inputs.table import DataTable
@@ -90,7 +90,9 @@ def _measurements(
     # 999 may be a real discharge, but not where it towers over every other day.
     distinct = np.unique(values[~np.isnan(values)])
     if len(distinct) > 1 and is_nines(distinct[-1]) and distinct[-1] > 3 * abs(distinct[-2]):
-        raise column.code_error(int(np.nanargmax(values)), distinct[-1])
+        raise column.error(
+            int(np.nanargmax(values)), missing_code(distinct[-1], may_be_missing=True)
+        )
     if len(gaps := np.flatnonzero(np.isnan(values))):
         table.note(
             f"{len(gaps):,} of {len(values):,} rows have no value, "

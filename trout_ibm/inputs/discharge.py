@@ -1,6 +1,5 @@
 """Daily discharge, as the standardised seasonal means that the adult rates depend on."""
 
-import re
 from dataclasses import dataclass
 from os import PathLike
 from typing import NamedTuple
@@ -19,6 +18,7 @@ from trout_ibm.inputs.table import DataTable, read_table
 
 MIN_COVERAGE = 0.9
 _FEW_YEARS = 10
+_MOST_SD = 10
 _NAMES = (
     *("discharge", "flow", "streamflow", "q", "vannføring", "vannforing", "vassføring"),
     *("vattenföring", "vandføring", "abfluss", "durchfluss", "débit", "virtaama"),
@@ -91,10 +91,9 @@ def read_discharge(
 def _discharge_column(table: DataTable) -> Column:
     headings = [column.heading for column in table.unused()]
     likely = [column.heading for column in table.unused() if _is_discharge(column)]
-    exact = [heading for heading in likely if fold(heading) in map(fold, _NAMES)]
     likely = likely or [heading for heading in headings if fold(heading) == "value"]
-    if len(likely) == 1 or (len(exact) == 1 and not any(c.unit in _UNITS for c in table.unused())):
-        return table.column((exact or likely)[0])
+    if len(likely) == 1:
+        return table.column(likely[0])
     raise InputError(
         f"{table.source} has {'more than one' if likely else 'no'} column that is plainly "
         f"discharge, among {listing([*map(quote, likely or headings)])}. "
@@ -103,7 +102,7 @@ def _discharge_column(table: DataTable) -> Column:
 
 
 def _is_discharge(column: Column) -> bool:
-    words = set(re.findall(r"[^\W_]+", column.heading.casefold()))
+    words = set(column.words)
     if words & {"cd", "code", "flag", "quality", "min", "max"} or column.unit in _OTHER_UNITS:
         return False
     return column.unit in _UNITS or bool(words & {name.casefold() for name in _NAMES})
@@ -185,4 +184,11 @@ def _standardise(
         f"{season.name} discharge was standardised by its mean of {mean:.4g} and SD of "
         f"{f'{sd:.4g} {series.unit}'.strip()} from {period}."
     )
-    return tuple(((means - mean) / sd).tolist())
+    scores = (means - mean) / sd
+    if abs(scores[extreme := np.abs(scores).argmax()]) > _MOST_SD:
+        raise InputError(
+            f"{table.source}: {season.name} {years[extreme]} is {scores[extreme]:.3g} SD from the "
+            f"mean of {period}, and the model takes at most {_MOST_SD}. "
+            "Check that year's values, or widen baseline_years."
+        )
+    return tuple(scores.tolist())

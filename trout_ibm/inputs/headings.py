@@ -12,7 +12,7 @@ SEARCHED_ROWS = 500
 _SPELLINGS = {
     "mm": "mm millimeter millimeters millimetre millimetres",
     "cm": "cm centimeter centimeters centimetre centimetres",
-    "in": "in inch inches",
+    "inches": "in inch inches",
     "m": "m meter meters metre metres",
     "ft": "ft foot feet",
     "g": "g gram grams",
@@ -57,10 +57,10 @@ def parse_heading(text: str) -> Heading:
     """Split headings such as `Length (cm)`, `length_cm`, `LengthCm` or `length in cm`."""
     plain = unicodedata.normalize("NFKC", text[:200])
     bracketed = " ".join(_BRACKETS.findall(plain)).strip()
-    words = _words(_BRACKETS.sub(" ", plain))
+    words = split_words(_BRACKETS.sub(" ", plain))
     name, unit = _split_unit(words)
     if not unit and bracketed:
-        unit = _split_unit(["", *_words(bracketed)])[1] or bracketed
+        unit = _split_unit(["", *split_words(bracketed)])[1] or bracketed
     return Heading(text, name, unit)
 
 
@@ -93,7 +93,8 @@ def _heads_values(rows: Sequence[Row], position: int) -> bool:
     return any(not is_comment(row) and any(map(_VALUE.fullmatch, row.cells)) for row in below)
 
 
-def _words(text: str) -> list[str]:
+def split_words(text: str) -> list[str]:
+    """The words of a heading in lower case, as in `mean_flow`, `Mean flow` or `MeanFlow`."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
 
 

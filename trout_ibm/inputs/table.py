@@ -74,12 +74,6 @@ class DataTable:
         """The columns that have not been asked for, in the file's order."""
         return [column for column in self._columns if column not in self._used]
 
-    def rest(self) -> list[Column]:
-        """Take all the unused columns, for tables whose headings are themselves data."""
-        columns = self.unused()
-        self._used.update(columns)
-        return columns
-
 
 def read_table(
     path: str | PathLike[str],

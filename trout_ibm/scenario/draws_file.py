@@ -2,10 +2,23 @@
 
 from typing import Any, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import model_validator
 
-from ipm_reference.parameters import InputError, key
+from ipm_reference.parameters import InputError, Table, key, nearest
+from trout_ibm.inputs import Column, DataTable, read_table
+from trout_ibm.inputs.cells import quote
+from trout_ibm.inputs.headings import fold
 from trout_ibm.scenario.file_table import FileTable
+
+MAX_VALUES = 2_000_000
+
+# What samplers and spreadsheets add beside the parameters. Stan's own columns end in __.
+_BOOKKEEPING = {
+    *("chain", "draw", "iteration", "iter", "sample", "replicate", "index", "id", "row", "x"),
+    *("lp", "deviance", "note", "notes", "comment", "comments"),
+}
 
 
 class Draws(FileTable):
@@ -18,10 +31,61 @@ class Draws(FileTable):
     rows: tuple[tuple[float, ...], ...] = key((), "Set on reading: the draws")
 
     def read(self, scenario: Any) -> dict[str, Any]:
-        raise NotImplementedError
+        known = scenario.numeric_keys()
+        table = read_table(str(self.file), expect=known, sheet=self.sheet, decimal=self.decimal)
+        columns = _columns_by_key(table, known)
+        if not 0 < len(table) * len(columns) <= MAX_VALUES:
+            raise InputError(
+                f"{table.source} has {len(table):,} draws of {len(columns)} keys. It needs a "
+                f"column per key and a row per draw, and may have at most {MAX_VALUES:,} values."
+            )
+        draws = np.column_stack([column.numbers() for column in columns.values()])
+        for index in _extreme_rows(draws):
+            _check_draw(scenario, table, columns, index, draws[index].tolist())
+        return {"keys": tuple(columns), "rows": draws.tolist(), "notes": table.notes}
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
-        if bool(self.keys) != bool(self.rows) or any(len(r) != len(self.keys) for r in self.rows):
+        if bool(self.keys) != bool(self.rows) or set(map(len, self.rows)) - {len(self.keys)}:
             raise InputError("rows must hold at least one draw, each with a value for every key.")
         return self
+
+
+def _columns_by_key(table: DataTable, known: list[str]) -> dict[str, Column]:
+    """A column that is no key is refused: ignoring a misspelt one would understate the risk."""
+    by_spelling = {fold(name): name for name in known}
+    columns = {}
+    for column in table.unused():
+        heading = column.heading
+        if name := by_spelling.get(fold(heading)):
+            columns[name] = table.column(name)
+        elif fold(heading) not in _BOOKKEEPING and not heading.endswith("__"):
+            whole = [name for name in known if name.endswith(f".{heading.lower()}")]
+            raise InputError(
+                f"{table.source}: the column {quote(heading)} is not a key that takes a decimal "
+                f"number.{nearest(whole[0] if len(whole) == 1 else heading, known)} "
+                "Head each column with a whole key, or remove it."
+            )
+    return columns
+
+
+def _extreme_rows(draws: NDArray[np.float64]) -> list[int]:
+    """The rows that break a rule if any does: the rules bound a key, or one key by another."""
+    rows: set[int] = set()
+    for position, values in enumerate(draws.T):
+        contrasts = np.column_stack([values, values[:, None] - draws[:, :position]])
+        rows.update(contrasts.argmin(axis=0).tolist(), contrasts.argmax(axis=0).tolist())
+    return sorted(rows)
+
+
+def _check_draw(
+    scenario: Table, table: DataTable, columns: dict[str, Column], index: int, draw: list[float]
+) -> None:
+    try:
+        # The scenario's own `replace` would read this file again.
+        Table.replace(scenario, dict(zip(columns, draw, strict=True)))
+    except InputError as error:
+        for name in error.keys:
+            if name in columns:
+                raise columns[name].error(index, f"cannot be used. {error}") from None
+        raise InputError(f"{table.source}, row {table.rows[index]}: {error}") from None

@@ -1,19 +1,35 @@
 """The tables of a trout scenario that can name a file: the start and the discharge."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from ipm_reference.parameters import Discharge, InputError, Origin, Stage, key
+from trout_ibm.inputs import DateOrder, LengthUnit, read_discharge
+from trout_ibm.inputs.discharge import MIN_COVERAGE
+from trout_ibm.inputs.survey import MAX_AGE, MAX_COUNT, UNKNOWN_AGE, Unsexed, read_survey
 from trout_ibm.scenario.file_table import FileTable
 
-UNKNOWN_AGE = -1
+__all__ = ["UNKNOWN_AGE", "DischargeSeries", "Start"]
+
+_MISSING_VALUE = "A number that stands for a missing value in the file, such as -9999"
+_RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
+    "lengths_mm": (lambda length: length > 0, "above 0"),
+    "ages": (lambda age: 1 <= age <= MAX_AGE or age == UNKNOWN_AGE, f"1 to {MAX_AGE}, or -1"),
+    "counts": (lambda count: 0 <= count <= MAX_COUNT, f"0 to {MAX_COUNT:,}"),
+}
 
 
 class Start(FileTable):
     """The population before the first step."""
 
-    reading_options: ClassVar[tuple[str, ...]] = (*FileTable.reading_options, "length_unit")
+    reading_options: ClassVar[tuple[str, ...]] = (
+        *FileTable.reading_options,
+        "length_unit",
+        "unsexed",
+        "missing_value",
+    )
 
     state: Literal["equilibrium", "stable", "file"] = key(
         "equilibrium",
@@ -24,9 +40,11 @@ class Start(FileTable):
     burn_in_years: int = key(
         0, "Simulated under [history] before year 0; no part of the risk", "years", ge=0, le=1000
     )
-    length_unit: Literal["mm", "cm", "inches"] | None = key(
+    length_unit: LengthUnit | None = key(
         None, "The unit of the file's lengths, where its header gives none"
     )
+    unsexed: Unsexed | None = key(None, "How many of the file's fish of unknown sex are female")
+    missing_value: float | None = key(None, _MISSING_VALUE)
     lengths_mm: tuple[float, ...] = key((), "Set on reading: each row's length", "mm")
     stages: tuple[Stage, ...] = key((), "Set on reading: each row's stage")
     origins: tuple[Origin, ...] = key((), "Set on reading: each row's origin")
@@ -34,7 +52,35 @@ class Start(FileTable):
     counts: tuple[int, ...] = key((), "Set on reading: each row's number of fish", "females")
 
     def read(self, scenario: Any) -> dict[str, Any]:
-        raise NotImplementedError
+        options = {name: self.get(name) for name in self.reading_options}
+        survey = read_survey(str(self.file), longest_mm=scenario.lengths.max_mm, **options)
+        if (females := sum(survey.counts)) > scenario.max_fish:
+            raise InputError(
+                f"{self.file} holds {females:,} females, which is more than "
+                f"max_fish = {scenario.max_fish:,}. Check the counts, or raise max_fish.",
+                "max_fish",
+            )
+        return vars(survey)
+
+    # Contents can be typed into a scenario too. Unlike the checks of a whole table, those of
+    # single keys are not repeated for each parameter draw.
+    @field_validator("lengths_mm", "ages", "counts")
+    @classmethod
+    def _check_range(cls, values: tuple[float, ...], info: ValidationInfo) -> tuple[float, ...]:
+        is_allowed, wording = _RANGES[str(info.field_name)]
+        for position, value in enumerate(values, start=1):
+            if not is_allowed(value):
+                raise InputError(f"item {position} is {value:g}. It must be {wording}.")
+        return values
+
+    @field_validator("origins")
+    @classmethod
+    def _check_juveniles(cls, origins: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        pairs = zip(info.data.get("stages", ()), origins, strict=False)
+        for position, (stage, origin) in enumerate(pairs, start=1):
+            if origin == "stocked" and stage.startswith("juveniles"):
+                raise InputError(f"item {position} is a stocked juvenile. Juveniles are wild.")
+        return origins
 
     @model_validator(mode="after")
     def _check_state(self) -> Self:
@@ -58,5 +104,45 @@ class Start(FileTable):
 class DischargeSeries(FileTable, Discharge):
     """Standardised mean discharge in summer (July-October) and autumn (October-November)."""
 
+    reading_options: ClassVar[tuple[str, ...]] = (
+        *FileTable.reading_options,
+        "column",
+        "date_order",
+        "missing_value",
+        "baseline_years",
+        "min_coverage",
+        "skip_incomplete_years",
+    )
+
+    column: str | None = key(None, "The heading of the discharge column, where it is not plain")
+    date_order: DateOrder | None = key(None, "How to read 01/02/2005, where no date settles it")
+    missing_value: float | None = key(None, _MISSING_VALUE)
+    baseline_years: tuple[int, ...] = key(
+        (), "The first and last year whose mean and SD standardise the series; all by default"
+    )
+    min_coverage: float = key(
+        MIN_COVERAGE, "The share of a season's days that must have a value", gt=0, le=1
+    )
+    skip_incomplete_years: bool = key(False, "Leave out a year with too few days, not refuse it")
+
     def read(self, scenario: Any) -> dict[str, Any]:
-        raise NotImplementedError
+        options = {name: self.get(name) for name in self.reading_options}
+        options["baseline_years"] = self.baseline_years or None
+        seasons = read_discharge(str(self.file), **options)
+        return {
+            "series_years": seasons.years,
+            "series_summer": seasons.summer,
+            "series_autumn": seasons.autumn,
+            "notes": seasons.notes,
+        }
+
+    @model_validator(mode="after")
+    def _check_baseline(self) -> Self:
+        years = self.baseline_years
+        if years and (len(years) != 2 or years[0] >= years[1]):
+            raise InputError(
+                f"baseline_years = {list(years)} must be a first and a later last year, "
+                "such as [1991, 2020].",
+                "baseline_years",
+            )
+        return self
