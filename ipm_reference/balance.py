@@ -1,0 +1,206 @@
+"""The search for an equilibrium.
+
+All wild fish pass through the smolt stage, so the search has one unknown: the number of smolts
+a year that replaces itself. Their lengths depend a little on that number, and are refined in turn.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from ipm_reference.asymptotics import perron_root
+from ipm_reference.banded import Loop
+from ipm_reference.distribution import Distribution
+from ipm_reference.feedback import (
+    active_feedbacks,
+    harvest_scale,
+    juvenile_factors,
+    recruitment_feedback,
+)
+from ipm_reference.kernel import Feedback, Kernel
+from ipm_reference.lifetime import Lifetime
+from ipm_reference.mesh import Mesh
+from ipm_reference.parameters import Parameters, References
+from ipm_reference.states import ABOVE, BELOW, JUVENILES, STOCKED, SUBADULTS, WILD, Array
+from ipm_reference.stocking import Releases
+
+LOG_SMOLTS = np.arange(30.0, -12.0, -1.0)  # from 1e13 a year down to 1e-5
+IMMORTAL = 1e9  # censuses per fish that only rounding keeps from being infinite
+
+
+class _NoDeathsError(Exception):
+    """Some fish never die, so no number of them is constant."""
+
+
+def balance(p: Parameters, mesh: Mesh, references: References) -> Distribution | None:
+    """The equilibrium under `p` held constant. A NaN reference makes its feedback neutral."""
+    try:
+        cycle = _LifeCycle(p, mesh, references)
+        females = cycle.solve_linear() if _is_linear(p, references) else cycle.solve()
+    except _NoDeathsError:
+        return None
+    if females is None or not females.any():
+        return None
+    return Distribution(mesh, np.maximum(females, 0))
+
+
+def _is_linear(p: Parameters, references: References) -> bool:
+    neutral = {
+        "density.early.form": p.density.early.form == "proportional"
+        and np.isnan(references[0:2]).all(),
+        "density.juvenile.form": np.isnan(references[2:4]).all(),
+        "harvest.effort_response": math.isnan(references.large),
+    }
+    return all(neutral.get(name) for name in active_feedbacks(p))
+
+
+class _LifeCycle:
+    """Smolts to lake fish to recruits to smolts, each link at its own steady state."""
+
+    def __init__(self, p: Parameters, mesh: Mesh, references: References) -> None:
+        self.p, self.references = p, references
+        self.kernels = [Kernel.of(p, origin=origin, mesh=mesh) for origin in (WILD, STOCKED)]
+        self.arrivals = Releases.of(self.kernels[STOCKED]).arrivals()
+        self._lifetimes = lru_cache(maxsize=4)(self._lifetimes_at)
+        self._unit_river = lru_cache(maxsize=4)(self._river_at)
+        self._unit_lake = lru_cache(maxsize=4)(self._lake_at)
+        self._smolt_lengths = np.zeros(len(mesh))
+
+    def solve_linear(self) -> Array | None:
+        if not self.arrivals.any():
+            return None
+        early = np.ones(2) if self.p.density.early.form == "proportional" else None
+        wild = Lifetime(self.kernels[WILD].under(Feedback(early=early)))
+        stocked = _finite(Lifetime(self.kernels[STOCKED]), self.arrivals)
+        recruits = wild.kernel.recruits(stocked)
+        if not recruits.any():
+            return np.array([np.zeros_like(stocked), stocked])
+        if not wild.converges or perron_root(wild.next_generation) >= 1:
+            return None
+        return np.array([wild.with_descendants(wild.kernel.newborn(recruits)), stocked])
+
+    def solve(self) -> Array | None:
+        self._adopt(self._river(np.ones(2))[1])
+        root = _largest_root(self._log_gain)
+        if root is None:
+            # Without wild smolts, stocked fish may still be in balance.
+            fish, smolts = self._around(0.0)
+            return fish if smolts.sum() < math.exp(LOG_SMOLTS[-1]) else None
+        for _ in range(20):
+            fish, smolts = self._around(math.exp(root))
+            if self._adopt(smolts) < 1e-9:
+                break
+            root = _root_near(self._log_gain, root) or _largest_root(self._log_gain)
+            if root is None:
+                return None
+        return fish
+
+    def _adopt(self, smolts: Array) -> float:
+        """Use these smolts' lengths from now on, and say how much they differ from the last."""
+        before, self._smolt_lengths = self._smolt_lengths, smolts / (smolts.sum() or 1)
+        self._unit_lake.cache_clear()
+        return float(np.abs(self._smolt_lengths - before).sum())
+
+    def _log_gain(self, log_smolts: float) -> float:
+        replaced = self._around(math.exp(log_smolts))[1].sum()
+        return math.log(max(replaced, 1e-300)) - log_smolts
+
+    def _around(self, smolts: float) -> tuple[Array, Array]:
+        """The population that this many smolts a year sustain, and the smolts that it makes."""
+        fish = self._lake(smolts)
+        recruits = recruitment_feedback(fish, self.kernels, self.references)[1]
+        fish[WILD, JUVENILES], next_smolts = self._river(recruits)
+        return fish, next_smolts
+
+    def _lake(self, smolts: float) -> Array:
+        def fish_at(scale: float) -> Array:
+            return self._unit_lake(scale) * np.array([smolts, 1.0])[:, None, None]
+
+        def response(scale: float) -> float:
+            return harvest_scale(fish_at(scale), self.kernels, self.references)
+
+        return fish_at(_self_consistent(response))
+
+    def _river(self, recruits: Array) -> tuple[Array, Array]:
+        """Juveniles by [reach, bin], and the smolts that reach the lake by bin."""
+
+        def settle(reach: int) -> Array:
+            def response(factor: float) -> float:
+                juveniles = recruits * self._unit_river(factor)[0, reach].sum()
+                return float(juvenile_factors(self.p, juveniles, self.references)[reach])
+
+            return recruits[reach] * self._unit_river(_self_consistent(response))[:, reach]
+
+        above, below = settle(ABOVE), settle(BELOW)
+        return np.array([above[0], below[0]]), above[1] + below[1]
+
+    def _river_at(self, factor: float) -> Array:
+        """The juveniles and the smolts from one recruit a year: [which, reach, bin]."""
+        kernel = self.kernels[WILD].under(Feedback(juvenile=np.full(2, factor)))
+        loop = Loop(kernel.growth.river, kernel.stays_in_river[ABOVE], 1.0)
+        if not loop.converges:
+            raise _NoDeathsError
+        juveniles = loop.forward(kernel.growth.recruits)
+        return np.array([[juveniles, juveniles], kernel.reaches_lake * juveniles])
+
+    def _lifetimes_at(self, scale: float) -> list[Lifetime]:
+        return [Lifetime(kernel.under(Feedback(harvest=scale))) for kernel in self.kernels]
+
+    def _lake_at(self, scale: float) -> Array:
+        """The lake fish from one wild smolt a year, and from all the releases."""
+        wild, stocked = self._lifetimes(scale)
+        entering = np.zeros_like(self.arrivals)
+        entering[SUBADULTS] = wild.kernel.growth.immature.forward(self._smolt_lengths)
+        return np.array([_finite(wild, entering), _finite(stocked, self.arrivals)])
+
+
+def _finite(lifetime: Lifetime, entering: Array) -> Array:
+    if not entering.any():
+        return entering
+    fish = lifetime.censuses(entering)
+    mortal = lifetime.subadults.converges and lifetime.adults.converges
+    if not (mortal and fish.sum() < IMMORTAL * entering.sum()):
+        raise _NoDeathsError
+    return fish
+
+
+def _self_consistent(response: Callable[[float], float]) -> float:
+    """The multiplier of a hazard that leaves just the fish to bring that multiplier about."""
+    excess = lru_cache(maxsize=None)(lambda factor: response(factor) - factor)
+    if not excess(1.0):
+        return 1.0
+    low, high = 0.0, 1.0
+    while excess(high) > 0:
+        low, high = high, 4 * high
+    if not low:  # a hazard of exactly 0 may leave immortal fish
+        low = min(response(1.0), 1.0) / 2
+        while low and excess(low) < 0:
+            low, high = (low / 8 if low > 1e-12 else 0.0), low
+    return float(brentq(excess, low, high, xtol=1e-14, rtol=1e-11))
+
+
+def _largest_root(gain: Callable[[float], float]) -> float | None:
+    """The most smolts at which fewer would gain and more would lose."""
+    gains: list[float] = []
+    for at in LOG_SMOLTS:
+        gains.append(gain(at))
+        if len(gains) > 1 and gains[-2] < 0 <= gains[-1]:
+            return float(brentq(gain, at, at + 1, xtol=1e-11))
+        # A narrow peak or dip between two points may cross 0 unseen.
+        if len(gains) > 2 and abs(gains[-2]) < min(abs(gains[-3]), abs(gains[-1]), 1) - 1e-6:
+            sign = math.copysign(1, gains[-2])
+            turn = minimize_scalar(lambda x, s=sign: s * gain(x), bounds=(at, at + 2))
+            ends = (turn.x, at + 2) if sign < 0 else (at, turn.x)
+            if gain(ends[0]) > 0 > gain(ends[1]):
+                return float(brentq(gain, *ends, xtol=1e-11))
+    return None
+
+
+def _root_near(gain: Callable[[float], float], guess: float) -> float | None:
+    for step in (1e-4, 1e-2, 0.3):
+        if gain(guess - step) > 0 > gain(guess + step):
+            return float(brentq(gain, guess - step, guess + step, xtol=1e-11))
+    return None

@@ -1,0 +1,181 @@
+"""One year for the fish of one origin. Arrays end in the axes [stage, bin]."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ipm_reference.growth import GrowthSteps, growth_steps
+from ipm_reference.mesh import Mesh
+from ipm_reference.parameters import STAGES, Parameters
+from ipm_reference.rates import Conditions, Rates
+from ipm_reference.states import (
+    ABOVE,
+    BELOW,
+    FIRST,
+    JUVENILES,
+    REPEAT,
+    RESTING,
+    SPAWNERS,
+    SUBADULTS,
+    WILD,
+    Array,
+    by_reach,
+)
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """What the number of fish does to a year's rates. Pairs are (above, below) the dam."""
+
+    harvest: float = 1.0  # effort times the quota's scale
+    juvenile: Array = field(default_factory=lambda: np.ones(2))  # multiplies the hazard
+    early: Array | None = None  # multiplies the hazard, under the proportional form only
+    recruits: Array = field(default_factory=lambda: np.ones(2))  # multiplies their number
+
+
+NO_FEEDBACK = Feedback()
+
+
+class Kernel:
+    """The projection kernel K = P + F, kept as chances by length and banded growth steps.
+
+    P is survival and growth. F is daughters, who are wild whatever their mother's origin.
+    """
+
+    def __init__(self, rates: Rates, growth: GrowthSteps, feedback: Feedback = NO_FEEDBACK) -> None:
+        self.rates, self.growth, self.feedback, self.mesh = rates, growth, feedback, growth.mesh
+        self.harvest = rates.harvest * feedback.harvest
+        self.background = rates.background.copy()
+        self.background[JUVENILES] *= feedback.juvenile[:, None]
+        self.hazard = self.background + self.harvest + rates.conditions.stage_hazard[:, None]
+        self.survival = np.exp(-self.hazard)
+
+        self.stays_in_river = self.survival[JUVENILES] * (1 - rates.smolting)
+        self.reaches_lake = self.survival[JUVENILES] * rates.smolting
+        self.reaches_lake[ABOVE] *= np.exp(-rates.dam)
+        self.stays_immature = self.survival[SUBADULTS] * (1 - rates.maturation)
+        self.matures = self.survival[SUBADULTS] * rates.maturation
+
+    @classmethod
+    def of(
+        cls,
+        p: Parameters,
+        *,
+        origin: int = WILD,
+        mesh: Mesh | None = None,
+        conditions: Conditions | None = None,
+    ) -> Self:
+        """The kernel of year 0 without feedback: by default for wild fish in an average year."""
+        mesh, conditions = mesh or Mesh.of(p), conditions or Conditions.average(p)
+        now = p.in_year(0) if p.change else p
+        river, lake = conditions.effects["river_growth"], conditions.effects["lake_growth"]
+        growth = growth_steps(now, mesh, origin, river_effect=river, lake_effect=lake)
+        return cls(Rates(now, origin, mesh.lengths, conditions), growth)
+
+    def under(self, feedback: Feedback) -> Self:
+        return self if feedback is self.feedback else type(self)(self.rates, self.growth, feedback)
+
+    @cached_property
+    def ladder(self) -> Array:
+        """The chances of spawning above and below the dam, by new length."""
+        return self.rates.ladder(self.mesh.lengths)
+
+    @cached_property
+    def daughters(self) -> Array:
+        """A mother's expected daughters at the next census."""
+        survival = np.exp(-self.rates.early_hazard(self.feedback.early))
+        survival[FIRST] *= self.feedback.recruits
+        survival[REPEAT] *= self.feedback.recruits
+        return survival[:, None] * self.rates.female_eggs
+
+    @cached_property
+    def harvested(self) -> Array:
+        """The chance of being caught and kept."""
+        return self._killed_by_fishing * self.rates.legal
+
+    @cached_property
+    def released_dead(self) -> Array:
+        """The chance of dying after release."""
+        return self._killed_by_fishing * ~self.rates.legal
+
+    @cached_property
+    def _killed_by_fishing(self) -> Array:
+        share = self.harvest / np.where(self.hazard > 0, self.hazard, 1.0)
+        return share * -np.expm1(-self.hazard)
+
+    def survivors(self, fish: Array) -> Array:
+        """P · fish: the same fish at the next census."""
+        grow, alive = self.growth, self.survival * fish
+        smolts = (self.reaches_lake * fish[JUVENILES]).sum(axis=0)
+        after = np.zeros((len(STAGES), len(self.mesh)))
+        if fish[JUVENILES].any():  # stocked fish never need the river's block
+            after[JUVENILES] = grow.river.forward(self.stays_in_river * fish[JUVENILES])
+        after[SUBADULTS] = grow.immature.forward(smolts + self.stays_immature * fish[SUBADULTS])
+        after[FIRST] = self.ladder * grow.towards_spawning.forward(self.matures * fish[SUBADULTS])
+        after[RESTING] = grow.towards_rest.forward(alive[SPAWNERS].sum(axis=0))
+        after[REPEAT] = self.ladder * grow.towards_spawning.forward(alive[RESTING])
+        return after
+
+    def recruits(self, fish: Array) -> Array:
+        """The number of their daughters in each reach."""
+        return by_reach((self.daughters * fish).sum(axis=-1))
+
+    def newborn(self, recruits: Array) -> Array:
+        """Spread each reach's recruits over length."""
+        young = np.zeros((*recruits.shape[:-1], len(STAGES), len(self.mesh)))
+        young[..., JUVENILES, :] = recruits[..., None] * self.growth.recruits
+        return young
+
+    def step(self, fish: Array) -> Array:
+        """K · fish, for wild fish."""
+        return self.survivors(fish) + self.newborn(self.recruits(fish))
+
+    def own_value(self, values: Array) -> Array:
+        """Pᵀ · values: a fish's expected value at the next census, which is 0 if she dies."""
+        grow = self.growth
+        in_lake = grow.immature.backward(values[..., SUBADULTS, :])
+        first, repeat = (
+            grow.towards_spawning.backward((self.ladder * values[..., run, :]).sum(axis=-2))
+            for run in (FIRST, REPEAT)
+        )
+        own = self.survival * grow.towards_rest.backward(values[..., RESTING, :])[..., None, :]
+        for reach in (ABOVE, BELOW):
+            own[..., reach, :] = (
+                self.stays_in_river[reach] * grow.river.backward(values[..., reach, :])
+                + self.reaches_lake[reach] * in_lake
+            )
+        own[..., SUBADULTS, :] = self.stays_immature * in_lake + self.matures * first
+        own[..., RESTING, :] = self.survival[RESTING] * repeat
+        return own
+
+    def daughters_value(self, wild_values: Array) -> Array:
+        """Fᵀ · values: the expected total value of her daughters."""
+        per_recruit = wild_values[..., JUVENILES, :] @ self.growth.recruits
+        per_daughter = np.zeros(wild_values.shape[:-1])
+        per_daughter[..., FIRST] = per_daughter[..., REPEAT] = per_recruit
+        return per_daughter[..., None] * self.daughters
+
+    def sub_kernels(self) -> dict[tuple[str, str], Array]:
+        """Every block of K that is not 0, by (from, to) stage, as [new length, old length]."""
+        grow = self.growth
+        river, immature = grow.river.dense(), grow.immature.dense()
+        spawning, rest = grow.towards_spawning.dense(), grow.towards_rest.dense()
+        blocks = {(SUBADULTS, SUBADULTS): immature * self.stays_immature}
+        for reach in (ABOVE, BELOW):
+            first, repeat = FIRST.start + reach, REPEAT.start + reach
+            arrives = self.ladder[reach, :, None] * spawning
+            blocks[reach, reach] = river * self.stays_in_river[reach]
+            blocks[reach, SUBADULTS] = immature * self.reaches_lake[reach]
+            blocks[SUBADULTS, first] = arrives * self.matures
+            blocks[RESTING, repeat] = arrives * self.survival[RESTING]
+            for spawners in (first, repeat):
+                blocks[spawners, RESTING] = rest * self.survival[spawners]
+                blocks[spawners, reach] = np.outer(grow.recruits, self.daughters[spawners])
+        return {(STAGES[old], STAGES[new]): block for (old, new), block in sorted(blocks.items())}
+
+    def matrix(self) -> Array:
+        """K as one dense matrix, stage by stage. Nothing in the library needs it."""
+        blocks, empty = self.sub_kernels(), np.zeros((len(self.mesh), len(self.rates.lengths)))
+        return np.block([[blocks.get((old, new), empty) for old in STAGES] for new in STAGES])

@@ -1,0 +1,55 @@
+"""How the IPM divides length."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from ipm_reference.parameters import Parameters
+from ipm_reference.states import Array
+
+PUBLISHED_POINTS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Length bins in mm. All fish in a bin have the rates of its entry in `lengths`."""
+
+    lengths: Array
+    edges: Array  # one more than lengths
+    published: bool  # the papers' points, which weigh the same although the end bins are half wide
+
+    def __post_init__(self) -> None:
+        self.lengths.flags.writeable = self.edges.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    @staticmethod
+    def of(p: Parameters) -> "Mesh":
+        """The mesh that `p.ipm` asks for. It serves the history and every later period."""
+        longest = p.lengths.max_mm
+        if p.ipm.mesh == "published":
+            return _published(longest)
+        rules = [p.history.harvest, *(held.harvest for _, held in p.periods())]
+        limits = {limit for rule in rules for limit in (rule.min_length_mm, rule.max_length_mm)}
+        inside = {x for x in limits | {p.lengths.large_mm} if x and x < longest}
+        return _fine((0.0, *sorted(inside), longest), p.ipm.bin_mm)
+
+
+@lru_cache(maxsize=16)
+def _published(longest: float) -> Mesh:
+    points = np.linspace(0, longest, PUBLISHED_POINTS)
+    return Mesh(points, np.r_[0, (points[:-1] + points[1:]) / 2, longest], published=True)
+
+
+@lru_cache(maxsize=64)
+def _fine(breaks: tuple[float, ...], widest: float) -> Mesh:
+    stretches = [
+        np.linspace(low, high, math.ceil((high - low) / widest), endpoint=False)
+        for low, high in pairwise(breaks)
+    ]
+    edges = np.concatenate([*stretches, breaks[-1:]])
+    return Mesh((edges[:-1] + edges[1:]) / 2, edges, published=False)
