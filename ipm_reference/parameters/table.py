@@ -74,7 +74,7 @@ class Table(BaseModel):
 
     def replace(self, values: Mapping[str, Any]) -> Self:
         """Return a validated copy with other values, such as `{"harvest.intensity": 0.5}`."""
-        return self.parse(merge(dict(self), nest(values)))
+        return self.parse(merge(vars(self), nest(values)))
 
     def get(self, name: str) -> Any:
         """Look up a dotted key."""
@@ -112,7 +112,7 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     for name, value in changes.items():
         old = merged.get(name)
         if isinstance(value, Mapping) and isinstance(old, Mapping | Table):
-            value = merge(dict(old), value)
+            value = merge(vars(old) if isinstance(old, Table) else old, value)
         merged[name] = value
     return merged
 

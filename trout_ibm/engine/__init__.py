@@ -1,0 +1,1 @@
+"""The compiled agent loop. `year` is the model; the other modules serve it."""

@@ -66,6 +66,18 @@ class TroutScenario(Parameters, Runnable):
         return TroutSimulator(self)
 
     @model_validator(mode="after")
+    def _check_starting_lengths(self) -> Self:
+        longest = max(self.start.lengths_mm, default=0)
+        if self.start.state == "file" and longest > self.lengths.max_mm:
+            raise InputError(
+                f"A starting fish is {longest:g} mm long, and lengths.max_mm is "
+                f"{self.lengths.max_mm:g}. No fish may be longer than that.",
+                "start",
+                "lengths.max_mm",
+            )
+        return self
+
+    @model_validator(mode="after")
     def _check_census(self) -> Self:
         for name, last in (("years", self.years), ("replicates", self.replicates - 1)):
             for index in self.census.get(name):

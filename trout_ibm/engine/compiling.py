@@ -1,0 +1,92 @@
+"""How functions are compiled, and where the compiled code is kept.
+
+No function uses fastmath, so a seed gives the same fish whatever the width of the processor's
+vectors.
+"""
+
+import hashlib
+import inspect
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+import ipm_reference.parameters
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that other compiled functions call."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into its callers, so that their loops run on whole vectors."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep its code for later runs.
+
+    Numba notices only edits to the function's own file, and would run stale code after an edit to
+    one that it calls. So the cache's folder is named after all the sources.
+    """
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
+    try:
+        return cast(Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def fingerprint(*packages: Path) -> str:
+    """A name that changes with any of the packages' sources, and with bounds checking."""
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for package in packages:
+        for source in sorted(package.glob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def _cache_folder(package: Path) -> str | None:
+    """A folder outside the installation, which may be read-only. None if there is none."""
+    home = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("trout-ibm")
+    parameters = Path(ipm_reference.parameters.__file__).parent
+    folder = Path(home, fingerprint(package, Path(__file__).parent, parameters))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return str(folder)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, when our code is compiled rather than loaded."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        ours = compilation.data["dispatcher"].py_func.__module__.startswith("trout_ibm.")
+        if ours and not self.announced:
+            self.announced = True
+            logging.getLogger("trout_ibm").warning(
+                "Compiling the model for this computer. Later runs skip this wait."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,69 @@
+"""exp, log, sine and cosine in float32, as series that compile to vector instructions.
+
+The C library's versions would keep a loop at one fish per instruction. These are within 3e-7.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32, int32
+
+from trout_ibm.engine.compiling import inlined
+from trout_ibm.engine.simd import bits_of, fma, from_bits
+
+# Numba widens float32 to float64 next to a plain literal, which halves the speed.
+ZERO, HALF, ONE, TWO = float32(0), float32(0.5), float32(1), float32(2)
+
+_LOG_2 = float32(math.log(2))
+_LOG_2_REST = float32(math.log(2) - float(_LOG_2))
+_PER_LOG_2 = float32(1 / math.log(2))
+_ROUNDER = float32(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
+_MANTISSA = 23
+_ROOT_HALF = int(np.array(math.sqrt(0.5), float32).view(int32))
+_LIMIT = float32(60)  # beyond any rate, and far enough from overflow to multiply the result
+
+# Taylor coefficients, the highest power first.
+_EXP = tuple(float32(1 / math.factorial(n)) for n in range(6, -1, -1))
+_ATANH = tuple(float32(1 / n) for n in range(9, 0, -2))
+_SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(11, 0, -2))
+_COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(12, -1, -2))
+
+
+@inlined
+def clamp(x: float32, low: float32, high: float32) -> float32:
+    x = x if x > low else low
+    return x if x < high else high
+
+
+@inlined
+def exp(x: float32) -> float32:
+    """e to the power x, with x held within ±60."""
+    x = clamp(x, -_LIMIT, _LIMIT)
+    rounded = fma(x, _PER_LOG_2, _ROUNDER)
+    twos = rounded - _ROUNDER
+    rest = fma(twos, -_LOG_2_REST, fma(twos, -_LOG_2, x))
+    return from_bits(int32(bits_of(_polynomial(rest, _EXP)) + (bits_of(rounded) << _MANTISSA)))
+
+
+@inlined
+def log(x: float32) -> float32:
+    """The natural logarithm of a positive x."""
+    twos = int32(int32(bits_of(x) - _ROOT_HALF) >> _MANTISSA)
+    near_one = from_bits(int32(bits_of(x) - (twos << _MANTISSA)))
+    ratio = (near_one - ONE) / (near_one + ONE)
+    return fma(float32(twos), _LOG_2, TWO * ratio * _polynomial(ratio * ratio, _ATANH))
+
+
+@inlined
+def sine_and_cosine(angle: float32) -> tuple[float32, float32]:
+    """For an angle within ±π/2."""
+    square = angle * angle
+    return angle * _polynomial(square, _SINE), _polynomial(square, _COSINE)
+
+
+@inlined
+def _polynomial(x: float32, coefficients: tuple[float32, ...]) -> float32:
+    value = coefficients[0]
+    for i in range(1, len(coefficients)):
+        value = fma(value, x, coefficients[i])
+    return value

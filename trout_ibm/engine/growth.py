@@ -1,0 +1,73 @@
+"""New lengths and lifelong growth effects, for a block of fish."""
+
+import math
+
+from numpy import float32
+
+from trout_ibm.engine.compiling import compiled
+from trout_ibm.engine.elementary import ONE, ZERO, clamp, exp
+from trout_ibm.engine.fish import GROWTH_EFFECT, LENGTH, Fish, Stock, has, set_all, trait
+from trout_ibm.engine.layout import Model
+from trout_ibm.engine.random import normals, truncated_normal
+from trout_ibm.engine.rates import LakeGrowth, RiverGrowth
+from trout_ibm.engine.simd import fma
+
+
+@compiled
+def in_river(stock: Stock, fish: Fish, growth: RiverGrowth) -> None:
+    lengths, expected = trait(fish, LENGTH), stock.scratch
+    if has(fish, GROWTH_EFFECT):
+        effects = trait(fish, GROWTH_EFFECT)
+        for i in range(fish.n):
+            expected[i] = lengths[i] + growth.increment + effects[i]
+    else:
+        for i in range(fish.n):
+            expected[i] = lengths[i] + growth.increment
+    _scatter(stock, fish, growth.sd, ONE, growth.longest)
+
+
+@compiled
+def in_lake(stock: Stock, fish: Fish, growth: LakeGrowth) -> None:
+    lengths, effects, expected = trait(fish, LENGTH), trait(fish, GROWTH_EFFECT), stock.scratch
+    for i in range(fish.n):
+        share = growth.factor * (ONE - exp(-growth.rate * exp(effects[i])))
+        expected[i] = fma(share, growth.asymptote - lengths[i], lengths[i])
+    _scatter(stock, fish, growth.sd, ZERO, growth.longest)
+
+
+@compiled
+def in_hatchery(stock: Stock, fish: Fish, p: Model) -> None:
+    set_all(fish, LENGTH, ZERO)
+    mean, sd = p.hatchery.length_mean_mm, p.hatchery.length_sd_mm
+    in_river(stock, fish, RiverGrowth(float32(mean), float32(sd), float32(p.lengths.max_mm)))
+
+
+@compiled
+def draw_effects(stock: Stock, fish: Fish, p: Model, variance: float) -> None:
+    """Give each fish the growth effect that she keeps in the river, or from smolting on."""
+    if p.variation.individual_growth == 1 and variance > 0:
+        effects, z = trait(fish, GROWTH_EFFECT), normals(stock.random, fish.n)
+        sd = float32(math.sqrt(variance))
+        for i in range(fish.n):
+            effects[i] = sd * z[i]
+    elif has(fish, GROWTH_EFFECT):
+        set_all(fish, GROWTH_EFFECT, ZERO)
+
+
+@compiled
+def _scatter(stock: Stock, fish: Fish, sd: float32, kept: float32, longest: float32) -> None:
+    """Draw lengths around those in `stock.scratch`, from `kept` times the old one to `longest`."""
+    lengths, expected, drawn = trait(fish, LENGTH), stock.scratch, normals(stock.random, fish.n)
+    any_outside = False
+    for i in range(fish.n):
+        drawn[i] = fma(sd, drawn[i], expected[i])
+        any_outside |= (drawn[i] < kept * lengths[i]) | (drawn[i] > longest)
+    if any_outside:  # rare, so it need not be quick
+        for i in range(fish.n):
+            shortest = kept * lengths[i]
+            if not shortest <= drawn[i] <= longest:
+                low, high = (shortest - expected[i]) / sd, (longest - expected[i]) / sd
+                z = truncated_normal(stock.random.generator, float(low), float(high))
+                drawn[i] = clamp(float32(expected[i] + sd * z), shortest, longest)
+    for i in range(fish.n):
+        lengths[i] = drawn[i]
