@@ -90,9 +90,9 @@ class Column:
 
     def choices(self, meanings: Mapping[str, T], *, missing: bool = False) -> list[T | None]:
         """Look each cell up, whatever its case and spacing. A missing one is None."""
-        known = {fold(word): meaning for word, meaning in meanings.items()}
+        known = {_spelling(word): meaning for word, meaning in meanings.items()}
         texts = self.texts(missing=missing)
-        folded = {text: fold(text) for text in set(texts)}
+        folded = {text: _spelling(text) for text in set(texts)}
         for index, text in enumerate(texts):
             if text and folded[text] not in known:
                 # Of several spellings with one meaning, the first is the one to show.
@@ -208,19 +208,27 @@ class Column:
                 f"has another decimal mark than {quote(texts[first])} in row "
                 f"{self._context.rows[first]}. Use a point or a comma throughout.",
             )
-        if marks:
-            return next(iter(marks))
+        mark = next(iter(marks), None)
         doubtful = next((index for index, text in enumerate(texts) if is_ambiguous(text)), None)
         if doubtful is None:
-            return "."
-        if usual := self._context.usual_decimal():
-            return usual
-        point, comma = (parse_number(texts[doubtful], mark) for mark in (".", ","))
-        raise self.error(
-            doubtful,
-            f'is ambiguous. Set decimal = "." to read it as {point:g}, '
-            f'or decimal = "," to read it as {comma:g}.',
-        )
+            return mark or "."
+        return self._settle(doubtful, mark or self._context.usual_decimal())
+
+    def _settle(self, index: int, mark: Decimal | None) -> Decimal:
+        """Refuse a cell such as 1,234, or say so if other cells make it a thousand."""
+        cell = self._cells[index]
+        if mark is None:
+            raise self.error(
+                index,
+                f'is ambiguous. Set decimal = "." to read it as {parse_number(cell, "."):g}, '
+                f'or decimal = "," to read it as {parse_number(cell, ","):g}.',
+            )
+        if mark not in cell:
+            self._context.note(
+                f"read {quote(cell)} in row {self._context.rows[index]} as "
+                f'{parse_number(cell, mark):g}, since other cells have the decimal mark "{mark}".'
+            )
+        return mark
 
     def _length_unit(self, given: LengthUnit | None) -> str | None:
         place = f"{self._context.source}, column {quote(self.heading)}"
@@ -280,6 +288,11 @@ def missing_code(value: float, *, may_be_missing: bool) -> str:
     fix = f"Leave such cells empty, or set missing_value = {value:.12g}."
     needed = "Every row needs a real one here."
     return f"looks like a code for a missing value. {fix if may_be_missing else needed}"
+
+
+def _spelling(word: str) -> str:
+    """Punctuation does not count, except where it makes another value, as in -1 or wild?."""
+    return "-" * word.startswith("-") + fold(word) + "?" * ("?" in word)
 
 
 def _describe(whole: bool, at_least: float, at_most: float) -> str:

@@ -85,8 +85,8 @@ def _rows(source: str, text: str, delimiter: str) -> Iterator[Row]:
 def _check_not_swallowed(source: str, number: int, cells: list[str], delimiter: str) -> None:
     """Two stray quotes, such as ditto marks, would turn the rows between them into one cell."""
     for cell in cells:
-        lines = cell.split("\n")[1:]
-        if lines and all(line.count(delimiter) >= max(len(cells) - 1, 1) for line in lines):
+        breaks = len(re.findall(r"\n+", cell))
+        if breaks and cell.count(delimiter) >= breaks * max(len(cells) - 1, 1):
             raise InputError(
                 f'{source}, row {number}: a " opens a cell that takes in the rows below it. '
                 "Remove the quotation mark, or the line breaks in that cell."

@@ -97,7 +97,7 @@ def _discharge_column(table: DataTable) -> Column:
     raise InputError(
         f"{table.source} has {'more than one' if likely else 'no'} column that is plainly "
         f"discharge, among {listing([*map(quote, likely or headings)])}. "
-        f"Name it, as in column = {quote((likely or headings)[-1])}."
+        'Head it "discharge", or set column to its heading.'
     )
 
 

@@ -59,9 +59,12 @@ def parse_heading(text: str) -> Heading:
     bracketed = " ".join(_BRACKETS.findall(plain)).strip()
     words = split_words(_BRACKETS.sub(" ", plain))
     name, unit = _split_unit(words)
-    if not unit and bracketed:
-        unit = _split_unit(["", *split_words(bracketed)])[1] or bracketed
-    return Heading(text, name, unit)
+    scale, inner = _split_unit(["", *split_words(bracketed)])
+    if not inner or any(map(str.isdigit, scale)):  # such as 1/10 in
+        inner = bracketed
+    elif unit and unit != inner:
+        unit = f"{unit} and {inner}"
+    return Heading(text, name, unit or inner)
 
 
 def find_header(rows: Sequence[Row], expected: Collection[str]) -> Header | None:
@@ -69,17 +72,23 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> Header | None
     best: tuple[tuple[int, bool, bool, int], int] | None = None
     for position, row in enumerate(rows[:SEARCHED_ROWS]):
         cells = [cell for cell in row.cells if cell]
-        values = sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
-        if values == len(cells):
+        words = [cell for cell in cells if not is_value(cell)]
+        if not words:
             continue
+        values = len(cells) - len(words)
         comment = is_comment(row)
         if comment and not _heads_values(rows, position):
             continue
-        matches = sum(parse_heading(cell).matches(expected) for cell in cells) if expected else 0
+        matches = sum(parse_heading(word).matches(expected) for word in words) if expected else 0
         score = (matches, not comment, not values, len(cells))
         if (matches or not (comment or values)) and (best is None or score > best[0]):
             best = score, position
     return Header(best[1], best[0][0]) if best else None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a date, which no heading does."""
+    return bool(_VALUE.fullmatch(cell))
 
 
 def is_comment(row: Row) -> bool:
@@ -90,7 +99,7 @@ def is_comment(row: Row) -> bool:
 def _heads_values(rows: Sequence[Row], position: int) -> bool:
     """Whether a comment stands right above values, as the header that NumPy writes does."""
     below = rows[position + 1 : position + 2]
-    return any(not is_comment(row) and any(map(_VALUE.fullmatch, row.cells)) for row in below)
+    return any(not is_comment(row) and any(map(is_value, row.cells)) for row in below)
 
 
 def split_words(text: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs import usgs
 from trout_ibm.inputs.cells import Grid, Row, listing, quote
-from trout_ibm.inputs.headings import UNITS, Heading, find_header, fold, is_comment
+from trout_ibm.inputs.headings import UNITS, Heading, find_header, fold, is_comment, is_value
 
 
 class Layout(NamedTuple):
@@ -27,6 +27,7 @@ def lay_out(grid: Grid, expected: Collection[str]) -> Layout:
     while not headings[-1].text:
         headings.pop()
     if body and _is_unit_row(body[0]):
+        notes.append(f"took row {body[0].number} for the columns' units.")
         headings = _with_units(headings, body.pop(0))
     if grid.delimiter and _has_unheaded_row_numbers(body, len(header.cells)):
         headings.insert(0, usgs.name_heading(""))
@@ -47,17 +48,31 @@ def _split(grid: Grid, expected: Collection[str]) -> tuple[Row, list[Row], list[
             f"{grid.source} has no row of column names. Add one above row {grid.rows[0].number}."
         )
     header = grid.rows[found.position]
-    skipped = [row.number for row in grid.rows[: found.position] if not is_comment(row)]
-    notes = [f"skipped the text above the header, in {_rows(skipped)}."] if skipped else []
+    titles = [row for row in grid.rows[: found.position] if not is_comment(row)]
+    skipped = [row.number for row in titles]
+    notes = [f"skipped the text above the header, in {_rows(skipped)}."] if titles else []
     body, skipped = [], []
     for row in grid.rows[found.position + 1 :]:
         if row.cells == header.cells or _is_remark(row):
             skipped.append(row.number)
         else:
             body.append(row)
+    _check_no_data_above(grid.source, titles, header, body)
     if skipped:
         notes.append(f"skipped comments or repeated headers, in {_rows(skipped)}.")
     return Row(header.number, [header.cells[0].lstrip("# "), *header.cells[1:]]), body, notes
+
+
+def _check_no_data_above(source: str, titles: list[Row], header: Row, body: list[Row]) -> None:
+    """Sorting a sheet with its header leaves data above that header, where titles would be."""
+    shapes = {tuple(map(is_value, row.cells)) for row in body[:100]}
+    for row in titles:
+        shape = tuple(map(is_value, row.cells))
+        if any(shape) and shape in shapes:
+            raise InputError(
+                f"{source}, row {row.number} looks like data, but is above the header in row "
+                f'{header.number}. Move it below, or start it with "# " if it is a comment.'
+            )
 
 
 def _is_remark(row: Row) -> bool:
@@ -75,8 +90,10 @@ def _without_gap_codes(body: list[Row], notes: list[str]) -> list[Row]:
 
 
 def _is_unit_row(row: Row) -> bool:
-    words = [word for word in map(fold, row.cells) if word and not word.startswith("yyyy")]
-    return any(len(word) > 1 for word in words) and all(word in UNITS for word in words)
+    """Whether a row holds only units, a date format, or dashes for columns without a unit."""
+    words = [word for word in map(fold, row.cells) if word and "yy" not in word]
+    is_sex = set(words) in ({"f"}, {"m"})
+    return not is_sex and all(word in UNITS for word in words)
 
 
 def _with_units(headings: list[Heading], row: Row) -> list[Heading]:

@@ -35,6 +35,8 @@ def parse_number(cell: str, decimal: Decimal) -> float | None:
 
 def is_ambiguous(cell: str) -> bool:
     """Whether the cell is a number with either mark, but not the same one, like 1,234."""
+    if "." not in cell and "," not in cell:
+        return False
     point, comma = parse_number(cell, "."), parse_number(cell, ",")
     return point is not None and comma is not None and point != comma
 

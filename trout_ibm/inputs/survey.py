@@ -28,6 +28,7 @@ _NAMES = {
     "age": ("age", "alder"),
     "sex": ("sex", "gender", "kjønn"),
 }
+_UNITS = {"count": ("fish", "females", "individuals", "n"), "age": ("years", "year", "y", "år")}
 # Each could be a count, or the fish's own number.
 _MAYBE_COUNTS = ("number", "numbers", "num", "total", "individuals", "numberoffish", "nfish")
 _STAGES: dict[str, Stage] = {stage: stage for stage in STAGES} | {
@@ -40,7 +41,7 @@ _ORIGINS: dict[str, Origin] = {"wild": "wild", "stocked": "stocked", "hatchery":
 _SEXES = {
     **dict.fromkeys(("female", "f", "females", "hunn"), "female"),
     **dict.fromkeys(("male", "m", "males", "hann"), "male"),
-    **dict.fromkeys(("unknown", "u", "ukjent"), "unknown"),
+    **dict.fromkeys(("unknown", "u", "?", "ukjent"), "unknown"),
 }
 
 
@@ -103,9 +104,16 @@ def _optional_columns(table: DataTable) -> list[Column | None]:
         meant += [name for name in absent if name in column.words]
         meant += ["count"] if word in _MAYBE_COUNTS and "count" in absent else []
         if meant and word not in ("county", "country"):
+            unit = ", and give it in years" if meant[0] == "age" else ""
             raise InputError(
                 f"{table.source}: is the column {quote(column.heading)} the {meant[0]}? "
-                f"If so, name it {meant[0]}. If not, give it another name or remove it."
+                f"If so, name it {meant[0]}{unit}. If not, give it another name or remove it."
+            )
+    for name, units in _UNITS.items():
+        if (measure := found[name]) and measure.unit and fold(measure.unit) not in units:
+            raise InputError(
+                f"{table.source}: the column {quote(measure.heading)} must be in {units[0]}. "
+                f"Convert it if need be, and name it {name}."
             )
     return list(found.values())
 

@@ -11,7 +11,7 @@ from trout_ibm.inputs.column import Column, Context
 from trout_ibm.inputs.delimited import read_delimited
 from trout_ibm.inputs.headings import fold
 from trout_ibm.inputs.layout import Layout, lay_out
-from trout_ibm.inputs.numerals import Decimal, decimal_marks
+from trout_ibm.inputs.numerals import Decimal, decimal_marks, is_ambiguous
 from trout_ibm.inputs.workbook import read_workbook
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -131,8 +131,11 @@ def _usual_decimal(grid: Grid, layout: Layout) -> Decimal | None:
     if layout.is_rdb:
         return "."
     written = [c for _, cells in layout.columns for c in cells if not isinstance(c, Stored)]
-    if marks := decimal_marks(written):
-        return next(iter(marks)) if len(marks) == 1 else None
-    # Programs that separate with commas write points, unless they quote their numbers.
-    plain = grid.delimiter == "," and not any("," in c and c[-1].isdigit() for c in written)
-    return "." if plain else None
+    marks = set(decimal_marks(written))
+    doubtful_commas = any("," in cell and is_ambiguous(cell) for cell in written)
+    # Commas between cells go with decimal points, and semicolons with decimal commas.
+    if grid.delimiter == "," and not marks and not doubtful_commas:
+        marks.add(".")
+    if grid.delimiter == ";" and marks and doubtful_commas:
+        marks.add(",")
+    return marks.pop() if len(marks) == 1 else None

@@ -24,8 +24,6 @@ from trout_ibm.inputs.cells import (
 )
 from trout_ibm.inputs.headings import SEARCHED_ROWS, find_header
 
-MAX_UNPACKED_BYTES = 100_000_000
-
 
 def read_workbook(path: Path, sheet: str | None, expected: Collection[str]) -> Grid:
     try:
@@ -44,11 +42,11 @@ def read_workbook(path: Path, sheet: str | None, expected: Collection[str]) -> G
 def _check_size(path: Path) -> None:
     if path.stat().st_size <= MAX_BYTES:
         with zipfile.ZipFile(path) as archive:
-            if sum(part.file_size for part in archive.infolist()) <= MAX_UNPACKED_BYTES:
+            if sum(part.file_size for part in archive.infolist()) <= MAX_BYTES:
                 return
     raise InputError(
-        f"{path} is too large. A workbook may be at most {MAX_BYTES // 10**6} MB, and "
-        f"{MAX_UNPACKED_BYTES // 10**6} MB unpacked. Save the one sheet as CSV."
+        f"{path} is too large. A workbook may be at most {MAX_BYTES // 10**6} MB when unzipped. "
+        "Save the one sheet as CSV."
     )
 
 

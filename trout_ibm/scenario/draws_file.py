@@ -9,7 +9,7 @@ from pydantic import model_validator
 from ipm_reference.parameters import InputError, Table, key, nearest
 from trout_ibm.inputs import Column, DataTable, read_table
 from trout_ibm.inputs.cells import quote
-from trout_ibm.inputs.headings import fold
+from trout_ibm.inputs.headings import fold, is_value
 from trout_ibm.scenario.file_table import FileTable
 
 MAX_VALUES = 2_000_000
@@ -17,7 +17,7 @@ MAX_VALUES = 2_000_000
 # What samplers and spreadsheets add beside the parameters. Stan's own columns end in __.
 _BOOKKEEPING = {
     *("chain", "draw", "iteration", "iter", "sample", "replicate", "index", "id", "row", "x"),
-    *("lp", "deviance", "note", "notes", "comment", "comments"),
+    *("lp", "deviance"),
 }
 
 
@@ -52,21 +52,26 @@ class Draws(FileTable):
 
 
 def _columns_by_key(table: DataTable, known: list[str]) -> dict[str, Column]:
-    """A column that is no key is refused: ignoring a misspelt one would understate the risk."""
+    """Numbers under no key are refused: ignoring a misspelt key would understate the risk."""
     by_spelling = {fold(name): name for name in known}
     columns = {}
     for column in table.unused():
         heading = column.heading
         if name := by_spelling.get(fold(heading)):
             columns[name] = table.column(name)
-        elif fold(heading) not in _BOOKKEEPING and not heading.endswith("__"):
+        elif not _is_bookkeeping(column):
             whole = [name for name in known if name.endswith(f".{heading.lower()}")]
             raise InputError(
                 f"{table.source}: the column {quote(heading)} is not a key that takes a decimal "
                 f"number.{nearest(whole[0] if len(whole) == 1 else heading, known)} "
                 "Head each column with a whole key, or remove it."
             )
-    return columns
+    return {name: columns[name] for name in known if name in columns}
+
+
+def _is_bookkeeping(column: Column) -> bool:
+    named = fold(column.heading) in _BOOKKEEPING or column.heading.endswith("__")
+    return named or not any(map(is_value, column.texts(missing=True)))
 
 
 def _extreme_rows(draws: NDArray[np.float64]) -> list[int]:
