@@ -139,8 +139,10 @@ def test_a_gap_within_the_series_needs_a_decision(write):
 
 
 def test_the_column_is_named_where_it_is_not_plain(write):
-    for heading in ("MeanDailyFlow", "Bulken (m3/s)", "value"):
+    for heading in ("MeanDailyFlow", "Bulken (m3/s)"):
         assert len(read_discharge(write(river().replace("discharge", heading))).years) == 3
+    vague = read_discharge(write(river().replace("discharge", "value")))
+    assert 'took the column "value" for discharge' in vague.notes[0]
     path = write(river().replace("discharge", "Vannstand (m)"))
     with pytest.raises(InputError, match="no column that is plainly discharge"):
         read_discharge(path)

@@ -93,6 +93,8 @@ def _discharge_column(table: DataTable) -> Column:
     likely = [column.heading for column in table.unused() if _is_discharge(column)]
     likely = likely or [heading for heading in headings if fold(heading) == "value"]
     if len(likely) == 1:
+        if fold(likely[0]) == "value":
+            table.note(f"took the column {quote(likely[0])} for discharge.")
         return table.column(likely[0])
     raise InputError(
         f"{table.source} has {'more than one' if likely else 'no'} column that is plainly "
@@ -109,7 +111,7 @@ def _is_discharge(column: Column) -> bool:
 
 
 def _check_one_station(table: DataTable) -> None:
-    if column := table.find("site_no", "station_id"):
+    if column := table.find("site_no", "station_id", "monitoring_location_id"):
         stations = column.texts(missing=True)
         for index, station in enumerate(stations):
             if station and station != stations[0]:
