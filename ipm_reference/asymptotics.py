@@ -43,8 +43,8 @@ def net_reproductive_rate(p: Parameters) -> float:
 def generation_time(p: Parameters) -> float | None:
     """Mean age of mothers when their eggs are laid, in the stable population, in years.
 
-    Daughters are weighted by their reproductive value (Bienvenu and Legendre 2015). It is
-    also 1 / (the elasticity of λ to fecundity). None where λ does not depend on young.
+    Daughters are weighted by their reproductive value, which makes it equal to
+    1 / (the elasticity of λ to fecundity). None where λ does not depend on young.
     """
     kernel = Kernel.of(p)
     eigen = Eigen(kernel)

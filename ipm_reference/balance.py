@@ -28,6 +28,7 @@ from ipm_reference.states import ABOVE, BELOW, JUVENILES, STOCKED, SUBADULTS, WI
 from ipm_reference.stocking import Releases
 
 LOG_SMOLTS = np.arange(30.0, -12.0, -1.0)  # from 1e13 a year down to 1e-5
+SCOUT_BIN_MM = 12.0
 IMMORTAL = 1e9  # censuses per fish that only rounding keeps from being infinite
 
 
@@ -68,6 +69,7 @@ class _LifeCycle:
         self._unit_river = lru_cache(maxsize=4)(self._river_at)
         self._unit_lake = lru_cache(maxsize=4)(self._lake_at)
         self._smolt_lengths = np.zeros(len(mesh))
+        self._responds = p.harvest.quota is not None or p.harvest.effort_response > 0
 
     def solve_linear(self) -> Array | None:
         if not self.arrivals.any():
@@ -84,19 +86,62 @@ class _LifeCycle:
 
     def solve(self) -> Array | None:
         self._adopt(self._river(np.ones(2))[1])
+        for scout in (self._scout(), self, self):
+            found = scout._search()
+            if found is None:
+                return self._without_wild_smolts()
+            fish = self._refine(found)
+            if fish is not None:
+                return fish
+        return None
+
+    def _scout(self) -> "_LifeCycle":
+        """Where every trial needs new solves, search on wider bins and refine on these."""
+        p, costly = self.p, {"density.juvenile.form", "harvest.effort_response", "harvest.quota"}
+        width = min(SCOUT_BIN_MM, min(p.growth.river.variance, p.growth.lake.variance) ** 0.5)
+        if (
+            p.ipm.mesh == "published"
+            or p.ipm.bin_mm >= width
+            or costly.isdisjoint(active_feedbacks(p))
+        ):
+            return self
+        wider = p.model_copy(update={"ipm": p.ipm.replace({"bin_mm": width})})
+        scout = _LifeCycle(p, Mesh.of(wider), self.references)
+        scout._adopt(scout._river(np.ones(2))[1])
+        return scout
+
+    def _search(self) -> Array | None:
+        """The log number of smolts and the scale of harvest, with the smolts' lengths held."""
         root = _largest_root(self._log_gain)
-        if root is None:
-            # Without wild smolts, stocked fish may still be in balance.
-            fish, smolts = self._around(0.0)
-            return fish if smolts.sum() < math.exp(LOG_SMOLTS[-1]) else None
-        for _ in range(20):
-            fish, smolts = self._around(math.exp(root))
-            if self._adopt(smolts) < 1e-9:
-                break
-            root = _root_near(self._log_gain, root) or _largest_root(self._log_gain)
-            if root is None:
-                return None
-        return fish
+        return None if root is None else np.array([root, self._harvest(math.exp(root))])
+
+    def _refine(self, guess: Array) -> Array | None:
+        """Newton's method on both unknowns, while the smolts' lengths settle."""
+        slopes = None
+        for _ in range(40):
+            errors, fish, smolts = self._errors(guess)
+            if slopes is None:
+                nudged = [self._errors(guess + nudge)[0] for nudge in 1e-6 * np.eye(2)]
+                slopes = (np.array(nudged) - errors).T / 1e-6
+            if max(self._adopt(smolts), *np.abs(errors)) < 1e-10:
+                return fish
+            step = np.clip(np.linalg.lstsq(slopes, errors)[0], -1, 1)
+            guess = (
+                np.maximum(guess - step, [-np.inf, 0]) if self._responds else guess - [step[0], 0]
+            )
+            slopes = slopes if np.abs(step).max() < 1e-2 else None
+        return None
+
+    def _errors(self, guess: Array) -> tuple[Array, Array, Array]:
+        scale = guess[1] if self._responds else 1.0
+        fish, smolts = self._around(math.exp(guess[0]), scale)
+        gain = math.log(max(smolts.sum(), 1e-300)) - guess[0]
+        response = harvest_scale(fish, self.kernels, self.references)
+        return np.array([gain, response - scale]), fish, smolts
+
+    def _without_wild_smolts(self) -> Array | None:
+        fish, smolts = self._around(0.0, self._harvest(0.0))
+        return fish if smolts.sum() < math.exp(LOG_SMOLTS[-1]) else None
 
     def _adopt(self, smolts: Array) -> float:
         """Use these smolts' lengths from now on, and say how much they differ from the last."""
@@ -105,24 +150,25 @@ class _LifeCycle:
         return float(np.abs(self._smolt_lengths - before).sum())
 
     def _log_gain(self, log_smolts: float) -> float:
-        replaced = self._around(math.exp(log_smolts))[1].sum()
+        smolts = math.exp(log_smolts)
+        replaced = self._around(smolts, self._harvest(smolts))[1].sum()
         return math.log(max(replaced, 1e-300)) - log_smolts
 
-    def _around(self, smolts: float) -> tuple[Array, Array]:
+    def _around(self, smolts: float, scale: float) -> tuple[Array, Array]:
         """The population that this many smolts a year sustain, and the smolts that it makes."""
-        fish = self._lake(smolts)
+        fish = self._lake(smolts, scale)
         recruits = recruitment_feedback(fish, self.kernels, self.references)[1]
         fish[WILD, JUVENILES], next_smolts = self._river(recruits)
         return fish, next_smolts
 
-    def _lake(self, smolts: float) -> Array:
-        def fish_at(scale: float) -> Array:
-            return self._unit_lake(scale) * np.array([smolts, 1.0])[:, None, None]
+    def _lake(self, smolts: float, scale: float) -> Array:
+        return self._unit_lake(scale) * np.array([smolts, 1.0])[:, None, None]
 
-        def response(scale: float) -> float:
-            return harvest_scale(fish_at(scale), self.kernels, self.references)
-
-        return fish_at(_self_consistent(response))
+    def _harvest(self, smolts: float) -> float:
+        return _self_consistent(
+            lambda scale: harvest_scale(self._lake(smolts, scale), self.kernels, self.references),
+            exact=not smolts,  # otherwise `_refine` follows
+        )
 
     def _river(self, recruits: Array) -> tuple[Array, Array]:
         """Juveniles by [reach, bin], and the smolts that reach the lake by bin."""
@@ -160,14 +206,14 @@ class _LifeCycle:
 def _finite(lifetime: Lifetime, entering: Array) -> Array:
     if not entering.any():
         return entering
-    fish = lifetime.censuses(entering)
-    mortal = lifetime.subadults.converges and lifetime.adults.converges
-    if not (mortal and fish.sum() < IMMORTAL * entering.sum()):
-        raise _NoDeathsError
-    return fish
+    if lifetime.subadults.converges and lifetime.adults.converges:
+        fish = lifetime.censuses(entering)
+        if fish.sum() < IMMORTAL * entering.sum():
+            return fish
+    raise _NoDeathsError
 
 
-def _self_consistent(response: Callable[[float], float]) -> float:
+def _self_consistent(response: Callable[[float], float], *, exact: bool = True) -> float:
     """The multiplier of a hazard that leaves just the fish to bring that multiplier about."""
     excess = lru_cache(maxsize=None)(lambda factor: response(factor) - factor)
     if not excess(1.0):
@@ -179,7 +225,7 @@ def _self_consistent(response: Callable[[float], float]) -> float:
         low = min(response(1.0), 1.0) / 2
         while low and excess(low) < 0:
             low, high = (low / 8 if low > 1e-12 else 0.0), low
-    return float(brentq(excess, low, high, xtol=1e-14, rtol=1e-11))
+    return float(brentq(excess, low, high, xtol=1e-14, rtol=1e-12 if exact else 1e-4))
 
 
 def _largest_root(gain: Callable[[float], float]) -> float | None:
@@ -188,19 +234,12 @@ def _largest_root(gain: Callable[[float], float]) -> float | None:
     for at in LOG_SMOLTS:
         gains.append(gain(at))
         if len(gains) > 1 and gains[-2] < 0 <= gains[-1]:
-            return float(brentq(gain, at, at + 1, xtol=1e-11))
+            return float(brentq(gain, at, at + 1, xtol=1e-4))
         # A narrow peak or dip between two points may cross 0 unseen.
         if len(gains) > 2 and abs(gains[-2]) < min(abs(gains[-3]), abs(gains[-1]), 1) - 1e-6:
             sign = math.copysign(1, gains[-2])
             turn = minimize_scalar(lambda x, s=sign: s * gain(x), bounds=(at, at + 2))
             ends = (turn.x, at + 2) if sign < 0 else (at, turn.x)
             if gain(ends[0]) > 0 > gain(ends[1]):
-                return float(brentq(gain, *ends, xtol=1e-11))
-    return None
-
-
-def _root_near(gain: Callable[[float], float], guess: float) -> float | None:
-    for step in (1e-4, 1e-2, 0.3):
-        if gain(guess - step) > 0 > gain(guess + step):
-            return float(brentq(gain, guess - step, guess + step, xtol=1e-11))
+                return float(brentq(gain, *ends, xtol=1e-4))
     return None

@@ -1,0 +1,120 @@
+"""Expected numbers through time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ipm_reference.distribution import (
+    CENSUS_MEASURES,
+    STEP_MEASURES,
+    Distribution,
+    census_weights,
+    kilograms,
+)
+from ipm_reference.equilibria import references_for
+from ipm_reference.feedback import feedback_from
+from ipm_reference.kernel import Kernel
+from ipm_reference.parameters import Environment, InputError, Parameters, References
+from ipm_reference.schedule import Schedule
+from ipm_reference.states import STOCKED, WILD, Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Expected females at each census from year 0.
+
+    A measure of the step that ended at a census, such as `harvested`, is NaN in year 0 unless
+    there was a burn-in.
+    """
+
+    measures: dict[str, Array]  # by the names in MEASURES, each by year
+    counts: Array  # [year, origin, stage]
+    distributions: dict[int, Distribution]  # year 0, the last year, and those asked for
+
+    @property
+    def final(self) -> Distribution:
+        return self.distributions[len(self.counts) - 1]
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row per year and a column per measure."""
+        import pandas as pd
+
+        return pd.DataFrame({"year": np.arange(len(self.counts)), **self.measures})
+
+
+def project(
+    p: Parameters,
+    start: Distribution,
+    *,
+    years: int,
+    burn_in: int = 0,
+    environment: Environment | None = None,
+    references: References | None = None,
+    keep: Iterable[int] = (),
+) -> Projection:
+    """Project `start` through `burn_in` years of the history, and then `years` years.
+
+    It follows every `[[change]]` and feedback. Years are average unless `environment` gives
+    `burn_in + years` of them. `references` default to those of `reference_densities`. `keep` names
+    further years whose whole distribution is wanted.
+    """
+    schedule = Schedule(p, years=years, burn_in=burn_in, environment=environment)
+    wanted = {0, years, *keep}
+    if not wanted <= set(range(years + 1)):
+        raise InputError(f"keep = {sorted(wanted - {0, years})} must be years from 0 to {years}.")
+    references = references or references_for(p, schedule.periods)
+    weights = np.array([census_weights(p, schedule.mesh, name).ravel() for name in CENSUS_MEASURES])
+    rows, counts, distributions = [], [], {}
+    for year, (fish, flows) in enumerate(censuses(schedule, start, references), -burn_in):
+        if year >= 0:
+            rows.append(np.r_[weights @ fish.ravel(), flows])
+            counts.append(fish.sum(axis=-1))
+        if year in wanted:
+            distributions[year] = Distribution(schedule.mesh, fish)
+    measures = dict(zip(CENSUS_MEASURES + STEP_MEASURES, np.array(rows).T, strict=True))
+    return Projection(measures, np.array(counts), distributions)
+
+
+def censuses(
+    schedule: Schedule, start: Distribution, references: References
+) -> Iterator[tuple[Array, Array]]:
+    """Yield the fish at each census, and the `STEP_MEASURES` of the step that led to it."""
+    fish = start.on(schedule.mesh).females
+    yield fish, np.full(len(STEP_MEASURES), np.nan)
+    for number in range(len(schedule)):
+        if fish.sum() > 1e200:
+            raise InputError(
+                f"The population passes 1e200 in year {number - schedule.burn_in}. "
+                "Project fewer years, or add density dependence."
+            )
+        step = schedule.step(number)
+        feedback = feedback_from(fish, step.kernels, references)
+        after, flows = np.zeros_like(fish), np.zeros(len(STEP_MEASURES))
+        after[STOCKED] = step.releases.arrivals()
+        for origin, (kernel, now) in enumerate(zip(step.kernels, fish, strict=True)):
+            if now.any():
+                kernel = kernel.under(feedback)
+                after[origin] += kernel.survivors(now)
+                after[WILD] += step.kernels[WILD].newborn(kernel.recruits(now))
+                flows += [np.vdot(step_mean(kernel, name), now) for name in STEP_MEASURES]
+        fish = after
+        yield fish, flows
+
+
+def step_mean(kernel: Kernel, measure: str) -> Array:
+    """What one female is expected to add to one of `STEP_MEASURES`, by [stage, bin]."""
+    match measure:
+        case "recruits":
+            return kernel.daughters
+        case "harvested":
+            return kernel.harvested
+        case "harvested_kg":
+            return kernel.harvested * kilograms(kernel.rates.p, kernel.rates.lengths)
+        case _:
+            return kernel.released_dead

@@ -1,0 +1,72 @@
+"""The steps of a projection: which management and which conditions hold in each."""
+
+from bisect import bisect_right
+from functools import cached_property
+
+import numpy as np
+
+from ipm_reference.kernel import Kernel
+from ipm_reference.mesh import Mesh
+from ipm_reference.parameters import Environment, InputError, Parameters
+from ipm_reference.rates import Conditions
+from ipm_reference.states import STOCKED, WILD
+from ipm_reference.stocking import Releases
+
+
+class Step:
+    """One year for both origins, before any feedback."""
+
+    def __init__(self, p: Parameters, mesh: Mesh, conditions: Conditions) -> None:
+        self.p = p
+        self.kernels = [
+            Kernel.of(p, origin=origin, mesh=mesh, conditions=conditions)
+            for origin in (WILD, STOCKED)
+        ]
+
+    @cached_property
+    def releases(self) -> Releases:
+        return Releases.of(self.kernels[STOCKED])
+
+
+class Schedule:
+    """`burn_in` steps under the history, then `years` steps. Each is built when asked for."""
+
+    def __init__(
+        self, p: Parameters, *, years: int, burn_in: int, environment: Environment | None
+    ) -> None:
+        for name, value in (("years", years), ("burn_in", burn_in)):
+            if not isinstance(value, int | np.integer) or value < 0:
+                raise InputError(f"{name} = {value!r} must be a whole number, at least 0.")
+        self.mesh, self.burn_in, self._steps = Mesh.of(p), burn_in, burn_in + years
+        if environment is not None and len(environment) != self._steps:
+            raise InputError(
+                f"The environment has {len(environment)} steps. It must have burn_in + years = "
+                f"{self._steps}."
+            )
+        held = [(burn_in + year, then) for year, then in p.periods() if year < max(years, 1)]
+        held = [(0, p.in_year(-1)), *held] if burn_in else held
+        self._starts, self.periods = [step for step, _ in held], [then for _, then in held]
+        self._environment = None if _is_average(environment, p) else environment
+        self._last: Step | None = None
+
+    def __len__(self) -> int:
+        return self._steps
+
+    @property
+    def constant(self) -> bool:
+        return len(self.periods) == 1 and self._environment is None
+
+    def step(self, number: int) -> Step:
+        p = self.periods[bisect_right(self._starts, number) - 1]
+        if self._environment is not None:
+            return Step(p, self.mesh, Conditions.during(self._environment, number))
+        if self._last is None or self._last.p is not p:
+            self._last = Step(p, self.mesh, Conditions.average(p))
+        return self._last
+
+
+def _is_average(environment: Environment | None, p: Parameters) -> bool:
+    if environment is None:
+        return True
+    average = vars(Environment.average(p.discharge, len(environment)))
+    return all(np.array_equal(rows, average[name]) for name, rows in vars(environment).items())

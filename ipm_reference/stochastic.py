@@ -1,0 +1,79 @@
+"""Long-run growth when years differ."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ipm_reference.asymptotics import Eigen
+from ipm_reference.environment import draw_environment
+from ipm_reference.kernel import Kernel
+from ipm_reference.parameters import Environment, InputError, Parameters
+from ipm_reference.rates import Conditions
+from ipm_reference.states import Array
+
+BATCHES = 20
+WARM_UP = 30  # years, to forget the stable distribution
+
+
+class StochasticGrowth(NamedTuple):
+    """The mean log growth a year, and its standard error from the number of years."""
+
+    log_rate: float
+    standard_error: float
+    years: int
+
+    @property
+    def rate(self) -> float:
+        """Stochastic λ."""
+        return math.exp(self.log_rate)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval of `rate`."""
+        margin = float(stdtrit(BATCHES - 1, 0.975)) * self.standard_error
+        return math.exp(self.log_rate - margin), math.exp(self.log_rate + margin)
+
+
+def stochastic_growth_rate(
+    p: Parameters, *, years: int = 2000, seed: int = 1, environment: Environment | None = None
+) -> StochasticGrowth:
+    """The growth of wild fish under the management of year 0, without feedback.
+
+    It runs through `environment`, or else draws `years` of its own, leaving out any trend in
+    discharge, which has no long run. The standard error is from the means of 20 batches of years.
+    """
+    skipped = 0
+    if environment is None:
+        steady = p.model_copy(update={"discharge": p.discharge.replace({"trend": 0.0})})
+        stream, skipped = np.random.SeedSequence(seed), WARM_UP
+        environment = draw_environment(steady, years=years, burn_in=WARM_UP, seed=stream)
+    if len(environment) - skipped < BATCHES:
+        raise InputError(
+            f"Stochastic λ needs at least {BATCHES} years, not {len(environment) - skipped}."
+        )
+    growth = _log_growth(p, environment)[skipped:]
+    if not np.isfinite(growth).all():
+        return StochasticGrowth(-math.inf, 0.0, len(growth))
+    batches = [batch.mean() for batch in np.array_split(growth, BATCHES)]
+    error = np.std(batches, ddof=1) / math.sqrt(BATCHES)
+    return StochasticGrowth(float(growth.mean()), float(error), len(growth))
+
+
+def _log_growth(p: Parameters, environment: Environment) -> Array:
+    """Of total reproductive value. It grows like the total, without echoes of strong cohorts."""
+    average = Kernel.of(p)
+    eigen, now = Eigen(average), p.in_year(0)
+    fish = eigen.stable()
+    values = eigen.values(fish)
+    growth = np.full(len(environment), -np.inf)
+    for year in range(len(environment)):
+        conditions = Conditions.during(environment, year)
+        fish = Kernel.of(now, mesh=average.mesh, conditions=conditions).step(fish)
+        worth = np.vdot(values, fish)
+        if not worth > 0:
+            break
+        growth[year] = math.log(worth)
+        fish /= worth
+    return growth
