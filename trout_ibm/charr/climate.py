@@ -1,0 +1,154 @@
+"""The water that the charr live in: a synthetic year or a measured series, and its warming."""
+
+from itertools import pairwise
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import field_validator, model_validator
+
+from ipm_reference.parameters import InputError, Source, Table, key
+from trout_ibm.charr.parameters import ASSUMED, FITTED, GIVEN
+from trout_ibm.charr.temperature_file import COLDEST, WARMEST, read_temperature
+from trout_ibm.inputs import DateOrder
+from trout_ibm.scenario.file_table import FileTable
+
+Days = NDArray[np.float64]
+
+_BUILT_IN = Source("fitted", "in the built-in scenarios; only RCP8.5's 1.5 °C in 2100 is given")
+
+
+class Season(Table):
+    """A synthetic year: a bell-shaped summer on a constant winter."""
+
+    mean_celsius: float = key(4.4, "Mean of the year, before warming", "°C", GIVEN, ge=0, le=30)
+    winter_celsius: float = key(1.0, "Under the ice", "°C", ASSUMED, ge=0, le=30)
+    warmest_day: float = key(222.0, "The peak of summer", "day of year", ASSUMED, ge=1, le=365)
+    width_days: float = key(45.0, "SD of the summer's bell", "days", FITTED, ge=10, le=365)
+
+    def summer(self, days: int) -> Days:
+        """The bell on each day of a year, scaled to a mean of 1."""
+        from_peak = (np.arange(1, days + 1) - self.warmest_day + days / 2) % days - days / 2
+        bell = np.exp(-((from_peak / self.width_days) ** 2) / 2)
+        return bell / bell.mean()
+
+    def celsius(self) -> Days:
+        return self.winter_celsius + (self.mean_celsius - self.winter_celsius) * self.summer(365)
+
+    @model_validator(mode="after")
+    def _check_winter(self) -> Self:
+        if self.winter_celsius > self.mean_celsius:
+            raise InputError(
+                f"winter_celsius = {self.winter_celsius:g} must not be above "
+                f"mean_celsius = {self.mean_celsius:g}.",
+                "winter_celsius",
+                "mean_celsius",
+            )
+        return self
+
+
+class Warming(Table):
+    """The rise of the yearly mean: straight lines between the years given, and level outside."""
+
+    years: tuple[int, ...] = key((), "The years whose warming is given", "calendar year")
+    celsius: tuple[float, ...] = key((), "The warming in each of them", "°C", _BUILT_IN)
+    scale: float = key(1.0, "Multiplies the warming; 0 switches it off", ge=-10, le=10)
+    summer_share: float = key(
+        0.2, "The part that follows the summer's bell; the rest is even", "", FITTED, ge=0, le=1
+    )
+
+    def in_year(self, year: int) -> float:
+        return self.scale * float(np.interp(year, self.years, self.celsius)) if self.years else 0.0
+
+    @model_validator(mode="after")
+    def _check_path(self) -> Self:
+        if len(self.years) != len(self.celsius):
+            raise InputError(
+                f"years = {list(self.years)} and celsius = {list(self.celsius)} "
+                "must be equally long.",
+                "years",
+                "celsius",
+            )
+        if any(not 1 <= year <= 20_000 for year in self.years) or any(
+            later <= year for year, later in pairwise(self.years)
+        ):
+            raise InputError(
+                f"years = {list(self.years)} must be calendar years in rising order.", "years"
+            )
+        if any(abs(rise) > 20 for rise in self.celsius):
+            raise InputError(f"celsius = {list(self.celsius)} must be from -20 to 20.", "celsius")
+        return self
+
+
+class Temperature(FileTable):
+    """Measured daily water temperatures, which take the place of the synthetic year."""
+
+    reading_options: ClassVar[tuple[str, ...]] = (
+        *FileTable.reading_options,
+        "column",
+        "date_order",
+        "missing_value",
+        "max_depth_m",
+        "max_gap_days",
+        "fill_long_gaps",
+    )
+
+    column: str | None = key(None, "The heading of the temperature column, where it is not plain")
+    date_order: DateOrder | None = key(None, "How to read 01/02/2005, where no date settles it")
+    missing_value: float | None = key(None, "A number that stands for a missing value, such as -99")
+    max_depth_m: float = key(10.0, "Average a file's depths down to this", "m", GIVEN, gt=0)
+    max_gap_days: int = key(14, "The longest gap to bridge with a line", "days", ge=0, le=366)
+    fill_long_gaps: bool = key(False, "Fill longer gaps with the other years' mean for the date")
+    series_first_year: int = key(2000, "Set on reading: the series' first year", ge=1, le=9999)
+    series_celsius: tuple[tuple[float, ...], ...] = key(
+        (), "Set on reading: each year's daily temperatures", "°C"
+    )
+
+    @property
+    def series_years(self) -> range:
+        return range(self.series_first_year, self.series_first_year + len(self.series_celsius))
+
+    def read(self, scenario: Any) -> dict[str, Any]:
+        options = {name: self.get(name) for name in self.reading_options}
+        series = read_temperature(str(self.file), **options)
+        return {
+            "series_first_year": series.first_year,
+            "series_celsius": series.celsius,
+            "notes": series.notes,
+        }
+
+    @field_validator("series_celsius")
+    @classmethod
+    def _check_series(cls, years: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
+        for position, days in enumerate(years, start=1):
+            if len(days) not in (365, 366) or min(days) < COLDEST or max(days) > WARMEST:
+                raise InputError(
+                    f"year {position} must hold 365 or 366 days of {COLDEST} to {WARMEST} °C."
+                )
+        return years
+
+
+class Climate(Table):
+    """The tables that together give each day's temperature."""
+
+    season: Season = Season()
+    warming: Warming = Warming()
+    temperature: Temperature = Temperature()
+
+    def daily_celsius(self, years: range) -> list[Days]:
+        """Each day's temperature in each of these calendar years.
+
+        A measured year keeps its place in the calendar, and the series repeats before and after.
+        A repeat gets only the warming since it was measured, so none is counted twice.
+        """
+        share, measured = self.warming.summer_share, self.temperature.series_years
+        spread = {days: 1 - share + share * self.season.summer(days) for days in (365, 366)}
+        bases = [
+            (np.array(days), self.warming.in_year(year))
+            for year, days in zip(measured, self.temperature.series_celsius, strict=True)
+        ] or [(self.season.celsius(), 0.0)]
+        daily = []
+        for year in years:
+            days, warmed = bases[(year - measured.start) % len(bases)]
+            daily.append(days + (self.warming.in_year(year) - warmed) * spread[len(days)])
+        return daily

@@ -1,0 +1,121 @@
+"""The charr's biology and fishery. Lengths are in centimetres.
+
+The paper's table of parameters was not available, so only the values marked as given are the
+authors'. Those marked as fitted come from calibration/fit_charr.py.
+"""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from ipm_reference.parameters import InputError, Source, Table, key
+
+GIVEN = Source("given", "Smalås et al. 2020")
+FITTED = Source("fitted", "to results printed by Smalås et al. 2020; not their value")
+ASSUMED = Source("assumed", "Smalås et al. 2020 print no value")
+_PAULY = Source("assumed", "Pauly's equation, with the inputs of Smalås et al. 2020")
+
+
+class Start(Table):
+    """The fish of the first census. They have grown and matured in the first year's water."""
+
+    fish: int = key(3000, "Number of starting fish", "fish", GIVEN, ge=0)
+    oldest_age: int = key(
+        10, "Every starting age from 0 to this is equally likely", "years", ASSUMED, ge=0, le=100
+    )
+
+
+class Mortality(Table):
+    """Natural mortality: rate · (length / reference_length_cm) ^ -exponent."""
+
+    rate: float = key(0.18, "Mr, mortality at the reference length", "1/year", _PAULY, ge=0, le=100)
+    reference_length_cm: float = key(10.0, "Lr, the reference length", "cm", FITTED, ge=0.1, le=500)
+    exponent: float = key(0.59, "c, how fast mortality falls with length", "", FITTED, ge=0, le=5)
+
+
+class Fishing(Table):
+    """Gillnets: unselective + mortality / (1 + exp(-steepness · (length - half_length_cm)))."""
+
+    mortality: float = key(0.0, "F1, fishing mortality of large fish", "1/year", ge=0, le=100)
+    unselective: float = key(
+        0.0, "F0, further fishing mortality at every length", "1/year", ASSUMED, ge=0, le=100
+    )
+    steepness: float = key(0.85, "F2, how sharply the nets select", "1/cm", FITTED, gt=0, le=100)
+    half_length_cm: float = key(
+        26.2, "F3, the length that suffers half of F1", "cm", FITTED, ge=0, le=500
+    )
+
+
+class Maturation(Table):
+    """The reaction norm: half of the immature mature at intercept_cm + slope · age."""
+
+    intercept_cm: float = key(57.6, "i, that length at age 0", "cm", FITTED, ge=-1000, le=1000)
+    slope: float = key(-6.0, "s, its change with age", "cm/year", FITTED, ge=-100, le=100)
+    width_cm: float = key(3.5, "d, the width of the norm", "cm", FITTED, ge=0.001, le=1000)
+
+
+class Growth(Table):
+    """Von Bertalanffy growth, at a rate that follows each day's temperature."""
+
+    max_length_cm: float = key(50.0, "Linf, the asymptotic length", "cm", GIVEN, gt=0, le=500)
+    max_rate: float = key(0.35, "Kmax, the mean rate at the optimum", "1/year", GIVEN, ge=0, le=10)
+    rate_cv: float = key(0.15, "CV of Kmax among fish, for life", "", ASSUMED, ge=0, le=1)
+    min_celsius: float = key(1.0, "Tmin: no growth below it", "°C", GIVEN, ge=-5, le=40)
+    optimum_celsius: float = key(14.1, "Topt: the fastest growth", "°C", GIVEN, ge=-5, le=40)
+    max_celsius: float = key(20.0, "Tmax: no growth above it", "°C", GIVEN, ge=-5, le=40)
+    birth_length_cm: float = key(2.0, "Mean length at age 0", "cm", ASSUMED, ge=0.1, le=500)
+    birth_length_sd_cm: float = key(0.2, "SD of length at age 0", "cm", ASSUMED, ge=0, le=100)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        for names in (
+            ("min_celsius", "optimum_celsius"),
+            ("optimum_celsius", "max_celsius"),
+            ("birth_length_cm", "max_length_cm"),
+            ("birth_length_sd_cm", "birth_length_cm"),
+        ):
+            low, high = map(self.get, names)
+            if low >= high:
+                raise InputError(
+                    f"{names[0]} = {low:g} must be below {names[1]} = {high:g}.", *names
+                )
+        return self
+
+
+class Weight(Table):
+    """Grams: coefficient · length ^ exponent."""
+
+    coefficient: float = key(0.01, "Weight at 1 cm", "g", ASSUMED, gt=0, le=100)
+    exponent: float = key(3.0, "Power of length", "", ASSUMED, ge=0, le=5)
+
+
+class Fecundity(Table):
+    """Eggs of a mature female: coefficient · length ^ exponent."""
+
+    coefficient: float = key(0.15, "fr, eggs at 1 cm", "eggs", ASSUMED, ge=0, le=1e6)
+    exponent: float = key(2.4, "b, power of length", "", ASSUMED, ge=0, le=5)
+    female_share: float = key(0.5, "Chance that a recruit is female", "", ASSUMED, ge=0, le=1)
+
+
+class Recruitment(Table):
+    """Beverton-Holt: max_recruits · eggs / (eggs + half_saturation · max_recruits)."""
+
+    max_recruits: float = key(
+        1000.0, "Rmax, which only sets the size of the stock", "fish", ASSUMED, gt=0, le=1e12
+    )
+    half_saturation: float = key(
+        83.0, "The eggs that give half of Rmax, as a multiple of Rmax", "", FITTED, gt=0, le=1e12
+    )
+
+
+class Parameters(Table):
+    """All that the compiled year reads."""
+
+    start: Start = Start()
+    fishing: Fishing = Fishing()
+    mortality: Mortality = Mortality()
+    maturation: Maturation = Maturation()
+    growth: Growth = Growth()
+    weight: Weight = Weight()
+    fecundity: Fecundity = Fecundity()
+    recruitment: Recruitment = Recruitment()
