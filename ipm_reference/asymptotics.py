@@ -1,7 +1,7 @@
 """The long run of wild fish in average years, under the management of year 0, without feedback."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
@@ -18,6 +18,15 @@ SMALLEST_RATE = 1e-6  # below it, λ is reported as 0
 def growth_rate(p: Parameters) -> float:
     """λ, the dominant eigenvalue of the kernel."""
     return dominant_eigenvalue(Kernel.of(p))
+
+
+def growth_rates(series: Iterable[Parameters]) -> Array:
+    """λ for each. Along a grid it is faster than `growth_rate`: each λ hints at the next."""
+    rates = [1.0, 1.0]
+    for p in series:
+        guess = max(2 * rates[-1] - rates[-2], rates[-1] / 2) or 1.0
+        rates.append(dominant_eigenvalue(Kernel.of(p), guess=max(guess, 2 * SMALLEST_RATE)))
+    return np.array(rates[2:])
 
 
 def stable_distribution(p: Parameters) -> Distribution:
@@ -89,13 +98,13 @@ class Eigen:
         return np.maximum(vector, 0)
 
 
-def dominant_eigenvalue(kernel: Kernel) -> float:
+def dominant_eigenvalue(kernel: Kernel, *, guess: float = 1.0) -> float:
     """Solve the Euler-Lotka equation: the rate at which a recruit's discounted daughters are 1.
 
     Newton's method runs inside a bracket. Where the young are too few to matter there is no
     root, and the bracket closes on the rate at which the survivors dwindle, which is then λ.
     """
-    low, high, log_rate = math.log(SMALLEST_RATE), math.inf, 0.0
+    low, high, log_rate = math.log(SMALLEST_RATE), math.inf, math.log(guess)
     while high - low > 1e-11:
         excess, mean_age = _renewal(Lifetime(kernel, math.exp(log_rate)))
         if abs(excess) < 1e-4:  # the step that follows leaves an error of its square

@@ -29,6 +29,7 @@ from ipm_reference.stocking import Releases
 
 LOG_SMOLTS = np.arange(30.0, -12.0, -1.0)  # from 1e13 a year down to 1e-5
 SCOUT_BIN_MM = 12.0
+NEAR_MISS = 0.02  # in log smolts per smolt
 IMMORTAL = 1e9  # censuses per fish that only rounding keeps from being infinite
 
 
@@ -88,12 +89,17 @@ class _LifeCycle:
         self._adopt(self._river(np.ones(2))[1])
         for scout in (self._scout(), self, self):
             found = scout._search()
-            if found is None:
-                return self._without_wild_smolts()
-            fish = self._refine(found)
-            if fish is not None:
-                return fish
-        return None
+            if found is not None:
+                fish = self._refine(found)
+                if fish is not None:
+                    return fish
+                continue
+            miss, log_smolts = scout._nearest
+            if miss > NEAR_MISS:
+                break
+            smolts = math.exp(log_smolts)  # the right lengths for that number may close the gap
+            self._adopt(self._around(smolts, self._harvest(smolts))[1])
+        return self._without_wild_smolts()
 
     def _scout(self) -> "_LifeCycle":
         """Where every trial needs new solves, search on wider bins and refine on these."""
@@ -112,6 +118,7 @@ class _LifeCycle:
 
     def _search(self) -> Array | None:
         """The log number of smolts and the scale of harvest, with the smolts' lengths held."""
+        self._nearest = (math.inf, 0.0)
         root = _largest_root(self._log_gain)
         return None if root is None else np.array([root, self._harvest(math.exp(root))])
 
@@ -152,7 +159,9 @@ class _LifeCycle:
     def _log_gain(self, log_smolts: float) -> float:
         smolts = math.exp(log_smolts)
         replaced = self._around(smolts, self._harvest(smolts))[1].sum()
-        return math.log(max(replaced, 1e-300)) - log_smolts
+        gain = math.log(max(replaced, 1e-300)) - log_smolts
+        self._nearest = min(self._nearest, (abs(gain), log_smolts))
+        return gain
 
     def _around(self, smolts: float, scale: float) -> tuple[Array, Array]:
         """The population that this many smolts a year sustain, and the smolts that it makes."""

@@ -112,11 +112,11 @@ def _derivatives(
         "subadult": (surviving[SUBADULTS], 1, kernel.background[SUBADULTS]),
         "harvest": (surviving, years_fished, kernel.harvest),
     }
-    for reach, name in enumerate(REACHES):
+    for reach, side in enumerate(REACHES):
         spawners = [FIRST.start + reach, REPEAT.start + reach]
-        stakes[f"early_{name}"] = born[spawners], 1, early[spawners]
-        stakes[f"juvenile_{name}"] = surviving[reach], 1, kernel.background[reach]
-        stakes[f"spawner_{name}"] = surviving[spawners], 2, kernel.background[spawners]
+        stakes[f"early_{side}"] = born[spawners], 1, early[spawners]
+        stakes[f"juvenile_{side}"] = surviving[reach], 1, kernel.background[reach]
+        stakes[f"spawner_{side}"] = surviving[spawners], 2, kernel.background[spawners]
     sensitivity, elasticity = {}, {}
     for name in HAZARDS:
         value, years, hazard = stakes[name]
