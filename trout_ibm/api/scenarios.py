@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ipm_reference.parameters import InputError
+from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.runs.protocol import Runnable
 from trout_ibm.scenario.layers import built_in_names
 from trout_ibm.scenario.loading import load_scenario
@@ -13,7 +14,7 @@ from trout_ibm.trout.scenario import TroutScenario
 Kind = TypeVar("Kind", bound=Runnable)
 ScenarioLike = Runnable | str | Path
 
-SCHEMAS: dict[str, type[Runnable]] = {"trout": TroutScenario}
+SCHEMAS: dict[str, type[Runnable]] = {"trout": TroutScenario, "charr": CharrScenario}
 
 
 def load(scenario: str | Path = "hunder", overrides: Mapping[str, Any] | None = None) -> Runnable:

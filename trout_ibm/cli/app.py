@@ -2,6 +2,7 @@
 
 import pkgutil
 import sys
+import warnings
 from importlib import import_module, metadata
 from typing import Annotated
 
@@ -40,6 +41,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # λ on a console that lacks it
+    warnings.filterwarnings("ignore", module=r"trout_ibm\.cli\.")  # the printed results say them
     try:
         app(arguments, prog_name="trout-ibm")
     except (OSError, MemoryError) as error:

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -127,6 +127,26 @@ class Folder:
                 f"{self.path} was begun with trout-ibm {then}, whose random numbers may differ "
                 f"from those of {now}. Resume with that version, or start again in a new folder."
             )
+
+    @property
+    def temporary(self) -> bool:
+        return self._scratch is not None
+
+    def locked(self) -> AbstractContextManager[None]:
+        """Keep other processes out while more is written to a finished folder."""
+        return _locked(self.path)
+
+    def copy_to(self, path: str | Path, *, overwrite: bool = False) -> Self:
+        """Copy what trout-ibm wrote here to another folder."""
+        if Path(path).expanduser().resolve() == self.path.resolve():
+            raise InputError(f"The results are in {path} already.")
+        with self.claim(path, self.record["kind"], overwrite=overwrite) as copy:
+            for entry in self.path.iterdir():
+                if entry.name in self.record["files"]:
+                    copier = shutil.copytree if entry.is_dir() else shutil.copyfile
+                    copier(entry, copy.own(entry.name))
+            copy.note(**self.record)
+        return copy
 
     def note(self, **facts: Any) -> None:
         """Add to `run.json`."""

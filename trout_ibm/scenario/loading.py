@@ -18,7 +18,9 @@ def load_scenario(
     path = locate(source)
     *ancestors, own = read_layers(path)
     labels = Layer(own.origin, {"name": path.stem, "title": ""})
-    layers = [*ancestors, labels, own, Layer(f"{own.origin} with overrides", nest(overrides))]
+    layers = [*ancestors, labels, own]
+    if overrides:
+        layers.append(Layer(f"{own.origin} with overrides", nest(overrides)))
     values: dict[str, Any] = reduce(merge, (layer.values for layer in layers), {})
     model = values.get("model", "trout")
     if not isinstance(model, str) or model not in schemas:
@@ -27,7 +29,7 @@ def load_scenario(
         return schemas[model].parse(values).with_files_read()
     except InputError as error:
         at_fault = [layer for layer in layers if any(_sets(layer, key) for key in error.keys)]
-        raise InputError(f"{(at_fault or [own])[-1].origin}: {error}", *error.keys) from None
+        raise InputError(f"{(at_fault or layers)[-1].origin}: {error}", *error.keys) from None
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import tomli_w
 
-from ipm_reference.parameters import Key, Table
+from ipm_reference.parameters import Key, Source, Table
 from trout_ibm.scenario.base import Scenario
 
 
@@ -16,7 +16,7 @@ def to_toml(scenario: Scenario) -> str:
     for key in scenario.walk():
         tables.setdefault(key.name.rpartition(".")[0], []).append(key)
     tables[""].sort(key=lambda key: order.index(key.name))
-    return "\n".join("".join(_table(name, members)) for name, members in tables.items())
+    return "\n".join("".join(_table(scenario, name, members)) for name, members in tables.items())
 
 
 def spell(value: Any) -> str:
@@ -31,11 +31,10 @@ def spell(value: Any) -> str:
     return tomli_w.dumps({"": plain}).partition(" = ")[2].removesuffix("\n")
 
 
-def describe(key: Key) -> str:
-    """A key's meaning, unit and source in one line."""
-    unit = f" [{key.unit}]" if key.unit else ""
-    basis, citation = key.source
-    return f"{key.field.description}{unit}" + (f"; {basis}: {citation}" if citation else "")
+def cite(source: Source) -> str:
+    """A source in a few words, on one line. A plain setting has none."""
+    words = source[1:] if source.basis == "setting" else source
+    return " ".join("".join(filter(str.isprintable, ": ".join(filter(None, words)))).split())
 
 
 def differences(table: Table, other: Table) -> list[Key]:
@@ -44,9 +43,11 @@ def differences(table: Table, other: Table) -> list[Key]:
     return [key for key in table.walk() if key.name not in theirs or key.value != theirs[key.name]]
 
 
-def _table(name: str, keys: list[Key]) -> Iterator[str]:
+def _table(scenario: Scenario, name: str, keys: list[Key]) -> Iterator[str]:
     if name:
         yield f"[{name}]\n"
     for key in keys:
         line = f"{key.name.rpartition('.')[2]} = {spell(key.value)}"
-        yield f"{line:<36}  # {describe(key)}\n"
+        meaning = f"{key.field.description}{f' [{key.unit}]' if key.unit else ''}"
+        about = "; ".join(filter(None, (meaning, cite(scenario.source_of(key)))))
+        yield f"{line:<36}  # {about}\n"

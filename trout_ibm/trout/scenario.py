@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, Parameters, Table, key
 from trout_ibm.runs.protocol import Measure, Runnable, Simulator
+from trout_ibm.scenario.writing import spell
 from trout_ibm.trout.files import DischargeSeries, Start
 from trout_ibm.trout.measures import MEASURES, Abundance
 
@@ -59,6 +60,46 @@ class TroutScenario(Parameters, Runnable):
     @property
     def thresholds(self) -> Sequence[Threshold]:
         return self.risk.thresholds
+
+    def idle_keys(self) -> dict[str, str]:
+        early, idle = self.density.early.form, {}
+
+        def unless(active: bool, switch: str, *names: str) -> None:
+            if not active:
+                idle.update(dict.fromkeys(names, f"{switch} = {spell(self.get(switch))}"))
+
+        unless(self.start.state == "stable", "start.state", "start.females")
+        unless(self.start.state == "file", "start.state", "start.read_from")
+        unless(
+            early == "proportional",
+            "density.early.form",
+            "density.early.strength",
+            "density.early.max_survival",
+            "density.reference.spawners_above",
+            "density.reference.spawners_below",
+        )
+        unless(
+            early in ("beverton-holt", "ricker"),
+            "density.early.form",
+            "density.early.capacity_above",
+            "density.early.capacity_below",
+        )
+        unless(
+            self.density.juvenile.form == "proportional",
+            "density.juvenile.form",
+            "density.juvenile.strength",
+            "density.reference.juveniles_above",
+            "density.reference.juveniles_below",
+        )
+        unless(
+            self.variation.year_effects,
+            "variation.year_effects",
+            "variation.early_mortality_sd",
+            "variation.juvenile_mortality_sd",
+            "variation.autocorrelation",
+            "variation.correlations",
+        )
+        return idle
 
     def simulator(self) -> Simulator:
         from trout_ibm.trout.simulator import TroutSimulator

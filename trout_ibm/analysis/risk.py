@@ -1,0 +1,86 @@
+"""What a risk curve means: the median time to a threshold, IUCN criterion E, a spawning target."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import ipm_reference as ipm
+from trout_ibm.runs.results import Results
+from trout_ibm.runs.risk import Level, effective_size, exact_interval
+from trout_ibm.trout.scenario import TroutScenario
+
+EXTINCTION = Level("total", 1.0)
+
+# The category, the chance of extinction that qualifies, and within so many years or generations.
+_CRITERION_E = (
+    ("Critically Endangered", 0.5, 10, 3),
+    ("Endangered", 0.2, 20, 5),
+    ("Vulnerable", 0.1, 100, 0),
+)
+_LONGEST_HORIZON = 100
+
+
+class MedianYear(NamedTuple):
+    """The year by which half of the replicates had crossed, with its 95% interval.
+
+    A year that the run does not reach is inf.
+    """
+
+    year: float
+    lower: float
+    upper: float
+
+
+def median_year(curve: pd.DataFrame) -> MedianYear:
+    """From one threshold's rows of a risk table."""
+    reached = (curve["year"][curve[name] >= 0.5] for name in ("probability", "upper", "lower"))
+    return MedianYear(*(float(years.min()) if len(years) else math.inf for years in reached))
+
+
+def generation_years(scenario: TroutScenario) -> float:
+    """The IPM's generation time without harvest, as the IUCN asks for the undisturbed one."""
+    unfished = scenario.in_year(0).replace({"harvest.intensity": 0, "ipm.mesh": "fine"})
+    return ipm.generation_time(unfished) or math.nan
+
+
+def criterion_e(results: Results, generation: float) -> pd.DataFrame:
+    """A row per category, with the risk of extinction by its horizon and a verdict."""
+    curve, rows = results.risk_of(EXTINCTION).set_index("year"), []
+    for category, needed, years, generations in _CRITERION_E:
+        span = generations * generation if math.isfinite(generation) else 0
+        horizon = min(max(years, round(span)), _LONGEST_HORIZON)
+        judged = min(horizon, results.scenario.years)
+        risk = curve.loc[judged, ["probability", "lower", "upper", "unknown"]]
+        if risk["lower"] >= needed:  # risk only grows with time, so a short run can show this
+            verdict = "met"
+        elif judged < horizon:
+            verdict = "run too short"
+        else:
+            verdict = "not met" if risk["upper"] < needed else "too close to call"
+        row = {"category": category, "needed": needed, "horizon": horizon, "year": judged}
+        rows.append({**row, **risk, "verdict": verdict})
+    return pd.DataFrame(rows)
+
+
+def spawning_target(results: Results, kilograms: float) -> pd.DataFrame:
+    """The chance in each year that the spawners weigh at least this much, with its interval.
+
+    A replicate that passed max_fish counts as meeting the target, unless its fate is unknown.
+    """
+    blocks = [(kg[0] >= kilograms, capped) for kg, capped in results.blocks(["spawner_kg"])]
+    met, capped = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+    unknown = capped & results.replicates["fate_unknown"].to_numpy()[:, None]
+    met |= capped & ~unknown
+    per_draw = results.scenario.uncertainty.nested.per_draw
+    sizes = [effective_size(year, per_draw) for year in met.T]
+    return pd.DataFrame(
+        {
+            "year": results.scenario.census_years,
+            "probability": met.mean(axis=0),
+            "lower": exact_interval(met.mean(axis=0), sizes)[0],
+            "upper": exact_interval((met | unknown).mean(axis=0), sizes)[1],
+            "unknown": unknown.mean(axis=0),
+        }
+    )

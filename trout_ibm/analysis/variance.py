@@ -1,0 +1,69 @@
+"""Where the spread of outcomes comes from, in a nested design: parameters, years or chance."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from trout_ibm.runs.results import Results
+from trout_ibm.runs.risk import crossing_years
+
+Array = NDArray[np.float64]
+
+_BOOTSTRAPS = 1000
+
+
+def variance_shares(results: Results) -> pd.DataFrame:
+    """A row per outcome and source, with the share of the variance and its 95% interval.
+
+    The components are those of a nested analysis of variance, and the interval is a bootstrap
+    over parameter draws. It is empty unless the design is nested and has several draws.
+    """
+    nested, rows = results.scenario.uncertainty.nested, []
+    if 1 < nested.per_draw < len(results.replicates):
+        for name, values in _outcomes(results).items():
+            if np.ptp(values) > 0:
+                design = values.reshape(-1, nested.sequences, nested.repeats)
+                rows += [(name, *row) for row in split_variance(design, results.scenario.seed)]
+    return pd.DataFrame(rows, columns=["outcome", "source", "share", "lower", "upper"])
+
+
+def split_variance(values: Array, seed: int) -> list[tuple[str, float, float, float]]:
+    """Split the variance of values[draw, sequence, repeat]. Levels of one member are merged."""
+    draws, sequences, repeats = values.shape
+    sources = ["parameters", "years", "demographic chance"]
+    if sequences == 1:
+        sources, values = ["parameters and years", sources[2]], values[:, 0]
+    elif repeats == 1:
+        sources, values = [sources[0], "years and demographic chance"], values[:, :, 0]
+
+    # From the innermost level out: each one's variance within a draw, less what the inner adds.
+    within, spill = [], np.zeros(draws)
+    while values.ndim > 1:
+        spread = values.var(axis=-1, ddof=1).reshape(draws, -1).mean(axis=1)
+        within.insert(0, spread - spill)
+        spill, values = spread / values.shape[-1], values.mean(axis=-1)
+
+    def shares(chosen: NDArray[np.int64]) -> Array:
+        between = values[chosen].var(ddof=1) - spill[chosen].mean()
+        parts = np.maximum([between, *(level[chosen].mean() for level in within)], 0)
+        return parts / parts.sum() if parts.any() else parts * np.nan
+
+    generator = np.random.default_rng(seed)
+    again = [shares(generator.integers(draws, size=draws)) for _ in range(_BOOTSTRAPS)]
+    lower, upper = np.nanquantile(again, [0.025, 0.975], axis=0)
+    return list(zip(sources, shares(np.arange(draws)), lower, upper, strict=True))
+
+
+def _outcomes(results: Results) -> dict[str, Array]:
+    scenario, last = results.scenario, results.scenario.census_years[-1]
+    outcomes = {
+        f"Years to {level.measure} below {level.below:g} (never counts as {last + 1})": np.minimum(
+            crossing_years(results.replicates, level)[0], last + 1
+        )
+        for level in scenario.thresholds
+    }
+    final = [
+        np.where(capped[:, -1], scenario.max_fish, total[0, :, -1])
+        for total, capped in results.blocks(["total"])
+    ]
+    return outcomes | {f"log(1 + total) in year {last}": np.log1p(np.concatenate(final))}

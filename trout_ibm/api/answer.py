@@ -1,0 +1,61 @@
+"""What every result can do: print itself, draw its figures and write its report."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ipm_reference.parameters import InputError
+from trout_ibm.report.views import View
+from trout_ibm.runs.files import Folder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Answer:
+    """A result that lies in a folder, which is temporary unless the user named it."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+
+    @property
+    def folder(self) -> Path | None:
+        """Where the results were saved, if anywhere."""
+        return None if self._folder.temporary else self._folder.path
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One figure by name, by default the main one, as a matplotlib figure."""
+        charts = {chart.name: chart for chart in self._view.charts}
+        if name is not None and name not in charts:
+            raise InputError(f"There is no figure {name!r}. The figures are: {', '.join(charts)}.")
+        return charts[name or next(iter(charts))].draw()
+
+    def figures(self) -> dict[str, "Figure"]:
+        """All the figures, by name."""
+        return {chart.name: chart.draw() for chart in self._view.charts}
+
+    def save(self, out: str | Path, *, overwrite: bool = False) -> None:
+        """Copy the results to a folder, and write the report there."""
+        self._folder = self._folder.copy_to(out, overwrite=overwrite)
+        self._write_report()
+
+    def __str__(self) -> str:
+        where = f"\n\nResults and report.html are in {self.folder}" if self.folder else ""
+        return f"{self._view}{where}"
+
+    __repr__ = __str__
+
+    def _describe(self) -> View:
+        raise NotImplementedError
+
+    @cached_property
+    def _view(self) -> View:
+        return self._describe()
+
+    def _write_report(self) -> None:
+        """Write the page and figures, unless nobody could find them."""
+        from trout_ibm.report.page import write_report
+
+        if self.folder:
+            with self._folder.locked():
+                write_report(self._view, self._folder)

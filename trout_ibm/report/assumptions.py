@@ -1,0 +1,75 @@
+"""What a scenario of any model assumes: its departures from the defaults, and its guesses."""
+
+from ipm_reference.parameters import Key
+from trout_ibm.report.views import Grid
+from trout_ibm.runs.protocol import Runnable
+from trout_ibm.scenario.writing import cite, differences, spell
+
+_LABELS = ("name", "title", "source")
+_GUESSES = ("assumed", "inferred", "fitted")
+_LONGEST_LIST = 12
+
+
+def changed_keys(scenario: Runnable) -> list[Key]:
+    """The keys that are not at their defaults."""
+    return [key for key in differences(scenario, type(scenario)()) if key.name not in _LABELS]
+
+
+def departures(scenario: Runnable) -> Grid:
+    rows = [
+        (key.name, _brief(key.value), _brief(key.field.default), _meaning(key))
+        for key in changed_keys(scenario)
+    ]
+    return Grid(
+        f"{scenario.name}: what differs from the published model",
+        ("Key", "Here", "Default", "Meaning"),
+        rows,
+        "" if rows else "Nothing differs.",
+    )
+
+
+def guesses(scenario: Runnable) -> Grid:
+    rows = [
+        (key.name, _brief(key.value), cite(scenario.source_of(key)), _meaning(key))
+        for key in _in_use(scenario, (*_GUESSES, "literature"))
+    ]
+    return Grid(
+        f"{scenario.name}: values that were not measured in this population",
+        ("Key", "Value", "Basis", "Meaning"),
+        rows,
+        "A value that the scenario sets without a [[source]] is only as good as its author's.",
+    )
+
+
+def remarks(scenario: Runnable) -> list[str]:
+    """What a reader of the results must know about the inputs."""
+    changed = {key.name for key in changed_keys(scenario)}
+    notes = [note for _, table in scenario.file_tables() for note in table.notes]
+    if drawn := scenario.uncertainty.drawn_keys:
+        notes.append(f"Drawn for each replicate, whatever their own value: {', '.join(drawn)}.")
+    if own := [key for key in _in_use(scenario, _GUESSES) if key.name in changed]:
+        listed = (f"{k.name} = {_brief(k.value)} ({scenario.source_of(k).basis})" for k in own)
+        notes.append(f"Not measured: {'; '.join(listed)}.")
+    return notes + [
+        f"{name} has no effect, because {reason}."
+        for name, reason in scenario.idle_keys().items()
+        if name in changed or name in drawn
+    ]
+
+
+def _in_use(scenario: Runnable, bases: tuple[str, ...]) -> list[Key]:
+    idle = scenario.idle_keys()
+    return [
+        key
+        for key in scenario.walk()
+        if key.value and key.name not in idle and scenario.source_of(key).basis in bases
+    ]
+
+
+def _meaning(key: Key) -> str:
+    return f"{key.field.description}{f' ({key.unit})' if key.unit else ''}"
+
+
+def _brief(value: object) -> str:
+    long = isinstance(value, tuple) and len(value) > _LONGEST_LIST
+    return f"{len(value):,} values, in scenario.toml" if long else spell(value)  # type: ignore[arg-type]

@@ -1,0 +1,38 @@
+"""report.html: one file that works offline and prints well."""
+
+from base64 import b64encode
+
+import jinja2
+
+from trout_ibm.report import assumptions
+from trout_ibm.report.style import save_figure
+from trout_ibm.report.views import View
+from trout_ibm.runs.files import Folder
+
+REPORT = "report.html"
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("trout_ibm.report", "."),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def write_report(view: View, folder: Folder) -> None:
+    """Write the page, and each of its figures as files too."""
+    pictures = [
+        (chart, b64encode(save_figure(chart.draw(), folder, chart.name)).decode())
+        for chart in view.charts
+    ]
+    # Scenarios that are compared mostly share their guesses, so each set is listed once.
+    guesses = {tuple(grid.rows): grid for grid in map(assumptions.guesses, view.scenarios[::-1])}
+    page = _TEMPLATES.get_template("page.html").render(
+        view=view,
+        pictures=pictures,
+        departures=[assumptions.departures(scenario) for scenario in view.scenarios],
+        guesses=list(guesses.values())[::-1],
+        record=folder.record,
+    )
+    folder.write_text(REPORT, page)

@@ -1,0 +1,97 @@
+"""The unit of work: simulate some consecutive replicates, and encode their tables."""
+
+import math
+import threading
+import time
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from trout_ibm.runs.protocol import Outcome, Runnable, Simulator, Threshold, Trial
+from trout_ibm.runs.seeds import Trials
+
+TRAJECTORIES, REPLICATES = "trajectories.parquet", "replicates.parquet"
+
+
+class Batch(NamedTuple):
+    """Finished replicates, as the files of one part."""
+
+    replicates: range
+    files: dict[str, bytes]
+    seconds: float
+
+
+def run_batch(
+    scenario: Runnable, simulator: Simulator, replicates: range, stop: threading.Event
+) -> Batch:
+    """Simulate. Once `stop` is set this raises, so that cut-short replicates are never kept."""
+    started = time.perf_counter()
+    source = Trials(scenario, stop)
+    trials, outcomes = [source[replicate] for replicate in replicates], []
+    for trial in trials:
+        outcomes.append(simulator.run(trial))
+        if stop.is_set():
+            raise InterruptedError
+    tables = _tabulate(scenario, trials, outcomes) | _extra_tables(trials, outcomes)
+    files = {name: _encode(table) for name, table in tables.items()}
+    return Batch(replicates, files, time.perf_counter() - started)
+
+
+def first_year_column(threshold: Threshold) -> str:
+    """The column of replicates.parquet that says when a threshold was first crossed."""
+    return f"first_year_{threshold.measure}_below_{threshold.below:.15g}"
+
+
+def _tabulate(
+    scenario: Runnable, trials: list[Trial], outcomes: list[Outcome]
+) -> dict[str, pa.Table]:
+    years, measures = np.array(scenario.census_years), scenario.measures
+    replicate = np.array([trial.replicate for trial in trials])
+    values = np.full((len(measures), len(trials), len(years)), math.nan)
+    for i, outcome in enumerate(outcomes):
+        values[:, i, : len(outcome.censuses)] = outcome.censuses.T
+    capped = np.arange(len(years)) >= np.array([[len(one.censuses)] for one in outcomes])
+
+    trajectories = {"replicate": replicate.repeat(len(years)), "year": np.tile(years, len(trials))}
+    for measure, column in zip(measures, values.reshape(len(measures), -1), strict=True):
+        kind = pa.int64() if measure.whole else pa.float64()
+        trajectories[measure.name] = pa.array(column, mask=np.isnan(column)).cast(kind, safe=False)
+    trajectories["capped"] = capped.ravel()
+
+    def first_year(happened: Any) -> pa.Array:
+        return pa.array(years[happened.argmax(axis=1)], mask=~happened.any(axis=1))
+
+    nested, names = scenario.uncertainty.nested, [measure.name for measure in measures]
+    facts = {
+        "replicate": replicate,
+        "draw": replicate // nested.per_draw,
+        "sequence": replicate // nested.repeats,
+        **{key: [trial.drawn[key] for trial in trials] for key in trials[0].drawn},
+        **{
+            first_year_column(level): first_year(values[names.index(level.measure)] < level.below)
+            for level in scenario.thresholds
+        },
+        "first_year_capped": first_year(capped),
+        "fate_unknown": [one.fate_unknown for one in outcomes],
+        **{name: [one.facts[name] for one in outcomes] for name in outcomes[0].facts},
+    }
+    return {TRAJECTORIES: pa.table(trajectories), REPLICATES: pa.table(facts)}
+
+
+def _extra_tables(trials: list[Trial], outcomes: list[Outcome]) -> dict[str, pa.Table]:
+    pieces = defaultdict(list)
+    for trial, outcome in zip(trials, outcomes, strict=True):
+        for name, columns in outcome.tables.items():
+            table = pa.table(dict(columns))
+            replicate = pa.array(np.full(len(table), trial.replicate))
+            pieces[f"{name}.parquet"].append(table.add_column(0, "replicate", replicate))
+    return {name: pa.concat_tables(tables) for name, tables in pieces.items()}
+
+
+def _encode(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, use_dictionary=False, write_statistics=False)
+    return bytes(sink.getvalue())

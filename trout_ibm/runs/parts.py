@@ -1,0 +1,154 @@
+"""Finished replicates on disk: atomic parts while a run lasts, and whole tables once it ends."""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from trout_ibm.runs.batch import Batch
+from trout_ibm.runs.files import Folder, atomically, remove
+
+_MANIFEST = "part.json"
+_ROW_GROUP = 50_000
+
+
+class Part(NamedTuple):
+    """A folder with the tables of some consecutive replicates."""
+
+    replicates: range
+    path: Path
+    checksums: Mapping[str, str]
+
+
+class Parts:
+    """The parts of one run. A part that is damaged counts as not done."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._home = folder.own("parts")
+        self._home.mkdir(exist_ok=True)
+        self._keep_finished_tables()
+        found = [part for path in self._home.iterdir() if (part := _verified(path))]
+        self._parts: list[Part] = []
+        # A crash between joining and clearing leaves parts that overlap. The longer one serves.
+        for part in sorted(found, key=lambda part: (part.replicates.start, -len(part.replicates))):
+            if not self._parts or part.replicates.start >= self._parts[-1].replicates.stop:
+                self._parts.append(part)
+
+    def missing(self, wanted: range) -> list[range]:
+        """The stretches of replicates that are still to be run."""
+        gaps, start = [], wanted.start
+        for part in self._in_order():
+            gaps.append(range(start, part.replicates.start))
+            start = part.replicates.stop
+        return [gap for gap in (*gaps, range(start, wanted.stop)) if gap]
+
+    def add(self, batch: Batch) -> None:
+        checksums = {name: hashlib.sha256(data).hexdigest() for name, data in batch.files.items()}
+        part = self._new(batch.replicates, checksums)
+        with atomically(part.path) as unfinished:
+            _begin(unfinished, part)
+            for name, data in batch.files.items():
+                (unfinished / name).write_bytes(data)
+        self._parts.append(part)
+
+    def join(self, wanted: range) -> None:
+        """Write each table whole. The parts stay until `clear`."""
+        parts, checksums = self._in_order(), {}
+        for name in sorted({name for part in parts for name in part.checksums}):
+            pieces = [part.path / name for part in parts if name in part.checksums]
+            with atomically(self._folder.own(name)) as path:
+                _concatenate(pieces, path)
+            checksums[name] = checksum(self._folder.path / name)
+        self._folder.note(tables={"replicates": [wanted.start, wanted.stop], "sha256": checksums})
+
+    def clear(self) -> None:
+        remove(self._home)
+
+    def _in_order(self) -> list[Part]:
+        return sorted(self._parts, key=lambda part: part.replicates.start)
+
+    def _new(self, replicates: range, checksums: Mapping[str, str]) -> Part:
+        path = self._home / f"{replicates.start:09d}-{replicates.stop:09d}"
+        return Part(replicates, path, checksums)
+
+    def _keep_finished_tables(self) -> None:
+        """Make a part of a finished run's tables, so that more replicates can follow them."""
+        tables = self._folder.record.get("tables")
+        if not tables or not intact(self._folder.path, tables["sha256"]):
+            return
+        part = self._new(range(*tables["replicates"]), tables["sha256"])
+        remove(part.path)
+        with atomically(part.path) as unfinished:
+            _begin(unfinished, part)
+            for name in part.checksums:
+                try:
+                    os.link(self._folder.path / name, unfinished / name)
+                except OSError:  # a file system without hard links
+                    shutil.copyfile(self._folder.path / name, unfinished / name)
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def intact(folder: Path, checksums: Mapping[str, str]) -> bool:
+    """Whether the files are all there, as they were written."""
+    return all(
+        (folder / name).is_file() and checksum(folder / name) == expected
+        for name, expected in checksums.items()
+    )
+
+
+def _begin(folder: Path, part: Part) -> None:
+    folder.mkdir()
+    manifest = {
+        "replicates": [part.replicates.start, part.replicates.stop],
+        "sha256": part.checksums,
+    }
+    (folder / _MANIFEST).write_text(json.dumps(manifest), encoding="utf-8")
+
+
+def _verified(path: Path) -> Part | None:
+    """Read a part, or remove it if it is not whole."""
+    try:
+        manifest = json.loads((path / _MANIFEST).read_text(encoding="utf-8"))
+        part = Part(range(*manifest["replicates"]), path, manifest["sha256"])
+        if intact(path, part.checksums):
+            return part
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        pass
+    remove(path)
+    return None
+
+
+def _concatenate(pieces: list[Path], path: Path) -> None:
+    with pq.ParquetWriter(path, pq.read_schema(pieces[0]), compression="snappy") as writer:
+        for table in _even_groups(_batches(pieces)):
+            writer.write_table(table)
+
+
+def _batches(pieces: list[Path]) -> Iterator[pa.RecordBatch]:
+    for piece in pieces:
+        with pq.ParquetFile(piece, pre_buffer=False) as file:
+            yield from file.iter_batches(_ROW_GROUP, use_threads=False)
+
+
+def _even_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """Regroup rows, so that the file is the same however the work was divided."""
+    waiting: pa.Table | None = None
+    for batch in batches:
+        table = pa.Table.from_batches([batch])
+        waiting = table if waiting is None else pa.concat_tables([waiting, table])
+        while len(waiting) >= _ROW_GROUP:
+            yield waiting.slice(0, _ROW_GROUP).combine_chunks()
+            waiting = waiting.slice(_ROW_GROUP)
+    if waiting is not None and len(waiting):
+        yield waiting.combine_chunks()

@@ -1,0 +1,106 @@
+"""Reading a finished run."""
+
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from ipm_reference.parameters import InputError
+from trout_ibm.runs.batch import REPLICATES, TRAJECTORIES, first_year_column
+from trout_ibm.runs.files import Folder
+from trout_ibm.runs.parts import intact
+from trout_ibm.runs.protocol import Runnable
+from trout_ibm.runs.risk import Level, risk_table
+from trout_ibm.runs.summary import summarise
+
+SCENARIO, SUMMARY, RISK = "scenario.toml", "summary.csv", "risk.csv"
+_BLOCK_ROWS = 25_000
+
+
+class Results:
+    """The tables of one run, read when first asked for.
+
+    Only the parquet files are read, and checked first: a spreadsheet may have saved over the rest.
+    """
+
+    def __init__(self, scenario: Runnable, folder: Folder) -> None:
+        self.scenario = scenario
+        self.folder = folder
+        self._checksums: Mapping[str, str] = folder.record["tables"]["sha256"]
+
+    @cached_property
+    def trajectories(self) -> pd.DataFrame:
+        return self.table(TRAJECTORIES)
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        return self.table(REPLICATES)
+
+    @cached_property
+    def risk(self) -> pd.DataFrame:
+        return risk_table(self.scenario, self.replicates, self.scenario.thresholds)
+
+    def risk_of(self, level: Level) -> pd.DataFrame:
+        """The risk table of any threshold."""
+        years, column = np.array(self.scenario.census_years), first_year_column(level)
+        replicates = self.replicates
+        if column not in replicates:
+            below = (values[0] < level.below for values, _ in self.blocks([level.measure]))
+            first = [np.where(one.any(axis=1), years[one.argmax(axis=1)], np.nan) for one in below]
+            replicates = replicates.assign(**{column: np.concatenate(first)})
+        return risk_table(self.scenario, replicates, [level])
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        names = [measure.name for measure in self.scenario.measures]
+        scratch = None if self.folder.record["complete"] else self.folder.path
+        return summarise(self.scenario, self.blocks(names), scratch)
+
+    def has(self, name: str) -> bool:
+        return name in self._checksums
+
+    def table(self, name: str) -> pd.DataFrame:
+        return pq.read_table(self._checked(name)).to_pandas()
+
+    def blocks(
+        self, measures: Sequence[str]
+    ) -> Iterator[tuple[NDArray[np.float64], NDArray[np.bool_]]]:
+        """Yield values[measure, replicate, year] and capped[replicate, year], some at a time."""
+        years = len(self.scenario.census_years)
+        left = np.empty((len(measures) + 1, 0))
+        with pq.ParquetFile(self._checked(TRAJECTORIES), pre_buffer=False) as file:
+            columns = [*measures, "capped"]
+            for batch in file.iter_batches(_BLOCK_ROWS, columns=columns, use_threads=False):
+                rows = [batch[name].to_numpy(zero_copy_only=False) for name in columns]
+                left = np.hstack([left, np.array(rows, float)])
+                if whole := left.shape[1] // years * years:
+                    block, left = left[:, :whole].reshape(len(columns), -1, years), left[:, whole:]
+                    yield block[:-1], block[-1] == 1
+
+    def _checked(self, name: str) -> Path:
+        if not intact(self.folder.path, {name: self._checksums[name]}):
+            raise InputError(
+                f"{self.folder.path / name} is missing or has changed since it was written. "
+                f"To compute it again: trout-ibm run {self.folder.path} --out {self.folder.path} "
+                "--resume"
+            )
+        return self.folder.path / name
+
+
+def saved_scenario(folder: Folder, schemas: Mapping[str, type[Runnable]]) -> Runnable:
+    """The scenario that a folder's results came from."""
+    path = folder.path / SCENARIO
+    if not intact(folder.path, {SCENARIO: folder.record.get("scenario_sha256", "")}):
+        raise InputError(
+            f"{path} is missing or has been edited, so it may not be the scenario of these "
+            "results. Restore it, or run the scenario into a new folder."
+        )
+    values = tomllib.loads(path.read_text(encoding="utf-8"))
+    if values["model"] not in schemas:
+        raise InputError(f"{folder.path} holds results of the {values['model']} model.")
+    return schemas[values["model"]].parse(values)

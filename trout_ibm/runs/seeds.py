@@ -1,0 +1,72 @@
+"""Each replicate's random streams and parameter draw, from the seed and its index alone.
+
+Nothing depends on the number of replicates or on who runs them. Scenarios with one seed share
+their years and their draws, key by key, which is what makes paired comparisons sharp.
+"""
+
+import threading
+import zlib
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+
+from ipm_reference.parameters import InputError
+from trout_ibm.runs.protocol import Runnable, Trial
+
+_FISH, _ENVIRONMENT, _PARAMETERS, _DRAWS_TABLE = range(4)
+
+Kind = TypeVar("Kind", bound=Runnable)
+
+
+class Trials:
+    """The trials of a scenario, by replicate."""
+
+    def __init__(self, scenario: Runnable, stop: threading.Event | None = None) -> None:
+        self._scenario = scenario
+        self._nested = scenario.uncertainty.nested
+        self._stop = stop or threading.Event()
+
+    def __getitem__(self, replicate: int) -> Trial:
+        return Trial(
+            replicate,
+            self._drawn(replicate // self._nested.per_draw),
+            self._seed(replicate, _FISH),
+            self._seed(replicate // self._nested.repeats, _ENVIRONMENT),
+            self._stop,
+        )
+
+    def check_draws(self, replicates: range) -> None:
+        """Refuse a draw that is not a valid scenario now, rather than hours into the run."""
+        if self._scenario.uncertainty.drawn_keys:
+            for replicate in replicates[:: self._nested.per_draw]:
+                try:
+                    with_values(self._scenario, self[replicate].drawn)
+                except InputError as error:
+                    raise InputError(
+                        f"The draw for replicate {replicate} cannot be used: {error} Mend the "
+                        "table of draws, or narrow the distribution with low and high."
+                    ) from None
+
+    def _drawn(self, draw: int) -> dict[str, float]:
+        uncertainty, values = self._scenario.uncertainty, {}
+        for one in uncertainty.parameter:
+            seed = self._seed(draw, _PARAMETERS, zlib.crc32(one.key.encode()))
+            values[one.key] = one.quantile(np.random.default_rng(seed).random())
+        if rows := uncertainty.draws.rows:
+            row = draw % len(rows)
+            if uncertainty.draws.order == "random":
+                row = int(np.random.default_rng(self._seed(draw, _DRAWS_TABLE)).integers(len(rows)))
+            values.update(zip(uncertainty.draws.keys, rows[row], strict=True))
+        return values
+
+    def _seed(self, *purpose: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self._scenario.seed, spawn_key=purpose)
+
+
+def with_values(scenario: Kind, drawn: Mapping[str, float]) -> Kind:
+    """The scenario as one draw has it, with nothing left to draw."""
+    if not drawn:
+        return scenario
+    certain = {"parameter": (), "draws": {"keys": (), "rows": ()}}
+    return scenario.replace({**drawn, "uncertainty": certain})

@@ -1,0 +1,164 @@
+"""A whole run: check, simulate what is missing, and write the tables."""
+
+import hashlib
+import shutil
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from ipm_reference.parameters import InputError
+from trout_ibm.runs.compute import Compute
+from trout_ibm.runs.files import Folder
+from trout_ibm.runs.parts import Parts, intact
+from trout_ibm.runs.protocol import Runnable, Simulator
+from trout_ibm.runs.results import RISK, SCENARIO, SUMMARY, Results, saved_scenario
+from trout_ibm.runs.seeds import Trials
+from trout_ibm.scenario.writing import differences, spell, to_toml
+
+_FREE_TO_CHANGE = ("name", "title", "replicates")
+
+
+def prepare(scenario: Runnable, compute: Compute, replicates: range | None = None) -> Simulator:
+    """Raise every refusal that a run could meet, before any work."""
+    try:
+        with threadpool_limits(1):  # so that the start is the same on any number of cores
+            simulator = scenario.simulator()
+        compute.threads_for(scenario, simulator)
+        Trials(scenario).check_draws(replicates or range(scenario.replicates))
+    except InputError as error:
+        raise InputError(f"{scenario.name or 'The scenario'}: {error}", *error.keys) from None
+    return simulator
+
+
+def simulate(
+    scenario: Runnable,
+    out: str | Path | None = None,
+    *,
+    compute: Compute = Compute(),  # noqa: B008
+    overwrite: bool = False,
+    resume: bool = False,
+    replicate: int | None = None,
+) -> Results:
+    """Run a scenario of any model. With no `out`, the results last as long as the object."""
+    wanted = _wanted(scenario, replicate)
+    if out is not None:
+        Folder.check_free(out, overwrite=overwrite, resume=resume)
+    if not resume:
+        _check_disk(scenario, len(wanted), Path(out or tempfile.gettempdir()))
+    simulator = prepare(scenario, compute, wanted)
+    with Folder.claim(out, "run", overwrite=overwrite, resume=resume) as folder:
+        check_same(scenario, folder)
+        _check_same_replicates(folder, wanted)
+        finished = _is_finished(folder, wanted)
+        save_scenario(scenario, folder)
+        if finished:
+            compute.advance(len(wanted))
+            return Results(scenario, folder)
+        folder.note(complete=False, seed=scenario.seed, replicates=[wanted.start, wanted.stop])
+        parts = Parts(folder)
+        _fill(parts, scenario, simulator, wanted, compute)
+        parts.join(wanted)
+        results = Results(scenario, folder)
+        _write_csv_files(results)
+        parts.clear()
+    return results
+
+
+def save_scenario(scenario: Runnable, folder: Folder) -> None:
+    """Write scenario.toml. run.json learns what it says first, so a crash leaves no doubt."""
+    text = to_toml(scenario)
+    folder.note(
+        scenario_sha256=hashlib.sha256(text.encode()).hexdigest(),
+        scenario_identity=_identity(scenario),
+    )
+    folder.write_text(SCENARIO, text)
+
+
+def check_same(scenario: Runnable, folder: Folder) -> None:
+    """Refuse to add to results that came from another scenario."""
+    if folder.record.get("scenario_identity") in (None, _identity(scenario)):
+        return
+    saved = saved_scenario(folder, {scenario.model: type(scenario)})
+    changed = [
+        f"{key.name} = {spell(key.value)[:60]} here, and {spell(saved.get(key.name))[:60]} there"
+        for key in differences(scenario, saved)
+        if key.name not in _FREE_TO_CHANGE
+    ]
+    raise InputError(
+        f"{folder.path} holds results of another scenario: {'; '.join(changed[:5])}. "
+        "Only replicates may change on --resume. Use another folder."
+    )
+
+
+def _identity(scenario: Runnable) -> str:
+    keys = (f"{k.name}={spell(k.value)}" for k in scenario.walk() if k.name not in _FREE_TO_CHANGE)
+    return hashlib.sha256("\n".join(keys).encode()).hexdigest()
+
+
+def _wanted(scenario: Runnable, replicate: int | None) -> range:
+    if replicate is None:
+        return range(scenario.replicates)
+    if not 0 <= replicate < scenario.replicates:
+        raise InputError(
+            f"There is no replicate {replicate}: they go from 0 to {scenario.replicates - 1}."
+        )
+    return range(replicate, replicate + 1)
+
+
+def _check_same_replicates(folder: Folder, wanted: range) -> None:
+    begun = range(*folder.record.get("replicates", (wanted.start, wanted.stop)))
+    if begun.start != wanted.start or begun.stop > wanted.stop:
+        raise InputError(
+            f"{folder.path} was begun with replicates {begun.start} to {begun.stop - 1}, and this "
+            f"asks for {wanted.start} to {wanted.stop - 1}. --resume can only add to them."
+        )
+
+
+def _check_disk(scenario: Runnable, replicates: int, out: Path) -> None:
+    # The summary's scratch file holds every value once, in 8 bytes. Parquet needs far less.
+    needed = 8 * replicates * len(scenario.census_years) * len(scenario.measures)
+    out = out.expanduser().absolute()
+    free = shutil.disk_usage(next(path for path in (out, *out.parents) if path.exists())).free
+    if needed > free:
+        raise InputError(
+            f"replicates = {replicates:,} with years = {scenario.years:,} needs "
+            f"{needed / 1e6:,.0f} MB of disk, and {out} has {free / 1e6:,.0f} MB free."
+        )
+
+
+def _is_finished(folder: Folder, wanted: range) -> bool:
+    tables = folder.record.get("tables", {})
+    return bool(
+        folder.record["complete"]
+        and tables["replicates"] == [wanted.start, wanted.stop]
+        and intact(folder.path, tables["sha256"])
+        and (folder.path / SUMMARY).exists()
+    )
+
+
+def _fill(
+    parts: Parts, scenario: Runnable, simulator: Simulator, wanted: range, compute: Compute
+) -> None:
+    gaps = parts.missing(wanted)
+    if gaps and compute.client is None:
+        simulator.warm_up()  # in this thread, where Ctrl-C can reach the compiler
+    with (
+        compute.tracking(scenario.name, len(wanted)) as tracked,
+        threadpool_limits(1),
+        closing(compute.batches(scenario, simulator, gaps)) as batches,
+    ):
+        tracked.advance(len(wanted) - sum(map(len, gaps)))
+        for batch in batches:
+            parts.add(batch)
+            tracked.advance(len(batch.replicates))
+
+
+def _write_csv_files(results: Results) -> None:
+    scenario, folder = results.scenario, results.folder
+    folder.write_csv(SUMMARY, results.summary)
+    if scenario.thresholds:
+        folder.write_csv(RISK, results.risk)
+    if drawn := scenario.uncertainty.drawn_keys:
+        folder.write_csv("draws.csv", results.replicates[["replicate", "draw", *drawn]])

@@ -1,0 +1,79 @@
+"""Means and exact quantiles over replicates, without holding the trajectories in memory."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from trout_ibm.runs.protocol import Runnable
+
+Array = NDArray[np.float64]
+
+QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
+_WORKING_BYTES = 4_000_000
+
+
+def summarise(
+    scenario: Runnable, blocks: Iterable[tuple[Array, NDArray[np.bool_]]], scratch: Path | None
+) -> pd.DataFrame:
+    """A row per year and measure, from blocks of values[measure, replicate, year] and capped.
+
+    A capped replicate is larger than all others in the quantiles of an abundance, which are inf
+    where it decides them. Its years have no mean, and no quantiles of other measures.
+    """
+    years, measures = scenario.census_years, scenario.measures
+    capped = np.zeros(len(years), np.int64)
+
+    def by_cell() -> Iterator[Array]:
+        for values, stopped in blocks:
+            capped[:] += stopped.sum(axis=0)
+            cells = np.where(stopped, np.inf, values).transpose(2, 0, 1)
+            yield cells.reshape(len(years) * len(measures), -1)
+
+    rows = np.concatenate([_statistics(cells) for cells in _regroup(by_cell(), scratch)])
+    table = pd.DataFrame(rows, columns=["mean", "sd", *QUANTILES])
+    table.insert(0, "year", np.repeat(years, len(measures)))
+    table.insert(1, "measure", [measure.name for measure in measures] * len(years))
+    table["capped"] = capped.repeat(len(measures))
+    other = np.tile([measure.kind != "abundance" for measure in measures], len(years))
+    table.loc[table["capped"] > 0, ["mean", "sd"]] = np.nan
+    table.loc[(table["capped"] > 0) & other, list(QUANTILES)] = np.nan
+    return table
+
+
+def _regroup(blocks: Iterable[Array], scratch: Path | None) -> Iterator[Array]:
+    """Turn all cells of a few replicates at a time into a few cells of all, by way of a file."""
+    with tempfile.SpooledTemporaryFile(_WORKING_BYTES, dir=scratch and str(scratch)) as file:
+        places, n_cells = [], 0
+        for block in blocks:
+            n_cells, n = block.shape
+            places.append((file.tell(), n))
+            file.write(np.ascontiguousarray(block).data.cast("B"))
+        at_once = max(1, _WORKING_BYTES // (8 * sum(n for _, n in places)))
+        for first in range(0, n_cells, at_once):
+            cells, pieces = min(at_once, n_cells - first), []
+            for start, n in places:
+                file.seek(start + 8 * first * n)
+                pieces.append(np.frombuffer(file.read(8 * cells * n)).reshape(cells, n))
+            yield np.concatenate(pieces, axis=1)
+
+
+def _statistics(cells: Array) -> Array:
+    """Mean, SD and quantiles of each row, leaving out NaN. The quantiles are R's default kind."""
+    cells.sort(axis=1)
+    known = ~np.isnan(cells)
+    n = known.sum(axis=1, keepdims=True)
+    position = np.maximum(n - 1, 0) * np.array(list(QUANTILES.values()))
+    low, high = (
+        np.take_along_axis(cells, near(position).astype(int), axis=1)
+        for near in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        quantiles = np.where(low == high, low, low + position % 1 * (high - low))
+        mean = cells.sum(axis=1, where=known, keepdims=True) / n
+        squares = np.square(cells - mean).sum(axis=1, where=known, keepdims=True)
+        sd = np.where(n > 1, np.sqrt(squares / (n - 1)), np.nan)
+    return np.hstack([mean, sd, quantiles])

@@ -1,0 +1,52 @@
+"""Looking inside a replicate: every fish, or the number of fish by length."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ipm_reference.parameters import ORIGINS, STAGES
+from trout_ibm.engine.fish import BORN, LENGTH, SPAWNINGS
+from trout_ibm.engine.population import Population
+
+LENGTH_CLASS_MM = 20
+
+
+def census(population: Population) -> pa.Table:
+    """A row for each fish. The age of a starting fish is null unless her file gave it."""
+    tables = []
+    for origin, origin_name in enumerate(ORIGINS):
+        for stage, stage_name in enumerate(STAGES):
+            fish = population.fish(origin, stage)
+            n, age = fish.shape[1], population.year - fish[BORN]
+            spawnings = fish[SPAWNINGS] if len(fish) > SPAWNINGS else np.zeros(n)
+            columns = {
+                "year": np.full(n, population.year),
+                "length_mm": fish[LENGTH].astype(float),
+                "age": pa.array(age, mask=np.isnan(age)).cast(pa.int64(), safe=False),
+                "stage": pa.repeat(stage_name, n),
+                "origin": pa.repeat(origin_name, n),
+                "spawnings": spawnings.astype(np.int64),
+            }
+            tables.append(pa.table(columns))
+    return pa.concat_tables(tables)
+
+
+def lengths(population: Population) -> pa.Table:
+    """Females by stage and length class, which `length_mm` gives the lower end of."""
+    columns: dict[str, list[Any]] = {"stage": [], "length_mm": [], "females": []}
+    for stage, name in enumerate(STAGES):
+        both = [population.fish(origin, stage)[LENGTH] for origin in range(len(ORIGINS))]
+        counts = np.bincount((np.concatenate(both) / LENGTH_CLASS_MM).astype(np.int64))
+        (classes,) = counts.nonzero()
+        columns["stage"] += [name] * len(classes)
+        columns["length_mm"] += list(classes * LENGTH_CLASS_MM)
+        columns["females"] += list(counts[classes])
+    kinds = {
+        "year": pa.int64(),
+        "stage": pa.string(),
+        "length_mm": pa.int64(),
+        "females": pa.int64(),
+    }
+    year = [population.year] * len(columns["stage"])
+    return pa.table({"year": year, **columns}, schema=pa.schema(kinds))
