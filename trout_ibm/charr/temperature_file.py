@@ -29,12 +29,13 @@ _NAMES = (
     *("temperatur", "vanntemperatur", "vattentemperatur", "wassertemperatur"),
 )
 _DEPTH_NAMES = ("depth", "dyp", "dybde", "djup", "tiefe", "z")
-_NOT_WATER = {"air", "luft", "soil", "cd", "code", "flag", "quality", "min", "max", "sd"}
+_AIR = ("air", "luft", "tair")
+_NOT_WATER = {"soil", "cd", "code", "flag", "quality", "min", "max", "sd"}
 # Each unit's freezing point, and its degrees to one of Celsius.
 _SCALES = {"": (0.0, 1.0), "celsius": (0.0, 1.0), "fahrenheit": (32.0, 1.8), "kelvin": (273.15, 1)}
 _METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "ft": 0.3048}
 # rLakeAnalyzer's wtr_0.5, or any heading with metres, as temp_2m. A bare temp_2 may be a logger.
-_DEPTH_IN_HEADING = re.compile(r"^wtr_(\d+(?:\.\d+)?)$|(?<![\d.,])(\d+(?:[.,]\d+)?) ?m(?![a-z])")
+_DEPTH_IN_HEADING = re.compile(r"^wtr_(\d+(?:\.\d+)?)$|(?<![\d.,])(\d+(?:[.,]\d+)?)[ _]?m(?![a-z])")
 
 
 class Series(NamedTuple):
@@ -103,8 +104,8 @@ def _temperature_column(table: DataTable) -> Column:
 
 def _is_water_temperature(column: Column) -> bool:
     words = set(column.words)
-    named = bool(words & set(_NAMES)) or (bool(column.unit) and column.unit in _SCALES)
-    return named and not words & _NOT_WATER and not column.words[0].startswith(("air", "luft"))
+    named = bool(words & set(_NAMES)) or _degree(column.unit) in ("celsius", "fahrenheit")
+    return named and not any(word in _NOT_WATER or word.startswith(_AIR) for word in words)
 
 
 def _columns_by_depth(table: DataTable) -> dict[float, Column]:
@@ -128,19 +129,23 @@ def _columns_by_depth(table: DataTable) -> dict[float, Column]:
 
 def _limits(table: DataTable, column: Column) -> dict[str, float]:
     """The range of lake temperatures, in the column's unit."""
-    unit = "" if column.unit == "m" else column.unit  # the metres of temp_2_m are its depth
-    if unit not in _SCALES:
+    if _degree(column.unit) not in _SCALES:
         raise InputError(
-            f"{table.source}, column {quote(column.heading)}: {quote(unit)} is not a unit of "
-            "temperature. Write °C, °F or K in the heading."
+            f"{table.source}, column {quote(column.heading)}: {quote(column.unit)} is not a unit "
+            "of temperature. Write °C, °F or K in the heading."
         )
-    freezing, degrees = _SCALES[unit]
+    freezing, degrees = _SCALES[_degree(column.unit)]
     return {"at_least": freezing + COLDEST * degrees, "at_most": freezing + WARMEST * degrees}
 
 
 def _in_celsius(series: DailySeries) -> DailySeries:
-    freezing, degrees = _SCALES.get(series.unit, _SCALES["celsius"])
+    freezing, degrees = _SCALES[_degree(series.unit)]
     return DailySeries(series.days, (series.values - freezing) / degrees, "celsius")
+
+
+def _degree(unit: str) -> str:
+    """The metres of a heading such as `Temp 2 m (°C)` are its depth, and not its unit."""
+    return "" if unit == "m" else unit.removeprefix("m and ")
 
 
 def _metres_down(table: DataTable, column: Column) -> float:

@@ -1,0 +1,66 @@
+"""The charr model, as `runs` drives it."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from trout_ibm.charr.population import Lake, Population
+from trout_ibm.charr.scenario import MEASURES, CharrScenario
+from trout_ibm.runs.protocol import Outcome, Trial
+from trout_ibm.runs.seeds import with_values
+
+# A record takes 20 bytes. The rest is spare room, and the copy made while the records move.
+_BYTES_PER_FISH = 50
+
+
+class CharrSimulator:
+    """A charr scenario that is ready to run."""
+
+    def __init__(self, scenario: CharrScenario) -> None:
+        self._scenario = scenario
+        self._lake = lru_cache(maxsize=8)(self._lake_for)
+        self.bytes_needed = float(_BYTES_PER_FISH * scenario.max_fish)
+
+    def warm_up(self) -> None:
+        empty = self._scenario.replace({"start.fish": 0, "years": 1})
+        Population(Lake.of(empty), np.random.SeedSequence(0)).advance(1)
+
+    def run(self, trial: Trial) -> Outcome:
+        scenario = self._scenario
+        population = Population(self._lake(tuple(trial.drawn.items())), trial.fish_seed)
+        snapshots = []
+        for steps in (*range(0, scenario.years, scenario.ages_every), scenario.years):
+            population.advance(steps, trial.stop)
+            if population.steps == steps and not population.capped:
+                by_age = population.by_age()
+                year = np.full(len(by_age["age"]), scenario.census_years[steps])
+                snapshots.append({"year": year, **by_age})
+        ages = {
+            name: pa.array(np.concatenate([one[name] for one in snapshots]), from_pandas=True)
+            for name in snapshots[0]
+        }
+        # Warming may yet carry the water past the optimum, so no stock is safe for being large.
+        return Outcome(measures_of(population.censuses), population.capped, tables={"ages": ages})
+
+    def _lake_for(self, drawn: tuple[tuple[str, float], ...]) -> Lake:
+        return Lake.of(with_values(self._scenario, dict(drawn)) if drawn else self._scenario)
+
+
+def measures_of(sums: NDArray[Any]) -> NDArray[np.float64]:
+    """From the censuses to a column for each of MEASURES. A mean over no fish is NaN."""
+    with np.errstate(invalid="ignore"):
+        columns = {
+            "total": sums["total"],
+            "mature": sums["mature"],
+            "recruits": sums["recruits"],
+            "biomass_kg": sums["kg"],
+            "yield_kg": sums["caught_kg"],
+            "mean_age": sums["ages"] / sums["total"],
+            "catch_mean_age": sums["caught_ages"] / sums["caught"],
+            "catch_immature_share": 1 - sums["caught_mature"] / sums["caught"],
+            "length_age4_cm": sums["cm_at_age_4"] / sums["aged_4"],
+        }
+    return np.column_stack([columns[measure.name] for measure in MEASURES])
