@@ -1,0 +1,30 @@
+"""`trout-ibm ipm`"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trout_ibm.cli import options
+
+
+def ipm(
+    scenario: options.Scenario,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write the tables and a projection, as CSV files."),
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Print the deterministic answer: λ, the stable stages, the equilibrium and elasticities."""
+    from trout_ibm.api import ipm as api
+
+    result = api.ipm(options.load(scenario, settings))
+    if out:
+        result.save(out, overwrite=overwrite)
+        print(f"The tables are in {out}", file=sys.stderr)
+    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)

@@ -1,0 +1,25 @@
+"""`trout-ibm reproduce`"""
+
+from typing import Annotated
+
+import typer
+
+from trout_ibm.cli import options
+
+
+def reproduce(
+    paper: Annotated[
+        str | None,
+        typer.Argument(help="The first author: nater, stubberud or smalas.", show_default="all"),
+    ] = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    grid_points: Annotated[
+        int, typer.Option(metavar="N", help="Points along each side of a grid. Fewer is faster.")
+    ] = 51,
+) -> None:
+    """Compute the papers' tables and figures, and print their values beside ours."""
+    from trout_ibm.api import reproduce as api
+
+    folder = options.folder_for(out, paper or "papers")
+    print(api.reproduce(paper, out=folder, overwrite=overwrite, grid_points=grid_points))

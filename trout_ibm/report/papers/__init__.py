@@ -1,0 +1,1 @@
+"""The papers' figures. Each paper has a module with a `figures` function."""
