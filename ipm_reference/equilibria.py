@@ -7,6 +7,8 @@ from ipm_reference.distribution import Distribution
 from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import InputError, Parameters, References
 
+NOBODY = 1e-6  # expected females
+
 
 def equilibrium(p: Parameters) -> Distribution | None:
     """The population that the management of year 0 holds constant in average years.
@@ -59,7 +61,7 @@ def _fill(p: Parameters, historical: Distribution | None, periods: list[Paramete
         large = historical.at_least(p.lengths.large_mm)
         found = [*historical.spawners.tolist(), *historical.juveniles.tolist(), large]
     filled = {
-        name: getattr(p.density.reference, name) or value or math.nan
+        name: getattr(p.density.reference, name) or (value if value > NOBODY else math.nan)
         for name, value in zip(References._fields, found, strict=True)
     }
     for name, user in _needed(periods).items():

@@ -11,6 +11,8 @@ from ipm_reference.kernel import NO_FEEDBACK, Feedback, Kernel
 from ipm_reference.parameters import Parameters, References
 from ipm_reference.states import JUVENILES, Array, by_reach
 
+MOST = 1e20  # times a reference: far beyond certain death, and it keeps hazards finite
+
 
 def active_feedbacks(p: Parameters) -> list[str]:
     """The keys that make rates depend on numbers, under `p`'s own management."""
@@ -92,10 +94,10 @@ def fishing_effort(fish: Array, kernel: Kernel, references: References) -> float
     if not p.harvest.effort_response or math.isnan(references.large):
         return 1.0
     large = float(fish[..., kernel.mesh.lengths >= p.lengths.large_mm].sum())
-    # The ceiling is far beyond certain capture, and keeps the power finite.
-    return min(large / references.large, 1e20) ** p.harvest.effort_response
+    return min(large / references.large, MOST) ** p.harvest.effort_response
 
 
 def _proportional(strength: float, now: Array, usual: tuple[float, float]) -> Array:
-    ratio = np.where(np.isnan(usual), 1.0, now / np.array(usual))
+    level = np.array(usual)
+    ratio = np.where(np.isnan(level), 1.0, np.minimum(now, MOST * level) / level)
     return np.maximum(0, 1 + strength * (ratio - 1))

@@ -137,7 +137,8 @@ def _survival_grid(points: int) -> pd.DataFrame:
 
 def _mitigation_grids(effort: Effort) -> pd.DataFrame:
     """Figures 5 and S1.6 to S1.8."""
-    cuts, found = np.linspace(0, 1, effort.grid_points).round(12), {}
+    cuts = np.linspace(0, 1, effort.grid_points).round(12)
+    found: dict[tuple[str, float], pd.DataFrame] = {}
     for (name, (lever, besides)), penalty in product(MITIGATIONS.items(), PENALTIES):
         effort.say(f"grid {len(found) + 1} of {len(MITIGATIONS) * len(PENALTIES)}")
         rates = surface(

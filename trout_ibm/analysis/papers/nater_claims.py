@@ -12,12 +12,16 @@ from trout_ibm.analysis.papers.claims import Claim
 from trout_ibm.analysis.papers.nater_design import PENALTIES, RULES, with_penalty
 
 NOTES = (
-    "The coefficients are those in the authors' code, and nothing is fitted. The penalty multiplies "
-    "the early hazard below the dam.",
+    "The coefficients are those in the authors' code, and nothing is fitted. The penalty "
+    "multiplies the early hazard below the dam.",
     "The paper prints the slot rule inverted: harvest is allowed only from 500 to 700 mm. Its row "
     '"x < 700" protects the fish above 700 mm.',
     "The authors draw the stocked smolts' lengths once at random. We use their distribution.",
-    "In Figure S3.2 the ranges of the three slopes, from none to twice the chosen one, are assumed.",
+    "Our sensitivity to the dam includes the smolts released above it. The authors' code holds "
+    "those fixed, so its bar in Figures 3a and S1.3 is shorter.",
+    "In Figures 5b and S1.8 a cut of 100% makes λ about 1 at any harvest, because the longest fish "
+    "then almost never die. That is an artefact of the model.",
+    "In Figure S3.2 the three slopes run from none to twice the chosen one, which is assumed.",
 )
 OUR_READING = (
     "The code of Supplement S5 is not public, so the proportional feedback is our reading of it."
@@ -186,7 +190,8 @@ def _feedback_strengths(table: pd.DataFrame) -> Iterator[Claim]:
 
 def _feedback_and_rules(table: pd.DataFrame) -> Iterator[Claim]:
     runs = table.query("below_dam_penalty == 1 and feedback != 'early' and strength == 0.75")
-    left = _relative_to_stocked(runs, ["harvest"]).total
+    shares = _relative_to_stocked(runs, ["harvest"])
+    left, large = shares.total, shares.large["none"]
     ranked = left.drop("none").sort_values(ascending=False).index
     paper, ours = "slot > min > max > current", " > ".join(rule.split()[0] for rule in ranked)
     yield _in_s5("Both at 0.75: rules by total", paper, ours, ours == paper)
@@ -196,3 +201,4 @@ def _feedback_and_rules(table: pd.DataFrame) -> Iterator[Claim]:
     cycle = unfished.iloc[-20:] / unfished.iloc[0]
     ours, near = f"{cycle.min():.0%} to {cycle.max():.0%}", abs(cycle.mean() - 1) <= 0.2
     yield _in_s5("Both at 0.75, no harvest: total", "cycles near stocked", ours, near)
+    yield _in_s5("Both at 0.75, no harvest: large fish", "below stocked", f"{large:.0%}", large < 1)

@@ -84,7 +84,8 @@ def _spawners() -> pd.DataFrame:
 
 def _surfaces(effort: Effort) -> pd.DataFrame:
     """Figure 4."""
-    steps, found = np.linspace(0, 1, effort.grid_points).round(12), {}
+    steps = np.linspace(0, 1, effort.grid_points).round(12)
+    found: dict[str, pd.DataFrame] = {}
     for mothers in MOTHERS:
         effort.say(f"grid {len(found) + 1} of {len(MOTHERS)}")
         rates = surface(

@@ -116,7 +116,7 @@ def _rules_by_penalty(runs: pd.DataFrame, measures: list[str], *, log: bool = Fa
     for ax, (penalty, run, measure) in zip(axes, panels, strict=True):
         _through_time(ax, run, "harvest", measure, log=log)
         ax.set_title(LABELS[penalty])
-    axes[0].legend(loc="lower left")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
 
 

@@ -40,7 +40,7 @@ def _distributions(table: pd.DataFrame) -> Figure:
                 ax.plot(
                     fish.length_mm, line, dashes, color=colour, label=f"{label}, {reach} the dam"
                 )
-        ax.set(title=f"{letter}. {case.capitalize()}", xlim=(300, 1100))
+        ax.set(title=f"{letter}. {case.capitalize()}", xlim=(300, 1250))
     figure.supxlabel("Length (mm)", fontsize=10)
     figure.supylabel("Share of spawners (% per mm)", fontsize=10)
     axes[0, 1].legend()
