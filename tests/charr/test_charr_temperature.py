@@ -47,7 +47,8 @@ def assert_days(temperature, expected):
 
 
 def test_the_synthetic_year_has_its_mean_and_warms_most_in_summer():
-    years = CharrScenario().replace({"warming": WARMING}).daily_celsius(range(1950, 2201, 50))
+    keys = {"season.mean_celsius": 4.4, "warming": WARMING, "warming.summer_share": 0.2}
+    years = CharrScenario().replace(keys).daily_celsius(range(1950, 2201, 50))
     np.testing.assert_allclose(np.mean(years, axis=1), [4.4, 4.4, 5.4, 6.4, 6.4, 6.4])
     assert years[0].argmax() + 1 == 222
     rise = years[3] - years[1]
@@ -188,7 +189,7 @@ def test_a_file_that_cannot_be_trusted_is_refused(read, lake, options, said):
         ({"fishing.mortality": -0.1}, "fishing.mortality"),
         ({"growth.optimum_celsius": 21}, "must be below max_celsius = 20"),
         ({"growth.birth_length_cm": 60}, "must be below max_length_cm = 50"),
-        ({"season.winter_celsius": 5}, "mean_celsius = 4.4"),
+        ({"season.winter_celsius": 5}, "must not be above mean_celsius"),
         ({"warming.celsius": [1]}, "equally long"),
         ({"warming": {"years": [2100, 2000], "celsius": [1, 0]}}, "rising order"),
         ({"warming": {"years": [2100], "celsius": [150]}}, "-20 to 20"),

@@ -1,5 +1,6 @@
 """The water that the charr live in: a synthetic year or a measured series, and its warming."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any, ClassVar, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import field_validator, model_validator
 
-from ipm_reference.parameters import InputError, Source, Table, key
+from ipm_reference.parameters import InputError, Table, key
 from trout_ibm.charr.parameters import ASSUMED, FITTED, GIVEN
 from trout_ibm.charr.temperature_file import COLDEST, WARMEST, read_temperature
 from trout_ibm.inputs import DateOrder
@@ -15,16 +16,14 @@ from trout_ibm.scenario.file_table import FileTable
 
 Days = NDArray[np.float64]
 
-_BUILT_IN = Source("fitted", "in the built-in scenarios; only RCP8.5's 1.5 °C in 2100 is given")
-
 
 class Season(Table):
     """A synthetic year: a bell-shaped summer on a constant winter."""
 
-    mean_celsius: float = key(4.4, "Mean of the year, before warming", "°C", GIVEN, ge=0, le=30)
+    mean_celsius: float = key(4.74, "Mean of the year, before warming", "°C", FITTED, ge=0, le=30)
     winter_celsius: float = key(1.0, "Under the ice", "°C", ASSUMED, ge=0, le=30)
     warmest_day: float = key(222.0, "The peak of summer", "day of year", ASSUMED, ge=1, le=365)
-    width_days: float = key(45.0, "SD of the summer's bell", "days", FITTED, ge=10, le=365)
+    width_days: float = key(46.6, "SD of the summer's bell", "days", FITTED, ge=10, le=365)
 
     def summer(self, days: int) -> Days:
         """The bell on each day of a year, scaled to a mean of 1."""
@@ -51,10 +50,10 @@ class Warming(Table):
     """The rise of the yearly mean: straight lines between the years given, and level outside."""
 
     years: tuple[int, ...] = key((), "The years whose warming is given", "calendar year")
-    celsius: tuple[float, ...] = key((), "The warming in each of them", "°C", _BUILT_IN)
+    celsius: tuple[float, ...] = key((), "The warming in each of them", "°C")
     scale: float = key(1.0, "Multiplies the warming; 0 switches it off", ge=-10, le=10)
     summer_share: float = key(
-        0.2, "The part that follows the summer's bell; the rest is even", "", FITTED, ge=0, le=1
+        0.0, "The part that follows the summer's bell; the rest is even", "", FITTED, ge=0, le=1
     )
 
     def in_year(self, year: int) -> float:
@@ -135,7 +134,7 @@ class Climate(Table):
     warming: Warming = Warming()
     temperature: Temperature = Temperature()
 
-    def daily_celsius(self, years: range) -> list[Days]:
+    def daily_celsius(self, years: Iterable[int]) -> list[Days]:
         """Each day's temperature in each of these calendar years.
 
         A measured year keeps its place in the calendar, and the series repeats before and after.

@@ -13,7 +13,7 @@ from ipm_reference.parameters import InputError, Source, Table, key
 GIVEN = Source("given", "Smalås et al. 2020")
 FITTED = Source("fitted", "to results printed by Smalås et al. 2020; not their value")
 ASSUMED = Source("assumed", "Smalås et al. 2020 print no value")
-_PAULY = Source("assumed", "Pauly's equation, with the inputs of Smalås et al. 2020")
+_PAULY = Source("assumed", "0.18 is from Pauly's equation and the inputs of Smalås et al. 2020")
 
 
 class Start(Table):
@@ -29,8 +29,8 @@ class Mortality(Table):
     """Natural mortality: rate · (length / reference_length_cm) ^ -exponent."""
 
     rate: float = key(0.18, "Mr, mortality at the reference length", "1/year", _PAULY, ge=0, le=100)
-    reference_length_cm: float = key(10.0, "Lr, the reference length", "cm", FITTED, ge=0.1, le=500)
-    exponent: float = key(0.59, "c, how fast mortality falls with length", "", FITTED, ge=0, le=5)
+    reference_length_cm: float = key(9.13, "Lr, the reference length", "cm", FITTED, ge=0.1, le=500)
+    exponent: float = key(0.776, "c, how fast it falls with length", "", FITTED, ge=0, le=5)
 
 
 class Fishing(Table):
@@ -40,18 +40,18 @@ class Fishing(Table):
     unselective: float = key(
         0.0, "F0, further fishing mortality at every length", "1/year", ASSUMED, ge=0, le=100
     )
-    steepness: float = key(0.85, "F2, how sharply the nets select", "1/cm", FITTED, gt=0, le=100)
+    steepness: float = key(0.963, "F2, how sharply the nets select", "1/cm", FITTED, gt=0, le=100)
     half_length_cm: float = key(
-        26.2, "F3, the length that suffers half of F1", "cm", FITTED, ge=0, le=500
+        25.1, "F3, the length that suffers half of F1", "cm", FITTED, ge=0, le=500
     )
 
 
 class Maturation(Table):
     """The reaction norm: half of the immature mature at intercept_cm + slope · age."""
 
-    intercept_cm: float = key(57.6, "i, that length at age 0", "cm", FITTED, ge=-1000, le=1000)
-    slope: float = key(-6.0, "s, its change with age", "cm/year", FITTED, ge=-100, le=100)
-    width_cm: float = key(3.5, "d, the width of the norm", "cm", FITTED, ge=0.001, le=1000)
+    intercept_cm: float = key(42.9, "i, that length at age 0", "cm", FITTED, ge=-1000, le=1000)
+    slope: float = key(-3.42, "s, its change with age", "cm/year", FITTED, ge=-100, le=100)
+    width_cm: float = key(2.4, "d, the width of the norm", "cm", FITTED, ge=0.001, le=1000)
 
 
 class Growth(Table):
@@ -104,7 +104,7 @@ class Recruitment(Table):
         1000.0, "Rmax, which only sets the size of the stock", "fish", ASSUMED, gt=0, le=1e12
     )
     half_saturation: float = key(
-        83.0, "The eggs that give half of Rmax, as a multiple of Rmax", "", FITTED, gt=0, le=1e12
+        38.7, "The eggs that give half of Rmax, as a multiple of Rmax", "", FITTED, gt=0, le=1e12
     )
 
 

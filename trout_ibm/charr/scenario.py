@@ -50,6 +50,38 @@ class CharrScenario(Climate, Parameters, Runnable):
     def thresholds(self) -> Sequence[Threshold]:
         return (_Extinction(),)
 
+    @property
+    def saved_years(self) -> list[int]:
+        """The years of ages.parquet."""
+        return [*self.census_years[: -1 : self.ages_every], self.census_years[-1]]
+
+    @property
+    def fished(self) -> bool:
+        drawn = {"fishing.mortality", "fishing.unselective"} & set(self.uncertainty.drawn_keys)
+        return bool(self.fishing.mortality or self.fishing.unselective or drawn)
+
+    @property
+    def repeats_series(self) -> bool:
+        """Whether some year of the run lies outside the measured temperatures."""
+        run, measured = self.census_years, self.temperature.series_years
+        return bool(measured) and not (run[0] in measured and run[-1] in measured)
+
+    def idle_keys(self) -> dict[str, str]:
+        idle = {}
+        if not (self.fishing.mortality or "fishing.mortality" in self.uncertainty.drawn_keys):
+            nets = ("fishing.steepness", "fishing.half_length_cm")
+            idle |= dict.fromkeys(nets, "fishing.mortality = 0")
+        if not self.warming.years:
+            idle |= dict.fromkeys(("warming.scale", "warming.summer_share"), "warming.years = []")
+        if self.temperature.series_years:
+            season = ("season.mean_celsius", "season.winter_celsius")
+            idle |= dict.fromkeys(season, "a series of temperatures is given")
+            if not self.repeats_series:
+                shape = ("season.warmest_day", "season.width_days")
+                warming = (found.name for found in self.warming.walk("warming."))
+                idle |= dict.fromkeys((*shape, *warming), "the series covers every year of the run")
+        return idle
+
     def simulator(self) -> Simulator:
         from trout_ibm.charr.simulator import CharrSimulator
 

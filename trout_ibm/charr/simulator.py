@@ -32,12 +32,12 @@ class CharrSimulator:
         scenario = self._scenario
         population = Population(self._lake(tuple(trial.drawn.items())), trial.fish_seed)
         snapshots = []
-        for steps in (*range(0, scenario.years, scenario.ages_every), scenario.years):
+        for year in scenario.saved_years:
+            steps = year - scenario.first_year
             population.advance(steps, trial.stop)
             if population.steps == steps and not population.capped:
                 by_age = population.by_age()
-                year = np.full(len(by_age["age"]), scenario.census_years[steps])
-                snapshots.append({"year": year, **by_age})
+                snapshots.append({"year": np.full(len(by_age["age"]), year), **by_age})
         ages = {
             name: pa.array(np.concatenate([one[name] for one in snapshots]), from_pandas=True)
             for name in snapshots[0]
@@ -46,7 +46,7 @@ class CharrSimulator:
         return Outcome(measures_of(population.censuses), population.capped, tables={"ages": ages})
 
     def _lake_for(self, drawn: tuple[tuple[str, float], ...]) -> Lake:
-        return Lake.of(with_values(self._scenario, dict(drawn)) if drawn else self._scenario)
+        return Lake.of(with_values(self._scenario, dict(drawn)))
 
 
 def measures_of(sums: NDArray[Any]) -> NDArray[np.float64]:
