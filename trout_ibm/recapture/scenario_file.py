@@ -1,0 +1,70 @@
+"""The estimates as a scenario that `run` takes as it is."""
+
+from typing import Any
+
+import pandas as pd
+
+from trout_ibm.scenario.base import Provenance
+from trout_ibm.scenario.writing import differences, spell
+from trout_ibm.trout.scenario import TroutScenario
+
+DRAWS_FILE = "draws.csv"
+_REWRITTEN = ("name", "title", "source", "uncertainty.parameter", "uncertainty.draws.")
+_HEAD = """\
+# The adult rates are those of the years of tagging, under the management of those years: that is
+# what harvest.intensity = 1 and multipliers of 1 under [mitigation] now mean.
+# Each replicate takes its rates from a row of draws.csv. To use the values below instead, add
+# --set uncertainty.draws.file=none. Year effects act only with variation.year_effects = true.
+extends = "hunder"
+"""
+
+
+def within_bounds(draws: pd.DataFrame, scenario: TroutScenario) -> pd.DataFrame:
+    """A hazard of stocked fish is a product, which a vague prior can take past its key's bound."""
+    highest = {
+        key.name: rule.le
+        for key in scenario.walk()
+        for rule in key.field.metadata
+        if key.name in draws and getattr(rule, "le", None) is not None
+    }
+    return draws.apply(lambda column: column.clip(upper=highest.get(column.name))).map(_rounded)
+
+
+def fitted_toml(base: TroutScenario, estimates: pd.DataFrame, *, name: str, citation: str) -> str:
+    """`base` with the estimates, each labelled with its source, and with the table of draws."""
+    wide = within_bounds(estimates.set_index("key")[["estimate"]].T, base)
+    fitted: dict[str, float] = wide.iloc[0].to_dict()
+    values: dict[str, Any] = {"name": name, "title": f"Adult rates from {citation}"}
+    own = differences(base, TroutScenario())
+    values |= {key.name: key.value for key in own if not key.name.startswith(_REWRITTEN)}
+    values |= fitted
+    values["uncertainty.draws.file"] = DRAWS_FILE
+    values["uncertainty.parameter"] = [
+        one for one in base.uncertainty.parameter if one.key not in fitted
+    ]
+    values["source"] = [label for label in base.source if label.key not in fitted] + [
+        Provenance(key=key, value=value, basis="estimated", citation=citation)
+        for key, value in fitted.items()
+    ]
+    remarks = {
+        row.key: f"  # 95%: {row.lower:.3g} to {row.upper:.3g}"
+        + ("" if row.identified else "; not identified")
+        for row in estimates.itertuples()
+    }
+    tables: dict[str, str] = {"": _HEAD}
+    for key, value in values.items():
+        table, _, word = key.rpartition(".")
+        if value != []:
+            line = f"{word} = {_spelt(value)}{remarks.get(key, '')}\n"
+            tables[table] = tables.get(table, f"[{table}]\n") + line
+    return "\n".join(tables.values())
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, list):
+        return "[\n" + "".join(f"    {spell(item)},\n" for item in value) + "]"
+    return spell(value)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")
