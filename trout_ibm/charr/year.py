@@ -99,7 +99,7 @@ def take_census(fish: Fish, p: Record, random: Random, census: Record) -> None:
 def _survivors(fish: Fish, p: Record, random: Random, census: Record, by_age: Counts) -> Fish:
     """Nets and nature compete for each fish. The catch is counted as it was at the last census."""
     traits, end = fish.traits, fish.first
-    by_age[:] = 0
+    by_age.fill(0)
     for first in range(fish.first, fish.end, BLOCK):
         fates = _fates(block_at(fish, first), p, random)
         for place in range(len(fates)):
@@ -172,6 +172,6 @@ def _with_newborn(fish: Fish, born: int, p: Record, random: Random) -> Fish:
             max_rate[i] = growth.max_rate * max(1 + growth.rate_cv * z, 0.0)
         for i, luck in enumerate(uniforms(random, count(block))):
             female[i] = luck < p.fecundity.female_share
-        trait(block, AGE)[:] = 0
-        trait(block, MATURE)[:] = 0
+        trait(block, AGE).fill(0)
+        trait(block, MATURE).fill(0)
     return everyone
