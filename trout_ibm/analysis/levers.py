@@ -1,0 +1,164 @@
+"""The keys that a study varies: the values that users give, and whether they can matter."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
+
+from ipm_reference.parameters import InputError, Key, nearest
+from trout_ibm.runs.protocol import Runnable
+from trout_ibm.scenario.loading import parse_value
+from trout_ibm.scenario.writing import spell
+from trout_ibm.trout.scenario import TroutScenario
+
+Point = Mapping[str, Any]  # a value for each of some keys
+
+MAX_POINTS = 100_000
+
+
+def parse_pairs(option: str, texts: Iterable[str], example: str) -> dict[str, str]:
+    """Split the `KEY=TEXT` of a repeatable option."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, _, rest = (part.strip() for part in text.partition("="))
+        if not (name and rest):
+            raise InputError(f"{option} {text}: write it like {example}.")
+        if name in pairs:
+            raise InputError(f"{option} {name} is given twice.")
+        pairs[name] = rest
+    return pairs
+
+
+def grid_values(name: str, given: Any) -> list[Any]:
+    """A key's values, from "START:STOP:COUNT", "a,b,c" or any sequence."""
+    if isinstance(given, str) and ":" in given:
+        values = _evenly_spaced(name, given)
+    elif isinstance(given, str):
+        values = [parse_value(part.strip()) for part in given.split(",")]
+    else:
+        values = list(given) if isinstance(given, Iterable) else [given]
+    if not values:
+        raise InputError(f"{name} is given no values.")
+    return values
+
+
+def span(name: str, given: Any) -> tuple[float, float]:
+    """A key's range, from "LOW:HIGH" or a pair."""
+    if isinstance(given, str):
+        ends = [parse_value(part.strip()) for part in given.split(":")]
+    else:
+        ends = list(given) if isinstance(given, Iterable) else [given]
+    if len(ends) != 2 or not all(map(is_number, ends)) or not ends[0] < ends[1]:
+        raise InputError(
+            f"{name}={given}: write a range as LOW:HIGH, such as 0:0.5, with two numbers of which "
+            "the first is the lower."
+        )
+    return float(ends[0]), float(ends[1])
+
+
+def spaced(start: float, stop: float, count: int) -> list[float]:
+    """Evenly spaced, and rounded so that 0.3 is the 0.3 that a user would type."""
+    digits = 12 - math.floor(math.log10(max(abs(start), abs(stop)) or 1))
+    inner = np.linspace(start, stop, count)[1:-1].tolist()
+    return [start, *(round(value, digits) + 0.0 for value in inner), stop]
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def lever(scenario: Runnable, name: str) -> Key:
+    """The key of this name, if it is one that can be varied."""
+    keys = {key.name: key for key in scenario.walk()}
+    if name not in keys:
+        endings = [known for known in keys if known.endswith(f".{name}")]
+        hint = f" Did you mean {endings[0]}?" if endings else nearest(str(name), list(keys))
+        raise InputError(f"Unknown key {name}.{hint} `trout-ibm scenarios NAME` prints them all.")
+    if name in ("replicates", "model") or name.startswith("uncertainty."):
+        raise InputError(f"{name} cannot be varied, as all points must share it. Use --set.")
+    kind = kind_of(keys[name])
+    if kind not in (float, int, bool) and get_origin(kind) is not Literal:
+        raise InputError(
+            f"{name} cannot be varied: it is not a number, true or false, or one of a few words. "
+            "Write a scenario file for each value, and compare them."
+        )
+    return keys[name]
+
+
+def kind_of(key: Key) -> Any:
+    """A key's type, apart from "none"."""
+    annotation, parts = key.field.annotation, get_args(key.field.annotation)
+    return parts[0] if type(None) in parts else annotation
+
+
+def check_effect(scenario: Runnable, names: Iterable[str], points: Sequence[Point]) -> None:
+    """Refuse a key that the scenario would ignore at every point."""
+    for name in names:
+        if 0 in _changed_in(scenario, name):
+            raise InputError(
+                f"Varying {name} would do nothing, because a [[change]] sets it in year 0. "
+                "Take it out of that change."
+            )
+        reasons = (scenario.replace(point).idle_keys().get(name) for point in points)
+        if (reason := next(reasons)) and all(reasons):
+            raise InputError(f"Varying {name} would do nothing, because {reason}.")
+
+
+def check_not_drawn(scenario: Runnable, names: Iterable[str]) -> None:
+    for name in names:
+        if name in scenario.uncertainty.drawn_keys:
+            raise InputError(
+                f"Varying {name} would do nothing, because [uncertainty] draws it for each "
+                "replicate. Take it out of [uncertainty]."
+            )
+
+
+def cautions(scenario: Runnable, names: Iterable[str]) -> Iterator[str]:
+    """Where a key holds for only part of the run."""
+    for name in names:
+        if years := _changed_in(scenario, name):
+            yield f"{name} is varied only until year {min(years)}, when a [[change]] sets it."
+
+
+def describe(point: Point) -> str:
+    return ", ".join(f"{name} = {typed(value)}" for name, value in point.items())
+
+
+def typed(value: Any) -> str:
+    """A value as a user would type it after --vary."""
+    return value if isinstance(value, str) else spell(value).strip('"').removesuffix(".0")
+
+
+@contextmanager
+def blaming(point: Point) -> Iterator[None]:
+    """Say at which point a refusal arose."""
+    try:
+        yield
+    except InputError as error:
+        shown = {k: v for k, v in point.items() if isinstance(v, Real | str | None | np.generic)}
+        where = f"At {describe(shown)}: " if shown else ""
+        raise InputError(f"{where}{error}", *error.keys) from None
+
+
+def _evenly_spaced(name: str, text: str) -> list[float]:
+    parts = [parse_value(part.strip()) for part in text.split(":")]
+    if len(parts) != 3 or not all(map(is_number, parts)):
+        raise InputError(
+            f"{name}={text}: write START:STOP:COUNT, such as 0:1:11, or list the values, such as "
+            "0,0.5,1. Use decimal points."
+        )
+    start, stop, count = parts
+    if not isinstance(count, int) or not 2 <= count <= MAX_POINTS:
+        raise InputError(
+            f"{name}={text}: the third number is how many values, not the step between them. "
+            f"It must be a whole number from 2 to {MAX_POINTS:,}."
+        )
+    return spaced(start, stop, count)
+
+
+def _changed_in(scenario: Runnable, name: str) -> list[int]:
+    changes = scenario.change if isinstance(scenario, TroutScenario) else ()
+    return [one.year for one in changes if name in one.values and one.year < scenario.years]

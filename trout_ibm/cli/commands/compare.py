@@ -1,0 +1,43 @@
+"""`trout-ibm compare`"""
+
+from typing import Annotated
+
+import typer
+
+from trout_ibm.cli import options
+
+
+def compare(
+    scenarios: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="SCENARIO...", help="Built-in names or files. The first is the baseline."
+        ),
+    ],
+    settings: options.Settings = None,
+    indicator: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Also compare this, as final_wild_adults. Repeatable."),
+    ] = None,
+    out: options.Out = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+) -> None:
+    """Put scenarios side by side on risk, fish and catch. --set applies to them all."""
+    from trout_ibm.api import compare as api
+
+    loaded = [options.load(scenario, settings) for scenario in scenarios]
+    folder = options.folder_for(out, "compare", resume=resume)
+    with options.resumable(folder, scheduler) as client:
+        result = api.compare(
+            loaded,
+            indicators=indicator or (),
+            out=folder,
+            threads=threads,
+            client=client,
+            overwrite=overwrite,
+            resume=resume,
+        )
+    print(result)

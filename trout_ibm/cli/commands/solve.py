@@ -1,0 +1,56 @@
+"""`trout-ibm solve`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trout_ibm.cli import options
+
+
+def solve(
+    scenario: options.Scenario,
+    # Lists, so that a second one is refused rather than taken in place of the first.
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=LOW:HIGH", help="The key, and the range to search.")
+    ],
+    target: Annotated[
+        list[str],
+        typer.Option(metavar="NAME=LEVEL", help="Such as lambda=1 (IPM) or risk=0.05 (IBM)."),
+    ],
+    json: options.Json = False,
+    settings: options.Settings = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Folder for the results.",
+            show_default="for risk, new in results/; for lambda, none",
+        ),
+    ] = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the work in --out.")] = False,
+) -> None:
+    """Find the value of one key that meets a target on λ or on risk."""
+    from trout_ibm.analysis.levers import parse_pairs
+    from trout_ibm.api import solve as api
+
+    varied = parse_pairs("--vary", vary, "harvest.intensity=0:1")
+    goal = parse_pairs("--target", target, "lambda=1 or risk=0.05")
+    loaded = options.load(scenario, settings)
+    if "lambda" not in goal:
+        out = options.folder_for(out, f"{loaded.name}-solve", resume=resume)
+    with options.resumable(out, scheduler) as client:
+        result = api.solve(
+            loaded,
+            varied,
+            goal,
+            out=out,
+            threads=threads,
+            client=client,
+            overwrite=overwrite,
+            resume=resume,
+        )
+    print(result.to_json() if json else result)
