@@ -1,0 +1,1 @@
+"""The IBM held against the IPM. `suite` lists the checks and gives the verdicts."""

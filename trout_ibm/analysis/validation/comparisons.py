@@ -1,0 +1,162 @@
+"""One number from each model, and the chance that a correct IBM would lie so far from the IPM.
+
+Verdicts hang on chances near one in a million, where the normal approximation fails for skewed
+counts. So each test here is exact, or errs on the side of agreement.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ipm_reference.states import Array
+
+# A mesh error of this many standard errors adds about a quarter to a comparison's false alarms.
+MESH_TOLERANCE = 0.2
+_ROUNDING = 1e-9
+
+
+class Comparison(NamedTuple):
+    """With no `p_value`, it is a measurement that is reported and not judged."""
+
+    quantity: str
+    ipm: float
+    ibm: float
+    error: float  # the Monte Carlo standard error of `ibm`
+    p_value: float = math.nan
+    mesh_error: float = 0.0  # how far `ipm` moved when its bins were last halved
+    year: float = math.nan
+    length_mm: float = math.nan
+    size: float = math.nan  # of the population, as a multiple of the scenario's
+
+    @property
+    def resolved(self) -> bool:
+        """Whether the IPM's bins are fine enough to judge this by."""
+        return self.mesh_error <= MESH_TOLERANCE * self.error + _ROUNDING * max(abs(self.ipm), 1)
+
+    def per(self, divisor: float) -> "Comparison":
+        """The same comparison in other units."""
+        scaled = ("ipm", "ibm", "error", "mesh_error")
+        return self._replace(**{name: getattr(self, name) / divisor for name in scaled})
+
+
+class Evidence(NamedTuple):
+    """What a check found, and what the reader should know of how."""
+
+    comparisons: Iterable[Comparison]
+    note: str = ""
+
+
+class NotApplicableError(Exception):
+    """A check cannot be made on this scenario. The message says why."""
+
+
+def of_share(quantity: str, chance: float, hits: float, trials: float) -> Comparison:
+    """Independent trials, by the exact binomial test."""
+    chance = min(max(chance, 0.0), 1.0)
+    at_least = special.betainc(hits, trials - hits + 1, chance) if hits else 1.0
+    at_most = special.betaincc(hits + 1, trials - hits, chance) if hits < trials else 1.0
+    error = math.sqrt(chance * (1 - chance) / trials)
+    return Comparison(quantity, chance, hits / trials, error, _two_sided(at_most, at_least))
+
+
+def of_count(quantity: str, mean: float, count: float, *, excess: float = 0.0) -> Comparison:
+    """A count whose variance is mean · (1 + excess): Poisson, or else negative binomial."""
+    if mean > 0 and excess > 1e-6:
+        shape, odds = mean / excess, 1 / (1 + excess)
+        at_most = special.betainc(shape, count + 1, odds)
+        at_least = special.betaincc(shape, count, odds) if count else 1.0
+    else:
+        at_most = special.gammaincc(count + 1, mean)
+        at_least = special.gammainc(count, mean) if count else 1.0
+    error = math.sqrt(mean * (1 + excess))
+    return Comparison(quantity, mean, count, error, _two_sided(at_most, at_least))
+
+
+def of_mean(quantity: str, mean: float, values: Array, *, variance: float = 0.0) -> Comparison:
+    """The mean of replicates, with the larger of their own variance and the IPM's `variance`.
+
+    A sample that lacks the rare large values has too small a mean and variance together, and the
+    IPM's variance guards against that. One that has too many of them is guarded by its own.
+    """
+    n, seen = len(values), float(values.mean())
+    error = math.sqrt(max(float(values.var(ddof=1)), variance) / n)
+    return Comparison(quantity, mean, seen, error, student(seen - mean, error, n))
+
+
+def of_ratio(
+    quantity: str, ratio: float, parts: Array, wholes: Array, *, variance: float
+) -> Comparison:
+    """A mean per fish, over replicates. `variance` is what one independent fish would have."""
+    fish = float(wholes.mean())
+    if not fish:
+        return Comparison(quantity, ratio, math.nan, math.nan)
+    per_fish = ratio + (parts - ratio * wholes) / fish
+    return of_mean(quantity, ratio, per_fish, variance=variance / fish)
+
+
+def of_variance(quantity: str, variance: float, values: Array) -> Comparison:
+    """By chi-square, with fewer degrees of freedom where the tails are heavier than normal."""
+    n, squares = len(values), (values - values.mean()) ** 2
+    seen = float(squares.sum() / (n - 1))
+    kurtosis = max(float(np.mean(squares**2)) / seen**2, 3.0) if seen else 3.0
+    shape = (n - 1) / (kurtosis - 1)
+    at = shape * seen / variance
+    p_value = _two_sided(special.gammainc(shape, at), special.gammaincc(shape, at))
+    return Comparison(quantity, variance, seen, variance / math.sqrt(shape), p_value)
+
+
+def of_moments(
+    quantity: str, values: Array, chances: Array, sample: Array, counts: Array
+) -> list[Comparison]:
+    """The mean and SD of independent draws, given as `counts` of each value in `sample`."""
+    n, mean = float(counts.sum()), float(chances @ values)
+    centre = _chernoff(f"{quantity}, mean", values, chances, float(counts @ sample) / n, n)
+    squares = float(counts @ (sample - mean) ** 2) / n
+    spread = _chernoff(f"{quantity}, SD", (values - mean) ** 2, chances, squares, n)
+    sd = math.sqrt(spread.ipm)
+    error = spread.error / (2 * sd) if sd else 0.0
+    return [centre, spread._replace(ipm=sd, ibm=math.sqrt(squares), error=error)]
+
+
+def of_distribution(quantity: str, tops: Array, chances: Array, counts: Array) -> Comparison:
+    """The widest gap between two distribution functions, by the bound of Massart (1990)."""
+    n = float(counts.sum())
+    expected, seen = np.minimum(np.cumsum(chances), 1), np.cumsum(counts) / n
+    at = int(np.abs(seen - expected).argmax())
+    return Comparison(
+        f"{quantity}, share up to {tops[at]:.5g}",
+        float(expected[at]),
+        float(seen[at]),
+        math.sqrt(expected[at] * (1 - expected[at]) / n),
+        min(1.0, 2 * math.exp(-2 * n * (seen[at] - expected[at]) ** 2)),
+    )
+
+
+def student(gap: float, error: float, replicates: int) -> float:
+    """The two-sided chance of so wide a gap."""
+    if not error:
+        return float(abs(gap) <= _ROUNDING)
+    return float(2 * special.stdtr(replicates - 1, -abs(gap) / error))
+
+
+def _chernoff(quantity: str, values: Array, chances: Array, seen: float, n: float) -> Comparison:
+    """The mean of n draws from a known distribution, by Chernoff's bound on its tails."""
+    values, chances = values[chances > 0], chances[chances > 0]
+    mean = float(chances @ values)
+    variance, gap = float(chances @ (values - mean) ** 2), seen - mean
+    if not variance:
+        return Comparison(quantity, mean, seen, 0.0, student(gap, 0.0, 2))
+    # Every tilt gives a true bound. The best is near gap / variance unless the gap is vast.
+    tilts = gap / variance * 2.0 ** np.arange(-10, 3)
+    exponents = np.outer(tilts, values - seen) + np.log(chances)
+    peaks = exponents.max(axis=1)
+    logs = peaks + np.log(np.exp(exponents - peaks[:, None]).sum(axis=1))
+    bound = math.exp(n * min(float(logs.min()), 0.0))
+    return Comparison(quantity, mean, seen, math.sqrt(variance / n), min(1.0, 2 * bound))
+
+
+def _two_sided(at_most: float, at_least: float) -> float:
+    return min(1.0, 2 * float(min(at_most, at_least)))

@@ -1,0 +1,187 @@
+"""What both models are given, and the variations on it that the checks need."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+import ipm_reference as ipm
+from ipm_reference.branching import Counts
+from ipm_reference.parameters import ORIGINS, STAGES, Environment, Parameters, References, nest
+from ipm_reference.projection import censuses
+from ipm_reference.schedule import Schedule
+from ipm_reference.states import Array
+from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.start import begin
+
+MOST_BURN_IN = 3  # years: enough to pass from the history's management to the scenario's
+_YEARS, _AFTER_A_CHANGE, _MOST_YEARS = 50, 10, 150
+_MOST_GROWTH = 1000  # a population that multiplies by more is followed no further
+_SMOLTS = ("stocking.smolts_above_dam", "stocking.smolts_below_dam")
+_MOST_SMOLTS, _MOST_CAPACITY = 1e9, 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Parameters, a start and some years."""
+
+    p: Parameters
+    start: ipm.Distribution  # lengths are even within each bin
+    references: References
+    years: int
+    counts: Counts = "poisson"
+    burn_in: int = 0
+    environment: Environment | None = None
+    size: float = 1.0  # as a multiple of the scenario's
+
+    @classmethod
+    def of(cls, scenario: TroutScenario) -> Self:
+        """The scenario at its central values, without what the IPM cannot represent."""
+        shared = Parameters.model_construct(
+            **{name: getattr(scenario, name) for name in Parameters.model_fields}
+        )
+        p = shared.replace({"variation.individual_growth": False, "ipm.mesh": "fine"})
+        beginning, mesh = begin(scenario), ipm.Mesh.of(p)
+        founders = beginning.founders
+        origins, stages = np.divmod(founders.pool, len(STAGES))
+        start = ipm.Distribution.of_fish(
+            mesh,
+            length_mm=(founders.shortest + founders.longest) / 2,
+            stage=np.array(STAGES)[stages],
+            origin=np.array(ORIGINS)[origins],
+            count=founders.females,
+        )
+        changed = [change.year + _AFTER_A_CHANGE for change in p.change]
+        return cls(
+            p,
+            start,
+            beginning.references,
+            years=min(scenario.years, max([_YEARS, *changed]), _MOST_YEARS),
+            counts="exact" if founders.exact else "poisson",
+            burn_in=min(scenario.start.burn_in_years, MOST_BURN_IN),
+        )
+
+    def without_feedback(self) -> Self:
+        p = _manage(self.p, {"harvest.quota": lambda _: None, "harvest.effort_response": _nothing})
+        off = {"early.form": "none", "juvenile.form": "none", "allee.half_spawners": 0.0}
+        return replace(self, p=p.replace({"density": nest(off)}))
+
+    def without_stocking(self) -> Self:
+        return replace(self, p=_manage(self.p, dict.fromkeys(_SMOLTS, _nothing)))
+
+    def held(self, year: int = 0) -> Self:
+        """Under one year's management throughout. A negative year is the history."""
+        return replace(self, p=self.p.in_year(year), burn_in=0)
+
+    def starting(self, start: ipm.Distribution) -> Self:
+        return replace(self, start=start, counts="poisson")
+
+    def lasting(self, years: int) -> Self:
+        drawn = self.environment
+        return replace(self, years=years, environment=drawn and drawn[: self.burn_in + years])
+
+    def scaled(self, factor: float) -> Self:
+        """A river that is so many times larger, with all that is counted in fish."""
+        exact = self.counts == "exact" and factor >= 1
+        factor = math.floor(factor) if exact else factor
+        limits = {"harvest.quota": math.inf, **dict.fromkeys(_SMOLTS, _MOST_SMOLTS)}
+        p = _manage(self.p, {name: _times(factor, most) for name, most in limits.items()})
+        levels = ("early.capacity_above", "early.capacity_below", "allee.half_spawners")
+        larger = {name: _times(factor, _MOST_CAPACITY)(p.density.get(name)) for name in levels}
+        return replace(
+            self,
+            p=p.replace({"density": nest(larger)}),
+            start=ipm.Distribution(self.start.mesh, self.start.females * factor),
+            references=References(*(factor * level for level in self.references)),
+            counts="exact" if exact else "poisson",
+            size=self.size * factor,
+        )
+
+    def on_bins(self, bin_mm: float) -> Self:
+        """The same experiment, which the IPM works out on another mesh."""
+        return replace(self, p=self.p.replace({"ipm.bin_mm": bin_mm}))
+
+    @cached_property
+    def rough(self) -> Self:
+        """On the widest bins that still resolve growth: good enough for planning."""
+        return self.on_bins(min(16.0, self.growth_sd))
+
+    @property
+    def growth_sd(self) -> float:
+        """The narrowest spread of lengths that a mesh has to resolve."""
+        growth = self.p.growth
+        return min(
+            growth.river.variance**0.5, growth.lake.variance**0.5, self.p.hatchery.length_sd_mm
+        )
+
+    @cached_property
+    def workload(self) -> Array:
+        """The fish that are expected at each census from the first, and those released after it.
+
+        It ends early where the population has grown out of reach.
+        """
+        plan = Schedule(self.rough.p, **self._span)
+        held = [period.stocking for period in plan.periods]
+        released = self.p.hatchery.female_share * max(
+            one.smolts_above_dam + one.smolts_below_dam for one in held
+        )
+        totals: list[float] = []
+        for fish, _ in censuses(plan, self.start, self.references):
+            early = totals[: self.burn_in + 3]
+            if len(early) < len(totals) and fish.sum() > _MOST_GROWTH * max(*early, released):
+                break
+            totals.append(float(fish.sum()))
+        return np.maximum(totals, released)
+
+    def within_reach(self) -> Self:
+        """Stopping before a growing population becomes too large to simulate."""
+        years = len(self.workload) - 1 - self.burn_in
+        return self if years == self.years else self.lasting(years)
+
+    def project(self) -> ipm.Projection:
+        return ipm.project(self.p, self.start, references=self.references, **self._span)
+
+    def variance(self, measure: str) -> Array:
+        start, span = self._whole_start(), self._span
+        return ipm.replicate_variance(self.p, start, measure=measure, counts=self.counts, **span)
+
+    def extinction(self) -> Array:
+        return ipm.extinction_curve(self.p, self._whole_start(), counts=self.counts, **self._span)
+
+    @property
+    def _span(self) -> dict[str, Any]:
+        return {"years": self.years, "burn_in": self.burn_in, "environment": self.environment}
+
+    def _whole_start(self) -> ipm.Distribution:
+        """The start on this mesh, where exact counts are shared out in whole fish."""
+        start = self.start.on(ipm.Mesh.of(self.p))
+        if self.counts == "poisson":
+            return start
+        running = np.round(start.females.cumsum(axis=-1))
+        return ipm.Distribution(start.mesh, np.diff(running, prepend=0))
+
+
+def _manage(p: Parameters, edits: Mapping[str, Callable[[Any], Any]]) -> Parameters:
+    """Edit keys of management wherever they stand: now, in the history and in every change."""
+    values = {
+        when + name: edit(p.get(when + name))
+        for when in ("", "history.")
+        for name, edit in edits.items()
+    }
+    changes = []
+    for change in p.change:
+        edited = {name: edits[name](old) for name, old in change.values.items() if name in edits}
+        changes.append(nest({"year": change.year, **change.values, **edited}))
+    return p.replace({**values, "change": changes})
+
+
+def _nothing(_: Any) -> float:
+    return 0.0
+
+
+def _times(factor: float, most: float) -> Callable[[Any], Any]:
+    """Scale a number, and leave a key that is unset."""
+    return lambda old: old if old is None or isinstance(old, str) else min(old * factor, most)
