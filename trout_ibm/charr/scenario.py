@@ -67,7 +67,7 @@ class CharrScenario(Climate, Parameters, Runnable):
         return bool(measured) and not (run[0] in measured and run[-1] in measured)
 
     def idle_keys(self) -> dict[str, str]:
-        idle = {}
+        idle: dict[str, str] = {}
         if not (self.fishing.mortality or "fishing.mortality" in self.uncertainty.drawn_keys):
             nets = ("fishing.steepness", "fishing.half_length_cm")
             idle |= dict.fromkeys(nets, "fishing.mortality = 0")
