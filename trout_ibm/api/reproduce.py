@@ -12,11 +12,12 @@ from ipm_reference.parameters import InputError, nearest
 from trout_ibm.analysis.papers.claims import Effort, Reproduction
 from trout_ibm.report.papers.comparison import comparison_text
 from trout_ibm.report.style import save_figure
+from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 
 # Each has `reproduce(effort)` in analysis/papers/NAME.py, and `figures(reproduction)` in
 # report/papers/NAME.py.
-PAPERS = ("nater", "stubberud")
+PAPERS = ("nater", "stubberud", "smalas")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,24 +64,30 @@ def reproduce(
     out: str | Path | None = None,
     overwrite: bool = False,
     grid_points: int = 51,
+    replicates: int = 50,
+    threads: int | None = None,
     progress: bool = True,
 ) -> ReproduceResult:
     """Compute one paper's results again, or those of all papers, and save them if `out` is given.
 
-    Nearly all the time goes into the grids, which have `grid_points` a side.
+    Nearly all the time goes into the grids, which have `grid_points` a side. The charr are
+    simulated, with `replicates` of each scenario on `threads`.
     """
     names = PAPERS if paper is None else (_known(paper),)
     if not isinstance(grid_points, int) or not 2 <= grid_points <= 201:
         raise InputError(f"grid_points = {grid_points!r} must be a whole number from 2 to 201.")
+    if type(replicates) is not int or not 2 <= replicates <= 10_000:
+        raise InputError(f"replicates = {replicates!r} must be a whole number from 2 to 10,000.")
+    effort = Effort(grid_points, replicates=replicates, threads=Compute(threads).threads)
     if out is not None:
         Folder.check_free(out, overwrite=overwrite)
     result = ReproduceResult(
-        {name: _compute(name, grid_points, progress) for name in names},
+        {name: _compute(name, effort, progress) for name in names},
         None if out is None else Path(out),
     )
     if out is not None:
         with Folder.claim(out, "reproduction", overwrite=overwrite) as folder:
-            folder.note(papers=list(names), grid_points=grid_points)
+            folder.note(papers=list(names), grid_points=grid_points, replicates=replicates)
             _save(result, folder)
     return result
 
@@ -94,12 +101,12 @@ def _known(paper: str) -> str:
     return paper.lower()
 
 
-def _compute(name: str, grid_points: int, progress: bool) -> Reproduction:
+def _compute(name: str, effort: Effort, progress: bool) -> Reproduction:
     def say(doing: str) -> None:
         if progress:
             print(f"{name}: {doing}", file=sys.stderr, flush=True)
 
-    return import_module(f"trout_ibm.analysis.papers.{name}").reproduce(Effort(grid_points, say))
+    return import_module(f"trout_ibm.analysis.papers.{name}").reproduce(effort._replace(say=say))
 
 
 def _save(result: ReproduceResult, folder: Folder) -> None:

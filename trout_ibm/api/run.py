@@ -12,6 +12,8 @@ from trout_ibm.analysis import risk
 from trout_ibm.analysis.variance import variance_shares
 from trout_ibm.api.answer import Answer
 from trout_ibm.api.scenarios import SCHEMAS, ScenarioLike, as_kind, as_scenario
+from trout_ibm.charr.scenario import CharrScenario
+from trout_ibm.charr.tables import AGES
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
@@ -64,6 +66,12 @@ class Result(Answer):
                 "the replicates in census.replicates pass max_fish."
             )
         return self._results.table(_CENSUS)
+
+    @property
+    def ages(self) -> pd.DataFrame:
+        """In a charr run, the fish and the catch by age, in the years that ages_every picks."""
+        as_kind(self.scenario, CharrScenario)
+        return self._results.table(AGES)
 
     def risk_of(self, measure: str, below: float) -> pd.DataFrame:
         """The risk table of another threshold, without running again."""

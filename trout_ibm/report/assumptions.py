@@ -21,7 +21,7 @@ def departures(scenario: Runnable) -> Grid:
         for key in changed_keys(scenario)
     ]
     return Grid(
-        f"{scenario.name}: what differs from the published model",
+        f"{scenario.name}: what differs from the defaults",
         ("Key", "Here", "Default", "Meaning"),
         rows,
         "" if rows else "Nothing differs.",
@@ -71,5 +71,9 @@ def _meaning(key: Key) -> str:
 
 
 def _brief(value: object) -> str:
-    long = isinstance(value, tuple) and len(value) > _LONGEST_LIST
-    return f"{len(value):,} values, in scenario.toml" if long else spell(value)  # type: ignore[arg-type]
+    size = _size(value)
+    return f"{size:,} values, in scenario.toml" if size > _LONGEST_LIST else spell(value)
+
+
+def _size(value: object) -> int:
+    return sum(map(_size, value)) if isinstance(value, tuple) else 1

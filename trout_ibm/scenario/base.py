@@ -16,7 +16,9 @@ class Provenance(Table):
     """Where a value that the scenario sets comes from. Reports repeat it."""
 
     key: str = declare(..., "The key, such as mortality.subadult.hazard")
-    value: float | bool = declare(..., "The label holds only while the key has this value")
+    value: float | bool | tuple[float, ...] = declare(
+        ..., "The label holds only while the key has this value"
+    )
     basis: Basis = declare(..., "How the value was come by")
     citation: str = declare("", "The study, data or reasoning")
 

@@ -15,6 +15,8 @@ class Effort(NamedTuple):
 
     grid_points: int = 51  # along each side of a grid; 51 is the papers' steps of 2%
     say: Callable[[str], None] = lambda _: None  # told what is being computed now
+    replicates: int = 50  # of each simulated scenario
+    threads: int | None = None
 
 
 class Claim(NamedTuple):
@@ -61,6 +63,7 @@ class Reproduction:
     claims: Sequence[Claim] = field(repr=False)
     tables: dict[str, pd.DataFrame] = field(repr=False)
     notes: Sequence[str] = field(default=(), repr=False)  # on the whole paper
+    rule: str = field(default="A number agrees if ours rounds to the printed one.", repr=False)
 
     @property
     def comparison(self) -> pd.DataFrame:

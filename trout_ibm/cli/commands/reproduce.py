@@ -17,9 +17,21 @@ def reproduce(
     grid_points: Annotated[
         int, typer.Option(metavar="N", help="Points along each side of a grid. Fewer is faster.")
     ] = 51,
+    replicates: Annotated[
+        int, typer.Option(metavar="N", help="Replicates of each charr scenario.")
+    ] = 50,
+    threads: options.Threads = None,
 ) -> None:
     """Compute the papers' tables and figures, and print their values beside ours."""
     from trout_ibm.api import reproduce as api
 
     folder = options.folder_for(out, paper or "papers")
-    print(api.reproduce(paper, out=folder, overwrite=overwrite, grid_points=grid_points))
+    result = api.reproduce(
+        paper,
+        out=folder,
+        overwrite=overwrite,
+        grid_points=grid_points,
+        replicates=replicates,
+        threads=threads,
+    )
+    print(result)

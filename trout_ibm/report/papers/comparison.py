@@ -15,7 +15,7 @@ def comparison_text(paper: Reproduction) -> str:
     parts = [
         paragraph(paper.citation),
         table(["Where", "Quantity", "Paper", "Ours", "Verdict", "Why"], rows),
-        f"{agreeing} of {len(rows)} agree. A number agrees if ours rounds to the printed one.",
+        paragraph(f"{agreeing} of {len(rows)} agree. {paper.rule}"),
         "\n".join(paragraph(f"[{n}] {remark}") for n, remark in enumerate(remarks, 1)),
         "\n".join(paragraph(note) for note in paper.notes),
     ]
