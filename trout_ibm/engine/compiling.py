@@ -27,7 +27,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def compiled(function: Function) -> Function:
     """Compile a function that other compiled functions call."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    # Said outright, or it would inherit from an inlined caller and take much longer to compile.
+    return cast(Function, numba.njit(forceinline=False, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
@@ -47,6 +48,15 @@ def entry_point(function: Function) -> Function:
         return cast(Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def remember_type(value: tuple[Any, ...]) -> None:
+    """Remember the Numba type of this named tuple's class, whose members never change type.
+
+    Working it out anew at each call would take longer than a small population's whole life.
+    """
+    if not hasattr(value, "_numba_type_"):
+        type(value)._numba_type_ = numba.typeof(value)  # type: ignore[attr-defined]
 
 
 def fingerprint(*packages: Path) -> str:

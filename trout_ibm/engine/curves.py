@@ -1,6 +1,7 @@
 """The shapes that a rate can have against length.
 
-A curve is worked out once a year, and then evaluated at each fish's exact length.
+A curve is worked out once a year, and then evaluated at each fish's exact length. Its
+slopes are kept in doublings per millimetre, which is what the processor is quickest with.
 """
 
 from typing import NamedTuple
@@ -8,10 +9,10 @@ from typing import NamedTuple
 from numpy import float32
 
 from trout_ibm.engine.compiling import inlined
-from trout_ibm.engine.elementary import ONE, ZERO, exp, log
+from trout_ibm.engine.elementary import ONE, PER_LOG_2, ZERO, exp, exp2, log
 from trout_ibm.engine.simd import fma
 
-_MOST = 1e10  # a hazard or odds that is as good as infinite, and still finite times exp(60)
+_MOST = 1e10  # a hazard or odds that is as good as infinite, and still finite times 2^86
 
 
 class Line(NamedTuple):
@@ -42,7 +43,7 @@ class Power(NamedTuple):
 @inlined
 def line(level: float, centre: float, scale: float, slope: float) -> Line:
     """level · exp(slope · z), where z = (length - centre) / scale."""
-    return Line(float32(min(level, _MOST)), float32(centre), float32(slope / scale))
+    return Line(float32(min(level, _MOST)), float32(centre), float32(slope / scale * PER_LOG_2))
 
 
 @inlined
@@ -53,22 +54,22 @@ def curve(
     return Curve(
         float32(min(level, _MOST)),
         float32(centre),
-        float32(slope_if_small / scale),
-        float32(slope / scale),
-        float32(curvature / (scale * scale)),
+        float32(slope_if_small / scale * PER_LOG_2),
+        float32(slope / scale * PER_LOG_2),
+        float32(curvature / (scale * scale) * PER_LOG_2),
     )
 
 
 @inlined
 def on_line(rate: Line, length: float32) -> float32:
-    return rate.level * exp(rate.slope * (length - rate.centre))
+    return rate.level * exp2(rate.slope * (length - rate.centre))
 
 
 @inlined
 def on_curve(rate: Curve, length: float32) -> float32:
     excess = length - rate.centre
     slope = rate.slope_if_small if excess < ZERO else rate.slope
-    return rate.level * exp(excess * fma(rate.curvature, excess, slope))
+    return rate.level * exp2(excess * fma(rate.curvature, excess, slope))
 
 
 @inlined
@@ -83,4 +84,4 @@ def chance_from(odds: float32) -> float32:
 
 @inlined
 def survival_from(hazard: float32) -> float32:
-    return exp(-hazard)
+    return exp2(-PER_LOG_2 * hazard)

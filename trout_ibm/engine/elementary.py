@@ -1,6 +1,7 @@
 """exp, log, sine and cosine in float32, as series that compile to vector instructions.
 
-The C library's versions would keep a loop at one fish per instruction. These are within 3e-7.
+The C library's versions would keep a loop at one fish per instruction. The error of these is a few
+units of float32's last digit, 1e-7.
 """
 
 import math
@@ -14,16 +15,15 @@ from trout_ibm.engine.simd import bits_of, fma, from_bits
 # Numba widens float32 to float64 next to a plain literal, which halves the speed.
 ZERO, HALF, ONE, TWO = float32(0), float32(0.5), float32(1), float32(2)
 
+PER_LOG_2 = float32(1 / math.log(2))
 _LOG_2 = float32(math.log(2))
-_LOG_2_REST = float32(math.log(2) - float(_LOG_2))
-_PER_LOG_2 = float32(1 / math.log(2))
 _ROUNDER = float32(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
 _MANTISSA = 23
 _ROOT_HALF = int(np.array(math.sqrt(0.5), float32).view(int32))
-_LIMIT = float32(60)  # beyond any rate, and far enough from overflow to multiply the result
+_LIMIT = float32(86)  # beyond any rate, and far enough from overflow to multiply the result
 
-# Taylor coefficients, the highest power first.
-_EXP = tuple(float32(1 / math.factorial(n)) for n in range(6, -1, -1))
+# The highest power first. _EXP2 is the minimax fit to 2^x on ±0.5; the others are Taylor series.
+_EXP2 = tuple(map(float32, (0.001326473, 0.009671513, 0.05550734, 0.2402224, 0.693147, 1)))
 _ATANH = tuple(float32(1 / n) for n in range(9, 0, -2))
 _SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(11, 0, -2))
 _COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(12, -1, -2))
@@ -36,13 +36,17 @@ def clamp(x: float32, low: float32, high: float32) -> float32:
 
 
 @inlined
-def exp(x: float32) -> float32:
-    """e to the power x, with x held within ±60."""
+def exp2(x: float32) -> float32:
+    """2 to the power x, with x held within ±86."""
     x = clamp(x, -_LIMIT, _LIMIT)
-    rounded = fma(x, _PER_LOG_2, _ROUNDER)
-    twos = rounded - _ROUNDER
-    rest = fma(twos, -_LOG_2_REST, fma(twos, -_LOG_2, x))
-    return from_bits(int32(bits_of(_polynomial(rest, _EXP)) + (bits_of(rounded) << _MANTISSA)))
+    rounded = x + _ROUNDER
+    rest = x - (rounded - _ROUNDER)
+    return from_bits(int32(bits_of(_polynomial(rest, _EXP2)) + (bits_of(rounded) << _MANTISSA)))
+
+
+@inlined
+def exp(x: float32) -> float32:
+    return exp2(x * PER_LOG_2)
 
 
 @inlined

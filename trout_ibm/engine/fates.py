@@ -1,4 +1,4 @@
-"""One random number decides each fish's fate. These fill `stock.fates` for a block of fish."""
+"""Each fish's own luck decides her fate. These fill `stock.fates` for a block of fish."""
 
 from numpy import float32
 
@@ -12,8 +12,10 @@ from trout_ibm.engine.fish import (
     LENGTH,
     MOVES_ON,
     STAYS,
+    SURVIVES,
     Fish,
     Stock,
+    set_fates,
     trait,
 )
 from trout_ibm.engine.random import uniforms
@@ -21,41 +23,36 @@ from trout_ibm.engine.rates import LakeHazards, competing_risks, is_legal
 
 
 @compiled
-def in_river(
-    stock: Stock, fish: Fish, hazard: Line, catastrophe: float32, smolting: Line, dam: Line
-) -> None:
-    """A juvenile dies, stays, or moves on to the lake as a smolt."""
-    lengths, luck, fates = trait(fish, LENGTH), uniforms(stock.random, fish.n), stock.fates
+def survival(stock: Stock, fish: Fish, hazard: Line, catastrophe: float32) -> None:
+    """In the river or at the dam, a fish survives or dies."""
+    lengths, hazards, fates = trait(fish, LENGTH), stock.scratch, stock.fates
+    if hazard.level == 0 and catastrophe == 0:
+        set_fates(stock, fish, SURVIVES)
+        return
+    for i in range(fish.n):  # two short loops keep the processor busier than one long one
+        hazards[i] = on_line(hazard, lengths[i]) + catastrophe
+    luck = uniforms(stock.random, fish.n)
     for i in range(fish.n):
-        length = lengths[i]
-        survives = survival_from(on_line(hazard, length) + catastrophe)
-        smolts = survives * chance_from(on_line(smolting, length))
-        arrives = smolts * survival_from(on_line(dam, length))
-        fate = STAYS if luck[i] < survives else DIES
-        fate = DIES if luck[i] < smolts else fate
-        fates[i] = MOVES_ON if luck[i] < arrives else fate
+        fates[i] = SURVIVES if luck[i] < survival_from(hazards[i]) else DIES
 
 
 @compiled
-def at_dam(stock: Stock, fish: Fish, dam: Line) -> None:
-    """A released smolt dies, or moves on to the lake."""
+def in_lake(stock: Stock, fish: Fish, hazards: LakeHazards) -> None:
+    """A fish survives, is kept by a fisher, dies after release, or dies of something else."""
     lengths, luck, fates = trait(fish, LENGTH), uniforms(stock.random, fish.n), stock.fates
     for i in range(fish.n):
-        fates[i] = MOVES_ON if luck[i] < survival_from(on_line(dam, lengths[i])) else DIES
-
-
-@compiled
-def in_lake(stock: Stock, fish: Fish, hazards: LakeHazards, maturing: Line) -> None:
-    """A fish is kept, dies after release, dies otherwise, stays, or matures and moves on."""
-    lengths, luck, fates = trait(fish, LENGTH), uniforms(stock.random, fish.n), stock.fates
-    for i in range(fish.n):
-        length = lengths[i]
-        survives, fished = competing_risks(hazards, length)
-        matures = survives * chance_from(on_line(maturing, length))
-        hooked = KEPT if is_legal(hazards, length) else DIES_RELEASED
+        survives, fished = competing_risks(hazards, lengths[i])
+        hooked = KEPT if is_legal(hazards, lengths[i]) else DIES_RELEASED
         fate = hooked if ONE - luck[i] < fished else DIES
-        fate = STAYS if luck[i] < survives else fate
-        fates[i] = MOVES_ON if luck[i] < matures else fate
+        fates[i] = SURVIVES if luck[i] < survives else fate
+
+
+@compiled
+def next_stage(stock: Stock, fish: Fish, odds: Line) -> None:
+    """A survivor moves on, by smolting or maturing, or stays in her stage."""
+    lengths, luck, fates = trait(fish, LENGTH), uniforms(stock.random, fish.n), stock.fates
+    for i in range(fish.n):
+        fates[i] = MOVES_ON if luck[i] < chance_from(on_line(odds, lengths[i])) else STAYS
 
 
 @compiled

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ipm_reference.parameters import ORIGINS, REACHES, STAGES
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.random import BLOCK, Floats, Random
-from trout_ibm.engine.simd import CAN_PACK, LANES, pack
+from trout_ibm.engine.simd import CAN_PACK, LANES, borrowed, pack
 
 # The constants are NumPy integers because Numba compiles a function anew for each Python one.
 WILD, STOCKED = np.arange(len(ORIGINS))
@@ -31,13 +31,14 @@ JUVENILES, SUBADULTS, FIRST_SPAWNERS, RESTING, REPEAT_SPAWNERS = (
 )
 SPAWNERS = tuple(stage + reach for stage in (FIRST_SPAWNERS, REPEAT_SPAWNERS) for reach in (0, 1))
 N_STAGES = len(STAGES)
-# After the pools of the living come those of fish in passage, and of the last step's catch.
-MIGRATING, CATCH, N_POOLS = len(ORIGINS) * N_STAGES + np.arange(3)
+# After the pools of the stages come those that fish pass through in a step, and the step's catch.
+N_LIVING = len(ORIGINS) * N_STAGES
+SMOLTS, MIGRATING, CATCH, N_POOLS = N_LIVING + np.arange(4)
 
 # A pool holds only the first so many traits: juveniles have not spawned, and few runs tag.
 LENGTH, BORN, GROWTH_EFFECT, SPAWNINGS, TAG = np.arange(5)
 
-DIES, STAYS, MOVES_ON, KEPT, DIES_RELEASED = np.arange(5, dtype=int32)
+DIES, SURVIVES, KEPT, DIES_RELEASED, STAYS, MOVES_ON = np.arange(6, dtype=int32)
 
 
 class Stock(NamedTuple):
@@ -83,15 +84,15 @@ def set_all(fish: Fish, row: int, value: float32) -> None:
 
 @inlined
 def everyone(stock: Stock, pool: int) -> Fish:
-    return Fish(stock.pools[pool], np.int64(0), stock.counts[pool])
+    return Fish(borrowed(stock.pools[pool]), np.int64(0), stock.counts[pool])
 
 
 @inlined
 def take_out(stock: Stock, pool: int) -> Fish:
     """Empty a pool, and return the fish that were in it.
 
-    Their records are still in the pool's array. So go through them block by block, and `move`
-    those that stay back in last: they then overwrite only fish that have been dealt with.
+    Their records are still in the pool's array. So go through them block by block, and put no
+    more fish into the pool than have been dealt with.
     """
     fish = everyone(stock, pool)
     stock.counts[pool] = 0
@@ -128,6 +129,20 @@ def move(stock: Stock, fish: Fish, fate: int32, pool: int) -> Fish:
 
 
 @compiled
+def move_all(stock: Stock, fish: Fish, pool: int) -> Fish:
+    """Add a whole block to a pool, and return it there."""
+    set_fates(stock, fish, MOVES_ON)
+    return move(stock, fish, MOVES_ON, pool)
+
+
+@compiled
+def set_fates(stock: Stock, fish: Fish, fate: int32) -> None:
+    fates = stock.fates
+    for i in range(fish.n):
+        fates[i] = fate
+
+
+@compiled
 def how_many(stock: Stock, fish: Fish, fate: int32) -> int:
     """Count the fish of a block that have this fate."""
     fates, count = stock.fates, 0
@@ -141,9 +156,10 @@ def new_pools(juvenile_traits: int, lake_traits: int) -> list[Floats]:
     pools: list[Floats] = List()
     for pool in range(N_POOLS):
         traits = lake_traits
-        if pool < MIGRATING and pool % N_STAGES < SUBADULTS:
-            # Stocked juveniles are smolts on the day of release, with no river growth ahead.
-            traits = juvenile_traits if pool // N_STAGES == WILD else BORN + 1
+        if pool < SUBADULTS:
+            traits = juvenile_traits
+        elif pool == SMOLTS:  # their river growth effect is behind them
+            traits = BORN + 1
         pools.append(np.empty((traits, 0), float32))
     return pools
 
@@ -151,18 +167,21 @@ def new_pools(juvenile_traits: int, lake_traits: int) -> list[Floats]:
 @compiled
 def make_room(pools: list[Floats], pool: int, count: int, more: int) -> Floats:
     """The pool's array, enlarged if it cannot hold `more` fish after its first `count`."""
-    records = pools[pool]
+    records = borrowed(pools[pool])
     traits, capacity = records.shape
     needed = count + more + LANES  # vector instructions run past the last fish
     if needed <= capacity:
         return records
-    larger = np.empty((traits, (needed + needed // 4 + 4 * LANES) // LANES * LANES), float32)
+    capacity = (needed + needed // 4) // LANES * LANES + 4 * LANES
+    memory = np.empty(traits * capacity + LANES, float32)
+    first = -np.int64(memory.ctypes.data // 4) % LANES  # so that no vector straddles cache lines
+    larger = memory[first : first + traits * capacity].reshape((traits, capacity))
     for row in range(traits):
         old, new = records[row], larger[row]
         for i in range(count):
             new[i] = old[i]
     pools[pool] = larger
-    return larger
+    return borrowed(larger)
 
 
 @inlined

@@ -12,7 +12,7 @@ from trout_ibm.engine.elementary import ZERO
 from trout_ibm.engine.fish import (
     BORN,
     LENGTH,
-    MIGRATING,
+    N_LIVING,
     N_STAGES,
     REPEAT_SPAWNERS,
     SPAWNINGS,
@@ -70,11 +70,11 @@ class Founders(NamedTuple):
 def found(stock: Stock, p: Model, founders: Founders, year: float) -> None:
     """Fill an empty stock. The groups must be in the order of their pools."""
     counts = _draw_counts(stock.random.generator, founders)
-    totals = np.zeros(MIGRATING, np.int64)
+    totals = np.zeros(N_LIVING, np.int64)
     for group in range(len(counts)):
         totals[founders.pool[group]] += counts[group]
     group = left = 0
-    for pool in range(MIGRATING):
+    for pool in range(N_LIVING):
         add(stock, pool, totals[pool])
         for index in range(n_blocks(everyone(stock, pool))):
             fish = block(everyone(stock, pool), index)

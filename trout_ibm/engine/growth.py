@@ -57,17 +57,17 @@ def draw_effects(stock: Stock, fish: Fish, p: Model, variance: float) -> None:
 @compiled
 def _scatter(stock: Stock, fish: Fish, sd: float32, kept: float32, longest: float32) -> None:
     """Draw lengths around those in `stock.scratch`, from `kept` times the old one to `longest`."""
-    lengths, expected, drawn = trait(fish, LENGTH), stock.scratch, normals(stock.random, fish.n)
+    lengths, expected, z = trait(fish, LENGTH), stock.scratch, normals(stock.random, fish.n)
     any_outside = False
     for i in range(fish.n):
-        drawn[i] = fma(sd, drawn[i], expected[i])
-        any_outside |= (drawn[i] < kept * lengths[i]) | (drawn[i] > longest)
+        old, new = lengths[i], fma(sd, z[i], expected[i])
+        outside = (new < kept * old) | (new > longest)
+        lengths[i] = old if outside else new
+        any_outside |= outside
     if any_outside:  # rare, so it need not be quick
         for i in range(fish.n):
             shortest = kept * lengths[i]
-            if not shortest <= drawn[i] <= longest:
+            if not shortest <= fma(sd, z[i], expected[i]) <= longest:
                 low, high = (shortest - expected[i]) / sd, (longest - expected[i]) / sd
-                z = truncated_normal(stock.random.generator, float(low), float(high))
-                drawn[i] = clamp(float32(expected[i] + sd * z), shortest, longest)
-    for i in range(fish.n):
-        lengths[i] = drawn[i]
+                again = truncated_normal(stock.random.generator, float(low), float(high))
+                lengths[i] = clamp(float32(expected[i] + sd * again), shortest, longest)

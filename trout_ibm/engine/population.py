@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ipm_reference.parameters import References
 from trout_ibm.engine.census import take_census
-from trout_ibm.engine.compiling import entry_point
+from trout_ibm.engine.compiling import entry_point, remember_type
 from trout_ibm.engine.fish import (
     BORN,
     CATCH,
@@ -25,7 +25,7 @@ from trout_ibm.engine.founding import Founders, found
 from trout_ibm.engine.layout import CENSUS
 from trout_ibm.engine.random import BLOCK, Floats, aligned, new_random
 from trout_ibm.engine.schedule import Schedule
-from trout_ibm.engine.simd import LANES
+from trout_ibm.engine.simd import LANES, borrowed
 from trout_ibm.engine.year import step
 
 # Compiled code cannot be interrupted, so it returns to Python after this much work.
@@ -56,6 +56,7 @@ class Population:
             aligned(BLOCK, float32),
             new_random(seed),
         )
+        remember_type(self._stock)
         _found(self._stock, schedule.models, founders, float(self.year), self._censuses)
 
     @property
@@ -115,6 +116,7 @@ def _pool(pools: list[Floats], pool: int) -> Floats:
 def _found(
     stock: Stock, models: NDArray[Any], founders: Founders, year: float, censuses: NDArray[Any]
 ) -> None:
+    stock = borrowed(stock)
     found(stock, models[0], founders, year)
     take_census(stock, models[0], censuses[0])
 
@@ -131,7 +133,7 @@ def _advance(
     until: int,
 ) -> int:
     """Take steps, and return how many have been taken in all."""
-    work = 0.0
+    stock, work = borrowed(stock), 0.0
     while done < until and work < _FISH_YEARS_PER_CALL and censuses[done].total <= max_fish:
         year, census = years[done], censuses[done]
         if census.total == 0 and not year.stocking_ahead:

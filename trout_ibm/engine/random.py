@@ -17,6 +17,7 @@ from trout_ibm.engine.simd import LANES, xoshiro
 
 Floats = NDArray[float32]
 
+
 BLOCK = 2048  # fish at a time: few enough that their records and numbers stay in the cache
 _ROUND = 2 * LANES  # 32-bit words in one round of the generator
 
@@ -42,8 +43,8 @@ def new_random(seed: np.random.SeedSequence) -> Random:
 
 def aligned(size: int, dtype: type[np.generic]) -> NDArray:  # type: ignore[type-arg]
     """A buffer of 4-byte items whose vectors do not straddle cache lines."""
-    buffer = np.zeros(size + LANES, dtype)
-    start = -buffer.__array_interface__["data"][0] // 4 % LANES
+    buffer = np.empty(size + LANES, dtype)
+    start = -buffer.ctypes.data // 4 % LANES
     return buffer[start : start + size]
 
 
@@ -65,7 +66,9 @@ def normals(random: Random, n: int) -> Floats:
     xs, ys = random.numbers[:pairs], random.numbers[pairs:]
     for i in range(pairs):
         tail = (float32(int32(for_radius[i] >> 1)) + HALF) * _PER_31_BITS
-        radius = np.sqrt(-TWO * log(tail))
+        ys[i] = np.sqrt(-TWO * log(tail))
+    for i in range(pairs):
+        radius = ys[i]
         sine, cosine = sine_and_cosine(float32(int32(for_angle[i])) * _RADIANS)
         # The angle covers half the circle, and the radius's spare bit picks the half.
         xs[i] = (radius if for_radius[i] & 1 else -radius) * cosine

@@ -193,7 +193,7 @@ def early_hazard(p: Model, year: Year, mothers: int, reach: int) -> float:
 def _background_hazard(p: Model, year: Year, origin: int, stage: int) -> Curve:
     if stage == SUBADULTS:
         return _subadult_hazard(p, 1.0)
-    if stage == RESTING:
+    if stage == RESTING:  # she bore this year's hazards in the last step
         return _subadult_hazard(p, 0.0)
     effect = year.effect.spawner_mortality
     if stage in (FIRST_SPAWNERS, REPEAT_SPAWNERS):

@@ -1,4 +1,4 @@
-"""The few vector instructions that Numba cannot spell, written for LLVM."""
+"""The few things that Numba cannot spell, mostly vector instructions, written for LLVM."""
 
 from typing import Any
 
@@ -122,6 +122,30 @@ def pack(_: Any, values: Any, labels: Any, wanted: Any, packed: Any) -> Any:
         return builder.load(count)
 
     return types.int64(values, labels, types.int32, packed), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def borrowed(_: Any, kind: Any) -> Any:
+    """The same array, or tuple of them, without a reference count. Its owner must outlive it.
+
+    Numba counts references atomically at nearly every call, which costs as much as the model.
+    """
+
+    def uncounted(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            pairs = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            items = [uncounted(context, builder, *pair) for pair in pairs]
+            return context.make_tuple(builder, kind, items)
+        if not context.data_model_manager[kind].contains_nrt_meminfo():
+            return value
+        fields = context.make_helper(builder, kind, value)
+        fields.meminfo = fields.meminfo.type(None)
+        return fields._getvalue()
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return uncounted(context, builder, kind, arguments[0])
+
+    return kind(kind), build
 
 
 def _data(context: Any, builder: Any, signature: Any, arguments: Any, position: int) -> Any:

@@ -9,8 +9,7 @@ from numpy import float32
 from ipm_reference.parameters import References
 from trout_ibm.engine import fates, growth, rates
 from trout_ibm.engine.census import take_census
-from trout_ibm.engine.compiling import compiled, inlined
-from trout_ibm.engine.curves import Line
+from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.elementary import ONE, ZERO
 from trout_ibm.engine.fish import (
     ABOVE,
@@ -24,20 +23,23 @@ from trout_ibm.engine.fish import (
     LENGTH,
     MIGRATING,
     MOVES_ON,
+    N_STAGES,
     REPEAT_SPAWNERS,
     RESTING,
+    SMOLTS,
     SPAWNERS,
     SPAWNINGS,
     STAYS,
     STOCKED,
     SUBADULTS,
+    SURVIVES,
     WILD,
-    Fish,
     Stock,
     add,
     block,
     how_many,
     move,
+    move_all,
     n_blocks,
     pool_of,
     set_all,
@@ -46,13 +48,11 @@ from trout_ibm.engine.fish import (
 )
 from trout_ibm.engine.fishery import fishing_pressure
 from trout_ibm.engine.layout import Census, Model, Year
-from trout_ibm.engine.random import BLOCK, round_at_random
+from trout_ibm.engine.random import round_at_random
 from trout_ibm.engine.spawning import daughters, juvenile_crowding
 
-_NEVER = Line(ZERO, ZERO, ZERO)
 
-
-@inlined
+@compiled
 def step(
     stock: Stock,
     p: Model,
@@ -72,57 +72,70 @@ def step(
 
     take_out(stock, CATCH)
     for origin in (WILD, STOCKED):
-        adults(stock, p, year, origin, RESTING, pressure, next_census)
+        for stage in range(SUBADULTS, N_STAGES):
+            survive_lake(stock, p, year, origin, stage, pressure, next_census)
+        alternate(stock, p, year, origin, RESTING)
         for stage in SPAWNERS:
-            adults(stock, p, year, origin, stage, pressure, next_census)
+            alternate(stock, p, year, origin, stage)
         choose_reach(stock, p, year, origin, REPEAT_SPAWNERS)
-        subadults(stock, p, year, origin, pressure, next_census)
+        mature(stock, p, year, origin)
         choose_reach(stock, p, year, origin, FIRST_SPAWNERS)
 
     for reach in (ABOVE, BELOW):
-        juveniles(stock, p, year, reach, juvenile_crowding(p, census, reach, references))
-        recruit(stock, p, year, reach, recruits[reach], max_fish, next_census)
+        survive_river(stock, p, year, reach, juvenile_crowding(p, census, reach, references))
+        smolt(stock, p, year, reach)
+        enter_lake(stock, p, year, WILD, reach)
         release_smolts(stock, p, year, reach)
+        enter_lake(stock, p, year, STOCKED, reach)
+        recruit(stock, p, year, reach, recruits[reach], max_fish, next_census)
 
     take_census(stock, p, next_census)
 
 
 @compiled
-def adults(
+def survive_lake(
     stock: Stock, p: Model, year: Year, origin: int, stage: int, pressure: float, tally: Census
 ) -> None:
-    """Spawners who survive go to rest, and resting fish set out to spawn again."""
-    if not stock.counts[pool_of(origin, stage)]:
+    """Harvest, background mortality and catastrophes compete for each fish."""
+    pool = pool_of(origin, stage)
+    if not stock.counts[pool]:
         return
     hazards = rates.lake_hazards(p, year, origin, stage, pressure)
+    everyone = take_out(stock, pool)
+    for index in range(n_blocks(everyone)):
+        fish = block(everyone, index)
+        fates.in_lake(stock, fish, hazards)
+        tally.released_dead += how_many(stock, fish, DIES_RELEASED)
+        move(stock, fish, KEPT, CATCH)
+        move(stock, fish, SURVIVES, pool)
+
+
+@compiled
+def alternate(stock: Stock, p: Model, year: Year, origin: int, stage: int) -> None:
+    """Spawners go to rest, and resting fish set out to spawn again."""
+    if not stock.counts[pool_of(origin, stage)]:
+        return
     towards = REPEAT_SPAWNERS if stage == RESTING else RESTING
     next_pool = MIGRATING if stage == RESTING else pool_of(origin, RESTING)
     next_growth = rates.lake_growth(p, year, origin, towards)
     everyone = take_out(stock, pool_of(origin, stage))
     for index in range(n_blocks(everyone)):
-        fish = block(everyone, index)
-        fates.in_lake(stock, fish, hazards, _NEVER)
-        land_catch(stock, fish, tally)
-        growth.in_lake(stock, move(stock, fish, STAYS, next_pool), next_growth)
+        growth.in_lake(stock, move_all(stock, block(everyone, index), next_pool), next_growth)
 
 
 @compiled
-def subadults(
-    stock: Stock, p: Model, year: Year, origin: int, pressure: float, tally: Census
-) -> None:
-    """Subadults who survive either mature and set out to spawn, or stay immature."""
+def mature(stock: Stock, p: Model, year: Year, origin: int) -> None:
+    """Subadults either mature and set out to spawn, or stay immature."""
     pool = pool_of(origin, SUBADULTS)
     if not stock.counts[pool]:
         return
-    hazards = rates.lake_hazards(p, year, origin, SUBADULTS, pressure)
     maturing = rates.maturing_odds(p, year, origin)
     towards_spawning = rates.lake_growth(p, year, origin, FIRST_SPAWNERS)
     immature = rates.lake_growth(p, year, origin, SUBADULTS)
     everyone = take_out(stock, pool)
     for index in range(n_blocks(everyone)):
         fish = block(everyone, index)
-        fates.in_lake(stock, fish, hazards, maturing)
-        land_catch(stock, fish, tally)
+        fates.next_stage(stock, fish, maturing)
         growth.in_lake(stock, move(stock, fish, MOVES_ON, MIGRATING), towards_spawning)
         growth.in_lake(stock, move(stock, fish, STAYS, pool), immature)
 
@@ -145,22 +158,29 @@ def choose_reach(stock: Stock, p: Model, year: Year, origin: int, stage: int) ->
 
 
 @compiled
-def juveniles(stock: Stock, p: Model, year: Year, reach: int, crowding: float) -> None:
-    """Juveniles who survive either smolt, passing the dam if they are above it, or stay."""
+def survive_river(stock: Stock, p: Model, year: Year, reach: int, crowding: float) -> None:
+    """Juveniles die more when small, and when crowded."""
     pool = pool_of(WILD, JUVENILES + reach)
-    if not stock.counts[pool]:
-        return
     hazard = rates.juvenile_hazard(p, year, crowding)
     catastrophe = float32(year.stage_hazard[JUVENILES + reach])
-    smolting, dam = rates.smolting_odds(p, year), rates.dam_hazard(p, reach)
-    in_river = rates.river_growth(p, year, 0.0)
     everyone = take_out(stock, pool)
     for index in range(n_blocks(everyone)):
         fish = block(everyone, index)
-        fates.in_river(stock, fish, hazard, catastrophe, smolting, dam)
-        move(stock, fish, MOVES_ON, MIGRATING)
+        fates.survival(stock, fish, hazard, catastrophe)
+        move(stock, fish, SURVIVES, pool)
+
+
+@compiled
+def smolt(stock: Stock, p: Model, year: Year, reach: int) -> None:
+    """Juveniles either smolt and leave for the lake, or stay in the river."""
+    pool = pool_of(WILD, JUVENILES + reach)
+    smolting, in_river = rates.smolting_odds(p, year), rates.river_growth(p, year, 0.0)
+    everyone = take_out(stock, pool)
+    for index in range(n_blocks(everyone)):
+        fish = block(everyone, index)
+        fates.next_stage(stock, fish, smolting)
+        move(stock, fish, MOVES_ON, SMOLTS)
         growth.in_river(stock, move(stock, fish, STAYS, pool), in_river)
-    enter_lake(stock, p, year, WILD)
 
 
 @compiled
@@ -185,42 +205,30 @@ def recruit(
 
 @compiled
 def release_smolts(stock: Stock, p: Model, year: Year, reach: int) -> None:
-    """Hatchery smolts leave for the lake at once, past the dam if released above it."""
+    """The hatchery's smolts, of which only the females are followed."""
     smolts = p.stocking.smolts_above_dam if reach == ABOVE else p.stocking.smolts_below_dam
     if not smolts:
         return
     females = round_at_random(stock.random.generator, smolts * p.hatchery.female_share)
-    dam = rates.dam_hazard(p, reach)
-    for released in range(0, females, BLOCK):
-        pool = pool_of(STOCKED, JUVENILES + reach)
-        add(stock, pool, min(BLOCK, females - released))
-        fish = take_out(stock, pool)
+    everyone = add(stock, SMOLTS, females)
+    for index in range(n_blocks(everyone)):
+        fish = block(everyone, index)
         set_all(fish, BORN, float32(year.number - p.hatchery.age))
         growth.in_hatchery(stock, fish, p)
-        fates.at_dam(stock, fish, dam)
-        move(stock, fish, MOVES_ON, MIGRATING)
-        enter_lake(stock, p, year, STOCKED)
 
 
 @compiled
-def enter_lake(stock: Stock, p: Model, year: Year, origin: int) -> None:
-    """The smolts that are on their way take one step of immature growth, as subadults."""
-    immature = rates.lake_growth(p, year, origin, SUBADULTS)
-    smolts = take_out(stock, MIGRATING)
-    for index in range(n_blocks(smolts)):
-        arriving = block(smolts, index)
-        fish = add(stock, pool_of(origin, SUBADULTS), arriving.n)
-        for row in (LENGTH, BORN):
-            old, new = trait(arriving, row), trait(fish, row)
-            for i in range(fish.n):
-                new[i] = old[i]
+def enter_lake(stock: Stock, p: Model, year: Year, origin: int, reach: int) -> None:
+    """Smolts pass the dam if they are above it, and take a step of growth as immature fish."""
+    if not stock.counts[SMOLTS]:
+        return
+    dam, immature = rates.dam_hazard(p, reach), rates.lake_growth(p, year, origin, SUBADULTS)
+    everyone = take_out(stock, SMOLTS)
+    for index in range(n_blocks(everyone)):
+        fish = block(everyone, index)
+        fates.survival(stock, fish, dam, ZERO)
+        fish = move(stock, fish, SURVIVES, pool_of(origin, SUBADULTS))
         for row in range(SPAWNINGS, len(fish.records)):
             set_all(fish, row, ZERO)
         growth.draw_effects(stock, fish, p, p.growth.lake.individual_variance)
         growth.in_lake(stock, fish, immature)
-
-
-@compiled
-def land_catch(stock: Stock, fish: Fish, tally: Census) -> None:
-    move(stock, fish, KEPT, CATCH)
-    tally.released_dead += how_many(stock, fish, DIES_RELEASED)
