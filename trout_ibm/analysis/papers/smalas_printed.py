@@ -30,6 +30,7 @@ class Printed(NamedTuple):
     unit: str
     what: str
     ours: Reading
+    note: str = ""
 
     @property
     def tolerance(self) -> float:
@@ -96,7 +97,9 @@ PRINTED = (
     _gain("check", 35, "biomass_kg", RCP45, 0, 2100),
     _gain("fit", 80, "biomass_kg", RCP85, 0, 2100),
     _gain("check", 40, "biomass_kg", RCP85, 0.3, 2100),
-    _climate_ratio("check", 1.25, 0),
+    _climate_ratio("check", 1.25, 0)._replace(
+        note="The paper's own gains of 80% and 35% make this 1.33."
+    ),
     _climate_ratio("check", 1.22, 0.1),
     _climate_ratio("fit", 1.14, 0.2),
     _climate_ratio("check", 1.09, 0.3),
@@ -109,7 +112,9 @@ PRINTED = (
         lambda means: _between(means, "biomass_kg", 0.5, 0, 2100, 2100),
     ),
     _gain("check", 28, "yield_kg", RCP45, 0.1, 2050),
-    _gain("check", 28, "yield_kg", RCP45, 0.1, 2100),  # printed as no further increase
+    _gain("check", 28, "yield_kg", RCP45, 0.1, 2100)._replace(
+        note="Printed as no further increase after 2050."
+    ),
     _gain("check", 33, "yield_kg", RCP85, 0.1, 2050),
     _gain("fit", 67, "yield_kg", RCP85, 0.1, 2100),
     Printed(
@@ -121,10 +126,11 @@ PRINTED = (
     ),
     Printed(
         "check",
-        100,  # printed as no significant difference
+        100,
         "%",
         "Yield in 1950-2005, F = 0.1 as a share of F = 0.2, RCP8.5",
         lambda means: _between(means, "yield_kg", 0.1, 0.2, 1950, 2005),
+        "Printed as no significant difference.",
     ),
     Printed(
         "fit",
