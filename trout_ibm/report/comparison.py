@@ -9,7 +9,6 @@ from trout_ibm.analysis.estimates import Estimate
 from trout_ibm.analysis.indicators import Indicator, usual
 from trout_ibm.report import assumptions, comparison_figures, wording
 from trout_ibm.report import indicators as words
-from trout_ibm.report.fans import BANDS
 from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.runs.protocol import Runnable
 from trout_ibm.scenario.writing import differences, spell
@@ -165,6 +164,7 @@ def _charts(comparison: Comparison, catch: Indicator) -> Iterator[Chart]:
     )
     yield Chart(
         "population",
-        f"The population under each option. {BANDS} A line ends where most replicates are capped.",
+        "The population under each option. Lines are medians, and end where half of the "
+        "replicates are capped. Bands hold the middle 50%.",
         partial(comparison_figures.population, comparison),
     )

@@ -15,7 +15,7 @@ from trout_ibm.analysis.estimates import Estimate
 from trout_ibm.analysis.indicators import Indicator
 from trout_ibm.report import indicators as words
 from trout_ibm.report import style
-from trout_ibm.report.fans import count_axis, fan, risk_curve, year_axis
+from trout_ibm.report.fans import count_axis, risk_curve, year_axis
 from trout_ibm.report.style import new_figure, plain, styled
 
 _MARKERS = "osD^vPX"
@@ -74,7 +74,11 @@ def population(comparison: Comparison) -> Figure:
     figure, (panels,) = new_figure(1, len(measures), size=(9.5, 4.2), squeeze=False)
     for axes, measure in zip(panels, measures, strict=True):
         for name, colour in _colours(comparison):
-            fan(axes, comparison.runs[name], measure.name, colour, name)
+            summary = comparison.runs[name].summary.replace(math.inf, math.nan)
+            rows = summary[summary["measure"] == measure.name]
+            axes.fill_between(rows["year"], rows["q25"], rows["q75"], color=colour, alpha=0.2, lw=0)
+            axes.plot(rows["year"], rows["median"], color=colour, label=plain(name))
+        year_axis(axes, comparison.runs[comparison.baseline])
         count_axis(axes, measure.label)
     _legend(figure, panels[0])
     return figure
@@ -98,6 +102,5 @@ def _bars(estimate: Estimate, scale: float) -> list[list[float]]:
 
 def _legend(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    once = dict(zip(labels, handles, strict=True))
-    columns = max(1, min(len(once), 90 // (8 + max(map(len, once)))))
-    figure.legend(once.values(), once, loc="outside lower center", ncols=columns)
+    columns = max(1, int(13 * figure.get_figwidth()) // (8 + max(map(len, labels))))
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)

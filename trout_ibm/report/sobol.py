@@ -101,7 +101,10 @@ def _notes(found: Sensitivity) -> Iterator[str]:
         )
     else:
         yield from words.ipm_notes(scenario, found.indicators)
-    yield from words.remarks(scenario, [{}], draws=True)
+    for name, reason in scenario.idle_keys().items():
+        if name in scenario.uncertainty.drawn_keys:
+            yield f"{name} has no effect, because {reason}."
+    yield from words.remarks(scenario, [{}], draws=False)
 
 
 @styled

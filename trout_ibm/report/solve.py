@@ -124,9 +124,8 @@ def _warnings(solution: Solution) -> Iterator[str]:
     if np.ptp(rates) <= 1e-9 * rates.max():
         yield f"λ is the same at every value of {question.key} that was tried."
     for crossing in solution.crossings:
-        if not math.isclose(
-            rate := solution.estimates[crossing.value].value, question.level, rel_tol=1e-4
-        ):
+        rate = solution.estimates[crossing.value].value
+        if not (question.search.whole or math.isclose(rate, question.level, rel_tol=1e-4)):
             yield f"λ jumps past the target, and is {rate:.4f} at {crossing.value:.6g}."
 
 

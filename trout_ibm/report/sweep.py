@@ -22,8 +22,7 @@ def view(sweep: Sweep) -> View:
     scenario, rows = sweep.scenario, len(sweep.points)
     tables = list(_tables(sweep)) if rows <= _PAGE_ROWS else []
     return View(
-        title=f"{scenario.name}: a sweep of {' and '.join(sweep.axes)}, on the "
-        f"{sweep.engine.upper()}",
+        title=f"{scenario.name}: a sweep of {', '.join(sweep.axes)}, on the {sweep.engine.upper()}",
         answer=list(_answer(sweep)),
         tables=tables if rows <= _PRINTED_ROWS else [],
         warnings=list(_warnings(sweep)),
@@ -122,8 +121,8 @@ def _notes(sweep: Sweep) -> Iterator[str]:
             yield "The IPM takes the central values, not the draws of [uncertainty]."
     else:
         shared = "" if "seed" in sweep.axes else ", with shared years and draws"
-        yield "Brackets hold 95% intervals."
-        yield f"Each point has {scenario.replicates:,} replicates{shared}."
+        size = f"Each point has {scenario.replicates:,} replicates{shared}."
+        yield f"Brackets hold 95% intervals. {size}"
         if len(sweep.points) > _PRINTED_ROWS:
             yield words.limits(scenario)
         if any(one.statistic == "lambda" for one in sweep.indicators):

@@ -85,7 +85,7 @@ def _heat_maps(
     norm = Normalize(*((0, 100) if indicator.statistic == "risk" else limits))
     for axes, values in zip(panels, maps, strict=True):
         cells = axes.pcolormesh(x, y, values, norm=norm, shading="nearest", rasterized=True)
-        axes.set_facecolor("#dddddd")
+        axes.set(facecolor="#dddddd", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
         if level and values.count():
             _contour(axes, x, y, values, indicator, level)
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
@@ -96,8 +96,8 @@ def _heat_maps(
 
 def _contour(axes: Axes, x: Array, y: Array, values: Array, what: Indicator, level: float) -> None:
     if values.min() < (height := level * words.scale(what)) < values.max():
-        outline = [patheffects.withStroke(linewidth=3.5, foreground="black")]
-        line = axes.contour(x, y, values, [height], colors="white", linestyles="dashed")
+        outline = [patheffects.withStroke(linewidth=3.5, foreground="white")]
+        line = axes.contour(x, y, values, [height], colors="black", linestyles="dashed")
         line.set_path_effects(outline)  # type: ignore[arg-type]
         text = f"{'λ = ' * (what.statistic == 'lambda')}{words.level(what, level)}"
         for label in axes.clabel(line, fmt={height: text}):
@@ -147,6 +147,8 @@ def _value_axis(axes: Axes, indicator: Indicator, values: Array) -> None:
     elif len(known) and known.max() > 1000 * max(known.min(), 1):
         axes.set_yscale("symlog", linthresh=1, linscale=0.4)
         axes.set_ylim(0, 2 * known.max())
+    elif indicator.statistic != "lambda":
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     axes.yaxis.set_major_formatter(_numbers())
 
 
