@@ -18,7 +18,7 @@ BREAK_EVEN = "solve no-stocking --vary harvest.intensity=0:1 --target lambda=1"
 def test_harvest_must_fall_by_three_quarters(cli, tmp_path):
     status, out, _ = cli(BREAK_EVEN)
     assert status == 0
-    assert "harvest.intensity = 0.246. The target is met there and below." in out
+    assert "harvest.intensity = 0.246. The target is met below that." in out
     assert not list(tmp_path.iterdir())
 
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,6 +40,14 @@ def test_the_command_gives_the_published_growth_rates(cli, tmp_path):
     # Nater et al. 2021, Table S1.1: no harvest, today's harvest, and the minimum size.
     assert table["lambda"].tolist() == pytest.approx([1.090, 1.090, 0.784, 0.864], abs=5e-4)
     assert cli("report grid")[1] == out
+
+
+def test_the_reports_command_repeats_the_sweep(coarse, cli, tmp_path):
+    vary = {"harvest.intensity": np.linspace(0, 1, 4), "recruitment.repeat_penalty": [np.inf]}
+    sweep(coarse, vary, contour=0.9, out=tmp_path, progress=False)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert cli(re.findall("<pre>trout-ibm (.*)</pre>", page)[0])[0] == 0
+    assert (tmp_path / "again/sweep.csv").read_bytes() == (tmp_path / "sweep.csv").read_bytes()
 
 
 def test_words_whole_numbers_and_true_or_false_survive_saving(coarse, tmp_path, no_report):

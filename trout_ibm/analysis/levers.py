@@ -124,7 +124,12 @@ def cautions(scenario: Runnable, names: Iterable[str]) -> Iterator[str]:
 
 
 def describe(point: Point) -> str:
-    return ", ".join(f"{name} = {typed(value)}" for name, value in point.items())
+    return ", ".join(f"{name} = {brief(value)}" for name, value in point.items())
+
+
+def brief(value: Any) -> str:
+    """A value to be read rather than typed again."""
+    return typed(float(f"{value:.7g}") if isinstance(value, float) else value)
 
 
 def typed(value: Any) -> str:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.compute import Compute
-from trout_ibm.runs.files import RECORD, Folder, atomically
+from trout_ibm.runs.files import RECORD, Folder, atomically, remove
 from trout_ibm.runs.parts import checksum, intact
 from trout_ibm.runs.protocol import Runnable
 from trout_ibm.runs.results import Results
@@ -68,6 +68,8 @@ class Study:
             if len(scenarios) == 1:
                 save_scenario(scenarios[0], folder)
             yield study
+            if "figures" in folder.record["files"]:  # the new report may not redraw them all
+                remove(folder.path / "figures")
 
     @property
     def plan(self) -> dict[str, Any]:

@@ -74,7 +74,7 @@ def compare(
     if isinstance(scenarios, ScenarioLike):
         raise InputError('Give the scenarios in a list, such as ["no-stocking", "slot"].')
     if isinstance(scenarios, Mapping):
-        options = [as_scenario(one).replace({"name": name}) for name, one in scenarios.items()]
+        options = [as_scenario(one).replace({"name": str(name)}) for name, one in scenarios.items()]
     else:
         options = [as_scenario(one) for one in scenarios]
     where, compute = Destination(out, overwrite, resume), Compute(threads, client, progress)

@@ -14,9 +14,9 @@ from trout_ibm.analysis.comparison import Comparison
 from trout_ibm.analysis.estimates import Estimate
 from trout_ibm.analysis.indicators import Indicator
 from trout_ibm.report import indicators as words
-from trout_ibm.report import style
 from trout_ibm.report.fans import count_axis, risk_curve, year_axis
 from trout_ibm.report.style import new_figure, plain, styled
+from trout_ibm.report.sweep_figures import colours
 
 _MARKERS = "osD^vPX"
 _FANS = ("total", "spawners", "large", "biomass_kg")
@@ -91,8 +91,8 @@ def _risk_panels(comparison: Comparison) -> tuple[list[Indicator], Figure, Any]:
     return risks, figure, panels
 
 
-def _colours(comparison: Comparison) -> Iterator[tuple[str, str]]:
-    return zip(comparison.runs, cycle(style.COLOURS))
+def _colours(comparison: Comparison) -> Iterator[tuple[str, Any]]:
+    return zip(comparison.runs, colours(len(comparison.runs)), strict=True)
 
 
 def _bars(estimate: Estimate, scale: float) -> list[list[float]]:

@@ -47,7 +47,7 @@ def label(indicator: Indicator, scenario: Runnable, varied: Iterable[str] = ()) 
     what = heading(indicator, scenario)
     unit = " (females)" if isinstance(scenario, TroutScenario) else " (fish)"
     return {
-        "lambda": what,
+        "lambda": "Growth rate λ",
         "risk": f"Chance of {lower_first(what)} by {last}",
         "min": what + (unit if indicator.measure == "total" else ""),
         "final": f"{what} in {last}",
@@ -56,7 +56,7 @@ def label(indicator: Indicator, scenario: Runnable, varied: Iterable[str] = ()) 
 
 
 def axis_label(indicator: Indicator, scenario: Runnable, varied: Iterable[str] = ()) -> str:
-    suffix = {"risk": " (%)", "lambda": " (growth factor a year)"}.get(indicator.statistic, "")
+    suffix = {"risk": " (%)", "lambda": " (factor a year)"}.get(indicator.statistic, "")
     return label(indicator, scenario, varied) + suffix
 
 

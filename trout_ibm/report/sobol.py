@@ -48,14 +48,14 @@ def view(found: Sensitivity) -> View:
 
 
 def _answer(label: str, rows: pd.DataFrame) -> str:
-    top, second = rows.iloc[0], rows.iloc[1]
+    top, others = rows.iloc[0], rows.iloc[1:]
     if top["problem"]:
         return f"{label} has no indices, because {top['problem']}."
-    close = top["first_order_lower"] <= second["first_order_upper"]
-    rival = f" {second['key']} may matter as much: more samples would tell." if close else ""
+    rivals = " or ".join(others["key"][others["first_order_upper"] >= top["first_order_lower"]])
+    doubt = f" {rivals} may matter as much: more samples would tell." if rivals else ""
     return (
-        f"{label}: {top['key']} matters most. Knowing it exactly would remove "
-        f"{_share(top, 'first_order')} of the variance, on average.{rival}"
+        f"{label}: {top['key']} {'seems to matter' if rivals else 'matters'} most. Knowing it "
+        f"exactly would remove {_share(top, 'first_order')} of the variance, on average.{doubt}"
     )
 
 

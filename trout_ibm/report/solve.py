@@ -82,7 +82,7 @@ def _crossing(question: Question, crossing: Crossing) -> str:
         interval = f" (95% interval: {lower} to {upper})"
     return (
         f"{question.key} = {_value(question, crossing.value)}{interval}. "
-        f"The target is met there and {crossing.meets}."
+        f"The target is met {'at and ' * question.search.whole}{crossing.meets} that."
     )
 
 
@@ -99,7 +99,7 @@ def _table(solution: Solution) -> Grid:
     said = {"meets": "met", "fails": "not met", "unclear": "too close to call"}
     rows = [
         (
-            f"{value:.6g}",
+            levers.brief(value),
             words.worded(question.indicator, estimate),
             f"{replicates:,}",
             said[verdict(solution.curve[value])],

@@ -12,7 +12,6 @@ from trout_ibm.analysis.indicators import Indicator
 from trout_ibm.analysis.sweep import Sweep
 from trout_ibm.report import indicators as words
 from trout_ibm.report import sweep_figures
-from trout_ibm.report.text import number
 from trout_ibm.report.views import Chart, Grid, View
 
 _PRINTED_ROWS, _PAGE_ROWS = 30, 500
@@ -72,7 +71,7 @@ def _crossings(sweep: Sweep, indicator: Indicator, level: float) -> str:
     curve = sorted(zip(values, sweep.cube(indicator) - level, strict=True))
     sign = 1 if indicator.statistic == "risk" else -1
     between = [
-        f"{number(a)} and {number(b)}"
+        f"{levers.brief(a)} and {levers.brief(b)}"
         for (a, here), (b, there) in pairwise(curve)
         if not math.isnan(here + there) and (sign * here > 0) != (sign * there > 0)
     ]
@@ -89,7 +88,7 @@ def _tables(sweep: Sweep) -> Iterator[Grid]:
     for one in sweep.indicators:
         other = f"Risk by {last}" if sweep.engine == "ibm" else "Growth rate"
         groups.setdefault(titles.get(one.statistic, other), []).append(one)
-    keys = [[levers.typed(value) for value in point.values()] for point in sweep.points]
+    keys = [[levers.brief(value) for value in point.values()] for point in sweep.points]
     for title, shown in groups.items():
         cells = [[words.worded(one, found) for found in sweep.estimates(one)] for one in shown]
         rows = [(*point, *row) for point, *row in zip(keys, *cells, strict=True)]
@@ -104,7 +103,7 @@ def _warnings(sweep: Sweep) -> Iterator[str]:
     for axis, (name, values) in enumerate(sweep.axes.items()):
         same = (np.allclose(c, c.take([0], axis), 1e-9, 0, equal_nan=True) for c in cubes)
         if len(values) > 1 and all(same):
-            why = " The IPM has no chance, no good or bad years, and no fast or slow growers."
+            why = " For chance, good and bad years, and fast and slow growers, use --engine ibm."
             yield f"{name} makes no difference to any number here.{why * (sweep.engine == 'ipm')}"
     if sweep.engine == "ipm":
         yield from words.flattering(map(sweep.scenario.replace, sweep.points), sweep.indicators)

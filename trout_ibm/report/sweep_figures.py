@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from trout_ibm.analysis.estimates import Array
 from trout_ibm.analysis.indicators import Indicator
-from trout_ibm.analysis.levers import describe, is_number, typed
+from trout_ibm.analysis.levers import brief, describe, is_number
 from trout_ibm.analysis.sweep import Sweep
 from trout_ibm.report import indicators as words
 from trout_ibm.report import style
@@ -112,20 +112,20 @@ def _curves(
     numeric, level = all(map(is_number, values)), sweep.contour(indicator)
     x = np.array(values, float) if numeric else np.arange(len(values), dtype=float)
     order, marker = np.argsort(x), cycle("osD^v") if len(x) <= 30 else cycle([""])
-    looks = list(zip(series, _colours(len(series)), marker, strict=False))
+    looks = list(zip(series, colours(len(series)), marker, strict=False))
     for axes, panel in zip(panels, numbers[..., order], strict=True):
         for i, (name, colour, mark) in enumerate(looks):
             centre, lower, upper = panel[:, i]
             at = x[order] + (0 if numeric else 0.4 * (i - (len(series) - 1) / 2) / len(series))
             line = "-" if numeric else "none"
-            axes.plot(at, centre, marker=mark, ms=4, ls=line, color=colour, label=typed(name))
+            axes.plot(at, centre, marker=mark, ms=4, ls=line, color=colour, label=brief(name))
             # Bounds alone still tell something about a risk, but not about a mean.
             shown = np.isfinite(upper if indicator.statistic == "risk" else centre + upper)
             axes.vlines(at[shown], lower[shown], upper[shown], color=colour, lw=1)
         if level:
             axes.axhline(level * words.scale(indicator), color=style.GREY, ls="--", lw=1)
         if not numeric:
-            axes.set_xticks(x, [typed(value) for value in values])
+            axes.set_xticks(x, [brief(value) for value in values])
             axes.set_xlim(-0.5, len(x) - 0.5)
         elif all(isinstance(value, int) for value in values):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -156,7 +156,8 @@ def _numbers() -> FuncFormatter:
     return FuncFormatter(lambda value, _: _PLAIN_NUMBER(round(value, 10)))
 
 
-def _colours(count: int) -> list[Any]:
+def colours(count: int) -> list[Any]:
+    """A different colour for each of so many curves."""
     if count <= len(style.COLOURS):
         return list(style.COLOURS[:count])
     return list(colormaps[style.COLOUR_MAP](np.linspace(0, 0.9, count)))
