@@ -66,16 +66,13 @@ def validate(
     are written to that folder. The results do not depend on `threads`.
     """
     loaded, compute = as_kind(scenario, TroutScenario), Compute(threads, progress=progress)
-    if out:
-        Folder.check_free(out, overwrite=overwrite)
     lab = suite.prepare(loaded, effort=effort, threads=threads)
-    # The folder is claimed afterwards, so that an interruption leaves earlier results whole.
-    findings = suite.run_checks(loaded, lab, compute)
     with Folder.claim(out, "validate", overwrite=overwrite) as folder:
         save_scenario(loaded, folder)
+        findings = suite.run_checks(loaded, lab, compute)
         folder.write_csv(_CHECKS, findings.checks)
         folder.write_csv(_COMPARISONS, findings.comparisons)
-        folder.note(effort=lab.effort, set_aside=findings.set_aside, seconds=findings.seconds)
+        folder.note(effort=lab.effort, set_aside=findings.set_aside)
     result = Validation(loaded, findings, folder)
     result._write_report()
     return result
@@ -84,14 +81,13 @@ def validate(
 def reopen(folder: Folder) -> Validation:
     checks = _read(folder, _CHECKS, suite.Verdict._fields).fillna({"quantity": "", "note": ""})
     comparisons = _read(folder, _COMPARISONS, suite.COLUMNS)
-    record = folder.record
-    findings = suite.Findings(checks, comparisons, record["set_aside"], record["seconds"])
+    findings = suite.Findings(checks, comparisons, folder.record["set_aside"])
     return Validation(cast(TroutScenario, saved_scenario(folder, SCHEMAS)), findings, folder)
 
 
 def _read(folder: Folder, name: str, columns: tuple[str, ...]) -> pd.DataFrame:
     try:
-        return pd.read_csv(folder.path / name, usecols=list(columns), float_precision="round_trip")
+        return pd.read_csv(folder.path / name, usecols=list(columns))
     except (FileNotFoundError, ValueError):
         raise InputError(
             f"{folder.path / name} is missing or has been edited. Validate the scenario again."

@@ -118,7 +118,7 @@ def _with_feedback(lab: Lab) -> Experiment:
 
 
 def _peak(lab: Lab) -> float:
-    return _PEAK * min(lab.effort**0.75, 2)
+    return _PEAK * min(lab.effort**0.5, 2)
 
 
 def _forecast(river: Experiment, censuses: list[Lengths]) -> tuple[Array, Array]:

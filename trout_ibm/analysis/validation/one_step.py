@@ -20,7 +20,7 @@ from trout_ibm.engine.founding import Founders
 
 # As shares of lengths.max_mm. The longest feels the ceiling on length.
 _IN_RIVER, _IN_LAKE = (0.05, 0.12, 0.2, 0.3), (0.25, 0.4, 0.55, 0.7, 0.99)
-_FISH, _BROODS = 5_000_000, 20_000  # at effort 1
+_FISH, _BROODS = 5_000_000, 10_000  # at effort 1
 _AT_ONCE = 250_000
 _MOST_DAUGHTERS = 1e6  # of one mother
 

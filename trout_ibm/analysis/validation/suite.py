@@ -1,7 +1,6 @@
 """The checks, and one error rate for them all."""
 
 import math
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -59,7 +58,6 @@ class Findings(NamedTuple):
     checks: pd.DataFrame  # of Verdict
     comparisons: pd.DataFrame  # of Comparison, with its check and verdict
     set_aside: list[str]  # what the scenario has and the comparison had not
-    seconds: float
 
 
 def prepare(scenario: TroutScenario, *, effort: float, threads: int | None = None) -> Lab:
@@ -74,7 +72,7 @@ def prepare(scenario: TroutScenario, *, effort: float, threads: int | None = Non
 
 def run_checks(scenario: TroutScenario, lab: Lab, compute: Compute) -> Findings:
     verdicts, tables, set_aside = [], [], _set_aside(scenario)
-    varied, started = scenario.variation.individual_growth, time.perf_counter()
+    varied = scenario.variation.individual_growth
     with compute.tracking("Checks", len(CHECKS) + varied) as tracked:
         for name in CHECKS:
             verdict, table = judge(name, lab)
@@ -89,7 +87,7 @@ def run_checks(scenario: TroutScenario, lab: Lab, compute: Compute) -> Findings:
                 set_aside.append(f"The effect of individual growth was not measured: {reason}")
             tracked.advance(1)
     comparisons = pd.concat([table for table in tables if len(table)], ignore_index=True)
-    return Findings(pd.DataFrame(verdicts), comparisons, set_aside, time.perf_counter() - started)
+    return Findings(pd.DataFrame(verdicts), comparisons, set_aside)
 
 
 def judge(name: str, lab: Lab) -> tuple[Verdict, pd.DataFrame]:
@@ -110,7 +108,7 @@ def judge(name: str, lab: Lab) -> tuple[Verdict, pd.DataFrame]:
     table = _table(name, found, labels)
     if not judged:
         return Verdict(name, NOT_APPLICABLE, note=f"Nothing could be judged. {note}"), table
-    worst = min(judged, key=lambda one: one.p_value)
+    worst = min(judged, key=lambda one: (one.p_value, -abs(one.ibm - one.ipm) / (one.error or 1)))
     verdict = Verdict(
         name,
         DISAGREES if DISAGREES in labels else AGREES,
