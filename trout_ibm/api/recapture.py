@@ -1,12 +1,12 @@
 """Tagging studies: simulating one, and estimating the adult rates from one."""
 
+import os
 import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +15,6 @@ from trout_ibm.api.answer import Answer
 from trout_ibm.api.scenarios import ScenarioLike, as_kind, load
 from trout_ibm.inputs import DateOrder, Decimal, LengthUnit
 from trout_ibm.recapture import tables
-from trout_ibm.recapture.fitted import Progress
 from trout_ibm.recapture.fitting import Options, Problem, Solution, solve
 from trout_ibm.recapture.scenario_file import DRAWS_FILE, fitted_toml
 from trout_ibm.report import recapture as report
@@ -184,7 +183,7 @@ def fit_recapture(
     between `reporting_knots` points. `bayes` fits the full model by NUTS, with `chains` of `warmup`
     and `samples` steps on `threads`. `draws` is the number of joint draws that the result carries.
     """
-    given = locals()
+    given = locals()  # each of the options is an argument of the same name
     options = Options.parse({name: given[name] for name in Options.model_fields})
     compute = Compute(threads, progress=progress)
     trout = as_kind(scenario, TroutScenario)
@@ -192,11 +191,12 @@ def fit_recapture(
         trout = trout.replace({"discharge.file": str(discharge)})
     if out is not None:
         Folder.check_free(out, overwrite=overwrite)
+        _check_writable(Path(out).expanduser())
     with _as_file(encounters) as path:
         problem = Problem.read(path, trout, options)
     # An earlier fit in `out` is replaced only once this one is finished.
-    with _bars(compute) as advance:
-        solution = solve(problem, threads=threads or usable_cores(), progress=advance)
+    with _Bars(compute) as bars:
+        solution = solve(problem, threads=threads or usable_cores(), progress=bars.advance)
     with Folder.claim(out, "recapture", overwrite=overwrite) as folder:
         fit = RecaptureFit(solution, path.name, folder)
         folder.note(seconds=solution.seconds)
@@ -212,9 +212,17 @@ def _free_file(path: Path, overwrite: bool) -> Path:
         raise InputError(f"{path} cannot be the table of encounters. Name a file such as tags.csv.")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another file, or add --overwrite to replace it.")
-    if blocking := [parent for parent in path.parents if parent.is_file()]:
-        raise InputError(f"{path} cannot be written, as {blocking[0]} is a file.")
+    _check_writable(path.parent)
     return path
+
+
+def _check_writable(folder: Path) -> None:
+    """Refuse now, rather than after the work."""
+    existing = next(one for one in (folder, *folder.absolute().parents) if one.exists())
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise InputError(
+            f"{existing} is not a folder that can be written to. Choose another --out."
+        )
 
 
 @contextmanager
@@ -228,19 +236,19 @@ def _as_file(encounters: str | Path | pd.DataFrame) -> Iterator[Path]:
         yield path
 
 
-@contextmanager
-def _bars(compute: Compute) -> Iterator[Progress]:
+class _Bars(ExitStack):
     """A progress bar for each stage of the work, which any thread may advance."""
-    lock, shown = threading.Lock(), dict[str, Any](label=None)
-    with ExitStack() as stack:
 
-        def advance(label: str, total: int) -> None:
-            with lock:
-                if label != shown["label"] or shown["done"] == total:
-                    stack.close()
-                    bar = stack.enter_context(compute.tracking(label, total))
-                    shown.update(label=label, bar=bar, done=0)
-                shown["done"] += 1
-                shown["bar"].advance(1)
+    def __init__(self, compute: Compute) -> None:
+        super().__init__()
+        self._compute = self._bar = compute
+        self._lock, self._left = threading.Lock(), 0
 
-        yield advance
+    def advance(self, label: str, total: int) -> None:
+        with self._lock:
+            if not self._left:
+                self.close()
+                self._bar = self.enter_context(self._compute.tracking(label, total))
+                self._left = total
+            self._left -= 1
+            self._bar.advance(1)

@@ -21,11 +21,13 @@ from trout_ibm.recapture.fitted import YEAR_SDS, Fitted, Progress, predictors
 from trout_ibm.recapture.lengths import Floats
 from trout_ibm.recapture.likelihood import Array, log_likelihood
 from trout_ibm.recapture.posterior import SDS
+from trout_ibm.recapture.ridge import point_at
 from trout_ibm.recapture.study import RECAPTURED, REPORTED, Study
 
-_TARGET_ACCEPTANCE = 0.95
+_TARGET_ACCEPTANCE = 0.9
 _DEEPEST_TREE = (7, 9)  # in the warm-up, and after it
-_CORRELATED = ("coefficients", "reporting_level", "sds")
+_REPORTING_ODDS = 1.5  # the change of logit reporting for each of its log, at a rate of a third
+_CORRELATED = ("ridge", "reporting_level", "sds")
 
 Position = dict[str, Array]  # each sampled site's value, unconstrained
 Chain = dict[str, Floats]  # each site's value in each draw
@@ -51,7 +53,6 @@ def fit(
 def model_of(study: Study, design: Design) -> Callable[[], None]:
     """The model, as NumPyro takes it."""
     tally = study.tally()
-    low, high = np.transpose([one.limits for one in design.coefficients])
     logs, logits = (
         np.flatnonzero([one.link == link for one in design.coefficients])
         for link in ("log", "logit")
@@ -61,18 +62,28 @@ def model_of(study: Study, design: Design) -> Callable[[], None]:
     precision = np.array([back, 0.0, back / 2])[:, None] / study.intervals
 
     def model() -> None:
-        natural = numpyro.sample("coefficients", distributions.Uniform(low, high))
-        values = jnp.asarray(natural).at[logs].set(jnp.log(natural[logs]))
+        point = point_at(_anything("ridge", len(design)), design, study.spells.origin.mean())
+        numpyro.factor("uniform_priors", point.log_jacobian)
+        natural = numpyro.deterministic("coefficients", point.natural)
+        values = natural.at[logs].set(jnp.log(natural[logs]))
         values = values.at[logits].set(jax.scipy.special.logit(natural[logits]))
         sds = numpyro.sample("sds", distributions.Uniform(*SDS).expand([len(YEAR_SDS) + 1]))
         by_year = jnp.tile(sds[:-1, None], len(study.years))
         effects = numpyro.deterministic("year_effects", _normal("years", by_year, precision))
-        reporting = _random_walk(study, sds[-1], reported / study.intervals)
+        # The less of the dying is by harvest, the more of the harvest must have been reported.
+        level = _anything("reporting_level") - _REPORTING_ODDS * jnp.log(point.harvest_share)
+        reporting = _random_walk(study, level, sds[-1], reported / study.intervals)
         rates = predictors(design, values, reporting, effects)
         numpyro.factor("histories", log_likelihood(study, tally, rates, jnp))
         numpyro.deterministic("values", values)
 
     return model
+
+
+def _anything(name: str, *shape: int) -> Array:
+    """Real numbers whose prior is added as a factor."""
+    flat = distributions.ImproperUniform(distributions.constraints.real, (), shape)
+    return jnp.asarray(numpyro.sample(name, flat))
 
 
 def _normal(name: str, sd: Array, precision: Array) -> Array:
@@ -85,14 +96,12 @@ def _normal(name: str, sd: Array, precision: Array) -> Array:
     return numpyro.sample(name, distributions.Normal(0, shrinkage)) * sd / shrinkage
 
 
-def _random_walk(study: Study, sd: Array, precision: float) -> Array:
+def _random_walk(study: Study, level: Array, sd: Array, precision: float) -> Array:
     """Logit reporting. A walk is its mean plus cosine waves whose sizes are independent normals."""
     years = study.intervals
     waves = dct(np.eye(years), norm="ortho", axis=0)[1:]
     steepness = 2 * np.sin(np.pi * np.arange(1, years) / (2 * years))
-    anything = distributions.ImproperUniform(distributions.constraints.real, (), ())
-    walk = _normal("waves", sd / steepness, precision) @ waves
-    walk = walk + numpyro.sample("reporting_level", anything)
+    walk = level + _normal("waves", sd / steepness, precision) @ waves
     # The prior is on the first year's chance: uniform, which on the logit scale is logistic.
     low, high = to_link(CHANCES, "logit")
     density = distributions.Logistic().log_prob(walk[0])
@@ -144,8 +153,8 @@ def _start(study: Study, design: Design, seed: np.random.SeedSequence) -> tuple[
     """A chain's seed and first position. R-hat means little unless the chains start apart."""
     rng = np.random.default_rng(seed)
     middle: Position = {
-        # As the logit of the way through each prior's range: hazards near 0.5, and SDs near 0.3.
-        "coefficients": [-1.6 if one.link == "log" else 0.0 for one in design.coefficients],
+        # As the logit of the way through each prior's range: hazards near 1, and SDs near 0.3.
+        "ridge": [-1.3 if one.link == "log" else 0.0 for one in design.coefficients],
         "sds": np.full(len(YEAR_SDS) + 1, -2.7),
         "years": np.zeros((len(YEAR_SDS), len(study.years))),
         "waves": np.zeros(study.intervals - 1),

@@ -14,11 +14,13 @@ from ipm_reference.parameters import ORIGINS, InputError, Table, key
 from trout_ibm.inputs import DateOrder, Decimal, LengthUnit
 from trout_ibm.inputs.cells import listing
 from trout_ibm.recapture import maximum_likelihood
+from trout_ibm.recapture.calibration import corrected_growth
 from trout_ibm.recapture.check import predictive_check
 from trout_ibm.recapture.design import Design, Flows
 from trout_ibm.recapture.encounters import read_encounters
 from trout_ibm.recapture.fitted import Fitted, Progress
 from trout_ibm.recapture.histories import Histories, build_histories
+from trout_ibm.recapture.lengths import Growth
 from trout_ibm.recapture.study import RECAPTURED, REPORTED, Study
 from trout_ibm.trout.scenario import TroutScenario
 
@@ -65,6 +67,7 @@ class Problem:
     study: Study
     design: Design
     knots: int
+    corrected_growth: Growth | None
     notes: tuple[str, ...]
     years_without_discharge: tuple[int, ...]
 
@@ -85,7 +88,9 @@ class Problem:
         flows, lacking = _flows(scenario, study.years)
         notes = (*encounters.notes, *scenario.discharge.notes)
         design, knots = Design.of(study, scenario, flows), _knots(study, options)
-        return cls(scenario, options, histories, study, design, knots, notes, lacking)
+        if growth := corrected_growth(histories, Growth(scenario), study.classes, design, knots):
+            study = Study.of(histories, growth, study.classes)
+        return cls(scenario, options, histories, study, design, knots, growth, notes, lacking)
 
     @property
     def absent_origins(self) -> list[str]:
@@ -141,7 +146,7 @@ def _study(histories: Histories, scenario: TroutScenario) -> Study:
     why = f" Dropped: {'; '.join(dropped)}." if dropped else ""
     if not histories.fish:
         raise InputError(f"{histories.source}: no fish can be used.{why}")
-    study = Study.of(histories, scenario)
+    study = Study.of(histories, Growth(scenario))
     needs = {
         RECAPTURED: "was recaptured in the trap, so survival and ladder use cannot be estimated",
         REPORTED: 'has a row of type "harvest", so harvest cannot be told from other deaths',

@@ -85,19 +85,21 @@ def build_histories(
 def _study_years(
     encounters: Encounters, first: int | None, last: int | None
 ) -> tuple[range, tuple[int, ...]]:
-    rows = {
-        one.date.year: one.row
+    in_trap = [
+        (one.date.year, one)
         for one in encounters.rows
         if one.date and one.kind in _IN_TRAP and not one.dates_disagree
-        if (first or 0) <= one.date.year <= (one.date.year if last is None else last)
-    }
+        if (first or 0) <= one.date.year <= (last or one.date.year)
+    ]
+    # A fish that is found dead in the trap after its last season does not prolong the study.
+    rows = {year: one.row for year, one in in_trap if one.kind == "trap alive"}
     trapped = sorted(rows)
     if not trapped or trapped[-1] - trapped[0] < 4:
-        found = f"are from {trapped[0]} to {trapped[-1]}" if trapped else "are none"
+        found = f"fish only from {trapped[0]} to {trapped[-1]}" if trapped else "no fish"
         within = "" if first is None and last is None else " within first_year and last_year"
         raise InputError(
-            f'{encounters.source}: the rows of type "trap alive"{within} {found}. The model '
-            "needs at least 5 years, so that a fish can be met at three runs."
+            f"{encounters.source}: the trap has {found}{within}. The model needs at least 5 years "
+            'with rows of type "trap alive", so that a fish can be met at three runs.'
         )
     for before, after in pairwise(trapped):
         if after - before - 1 > _LONGEST_CLOSURE:
@@ -107,7 +109,7 @@ def _study_years(
                 f"mistyped, or fit one period with last_year = {before} or first_year = {after}."
             )
     years = range(trapped[0], trapped[-1] + 1)
-    return years, tuple(year for year in years if year not in rows)
+    return years, tuple(sorted(set(years) - {year for year, _ in in_trap}))
 
 
 class _Fish:
@@ -184,9 +186,9 @@ class _Fish:
             if one.date.year in self._years:
                 by_year[one.date.year].append(one)
         if not by_year:
-            raise _UnusableError("not in the trap from first_year to last_year")
+            raise _UnusableError("not in the trap in the study's years")
         if outside := [one.row for one in trapped if one.date.year not in self._years]:
-            self._remark("in the trap outside first_year to last_year: not used", *outside)
+            self._remark("in the trap outside the study's years: not used", *outside)
         runs: dict[int, float | None] = {}
         for year, visits in by_year.items():
             rows, length = [one.row for one in visits], self._length(visits)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import Origin, Parameters
+from ipm_reference.parameters import ORIGINS, Origin, Parameters
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
@@ -18,18 +18,29 @@ _MOST_CLASSES = 131
 _LEAST_CHANCE = 1e-30
 
 
-def grown(p: Parameters, origin: Origin, lengths: Any) -> tuple[Any, float]:
-    """The mean and SD of length at the next run: a step towards rest, then one towards spawning."""
-    lake = p.growth.lake
-    asymptote = lake.asymptote_wild_mm if origin == "wild" else lake.asymptote_stocked_mm
-    rate = lake.rate_wild if origin == "wild" else lake.rate_stocked
-    # The share of her distance from the asymptote that each step leaves.
-    resting, returning = (
-        1 + lake.mature_factor * math.expm1(-k)
-        for k in (rate, rate * math.exp(lake.spawning_effect))
-    )
-    mean = asymptote - (asymptote - lengths) * resting * returning
-    return mean, math.sqrt(lake.variance * (1 + returning**2))
+@dataclass(frozen=True)
+class Growth:
+    """A scenario's lake growth from one run to the next, with any correction to it."""
+
+    p: Parameters
+    shifts_mm: tuple[float, ...] = (0.0,) * len(ORIGINS)  # at the adults' mean length
+    tilt: float = 0.0  # the further shift for each mm more of length
+    spread: float = 1.0  # multiplies the SD
+
+    def after(self, origin: Origin, lengths: Any) -> tuple[Any, float]:
+        """The mean and SD of length after a step towards rest and one towards spawning."""
+        lake = self.p.growth.lake
+        asymptote = lake.asymptote_wild_mm if origin == "wild" else lake.asymptote_stocked_mm
+        rate = lake.rate_wild if origin == "wild" else lake.rate_stocked
+        # The share of her distance from the asymptote that each step leaves.
+        resting, returning = (
+            1 + lake.mature_factor * math.expm1(-k)
+            for k in (rate, rate * math.exp(lake.spawning_effect))
+        )
+        mean = asymptote - (asymptote - lengths) * resting * returning
+        mean += self.shifts_mm[ORIGINS.index(origin)]
+        mean += self.tilt * (lengths - self.p.lengths.adult_mean_mm)
+        return mean, self.spread * math.sqrt(lake.variance * (1 + returning**2))
 
 
 @dataclass(frozen=True)
@@ -54,9 +65,9 @@ class LengthClasses:
         steps = np.rint(lengths / self.width) - self.centres[0] / self.width
         return np.clip(steps, 0, len(self) - 1).astype(np.intp)
 
-    def growth(self, p: Parameters, origin: Origin) -> Floats:
+    def transitions(self, growth: Growth, origin: Origin) -> Floats:
         """The chance of each class at the next run, with a row for each class at this one."""
-        mean, sd = grown(p, origin, self.centres)
+        mean, sd = growth.after(origin, self.centres)
         # A normal that is much narrower than a class would hold slow growers in theirs for ever.
         spread = max(sd, self.width / 2)
         log_density = -0.5 * ((self.centres - mean[:, None]) / spread) ** 2

@@ -81,7 +81,7 @@ def _padded(quantity: Quantity, knots: int) -> Quantity:
     return quantity._replace(weights=np.pad(quantity.weights, (0, knots)))
 
 
-def _starts(surface: Surface) -> list[Floats]:
+def starts_on(surface: Surface) -> list[Floats]:
     """Nothing here comes from the scenario, so the estimates owe nothing to its rates."""
     starts = []
     for harvest, background, slope in _STARTS:
@@ -97,7 +97,7 @@ def _starts(surface: Surface) -> list[Floats]:
 
 
 def _profile(surface: Surface, quantities: list[Quantity], progress: Progress) -> _Profile:
-    starts = _starts(surface)
+    starts = starts_on(surface)
     axes = surface.axes(starts[1])
     peaks = [surface.climb(start, axes) for start in starts]
     while True:

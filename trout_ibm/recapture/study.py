@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import ORIGINS, Parameters
+from ipm_reference.parameters import ORIGINS
 from trout_ibm.recapture.histories import Histories, History
-from trout_ibm.recapture.lengths import Floats, Integers, LengthClasses, grown
+from trout_ibm.recapture.lengths import Floats, Growth, Integers, LengthClasses
 
 NEVER_SEEN, RECAPTURED, REPORTED = range(3)
 
@@ -71,19 +71,19 @@ class Study:
     absences: tuple[Absences, ...]
 
     @classmethod
-    def of(cls, histories: Histories, p: Parameters, classes: LengthClasses | None = None) -> Self:
-        """Split histories into spells. `p` gives the growth model."""
+    def of(cls, histories: Histories, model: Growth, classes: LengthClasses | None = None) -> Self:
+        """Split histories into spells."""
         years = histories.years
         rows = [
             (number, ORIGINS.index(fish.origin), *spell)
             for number, fish in enumerate(histories.fish)
-            for spell in _spells(fish, years, p)
+            for spell in _spells(fish, years, model)
         ]
         columns = np.array(rows, dtype=float).T
-        classes = classes or LengthClasses.around(columns[[3, 6]], p.lengths.max_mm)
+        classes = classes or LengthClasses.around(columns[[3, 6]], model.p.lengths.max_mm)
         columns[[3, 6]] = classes.of(columns[[3, 6]])
         spells = Spells(*columns.astype(np.intp))
-        growth = np.array([classes.growth(p, origin) for origin in ORIGINS])
+        growth = np.array([classes.transitions(model, origin) for origin in ORIGINS])
         trap_open = np.isin(years, histories.closed_years, invert=True).astype(float)
         absences = tuple(_absences(spells, o, growth[o], len(years)) for o in range(len(ORIGINS)))
         return cls(years, classes, growth, trap_open, spells, absences)
@@ -120,7 +120,7 @@ class Study:
         )
 
 
-def _spells(fish: History, years: range, p: Parameters) -> list[tuple[float, ...]]:
+def _spells(fish: History, years: range, growth: Growth) -> list[tuple[float, ...]]:
     """Her spells, as the last five fields of `Spells`, with lengths in mm."""
     (year, length), *later = fish.runs.items()
     assert length is not None
@@ -130,7 +130,7 @@ def _spells(fish: History, years: range, p: Parameters) -> list[tuple[float, ...
         if new_length is None:
             new_length = length
             for _ in range(steps):
-                new_length, _ = grown(p, fish.origin, new_length)
+                new_length, _ = growth.after(fish.origin, new_length)
         spells.append((year - years.start, length, RECAPTURED, steps - 1, new_length))
         year, length = next_year, new_length
     if fish.harvested_after is not None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ipm_reference.parameters import ORIGINS
 from trout_ibm.inputs.cells import listing
 from trout_ibm.recapture import tables
 from trout_ibm.recapture.check import BETWEEN_YEARS, GROWTH
@@ -157,7 +158,7 @@ def _doubts(solution: Solution) -> Iterator[str]:
     if poor := p_values.index[(p_values - 0.5).abs() > 0.5 - _EXTREME].tolist():
         yield f"The model does not reproduce: {'; '.join(poor)}."
     if set(poor) & set(GROWTH):
-        yield "Unseen fish grow by the scenario's [growth.lake], which does not suit these fish."
+        yield "Growth is poorly described, which can bias every rate. Look for mistyped lengths."
     if (p_values[list(BETWEEN_YEARS)] < _EXTREME).any() and not bayes:
         yield "Years differ by more than chance, so the intervals are too narrow. Use --bayes."
     if estimates.loc[f"{HARVEST}.curvature", "upper"] > 0:
@@ -173,6 +174,18 @@ def _cautions(problem: Problem) -> Iterator[str]:
         yield f"No fish is in the trap in {listing(list(closed))}, so it was taken to be closed."
     if lacking := problem.years_without_discharge:
         yield f"The discharge series lacks {listing(list(lacking))}, taken as average."
+    if growth := problem.corrected_growth:
+        shifts = [
+            f"{growth.shifts_mm[ORIGINS.index(origin)]:+.0f} mm ({origin})"
+            for origin in problem.design.origins
+        ]
+        yield (
+            "Between runs these fish do not grow as the scenario's [growth.lake] says. For this "
+            f"fit it was corrected by {' and '.join(shifts)} at "
+            f"{problem.scenario.lengths.adult_mean_mm:.0f} mm, by {100 * growth.tilt:+.1f} mm more "
+            f"for each 100 mm of length, and to {growth.spread:.2f} times its SD. The fitted "
+            "scenario keeps the uncorrected growth."
+        )
     history = problem.scenario.history
     keys = [
         *history.harvest.walk("history.harvest."),

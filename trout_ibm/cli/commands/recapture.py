@@ -1,5 +1,6 @@
 """`trout-ibm recapture simulate` and `trout-ibm recapture fit`"""
 
+import shlex
 import sys
 import warnings
 from pathlib import Path
@@ -128,4 +129,5 @@ def fit(
         date_order=date_order,  # type: ignore[arg-type]
         length_unit=length_unit,  # type: ignore[arg-type]
     )
-    print(f"{result}\nFor the risk under these rates: trout-ibm run {result.folder}/scenario.toml")
+    fitted = shlex.quote(f"{result.folder}/scenario.toml")
+    print(f"{result}\nFor the risk under these rates: trout-ibm run {fitted}")
