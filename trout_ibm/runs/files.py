@@ -6,6 +6,7 @@ import platform
 import shutil
 import tempfile
 import time
+import weakref
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
@@ -32,7 +33,7 @@ class Folder:
     def __init__(self, path: Path, record: dict[str, Any]) -> None:
         self.path = path
         self.record = record
-        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self.temporary = False
 
     @classmethod
     def open(cls, path: str | Path) -> Self:
@@ -63,13 +64,15 @@ class Folder:
         """
         if path is None and resume:
             raise InputError("To resume, name the folder of the interrupted run with --out.")
-        scratch = None if path else tempfile.TemporaryDirectory(prefix="trout-ibm-")
-        path = Path(scratch.name if scratch else str(path)).expanduser()
+        temporary = path is None
+        path = Path(tempfile.mkdtemp(prefix="trout-ibm-") if path is None else path).expanduser()
         cls.check_free(path, overwrite=overwrite, resume=resume)
         with _locked(path):
             cls.check_free(path, overwrite=overwrite, resume=resume)  # another run may have won
             folder = cls._take(path, kind, resume)
-            folder._scratch = scratch
+            if temporary:
+                folder.temporary = True
+                weakref.finalize(folder, shutil.rmtree, path, ignore_errors=True)
             started = time.perf_counter()
             yield folder
             seconds = folder.record.get("seconds", 0) + time.perf_counter() - started
@@ -127,10 +130,6 @@ class Folder:
                 f"{self.path} was begun with trout-ibm {then}, whose random numbers may differ "
                 f"from those of {now}. Resume with that version, or start again in a new folder."
             )
-
-    @property
-    def temporary(self) -> bool:
-        return self._scratch is not None
 
     def locked(self) -> AbstractContextManager[None]:
         """Keep other processes out while more is written to a finished folder."""

@@ -1,0 +1,49 @@
+"""What the tests of every part share."""
+
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+import trout_ibm
+from trout_ibm.cli.app import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """The tests run side by side, and idle BLAS threads would spin against each other."""
+    import scipy.linalg  # noqa: F401 (it brings its own BLAS)
+
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Run `trout-ibm` in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        return Finished(ending.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def small():
+    """Load a quick scenario: a few hundred wild females in decline."""
+    quick = {"start.females": 500, "years": 30, "replicates": 40}
+    return lambda overrides=None: trout_ibm.load("unstocked-river", quick | (overrides or {}))

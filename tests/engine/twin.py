@@ -1,0 +1,249 @@
+"""The engine's plain twin: one fish at a time, in float64, with nothing clever."""
+
+import math
+import random
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ipm_reference.parameters import RATES, REACHES, STAGES
+
+
+@dataclass
+class Female:
+    length: float
+    stage: str
+    origin: str = "wild"
+    age: int = 1
+    spawnings: int = 0
+    river_effect: float = 0.0
+    lake_effect: float = 0.0
+
+    @property
+    def reach(self):
+        return self.stage.rpartition("_")[2]
+
+
+def logistic(logit):
+    return 1 / (1 + math.exp(-logit))
+
+
+class Twin:
+    def __init__(self, p, references, fish, seed):
+        self.p, self.references = p, references._asdict()
+        self.random, self.numpy = random.Random(seed), np.random.default_rng(seed)
+        self.fish = [self.with_effects(one) for one in fish]
+
+    def step(self, p, environment, row):
+        """Live one year, and return what the step's tally holds."""
+        self.p, self.tally = p, Counter()
+        self.e = dict(zip(RATES, environment.effects[row], strict=True))
+        self.summer, self.autumn = environment.summer[row], environment.autumn[row]
+        self.catastrophe = dict(zip(STAGES, environment.stage_hazard[row], strict=True))
+        self.egg_hazard = dict(zip(REACHES, environment.egg_hazard[row], strict=True))
+        self.counts = Counter(one.stage for one in self.fish)
+        self.pressure = self.fishing_pressure()
+
+        survivors = [self.live(replace(one, age=one.age + 1)) for one in self.fish]
+        for reach in REACHES:
+            survivors += self.daughters(reach) + self.released(reach)
+        self.fish = [one for one in survivors if one]
+        return self.tally
+
+    def live(self, fish):
+        if fish.stage.startswith("juveniles"):
+            if not self.survives(self.juvenile_hazard(fish) + self.catastrophe[fish.stage]):
+                return None
+            if self.happens(self.smolting(fish.length)):
+                return self.go_to_lake(fish, fish.reach)
+            expected = fish.length + self.increment(fish)
+            length = self.normal(expected, self.p.growth.river.variance, above=fish.length)
+            return replace(fish, length=length)
+
+        fishing, total = self.lake_hazards(fish, self.pressure)
+        if not self.survives(total):
+            if self.happens(fishing / total):
+                self.land(fish)
+            return None
+        if "spawners" in fish.stage:
+            return replace(self.grow(fish, mature=True), stage="resting")
+        if fish.stage == "resting":
+            return self.go_to_spawn(fish, "repeat_spawners")
+        if self.happens(self.maturing(fish)):
+            return self.go_to_spawn(fish, "first_spawners")
+        return self.grow(fish)
+
+    def go_to_lake(self, fish, reach):
+        dam = self.p.mortality.dam
+        hazard = -math.log(dam.survival) * self.by_length(dam, fish.length)
+        if reach == "above" and not self.survives(hazard * self.p.mitigation.smolt_dam_mortality):
+            return None
+        return replace(self.grow(fish), stage="subadults")
+
+    def go_to_spawn(self, fish, stage):
+        fish = self.grow(fish, mature=True, spawning=True)
+        ladder, z = self.p.ladder, self.z(fish.length)
+        use = ladder.get(f"use_{fish.origin}")
+        logit = math.log(use / (1 - use) * self.p.mitigation.ladder_odds) + self.e["ladder"]
+        logit += ladder.slope * z + ladder.curvature * z**2
+        logit += ladder.discharge * self.summer + ladder.discharge_slope * self.summer * z
+        reach = "above" if self.happens(logistic(logit)) else "below"
+        return replace(fish, stage=f"{stage}_{reach}", spawnings=fish.spawnings + 1)
+
+    def daughters(self, reach):
+        p, feedback = self.p, self.p.density.early
+        mothers = [one for one in self.fish if one.stage.endswith(f"spawners_{reach}")]
+        broods = []
+        for mother in mothers:
+            first = mother.stage.startswith("first")
+            hazard = -math.log(p.recruitment.early_survival) * math.exp(self.e["early_mortality"])
+            hazard *= p.recruitment.first_time_penalty if first else p.recruitment.repeat_penalty
+            hazard *= p.recruitment.below_dam_penalty if reach == "below" else 1
+            if feedback.form == "proportional":
+                crowding = len(mothers) / self.references[f"spawners_{reach}"]
+                hazard *= max(0, 1 + feedback.strength * (crowding - 1))
+                hazard = max(hazard, -math.log(feedback.max_survival))
+            eggs = math.exp(p.fecundity.intercept + p.fecundity.exponent * math.log(mother.length))
+            allee = len(mothers) / (len(mothers) + p.density.allee.half_spawners)
+            survival = math.exp(-hazard - self.egg_hazard[reach])
+            broods.append(p.fecundity.female_share * eggs * survival * allee)
+
+        room, capacity = 1, feedback.get(f"capacity_{reach}")
+        if feedback.form == "beverton-holt":
+            room = 1 / (1 + sum(broods) / capacity)
+        elif feedback.form == "ricker":
+            room = math.exp(-sum(broods) / (math.e * capacity))
+        young = []
+        for brood in broods:
+            if spread := p.recruitment.overdispersion:
+                brood *= self.random.gammavariate(1 / spread, spread)
+            for _ in range(self.numpy.poisson(brood * room)):
+                fish = self.with_effects(Female(0, f"juveniles_{reach}"))
+                expected = p.growth.river.hatching_mm + self.increment(fish)
+                young.append(replace(fish, length=self.normal(expected, p.growth.river.variance)))
+        self.tally["recruits"] += len(young)
+        return young
+
+    def released(self, reach):
+        hatchery = self.p.hatchery
+        females = self.p.stocking.get(f"smolts_{reach}_dam") * hatchery.female_share
+        smolts = []
+        for _ in range(int(females) + self.happens(females % 1)):
+            length = self.normal(hatchery.length_mean_mm, hatchery.length_sd_mm**2)
+            smolt = self.with_effects(Female(length, "smolt", "stocked", hatchery.age + 1))
+            smolts.append(self.go_to_lake(smolt, reach))
+        return smolts
+
+    def fishing_pressure(self):
+        rules = self.p.harvest
+        large = sum(one.length >= self.p.lengths.large_mm for one in self.fish)
+        effort = (large / self.references["large"]) ** rules.effort_response
+        in_lake = [one for one in self.fish if not one.stage.startswith("juveniles")]
+        legal = [one for one in in_lake if self.is_legal(one) and one.stage != "resting"]
+
+        def over_quota(pressure):
+            hazards = (self.lake_hazards(one, pressure) for one in legal)
+            return sum((1 - math.exp(-m)) * fishing / m for fishing, m in hazards) - rules.quota
+
+        if rules.quota is None or over_quota(effort) <= 0:
+            return effort
+        return brentq(over_quota, 0, effort, rtol=1e-4)
+
+    def lake_hazards(self, fish, pressure):
+        p, m, z = self.p, self.p.mortality, self.z(fish.length)
+        harvest = m.harvest.get(f"hazard_{fish.origin}") * p.harvest.intensity * pressure
+        harvest *= math.exp(m.harvest.slope * z + m.harvest.curvature * z**2 + self.e["harvest"])
+        harvest *= 1 if self.is_legal(fish) else p.harvest.release_mortality
+        subadult = m.subadult.hazard * self.by_length(m.subadult, fish.length)
+        if fish.stage == "resting":
+            harvest, other = 0, 0
+        elif fish.stage == "subadults":
+            harvest, other = harvest / 2, subadult
+        elif fish.stage == "first_spawners_below" and m.spawner_below.first_time_as_subadult:
+            other = 2 * subadult
+        else:
+            own = m.get(f"spawner_{fish.reach}")
+            small_above = fish.reach == "above" and z < 0
+            slope = own.slope * (p.mitigation.spawner_dam_mortality if small_above else 1)
+            other = own.get(f"hazard_{fish.origin}")
+            other *= math.exp(slope * z + own.discharge * self.autumn + self.e["spawner_mortality"])
+        if fish.reach == "below":
+            other *= p.mitigation.below_dam_spawner_mortality
+        return harvest, harvest + other + self.catastrophe[fish.stage]
+
+    def is_legal(self, fish):
+        rules = self.p.harvest
+        return (
+            (rules.min_length_mm or 0) <= fish.length <= (rules.max_length_mm or math.inf)
+            and fish.spawnings >= rules.protect_until_spawnings
+            and not (rules.protect_wild and fish.origin == "wild")
+        )
+
+    def land(self, fish):
+        weight = self.p.weight
+        if self.is_legal(fish):
+            self.tally["harvested"] += 1
+            self.tally["harvested_kg"] += weight.coefficient * fish.length**weight.exponent / 1000
+        else:
+            self.tally["released_dead"] += 1
+
+    def juvenile_hazard(self, fish):
+        m, feedback = self.p.mortality.juvenile, self.p.density.juvenile
+        hazard = -math.log(m.survival) * self.by_length(m, fish.length)
+        if feedback.form == "proportional":
+            crowding = self.counts[fish.stage] / self.references[fish.stage]
+            hazard *= max(0, 1 + feedback.strength * (crowding - 1))
+        return hazard * math.exp(self.e["juvenile_mortality"])
+
+    def smolting(self, length):
+        s = self.p.smolting
+        a = (length - s.length_mean_mm) / s.length_sd_mm
+        b = (self.p.trend_year - s.trend_mean) / s.trend_sd
+        return logistic(s.intercept + s.slope * a + s.slope_trend * a * b + self.e["smolting"])
+
+    def maturing(self, fish):
+        m = self.p.maturation
+        a = (fish.length - m.length_mean_mm) / m.length_sd_mm
+        b = (self.p.trend_year - m.trend_mean) / m.trend_sd
+        logit = m.get(f"intercept_{fish.origin}") + m.get(f"slope_{fish.origin}") * a + m.trend * b
+        return logistic(logit + self.e["maturation"])
+
+    def increment(self, fish):
+        river = self.p.growth.river
+        trend = river.trend_mm * (self.p.trend_year - river.trend_start)
+        return river.increment_mm + trend + self.e["river_growth"] + fish.river_effect
+
+    def grow(self, fish, mature=False, spawning=False):
+        lake = self.p.growth.lake
+        log_k = math.log(lake.get(f"rate_{fish.origin}")) + self.e["lake_growth"] + fish.lake_effect
+        k = math.exp(log_k + (lake.spawning_effect if spawning else 0))
+        gain = (lake.get(f"asymptote_{fish.origin}_mm") - fish.length) * (1 - math.exp(-k))
+        expected = fish.length + gain * (lake.mature_factor if mature else 1)
+        return replace(fish, length=self.normal(expected, lake.variance))
+
+    def with_effects(self, fish):
+        if not self.p.variation.individual_growth:
+            return fish
+        phases = self.p.growth.river, self.p.growth.lake
+        river, lake = (self.random.gauss(0, phase.individual_variance**0.5) for phase in phases)
+        return replace(fish, river_effect=river, lake_effect=lake)
+
+    def normal(self, mean, variance, above=0):
+        while True:
+            length = self.random.gauss(mean, math.sqrt(variance))
+            if above < length <= self.p.lengths.max_mm:
+                return length
+
+    def z(self, length):
+        return (length - self.p.lengths.adult_mean_mm) / self.p.lengths.adult_sd_mm
+
+    def by_length(self, rate, length):
+        return math.exp(rate.slope * (length - rate.length_mm) / rate.scale_mm)
+
+    def survives(self, hazard):
+        return self.happens(math.exp(-hazard))
+
+    def happens(self, chance):
+        return self.random.random() < chance

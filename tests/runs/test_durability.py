@@ -1,0 +1,239 @@
+"""Whatever befalls a run, its results are whole and the same, or it says what went wrong."""
+
+import errno
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import trout_ibm
+from trout_ibm import InputError
+from trout_ibm.runs import parts
+from trout_ibm.runs.files import Folder
+from trout_ibm.runs.simulate import simulate
+from trout_ibm.scenario.writing import to_toml
+
+TABLES = (
+    "trajectories.parquet",
+    "replicates.parquet",
+    "lengths.parquet",
+    "summary.csv",
+    "risk.csv",
+)
+LONG = {"years": 30, "replicates": 120}
+
+
+def tables(folder):
+    return {name: parts.checksum(Path(folder, name)) for name in TABLES}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 200  # it may have to compile first
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def finished_parts(folder):
+    return sorted(folder.glob("parts/0*"))
+
+
+@pytest.fixture(scope="module")
+def long_run(tmp_path_factory):
+    """A scenario that takes about a second, as a file, and the checksums of its tables."""
+    folder = tmp_path_factory.mktemp("long")
+    scenario = trout_ibm.load("hunder", LONG | {"variation.year_effects": True})
+    (folder / "long.toml").write_text(to_toml(scenario), encoding="utf-8")
+    simulate(scenario, folder / "out")
+    return scenario, folder / "long.toml", tables(folder / "out")
+
+
+@pytest.fixture
+def interrupted(small, tmp_path, monkeypatch):
+    """A folder whose disk filled up after three parts, and the tables that it should get."""
+    scenario, add = small(), parts.Parts.add
+
+    def add_until_full(self, batch):
+        if len(finished_parts(tmp_path / "out")) < 3:
+            return add(self, batch)
+        with monkeypatch.context() as disk:
+            disk.setattr(Path, "write_bytes", full)
+            return add(self, batch)
+
+    def full(path, data):
+        path.open("wb").close()
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(parts.Parts, "add", add_until_full)
+        with pytest.raises(OSError, match="No space"):
+            simulate(scenario, tmp_path / "out")
+    simulate(scenario, tmp_path / "whole")
+    return scenario, tmp_path / "out", tables(tmp_path / "whole")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_stopped_run_resumes_to_the_same_result(long_run, tmp_path, name):
+    scenario, file, expected = long_run
+    out = tmp_path / "out"
+    command = [sys.executable, "-m", "trout_ibm", "run", file, "--out", out, "--threads", "1"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        wait_for(lambda: finished_parts(out))
+        process.send_signal(signal.SIGSTOP)
+        with pytest.raises(InputError, match="Another run is writing"):
+            simulate(scenario, out, resume=True)
+        process.send_signal(getattr(signal, name))
+        process.send_signal(signal.SIGCONT)
+        said = process.stderr.read()
+    if name == "SIGINT":
+        assert process.returncode == 130
+        assert f"--out {out} --resume" in said
+        assert "Traceback" not in said
+    with pytest.raises(InputError, match="unfinished"):
+        trout_ibm.open_result(out)
+    simulate(scenario, out, resume=True)
+    assert tables(out) == expected
+    assert not (out / "parts").exists()
+
+
+def test_a_full_disk_keeps_finished_parts_and_resume_reruns_only_the_rest(interrupted, monkeypatch):
+    scenario, out, expected = interrupted
+    done = [range(*map(int, part.name.split("-"))) for part in finished_parts(out)]
+    again, add = [], parts.Parts.add
+    monkeypatch.setattr(parts.Parts, "add", lambda s, b: (again.extend(b.replicates), add(s, b)))
+    simulate(scenario, out, resume=True)
+    assert len(done) == 3
+    assert sorted([*again, *(i for part in done for i in part)]) == list(range(40))
+    assert tables(out) == expected
+
+
+@pytest.mark.parametrize("victim", ["trajectories.parquet", "part.json"])
+def test_a_truncated_part_is_recomputed(interrupted, victim):
+    scenario, out, expected = interrupted
+    path = finished_parts(out)[0] / victim
+    path.write_bytes(path.read_bytes()[:-20])
+    simulate(scenario, out, resume=True)
+    assert tables(out) == expected
+
+
+@pytest.mark.parametrize("step", ["join", "clear"])
+def test_a_failure_while_extending_loses_nothing(small, tmp_path, monkeypatch, step):
+    simulate(small({"replicates": 15}), tmp_path / "out")
+    with monkeypatch.context() as patch:
+        patch.setattr(parts.Parts, step, lambda *_: os.stat(tmp_path / "nowhere"))  # noqa: PTH116
+        with pytest.raises(FileNotFoundError):
+            simulate(small(), tmp_path / "out", resume=True)
+    simulate(small(), tmp_path / "whole")
+    monkeypatch.setattr(parts.Parts, "add", None)  # nothing is left to run
+    simulate(small(), tmp_path / "out", resume=True)
+    assert tables(tmp_path / "out") == tables(tmp_path / "whole")
+
+
+def test_the_command_explains_a_full_disk(cli, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(parts.Parts, "add", full)
+    status, _, said = cli("run", "unstocked-river", "--out", "out")
+    assert status == 1
+    assert "No space left" in said
+    assert "--out out --resume" in said
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [({"seed": 2}, "seed = 2 here, and 1 there"), ({"replicates": 5}, "can only add")],
+)
+def test_resume_refuses_another_scenario(interrupted, overrides, words):
+    scenario, out, _ = interrupted
+    before = (out / "scenario.toml").read_bytes(), finished_parts(out)
+    with pytest.raises(InputError, match=words):
+        simulate(scenario.replace(overrides), out, resume=True)
+    assert ((out / "scenario.toml").read_bytes(), finished_parts(out)) == before
+
+
+def test_results_are_never_overwritten_unasked_and_a_users_files_never(small, tmp_path):
+    simulate(small({"census.years": [0]}), tmp_path)
+    (tmp_path / "my notes.txt").write_text("mine")
+    before = tables(tmp_path)
+    with pytest.raises(InputError, match="already holds results"):
+        simulate(small({"seed": 2}), tmp_path)
+    with pytest.raises(InputError, match="max_fish"):
+        simulate(small({"max_fish": 5}), tmp_path, overwrite=True)
+    assert tables(tmp_path) == before
+    simulate(small({"seed": 2}), tmp_path, overwrite=True)
+    assert tables(tmp_path) != before
+    assert not (tmp_path / "census.parquet").exists()
+    assert (tmp_path / "my notes.txt").read_text() == "mine"
+    (tmp_path / "run.json").unlink()
+    with pytest.raises(InputError, match="holds other files"):
+        simulate(small(), tmp_path, overwrite=True)
+
+
+def test_damaged_results_are_refused_and_can_be_recomputed(small, tmp_path):
+    simulate(small(), tmp_path)
+    expected = tables(tmp_path)
+    (tmp_path / "trajectories.parquet").write_bytes(b"PAR1")
+    with pytest.raises(InputError, match="has changed since it was written"):
+        len(trout_ibm.open_result(tmp_path).trajectories)
+    simulate(trout_ibm.load(tmp_path), tmp_path, resume=True)
+    assert tables(tmp_path) == expected
+
+
+def test_a_later_format_is_refused(small, tmp_path):
+    simulate(small(), tmp_path)
+    record = json.loads((tmp_path / "run.json").read_text())
+    (tmp_path / "run.json").write_text(json.dumps(record | {"format_version": 2}))
+    with pytest.raises(InputError, match="Upgrade trout-ibm"):
+        Folder.open(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as local,
+        distributed.Client(local) as client,
+    ):
+        yield client
+
+
+def test_dask_gives_the_same_result_without_the_input_files(cluster, cli, tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "fish.csv").write_text("length_mm,stage,count\n650,resting,30\n")
+    start = {"start.state": "file", "start.file": "in/fish.csv", "replicates": 30, "years": 10}
+    scenario = trout_ibm.load("no-stocking", start)
+    shutil.rmtree(tmp_path / "in")
+    simulate(scenario, "threads")
+    done = cli("run", "threads", "--out", "dask", "--scheduler", cluster.scheduler.address)
+    assert done.status == 0
+    assert tables("dask") == tables("threads")
+
+
+def test_losing_a_worker_changes_nothing(cluster, long_run, tmp_path, monkeypatch):
+    scenario, _, expected = long_run
+    victims, add = list(cluster.run(os.getpid).values())[:1], parts.Parts.add
+
+    def add_and_kill(self, batch):
+        add(self, batch)
+        if victims and batch.replicates.start > 10:
+            os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    monkeypatch.setattr(parts.Parts, "add", add_and_kill)
+    trout_ibm.run(scenario, out=tmp_path, client=cluster)
+    assert not victims
+    assert tables(tmp_path) == expected

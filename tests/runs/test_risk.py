@@ -1,0 +1,203 @@
+"""Whole runs against the reference values, and what the risk table counts."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import trout_ibm
+from ipm_reference.parameters import STAGES
+from trout_ibm import load
+from trout_ibm.report.text import chance, percent
+from trout_ibm.runs.risk import effective_size, exact_interval
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+REFERENCE = Path(__file__).parents[1] / "reference"
+FALSE_ALARMS = 0.001
+
+
+def run(scenario, **options):
+    return trout_ibm.run(scenario, progress=False, **options)
+
+
+def start_with(tmp_path, rows):
+    (tmp_path / "fish.csv").write_text("length_mm,stage,count\n" + rows)
+    return {"start.state": "file", "start.file": str(tmp_path / "fish.csv"), "replicates": 20}
+
+
+def test_no_stocking_follows_the_exact_extinction_curve():
+    result = run(load("no-stocking", {"years": 70, "replicates": 2000}))
+    exact = pd.read_csv(REFERENCE / "extinction_no_stocking.csv")["probability"]
+    ours = result.risk.query("measure == 'total'")["probability"]
+    assert abs(ours - exact).max() < stats.kstwo.isf(FALSE_ALARMS, 2000)
+    assert "λ is 0.7838" in str(result)
+
+
+def test_hunder_stays_at_the_stocked_equilibrium():
+    replicates = 60
+    rows = run(load("hunder", {"years": 40, "replicates": replicates})).trajectories
+    exact = pd.read_csv(REFERENCE / "stocked_equilibrium.csv").query("below_dam_penalty == 1")
+    means = rows.groupby("replicate")[list(STAGES)].mean()
+    z = (means.mean() - exact[list(STAGES)].sum()) / means.sem()
+    assert z.abs().max() < stats.t.isf(FALSE_ALARMS / 2 / len(STAGES), replicates - 1)
+
+
+def test_the_measures_add_up():
+    result = run(load("hunder", {"years": 3, "replicates": 2, "census.years": [3]}))
+    rows, fish = result.trajectories, result.census
+    assert (rows["total"] == rows[list(STAGES)].sum(axis=1)).all()
+    assert (rows["adults"] == rows["spawners"] + rows["resting"]).all()
+    last, spawners = rows.iloc[3], fish[fish["stage"].str.contains("spawners")]
+    assert fish["stage"].value_counts().to_dict() == last[list(STAGES)].to_dict()
+    assert last["large"] == (fish["length_mm"] >= 500).sum()
+    assert last["recruits"] == (fish["age"] == 1).sum()
+    assert last["stocked_spawners"] == (spawners["origin"] == "stocked").sum()
+    assert last["wild_adults"] == len(fish.query("origin == 'wild' and spawnings > 0"))
+    assert last["spawner_kg"] == pytest.approx((1.1e-8 * spawners["length_mm"] ** 3).sum(), 1e-5)
+    assert set(fish.query("origin == 'stocked'")["age"].dropna()) == {3, 4, 5}
+    assert fish["age"].isna().any(), "the starting fish are of unknown age"
+
+
+@pytest.mark.parametrize("name", ["no-stocking", "compensation"])
+@pytest.mark.parametrize("rows", ["", "700,first_spawners_above,0", "700,first_spawners_above,1"])
+def test_starting_with_no_fish_or_one(name, rows, tmp_path):
+    females = int(rows.endswith("1"))
+    result = run(load(name, start_with(tmp_path, rows) | {"years": 10}), out=tmp_path / "out")
+    assert set(result.trajectories.query("year == 0")["total"]) == {females}
+    assert result.risk["probability"].iloc[0] == 1 - females
+    assert result.trajectories.notna().all(axis=None)
+
+
+def test_a_dip_stays_counted_after_a_recovery(tmp_path):
+    result = run(load("hunder", start_with(tmp_path, "") | {"years": 12}))
+    assert result.trajectories.query("year == 12")["spawners"].min() > 100
+    assert (result.risk["probability"] == 1).all()
+
+
+def test_stocking_that_begins_later_refills_an_empty_lake(tmp_path):
+    later = {"change": [{"year": 5, "stocking": {"smolts_below_dam": 100}}], "years": 6}
+    rows = run(load("no-stocking", start_with(tmp_path, "") | later)).trajectories
+    assert rows.groupby("year")["total"].mean().tolist() == [0] * 6 + [50]
+
+
+def test_juveniles_without_spawners_are_not_extinct(tmp_path):
+    start = start_with(tmp_path, "60,juveniles_below,5000")
+    risk = run(load("no-stocking", start | {"years": 2})).risk
+    assert risk.groupby("measure")["probability"].max().to_dict() == {"total": 0, "spawners": 1}
+
+
+def test_no_harvest_stops_at_max_fish_and_counts_as_surviving():
+    with pytest.warns(UserWarning, match="8 of 8 replicates were capped"):
+        result = run(load("no-harvest", {"replicates": 8}))
+    rows = result.trajectories
+    assert len(rows) == 8 * 101
+    assert (rows["total"].isna() == rows["capped"]).all()
+    for _, totals in rows.dropna().groupby("replicate")["total"]:
+        assert totals.iloc[-1] > 2_000_000 >= totals.iloc[:-1].max()
+    last = result.summary.query("year == 100").set_index("measure")
+    assert last.loc["total", "median"] == np.inf
+    assert last["mean"].isna().all()
+    assert np.isnan(last.loc["harvested", "median"])
+    assert (result.risk[["probability", "unknown"]] == 0).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    "threat",
+    [
+        {"change": [{"year": 60, "harvest": {"intensity": 5}}]},
+        {"catastrophe": [{"chance": 0.001, "hazard": 1, "stages": ["eggs"]}]},
+    ],
+)
+def test_a_capped_replicate_that_could_still_fall_makes_the_risk_bounds(threat):
+    result = run(load("no-harvest", {"replicates": 5, "max_fish": 300_000, **threat}))
+    assert result.risk.iloc[100][["probability", "upper", "unknown"]].tolist() == [0, 1, 1]
+    assert result.risk.iloc[0]["unknown"] == 0
+    assert "0.0% to 100.0%" in str(result)
+
+
+def test_the_summary_is_that_of_the_trajectories(small, monkeypatch):
+    monkeypatch.setattr("trout_ibm.runs.summary._WORKING_BYTES", 5000)
+    monkeypatch.setattr("trout_ibm.runs.results._BLOCK_ROWS", 100)
+    result = run(small())
+    tidy = result.trajectories.drop(columns="capped").melt(
+        ["replicate", "year"], var_name="measure"
+    )
+    groups = tidy.groupby(["year", "measure"])["value"]
+    ours = result.summary.set_index(["year", "measure"]).sort_index()
+    for column, expected in {
+        "mean": groups.mean(),
+        "sd": groups.std(),
+        "median": groups.median(),
+        "q975": groups.quantile(0.975),
+    }.items():
+        np.testing.assert_allclose(ours[column], expected, atol=1e-9)
+
+
+def test_any_threshold_can_be_asked_for_afterwards(small):
+    named = run(small({"risk.thresholds": [{"measure": "large", "below": 3}]}))
+    pd.testing.assert_frame_equal(run(small()).risk_of("large", 3), named.risk)
+
+
+def test_no_event_gives_an_upper_bound_and_no_median(small):
+    text = str(run(small({"years": 2, "replicates": 1000})))
+    assert "< 0.37%" in text
+    assert "not reached in 2 years" in text
+    assert "no males" in text
+
+
+@given(st.integers(1, 5000).flatmap(lambda n: st.tuples(st.integers(0, n), st.just(n))))
+def test_the_interval_is_clopper_and_pearsons(counts):
+    events, n = counts
+    expected = stats.binomtest(events, n).proportion_ci()
+    assert np.array(exact_interval(events / n, n)) == pytest.approx(expected, abs=1e-8)
+
+
+@given(st.floats(1e-9, 1 - 1e-9))
+def test_a_chance_is_never_rounded_to_nothing_or_to_certainty(share):
+    assert 0 < float(percent(share)[:-1]) < 100
+
+
+def test_intervals_are_rounded_outwards():
+    row = {"probability": 0.25, "lower": 0.22399, "upper": 0.27801, "unknown": 0}
+    assert chance(row) == "25.0% (22.3-27.9%)"
+
+
+def test_replicates_that_share_a_fate_count_as_one():
+    assert effective_size(np.repeat([True, False] * 10, 5), per_draw=5) == 20
+    assert effective_size(np.tile([True, False], 50), per_draw=4) == 100
+
+
+@pytest.mark.parametrize(
+    ("name", "years", "verdicts"),
+    [
+        ("no-stocking", 100, ["not met", "met", "met"]),
+        ("no-stocking", 15, ["run too short"] * 3),
+    ],
+)
+def test_iucn_criterion_e(name, years, verdicts):
+    table = run(load(name, {"years": years, "replicates": 60})).iucn()
+    generation = table["generation_years"][0]
+    assert table["horizon"].tolist() == [round(3 * generation), round(5 * generation), 100]
+    assert table["verdict"].tolist() == verdicts
+
+
+def test_spawning_target(small):
+    result = run(small({"risk.spawning_target_kg": 3}))
+    met = (result.trajectories["spawner_kg"] >= 3).groupby(result.trajectories["year"]).mean()
+    assert 0 < met[0] < 1
+    assert result.spawning_target(3)["probability"].tolist() == met.tolist()
+    assert "Spawning target of 3 kg" in str(result)
+
+
+def test_proportional_feedback_warns_of_implausible_egg_survival():
+    quick = {"years": 20, "replicates": 2}
+    with pytest.warns(UserWarning, match="highest is 0.14"):
+        run(load("compensation", quick))
+    assert "Warning" not in str(
+        run(load("compensation", quick | {"density.early.max_survival": 0.14}))
+    )
