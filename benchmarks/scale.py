@@ -1,0 +1,119 @@
+"""How time and memory change with threads, fish and replicates. `benchmarks.speed` runs it."""
+
+import math
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
+
+import trout_ibm
+from trout_ibm.runs.compute import Compute, usable_cores
+from trout_ibm.runs.seeds import Trials
+from trout_ibm.runs.simulate import simulate
+
+SMALL = {"start.females": 500}
+
+
+class Finding(NamedTuple):
+    """A measurement, and its target if it has one."""
+
+    what: str
+    value: float
+    low: float = -math.inf
+    high: float = math.inf
+
+    @property
+    def met(self) -> bool:
+        return self.low <= self.value <= self.high
+
+    def row(self) -> tuple[str, ...]:
+        limits = {"at least": self.low, "at most": self.high}
+        target = "".join(f"{words} {x:.3g}" for words, x in limits.items() if math.isfinite(x))
+        value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.2f}"
+        return self.what, value, target, "" if self.met else "MISSED"
+
+
+def scale_findings() -> Iterator[Finding]:
+    yield from _threads()
+    yield from _small_populations()
+    sizes = [_in_new_process(_large_population, times) for times in (1, 10, 100)]
+    for millions, nanoseconds, _ in sizes:
+        yield Finding(f"{millions:.2g} million fish, ns per fish-year", nanoseconds)
+    times = [nanoseconds for _, nanoseconds, _ in sizes]
+    yield Finding("Slowest of those over fastest", max(times) / min(times), high=1.5)
+    yield Finding("Bytes per living fish at the peak, in the largest", sizes[-1][2], high=32)
+    peaks = [_in_new_process(_peak_of_run, replicates) for replicates in (5000, 50_000)]
+    yield Finding("Peak memory with 5,000 replicates, MB", peaks[0] / 1e6)
+    yield Finding("Peak memory with 50,000, over that", peaks[1] / peaks[0], high=1.1)
+
+
+def _seconds(scenario: Any, threads: int) -> float:
+    """A whole run by the clock: checks, simulation, tables and summaries."""
+    started = time.perf_counter()
+    simulate(scenario, compute=Compute(threads, progress=False))
+    return time.perf_counter() - started
+
+
+def _threads() -> Iterator[Finding]:
+    if usable_cores() >= 2:
+        scenario = trout_ibm.load("hunder", {"replicates": 400})
+        one, two = map(min, *([_seconds(scenario, n) for n in (1, 2)] for _ in range(3)))
+        yield Finding("Two threads, times as fast as one", one / two, low=1.8)
+
+
+def _small_populations() -> Iterator[Finding]:
+    scenario = trout_ibm.load("unstocked-river", SMALL | {"replicates": 10_000})
+    seconds = _seconds(scenario, 1)
+    yield Finding("From 500 females: replicates a second, whole run", scenario.replicates / seconds)
+    simulating = []
+    for years in (100, 10_000):
+        longer = scenario.replace({"years": years})
+        simulator, trials, spent = longer.simulator(), Trials(longer), 0.0
+        for replicate in range(2000):
+            population = simulator.population(trials[replicate])
+            started = time.thread_time()
+            population.advance()
+            spent += time.thread_time() - started
+        simulating.append(spent / 2000)
+    share = simulating[0] * scenario.replicates / seconds
+    yield Finding("From 500 females: share spent in the years, %", 100 * share)
+    yield Finding(
+        "Time in 10,000 years, nearly all extinct, over 100", simulating[1] / simulating[0]
+    )
+
+
+def _large_population(times: int) -> tuple[float, float, float]:
+    """Millions of fish, ns per fish-year, and bytes per fish, with `times` the stocking."""
+    stocking = {name: smolts * times for name, smolts in trout_ibm.load().stocking}
+    overrides = {"stocking": stocking, "history.stocking": stocking, "max_fish": 10**8, "years": 20}
+    scenario = trout_ibm.load("hunder", overrides)
+    simulator = scenario.simulator()
+    simulator.warm_up()
+    before, best = _peak_bytes(), math.inf
+    for replicate in range(max(3, 100 // times)):
+        population = simulator.population(Trials(scenario)[replicate])
+        started = time.thread_time()
+        population.advance()
+        seconds, totals = time.thread_time() - started, population.censuses["total"]
+        best = min(best, 1e9 * seconds / totals[:-1].sum())
+        del population
+    return totals.mean() / 1e6, best, (_peak_bytes() - before) / totals.max()
+
+
+def _peak_of_run(replicates: int) -> float:
+    _seconds(trout_ibm.load("unstocked-river", SMALL | {"replicates": replicates}), 1)
+    return _peak_bytes()
+
+
+def _peak_bytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def _in_new_process(function: Callable[[int], Any], argument: int) -> Any:
+    """A process remembers its peak memory, and hands it on to children that it starts itself."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(function, argument).result()

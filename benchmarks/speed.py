@@ -1,0 +1,187 @@
+"""The engine against its peers, and against its own targets for scale and memory.
+
+    python -m benchmarks.speed
+
+Run it on an idle computer. Times per thread are CPU times, and each is the best of several rounds
+that take the contestants in turn. Exits with 1 if the models disagree or a target is missed.
+"""
+
+import platform
+import shutil
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+import ipm_reference as ipm
+import trout_ibm
+from benchmarks.peers.plain_loop import PlainLoop
+from benchmarks.peers.slim import run_slim
+from benchmarks.peers.vectorised import Vectorised
+from benchmarks.scale import Finding, scale_findings
+from trout_ibm.engine import random, year
+from trout_ibm.engine.compiling import compiled
+from trout_ibm.engine.population import Population
+from trout_ibm.engine.schedule import Schedule
+from trout_ibm.report.text import table
+from trout_ibm.trout.start import begin
+
+YEARS, ROUNDS, YARDSTICK_REPLICATES = 30, 7, 200
+EVERYTHING = {
+    "variation": {"year_effects": True, "individual_growth": True},
+    "density.early": {"form": "proportional", "strength": 0.75},
+    "density.juvenile": {"form": "proportional", "strength": 0.75},
+}
+NEUTRAL = {
+    "density.early": {"form": "proportional", "strength": 0},
+    "density.juvenile": {"form": "proportional", "strength": 0},
+    "catastrophe": [{"chance": 1, "hazard": 0, "stages": ["juveniles", "spawners"]}],
+    "change": [{"year": 5, "harvest": {"release_mortality": 0.5, "effort_response": 0}}],
+}
+
+
+class Lap(NamedTuple):
+    """One replicate's females[year, origin, stage], and its CPU seconds."""
+
+    females: NDArray[np.float64]
+    seconds: float
+
+    @property
+    def nanoseconds(self) -> float:
+        """For one fish and year."""
+        return 1e9 * self.seconds / self.females[:-1].sum()
+
+
+def timed(work: Callable[[], Any]) -> Lap:
+    started = time.thread_time()
+    return Lap(work(), time.thread_time() - started)
+
+
+class Course:
+    """One scenario, start and sequence of years, for every contestant."""
+
+    def __init__(self, overrides: dict[str, Any]) -> None:
+        self.p = trout_ibm.load("hunder", overrides)
+        self.founders, self.references, _ = begin(self.p)
+        self.years = ipm.draw_environment(self.p, years=YEARS, seed=np.random.SeedSequence(0))
+        self.schedule = Schedule.of(self.p, years=YEARS, references=self.references)
+        self.schedule = self.schedule.under(self.years)
+
+    def population(self, seed: int) -> Population:
+        return Population(self.schedule, self.founders, np.random.SeedSequence(seed))
+
+    def engine(self, seed: int) -> Lap:
+        population = self.population(seed)
+        seconds = timed(population.advance).seconds
+        return Lap(population.censuses["females"], seconds)
+
+    def numpy(self, seed: int) -> Lap:
+        peer = Vectorised(self.p, self.founders, self.references, seed)
+        return timed(partial(peer.run, self.years))
+
+    def plain_numba(self, seed: int) -> Lap:
+        return timed(partial(PlainLoop(self.p, self.founders, seed).run, YEARS))
+
+    def slim(self, seed: int) -> Lap:
+        return Lap(*run_slim(self.p, self.founders, YEARS, seed))
+
+
+def race(name: str, course: Course, peers: dict[str, tuple[Any, float]]) -> Iterator[Finding]:
+    """Time the peers beside the engine, and check their mean counts by origin and stage."""
+    runners = {"engine": course.engine} | {peer: run for peer, (run, _) in peers.items()}
+    rounds = [{who: run(seed) for who, run in runners.items()} for seed in range(1, ROUNDS + 1)]
+    best = {who: min(laps[who].nanoseconds for laps in rounds) for who in runners}
+    yield Finding(f"{name}: the engine, ns per fish-year", best["engine"])
+
+    ours = np.array([course.engine(seed).females.mean(0) for seed in range(YARDSTICK_REPLICATES)])
+    lived = ours.std(axis=0) > 0
+    error = ours.std(axis=0, ddof=1)[lived] * np.sqrt(1 / ROUNDS + 1 / len(ours))
+    limit = stats.t.isf(0.001 / 2 / lived.sum(), len(ours) - 1)
+    for peer, (_, target) in peers.items():
+        theirs = np.mean([laps[peer].females.mean(axis=0) for laps in rounds], axis=0)
+        worst = (abs(theirs - ours.mean(axis=0))[lived] / error).max()
+        yield Finding(f"{name}: {peer}, ns per fish-year", best[peer])
+        yield Finding(f"{name}: times as fast as {peer}", best[peer] / best["engine"], low=target)
+        yield Finding(f"{name}: largest gap to {peer}, standard errors", worst, high=limit)
+
+
+@compiled
+def _draw_only(source: random.Random, blocks: int) -> None:
+    for _ in range(blocks):
+        random.uniforms(source, random.BLOCK)
+        random.normals(source, random.BLOCK)
+
+
+def floor() -> Finding:
+    draw = partial(_draw_only, random.new_random(np.random.SeedSequence(1)), 2000)
+    seconds = min(timed(draw).seconds for _ in range(ROUNDS))
+    return Finding("One uniform and one normal alone, ns", 1e9 * seconds / 2000 / random.BLOCK)
+
+
+def neutral_cost(plain: Course) -> Finding:
+    courses = plain, Course(NEUTRAL)
+    laps = np.array([[one.engine(seed).seconds for one in courses] for seed in range(10 * ROUNDS)])
+    return Finding(
+        "Time with features at neutral values", np.median(laps[:, 1] / laps[:, 0]), high=1.03
+    )
+
+
+def phases() -> Iterator[Finding]:
+    """Where a year's time goes: `step` runs as Python, with a clock around each call."""
+    course = Course({f"history.stocking.smolts_{r}_dam": 135_000 for r in ("above", "below")})
+    population, spent = course.population(1), Counter[str]()
+    plan, censuses = course.schedule, population._censuses
+
+    def clocked(name: str, function: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            lap = timed(partial(function, *arguments))
+            spent[name] += lap.seconds
+            return lap.females
+
+        return call
+
+    step = year.step.py_func
+    called = {n: f for n in step.__code__.co_names if hasattr(f := vars(year).get(n), "py_func")}
+    with mock.patch.multiple(year, **{name: clocked(name, f) for name, f in called.items()}):
+        for t in range(YEARS):
+            if t == 1:
+                spent.clear()  # the first year compiled
+            conditions = plan.models[0], plan.years[t], plan.references
+            step(population._stock, *conditions, 2**62, censuses[t], censuses[t + 1])
+    for name, seconds in spent.most_common(7):
+        yield Finding(f"Share of the year in {name}, %", 100 * seconds / spent.total())
+
+
+def findings() -> Iterator[Finding]:
+    hunder, everything = Course({}), Course(EVERYTHING)
+    peers = {"NumPy": (hunder.numpy, 18.0), "plain Numba": (hunder.plain_numba, 1.0)}
+    if shutil.which("slim"):
+        peers["SLiM"] = hunder.slim, 150.0
+    else:
+        print("SLiM is skipped: it is not on PATH. conda-forge has it, as slim.", file=sys.stderr)
+    yield from race("hunder", hunder, peers)
+    yield from race("All on", everything, {"NumPy": (everything.numpy, 10.0)})
+    yield floor()
+    yield neutral_cost(hunder)
+    yield from scale_findings()
+    yield from phases()
+
+
+def main() -> None:
+    with threadpool_limits(1):
+        found = list(findings())
+    print(f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}")
+    print(table(("Measure", "Result", "Target", ""), [one.row() for one in found]))
+    sys.exit(not all(one.met for one in found))
+
+
+if __name__ == "__main__":
+    main()
