@@ -9,13 +9,13 @@ from ipm_reference.parameters.sources import (
     RELEASES,
     SCALES,
 )
-from ipm_reference.parameters.table import Table, key
+from ipm_reference.parameters.table import Bounds, Table, key
 
 # Wide enough for any fish, and narrow enough that no rate overflows.
-EFFECT = {"ge": -50, "le": 50}
-LENGTH = {"ge": 1, "le": 5000}
-SPREAD = {"ge": 0, "le": 10}
-YEAR = {"ge": 1000, "le": 3000}
+EFFECT: Bounds = {"ge": -50, "le": 50}
+LENGTH: Bounds = {"ge": 1, "le": 5000}
+SPREAD: Bounds = {"ge": 0, "le": 10}
+YEAR: Bounds = {"ge": 1000, "le": 3000}
 
 
 class Lengths(Table):

@@ -6,10 +6,10 @@ from pydantic import model_validator
 
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.sources import NO_DATA
-from ipm_reference.parameters.table import Table, key
+from ipm_reference.parameters.table import Bounds, Table, key
 
-STRENGTH = {"ge": 0, "le": 100}
-FEMALES = {"gt": 0, "le": 1e12}
+STRENGTH: Bounds = {"ge": 0, "le": 100}
+FEMALES: Bounds = {"gt": 0, "le": 1e12}
 
 
 class EarlyDensity(Table):

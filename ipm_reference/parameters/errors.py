@@ -24,7 +24,7 @@ def allowed(field: FieldInfo) -> str:
     """Describe the values that a key takes."""
     kind = _describe(field.annotation)
     limits = [
-        f"{words} {getattr(rule, name):,.10g}"
+        f"{words} {getattr(rule, name):,}".removesuffix(".0")
         for name, words in _BOUNDS.items()
         for rule in field.metadata
         if getattr(rule, name, None) is not None

@@ -6,10 +6,10 @@ from pydantic import model_validator
 
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.sources import NO_DATA, RELEASES
-from ipm_reference.parameters.table import Table, key
+from ipm_reference.parameters.table import Bounds, Table, key
 
-MULTIPLIER = {"ge": 0, "le": 1000}
-SMOLTS = {"ge": 0, "le": 1e9}
+MULTIPLIER: Bounds = {"ge": 0, "le": 1000}
+SMOLTS: Bounds = {"ge": 0, "le": 1e9}
 
 
 class Stocking(Table):

@@ -2,11 +2,11 @@
 
 from ipm_reference.parameters.biology import EFFECT, LENGTH, SPREAD
 from ipm_reference.parameters.sources import NO_DATA, OTHER_RIVERS, RECAPTURES
-from ipm_reference.parameters.table import Source, Table, key
+from ipm_reference.parameters.table import Bounds, Source, Table, key
 
-HAZARD = {"ge": 0, "le": 100}
-SURVIVAL = {"gt": 0, "le": 1}
-PENALTY = {"ge": 0, "allow_inf_nan": True}
+HAZARD: Bounds = {"ge": 0, "le": 100}
+SURVIVAL: Bounds = {"gt": 0, "le": 1}
+PENALTY: Bounds = {"ge": 0, "allow_inf_nan": True}
 TWO_YEARS = "1/(2 years)"
 LOG = "log hazard"
 

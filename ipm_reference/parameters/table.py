@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 
 from ipm_reference.parameters.errors import InputError, explain
 
+Bounds = dict[str, Any]  # pydantic's ge, gt, le and lt
 Basis = Literal["setting", "given", "estimated", "literature", "fitted", "inferred", "assumed"]
 
 

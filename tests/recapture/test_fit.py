@@ -199,6 +199,7 @@ def test_the_command_fits_discharge_and_reports_faulty_fish_without_jax(short_st
         ("fit absent.csv --out new", "absent.csv"),
         ("fit {study} --out {study.parent}", "holds other files"),
         ("fit {study} --out {study}/fit", "is not a folder that can be written to"),
+        ("fit {study} --out new --set lengths.adult_mean_mm=1000", "the rates are stated at"),
         ("fit {study} --out new --chains 2", "It needs --bayes"),
         ("fit {study} --out new --reporting-knots 11", "more than the 10 years"),
         ("fit {study} --out new --date-order dmy", '"day-first", "month-first"'),

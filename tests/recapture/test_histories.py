@@ -85,6 +85,7 @@ def test_a_dropped_fish_is_reported_with_her_rows_and_the_reason(histories_of, r
 @pytest.mark.parametrize(
     ("rows", "kept", "reason"),
     [
+        ([MARKED, BACK.replace("670", "470")], {"runs": {2000: 600, 2002: 470}}, "beyond belief"),
         ([MARKED, MARKED], {}, "duplicate row"),
         ([MARKED, *["A 1,2001-05-01,harvest,,wild"] * 2], {"harvested_after": 2000}, "duplicate"),
         ([MARKED, "A 1,2000-10-01,trap alive,610,wild"], {"runs": {2000: 605}}, "twice in a year"),

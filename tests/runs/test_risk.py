@@ -194,10 +194,9 @@ def test_spawning_target(small):
     assert "Spawning target of 3 kg" in str(result)
 
 
-def test_proportional_feedback_warns_of_implausible_egg_survival():
-    quick = {"years": 20, "replicates": 2}
+def test_proportional_feedback_warns_of_implausible_survival():
+    scenario = load("compensation", {"years": 20, "replicates": 2})
     with pytest.warns(UserWarning, match="highest is 0.14"):
-        run(load("compensation", quick))
-    assert "Warning" not in str(
-        run(load("compensation", quick | {"density.early.max_survival": 0.14}))
-    )
+        assert "towards 0.77" in str(run(scenario))
+    plausible = {"density.early.max_survival": 0.14, "density.juvenile.strength": 0.5}
+    assert "Warning" not in str(run(scenario.replace(plausible)))

@@ -37,7 +37,8 @@ def split_variance(values: Array, seed: int) -> list[tuple[str, float, float, fl
         sources, values = [sources[0], "years and demographic chance"], values[:, :, 0]
 
     # From the innermost level out: each one's variance within a draw, less what the inner adds.
-    within, spill = [], np.zeros(draws)
+    within: list[Array] = []
+    spill = np.zeros(draws)
     while values.ndim > 1:
         spread = values.var(axis=-1, ddof=1).reshape(draws, -1).mean(axis=1)
         within.insert(0, spread - spill)
@@ -49,7 +50,7 @@ def split_variance(values: Array, seed: int) -> list[tuple[str, float, float, fl
         return parts / parts.sum() if parts.any() else parts * np.nan
 
     generator = np.random.default_rng(seed)
-    again = [shares(generator.integers(draws, size=draws)) for _ in range(_BOOTSTRAPS)]
+    again = [shares(generator.choice(draws, (draws,))) for _ in range(_BOOTSTRAPS)]
     lower, upper = np.nanquantile(again, [0.025, 0.975], axis=0)
     return list(zip(sources, shares(np.arange(draws)), lower, upper, strict=True))
 

@@ -85,6 +85,7 @@ class Problem:
             last_year=options.last_year,
         )
         study = _study(histories, scenario)
+        _check_centre(study, histories.source, scenario.lengths.adult_mean_mm)
         flows, lacking = _flows(scenario, study.years)
         notes = (*encounters.notes, *scenario.discharge.notes)
         design, knots = Design.of(study, scenario, flows), _knots(study, options)
@@ -158,6 +159,18 @@ def _study(histories: Histories, scenario: TroutScenario) -> Study:
                 f"{lack}.{why}"
             )
     return study
+
+
+def _check_centre(study: Study, source: str, centre_mm: float) -> None:
+    """The priors and limits are on the rates at this length, so the data must reach it."""
+    lengths = study.classes.centres[study.spells.length]
+    low, high = np.quantile(lengths, (0.01, 0.99))
+    if not low <= centre_mm <= high:
+        raise InputError(
+            f"{source}: nearly all the fish are {low:.0f} to {high:.0f} mm long, but the rates are "
+            f"stated at lengths.adult_mean_mm = {centre_mm:g}. Check the unit of length, or set "
+            f"that key to {lengths.mean():.0f} and lengths.adult_sd_mm to {lengths.std():.0f}."
+        )
 
 
 def _flows(scenario: TroutScenario, years: range) -> tuple[Flows | None, tuple[int, ...]]:

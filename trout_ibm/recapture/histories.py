@@ -12,7 +12,10 @@ from trout_ibm.recapture.encounters import Encounter, Encounters
 
 # A fish that is harvested up to this month of a spawning year has not reached that year's run.
 LAST_MONTH_BEFORE_THE_RUN = 8
+ODD_GROWTH = "shrank or grew beyond belief, perhaps mistyped: used as given"
+
 _LONGEST_CLOSURE = 5
+_BELIEVABLE = (0.85, 1.6)  # her length over that at her last run; about 5 SD for a small spawner
 _IN_TRAP = ("trap alive", "trap dead")
 _DEATHS = ("harvest", "trap dead", "found dead")
 
@@ -128,6 +131,7 @@ class _Fish:
         if len({one.date.year % 2 for one in trapped}) > 1:
             raise _UnusableError("does not spawn every second year")
         runs = self._runs(trapped)
+        self._check_growth(runs, trapped)
         first, last = min(runs), max(runs)
         died_in_trap = bool(death and death.kind == "trap dead" and death.date.year == last)
         if died_in_trap and first == last:
@@ -204,6 +208,13 @@ class _Fish:
         if not runs:
             raise _UnusableError("never measured in the trap")
         return runs
+
+    def _check_growth(self, runs: dict[int, float | None], trapped: list[_Dated]) -> None:
+        """Nothing tells which length is wrong, and to drop her would drop only survivors."""
+        measured = [(year, length) for year, length in runs.items() if length]
+        for (year, before), (later, after) in pairwise(measured):
+            if not _BELIEVABLE[0] <= after / before <= _BELIEVABLE[1] ** ((later - year) / 2):
+                self._remark(ODD_GROWTH, *(v.row for v in trapped if v.date.year in (year, later)))
 
     def _length(self, visits: list[_Dated]) -> float | None:
         lengths = []

@@ -24,7 +24,7 @@ def departures(scenario: Runnable) -> Grid:
         f"{scenario.name}: what differs from the defaults",
         ("Key", "Here", "Default", "Meaning"),
         rows,
-        "" if rows else "Nothing differs.",
+        scenario.title if rows else f"Nothing differs. {scenario.title}",
     )
 
 

@@ -12,6 +12,7 @@ from trout_ibm.recapture import tables
 from trout_ibm.recapture.check import BETWEEN_YEARS, GROWTH
 from trout_ibm.recapture.design import ABOVE, BELOW, HARVEST, LADDER
 from trout_ibm.recapture.fitting import Problem, Solution
+from trout_ibm.recapture.histories import ODD_GROWTH
 from trout_ibm.recapture.study import RECAPTURED, REPORTED
 from trout_ibm.report.style import BLUE, GREY, VERMILION, new_figure, styled
 from trout_ibm.report.text import number
@@ -170,6 +171,11 @@ def _doubts(solution: Solution) -> Iterator[str]:
 
 def _cautions(problem: Problem) -> Iterator[str]:
     """What the inputs alone give reason to say."""
+    if odd := {one.tag for one in problem.histories.remarks if one.reason == ODD_GROWTH}:
+        yield (
+            f"{len(odd):,} fish shrank or grew beyond belief. A few mistyped lengths can bend "
+            "every curve: find them in remarks.csv, and correct or empty them."
+        )
     if closed := problem.histories.closed_years:
         yield f"No fish is in the trap in {listing(list(closed))}, so it was taken to be closed."
     if lacking := problem.years_without_discharge:

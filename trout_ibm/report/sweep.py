@@ -39,24 +39,27 @@ def view(sweep: Sweep) -> View:
 def _answer(sweep: Sweep) -> Iterator[str]:
     lead = sweep.indicators[0]
     label, estimates = words.label(lead, sweep.scenario, sweep.axes), sweep.estimates(lead)
-    known = [i for i, one in enumerate(estimates) if not math.isnan(one.value)]
+    # A risk is always bounded, even where capped replicates leave it no value.
+    known = [i for i, one in enumerate(estimates) if math.isfinite(one.at_most)]
     if known:
-        ends = [pick(known, key=lambda i: estimates[i].value) for pick in (min, max)]
+        ends = [pick(known, key=lambda i: estimates[i].at_most) for pick in (min, max)]
         low, high = (
             f"{words.worded(lead, estimates[i])} at {levers.describe(sweep.points[i])}"
             for i in ends
         )
         if ends[0] == ends[1]:
-            yield f"{label}: {words.worded(lead, estimates[ends[0]])} wherever it is known."
+            where = "at every point" if len(known) == len(estimates) else "wherever it is known"
+            yield f"{label}: {words.worded(lead, estimates[ends[0]])} {where}."
         else:
-            yield f"{label}: from {low}, to {high}."
+            yield f"{label}: lowest {low}; highest {high}."
     if unknown := len(estimates) - len(known):
         yield (
             f"{label} has no value at {unknown:,} of the {len(estimates):,} points, where "
             "replicates were capped or had no fish to measure."
         )
     if (level := sweep.contour(lead)) is not None and known:
-        values, is_risk = np.array([one.value for one in estimates]), lead.statistic == "risk"
+        is_risk = lead.statistic == "risk"
+        values = sweep.cube(lead, "at_most" if is_risk else "at_least").ravel()
         met = np.count_nonzero(values <= level if is_risk else values >= level)
         yield (
             f"It is at {'most' if is_risk else 'least'} {words.level(lead, level)} at {met:,} of "

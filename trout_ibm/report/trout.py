@@ -17,7 +17,7 @@ from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.runs.results import Results
 from trout_ibm.trout.scenario import TroutScenario
 
-HIGHEST_KNOWN_EGG_SURVIVAL = 0.14  # Nater et al. 2021, Table S3.1
+HIGHEST_KNOWN_EGG_SURVIVAL, HIGHEST_KNOWN_JUVENILE_SURVIVAL = 0.14, 0.75  # Nater et al. 2021, S3.1
 
 
 def view(results: Results) -> View:
@@ -75,6 +75,14 @@ def warnings(results: Results) -> Iterator[str]:
             f"Proportional feedback raised egg survival to {highest:.2f}, where the literature's "
             f"highest is {HIGHEST_KNOWN_EGG_SURVIVAL}. That flatters a small population. For risk, "
             'use density.early.form = "beverton-holt", or cap density.early.max_survival.'
+        )
+    crowding = scenario.density.juvenile
+    uncrowded = scenario.mortality.juvenile.survival ** max(0, 1 - crowding.strength)
+    if crowding.form == "proportional" and uncrowded > HIGHEST_KNOWN_JUVENILE_SURVIVAL:
+        yield (
+            f"As juveniles get few, proportional feedback takes survival towards {uncrowded:.2f}, "
+            f"where the literature's highest is {HIGHEST_KNOWN_JUVENILE_SURVIVAL}. "
+            "That alone can hold a population up. Try a lower density.juvenile.strength."
         )
     start = scenario.start
     if scenario.variation.individual_growth and start.state != "file" and not start.burn_in_years:

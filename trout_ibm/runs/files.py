@@ -24,7 +24,7 @@ RECORD = "run.json"
 _LOCK = ".lock"
 _UNFINISHED = ".unfinished-"
 _PACKAGES = ("trout-ibm", "numpy", "numba", "scipy", "pandas", "pyarrow")
-_FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 class Folder:
@@ -228,5 +228,8 @@ def _is_scaffolding(entry: Path) -> bool:
 
 
 def _as_text(value: Any) -> Any:
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_SIGNS)
-    return f"'{value}" if risky else value
+    if not isinstance(value, str):
+        return value
+    # Python's writer leaves a lone carriage return unquoted, and it would begin a new row.
+    text = value.replace("\r\n", "\n").replace("\r", "\n")
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_SIGNS) else text
