@@ -70,7 +70,9 @@ def test_dollars_stay_text_in_a_figure(small, title):
         assert f">{title}</text>" in style.render(figure, "svg").decode()
 
 
-@given(st.sampled_from(["=", "+", "-", "@", " =", "\t=", "\r="]), st.text("1+A(),\"'\n", max_size=6))
+@given(
+    st.sampled_from(["=", "+", "-", "@", " =", "\t=", "\r="]), st.text("1+A(),\"'\n", max_size=6)
+)
 def test_no_text_becomes_a_formula_and_no_number_text(tmp_path_factory, sign, rest):
     path, text = tmp_path_factory.getbasetemp() / "formulas.csv", sign + rest
     write_csv(path, pd.DataFrame({text: [text], "number": [-1.5]}))

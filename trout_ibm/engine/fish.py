@@ -3,7 +3,8 @@
 A pool is a float32 array with a row for each trait and a column for each fish.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, cast
 
 import numpy as np
 from numba.typed import List
@@ -15,12 +16,17 @@ from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.random import BLOCK, Floats, Random
 from trout_ibm.engine.simd import CAN_PACK, LANES, borrowed, pack
 
-# The constants are NumPy integers because Numba compiles a function anew for each Python one.
-WILD, STOCKED = np.arange(len(ORIGINS))
-ABOVE, BELOW = np.arange(len(REACHES))
+
+def _constants(numbers: Iterable[int]) -> tuple[int, ...]:
+    """NumPy integers, because Numba compiles a function anew for each Python one."""
+    return cast(tuple[int, ...], tuple(map(np.int64, numbers)))
+
+
+WILD, STOCKED = _constants(range(len(ORIGINS)))
+ABOVE, BELOW = _constants(range(len(REACHES)))
 # A stage that has reaches is the one above the dam; add BELOW for the other.
-JUVENILES, SUBADULTS, FIRST_SPAWNERS, RESTING, REPEAT_SPAWNERS = (
-    np.int64(STAGES.index(stage))  # type: ignore[arg-type]
+JUVENILES, SUBADULTS, FIRST_SPAWNERS, RESTING, REPEAT_SPAWNERS = _constants(
+    STAGES.index(stage)
     for stage in (
         "juveniles_above",
         "subadults",
@@ -33,10 +39,10 @@ SPAWNERS = tuple(stage + reach for stage in (FIRST_SPAWNERS, REPEAT_SPAWNERS) fo
 N_STAGES = len(STAGES)
 # After the pools of the stages come those that fish pass through in a step, and the step's catch.
 N_LIVING = len(ORIGINS) * N_STAGES
-SMOLTS, MIGRATING, CATCH, N_POOLS = N_LIVING + np.arange(4)
+SMOLTS, MIGRATING, CATCH, N_POOLS = _constants(range(N_LIVING, N_LIVING + 4))
 
 # A pool holds only the first so many traits: juveniles have not spawned, and few runs tag.
-LENGTH, BORN, GROWTH_EFFECT, SPAWNINGS, TAG = np.arange(5)
+LENGTH, BORN, GROWTH_EFFECT, SPAWNINGS, TAG = _constants(range(5))
 
 DIES, SURVIVES, KEPT, DIES_RELEASED, STAYS, MOVES_ON = np.arange(6, dtype=int32)
 
@@ -84,7 +90,7 @@ def set_all(fish: Fish, row: int, value: float32) -> None:
 
 @inlined
 def everyone(stock: Stock, pool: int) -> Fish:
-    return Fish(borrowed(stock.pools[pool]), np.int64(0), stock.counts[pool])
+    return Fish(borrowed(stock.pools[pool]), 0, stock.counts[pool])
 
 
 @inlined

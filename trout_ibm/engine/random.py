@@ -21,7 +21,7 @@ Floats = NDArray[float32]
 BLOCK = 2048  # fish at a time: few enough that their records and numbers stay in the cache
 _ROUND = 2 * LANES  # 32-bit words in one round of the generator
 
-_PER_23_BITS, _PER_31_BITS = float32(2.0**-23), float32(2.0**-31)
+_PER_31_BITS = float32(2.0**-31)
 _RADIANS = float32(math.pi / 2**32)
 
 
@@ -48,21 +48,19 @@ def aligned(size: int, dtype: type[np.generic]) -> NDArray:  # type: ignore[type
     return buffer[start : start + size]
 
 
-@compiled
+@inlined
 def uniforms(random: Random, n: int) -> Floats:
     """Up to BLOCK numbers strictly between 0 and 1, in steps of 1.2e-7."""
-    words, numbers = _words(random, n), random.numbers
-    for i in range(len(words)):
-        numbers[i] = (float32(int32(words[i] >> 9)) + HALF) * _PER_23_BITS
-    return numbers[:n]
+    xoshiro(random.state, random.numbers, _rounds(n))
+    return random.numbers[:n]
 
 
 @compiled
 def normals(random: Random, n: int) -> Floats:
     """Up to BLOCK standard normals, by Box and Muller's transform. The tails reach 6.66."""
-    words = _words(random, n)
-    pairs = len(words) // 2
-    for_radius, for_angle = words[:pairs], words[pairs:]
+    xoshiro(random.state, random.words, _rounds(n))
+    pairs = _rounds(n) * LANES
+    for_radius, for_angle = random.words[:pairs], random.words[pairs:]
     xs, ys = random.numbers[:pairs], random.numbers[pairs:]
     for i in range(pairs):
         tail = (float32(int32(for_radius[i] >> 1)) + HALF) * _PER_31_BITS
@@ -113,8 +111,6 @@ def round_at_random(generator: np.random.Generator, number: float) -> int:
 
 
 @inlined
-def _words(random: Random, n: int) -> NDArray[uint32]:
-    """At least n random 32-bit words, in whole rounds."""
-    rounds = min(n + _ROUND - 1, BLOCK) // _ROUND
-    xoshiro(random.state, random.words, rounds)
-    return random.words[: rounds * _ROUND]
+def _rounds(n: int) -> int:
+    """The rounds of the generator that give at least n numbers."""
+    return min(n + _ROUND - 1, BLOCK) // _ROUND

@@ -48,17 +48,18 @@ def from_bits(_: Any, bits: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def xoshiro(_: Any, state: Any, words: Any, rounds: Any) -> Any:
+def xoshiro(_: Any, state: Any, numbers: Any, rounds: Any) -> Any:
     """Run LANES copies of xoshiro256++ (Blackman and Vigna 2021) side by side.
 
-    `state` is uint64[4, LANES]. Each round writes LANES 64-bit outputs to `words`.
+    `state` is uint64[4, LANES]. Each round writes 2 · LANES 32-bit words to `numbers`, or, if that
+    is a float32 array, the uniforms that their upper 23 bits stand for.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(_I64, LANES)
-        state_at, words_at = (_data(context, builder, signature, arguments, i) for i in (0, 1))
-        state_at, words_at = (
-            builder.bitcast(at, vector.as_pointer()) for at in (state_at, words_at)
+        state_at, numbers_at = (
+            builder.bitcast(_data(context, builder, signature, arguments, i), vector.as_pointer())
+            for i in (0, 1)
         )
 
         def shift(x: Any, by: int) -> Any:
@@ -72,7 +73,9 @@ def xoshiro(_: Any, state: Any, words: Any, rounds: Any) -> Any:
         with cgutils.for_range(builder, arguments[2]) as loop:
             s0, s1, s2, s3 = (builder.load(register) for register in held)
             output = builder.add(rotate(builder.add(s0, s3), 23), s0)
-            builder.store(output, builder.gep(words_at, [loop.index]), align=4)
+            if numbers.dtype == types.float32:
+                output = builder.bitcast(_as_uniforms(builder, output), vector)
+            builder.store(output, builder.gep(numbers_at, [loop.index]), align=4)
             s2, s3 = builder.xor(s2, s0), builder.xor(s3, s1)
             following = builder.xor(s0, s3), builder.xor(s1, s2), builder.xor(s2, shift(s1, 17))
             for value, register in zip((*following, rotate(s3, 45)), held, strict=True):
@@ -81,7 +84,7 @@ def xoshiro(_: Any, state: Any, words: Any, rounds: Any) -> Any:
             builder.store(builder.load(register), home, align=8)
         return context.get_dummy_value()
 
-    return types.void(state, words, types.int64), build
+    return types.void(state, numbers, types.int64), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -146,6 +149,15 @@ def borrowed(_: Any, kind: Any) -> Any:
         return uncounted(context, builder, kind, arguments[0])
 
     return kind(kind), build
+
+
+def _as_uniforms(builder: Any, bits: Any) -> Any:
+    """(upper 23 bits + 1/2) / 2^23 for each 32-bit word, which is never 0 or 1."""
+    n = 2 * LANES
+    words, floats = ir.VectorType(_I32, n), ir.VectorType(_F32, n)
+    upper = builder.lshr(builder.bitcast(bits, words), words([9] * n))
+    from_one_to_two = builder.bitcast(builder.or_(upper, words([0x3F800000] * n)), floats)
+    return builder.fsub(from_one_to_two, floats([1 - 2.0**-24] * n))
 
 
 def _data(context: Any, builder: Any, signature: Any, arguments: Any, position: int) -> Any:

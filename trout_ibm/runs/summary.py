@@ -46,7 +46,9 @@ def summarise(
 
 def _regroup(blocks: Iterable[Array], scratch: Path | None) -> Iterator[Array]:
     """Turn all cells of a few replicates at a time into a few cells of all, by way of a file."""
-    with tempfile.SpooledTemporaryFile(_WORKING_BYTES, dir=str(scratch) if scratch else None) as file:
+    with tempfile.SpooledTemporaryFile(
+        _WORKING_BYTES, dir=str(scratch) if scratch else None
+    ) as file:
         places, n_cells = [], 0
         for block in blocks:
             n_cells, n = block.shape
