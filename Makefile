@@ -2,17 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo install test lint format benchmark docs
+.PHONY: demo install test compile lint format benchmark docs
 
 demo: install
 	$(BIN)/trout-ibm run viability
 
 install: .venv/core
 
-test: .venv/everything
-	@# Compile once here, rather than in every test process.
+test: compile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+# Once here, rather than in every test process.
+compile: .venv/everything
 	$(BIN)/python -c "import trout_ibm; trout_ibm.load().simulator().warm_up()"
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/everything
 	$(BIN)/ruff check .

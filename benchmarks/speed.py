@@ -1,6 +1,6 @@
 """The engine against its peers, and against its own targets for scale and memory.
 
-    python -m benchmarks.speed
+    python -m benchmarks.speed [peers] [scale] [phases]
 
 Run it on an idle computer. Times per thread are CPU times, and each is the best of several rounds
 that take the contestants in turn. Exits with 1 if the models disagree or a target is missed.
@@ -13,8 +13,8 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from types import FunctionType
 from typing import Any, NamedTuple
-from unittest import mock
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,19 +148,18 @@ def phases() -> Iterator[Finding]:
 
         return call
 
-    step = year.step.py_func
-    called = {n: f for n in step.__code__.co_names if hasattr(f := vars(year).get(n), "py_func")}
-    with mock.patch.multiple(year, **{name: clocked(name, f) for name, f in called.items()}):
-        for t in range(YEARS):
-            if t == 1:
-                spent.clear()  # the first year compiled
-            conditions = plan.models[0], plan.years[t], plan.references
-            step(population._stock, *conditions, 2**62, censuses[t], censuses[t + 1])
+    called = {name: clocked(name, f) for name, f in vars(year).items() if hasattr(f, "py_func")}
+    step = FunctionType(year.step.__code__, vars(year) | called)
+    for t in range(YEARS):
+        if t == 1:
+            spent.clear()  # the first year compiled
+        conditions = plan.models[0], plan.years[t], plan.references
+        step(population._stock, *conditions, 2**62, censuses[t], censuses[t + 1])
     for name, seconds in spent.most_common(7):
         yield Finding(f"Share of the year in {name}, %", 100 * seconds / spent.total())
 
 
-def findings() -> Iterator[Finding]:
+def against_peers() -> Iterator[Finding]:
     hunder, everything = Course({}), Course(EVERYTHING)
     peers = {"NumPy": (hunder.numpy, 18.0), "plain Numba": (hunder.plain_numba, 1.0)}
     if shutil.which("slim"):
@@ -171,13 +170,17 @@ def findings() -> Iterator[Finding]:
     yield from race("All on", everything, {"NumPy": (everything.numpy, 10.0)})
     yield floor()
     yield neutral_cost(hunder)
-    yield from scale_findings()
-    yield from phases()
+
+
+PARTS = {"peers": against_peers, "scale": scale_findings, "phases": phases}
 
 
 def main() -> None:
+    found = []
     with threadpool_limits(1):
-        found = list(findings())
+        for part in sys.argv[1:] or PARTS:
+            print(f"Measuring {part}.", file=sys.stderr)
+            found += PARTS[part]()
     print(f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}")
     print(table(("Measure", "Result", "Target", ""), [one.row() for one in found]))
     sys.exit(not all(one.met for one in found))

@@ -53,10 +53,9 @@ class Distribution:
             raise InputError(f"length_mm = {outside[0]:g} must be from 0 to {mesh.edges[-1]:g}.")
         if (counts < 0).any():
             raise InputError(f"count = {counts.min():g} must be at least 0.")
-        bins = np.searchsorted(mesh.edges[1:-1], lengths, side="right")
         origins = np.vectorize(lambda name: position(name, ORIGINS), otypes=[int])(origin)
         stages = np.vectorize(lambda name: position(name, STAGES), otypes=[int])(stage)
-        *where, counts = np.broadcast_arrays(origins, stages, bins, counts)
+        *where, counts = np.broadcast_arrays(origins, stages, mesh.bin_of(lengths), counts)
         females = np.zeros((len(ORIGINS), len(STAGES), len(mesh)))
         np.add.at(females, tuple(where), counts)
         return cls(mesh, females)

@@ -113,9 +113,8 @@ def _discharge(rule: Discharge, years: int, burn_in: int, seed: np.random.SeedSe
         chosen = censuses % known
         if rule.order == "resample":
             future, past = _streams(seed, DISCHARGE)
-            chosen = (np.r_[past.random(burn_in)[::-1], future.random(years + 1)] * known).astype(
-                int
-            )
+            picks = np.r_[past.random(burn_in)[::-1], future.random(years + 1)]
+            chosen = (picks * known).astype(int)
         flow += np.array([rule.series_summer, rule.series_autumn])[:, chosen]
     return np.clip(flow, -MOST_SD, MOST_SD)
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipm_reference.parameters import Parameters
 from ipm_reference.states import Array
@@ -20,6 +21,7 @@ class Mesh:
     lengths: Array
     edges: Array  # one more than lengths
     published: bool  # the papers' points, which weigh the same although the end bins are half wide
+    ceilings: tuple[float, ...] = ()  # maximum legal lengths, which belong to the bin below
 
     def __post_init__(self) -> None:
         self.lengths.flags.writeable = self.edges.flags.writeable = False
@@ -36,7 +38,12 @@ class Mesh:
         rules = [p.history.harvest, *(held.harvest for _, held in p.periods())]
         limits = {limit for rule in rules for limit in (rule.min_length_mm, rule.max_length_mm)}
         inside = {x for x in limits | {p.lengths.large_mm} if x and x < longest}
-        return _fine((0.0, *sorted(inside), longest), p.ipm.bin_mm)
+        ceilings = inside - {rule.min_length_mm for rule in rules} - {p.lengths.large_mm}
+        return _fine((0.0, *sorted(inside), longest), p.ipm.bin_mm, tuple(sorted(ceilings)))
+
+    def bin_of(self, lengths: Array) -> NDArray[np.intp]:
+        above = np.searchsorted(self.edges[1:-1], lengths, side="right")
+        return above - np.isin(lengths, self.ceilings)
 
 
 @lru_cache(maxsize=16)
@@ -46,10 +53,10 @@ def _published(longest: float) -> Mesh:
 
 
 @lru_cache(maxsize=64)
-def _fine(breaks: tuple[float, ...], widest: float) -> Mesh:
+def _fine(breaks: tuple[float, ...], widest: float, ceilings: tuple[float, ...]) -> Mesh:
     stretches = [
         np.linspace(low, high, math.ceil((high - low) / widest), endpoint=False)
         for low, high in pairwise(breaks)
     ]
     edges = np.concatenate([*stretches, breaks[-1:]])
-    return Mesh((edges[:-1] + edges[1:]) / 2, edges, published=False)
+    return Mesh((edges[:-1] + edges[1:]) / 2, edges, published=False, ceilings=ceilings)

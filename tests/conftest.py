@@ -13,6 +13,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The files that compile the engine go first, so that none is left to the very end."""
+    slow = ("test_packaging.py", "test_wrong_life_cycle.py")
+    items.sort(key=lambda item: item.path.name not in slow)
+
+
 class Finished(NamedTuple):
     status: int
     out: str

@@ -8,7 +8,22 @@ The names in `__all__` are the public interface. The modules below are not.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # so that editors can complete and check the names
+    from ipm_reference.parameters import InputError
+    from trout_ibm.api.charr import run_charr
+    from trout_ibm.api.compare import compare
+    from trout_ibm.api.ipm import ipm
+    from trout_ibm.api.recapture import fit_recapture, simulate_tagging
+    from trout_ibm.api.reproduce import reproduce
+    from trout_ibm.api.run import run
+    from trout_ibm.api.saved import open_result
+    from trout_ibm.api.scenarios import load, scenarios
+    from trout_ibm.api.sobol import sobol
+    from trout_ibm.api.solve import solve
+    from trout_ibm.api.sweep import sweep
+    from trout_ibm.api.validate import validate
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
@@ -28,7 +43,23 @@ _HOMES = {
     "fit_recapture": "trout_ibm.api.recapture",
     "run_charr": "trout_ibm.api.charr",
 }
-__all__ = list(_HOMES)
+__all__ = [
+    "InputError",
+    "compare",
+    "fit_recapture",
+    "ipm",
+    "load",
+    "open_result",
+    "reproduce",
+    "run",
+    "run_charr",
+    "scenarios",
+    "simulate_tagging",
+    "sobol",
+    "solve",
+    "sweep",
+    "validate",
+]
 
 
 def __getattr__(name: str) -> Any:

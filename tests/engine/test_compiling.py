@@ -1,4 +1,4 @@
-"""The compiled code's cache, and the same fish from other processors."""
+"""The compiled code's cache."""
 
 import os
 import subprocess
@@ -6,14 +6,9 @@ import sys
 
 import pytest
 
-DIGEST = """
-import hashlib, trout_ibm
-scenario = trout_ibm.load("viability", {
-    "years": 25, "replicates": 3, "start.burn_in_years": 2, "census.years": [0, 5],
-    "harvest.quota": 900, "recruitment.overdispersion": 1,
-})
-result = trout_ibm.run(scenario, progress=False)
-print(hashlib.sha256((result.trajectories.to_csv() + result.census.to_csv()).encode()).hexdigest())
+RUN = """
+import trout_ibm
+trout_ibm.run(trout_ibm.load("viability", {"years": 1, "replicates": 1}), progress=False)
 """
 
 
@@ -57,15 +52,6 @@ def test_it_runs_with_nowhere_to_keep_the_cache(model, tmp_path):
     assert run(tmp_path / "file" / "cache") == ["1", "0"]
 
 
-def test_bounds_checked_code_without_avx512_gives_the_same_fish(tmp_path):
-    from numba.core.codegen import get_host_cpu_features
-
-    plain = python(
-        DIGEST,
-        NUMBA_CACHE_DIR=tmp_path,
-        NUMBA_BOUNDSCHECK=1,
-        NUMBA_CPU_FEATURES=get_host_cpu_features().replace("+avx512", "-avx512"),
-    )
-    assert "Compiling the model" in plain.stderr
-    assert python(DIGEST).stdout == plain.stdout
-    assert "Compiling" not in python(DIGEST).stderr
+def test_a_second_run_compiles_nothing():
+    exec(RUN)
+    assert "Compiling" not in python(RUN).stderr

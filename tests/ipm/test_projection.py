@@ -241,3 +241,13 @@ def test_an_environment_of_another_length_is_refused(coarse):
     years = ipm.draw_environment(coarse, years=12, burn_in=3, seed=np.random.SeedSequence(1))
     with pytest.raises(InputError, match="has 15 steps"):
         from_history(coarse, environment=years)
+
+
+def test_a_fish_on_a_size_limit_is_legal():
+    p = ipm.Parameters().replace({"harvest.min_length_mm": 520, "harvest.max_length_mm": 700})
+
+    def caught(length):
+        fish = ipm.Distribution.of_fish(ipm.Mesh.of(p), length_mm=length, stage="subadults")
+        return ipm.project(p, fish, years=1).measures["harvested"][1] > 0
+
+    assert [caught(x) for x in (519.9, 520, 700, 700.1)] == [False, True, True, False]

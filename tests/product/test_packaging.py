@@ -1,20 +1,32 @@
 """The project as users install it: from a wheel, or from a git URL."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from numba.core.codegen import get_host_cpu_features as host_features
+
+import trout_ibm
 
 ROOT = Path(__file__).parents[2]
+BUSY = {
+    "years": 25,
+    "replicates": 3,
+    "start.burn_in_years": 2,
+    "census.years": [0, 5],
+    "harvest.quota": 900,
+    "recruitment.overdispersion": 1,
+}
 
 
 def call(*command, **options):
     done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
-    return done.stdout
+    return done
 
 
 def install(source, target):
@@ -42,20 +54,45 @@ def from_wheel(source, tmp_path_factory):
     return folder / "site", install(next(folder.glob("*.whl")), folder / "site")
 
 
-def test_a_wheel_runs_from_any_folder_and_is_not_written_to(from_wheel, tmp_path):
-    site, _ = from_wheel
-    before = set(site.rglob("*"))
-    # Unoptimised code is enough to show that the wheel is whole, and spares the tests a wait.
-    environment = {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
-    options = {"cwd": tmp_path, "env": os.environ | environment | {"NUMBA_OPT": "0"}}
-    options["env"]["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
+@pytest.fixture(scope="module")
+def first_run(from_wheel, tmp_path_factory):
+    """Compiling takes long, so one first run serves several tests.
+
+    It is bounds-checked, and does without the vector instructions that have code of their own.
+    """
+    site, folder = from_wheel[0], tmp_path_factory.mktemp("elsewhere")
+    environment = os.environ | {
+        "PYTHONPATH": str(site),
+        "PYTHONDONTWRITEBYTECODE": "1",
+        "NUMBA_CACHE_DIR": str(folder / "cache"),
+        "NUMBA_BOUNDSCHECK": "1",
+        "NUMBA_CPU_FEATURES": re.sub(r"\+(avx2|avx512|avx10|avxv|avxi)", r"-\1", host_features()),
+    }
     where = "from trout_ibm.scenario.layers import BUILT_IN; print(BUILT_IN)"
-    assert Path(call(sys.executable, "-c", where, **options).strip()).is_relative_to(site)
-    quick = ("--set", "replicates=2", "--set", "years=2")
-    printed = call(site / "bin" / "trout-ibm", "run", "no-stocking", *quick, **options)
-    assert "λ is 0.7838" in printed
-    assert (tmp_path / "results" / "no-stocking" / "report.html").exists()
-    assert set(site.rglob("*")) == before
+    found = call(sys.executable, "-c", where, cwd=folder, env=environment).stdout
+    assert Path(found.strip()).is_relative_to(site)
+    before = set(site.rglob("*"))
+    settings = [f"--set={name}={value}" for name, value in BUSY.items()]
+    done = call(site / "bin/trout-ibm", "run", "viability", *settings, cwd=folder, env=environment)
+    return done, folder / "results" / "viability", set(site.rglob("*")) - before
+
+
+def test_a_wheel_runs_from_any_folder_and_is_not_written_to(first_run):
+    done, results, written = first_run
+    assert "λ is 0.7838" in done.stdout
+    assert (results / "report.html").exists()
+    assert not written
+
+
+def test_the_first_run_says_that_it_compiles(first_run):
+    assert "Compiling the model" in first_run[0].stderr
+
+
+def test_bounds_checked_portable_code_gives_the_same_fish(first_run):
+    there = trout_ibm.open_result(first_run[1])
+    here = trout_ibm.run(there.scenario, progress=False)
+    assert here.trajectories.equals(there.trajectories)
+    assert here.census.equals(there.census)
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")

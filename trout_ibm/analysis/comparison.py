@@ -11,12 +11,12 @@ import ipm_reference as ipm
 from ipm_reference.parameters import InputError
 from trout_ibm.analysis.estimates import Estimate, Sample, difference, mean
 from trout_ibm.analysis.indicators import Indicator, chosen, samples, usual
-from trout_ibm.analysis.study import Destination, Study, fingerprint
+from trout_ibm.analysis.study import Destination, Study
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.protocol import Runnable
 from trout_ibm.runs.results import Results, saved_scenario
 from trout_ibm.runs.risk import Level
-from trout_ibm.runs.simulate import prepare
+from trout_ibm.runs.simulate import identity, prepare
 from trout_ibm.scenario.writing import spell
 from trout_ibm.trout.scenario import TroutScenario
 
@@ -86,8 +86,8 @@ class Comparison:
         return {name: samples(run, self.indicators) for name, run in self.runs.items()}
 
     @cached_property
-    def _fingerprints(self) -> dict[str, str]:
-        return {name: fingerprint(run.scenario) for name, run in self.runs.items()}
+    def _identities(self) -> dict[str, str]:
+        return {name: identity(run.scenario) for name, run in self.runs.items()}
 
     def _estimate(self, name: str, indicator: Indicator) -> Estimate:
         scenario = self.runs[name].scenario
@@ -100,7 +100,7 @@ class Comparison:
             ours, theirs = (self.estimates[one][indicator.name].value for one in (name, baseline))
             return Estimate.exactly(ours - theirs)
         pair = [self._samples[one][indicator.name] for one in (name, baseline)]
-        if self._fingerprints[name] == self._fingerprints[baseline]:
+        if self._identities[name] == self._identities[baseline]:
             # One scenario twice: what a cap hides, or more replicates would add, is the same too.
             seen = [Sample(one.least, one.least) for one in pair]
             return Estimate.exactly(difference(*seen).value)
@@ -133,9 +133,9 @@ def reopen(study: Study, schemas: Mapping[str, type[Runnable]]) -> Comparison:
     folders = [study.run_folder(number + 1) for number in range(study.plan["options"])]
     runs = [Results(saved_scenario(folder, schemas), folder) for folder in folders]
     record = study.folder.record
-    for run, then in zip(runs, record["fingerprints"], strict=True):
+    for run, then in zip(runs, record["identities"], strict=True):
         whole = run.folder.record["tables"]["replicates"] == [0, record["replicates"]]
-        if fingerprint(run.scenario) != then or not whole:
+        if run.folder.record["scenario_identity"] != then or not whole:
             raise InputError(f"{run.folder.path} has been run anew, so it no longer pairs up.")
     indicators = chosen(record["indicators"], runs[0].scenario)
     return Comparison(study, {run.scenario.name: run for run in runs}, indicators)

@@ -2,11 +2,8 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import closing
-from importlib import metadata
+from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,9 +14,10 @@ from trout_ibm.analysis.estimates import Array
 from trout_ibm.analysis.indicators import Indicator
 from trout_ibm.analysis.levers import Point, blaming
 from trout_ibm.analysis.study import Study
-from trout_ibm.runs.cluster import DaskWorkers
+from trout_ibm.runs.cluster import Cluster
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.protocol import Runnable
+from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.scenario import TroutScenario
 
 Chunk = dict[str, Point]  # by the journal's name for each
@@ -76,32 +74,15 @@ def evaluate(
     compute.advance(len(points) - len(todo))
     waiting = iter(todo.items())
     chunks = iter(lambda: dict(islice(waiting, _CHUNK)), {})
-    job = (metadata.version("trout-ibm"), _trout(scenario), indicators)
+    work = partial(_compute, _trout(scenario), indicators)
     if compute.client is None:  # threads gain nothing here: the IPM holds Python's lock
-        finished: Iterator[Numbers] = (_compute(*job, chunk) for chunk in chunks)
+        finished: Iterator[Numbers] = map(work, chunks)
     else:
-        finished = _Cluster(compute.client, scenario).compute(job, chunks)
+        finished = Cluster(compute.client).map(work, chunks)
     for numbers in finished:
         journal.add(numbers)
         compute.advance(len(numbers))
     return np.array([journal[name] for name in names])
-
-
-def expected_start(p: TroutScenario) -> ipm.Distribution:
-    """The fish that a run of the scenario starts from, on average."""
-    start = p.start
-    if start.state == "stable":
-        return ipm.stable_distribution(p).scaled_to(start.females or 0)
-    if start.state == "file":
-        fish = {"stage": start.stages, "origin": start.origins, "count": start.counts}
-        return ipm.Distribution.of_fish(ipm.Mesh.of(p), length_mm=start.lengths_mm, **fish)
-    if (historical := ipm.historical_equilibrium(p)) is None:
-        raise InputError(
-            'start.state = "equilibrium", but [history] has no positive equilibrium to project '
-            'from. Use start.state = "stable" with start.females, or "file" with start.file.',
-            "start.state",
-        )
-    return historical
 
 
 def _trout(scenario: Runnable) -> TroutScenario:
@@ -109,11 +90,7 @@ def _trout(scenario: Runnable) -> TroutScenario:
     return scenario
 
 
-def _compute(
-    version: str, scenario: TroutScenario, indicators: Sequence[Indicator], chunk: Chunk
-) -> Numbers:
-    if (here := metadata.version("trout-ibm")) != version:
-        raise InputError(f"A worker has trout-ibm {here}. Install {version} on every worker.")
+def _compute(scenario: TroutScenario, indicators: Sequence[Indicator], chunk: Chunk) -> Numbers:
     numbers = {}
     with threadpool_limits(1):  # so that the last digits are the same on any machine's cores
         for name, point in chunk.items():
@@ -133,17 +110,3 @@ def _numbers(p: TroutScenario, indicators: Sequence[Indicator]) -> Iterator[floa
             course = ipm.project(p, expected_start(p), years=p.years, burn_in=burn_in).measures
         years = course[one.measure]
         yield float(years[-1] if one.statistic == "final" else years[1:].mean())
-
-
-class _Cluster(DaskWorkers):
-    def compute(self, job: tuple[Any, ...], chunks: Iterator[Chunk]) -> Iterator[Any]:
-        """Yield each chunk's numbers as they finish, keeping every worker busy."""
-        running: set[Any] = set()
-        with closing(self):
-            while True:
-                more = islice(chunks, max(0, 2 * self.size - len(running)))
-                running |= {self._executor.submit(_compute, *job, chunk) for chunk in more}
-                if not running:
-                    return
-                done, running = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
-                yield from map(self.result, done)

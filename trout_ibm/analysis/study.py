@@ -1,7 +1,5 @@
 """The folder of a study, which is many runs or IPM results: what it is of, and what is done."""
 
-import copy
-import hashlib
 import json
 import os
 import zlib
@@ -19,8 +17,7 @@ from trout_ibm.runs.files import RECORD, Folder, atomically, remove
 from trout_ibm.runs.parts import checksum, intact
 from trout_ibm.runs.protocol import Runnable
 from trout_ibm.runs.results import Results
-from trout_ibm.runs.simulate import check_same, save_scenario, simulate
-from trout_ibm.scenario.writing import spell
+from trout_ibm.runs.simulate import check_same, identity, save_scenario, simulate
 
 _TABLE, _JOURNAL = "estimates.parquet", "journal.txt"
 
@@ -63,7 +60,7 @@ class Study:
                 complete=False,
                 plan=plan,
                 replicates=replicates,
-                fingerprints=[fingerprint(scenario) for scenario in scenarios],
+                identities=[identity(scenario) for scenario in scenarios],
             )
             if len(scenarios) == 1:
                 save_scenario(scenarios[0], folder)
@@ -81,10 +78,7 @@ class Study:
         return Results(scenario, self.run_folder(number))
 
     def run_folder(self, number: int) -> Folder:
-        # A copy of our own folder, so that a temporary one lasts as long as any of its runs.
-        saved, folder = Folder.open(self._run_path(number)), copy.copy(self.folder)
-        folder.path, folder.record = saved.path, saved.record
-        return folder
+        return self.folder.inner(f"runs/{number}")
 
     def keep(self, table: pd.DataFrame) -> None:
         """Save what the report is made from. A spreadsheet may save over the CSV files."""
@@ -104,9 +98,6 @@ class Study:
     def journal(self) -> "Journal":
         return Journal(self.folder.own(_JOURNAL))
 
-    def _run_path(self, number: int) -> Path:
-        return self.folder.path / "runs" / str(number)
-
     def _check_plan(self, plan: Mapping[str, Any], replicates: int) -> None:
         record, path = self.folder.record, self.folder.path
         for name, begun in record.get("plan", {}).items():
@@ -123,10 +114,10 @@ class Study:
 
     def _check_scenarios(self, scenarios: Sequence[Runnable]) -> None:
         check_same(scenarios[0], self.folder)
-        begun = self.folder.record.get("fingerprints", ())
+        begun = self.folder.record.get("identities", ())
         for number, (scenario, then) in enumerate(zip(scenarios, begun, strict=False), 1):
-            if fingerprint(scenario) != then:
-                if (self._run_path(number) / RECORD).exists():
+            if identity(scenario) != then:
+                if (self.folder.path / f"runs/{number}" / RECORD).exists():
                     check_same(scenario, self.run_folder(number))  # which names the keys
                 raise InputError(
                     f"{self.folder.path} was begun with another scenario than this "
@@ -159,13 +150,6 @@ class Journal:
             file.flush()
             os.fsync(file.fileno())
         self._done.update(points)
-
-
-def fingerprint(scenario: Runnable) -> str:
-    """The same for scenarios whose replicates are the same, whatever they are called."""
-    free = ("name", "title", "replicates")
-    keys = (f"{key.name}={spell(key.value)}" for key in scenario.walk() if key.name not in free)
-    return hashlib.sha256("\n".join(keys).encode()).hexdigest()
 
 
 def _brief(value: Any) -> str:

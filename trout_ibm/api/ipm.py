@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 import ipm_reference as model
-from ipm_reference.parameters import ORIGINS, STAGES, InputError
+from ipm_reference.parameters import ORIGINS, STAGES
 from trout_ibm.api.scenarios import ScenarioLike, as_kind
 from trout_ibm.report.text import paragraph, table
 from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.writing import to_toml
+from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.scenario import TroutScenario
 
 # Bins this wide move stochastic λ by far less than its standard error, and save most of its time.
@@ -93,7 +94,7 @@ class IpmResult:
 
         Without feedback, the column `extinct` has the exact chance that no female is alive.
         """
-        p, start = self.scenario, _start(self.scenario)
+        p, start = self.scenario, expected_start(self.scenario)
         span: dict[str, Any] = {"years": p.years, "burn_in": p.start.burn_in_years}
         frame = model.project(p, start, **span).table
         periods = [held for year, held in p.periods() if year < p.years]
@@ -217,27 +218,6 @@ def ipm(scenario: ScenarioLike = "hunder") -> IpmResult:
         demographic_variance=model.demographic_variance(p),
         stable=model.stable_distribution(p),
     )
-
-
-def _start(p: TroutScenario) -> model.Distribution:
-    start = p.start
-    if start.state == "file":
-        return model.Distribution.of_fish(
-            model.Mesh.of(p),
-            length_mm=start.lengths_mm,
-            stage=start.stages,
-            origin=start.origins,
-            count=start.counts,
-        )
-    if start.state == "stable":
-        return model.stable_distribution(p).scaled_to(start.females or 0)
-    if (historical := model.historical_equilibrium(p)) is None:
-        raise InputError(
-            'start.state = "equilibrium", but [history] has no positive equilibrium to project '
-            'from. Use start.state = "stable" with start.females, or "file" with start.file.',
-            "start.state",
-        )
-    return historical
 
 
 _STAGE_COLUMNS = {

@@ -166,6 +166,8 @@ def new_pools(juvenile_traits: int, lake_traits: int) -> list[Floats]:
             traits = juvenile_traits
         elif pool == SMOLTS:  # their river growth effect is behind them
             traits = BORN + 1
+        elif pool == CATCH and lake_traits <= TAG:  # they are only weighed
+            traits = LENGTH + 1
         pools.append(np.empty((traits, 0), float32))
     return pools
 
@@ -196,10 +198,7 @@ def _copy_by_vector(
 ) -> int:
     for spare in range(LANES):
         fates[fish.n + spare] = DIES
-    moved = 0
-    for row in range(min(len(fish.records), len(to))):
-        moved = pack(trait(fish, row), fates, fate, to[row, start:])
-    return moved
+    return pack(fish.records, fish.start, fates[: fish.n], fate, to, start)
 
 
 @inlined

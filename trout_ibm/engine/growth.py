@@ -2,7 +2,7 @@
 
 import math
 
-from numpy import float32
+from numpy import float32, int32
 
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.elementary import ONE, ZERO, clamp, exp
@@ -58,16 +58,14 @@ def draw_effects(stock: Stock, fish: Fish, p: Model, variance: float) -> None:
 def _scatter(stock: Stock, fish: Fish, sd: float32, kept: float32, longest: float32) -> None:
     """Draw lengths around those in `stock.scratch`, from `kept` times the old one to `longest`."""
     lengths, expected, z = trait(fish, LENGTH), stock.scratch, normals(stock.random, fish.n)
-    any_outside = False
+    shortest, outside = z, int32(0)  # each takes the place of a number that is spent
     for i in range(fish.n):
-        old, new = lengths[i], fma(sd, z[i], expected[i])
-        outside = (new < kept * old) | (new > longest)
-        lengths[i] = old if outside else new
-        any_outside |= outside
-    if any_outside:  # rare, so it need not be quick
+        low, new = kept * lengths[i], fma(sd, z[i], expected[i])
+        shortest[i], lengths[i] = low, new
+        outside = int32(outside + int32((new < low) | (new > longest)))
+    if outside:  # rare, so it need not be quick
         for i in range(fish.n):
-            shortest = kept * lengths[i]
-            if not shortest <= fma(sd, z[i], expected[i]) <= longest:
-                low, high = (shortest - expected[i]) / sd, (longest - expected[i]) / sd
+            if not shortest[i] <= lengths[i] <= longest:
+                low, high = (shortest[i] - expected[i]) / sd, (longest - expected[i]) / sd
                 again = truncated_normal(stock.random.generator, float(low), float(high))
-                lengths[i] = clamp(float32(expected[i] + sd * again), shortest, longest)
+                lengths[i] = clamp(float32(expected[i] + sd * again), shortest[i], longest)

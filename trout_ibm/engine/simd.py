@@ -1,5 +1,6 @@
 """The few things that Numba cannot spell, mostly vector instructions, written for LLVM."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -12,7 +13,10 @@ from numba.extending import intrinsic
 LANES = 16
 
 _FEATURES = numba.config.CPU_FEATURES
-CAN_PACK = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
+_FEATURES = get_host_cpu_features() if _FEATURES is None else _FEATURES
+# The floats in one of the processor's vectors, where it can reorder them in one instruction.
+_WIDTH = 16 if "+avx512f" in _FEATURES else 8 if "+avx2" in _FEATURES else 0
+CAN_PACK = _WIDTH > 0
 
 _I32, _I64, _F32 = ir.IntType(32), ir.IntType(64), ir.FloatType()
 
@@ -56,75 +60,71 @@ def xoshiro(_: Any, state: Any, numbers: Any, rounds: Any) -> Any:
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(_I64, LANES)
+        # The states of all the lanes fit only in AVX-512's registers. Elsewhere they take turns.
+        turns = 1 if _WIDTH == 16 else 2
+        vector = ir.VectorType(_I64, LANES // turns)
         state_at, numbers_at = (
-            builder.bitcast(_data(context, builder, signature, arguments, i), vector.as_pointer())
+            builder.bitcast(
+                _array(context, builder, signature, arguments, i).data, vector.as_pointer()
+            )
             for i in (0, 1)
         )
-
-        def shift(x: Any, by: int) -> Any:
-            return builder.shl(x, vector([by] * LANES))
-
-        def rotate(x: Any, by: int) -> Any:
-            return builder.or_(shift(x, by), builder.lshr(x, vector([64 - by] * LANES)))
-
-        homes = [builder.gep(state_at, [_I64(i)]) for i in range(4)]
-        held = [cgutils.alloca_once_value(builder, builder.load(at, align=8)) for at in homes]
-        with cgutils.for_range(builder, arguments[2]) as loop:
-            s0, s1, s2, s3 = (builder.load(register) for register in held)
-            output = builder.add(rotate(builder.add(s0, s3), 23), s0)
-            if numbers.dtype == types.float32:
-                output = builder.bitcast(_as_uniforms(builder, output), vector)
-            builder.store(output, builder.gep(numbers_at, [loop.index]), align=4)
-            s2, s3 = builder.xor(s2, s0), builder.xor(s3, s1)
-            following = builder.xor(s0, s3), builder.xor(s1, s2), builder.xor(s2, shift(s1, 17))
-            for value, register in zip((*following, rotate(s3, 45)), held, strict=True):
-                builder.store(value, register)
-        for register, home in zip(held, homes, strict=True):
-            builder.store(builder.load(register), home, align=8)
+        for turn in range(turns):
+            homes = [builder.gep(state_at, [_I64(i * turns + turn)]) for i in range(4)]
+            held = [cgutils.alloca_once_value(builder, builder.load(at, align=8)) for at in homes]
+            with cgutils.for_range(builder, arguments[2]) as loop:
+                output, following = _xoshiro_round(builder, *map(builder.load, held))
+                if numbers.dtype == types.float32:
+                    output = _as_uniforms(builder, output)
+                place = builder.add(builder.mul(loop.index, _I64(turns)), _I64(turn))
+                builder.store(output, builder.gep(numbers_at, [place]), align=4)
+                for value, register in zip(following, held, strict=True):
+                    builder.store(value, register)
+            for register, home in zip(held, homes, strict=True):
+                builder.store(builder.load(register), home, align=8)
         return context.get_dummy_value()
 
     return types.void(state, numbers, types.int64), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def pack(_: Any, values: Any, labels: Any, wanted: Any, packed: Any) -> Any:
-    """Copy the float32 values whose int32 label is `wanted` to the front of `packed`; count them.
+def pack(_: Any, source: Any, first: Any, labels: Any, wanted: Any, target: Any, start: Any) -> Any:
+    """Copy the columns whose int32 label is `wanted` from one float32 table to another; count them.
 
-    It needs AVX-512. It works in whole vectors, so every array needs LANES spare items after its
-    end, and the spare labels must not be `wanted`.
+    The labels are those of the columns from `first` on, and the copies go to those from `start` on,
+    in the rows that both tables have. It needs CAN_PACK. It works in whole vectors, so each row and
+    the labels need LANES spare items after their end, and the spare labels must not be `wanted`.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats, integers = ir.VectorType(_F32, LANES), ir.VectorType(_I32, LANES)
-        values_at, labels_at, packed_at = (
-            _data(context, builder, signature, arguments, i) for i in (0, 1, 3)
+        floats, integers = ir.VectorType(_F32, _WIDTH), ir.VectorType(_I32, _WIDTH)
+        old, marks, new = (_array(context, builder, signature, arguments, i) for i in (0, 2, 4))
+        (old_rows, old_step), (new_rows, new_step) = (
+            cgutils.unpack_tuple(builder, table.shape) for table in (old, new)
         )
-        size = context.make_array(values)(context, builder, arguments[0]).nitems
-        first = builder.insert_element(integers(ir.Undefined), arguments[2], _I32(0))
-        everywhere = builder.shuffle_vector(first, first, integers([0] * LANES))
-        compress = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(floats, [floats, floats, ir.VectorType(ir.IntType(1), LANES)]),
-            "llvm.x86.avx512.mask.compress.v16f32",
-        )
+        rows = builder.select(builder.icmp_signed("<", old_rows, new_rows), old_rows, new_rows)
+        one = builder.insert_element(integers(ir.Undefined), arguments[3], _I32(0))
+        everywhere = builder.shuffle_vector(one, one, integers([0] * _WIDTH))
 
-        def at(start: Any, index: Any, vector: Any) -> Any:
-            return builder.bitcast(builder.gep(start, [index]), vector.as_pointer())
+        def at(array: Any, offset: Any, index: Any, vector: Any) -> Any:
+            place = builder.gep(array.data, [builder.add(offset, index)])
+            return builder.bitcast(place, vector.as_pointer())
 
-        count = cgutils.alloca_once_value(builder, _I64(0))
-        with cgutils.for_range_slice(builder, _I64(0), size, _I64(LANES)) as (i, _):
-            label = builder.load(at(labels_at, i, integers), align=4)
+        end = cgutils.alloca_once_value(builder, arguments[5])
+        with cgutils.for_range_slice(builder, _I64(0), marks.nitems, _I64(_WIDTH)) as (i, _):
+            label = builder.load(at(marks, _I64(0), i, integers), align=4)
             chosen = builder.icmp_signed("==", label, everywhere)
-            value = builder.load(at(values_at, i, floats), align=4)
-            so_far = builder.load(count)
-            front = builder.call(compress, [value, value, chosen])
-            builder.store(front, at(packed_at, so_far, floats), align=4)
-            added = builder.ctpop(builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), _I64))
-            builder.store(builder.add(so_far, added), count)
-        return builder.load(count)
+            bits = builder.zext(builder.bitcast(chosen, ir.IntType(_WIDTH)), _I64)
+            to_front = _to_front(builder, chosen, bits)
+            read, write = builder.add(arguments[1], i), builder.load(end)
+            with cgutils.for_range(builder, rows) as row:
+                old_row, new_row = (builder.mul(row.index, step) for step in (old_step, new_step))
+                values = builder.load(at(old, old_row, read, floats), align=4)
+                builder.store(to_front(values), at(new, new_row, write, floats), align=4)
+            builder.store(builder.add(write, builder.ctpop(bits)), end)
+        return builder.sub(builder.load(end), arguments[5])
 
-    return types.int64(values, labels, types.int32, packed), build
+    return types.int64(source, types.int64, labels, types.int32, target, types.int64), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -151,18 +151,54 @@ def borrowed(_: Any, kind: Any) -> Any:
     return kind(kind), build
 
 
+def _to_front(builder: Any, chosen: Any, bits: Any) -> Callable[[Any], Any]:
+    """How to bring a vector's chosen values to its front. `bits` is `chosen` as a number."""
+    if _WIDTH == 16:
+        return lambda x: _call(builder, "llvm.x86.avx512.mask.compress.v16f32", x, x, chosen)
+    # AVX2 has no such instruction, so the order is looked up.
+    order = ir.VectorType(_I32, _WIDTH)
+    orders = [sorted(range(8), key=lambda lane: not way >> lane & 1) for way in range(2**8)]
+    table = builder.module.globals.get("orders") or cgutils.global_constant(
+        builder, "orders", ir.ArrayType(order, len(orders))([order(one) for one in orders])
+    )
+    found = builder.load(builder.gep(table, [_I64(0), bits]))
+    return lambda x: _call(builder, "llvm.x86.avx2.permps", x, found)
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    """Call an LLVM intrinsic whose result has the type of its first argument."""
+    kinds = [argument.type for argument in arguments]
+    signature = ir.FunctionType(kinds[0], kinds)
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _xoshiro_round(builder: Any, s0: Any, s1: Any, s2: Any, s3: Any) -> tuple[Any, list[Any]]:
+    """The output, and the next state."""
+
+    def shift(x: Any, by: int) -> Any:
+        return builder.shl(x, x.type([by] * len(x.type)))
+
+    def rotate(x: Any, by: int) -> Any:
+        return builder.or_(shift(x, by), builder.lshr(x, x.type([64 - by] * len(x.type))))
+
+    output = builder.add(rotate(builder.add(s0, s3), 23), s0)
+    s2, s3 = builder.xor(s2, s0), builder.xor(s3, s1)
+    following = [builder.xor(s0, s3), builder.xor(s1, s2), builder.xor(s2, shift(s1, 17))]
+    return output, [*following, rotate(s3, 45)]
+
+
 def _as_uniforms(builder: Any, bits: Any) -> Any:
     """(upper 23 bits + 1/2) / 2^23 for each 32-bit word, which is never 0 or 1."""
-    n = 2 * LANES
+    n = 2 * len(bits.type)
     words, floats = ir.VectorType(_I32, n), ir.VectorType(_F32, n)
     upper = builder.lshr(builder.bitcast(bits, words), words([9] * n))
     from_one_to_two = builder.bitcast(builder.or_(upper, words([0x3F800000] * n)), floats)
-    return builder.fsub(from_one_to_two, floats([1 - 2.0**-24] * n))
+    return builder.bitcast(builder.fsub(from_one_to_two, floats([1 - 2.0**-24] * n)), bits.type)
 
 
-def _data(context: Any, builder: Any, signature: Any, arguments: Any, position: int) -> Any:
-    """The address of an array argument's first item."""
+def _array(context: Any, builder: Any, signature: Any, arguments: Any, position: int) -> Any:
+    """The fields of an array argument."""
     array = signature.args[position]
     if array.layout != "C":
         raise TypeError(f"Vector instructions need a contiguous array, not {array}.")
-    return context.make_array(array)(context, builder, arguments[position]).data
+    return context.make_array(array)(context, builder, arguments[position])

@@ -53,7 +53,10 @@ class Options(Table):
                 fix = "Leave it out with" if self.bayes else "It needs"
                 raise InputError(f"{name} is an option of the other way of fitting. {fix} --bayes.")
         if self.bayes and not (find_spec("numpyro") and find_spec("arviz")):
-            raise InputError('--bayes needs NumPyro and ArviZ: pip install "trout-ibm[bayes]"')
+            raise InputError(
+                "--bayes needs NumPyro and ArviZ. In the project's folder, run: "
+                "pip install '.[bayes]'"
+            )
         return self
 
 
@@ -109,12 +112,8 @@ class Solution:
 
 
 def solve(problem: Problem, *, threads: int, progress: Progress) -> Solution:
-    started, study, design, options = (
-        time.perf_counter(),
-        problem.study,
-        problem.design,
-        problem.options,
-    )
+    started = time.perf_counter()
+    study, design, options = problem.study, problem.design, problem.options
     if options.bayes:
         from trout_ibm.recapture import bayes
 

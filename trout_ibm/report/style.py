@@ -79,7 +79,9 @@ def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
 
 def save_figure(figure: Figure, folder: Folder, name: str) -> bytes:
     """Write figures/NAME.png for slides and figures/NAME.pdf for papers. Return the PNG."""
-    files = {kind: render(figure, kind) for kind in ("png", "pdf")}
+    files = {"png": render(figure, "png")}
+    figure.set_layout_engine(None)  # laying it out again would take as long as drawing it
+    files["pdf"] = render(figure, "pdf")
     for kind, content in files.items():
         with atomically(folder.own(f"figures/{name}.{kind}")) as path:
             path.write_bytes(content)

@@ -3,15 +3,20 @@
 import logging
 import threading
 import uuid
-from collections.abc import Iterator
-from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import closing, contextmanager
+from functools import partial
 from importlib import metadata
-from typing import Any
+from itertools import islice
+from typing import Any, TypeVar
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.batch import Batch, run_batch
 from trout_ibm.runs.protocol import Runnable, Simulator
+
+Item = TypeVar("Item")
+Done = TypeVar("Done")
 
 _CONNECT_SECONDS = 10
 
@@ -43,13 +48,13 @@ def connect(address: str | None) -> Iterator[Any]:
         yield client
 
 
-class DaskWorkers:
-    """The workers of a `distributed.Client`. Dask reruns the batch of one that is lost."""
+class Cluster:
+    """The workers of a `distributed.Client`. Dask reruns the work of one that is lost."""
 
-    def __init__(self, client: Any, scenario: Runnable) -> None:
+    def __init__(self, client: Any) -> None:
         self._client = client
         self._executor = client.get_executor(pure=False)
-        self._job = (uuid.uuid4().hex, metadata.version("trout-ibm"), scenario)
+        self._version = metadata.version("trout-ibm")
         if not client.nthreads():
             logging.getLogger("trout_ibm").warning("Waiting for the scheduler's first worker.")
 
@@ -58,10 +63,22 @@ class DaskWorkers:
         """Asked anew each time, as workers come and go."""
         return max(1, sum(self._client.nthreads().values()))
 
-    def submit(self, replicates: range) -> Future[Batch]:
-        return self._executor.submit(_run_on_worker, *self._job, replicates)
+    def start(self, work: Callable[[Item], Done], item: Item) -> Future[Done]:
+        return self._executor.submit(_with_same_version, self._version, work, item)
 
-    def result(self, future: Future[Batch]) -> Batch:
+    def map(self, work: Callable[[Item], Done], items: Iterator[Item]) -> Iterator[Done]:
+        """Yield each result as it finishes, keeping every worker busy, and then close."""
+        running: set[Future[Done]] = set()
+        with closing(self):
+            while True:
+                more = islice(items, max(0, 2 * self.size - len(running)))
+                running |= {self.start(work, item) for item in more}
+                if not running:
+                    return
+                done, running = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
+                yield from map(self.result, done)
+
+    def result(self, future: Future[Done]) -> Done:
         from distributed import KilledWorker
 
         try:
@@ -78,9 +95,24 @@ class DaskWorkers:
         self._executor.shutdown(wait=False)
 
 
-def _run_on_worker(run: str, version: str, scenario: Runnable, replicates: range) -> Batch:
+class DaskWorkers(Cluster):
+    """A cluster that runs the replicates of one scenario."""
+
+    def __init__(self, client: Any, scenario: Runnable) -> None:
+        super().__init__(client)
+        self._run = partial(_run_on_worker, uuid.uuid4().hex, scenario)
+
+    def submit(self, replicates: range) -> Future[Batch]:
+        return self.start(self._run, replicates)
+
+
+def _with_same_version(version: str, work: Callable[[Item], Done], item: Item) -> Done:
     if (here := metadata.version("trout-ibm")) != version:
         raise InputError(f"A worker has trout-ibm {here}. Install {version} on every worker.")
+    return work(item)
+
+
+def _run_on_worker(run: str, scenario: Runnable, replicates: range) -> Batch:
     with _preparing:
         if run not in _prepared:
             _prepared.clear()

@@ -34,6 +34,7 @@ class Folder:
         self.path = path
         self.record = record
         self.temporary = False
+        self._outer: Folder | None = None
 
     @classmethod
     def open(cls, path: str | Path) -> Self:
@@ -130,6 +131,12 @@ class Folder:
                 f"{self.path} was begun with trout-ibm {then}, whose random numbers may differ "
                 f"from those of {now}. Resume with that version, or start again in a new folder."
             )
+
+    def inner(self, name: str) -> Self:
+        """The results in a subfolder. A temporary folder lasts as long as they do."""
+        inner = self.open(self.path / name)
+        inner.temporary, inner._outer = self.temporary, self
+        return inner
 
     def locked(self) -> AbstractContextManager[None]:
         """Keep other processes out while more is written to a finished folder."""

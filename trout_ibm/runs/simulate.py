@@ -71,14 +71,14 @@ def save_scenario(scenario: Runnable, folder: Folder) -> None:
     text = to_toml(scenario)
     folder.note(
         scenario_sha256=hashlib.sha256(text.encode()).hexdigest(),
-        scenario_identity=_identity(scenario),
+        scenario_identity=identity(scenario),
     )
     folder.write_text(SCENARIO, text)
 
 
 def check_same(scenario: Runnable, folder: Folder) -> None:
     """Refuse to add to results that came from another scenario."""
-    if folder.record.get("scenario_identity") in (None, _identity(scenario)):
+    if folder.record.get("scenario_identity") in (None, identity(scenario)):
         return
     saved = saved_scenario(folder, {scenario.model: type(scenario)})
     changed = [
@@ -92,7 +92,8 @@ def check_same(scenario: Runnable, folder: Folder) -> None:
     )
 
 
-def _identity(scenario: Runnable) -> str:
+def identity(scenario: Runnable) -> str:
+    """The same for scenarios whose replicates are the same, whatever they are called."""
     keys = (f"{k.name}={spell(k.value)}" for k in scenario.walk() if k.name not in _FREE_TO_CHANGE)
     return hashlib.sha256("\n".join(keys).encode()).hexdigest()
 

@@ -7,6 +7,7 @@ import numpy as np
 import ipm_reference as ipm
 from ipm_reference.parameters import ORIGINS, STAGES, InputError, References
 from trout_ibm.engine.founding import Founders
+from trout_ibm.trout.expected import expected_start, no_equilibrium
 from trout_ibm.trout.files import UNKNOWN_AGE, Start
 from trout_ibm.trout.scenario import TroutScenario
 
@@ -31,13 +32,13 @@ def begin(scenario: TroutScenario, central: Beginning | None = None) -> Beginnin
     if start.state == "file":
         founders = _from_file(start)
     elif start.state == "stable":
-        founders = _around(ipm.stable_distribution(scenario).scaled_to(start.females or 0))
+        founders = _around(expected_start(scenario))
     elif historical is not None:
         founders = _around(historical)
     elif central is not None:
         founders, borrowed = central.founders, True
     else:
-        raise _no_equilibrium(scenario)
+        raise no_equilibrium(scenario)
     try:
         references = ipm.reference_densities(scenario, historical)
     except InputError:
@@ -58,16 +59,4 @@ def _from_file(start: Start) -> Founders:
         length=start.lengths_mm,
         females=start.counts,
         age=[np.nan if age == UNKNOWN_AGE else age for age in start.ages],
-    )
-
-
-def _no_equilibrium(scenario: TroutScenario) -> InputError:
-    growth = ipm.growth_rate(scenario.in_year(-1))
-    if growth < 1:
-        why = f"nothing is stocked and the wild population declines (λ = {growth:.3f})"
-    else:
-        why = f"the wild population has λ = {growth:.3f}, and no feedback holds it at any level"
-    return InputError(
-        f'start.state = "equilibrium", but there is no positive equilibrium under [history]: '
-        f'{why}. Use start.state = "stable" with start.females, or "file" with start.file.'
     )

@@ -43,7 +43,8 @@ def check_steps(lab: Lab) -> Evidence:
     river = _with_feedback(lab)
     river = river.scaled(_peak(lab) / river.workload.max())
     population = populate(schedule_of(river), founders_of(river), lab.stream("steps"))
-    before, after = [], []
+    before: list[Lengths] = []
+    after: list[Array] = []
     for year in range(-river.burn_in, river.years):
         if population.capped or (year > 0 and after[-1][: -len(_FLOWS)].sum() > 4 * _peak(lab)):
             break
@@ -66,7 +67,7 @@ def check_steps(lab: Lab) -> Evidence:
                 tests.of_count(_COUNTED[i], means[t, i], seen[t, i], excess=excess[t, i])._replace(
                     year=t + 1
                 )
-                for t in np.flatnonzero(worth[:, i])
+                for t in np.flatnonzero(worth[:, i]).tolist()
             ]
             name, mean, count = f"{_COUNTED[i]}, all years", means[:, i].sum(), seen[:, i].sum()
             found.append(tests.of_count(name, mean, count, excess=excess[:, i].max()))
@@ -163,7 +164,7 @@ def _biases(path: Array, seen: Array, size: float) -> Iterator[Comparison]:
     means, errors = seen.mean(axis=0), seen.std(axis=0, ddof=1) / math.sqrt(len(seen))
     for year, i in np.ndindex(path.shape):
         name, mean, error = f"{FOLLOWED[i]}: mean", means[year, i] / size, errors[year, i] / size
-        yield Comparison(name, path[year, i], mean, error, year=year, size=size)
+        yield Comparison(name, float(path[year, i]), mean, error, year=year, size=size)
 
 
 def _steady_years(path: Array, seen: Array) -> int:

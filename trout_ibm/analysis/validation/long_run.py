@@ -48,7 +48,7 @@ def check_stable_distribution(lab: Lab) -> Evidence:
     mothers = expected[SPAWNERS].sum() / (1 + wild.p.recruitment.overdispersion)
     if mothers < _ENOUGH / 10 and ipm.net_reproductive_rate(wild.rough.p):
         raise NotApplicableError("Too few mothers leave young at this effort. Raise the effort.")
-    stages = np.flatnonzero(expected >= _ENOUGH)
+    stages = np.flatnonzero(expected >= _ENOUGH).tolist()
     cuts = np.array([_quantiles(mesh, fish) for fish in stable])
     drawn = np.linspace(0, mesh.edges[-1], _DRAWN_BINS + 1)
 

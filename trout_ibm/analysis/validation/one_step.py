@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -115,7 +115,7 @@ def _compare(lab: Lab, year: Experiment, fish: int, case: Case) -> list[Comparis
     mesh = fates.survivors.mesh
     seen = _simulate(lab, year, case, fish, mesh.edges)
     females, spawns = seen.females.copy(), case.stage in SPAWNERS
-    found = []
+    found: list[Comparison] = []
     if spawns and fates.daughters.total < _MOST_DAUGHTERS:
         found += _daughters(fates, seen)
     if spawns:
@@ -148,7 +148,8 @@ def _compare(lab: Lab, year: Experiment, fish: int, case: Case) -> list[Comparis
 
 
 def _simulate(lab: Lab, year: Experiment, case: Case, fish: int, edges: Array) -> _Outcome:
-    schedule, totals = schedule_of(year), [0.0] * 4
+    schedule = schedule_of(year)
+    totals: list[Any] = [0.0] * 4
     for done in range(0, fish, _AT_ONCE):
         n = min(_AT_ONCE, fish - done)
         # Daughters beyond `most` are counted but get no records, which saves most of the work.
@@ -157,7 +158,7 @@ def _simulate(lab: Lab, year: Experiment, case: Case, fish: int, edges: Array) -
         census, lengths = population.censuses[1], Lengths.of(population).between(edges)
         parts = census["females"], lengths, census["harvested"], census["released_dead"]
         totals = [total + part for total, part in zip(totals, parts, strict=True)]
-    return _Outcome(fish, np.asarray(totals[0]), np.asarray(totals[1]), totals[2], totals[3])
+    return _Outcome(fish, *totals)
 
 
 def _daughters(fates: ipm.Fates, seen: _Outcome) -> Iterator[Comparison]:

@@ -1,0 +1,40 @@
+"""Save a small result of every kind, for later versions to open.
+
+With a new format version: python -m tests.promises.save_results
+"""
+
+import shutil
+import warnings
+from pathlib import Path
+
+import trout_ibm
+from trout_ibm.runs.files import FORMAT_VERSION
+
+HOME = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
+RANGE = {"harvest.intensity": (0, 1)}
+
+
+def results():
+    small = trout_ibm.load(Path(__file__).with_name("scenario") / "river.toml")
+    certain = small.replace({"uncertainty.parameter": []})
+    options = {"today": small, "closed": small.replace({"harvest.intensity": 0})}
+    return {
+        "run": trout_ibm.run(small),
+        "charr": trout_ibm.run_charr("charr-rcp85", {"years": 3, "replicates": 2}),
+        "compare": trout_ibm.compare(options),
+        "sweep": trout_ibm.sweep(small, RANGE, engine="ibm"),
+        "sobol": trout_ibm.sobol(small, RANGE, samples=16),
+        "solve": trout_ibm.solve("no-stocking", RANGE, {"lambda": 1}),
+        "validate": trout_ibm.validate(certain, effort=0.01),
+    }
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    HOME.mkdir()
+    for name, result in results().items():
+        result.save(folder := HOME / name)
+        shutil.rmtree(folder / "figures")  # they and the page are large, and are drawn anew
+        (folder / "report.html").unlink()
+        for lock in folder.rglob(".lock"):
+            lock.unlink()

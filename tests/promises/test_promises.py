@@ -1,0 +1,47 @@
+"""Programs, scenario files and result folders of a release work in every later one."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import trout_ibm
+from tests.promises.surface import RELEASED, surface
+from trout_ibm.runs.files import FORMAT_VERSION
+
+HERE = Path(__file__).parent
+# For each saved folder, an attribute of its result and the file that was written from it.
+TABLES = {
+    "run": ("summary", "summary.csv"),
+    "charr": ("summary", "summary.csv"),
+    "compare": ("table", "comparison.csv"),
+    "sweep": ("table", "sweep.csv"),
+    "sobol": ("table", "sobol.csv"),
+    "solve": ("table", "solve.csv"),
+    "validate": ("checks", "checks.csv"),
+}
+
+
+def test_every_released_name_is_still_there():
+    released = RELEASED.read_text("utf-8").splitlines()
+    assert "trout-ibm run --set" in released
+    assert sorted(set(released) - set(surface())) == []
+
+
+def test_a_released_scenario_file_means_what_it_meant():
+    saved = trout_ibm.open_result(HERE / "format-1" / "run").scenario
+    assert trout_ibm.load(HERE / "scenario" / "river.toml") == saved
+    assert saved.start.lengths_mm == (120, 450, 650)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("kind", TABLES)
+def test_saved_results_open_whole(kind, version, tmp_path):
+    folder = shutil.copytree(HERE / f"format-{version}" / kind, tmp_path / kind)
+    result, (attribute, file) = trout_ibm.open_result(folder), TABLES[kind]
+    then = pd.read_csv(folder / file).select_dtypes("number").dropna(axis=1, how="all")
+    now = getattr(result, attribute)[list(then)]
+    # λ is worked out anew, and its last digits depend on the processor.
+    pd.testing.assert_frame_equal(now.astype(float), then.astype(float), rtol=1e-9)
+    assert str(folder) in str(result)

@@ -1,0 +1,31 @@
+"""The fish that a trout scenario starts from on average, as the IPM has them."""
+
+import ipm_reference as ipm
+from ipm_reference.parameters import InputError
+from trout_ibm.trout.scenario import TroutScenario
+
+
+def expected_start(scenario: TroutScenario) -> ipm.Distribution:
+    """The start on the scenario's own mesh, before any burn-in."""
+    start = scenario.start
+    if start.state == "stable":
+        return ipm.stable_distribution(scenario).scaled_to(start.females or 0)
+    if start.state == "file":
+        fish = {"stage": start.stages, "origin": start.origins, "count": start.counts}
+        return ipm.Distribution.of_fish(ipm.Mesh.of(scenario), length_mm=start.lengths_mm, **fish)
+    if (historical := ipm.historical_equilibrium(scenario)) is None:
+        raise no_equilibrium(scenario)
+    return historical
+
+
+def no_equilibrium(scenario: TroutScenario) -> InputError:
+    growth = ipm.growth_rate(scenario.in_year(-1))
+    if growth < 1:
+        why = f"nothing is stocked and the wild population declines (λ = {growth:.3f})"
+    else:
+        why = f"the wild population has λ = {growth:.3f}, and no feedback holds it at any level"
+    return InputError(
+        f'start.state = "equilibrium", but there is no positive equilibrium under [history]: '
+        f'{why}. Use start.state = "stable" with start.females, or "file" with start.file.',
+        "start.state",
+    )
