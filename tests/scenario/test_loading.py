@@ -138,6 +138,8 @@ def test_refusals_name_the_cause(overrides, words):
         ('extends = ["slot"]', "one name or path"),
         ('extends = "mine.toml"', "loop"),
         ("[harvest]\nintensity = 1\nyears = 50", "Did you mean years"),
+        ("years =\xa050", "no-break space"),
+        ("```toml\nyears = 50\n```", "backticks"),
         ("", "is empty"),
         (b"PK\x03\x04\0\0", "is not text"),
     ],

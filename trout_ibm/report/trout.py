@@ -98,11 +98,10 @@ def _answer(
     years = scenario.years
     for name, curve in curves.items():
         year = risk.median_year(curve).year
-        when = f" Half of the simulated populations are there by year {year:.0f}."
-        yield (
-            f"{name}: the chance within {years} years is {chance(curve.iloc[-1])}."
-            + (when if math.isfinite(year) else "")
-        )
+        half = f" Half of the simulated populations get there by year {year:.0f}."
+        when = half if math.isfinite(year) else ""
+        worded = chance(curve.iloc[-1]).replace("<", "under").replace(">", "over")
+        yield f"{name}: the chance within {years} years is {worded}.{when}"
     growth = ipm.growth_rate(scenario)
     yield (
         f"The IPM's λ is {growth:.4f}: on their own, wild fish "

@@ -16,6 +16,8 @@ BUILT_IN = _HERE / "built_in" if (_HERE / "built_in").is_dir() else _HERE.parent
 
 _ESCAPED_PATH = re.compile(r'^\s*[\w.]*\b(?:file|extends)\s*=\s*"(?:[^"\\\n]|\\\\)*\\[^\\u]', re.M)
 _HINTS = {
+    r"[^\S \t]": "It has a no-break space, as text from a web page can. Type that space again.",
+    r"^```": "Leave out the lines of backticks around the example.",
     r"[“”‘’„]": 'Use straight quotes, such as "text".',  # noqa: RUF001
     r"=\s*[-+]?\d+[, ]\d": "Write numbers with a decimal point and no thousands separator.",
     r"=\s*[-+]?\.\d": "Write a 0 before the decimal point.",
