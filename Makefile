@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP_OPTIONS := --quiet --disable-pip-version-check --no-compile -c constraints.txt
+INSTALL := $(BIN)/python -m pip install $(PIP_OPTIONS)
 
 .PHONY: demo install test compile lint format benchmark docs
 
@@ -9,12 +10,12 @@ demo: install
 
 install: .venv/core
 
-test: compile
+test: .venv/everything compile
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # Once here, rather than in every test process.
-compile: .venv/everything
-	$(BIN)/python -c "import trout_ibm; trout_ibm.load().simulator().warm_up()"
+compile: install
+	$(BIN)/python -c "from trout_ibm import load; [load(s).simulator().warm_up() for s in ('hunder', 'charr-rcp85')]"
 
 lint: .venv/everything
 	$(BIN)/ruff check .
@@ -41,6 +42,6 @@ $(BIN)/python:
 	$(INSTALL) --editable .
 	@touch $@
 
-.venv/everything: pyproject.toml constraints.txt | $(BIN)/python
+.venv/everything: .venv/core
 	$(INSTALL) --editable '.[dev,cluster,bayes]'
-	@touch $@ .venv/core
+	@touch $@

@@ -58,7 +58,7 @@ def from_wheel(source, tmp_path_factory):
 def first_run(from_wheel, tmp_path_factory):
     """Compiling takes long, so one first run serves several tests.
 
-    It is bounds-checked, and does without the vector instructions that have code of their own.
+    It is bounds-checked and unoptimised, and does without AVX2 and AVX-512.
     """
     site, folder = from_wheel[0], tmp_path_factory.mktemp("elsewhere")
     environment = os.environ | {
@@ -66,6 +66,7 @@ def first_run(from_wheel, tmp_path_factory):
         "PYTHONDONTWRITEBYTECODE": "1",
         "NUMBA_CACHE_DIR": str(folder / "cache"),
         "NUMBA_BOUNDSCHECK": "1",
+        "NUMBA_OPT": "0",
         "NUMBA_CPU_FEATURES": re.sub(r"\+(avx2|avx512|avx10|avxv|avxi)", r"-\1", host_features()),
     }
     where = "from trout_ibm.scenario.layers import BUILT_IN; print(BUILT_IN)"

@@ -19,7 +19,7 @@ from trout_ibm.recapture.lengths import Floats, Growth, Integers, LengthClasses
 from trout_ibm.recapture.likelihood import chances
 from trout_ibm.recapture.maximum_likelihood import starts_on
 from trout_ibm.recapture.study import Study
-from trout_ibm.recapture.surface import Surface
+from trout_ibm.recapture.surface import Peak, Surface
 
 _FALSE_ALARM = 0.01
 _FEWEST_PAIRS = 20
@@ -43,17 +43,30 @@ def corrected_growth(
     pairs = _pairs(histories, given, classes)
     if len(pairs.year) < _FEWEST_PAIRS:
         return None
+
+    def surface_under(growth: Growth) -> Surface:
+        return Surface.of(Study.of(histories, growth, classes), design, knots)
+
     # The ladder selects by length, and its estimate depends on growth, so the two take turns.
-    best, gain, freedom = _best(given, pairs, classes, np.ones(design.shape))
-    values = axes = None
+    best, freedom = _best(given, pairs, classes, np.ones(design.shape))
+    surface = surface_under(best)
+    axes = surface.axes(starts_on(surface)[1])
+    peak = surface.climb(starts_on(surface)[1], axes)
     for _ in range(_ROUNDS):
-        surface = Surface.of(Study.of(histories, best, classes), design, knots)
-        values = starts_on(surface)[1] if values is None else values
-        axes = surface.axes(values) if axes is None else axes
-        values = surface.climb(values, axes).values
-        ladder = chances(surface.study, surface.predictors(values)).ladder
-        best, gain, freedom = _best(given, pairs, classes, ladder)
+        ladder = chances(surface.study, surface.predictors(peak.values)).ladder
+        best, _ = _best(given, pairs, classes, ladder)
+        surface = surface_under(best)
+        peak = surface.climb(peak.values, axes)
+    # Each is judged with its own ladder. With the other's, the right growth would often lose.
+    rival = surface_under(given)
+    gain = _height(surface, peak, pairs) - _height(rival, rival.climb(peak.values, axes), pairs)
     return best if 2 * gain > chdtri(freedom, _FALSE_ALARM) else None
+
+
+def _height(surface: Surface, peak: Peak, pairs: _Pairs) -> float:
+    """The log likelihood, without the growth of the outliers that `pairs` leaves out."""
+    believed = np.log(surface.study.growth[pairs.origin, pairs.before, pairs.after]).sum()
+    return peak.log_likelihood - surface.tally.growth + float(believed)
 
 
 def _pairs(histories: Histories, growth: Growth, classes: LengthClasses) -> _Pairs:
@@ -74,8 +87,8 @@ def _pairs(histories: Histories, growth: Growth, classes: LengthClasses) -> _Pai
 
 def _best(
     given: Growth, pairs: _Pairs, classes: LengthClasses, ladder: Floats
-) -> tuple[Growth, float, int]:
-    """The likeliest correction, the log likelihood that it gains, and its number of parts."""
+) -> tuple[Growth, int]:
+    """The likeliest correction, and its number of parts."""
     each_own = np.bincount(pairs.origin, minlength=len(ORIGINS)).min() >= _FEWEST_PAIRS
     freedom = 2 + (len(ORIGINS) if each_own else 1)
     selection, fish = ladder[pairs.year, pairs.origin], np.arange(len(pairs.year))
@@ -96,4 +109,4 @@ def _best(
     start = np.r_[0.0, 3.0, np.zeros(freedom - 2)]
     bounds = [(-10, 10), (-9, 15), *[(None, None)] * (freedom - 2)]
     found = minimize(misfit, start, bounds=bounds, tol=1e-7)
-    return corrected(found.x), len(fish) * (misfit(np.zeros(freedom)) - found.fun), freedom
+    return corrected(found.x), freedom
