@@ -187,6 +187,10 @@ def test_the_command_fits_discharge_and_reports_faulty_fish_without_jax(short_st
     assert (tmp_path / "fit/estimates.csv").read_text().startswith("key,estimate,lower,upper,")
     assert (tmp_path / "fit/figures/rates.png").exists()
     assert json.loads((tmp_path / "fit/run.json").read_text())["converged"]
+    repeat = "recapture fit tags.csv --scenario base.toml --draws 2 --out again"
+    assert repeat in (tmp_path / "fit/report.html").read_text("utf-8")
+    base = trout_ibm.load(tmp_path / "fit/base.toml")
+    assert (base.discharge, base.ladder) == (scenario.discharge, trout_ibm.load().ladder)
 
 
 @pytest.mark.parametrize(

@@ -16,12 +16,13 @@ from trout_ibm.api.scenarios import ScenarioLike, as_kind, load
 from trout_ibm.inputs import DateOrder, Decimal, LengthUnit
 from trout_ibm.recapture import tables
 from trout_ibm.recapture.fitting import Options, Problem, Solution, solve
-from trout_ibm.recapture.scenario_file import DRAWS_FILE, fitted_toml
+from trout_ibm.recapture.scenario_file import BASE_FILE, DRAWS_FILE, fitted_toml
 from trout_ibm.report import recapture as report
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute, usable_cores
 from trout_ibm.runs.files import Folder, write_csv
 from trout_ibm.runs.protocol import Runnable
+from trout_ibm.scenario.writing import to_toml
 from trout_ibm.trout.scenario import TroutScenario
 
 _SCENARIO_FILE = "scenario.toml"
@@ -101,6 +102,7 @@ class RecaptureFit(Answer):
         name = f"{Path(self._name).stem}-fit"
         text = fitted_toml(problem.scenario, self.estimates, name=name, citation=citation)
         folder.write_text(_SCENARIO_FILE, text)
+        folder.write_text(BASE_FILE, to_toml(problem.scenario))
         options = problem.options.model_dump(exclude_none=True)
         facts = {name: x for name, x in self._solution.fitted.facts.items() if pd.notna(x)}
         folder.note(table=self._name, **options | facts, converged=self.converged)

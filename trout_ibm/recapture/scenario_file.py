@@ -8,7 +8,7 @@ from trout_ibm.scenario.base import Provenance
 from trout_ibm.scenario.writing import differences, spell
 from trout_ibm.trout.scenario import TroutScenario
 
-DRAWS_FILE = "draws.csv"
+DRAWS_FILE, BASE_FILE = "draws.csv", "base.toml"
 _REWRITTEN = ("name", "title", "source", "uncertainty.parameter", "uncertainty.draws.")
 _HEAD = """\
 # The adult rates are those of the years of tagging, under the management of those years: that is

@@ -1,5 +1,6 @@
 """What a mark-recapture fit has to say, and its figures."""
 
+import shlex
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from trout_ibm.recapture.check import BETWEEN_YEARS, GROWTH
 from trout_ibm.recapture.design import ABOVE, BELOW, HARVEST, LADDER
 from trout_ibm.recapture.fitting import Problem, Solution
 from trout_ibm.recapture.histories import ODD_GROWTH
+from trout_ibm.recapture.scenario_file import BASE_FILE
 from trout_ibm.recapture.study import RECAPTURED, REPORTED
 from trout_ibm.report.style import BLUE, GREY, VERMILION, new_figure, styled
 from trout_ibm.report.text import number
@@ -57,7 +59,15 @@ def view(solution: Solution, name: str) -> View:
             Chart("rates", rates, partial(_draw_rates, solution)),
             Chart("years", years, partial(_draw_years, solution)),
         ],
+        command=_command(problem, name),
     )
+
+
+def _command(problem: Problem, name: str) -> str:
+    words = ["trout-ibm", "recapture", "fit", name, "--scenario", BASE_FILE]
+    for option, value in problem.options.model_dump(exclude_defaults=True).items():
+        words += [f"--{option.replace('_', '-')}", *([] if value is True else [str(value)])]
+    return f"{shlex.join(words)} --out again  # with a copy of that table here"
 
 
 def method(problem: Problem) -> str:
