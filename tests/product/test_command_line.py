@@ -73,7 +73,7 @@ def test_what_was_left_out_or_has_no_effect_is_said(cli):
     Path("fish.csv").write_text("length_mm,stage,sex\n650,resting,F\n700,resting,M\n")
     settings = ("start.state=file", "start.file=fish.csv", "variation.early_mortality_sd=0.3")
     out = cli("run", "slot", *QUICK, *(f"--set={setting}" for setting in settings)).out
-    assert "Start: 1 females from fish.csv" in out
+    assert "Start: 1 female from fish.csv" in out
     assert " male" in out
     assert "early_mortality_sd has no effect, because variation.year_effects = false" in out
 

@@ -230,10 +230,10 @@ _STAGE_COLUMNS = {
 }
 _HAZARD_COLUMNS = {
     "hazard": ("Hazard", ""),
-    "lambda_sensitivity": ("Sensitivity of λ", ".4f"),
-    "lambda_elasticity": ("Elasticity of λ", ".4f"),
-    "equilibrium_wild_elasticity": ("Elasticity of the equilibrium: wild", ".4f"),
-    "equilibrium_stocked_elasticity": ("stocked", ".4f"),
+    "lambda_sensitivity": ("Sensitivity of λ", "z.4f"),
+    "lambda_elasticity": ("Elasticity of λ", "z.4f"),
+    "equilibrium_wild_elasticity": ("Elasticity of the equilibrium: wild", "z.4f"),
+    "equilibrium_stocked_elasticity": ("stocked", "z.4f"),
 }
 
 

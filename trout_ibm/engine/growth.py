@@ -4,7 +4,7 @@ import math
 
 from numpy import float32, int32
 
-from trout_ibm.engine.compiling import compiled
+from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ONE, ZERO, clamp, exp
 from trout_ibm.engine.fish import GROWTH_EFFECT, LENGTH, Fish, Stock, has, set_all, trait
 from trout_ibm.engine.layout import Model
@@ -29,8 +29,9 @@ def in_river(stock: Stock, fish: Fish, growth: RiverGrowth) -> None:
 @compiled
 def in_lake(stock: Stock, fish: Fish, growth: LakeGrowth) -> None:
     lengths, effects, expected = trait(fish, LENGTH), trait(fish, GROWTH_EFFECT), stock.scratch
+    common = _share_of_gap(growth, ZERO)
     for i in range(fish.n):
-        share = growth.factor * (ONE - exp(-growth.rate * exp(effects[i])))
+        share = _share_of_gap(growth, effects[i]) if growth.individual else common
         expected[i] = fma(share, growth.asymptote - lengths[i], lengths[i])
     _scatter(stock, fish, growth.sd, ZERO, growth.longest)
 
@@ -52,6 +53,12 @@ def draw_effects(stock: Stock, fish: Fish, p: Model, variance: float) -> None:
             effects[i] = sd * z[i]
     elif has(fish, GROWTH_EFFECT):
         set_all(fish, GROWTH_EFFECT, ZERO)
+
+
+@inlined
+def _share_of_gap(growth: LakeGrowth, effect: float32) -> float32:
+    """How far a fish gets towards the asymptote."""
+    return growth.factor * (ONE - exp(-growth.rate * exp(effect)))
 
 
 @compiled

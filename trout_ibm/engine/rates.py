@@ -43,6 +43,7 @@ class LakeGrowth(NamedTuple):
 
     asymptote: float32
     rate: float32
+    individual: bool  # whether the fishes' own effects on the rate can be other than 0
     factor: float32
     sd: float32
     longest: float32
@@ -81,6 +82,7 @@ def lake_growth(p: Model, year: Year, origin: int, towards: int) -> LakeGrowth:
     return LakeGrowth(
         float32(by_origin(origin, lake.asymptote_wild_mm, lake.asymptote_stocked_mm)),
         float32(rate * math.exp(cost + year.effect.lake_growth)),
+        p.variation.individual_growth == 1,
         float32(1.0 if towards == SUBADULTS else lake.mature_factor),
         float32(math.sqrt(lake.variance)),
         float32(p.lengths.max_mm),

@@ -105,7 +105,8 @@ def survive_lake(
     for index in range(n_blocks(everyone)):
         fish = block(everyone, index)
         fates.in_lake(stock, fish, hazards)
-        tally.released_dead += how_many(stock, fish, DIES_RELEASED)
+        if hazards.release_mortality:
+            tally.released_dead += how_many(stock, fish, DIES_RELEASED)
         move(stock, fish, KEPT, CATCH)
         move(stock, fish, SURVIVES, pool)
 

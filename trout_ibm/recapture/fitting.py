@@ -24,7 +24,7 @@ from trout_ibm.recapture.lengths import Growth
 from trout_ibm.recapture.study import RECAPTURED, REPORTED, Study
 from trout_ibm.trout.scenario import TroutScenario
 
-CHAINS, WARMUP, SAMPLES = 4, 500, 1000
+CHAINS, WARMUP, SAMPLES = 4, 500, 2000
 REFITS, POSTERIOR_DRAWS = 200, 1000
 
 

@@ -36,6 +36,11 @@ def chance(row: Any) -> str:
     return f"{percent(estimate)} ({lower[:-1]}-{upper})"
 
 
+def counted(n: int, thing: str) -> str:
+    """As in "1 year" and "1,000 years"."""
+    return f"{n:,} {thing}{'' if n == 1 else 's'}"
+
+
 def number(value: float) -> str:
     """Three significant digits, or every whole digit."""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

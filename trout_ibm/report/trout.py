@@ -12,7 +12,7 @@ from trout_ibm.analysis import risk
 from trout_ibm.analysis.variance import variance_shares
 from trout_ibm.report import assumptions, trout_figures, wording
 from trout_ibm.report.fans import BANDS
-from trout_ibm.report.text import chance, number, percent
+from trout_ibm.report.text import chance, counted, number, percent
 from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.runs.results import Results
 from trout_ibm.trout.scenario import TroutScenario
@@ -46,7 +46,7 @@ def view(results: Results) -> View:
 def warnings(results: Results) -> Iterator[str]:
     """What could make this run's numbers mislead."""
     scenario, replicates = cast(TroutScenario, results.scenario), results.replicates
-    of_all = f"of {len(replicates):,} replicates"
+    of_all = f"of {counted(len(replicates), 'replicate')}"
     if capped := replicates["first_year_capped"].count():
         unknown = replicates["fate_unknown"].sum()
         fate = (
@@ -101,7 +101,7 @@ def _answer(
         half = f" Half of the simulated populations get there by year {year:.0f}."
         when = half if math.isfinite(year) else ""
         worded = chance(curve.iloc[-1]).replace("<", "under").replace(">", "over")
-        yield f"{name}: the chance within {years} years is {worded}.{when}"
+        yield f"{name}: the chance within {counted(years, 'year')} is {worded}.{when}"
     growth = ipm.growth_rate(scenario)
     yield (
         f"The IPM's λ is {growth:.4f}: on their own, wild fish "
@@ -115,7 +115,7 @@ def _setting(results: Results, scenario: TroutScenario) -> Iterator[str]:
     origin = {
         "equilibrium": "the equilibrium under the history",
         "stable": f"the stable distribution, scaled to {number(start.females or 0)} females",
-        "file": f"{sum(start.counts):,} females from {start.read_from or 'the scenario'}",
+        "file": f"{counted(sum(start.counts), 'female')} from {start.read_from or 'the scenario'}",
     }[start.state]
     burn_in = f", then {start.burn_in_years} years of burn-in" if start.burn_in_years else ""
     summary = results.summary.set_index(["year", "measure"])
@@ -137,8 +137,9 @@ def _risk_table(results: Results, scenario: TroutScenario, curves: dict[str, pd.
         for year in wording.horizons(years)
     ]
     medians = (wording.median(risk.median_year(curve), years) for curve in curves.values())
+    replicates = counted(len(results.replicates), "replicate")
     return Grid(
-        f"Risk, with 95% intervals, from {len(results.replicates):,} replicates (females only)",
+        f"Risk, with 95% intervals, from {replicates} (females only)",
         ("", *curves),
         [*rows, ("Median year", *medians)],
         wording.limits(scenario),

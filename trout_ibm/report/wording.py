@@ -4,7 +4,7 @@ import math
 
 from ipm_reference.parameters import Parameters
 from trout_ibm.analysis.risk import MedianYear
-from trout_ibm.report.text import number
+from trout_ibm.report.text import counted, number
 
 _THINGS = {
     "total": "females",
@@ -30,7 +30,7 @@ def horizons(years: int) -> list[int]:
 def median(found: MedianYear, years: int) -> str:
     """A median year with its interval, or that it is not reached."""
     if math.isinf(found.year):
-        return f"not reached in {years} years"
+        return f"not reached in {counted(years, 'year')}"
     upper = f" to over {years}" if math.isinf(found.upper) else f"-{found.upper:.0f}"
     return f"{found.year:.0f} ({found.lower:.0f}{upper})"
 

@@ -92,7 +92,7 @@ def fit(
     ] = None,
     chains: Annotated[int | None, _sampling("Chains.", "4")] = None,
     warmup: Annotated[int | None, _sampling("Steps that tune each chain.", "500")] = None,
-    samples: Annotated[int | None, _sampling("Steps of each chain to keep.", "1000")] = None,
+    samples: Annotated[int | None, _sampling("Steps of each chain to keep.", "2000")] = None,
     threads: Annotated[int | None, _sampling("Chains to run at once.", "all cores")] = None,
     first_year: Annotated[int | None, _reading("YEAR", "Leave out earlier years.")] = None,
     last_year: Annotated[int | None, _reading("YEAR", "Leave out later years.")] = None,
