@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
+import psutil
+
 import trout_ibm
 from trout_ibm.runs.compute import Compute, usable_cores
 from trout_ibm.runs.seeds import Trials
@@ -92,7 +94,7 @@ def _large_population(times: int) -> tuple[float, float, float]:
     scenario = trout_ibm.load("hunder", overrides)
     simulator = scenario.simulator()
     simulator.warm_up()
-    before, best = _peak_bytes(), math.inf
+    before, best = psutil.Process().memory_info().rss, math.inf
     for replicate in range(max(3, 100 // times)):
         population = simulator.population(Trials(scenario)[replicate])
         started = time.thread_time()
