@@ -1,8 +1,9 @@
 """What every result can do: print itself, draw its figures and write its report."""
 
+import warnings
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from ipm_reference.parameters import InputError
 from trout_ibm.report.views import View
@@ -59,3 +60,14 @@ class Answer:
         if self.folder:
             with self._folder.locked():
                 write_report(self._view, self._folder)
+
+
+Kind = TypeVar("Kind", bound=Answer)
+
+
+def delivered(result: Kind) -> Kind:
+    """Write the report, and warn the caller of the public function."""
+    result._write_report()
+    for warning in result._view.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return result

@@ -10,10 +10,9 @@ from ipm_reference.parameters import InputError
 from trout_ibm.analysis import comparison
 from trout_ibm.analysis.indicators import names_of
 from trout_ibm.analysis.study import Destination, Study
-from trout_ibm.api.answer import Answer
+from trout_ibm.api.answer import Answer, delivered
 from trout_ibm.api.run import Result
 from trout_ibm.api.scenarios import SCHEMAS, ScenarioLike, as_scenario
-from trout_ibm.api.studies import delivered
 from trout_ibm.report.comparison import view
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute

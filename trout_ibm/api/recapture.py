@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from ipm_reference.parameters import InputError
-from trout_ibm.api.answer import Answer
+from trout_ibm.api.answer import Answer, delivered
 from trout_ibm.api.scenarios import ScenarioLike, as_kind, load
 from trout_ibm.inputs import DateOrder, Decimal, LengthUnit
 from trout_ibm.recapture import tables
@@ -203,10 +203,7 @@ def fit_recapture(
         fit = RecaptureFit(solution, path.name, folder)
         folder.note(seconds=solution.seconds)
         fit._write_tables()
-    fit._write_report()
-    for warning in fit._view.warnings:
-        warnings.warn(warning, stacklevel=2)
-    return fit
+    return delivered(fit)
 
 
 def _free_file(path: Path, overwrite: bool) -> Path:

@@ -1,6 +1,5 @@
 """Running a scenario, and its result."""
 
-import warnings
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 from ipm_reference.parameters import InputError, nearest
 from trout_ibm.analysis import risk
 from trout_ibm.analysis.variance import variance_shares
-from trout_ibm.api.answer import Answer
+from trout_ibm.api.answer import Answer, delivered
 from trout_ibm.api.scenarios import SCHEMAS, ScenarioLike, as_kind, as_scenario
 from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.charr.tables import AGES
@@ -123,15 +122,10 @@ def run(
     if isinstance(scenario, TroutScenario) and scenario.census.years and replicate is not None:
         scenario = scenario.replace({"census.replicates": [replicate]})
     compute = Compute(threads, client, progress)
-    result = Result(
-        simulate(
-            scenario, out, compute=compute, overwrite=overwrite, resume=resume, replicate=replicate
-        )
+    results = simulate(
+        scenario, out, compute=compute, overwrite=overwrite, resume=resume, replicate=replicate
     )
-    result._write_report()
-    for warning in result._view.warnings:
-        warnings.warn(warning, stacklevel=2)
-    return result
+    return delivered(Result(results))
 
 
 def reopen(folder: Folder) -> Result:

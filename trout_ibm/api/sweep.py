@@ -9,9 +9,8 @@ import pandas as pd
 from trout_ibm.analysis import sweep as grid
 from trout_ibm.analysis.indicators import names_of
 from trout_ibm.analysis.study import Destination, Study
-from trout_ibm.api.answer import Answer
+from trout_ibm.api.answer import Answer, delivered
 from trout_ibm.api.scenarios import SCHEMAS, ScenarioLike, as_scenario
-from trout_ibm.api.studies import delivered
 from trout_ibm.report.sweep import view
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
