@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ipm_reference.parameters.paths import covers
+from trout_ibm.scenario.upgrade import STAMP
 from trout_ibm.scenario.writing import differences, spell
 from trout_ibm.trout.scenario import TroutScenario
 
@@ -27,7 +28,7 @@ def own_values(scenario: TroutScenario, *, without: Iterable[str] = ()) -> dict[
 
 def as_toml(head: str, values: Mapping[str, Any], remarks: Mapping[str, str]) -> str:
     """Write dotted keys under their tables. A list gets a line for each item."""
-    tables = {"": head}
+    tables = {"": head + STAMP}
     for key, value in values.items():
         table, _, word = key.rpartition(".")
         if value != []:

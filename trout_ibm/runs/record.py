@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.disk import atomically, checksum
+from trout_ibm.scenario.upgrade import FORMAT_VERSION as FORMAT_VERSION
 
-FORMAT_VERSION = 2
 RECORD, SPARE = "run.json", ".run.json"
 _PACKAGES = ("trout-ibm", "numpy", "numba", "scipy", "pandas", "pyarrow")
 

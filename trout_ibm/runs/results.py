@@ -19,6 +19,7 @@ from trout_ibm.runs.protocol import Runnable
 from trout_ibm.runs.risk import Level, risk_table
 from trout_ibm.runs.seeds import Kind
 from trout_ibm.runs.summary import summarise
+from trout_ibm.scenario.upgrade import read_scenario
 
 SCENARIO, SUMMARY, RISK = "scenario.toml", "summary.csv", "risk.csv"
 _BLOCK_ROWS = 25_000
@@ -119,7 +120,7 @@ def saved_scenario(folder: Folder, schemas: Mapping[str, type[Kind]]) -> Kind:
             f"{path} is missing or has been edited, so it may not be the scenario of these "
             "results. Restore it, or run the scenario into a new folder."
         )
-    values = tomllib.loads(path.read_text(encoding="utf-8"))
+    values = read_scenario(path.read_text(encoding="utf-8"))
     if values["model"] not in schemas:
         raise InputError(f"{folder.path} holds results of the {values['model']} model.")
     return schemas[values["model"]].parse(values)

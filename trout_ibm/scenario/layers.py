@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ipm_reference.parameters import InputError, nearest
 from trout_ibm.inputs.text import read_text
+from trout_ibm.scenario.upgrade import read_scenario
 
 MAX_BYTES = 200_000_000  # a resolved scenario holds its input files
 MAX_DEPTH = 20  # of tables and lists within each other
@@ -119,7 +120,9 @@ def _parse(path: Path) -> dict[str, Any]:
     if _ENDLESS_KEY.search(text):
         raise _too_deep(path)
     try:
-        return tomllib.loads(text)
+        return read_scenario(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except RecursionError:
         raise _too_deep(path) from None
     except tomllib.TOMLDecodeError as error:

@@ -7,6 +7,7 @@ import tomli_w
 
 from ipm_reference.parameters import Key, Source, Table
 from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.upgrade import STAMP
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -16,7 +17,8 @@ def to_toml(scenario: Scenario) -> str:
     for key in scenario.walk():
         tables.setdefault(key.name.rpartition(".")[0], []).append(key)
     tables[""].sort(key=lambda key: order.index(key.name))
-    return "\n".join("".join(_table(scenario, name, members)) for name, members in tables.items())
+    written = ("".join(_table(scenario, name, members)) for name, members in tables.items())
+    return STAMP + "\n".join(written)
 
 
 def spell(value: Any) -> str:

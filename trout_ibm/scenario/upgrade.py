@@ -1,0 +1,45 @@
+"""Scenarios and fits that an earlier release saved, as today's keys say the same.
+
+A file that someone wrote by hand has no version, and means what the manual says today.
+"""
+
+import tomllib
+from typing import Any, NamedTuple
+
+from ipm_reference.parameters import InputError
+
+FORMAT_VERSION = 3
+STAMP = f"format_version = {FORMAT_VERSION}\n"
+# Files were not stamped before version 3, so a fit's is known by its first words.
+_FITS = {"# The forecast of a fit": "calibrate", "# The adult rates are those of": "recapture"}
+
+
+class Saved(NamedTuple):
+    version: int
+    kind: str  # "resolved" for a file with every key, or the command that fitted it
+
+
+def read_scenario(text: str) -> dict[str, Any]:
+    """The keys in a scenario file's text."""
+    values = tomllib.loads(text)
+    saved = _saved_as(text, values)
+    values.pop("format_version", None)
+    return _to_version_3(values, saved) if saved.version < 3 else values
+
+
+def _saved_as(text: str, values: dict[str, Any]) -> Saved:
+    if "format_version" in values:
+        if values["format_version"] not in range(3, FORMAT_VERSION + 1):
+            raise InputError(
+                f"has format_version = {values['format_version']!r}, and this trout-ibm reads up "
+                f"to {FORMAT_VERSION}. Upgrade trout-ibm to open it."
+            )
+    elif kind := next((kind for head, kind in _FITS.items() if text.startswith(head)), None):
+        return Saved(2, kind)
+    elif "\nread_from = " in text and {"model", "seed", "max_fish"} <= values.keys():
+        return Saved(2 if "replaced" in values else 1, "resolved")
+    return Saved(FORMAT_VERSION, "")
+
+
+def _to_version_3(values: dict[str, Any], saved: Saved) -> dict[str, Any]:
+    return values
