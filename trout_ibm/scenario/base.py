@@ -1,7 +1,9 @@
 """What the scenario of every model has."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import chain
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
@@ -29,6 +31,13 @@ class Provenance(Table):
     population: str | None = declare(None, "Set on loading: whose value it is, if another's")
 
 
+@dataclass(frozen=True)
+class _Inputs:
+    """Two scenarios with the same keys are equal, wherever they were read from."""
+
+    files: tuple[Path, ...] = field(default=(), compare=False)
+
+
 class Scenario(Table):
     """A validated, frozen scenario. `replace` gives a changed copy."""
 
@@ -48,6 +57,22 @@ class Scenario(Table):
     objective: tuple[Objective, ...] = declare((), "The aims that plans are judged on")
     replaced: tuple[str, ...] = declare((), "Set on loading: inherited lists that were replaced")
     uncertainty: Uncertainty = Uncertainty()
+    _inputs: _Inputs = _Inputs()
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files that it was read from, which no output may replace."""
+        return self._inputs.files
+
+    def with_inputs(self, *files: str | Path) -> Self:
+        """The same scenario, known to be read from these files too."""
+        found = (Path(file).expanduser().absolute() for file in files)
+        copy = self.model_copy()
+        copy._inputs = _Inputs(tuple(dict.fromkeys((*self.inputs, *found))))
+        return copy
+
+    def replace(self, values: Mapping[str, Any]) -> Self:
+        return super().replace(values).with_inputs(*self.inputs)
 
     @classmethod
     def from_layers(cls, layers: Sequence[Mapping[str, Any]]) -> Self:
@@ -65,7 +90,10 @@ class Scenario(Table):
     def with_files_read(self) -> Self:
         """Put the contents of the files that the scenario names into it."""
         contents = {name: table.contents(self) for name, table in self.file_tables() if table.file}
-        return self.parse(merge(vars(self), nest(contents))) if contents else self
+        if not contents:
+            return self
+        files = (table.file for _, table in self.file_tables() if table.file)
+        return self.parse(merge(vars(self), nest(contents))).with_inputs(*self.inputs, *files)
 
     def file_tables(self) -> Iterator[tuple[str, FileTable]]:
         """Yield the tables that can name a file, by dotted name."""

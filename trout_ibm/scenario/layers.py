@@ -41,6 +41,7 @@ class Layer(NamedTuple):
 
     origin: str
     values: dict[str, Any]
+    file: Path | None = None
 
 
 def built_in_names() -> list[str]:
@@ -76,7 +77,7 @@ def read_layers(path: Path, children: tuple[Path, ...] = ()) -> list[Layer]:
     check_limits(values := _parse(path), str(path))
     _anchor_files(values, path.parent)
     parent = values.pop("extends", None)
-    layer = Layer(path.stem if path.parent == BUILT_IN else str(path), values)
+    layer = Layer(path.stem if path.parent == BUILT_IN else str(path), values, path)
     if parent is None:
         return [layer]
     if not isinstance(parent, str) or not parent:

@@ -35,7 +35,8 @@ def load_scenario(
     try:
         replaced = _add_to_lists(layers, schemas[model], files=len(ancestors) + 2)
         noted = [{"replaced": replaced}] if replaced else []
-        return schemas[model].from_layers([*(layer.values for layer in layers), *noted])
+        scenario = schemas[model].from_layers([*(layer.values for layer in layers), *noted])
+        return scenario.with_inputs(*(layer.file for layer in layers if layer.file))
     except InputError as error:
         at_fault = [layer for layer in layers if any(_sets(layer, key) for key in error.keys)]
         raise InputError(f"{(at_fault or layers)[-1].origin}: {error}", *error.keys) from None
@@ -91,7 +92,7 @@ def _add_to_lists(layers: list[Layer], schema: type[Scenario], files: int) -> li
             return None
 
     replaced = []
-    for place, (_, values) in enumerate(layers):
+    for place, (_, values, _) in enumerate(layers):
         if 0 < place < files:
             replaced += [name for name in _PLAN if values.get(name) and listed(name, place)]
         for name, items in flatten({"add": values.get("add", {})}).items():
