@@ -281,6 +281,17 @@ def test_with_more_broodstock_wanted_than_there_are_fish_the_ladder_is_emptied()
     assert latest(population, "phos", "pni") == pytest.approx([1, 0.4 / 1.4])
 
 
+@pytest.mark.parametrize(
+    ("smolts", "stocked", "pni"),
+    [(0, 0, np.nan), (400, 0, 1), (400, 2, 0.5 / 0.88), (0, 2, 0.5 / 0.88), (400, 50, 0.05)],
+)
+def test_pni_is_null_without_a_hatchery_and_withlers_with_outside_smolts(smolts, stocked, pni):
+    start = fish(ABOVE, [50 - stocked, stocked], [WILD, STOCKED])
+    population = found(HATCHERY | {"stocking.smolts": smolts}, start)
+    population.advance()
+    assert latest(population, "phos", "pni") == pytest.approx([stocked / 50, pni], nan_ok=True)
+
+
 @pytest.mark.parametrize(("share", "wild"), [(1, 6), (0.5, 5), (0.3, 3), (0, 2)])
 def test_either_origin_makes_up_for_the_other(share, wild):
     keys = {"broodstock": {"females": 10, "males": 10, "wild_share": share}, **HATCHERY}

@@ -233,7 +233,9 @@ class BreedingTwin(Twin):
         tally["fitness"] = n / self.embryos / self.founders_fitness
         tally["phos"] = fmean(one.origin == "stocked" for one in spawners)
         wild = fmean(one.origin == "wild" for one in taken) if taken else 0
-        tally["pni"] = wild / (wild + tally["phos"])
+        h2, omega = self.g.domestication.heritability, self.g.domestication.width
+        river = wild or h2 / (1 - h2 + omega**2)
+        tally["pni"] = river / (river + tally["phos"])
 
         everyone = self.fish + self.males
         tally["males"] = len(self.males)

@@ -108,6 +108,9 @@ def _genes_table(summary: pd.DataFrame, scenario: TroutScenario) -> Grid:
 
     def cell(name: str, step: int) -> str:
         row, write = summary.loc[(name, scenario.year_zero + step)], shown[name][1]
+        phos = summary.loc[("phos", scenario.year_zero + step), "median"]
+        if name == "pni" and math.isnan(row["median"]) and phos == 0:
+            return "no hatchery"
         if not math.isfinite(row["q975"]):
             return "capped" if row["capped"] else "too few fish"
         return f"{write(row['median'])} ({write(row['q025'])} to {write(row['q975'])})"

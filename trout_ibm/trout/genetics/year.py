@@ -119,7 +119,9 @@ def step(
             smolts = release_smolts(stock, p, year, lineage, reared, released)
             life.enter_lake(stock, p, year, STOCKED, reach, smolts)
         spawn(sexes, p, year, reach, references, max_fish, lineage, in_river[reach], tally, sums)
-    _describe_spawning(sums, genome, wild_share, genetic)
+    _describe_spawning(sums, genome, genetic)
+    releases = tally[STOCKED, counted.RELEASED] > 0
+    genetic[measures.PNI] = _natural_influence(p, wild_share, genetic[measures.PHOS], releases)
 
 
 @compiled
@@ -236,7 +238,7 @@ def _limit_releases(most: float, tally: Census) -> float:
 
 
 @compiled
-def _describe_spawning(sums: Array, genome: Genome, wild_share: float, genetic: Array) -> None:
+def _describe_spawning(sums: Array, genome: Genome, genetic: Array) -> None:
     young, stocked = sums[_YOUNG], sums[_STOCKED] / sums[_SPAWNERS]
     # The inverse of the chance that two genes of two young come from one parent.
     breeders = 4 * young * (young - 1) / (sums[_MATERNAL_SIBS] + sums[_PATERNAL_SIBS])
@@ -245,4 +247,15 @@ def _describe_spawning(sums: Array, genome: Genome, wild_share: float, genetic: 
     )
     genetic[measures.FITNESS] = young / sums[_EMBRYOS] / genome.founders_fitness
     genetic[measures.PHOS] = stocked
-    genetic[measures.PNI] = 1.0 if stocked == 0 else wild_share / (wild_share + stocked)
+
+
+@inlined
+def _natural_influence(p: Model, pnob: float, phos: float, releases: bool) -> float:
+    """PNI, after Withler et al. (2018). It has no meaning where there is no hatchery."""
+    if phos == 0 and not releases:
+        return math.nan
+    if pnob > 0:
+        return pnob / (pnob + phos)
+    # Genes flow only from the hatchery, so selection in the river alone holds them back.
+    h2, width = p.genetics.domestication.heritability, p.genetics.domestication.width
+    return h2 / (h2 + (1 - h2 + width**2) * phos) if phos else 1.0
