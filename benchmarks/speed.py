@@ -39,8 +39,8 @@ TARGETS = {16: (18.0, 150.0), 8: (13.0, 105.0)}
 ALL_ON = 10 / 18
 EVERYTHING = {
     "variation": {"year_effects": True, "individual_growth": True},
-    "density.early": {"form": "proportional", "strength": 0.75},
-    "density.juvenile": {"form": "proportional", "strength": 0.75},
+    "density.early": {"form": "proportional", "strength": 0.75, "max_survival": 1},
+    "density.juvenile": {"form": "proportional", "strength": 0.75, "max_survival": 1},
 }
 NEUTRAL = {
     "density.early": {"form": "proportional", "strength": 0},

@@ -17,6 +17,7 @@ from ipm_reference.asymptotics import (
     reproductive_values,
     stable_distribution,
 )
+from ipm_reference.best_density import below_allee_threshold
 from ipm_reference.branching import demographic_variance, extinction_curve, replicate_variance
 from ipm_reference.cohort import LifeHistory, life_history
 from ipm_reference.distribution import Distribution
@@ -50,6 +51,7 @@ __all__ = [
     "Sensitivities",
     "StochasticGrowth",
     "active_feedbacks",
+    "below_allee_threshold",
     "damping_ratio",
     "demographic_variance",
     "draw_environment",

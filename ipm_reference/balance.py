@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ipm_reference.asymptotics import perron_root
 from ipm_reference.banded import Loop
 from ipm_reference.distribution import Distribution
+from ipm_reference.eigen import perron_root
 from ipm_reference.feedback import (
     active_feedbacks,
     harvest_scale,

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlog1py
 
-from ipm_reference.asymptotics import Eigen
+from ipm_reference.best_density import best_kernel
 from ipm_reference.distribution import Distribution
+from ipm_reference.eigen import Eigen
 from ipm_reference.equilibria import references_for
 from ipm_reference.feedback import active_feedbacks, feedback_from
 from ipm_reference.kernel import Kernel
@@ -115,7 +116,7 @@ def demographic_variance(p: Parameters) -> float:
     It is the mean over the stable distribution, so N females grow with a
     variance of this over N.
     """
-    kernel = Kernel.of(p)
+    kernel = best_kernel(p)
     eigen = Eigen(kernel)
     stable = eigen.stable()
     values = eigen.values(stable)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipm_reference.asymptotics import Eigen
-from ipm_reference.kernel import Kernel
+from ipm_reference.best_density import best_kernel
+from ipm_reference.eigen import Eigen
 from ipm_reference.parameters import Parameters
 from ipm_reference.states import FIRST, JUVENILES, REPEAT, SUBADULTS, Array
 
@@ -31,8 +31,8 @@ class LifeHistory(NamedTuple):
 
 
 def life_history(p: Parameters) -> LifeHistory:
-    """In average years, under the management of year 0, without feedback."""
-    kernel = Kernel.of(p)
+    """In average years, under the management of year 0, at the density that is best for growth."""
+    kernel = best_kernel(p)
     stable = Eigen(kernel).stable()
     recruits, eggs = kernel.recruits(stable), 0.0
     for mothers in (FIRST, REPEAT):

@@ -45,7 +45,9 @@ def juvenile_factors(p: Parameters, juveniles: Array, references: References) ->
     if rule.form == "none":
         return np.ones(2)
     usual = references.juveniles_above, references.juveniles_below
-    return _proportional(rule.strength, juveniles, usual)
+    own = p.mortality.juvenile.survival
+    least = math.log(rule.max_survival) / math.log(own) if own < rule.max_survival else 1.0
+    return np.maximum(_proportional(rule.strength, juveniles, usual), least)
 
 
 def recruitment_feedback(

@@ -172,14 +172,15 @@ class Rates:
     def early_hazard(self, factors: Array | None = None) -> Array:
         """From egg to age 1, by the mother's stage, given each reach's proportional feedback."""
         rules = self.p.recruitment
-        median = -math.log(rules.early_survival) * float(_exp(self._effects["early_mortality"]))
+        stated, year = -math.log(rules.early_survival), _exp(self._effects["early_mortality"])
         floor = 0.0 if factors is None else -math.log(self.p.density.early.max_survival)
         hazard = np.full(len(STAGES), np.inf)
         for mothers, penalty in ((FIRST, rules.first_time_penalty), (REPEAT, rules.repeat_penalty)):
             for reach, place in enumerate((1.0, rules.below_dam_penalty)):
                 if math.isfinite(penalty) and math.isfinite(place):
                     factor = 1.0 if factors is None else float(factors[reach])
-                    natural = max(median * factor * penalty * place, floor)
+                    own = stated * penalty * place
+                    natural = max(own * factor, min(floor, own)) * year
                     hazard[mothers.start + reach] = natural + self.conditions.egg_hazard[reach]
         return hazard
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipm_reference.asymptotics import Eigen
+from ipm_reference.best_density import best_kernel
+from ipm_reference.eigen import Eigen
 from ipm_reference.equilibria import equilibrium
 from ipm_reference.feedback import active_feedbacks
 from ipm_reference.kernel import Kernel
@@ -50,7 +51,7 @@ class Sensitivities(NamedTuple):
 
 def growth_rate_sensitivities(p: Parameters) -> Sensitivities:
     """The response of λ."""
-    kernel = Kernel.of(p)
+    kernel = best_kernel(p)
     eigen = Eigen(kernel)
     stable = eigen.stable()
     values = eigen.values(stable)
@@ -103,7 +104,7 @@ def _derivatives(
     surviving, born = fish * kernel.own_value(values), fish * kernel.daughters_value(wild_values)
     smolts = kernel.reaches_lake[ABOVE] * fish[ABOVE] + released
     past_dam = smolts * kernel.growth.immature.backward(values[SUBADULTS])
-    early = np.nan_to_num(rates.early_hazard(), posinf=0)[:, None]
+    early = np.nan_to_num(rates.early_hazard(kernel.feedback.early), posinf=0)[:, None]
     years, after_release = rates.years_in_lake, rates.p.harvest.release_mortality
     years_fished = years * np.where(rates.legal, 1, after_release)
     # For each: the value at stake, the years that the hazard covers, and the hazard.

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from ipm_reference.asymptotics import Eigen
+from ipm_reference.best_density import best_kernel
+from ipm_reference.eigen import Eigen
 from ipm_reference.environment import draw_environment
 from ipm_reference.kernel import Kernel
 from ipm_reference.parameters import Environment, InputError, Parameters
@@ -39,14 +40,14 @@ class StochasticGrowth(NamedTuple):
 def stochastic_growth_rate(
     p: Parameters, *, years: int = 2000, seed: int = 1, environment: Environment | None = None
 ) -> StochasticGrowth:
-    """The growth of wild fish under the management of year 0, without feedback.
+    """The growth of wild fish under the management of year 0, at their best density.
 
     It runs through `environment`, or else draws `years` of its own, leaving out any trend in
     discharge, which has no long run. The standard error is from the means of 20 batches of years.
     """
     skipped = 0
     if environment is None:
-        steady = p.model_copy(update={"discharge": p.discharge.replace({"trend": 0.0})})
+        steady = p.in_year(0).model_copy(update={"discharge": p.discharge.replace({"trend": 0.0})})
         stream, skipped = np.random.SeedSequence(seed), WARM_UP
         environment = draw_environment(steady, years=years, burn_in=WARM_UP, seed=stream)
     if len(environment) - skipped < BATCHES:
@@ -63,14 +64,15 @@ def stochastic_growth_rate(
 
 def _log_growth(p: Parameters, environment: Environment) -> Array:
     """Of total reproductive value. It grows like the total, without echoes of strong cohorts."""
-    average = Kernel.of(p)
+    average = best_kernel(p)
     eigen, now = Eigen(average), p.in_year(0)
     fish = eigen.stable()
     values = eigen.values(fish)
     growth = np.full(len(environment), -np.inf)
     for year in range(len(environment)):
         conditions = Conditions.during(environment, year)
-        fish = Kernel.of(now, mesh=average.mesh, conditions=conditions).step(fish)
+        kernel = Kernel.of(now, mesh=average.mesh, conditions=conditions)
+        fish = kernel.under(average.feedback).step(fish)
         worth = np.vdot(values, fish)
         if not worth > 0:
             break

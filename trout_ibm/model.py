@@ -135,8 +135,12 @@ class Model(Described):
         raise self._lacks("spawning target")
 
     def growth_rate(self) -> float:
-        """The IPM's λ."""
+        """The IPM's λ, at the density that is best for growth."""
         raise self._lacks("IPM")
+
+    def below_allee_threshold(self) -> bool:
+        """Whether the fish start too few to keep themselves going, whatever λ is."""
+        return False
 
     def growth_by_period(self) -> list[tuple[str, str]]:
         """When or under which rule, and λ then. It is empty if one λ holds throughout."""
@@ -148,6 +152,10 @@ class Model(Described):
 
     def enters_growth_rate(self, key: str) -> bool:
         """Whether λ can depend on this key."""
+        return False
+
+    def growth_rate_suffices(self, key: str) -> bool:
+        """Whether λ shows what this key does, with no need of the numbers of fish."""
         return False
 
     def beyond_ipm(self, key: str) -> str:

@@ -1,4 +1,4 @@
-"""Density dependence. Each reach has its own feedback."""
+"""Density dependence. Each reach has its own."""
 
 from typing import Literal, NamedTuple, Self
 
@@ -6,19 +6,23 @@ from pydantic import model_validator
 
 from ipm_reference.parameters.biology import stated
 from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.sources import NO_DATA
+from ipm_reference.parameters.sources import NO_DATA, OTHER_RIVERS
 from ipm_reference.parameters.table import Bounds, Table, key
 
 STRENGTH: Bounds = {"ge": 0, "le": 100}
 FEMALES: Bounds = {"gt": 0, "le": 1e12}
+HIGHEST_EGG_SURVIVAL, HIGHEST_JUVENILE_SURVIVAL = 0.14, 0.75  # Nater et al. 2021, S3.1
+_CEILING = "the most that low density can raise survival to; 1 lifts the cap"
 
 
 class EarlyDensity(Table):
-    """Feedback from spawners to the survival of their eggs."""
+    """How the number of spawners changes the survival of their eggs."""
 
-    form: Literal["none", "proportional", "beverton-holt", "ricker"] = key("none", "The feedback")
+    form: Literal["none", "proportional", "beverton-holt", "ricker"] = key("none", "Its form")
     strength: float = key(1.0, "Proportional: response of the hazard", "", NO_DATA, **STRENGTH)
-    max_survival: float = key(1.0, "Proportional: ceiling on survival", "", NO_DATA, gt=0, le=1)
+    max_survival: float = key(
+        HIGHEST_EGG_SURVIVAL, f"Proportional: {_CEILING}", "", OTHER_RIVERS, gt=0, le=1
+    )
     capacity: float | None = stated(
         "Beverton-Holt and Ricker: most recruits a year; sets that of each reach",
         "females",
@@ -43,10 +47,18 @@ class EarlyDensity(Table):
 
 
 class JuvenileDensity(Table):
-    """Feedback from juveniles to their own survival."""
+    """How the number of juveniles changes their survival."""
 
-    form: Literal["none", "proportional"] = key("none", "The feedback")
+    form: Literal["none", "proportional"] = key("none", "Its form")
     strength: float = key(1.0, "Response of the hazard", "", NO_DATA, **STRENGTH)
+    max_survival: float = key(
+        HIGHEST_JUVENILE_SURVIVAL,
+        f"At mortality.juvenile.length_mm: {_CEILING}",
+        "",
+        OTHER_RIVERS,
+        gt=0,
+        le=1,
+    )
 
 
 class Allee(Table):
@@ -58,17 +70,17 @@ class Allee(Table):
 
 
 class ReferenceDensity(Table):
-    """Densities at which feedback is neutral. Unset ones are the historical equilibrium's."""
+    """Densities at which the stated rates hold. Unset ones are the historical equilibrium's."""
 
-    spawners_above: float | None = key(None, "For proportional early feedback", "females", gt=0)
-    spawners_below: float | None = key(None, "For proportional early feedback", "females", gt=0)
-    juveniles_above: float | None = key(None, "For juvenile feedback", "females", gt=0)
-    juveniles_below: float | None = key(None, "For juvenile feedback", "females", gt=0)
+    spawners_above: float | None = key(None, "For the eggs' proportional form", "females", gt=0)
+    spawners_below: float | None = key(None, "For the eggs' proportional form", "females", gt=0)
+    juveniles_above: float | None = key(None, "For the juveniles' form", "females", gt=0)
+    juveniles_below: float | None = key(None, "For the juveniles' form", "females", gt=0)
     large: float | None = key(None, "For the fishers' effort response", "females", gt=0)
 
 
 class Density(Table):
-    """Feedbacks from the number of fish."""
+    """Density dependence."""
 
     early: EarlyDensity = EarlyDensity()
     juvenile: JuvenileDensity = JuvenileDensity()
@@ -77,7 +89,7 @@ class Density(Table):
 
 
 class References(NamedTuple):
-    """`ReferenceDensity` with its gaps filled. One that no feedback needs may be NaN."""
+    """`ReferenceDensity` with its gaps filled. One that nothing needs may be NaN."""
 
     spawners_above: float
     spawners_below: float

@@ -22,7 +22,11 @@ from ipm_reference.parameters.biology import (
     Weight,
 )
 from ipm_reference.parameters.changes import Change, Series, Setting, values_by_step
-from ipm_reference.parameters.density import Density
+from ipm_reference.parameters.density import (
+    HIGHEST_EGG_SURVIVAL,
+    HIGHEST_JUVENILE_SURVIVAL,
+    Density,
+)
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.genetics import Broodstock, Genetics, Males
 from ipm_reference.parameters.management import Harvest, History, Mitigation, Stocking
@@ -261,14 +265,18 @@ class Parameters(Table):
                     f"{table}.protect_until_spawnings",
                     other,
                 )
-        early, survival = self.density.early, self.recruitment.early_survival
-        if early.form == "proportional" and early.max_survival < survival:
-            raise InputError(
-                f"density.early.max_survival = {early.max_survival:g} is below "
-                f"recruitment.early_survival = {survival:g}. It must be at least that.",
-                "density.early.max_survival",
-                "recruitment.early_survival",
-            )
+        for table, name, default in (
+            ("density.early", "recruitment.early_survival", HIGHEST_EGG_SURVIVAL),
+            ("density.juvenile", "mortality.juvenile.survival", HIGHEST_JUVENILE_SURVIVAL),
+        ):
+            rule, survival = self.get(table), self.get(name)
+            if rule.form == "proportional" and default != rule.max_survival < survival:
+                raise InputError(
+                    f"{table}.max_survival = {rule.max_survival:g} is below "
+                    f"{name} = {survival:g}. It must be at least that.",
+                    f"{table}.max_survival",
+                    name,
+                )
         self._all_periods()
         return self
 

@@ -10,8 +10,8 @@ CAPACITY = {"capacity_above": 30_000, "capacity_below": 60_000}
 BEVERTON_HOLT = {"density.early": {"form": "beverton-holt", **CAPACITY}}
 RICKER = {"density.early": {"form": "ricker", **CAPACITY}}
 PROPORTIONAL = {
-    "density.early": {"form": "proportional", "strength": 0.75},
-    "density.juvenile": {"form": "proportional", "strength": 0.75},
+    "density.early": {"form": "proportional", "strength": 0.75, "max_survival": 1},
+    "density.juvenile": {"form": "proportional", "strength": 0.75, "max_survival": 1},
 }
 NO_STOCKING = {"stocking": {"smolts_above_dam": 0, "smolts_below_dam": 0}}
 UNFISHED = NO_STOCKING | {"harvest.intensity": 0}

@@ -73,8 +73,8 @@ def test_extinction_curve(hunder, reference):
 )
 def test_totals_70_years_after_stocking_with_feedback(hunder, juvenile, strength, total):
     feedback = {
-        "density.early": {"form": "proportional", "strength": strength},
-        "density.juvenile": {"form": juvenile, "strength": strength},
+        "density.early": {"form": "proportional", "strength": strength, "max_survival": 1},
+        "density.juvenile": {"form": juvenile, "strength": strength, "max_survival": 1},
     }
     p = hunder.replace(NO_STOCKING | feedback)
     projection = ipm.project(p, ipm.historical_equilibrium(p), years=70)

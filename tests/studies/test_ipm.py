@@ -44,13 +44,14 @@ def test_what_does_not_exist_is_null(cli):
 
 def test_the_text_says_what_lambda_leaves_out(cli):
     text = " ".join(command(cli, "compensation", "--set", "ipm.bin_mm=20").out.split())
-    assert "wild fish under the management of year 0, without feedback" in text
-    assert "Left out of λ: density.early.form, density.juvenile.form" in text
+    assert "wild fish under the management of year 0, at the density that is best for" in text
+    assert "increase by 43.5% a year when sparse" in text
+    assert "density.early.max_survival = 1 lifts the cap" in text
     assert "mean age of mothers" in text
 
 
 def test_stochastic_lambda_comes_with_year_effects(monkeypatch):
-    monkeypatch.setattr("trout_ibm.studies.ipm.calculation.STOCHASTIC_YEARS", 100)
+    monkeypatch.setattr("trout_ibm.trout.outlook.MANY_YEARS", 100)
     result = trout_ibm.ipm(trout_ibm.load("viability", COARSE))
     own = ipm_reference.stochastic_growth_rate(result.scenario, years=100, seed=1)
     assert result.to_dict()["stochastic_lambda"]["lambda"] == own.rate

@@ -144,13 +144,13 @@ class Twin:
         """Her young of both sexes that reach age 1, if there is room."""
         p, feedback, reach = self.p, self.p.density.early, mother.reach
         first = mother.stage.startswith("first")
-        hazard = -math.log(p.recruitment.early_survival) * math.exp(self.e["early_mortality"])
+        hazard = -math.log(p.recruitment.early_survival)
         hazard *= p.recruitment.first_time_penalty if first else p.recruitment.repeat_penalty
         hazard *= p.recruitment.below_dam_penalty if reach == "below" else 1
         if feedback.form == "proportional":
             crowding = mothers / self.references[f"spawners_{reach}"]
-            hazard *= max(0, 1 + feedback.strength * (crowding - 1))
-            hazard = max(hazard, -math.log(feedback.max_survival))
+            hazard = self.crowded(hazard, feedback, crowding)
+        hazard *= math.exp(self.e["early_mortality"])
         allee = mothers / (mothers + p.density.allee.half_spawners)
         return self.eggs(mother) * math.exp(-hazard - self.egg_hazard[reach]) * allee
 
@@ -250,11 +250,15 @@ class Twin:
 
     def juvenile_hazard(self, fish):
         m, feedback = self.p.mortality.juvenile, self.p.density.juvenile
-        hazard = -math.log(m.survival) * self.by_length(m, fish.length)
+        hazard = -math.log(m.survival)
         if feedback.form == "proportional":
             crowding = self.counts[fish.stage] / self.references[fish.stage]
-            hazard *= max(0, 1 + feedback.strength * (crowding - 1))
-        return hazard * math.exp(self.e["juvenile_mortality"])
+            hazard = self.crowded(hazard, feedback, crowding)
+        return hazard * self.by_length(m, fish.length) * math.exp(self.e["juvenile_mortality"])
+
+    def crowded(self, hazard, rule, crowding):
+        ceiling = max(rule.max_survival, math.exp(-hazard))
+        return max(hazard * (1 + rule.strength * (crowding - 1)), -math.log(ceiling))
 
     def smolting(self, length):
         s = self.p.smolting

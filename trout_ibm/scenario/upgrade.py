@@ -4,9 +4,10 @@ A file that someone wrote by hand has no version, and means what the manual says
 """
 
 import tomllib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ipm_reference.parameters import InputError
+from ipm_reference.parameters import InputError, merge
 
 FORMAT_VERSION = 3
 STAMP = f"format_version = {FORMAT_VERSION}\n"
@@ -42,4 +43,24 @@ def _saved_as(text: str, values: dict[str, Any]) -> Saved:
 
 
 def _to_version_3(values: dict[str, Any], saved: Saved) -> dict[str, Any]:
-    return values
+    return _without_caps(values)
+
+
+def _without_caps(values: dict[str, Any]) -> dict[str, Any]:
+    """The proportional form had no cap by default."""
+    if all(value != "proportional" for _, value in _settings(values)):
+        return values
+    lifted = {"density": {table: {"max_survival": 1.0} for table in ("early", "juvenile")}}
+    return merge(lifted, values)
+
+
+def _settings(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """Every plain value with its dotted key, in lists too."""
+    if isinstance(value, dict):
+        for word, inner in value.items():
+            yield from _settings(inner, f"{name}.{word}")
+    elif isinstance(value, list):
+        for inner in value:
+            yield from _settings(inner, name)
+    else:
+        yield name, value

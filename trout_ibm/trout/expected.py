@@ -1,6 +1,7 @@
 """The fish that a trout scenario starts from on average, as the IPM has them."""
 
 import ipm_reference as ipm
+from ipm_reference.best_density import at_stated_rates
 from ipm_reference.parameters import InputError
 from trout_ibm.trout.fitted_start import states_in
 from trout_ibm.trout.scenario import TroutScenario
@@ -10,7 +11,7 @@ def expected_start(scenario: TroutScenario) -> ipm.Distribution:
     """The start on the scenario's own mesh, before any burn-in."""
     start = scenario.start
     if start.state == "stable":
-        return ipm.stable_distribution(scenario).scaled_to(start.females or 0)
+        return ipm.stable_distribution(at_stated_rates(scenario)).scaled_to(start.females or 0)
     if start.state == "fitted":
         return fitted_fish(scenario).on(ipm.Mesh.of(scenario))
     if start.state == "file":
@@ -51,10 +52,11 @@ def no_equilibrium(scenario: TroutScenario) -> InputError:
 
 
 def _why_none(history: TroutScenario) -> str:
+    history = at_stated_rates(history)
     growth, harvest, stocking = ipm.growth_rate(history), history.harvest, history.stocking
     declines = f"the wild population declines (λ = {growth:.3f})"
     if growth >= 1:
-        return f"the wild population has λ = {growth:.3f}, and no feedback holds it at any level"
+        return f"the wild population has λ = {growth:.3f}, and nothing holds it at any level"
     if not stocking.smolts_above_dam + stocking.smolts_below_dam:
         return f"nothing is stocked and {declines}"
     if not history.hatchery.female_share * history.hatchery.release_survival:

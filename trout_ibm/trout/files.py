@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import ValidationInfo, field_validator, model_validator
 
 import ipm_reference as ipm
+from ipm_reference.best_density import at_stated_rates
 from ipm_reference.parameters import (
     ORIGINS,
     STAGES,
@@ -151,7 +152,7 @@ def _shares(scenario: Parameters) -> Shares:
     """A survey is of the fish that the management before the first year has left."""
     fish, basis = ipm.historical_equilibrium(scenario), "the model's equilibrium under [history]"
     if fish is None:
-        fish = ipm.stable_distribution(scenario.in_year(-1))
+        fish = ipm.stable_distribution(at_stated_rates(scenario.in_year(-1)))
         basis = "the model's stable distribution under [history]"
     return Shares(fish.females, fish.mesh.lengths, basis)
 

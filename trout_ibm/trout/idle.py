@@ -27,7 +27,7 @@ _SWITCHES: tuple[tuple[str, tuple[Any, ...], tuple[str, ...]], ...] = (
         "density.juvenile.form",
         ("none",),
         (
-            "density.juvenile.strength",
+            *("density.juvenile.strength", "density.juvenile.max_survival"),
             *("density.reference.juveniles_above", "density.reference.juveniles_below"),
         ),
     ),

@@ -81,6 +81,7 @@ KEYS = {
     "density.early.form": "form of the feedback on eggs",
     "density.early.strength": "strength of the feedback on eggs",
     "density.early.max_survival": "ceiling on egg survival",
+    "density.juvenile.max_survival": "ceiling on juvenile survival",
     "density.early.capacity": "capacity for recruits",
     "density.early.capacity_above": "capacity for recruits above the dam",
     "density.early.capacity_below": "capacity for recruits below the dam",

@@ -15,16 +15,16 @@ from trout_ibm.model import Bill, Model
 from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import Simulator
 from trout_ibm.runs.results import Results
-from trout_ibm.trout import genetic_measures, plan, plan_view, risk, wording
+from trout_ibm.trout import genetic_measures, outlook, plan, plan_view, risk, wording
 from trout_ibm.trout.account import TroutAccount
 from trout_ibm.trout.expected import earlier_counts, expected_start
 from trout_ibm.trout.genetics import view as genes
 from trout_ibm.trout.lengths import doubtful_lengths
 from trout_ibm.trout.scenario import TroutScenario
 
-# λ is that of wild fish under the management of year 0, in average years, without feedback.
+# λ is that of wild fish under the management of year 0, in average years.
 _BESIDE_LAMBDA = (
-    *("stocking.", "hatchery.", "history.", "density.", "start.", "weight.", "years"),
+    *("stocking.", "hatchery.", "history.", "start.", "weight.", "years"),
     *("harvest.quota", "harvest.effort_response", "lengths.large_mm"),
     *("ladder.female_share", "ladder.counter_factor", "risk.", "genetics.", "broodstock."),
     *("rule[", "monitoring.", "costs."),
@@ -160,6 +160,9 @@ class Trout(TroutScenario, Model):
     def growth_rate(self) -> float:
         return ipm.growth_rate(self)
 
+    def below_allee_threshold(self) -> bool:
+        return outlook.below_allee_threshold(self)
+
     def growth_by_period(self) -> list[tuple[str, str]]:
         return plan.growth_by_period(self)
 
@@ -170,7 +173,15 @@ class Trout(TroutScenario, Model):
         for one in self.settings():
             if one.given_by == key:
                 return one.step == 0 and self.enters_growth_rate(one.key)
+        if key.startswith("density.") and not key.endswith(("form", "strength", "max_survival")):
+            # These set the best density, which is 0 or infinite unless two effects pull apart.
+            density = self.in_year(0).density
+            crowded = {density.early.form, density.juvenile.form} != {"none"}
+            return crowded and ("allee" in key or density.allee.half_spawners > 0)
         return not key.startswith(_BESIDE_LAMBDA)
+
+    def growth_rate_suffices(self, key: str) -> bool:
+        return self.enters_growth_rate(key) and "density." not in key
 
     def beyond_ipm(self, key: str) -> str:
         reason = f"The IPM has no males, genes or broodstock, so it cannot vary {key}."
@@ -199,10 +210,4 @@ class Trout(TroutScenario, Model):
         yield from self.replacements()
         if self.genetics.enabled:
             yield "The IPM's numbers of fish ignore [genetics] and [broodstock]. Use --engine ibm."
-        rule, highest = self.density.early, wording.HIGHEST_KNOWN_EGG_SURVIVAL
-        if rule.form == "proportional" and rule.strength and rule.max_survival > highest:
-            yield (
-                "Proportional feedback can raise egg survival above the literature's highest, "
-                f"{highest}, which flatters a small population. Use "
-                'density.early.form = "beverton-holt", or cap density.early.max_survival.'
-            )
+        yield from wording.lifted_caps(self)

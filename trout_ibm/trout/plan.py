@@ -11,7 +11,7 @@ from trout_ibm.trout.scenario import TroutScenario
 
 LAMBDAS = (
     "Each λ is the yearly growth that wild fish would settle at if that management lasted, in "
-    "average years, without stocking or feedback."
+    "average years, without stocking, and at the density that is best for growth."
 )
 _DISCHARGE = ("discharge.summer", "discharge.autumn", "discharge.trend")
 _OF_THE_FISHERY = ("harvested", "released_dead", "river_catch")

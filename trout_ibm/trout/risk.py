@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import ipm_reference as ipm
+from ipm_reference.best_density import at_stated_rates
 from trout_ibm.runs.results import Results
 from trout_ibm.runs.risk import Level, effective_size, exact_interval, later_floor
 from trout_ibm.runs.seeds import with_values
@@ -46,7 +47,7 @@ def median_year(curve: pd.DataFrame) -> MedianYear:
 def generation_years(scenario: TroutScenario) -> float:
     """The IPM's generation time without harvest, as the IUCN asks for the undisturbed one."""
     unfished = scenario.in_year(0).replace({"harvest.intensity": 0, "ipm.mesh": "fine"})
-    return ipm.generation_time(unfished) or math.nan
+    return ipm.generation_time(at_stated_rates(unfished)) or math.nan
 
 
 def drawn_growth_rates(scenario: TroutScenario, replicates: pd.DataFrame) -> NDArray[np.float64]:

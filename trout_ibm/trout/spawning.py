@@ -61,7 +61,9 @@ def juvenile_crowding(p: Model, census: Census, reach: int, references: Referenc
         return 1.0
     reference = references.juveniles_above if reach == ABOVE else references.juveniles_below
     juveniles = census[WILD, measures.IN_STAGE[JUVENILES[reach]]]
-    return _proportional(p.density.juvenile.strength, juveniles, reference)
+    crowding = _proportional(p.density.juvenile.strength, juveniles, reference)
+    hazard = -math.log(p.mortality.juvenile.survival)
+    return _within_cap(crowding, hazard, p.density.juvenile.max_survival)
 
 
 @compiled
@@ -78,8 +80,9 @@ def early_survival(
     hazard, feedback = rates.early_hazard(p, year, mothers, reach), p.density.early
     if feedback.form == _PROPORTIONAL and hazard < math.inf:
         reference = references.spawners_above if reach == ABOVE else references.spawners_below
-        hazard *= _proportional(feedback.strength, float(spawners), reference)
-        hazard = max(hazard, -math.log(feedback.max_survival))
+        crowding = _proportional(feedback.strength, float(spawners), reference)
+        usual = hazard * math.exp(-year.effect.early_mortality)
+        hazard *= _within_cap(crowding, usual, feedback.max_survival)
     survival = math.exp(-hazard - year.egg_hazard[reach])
     highest = WILD, measures.HIGHEST_EARLY_SURVIVAL
     tally[highest] = max(tally[highest], survival)
@@ -89,6 +92,13 @@ def early_survival(
 @inlined
 def _proportional(strength: float, density: float, reference: float) -> float:
     return max(0.0, 1 + strength * (density / reference - 1)) if strength else 1.0
+
+
+@inlined
+def _within_cap(crowding: float, hazard: float, max_survival: float) -> float:
+    """Low density raises an average year's survival to the cap at most. The cap lowers none."""
+    least = -math.log(max_survival)
+    return max(crowding, least / hazard if least < hazard else 1.0)
 
 
 @inlined

@@ -15,10 +15,9 @@ from trout_ibm.report.text import BANDS, chance, chance_in_words, fish, listed, 
 from trout_ibm.report.views import Chart, Grid, Later, View
 from trout_ibm.runs.results import Results
 from trout_ibm.runs.variance import variance_shares
-from trout_ibm.trout import risk, wording
+from trout_ibm.trout import outlook, risk, wording
 from trout_ibm.trout.account import TroutAccount
 from trout_ibm.trout.scenario import TroutScenario
-from trout_ibm.trout.wording import HIGHEST_KNOWN_EGG_SURVIVAL, HIGHEST_KNOWN_JUVENILE_SURVIVAL
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,24 +68,7 @@ def warnings(results: Results) -> Iterator[str]:
             f"{draws:,} parameter draws ({borrowed:,} {of_all}) had no equilibrium under the "
             "history, as when λ ≥ 1. They are kept, and start from the central values' equilibrium."
         )
-    highest = replicates["highest_early_survival"].max()
-    if (
-        scenario.density.early.form == "proportional"
-        and highest > HIGHEST_KNOWN_EGG_SURVIVAL + 1e-9
-    ):
-        yield (
-            f"Proportional feedback raised egg survival to {highest:.2f}, where the literature's "
-            f"highest is {HIGHEST_KNOWN_EGG_SURVIVAL}. That flatters a small population. For risk, "
-            'use density.early.form = "beverton-holt", or cap density.early.max_survival.'
-        )
-    crowding = scenario.density.juvenile
-    uncrowded = scenario.mortality.juvenile.survival ** max(0, 1 - crowding.strength)
-    if crowding.form == "proportional" and uncrowded > HIGHEST_KNOWN_JUVENILE_SURVIVAL:
-        yield (
-            f"As juveniles get few, proportional feedback takes survival towards {uncrowded:.2f}, "
-            f"where the literature's highest is {HIGHEST_KNOWN_JUVENILE_SURVIVAL}. "
-            "That alone can hold a population up. Try a lower density.juvenile.strength."
-        )
+    yield from wording.lifted_caps(scenario)
     yield from wording.unreached(scenario)
     start = scenario.start
     if scenario.variation.individual_growth and start.state == "fitted":
@@ -140,21 +122,30 @@ def _method(results: Results, scenario: TroutScenario, curves: dict[str, pd.Data
 
 def _growth(results: Results, scenario: TroutScenario) -> str:
     rates = "management and rates" if scenario.settings() else "management"
-    terms = f"under the {rates} of {wording.year(scenario, 0)}, in average years, without feedback"
-    # Under a plan, one year's λ does not say where the fish are heading.
-    steady = not (scenario.rule or scenario.settings())
+    terms = f"under the {rates} of {wording.year(scenario, 0)}"
+    growth = ipm.growth_rate(scenario)
     drawn = risk.drawn_growth_rates(scenario, results.replicates)
-    if len(drawn) and np.ptp(drawn) > 1e-9:
+    differ = len(drawn) and np.ptp(drawn) > 1e-9
+    said = f"The IPM's λ is {growth:.4f}"
+    if differ:
         low, middle, high = np.quantile(drawn, [0.025, 0.5, 0.975])
-        return (
+        said = (
             f"The IPM's λ is {middle:.3f}, and {low:.3f} to {high:.3f} in the middle 95% of "
             f"{len(drawn)} parameter draws"
-            + f". On their own, wild fish decline in {np.mean(drawn < 1):.0%} of those" * steady
-            + f" ({terms})."
         )
-    growth = ipm.growth_rate(scenario)
-    course = f"{'decline' if growth < 1 else 'increase'} by {abs(growth - 1):.1%} a year"
-    return f"The IPM's λ is {growth:.4f}{f': on their own, wild fish {course}' * steady} ({terms})."
+    if scenario.rule or scenario.settings():  # one year's λ does not say where the fish are heading
+        return f"{said} ({terms}, in average years)."
+    varying = outlook.stochastic_growth(scenario, quick=True)
+    if differ and not outlook.below_allee_threshold(scenario):
+        cost = varying.rate / growth if varying and growth else 1.0
+        years = f"good and bad years multiply λ by {cost:.3f}" if varying else "in average years"
+        share = np.mean(drawn * cost < 1)
+        return (
+            f"{said}. On their own, wild fish decline in {share:.0%} of those ({terms}; {years})."
+        )
+    course = outlook.course(scenario, growth, varying)
+    years = f"; {outlook.rates(growth, varying)}" if varying else ", in average years"
+    return f"{said}: on their own, wild fish {course} ({terms}{years})."
 
 
 def _setting(results: Results, scenario: TroutScenario) -> Iterator[str]:

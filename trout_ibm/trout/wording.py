@@ -7,6 +7,7 @@ from typing import Any
 import ipm_reference as ipm
 from ipm_reference.parameters import ORIGINS, Parameters
 from ipm_reference.parameters.biology import YEAR
+from ipm_reference.parameters.density import HIGHEST_EGG_SURVIVAL, HIGHEST_JUVENILE_SURVIVAL
 from ipm_reference.parameters.genetics import Broodstock
 from ipm_reference.parameters.rules import Monitoring, Rule
 from trout_ibm.inputs.cells import counted
@@ -17,7 +18,6 @@ from trout_ibm.trout.genetic_measures import TRAITS
 from trout_ibm.trout.risk import MedianYear
 from trout_ibm.trout.scenario import TroutScenario
 
-HIGHEST_KNOWN_EGG_SURVIVAL, HIGHEST_KNOWN_JUVENILE_SURVIVAL = 0.14, 0.75  # Nater et al. 2021, S3.1
 _THINGS = {
     "total": "females",
     "large": "large females",
@@ -243,6 +243,22 @@ def _monitoring(how: Monitoring) -> str:
     late = f"{counted(how.lag_years, 'year')} late" if how.lag_years else "at once"
     error = f"with a counting error (CV) of {_percent(how.cv)}" if how.cv else "without error"
     return f"Managers act on {what} {late}, {error}."
+
+
+def lifted_caps(p: Parameters) -> Iterator[str]:
+    """Warn where the proportional form may raise a survival beyond any that is known."""
+    for what, table, name, highest in (
+        ("egg", "density.early", "recruitment.early_survival", HIGHEST_EGG_SURVIVAL),
+        ("juvenile", "density.juvenile", "mortality.juvenile.survival", HIGHEST_JUVENILE_SURVIVAL),
+    ):
+        rule, own = p.get(table), p.get(name)
+        sparse = min(own ** max(0, 1 - rule.strength), rule.max_survival)
+        if rule.form == "proportional" and sparse > max(highest, own):
+            yield (
+                f"{table}.max_survival = {rule.max_survival:g} lifts the cap, so {what} survival "
+                f"rises towards {sparse:.2f} as the fish get few, where the literature's highest "
+                f"is {highest}. That flatters a small population."
+            )
 
 
 def unreached(scenario: TroutScenario) -> Iterator[str]:

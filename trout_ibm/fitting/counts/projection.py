@@ -27,7 +27,7 @@ class Feedback(NamedTuple):
     """Density dependence, by year and reach. What is switched off is None."""
 
     early: Traced = None  # strength, the neutral number of spawners, and the least hazard
-    juvenile: Traced = None  # strength, and the neutral number of juveniles
+    juvenile: Traced = None  # strength, the neutral number of juveniles, and the least factor
     half_spawners: Traced = None
     beverton_holt: Traced = None  # capacity
     ricker: Traced = None
@@ -45,7 +45,10 @@ class Feedback(NamedTuple):
         elif form != "none":
             on[form.replace("-", "_")] = by_reach("density.early.capacity")
         if v.stated("density.juvenile.form")[0] == "proportional":
-            on["juvenile"] = v("density.juvenile.strength"), by_reach("density.reference.juveniles")
+            own = jnp.minimum(jnp.log(v("mortality.juvenile.survival")), -1e-100)
+            least = jnp.minimum(jnp.log(v("density.juvenile.max_survival")) / own, 1)
+            usual = by_reach("density.reference.juveniles")
+            on["juvenile"] = v("density.juvenile.strength"), usual, least
         if v.ever("density.allee.half_spawners"):
             on["half_spawners"] = v("density.allee.half_spawners")
         return cls(**on)
@@ -112,6 +115,7 @@ def _recruits(spawners: Traced, year: Year, feedback: Feedback) -> Traced:
     mothers, hazard = spawners.sum(axis=(0, 1, 3)), year.egg_hazard
     if feedback.early is not None:
         strength, usual, floor = feedback.early
+        floor = jnp.minimum(floor * year.egg_year, hazard)
         hazard = jnp.maximum(hazard * _proportional(strength, mothers / usual), floor)
     eggs = (spawners * year.female_eggs).sum(axis=(0, 3))
     recruits = (eggs * jnp.exp(-hazard) * year.fertile).sum(axis=0)
@@ -127,8 +131,8 @@ def _recruits(spawners: Traced, year: Year, feedback: Feedback) -> Traced:
 def _juvenile_survival(juveniles: Traced, year: Year, feedback: Feedback) -> Traced:
     if feedback.juvenile is None:
         return jnp.exp(-year.juvenile_hazard)
-    strength, usual = feedback.juvenile
-    crowding = _proportional(strength, juveniles.sum(axis=1) / usual)
+    strength, usual, least = feedback.juvenile
+    crowding = jnp.maximum(_proportional(strength, juveniles.sum(axis=1) / usual), least)
     return jnp.exp(-year.juvenile_hazard * crowding[:, None])
 
 

@@ -57,6 +57,7 @@ class Year(NamedTuple):
     female_eggs: Traced
     egg_hazard: Traced  # by first or repeat, and reach
     fertile: Traced  # 0 where a penalty is infinite
+    egg_year: Traced  # what the year effect has multiplied that hazard by
 
 
 def year_of(v: Values, waters: Waters, now: Conditions) -> Year:
@@ -94,6 +95,7 @@ def year_of(v: Values, waters: Waters, now: Conditions) -> Year:
         _ladder(v, z, now),
         v("fecundity.female_share") * jnp.exp(log_eggs),
         *_eggs(v, now),
+        _exp(now.effect("early_mortality")),
     )
 
 

@@ -10,12 +10,7 @@ import ipm_reference as model
 from ipm_reference.parameters import ORIGINS, STAGES
 from trout_ibm.trout.expected import earlier_counts, expected_start
 from trout_ibm.trout.model import Trout
-from trout_ibm.trout.risk import widest_bin
-
-# Bins this wide move stochastic λ by far less than its standard error, and save most of its time.
-STOCHASTIC_BIN_MM = 5.0
-STOCHASTIC_YEARS = 3000
-
+from trout_ibm.trout.outlook import stochastic_growth
 
 Value = TypeVar("Value")
 
@@ -35,16 +30,8 @@ class Analysis:
     demographic_variance = _of_scenario(model.demographic_variance)
     stable = _of_scenario(model.stable_distribution)
     equilibrium = _of_scenario(model.equilibrium)
+    stochastic_growth = _of_scenario(stochastic_growth)
     _feedbacks = _of_scenario(lambda scenario: model.active_feedbacks(scenario.in_year(0)))
-
-    @cached_property
-    def stochastic_growth(self) -> model.StochasticGrowth | None:
-        """Stochastic λ with its standard error, or None if all years are alike."""
-        p = self.scenario
-        if not model.years_differ(p.replace({"discharge.trend": 0.0})):
-            return None
-        wider = p.replace({"ipm.bin_mm": widest_bin(p, STOCHASTIC_BIN_MM)})
-        return model.stochastic_growth_rate(wider, years=STOCHASTIC_YEARS, seed=p.seed)
 
     @cached_property
     def lengths(self) -> pd.DataFrame:

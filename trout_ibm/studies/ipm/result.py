@@ -39,6 +39,7 @@ class IpmResult(Analysis, Answer):
             "scenario": self.scenario.name,
             "lambda": self.growth_rate,
             "r0": self.r0,
+            "below_allee_threshold": self.scenario.below_allee_threshold(),
             "generation_time": self.generation_time,
             "damping_ratio": self.damping_ratio,
             "demographic_variance": self.demographic_variance,

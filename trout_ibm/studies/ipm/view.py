@@ -12,7 +12,7 @@ from trout_ibm.report.text import fish, number
 from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.scenario.uncertainty import Uncertainty
 from trout_ibm.studies.ipm.calculation import Analysis
-from trout_ibm.trout import plan, wording
+from trout_ibm.trout import outlook, plan, wording
 from trout_ibm.trout.lengths import doubtful_lengths
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def view(found: Analysis) -> View:
         warnings=[
             *doubtful_lengths(found.scenario),
             *wording.unreached(found.scenario),
+            *wording.lifted_caps(found.scenario),
             *plan.in_vain(found.scenario),
         ],
         notes=list(notes(found)),
@@ -75,11 +76,9 @@ def view(found: Analysis) -> View:
 
 
 def _answer(found: Analysis) -> Iterator[str]:
-    rate, settled = found.growth_rate, found.equilibrium
-    yield (
-        f"On their own, wild fish {'decline' if rate < 1 else 'increase'} by {abs(rate - 1):.1%} a "
-        f"year (λ = {rate:.4f})."
-    )
+    rate, varying, settled = found.growth_rate, found.stochastic_growth, found.equilibrium
+    course = outlook.course(found.scenario, rate, varying)
+    yield f"On their own, wild fish {course} ({outlook.rates(rate, varying)})."
     if settled is not None:
         stocked = settled.by_origin["stocked"]
         yield (
@@ -154,13 +153,13 @@ def notes(found: Analysis) -> Iterator[str]:
     p, first = found.scenario, wording.year(found.scenario, 0)
     yield (
         f"λ and all that follows from it are for wild fish under the management of {first}, "
-        "without feedback. The equilibrium includes stocking and feedback."
+        "at the density that is best for growth. The equilibrium includes stocking."
     )
     yield "A sensitivity is per unit of hazard added a year; an elasticity is proportional."
-    if found._feedbacks:
-        yield f"Left out of λ: {', '.join(found._feedbacks)}."
+    if fishers := [key for key in found._feedbacks if key.startswith("harvest.")]:
+        yield f"Left out of λ: {', '.join(fishers)}."
     if found._feedbacks and found.equilibrium is not None:
-        yield "With feedback, the equilibrium may be unstable, and has no sensitivities here."
+        yield "With density dependence, the equilibrium may be unstable, and has no sensitivities."
     if any(step for step, _ in p.periods()):
         yield f"Each [[change]] or [series] row after {first} affects only the projection."
     if rates := plan.growth_by_period(p):

@@ -110,7 +110,7 @@ def _compensation() -> pd.DataFrame:
     ]
     runs = {}
     for penalty, feedback, strength, rule in dict.fromkeys(cases):
-        form = {"form": "proportional", "strength": strength}
+        form = {"form": "proportional", "strength": strength, "max_survival": 1}  # as in S5
         p = with_penalty(penalty).replace({"density": dict.fromkeys(feedback.split(" and "), form)})
         runs[penalty, feedback, strength, rule] = _end_of_stocking(p, rule, 70)
     return stacked(runs, PENALTY, "feedback", "strength", "harvest")

@@ -120,7 +120,7 @@ def means(sample: Sample) -> Array:
 
 def indicators_of(scenario: Model, extra: Sequence[str], engine: str) -> list[Indicator]:
     if engine == "ipm":
-        enough = all(map(scenario.enters_growth_rate, scenario.uncertainty.drawn_keys))
+        enough = all(map(scenario.growth_rate_suffices, scenario.uncertainty.drawn_keys))
         return chosen([*extra, *([] if enough else ["final_total"]), "lambda"], scenario)
     for one in chosen(extra, scenario):
         if one.median:

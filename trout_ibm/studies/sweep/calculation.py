@@ -147,7 +147,7 @@ def indicators_of(scenario: Model, axes: Axes, engine: str, extra: list[str]) ->
         offered = common(usual(shortest), [scenario.replace(off) for off in switches])
         return chosen([*extra, *offered], scenario)
     # A projection takes several times as long as λ, so it is made only where λ cannot tell.
-    projected = () if all(map(scenario.enters_growth_rate, axes)) else _PROJECTED
+    projected = () if all(map(scenario.growth_rate_suffices, axes)) else _PROJECTED
     priced = ["cost"] * (scenario.bill() is not None)
     return chosen([*extra, *projected, *priced, "lambda"], scenario)
 

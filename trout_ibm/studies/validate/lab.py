@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ipm_reference as ipm
-from ipm_reference.asymptotics import Eigen
+from ipm_reference.eigen import Eigen
 from ipm_reference.parameters import ORIGINS, STAGES
 from ipm_reference.states import Array
 from trout_ibm.runs.workers import Workers

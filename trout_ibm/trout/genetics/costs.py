@@ -3,7 +3,8 @@
 import math
 
 from ipm_reference import generation_time
-from ipm_reference.asymptotics import dominant_eigenvalue
+from ipm_reference.best_density import at_stated_rates
+from ipm_reference.eigen import dominant_eigenvalue
 from ipm_reference.kernel import Kernel
 from ipm_reference.parameters import Parameters
 from ipm_reference.rates import Conditions
@@ -46,7 +47,7 @@ def _neutral_cost(p: Parameters, trait: str) -> float:
 
 def generation_years(p: Parameters) -> float:
     """The IPM's under the first year's management, by which the effective size is reckoned."""
-    return generation_time(coarse(p.in_year(0))) or math.nan
+    return generation_time(at_stated_rates(coarse(p.in_year(0)))) or math.nan
 
 
 def coarse(p: Parameters) -> Parameters:
