@@ -7,6 +7,8 @@ on the length of the run, on the burn-in, or on which other sources are on.
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from ipm_reference.parameters import RATES, REACHES, STAGES, Environment, InputError, Parameters
 from ipm_reference.parameters.variation import Catastrophe, Variation
 from ipm_reference.states import Array
+from ipm_reference.year_effects import KEYS, SPREADS, mean_effect, year_sd
 
 EFFECTS, DISCHARGE, CATASTROPHES, OWN_EFFECT = range(4)
 SHARING = 9  # the first of RATES, which share the stream EFFECTS
@@ -40,12 +43,8 @@ def draw_environment(
         raise InputError(f"latest needs a value for each of {len(RATES)} rates, and no burn-in.")
     drawn = Environment.average(p.discharge, burn_in + years)
     if p.variation.year_effects:
-        starts, periods = zip(*p.periods(), strict=True)
-        sds = np.array([year_effect_sds(held) for held in (p, *periods)])
-        period = np.searchsorted(starts, np.arange(-burn_in, years), side="right")
-        drawn.effects[:] = (
-            _standard_effects(p.variation, years, burn_in, seed, before) * sds[period]
-        )
+        in_sds = _standard_effects(p.variation, years, burn_in, seed, before)
+        drawn.effects[:] = on_link_scale(p, in_sds, burn_in)
     if p.discharge.series_years or p.discharge.trend:
         summer, autumn = _discharge(p, years, burn_in, seed)
         drawn.summer[:], drawn.autumn[:] = summer[1:], autumn[:-1]
@@ -59,29 +58,28 @@ def draw_environment(
     return drawn
 
 
-def year_effect_sds(p: Parameters) -> Array:
-    """The SD of each year effect on its link scale, in the order of `RATES`."""
-    sds = {
-        "river_growth": math.sqrt(p.growth.river.year_variance),
-        "lake_growth": math.sqrt(p.growth.lake.year_variance),
-        "harvest": p.mortality.harvest.year_sd,
-        "spawner_mortality": p.mortality.spawner_year_sd,
-        "smolting": math.sqrt(p.smolting.year_variance),
-        "maturation": math.sqrt(p.maturation.year_variance),
-        "ladder": p.ladder.year_sd,
-        "early_mortality": p.variation.early_mortality_sd,
-        "juvenile_mortality": p.variation.juvenile_mortality_sd,
-        "releases": p.hatchery.year_sd,
-        "subadult_mortality": p.mortality.subadult.year_sd,
-    }
-    return np.array([sds[rate] for rate in RATES])
+def on_link_scale(p: Parameters, in_sds: Array, burn_in: int) -> Array:
+    """From year effects in SDs, by [step, rate]."""
+    starts, later = zip(*p.periods(), strict=True)
+    period = np.searchsorted(starts, np.arange(len(in_sds)) - burn_in, side="right")
+    stated = map(attrgetter(*KEYS), (p, *later))
+    sds, means = np.array([_sds_and_means(values) for values in stated]).transpose(1, 0, 2)
+    return in_sds * sds[period] + means[period] * (p.variation.stated_as == "mean")
+
+
+@lru_cache(maxsize=1024)  # every replicate asks
+def _sds_and_means(values: tuple[float, ...]) -> tuple[list[float], list[float]]:
+    get = dict(zip(KEYS, values, strict=True)).__getitem__
+    sds = {rate: year_sd(get, rate) for rate in RATES}
+    return [*sds.values()], [mean_effect(get, rate) if sd else 0.0 for rate, sd in sds.items()]
 
 
 def years_differ(p: Parameters) -> bool:
     """Whether any year can differ from the average one."""
     struck = any(one.chance and one.hazard for one in p.catastrophe)
     periods = (p, *(held for _, held in p.periods()))
-    effects = p.variation.year_effects and any(year_effect_sds(held).any() for held in periods)
+    spreads = (held.get(name) for held in periods for name in SPREADS.values())
+    effects = p.variation.year_effects and any(spreads)
     return bool(effects or struck or p.discharge.series_years or p.discharge.trend)
 
 

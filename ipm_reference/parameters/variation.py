@@ -70,6 +70,11 @@ class Variation(Table):
     """Random differences between years and between fish."""
 
     year_effects: bool = key(False, "Draw a normal effect on each rate's link scale every year")
+    stated_as: Literal["mean", "median"] = key(
+        "mean",
+        "Whether the survivals of eggs, juveniles and subadults, and the releases, are means over "
+        "the years or those of the median year",
+    )
     individual_growth: bool = key(False, "Give each fish lifelong river and lake growth effects")
     early_mortality_sd: float = key(
         0.0, "SD of a year effect from egg to age 1", "log hazard", NO_DATA, **SPREAD

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ipm_reference as ipm
+from ipm_reference.environment import on_link_scale
 from ipm_reference.parameters import RATES, Environment, InputError
 
 N = 40_000
@@ -45,6 +46,7 @@ def same(one, other):
 @pytest.mark.parametrize("rho", [0, 0.6, -0.4])
 def test_realised_sds_and_correlations(hunder, rho):
     changes = {"variation": EFFECTS | {"autocorrelation": rho, "correlations": CORRELATIONS}}
+    changes["variation.stated_as"] = "median"  # so that every mean is 0
     effects = draw(hunder, changes, N // 2, N // 2).effects / SDS
     error = 4.5 * np.sqrt((1 + abs(rho)) / (1 - abs(rho)) / N)
     expected = hunder.replace(changes).variation.correlation_matrix()
@@ -162,3 +164,24 @@ def test_stochastic_growth_is_that_of_a_projection_through_the_same_years(unstoc
     assert growth.log_rate == pytest.approx(np.log(worth) / 60)
     with pytest.raises(InputError, match="at least 20 years"):
         ipm.stochastic_growth_rate(unstocked, environment=years[:19])
+
+
+@pytest.mark.parametrize("sd", [0.5, 2.0])
+def test_a_stated_value_is_the_mean_over_the_years(hunder, sd):
+    spreads = ("variation.early_mortality_sd", "variation.juvenile_mortality_sd")
+    spreads += ("mortality.subadult.year_sd", "hatchery.year_sd")
+    later = [{"year": 1, "recruitment": {"early_survival": 0.01}}]
+    p = hunder.replace(dict.fromkeys(spreads, sd) | {"change": later})
+    scores, weights = np.polynomial.hermite_e.hermegauss(200)
+    years = [on_link_scale(p, np.full((2, len(RATES)), score), 0) for score in scores]
+    factors = dict(zip(RATES, np.exp(years).T, strict=True))  # each by [step, score]
+    weights /= weights.sum()
+    eggs = np.array([[0.082], [0.01]]) ** factors["early_mortality"]
+    assert eggs @ weights == pytest.approx([0.082, 0.01], rel=1e-4)
+    assert 0.353 ** factors["juvenile_mortality"] @ weights == pytest.approx(0.353, rel=1e-4)
+    subadults = np.exp(-0.62 * factors["subadult_mortality"])
+    assert subadults @ weights == pytest.approx(np.exp(-0.62), rel=1e-4)
+    assert factors["releases"] @ weights == pytest.approx(1)
+    assert np.log(factors["spawner_mortality"]) @ weights == pytest.approx(0, abs=1e-12)
+    medians = p.replace({"variation.stated_as": "median"})
+    assert not on_link_scale(medians, np.zeros((2, len(RATES))), 0).any()

@@ -43,7 +43,19 @@ def _saved_as(text: str, values: dict[str, Any]) -> Saved:
 
 
 def _to_version_3(values: dict[str, Any], saved: Saved) -> dict[str, Any]:
-    return _without_caps(values)
+    return _in_the_median_year(_without_caps(values))
+
+
+def _in_the_median_year(values: dict[str, Any]) -> dict[str, Any]:
+    """Every year effect was centred on its link scale. Without these four it made no difference."""
+    spreads = ("mortality_sd", "subadult.year_sd", "hatchery.year_sd")
+    # A series or a prior names its key in a value.
+    names = (
+        value if isinstance(value, str) else name for name, value in _settings(values) if value
+    )
+    if not any(name.endswith(spreads) for name in names):
+        return values
+    return merge({"variation": {"stated_as": "median"}}, values)
 
 
 def _without_caps(values: dict[str, Any]) -> dict[str, Any]:

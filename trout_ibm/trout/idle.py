@@ -37,7 +37,7 @@ _SWITCHES: tuple[tuple[str, tuple[Any, ...], tuple[str, ...]], ...] = (
         (
             *("variation.early_mortality_sd", "variation.juvenile_mortality_sd"),
             *("variation.autocorrelation", "variation.correlations", "variation.persistence"),
-            *("hatchery.year_sd", "mortality.subadult.year_sd"),
+            *("hatchery.year_sd", "mortality.subadult.year_sd", "variation.stated_as"),
         ),
     ),
     (

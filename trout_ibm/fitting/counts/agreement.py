@@ -3,7 +3,7 @@
 import numpy as np
 
 import ipm_reference as ipm
-from ipm_reference.environment import year_effect_sds
+from ipm_reference.environment import on_link_scale
 from ipm_reference.parameters import RATES, Environment
 from ipm_reference.states import Array
 from trout_ibm.fitting.counts.process import Process
@@ -16,8 +16,7 @@ def environment_of(scenario: TroutScenario, process: Process, effects: Array) ->
     burn_in, years = process.burn_in, len(effects) - process.burn_in
     seed = np.random.SeedSequence(0)  # only the known discharge is kept
     environment = ipm.draw_environment(scenario, years=years, burn_in=burn_in, seed=seed)
-    sds = np.array([year_effect_sds(scenario.in_year(step)) for step in range(-burn_in, years)])
-    environment.effects[:] = of_all_rates(process, effects, 0.0) * sds
+    environment.effects[:] = on_link_scale(scenario, of_all_rates(process, effects, 0.0), burn_in)
     return environment
 
 

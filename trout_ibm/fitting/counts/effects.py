@@ -8,21 +8,8 @@ import numpy as np
 from ipm_reference.environment import lower_root
 from ipm_reference.parameters import RATES, Parameters
 from ipm_reference.states import Array
+from ipm_reference.year_effects import SPREADS, mean_effect, stated_hazard, year_sd
 from trout_ibm.fitting.counts.timeline import Traced, Values
-
-_SPREADS = {
-    "river_growth": "growth.river.year_variance",
-    "lake_growth": "growth.lake.year_variance",
-    "harvest": "mortality.harvest.year_sd",
-    "spawner_mortality": "mortality.spawner_year_sd",
-    "smolting": "smolting.year_variance",
-    "maturation": "maturation.year_variance",
-    "ladder": "ladder.year_sd",
-    "early_mortality": "variation.early_mortality_sd",
-    "juvenile_mortality": "variation.juvenile_mortality_sd",
-    "releases": "hatchery.year_sd",
-    "subadult_mortality": "mortality.subadult.year_sd",
-}
 
 
 class YearEffects(NamedTuple):
@@ -34,7 +21,7 @@ class YearEffects(NamedTuple):
     @classmethod
     def of(cls, p: Parameters, v: Values) -> Self:
         on = [
-            i for i, rate in enumerate(RATES) if p.variation.year_effects and v.ever(_SPREADS[rate])
+            i for i, rate in enumerate(RATES) if p.variation.year_effects and v.ever(SPREADS[rate])
         ]
         correlations = p.variation.correlation_matrix()[np.ix_(on, on)]
         return cls(tuple(RATES[i] for i in on), lower_root(correlations))
@@ -49,19 +36,18 @@ class YearEffects(NamedTuple):
         )
 
     def on_link_scale(self, v: Values, in_sds: Traced) -> dict[str, Traced]:
-        return {rate: in_sds[:, i, None] * _sd(v, rate) for i, rate in enumerate(self.rates)}
+        effects = {rate: in_sds[:, i, None] * year_sd(v, rate) for i, rate in enumerate(self.rates)}
+        if v.stated("variation.stated_as")[0] == "median":
+            return effects
+        return {rate: effect + mean_effect(v, rate, jnp) for rate, effect in effects.items()}
 
     def strengths(self, v: Values, steps: int) -> Traced:
         """About how much a slow or a fast wave of shocks moves each rate, by [wave, rate]."""
         cosines = np.cos(np.pi * (np.arange(steps) + 0.5) / steps)
-        hazards = {
-            "early_mortality": -jnp.log(v("recruitment.early_survival")),
-            "juvenile_mortality": -jnp.log(v("mortality.juvenile.survival")),
-            "subadult_mortality": v("mortality.subadult.hazard"),
-        }
         columns = [np.ones((steps, 0))]
         for rate in self.rates:
-            memory, size = v(_memory(v, rate))[0, 0], (_sd(v, rate) * hazards.get(rate, 1)).mean()
+            memory, hazard = v(_memory(v, rate))[0, 0], stated_hazard(v, rate, jnp)
+            size = (year_sd(v, rate) * (1 if hazard is None else hazard)).mean()
             spectrum = (1 - memory**2) / (1 + memory**2 - 2 * memory * cosines)
             columns.append((size * jnp.sqrt(spectrum) + 1e-9)[:, None])
         return jnp.hstack(columns)
@@ -76,11 +62,6 @@ class YearEffects(NamedTuple):
             series += memory * jnp.pad(series[:-lag], (lag, 0))
             memory, lag = memory**2, 2 * lag
         return series
-
-
-def _sd(v: Values, rate: str) -> Traced:
-    spread = v(_SPREADS[rate])
-    return jnp.sqrt(jnp.maximum(spread, 1e-100)) if _SPREADS[rate].endswith("variance") else spread
 
 
 def _memory(v: Values, rate: str) -> str:

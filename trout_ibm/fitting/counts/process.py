@@ -74,11 +74,11 @@ class Process:
                 return self._start
 
     def growth_rate(self, values: Traced, step: int) -> Traced:
-        """λ of wild fish in median years without feedback, under the values of one step."""
+        """λ of sparse wild fish in average years, under the values of one step."""
         size = sum(stage.size for stage in self._start)
         even = jax.tree.map(lambda stage: np.full(stage.shape, 1 / size), self._start)
         v = self.timeline.at(values, range(step, step + 1))
-        return start.stable(even, v, self.waters, _TO_GROWTH_RATE).rate
+        return start.stable(even, v, self.waters, _TO_GROWTH_RATE, sparse=True).rate
 
     def _of_one_female(self) -> TroutScenario:
         is_stable = self.central.start.state == "stable"

@@ -32,13 +32,16 @@ class Settled(NamedTuple):
     rate: Traced
 
 
-def stable(guess: Fish, v: Values, waters: Waters, rounds: int) -> Settled:
-    """Power iteration in median years without feedback. `v` has one step."""
+def stable(guess: Fish, v: Values, waters: Waters, rounds: int, sparse: bool = False) -> Settled:
+    """Power iteration in average years, of sparse fish if so asked. `v` has one step."""
     year = only_year(year_of(v, waters, MEDIAN))
     year = year._replace(released=jnp.zeros_like(year.released))
 
+    on = only_year(Feedback.of(v)) if sparse else Feedback()
+    early, juvenile = (x and (x[0], np.inf, x[2]) for x in (on.early, on.juvenile))
+
     def advance(fish: Fish, _: None = None) -> tuple[Fish, None]:
-        after = step(fish, year, Feedback())[0]
+        after = step(fish, year, Feedback(early, juvenile))[0]
         return jax.tree.map(lambda old, new: _KEPT * old + new, fish, after), None
 
     fish = jax.lax.scan(advance, guess, length=rounds)[0]
