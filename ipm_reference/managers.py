@@ -33,8 +33,8 @@ class Managers:
             else:
                 counts.append(count)
 
-    def decide(self) -> dict[str, Any]:
-        """The values that replace the scenario's. Later rules win."""
+    def decide(self, planned: Parameters) -> dict[str, Any]:
+        """The values that replace those planned for the step. Later rules win."""
         values: dict[str, Any] = {}
         for number, rule in enumerate(self._rules):
             if math.isnan(seen := self._seen(rule.measure)):
@@ -44,8 +44,9 @@ class Managers:
             else:
                 release = rule.below if rule.until_above is None else rule.until_above
                 self.on[number] = seen < (release if self.on[number] else rule.below)
-            for name, (counts, to) in rule.responses.items() if self.on[number] else ():
-                values[name] = float(np.interp(seen, counts, to)) if len(to) > 1 else to[0]
+            for name, (counts, to, times) in rule.responses.items() if self.on[number] else ():
+                value = float(np.interp(seen, counts, to)) if len(to) > 1 else to[0]
+                values[name] = value * values.get(name, planned.get(name)) if times else value
         return values
 
     def _seen(self, measure: str) -> float:

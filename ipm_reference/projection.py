@@ -106,7 +106,8 @@ def censuses(
         held, seen = schedule.measured_by(number), dict(zip(STEP_MEASURES, flows, strict=True))
         seen |= {name: np.vdot(census_weights(held, schedule.mesh, name), fish) for name in watched}
         managers.observe(seen, held.ladder.counter_factor)
-        step = schedule.step(number, managers.decide() if number >= schedule.burn_in else None)
+        decided = managers.decide(schedule.planned(number)) if number >= schedule.burn_in else None
+        step = schedule.step(number, decided)
         feedback = feedback_from(fish, step.kernels, references)
         after, flows = np.zeros_like(fish), _managed(step)
         after[STOCKED] = step.releases.arrivals()

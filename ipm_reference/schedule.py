@@ -61,14 +61,14 @@ class Schedule:
 
     def measured_by(self, census: int) -> Parameters:
         """Those of the step that ended at a census; at the first, those before any change."""
-        return self._during(census - 1) if census else self.p
+        return self.planned(census - 1) if census else self.p
 
-    def _during(self, step: int) -> Parameters:
+    def planned(self, step: int) -> Parameters:
         return self.periods[bisect_right(self._starts, step) - 1]
 
     def step(self, number: int, decided: Mapping[str, Any] | None = None) -> Step:
         """One step, with any values that rules have decided on."""
-        p = self._during(number)
+        p = self.planned(number)
         p = p.setting(decided) if decided else p
         if self._environment is not None:
             return Step(p, self.mesh, Conditions.during(self._environment, number))

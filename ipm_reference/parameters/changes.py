@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from itertools import islice, pairwise
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import model_validator
 from pydantic.fields import FieldInfo
 
+from ipm_reference.parameters import stated
 from ipm_reference.parameters.biology import (
     Adults,
     Fecundity,
@@ -24,8 +25,8 @@ from ipm_reference.parameters.errors import InputError, suggest
 from ipm_reference.parameters.genetics import Broodstock
 from ipm_reference.parameters.management import Harvest, Mitigation, Stocking
 from ipm_reference.parameters.mortality import Mortality, Recruitment
-from ipm_reference.parameters.paths import covers, flatten, nest
-from ipm_reference.parameters.table import Key, Table, key
+from ipm_reference.parameters.paths import ALWAYS, TIMES, Get, covers, flatten, nest, split
+from ipm_reference.parameters.table import DECIMAL, FACTOR, WHOLE, Key, Table, key
 from ipm_reference.parameters.variation import Variation
 
 _TABLES: dict[str, type[Table]] = {
@@ -82,6 +83,18 @@ class Setting(NamedTuple):
     value: Any
     over_years: int
     given_by: str  # "series", or the key that holds the value, such as change[1].harvest.intensity
+    how: str = ""  # "times" makes the value a factor, and "exactly" holds it in every draw
+
+    def targets(self, before: Get) -> dict[str, Any]:
+        """The values that it leads to, from those of the year before."""
+        if self.how == TIMES:
+            new = stated.scaled(self.key, self.value, before)
+            is_whole = CHANGEABLE[self.key].annotation in WHOLE
+            return {self.key: round(new[self.key])} if is_whole else new
+        rate = stated.STATED.get(self.key)
+        if self.over_years > 1 and rate and rate.recover and before(self.key) is None:
+            return stated.converted(self.key, self.value, before)  # only these have a start
+        return {self.key: self.value}
 
 
 class Change(Table):
@@ -111,12 +124,17 @@ class Change(Table):
         """The new values by dotted key."""
         return flatten({name: new for name in _TABLES if (new := getattr(self, name))})
 
+    def settings(self, first_year: int, prefix: str) -> Iterator[Setting]:
+        for name, value in self.values.items():
+            key, how = split(name)
+            yield Setting(self.year - first_year, key, value, self.over_years, prefix + name, how)
+
     def walk(self, prefix: str = "") -> Iterator[Key]:
         """Yield the timing, and only those keys that this change sets."""
         for name in _TIMING:
             yield Key(prefix + name, getattr(self, name), Change.model_fields[name])
         for name, value in self.values.items():
-            yield Key(prefix + name, value, CHANGEABLE[name])
+            yield Key(prefix + name, value, field_of(name))
 
     @model_validator(mode="before")
     @classmethod
@@ -135,7 +153,7 @@ class Change(Table):
     @model_validator(mode="after")
     def _check_ramp(self) -> Self:
         for name in self.values if self.over_years > 1 else ():
-            if CHANGEABLE[name].annotation not in (float, float | None):
+            if CHANGEABLE[split(name)[0]].annotation not in DECIMAL:
                 raise InputError(
                     f"{name} cannot move in equal steps, as it takes no decimal number. Give it "
                     "a [[change]] of its own, without over_years.",
@@ -149,28 +167,34 @@ class Series(Table):
 
     keys: tuple[str, ...] = key((), "Set on reading: the columns")
     years: tuple[int, ...] = key((), "Set on reading: each row's year", "year")
-    rows: tuple[tuple[float | None, ...], ...] = key(
-        (), 'Set on reading: the values; "none" keeps that of the year before'
+    rows: tuple[tuple[float | Literal["unset"] | None, ...], ...] = key(
+        (), 'Set on reading: the values; "none" is an empty cell, and "unset" lifts a limit'
     )
 
-    def column(self, name: str) -> dict[int, float]:
-        """A key's values by year, without the empty cells."""
+    def column(self, name: str) -> dict[int, float | None]:
+        """The values under a heading by year, without the empty cells. None lifts a limit."""
         cells = (row[self.keys.index(name)] for row in self.rows) if name in self.keys else ()
-        return {y: cell for y, cell in zip(self.years, cells, strict=False) if cell is not None}
+        filled = ((y, cell) for y, cell in zip(self.years, cells, strict=False) if cell is not None)
+        return {year: None if cell == "unset" else cell for year, cell in filled}
+
+    def years_of(self, key: str) -> list[int]:
+        """Those in which a key has a value, in whatever manner."""
+        return [year for name in self.keys if split(name)[0] == key for year in self.column(name)]
 
     def settings(self, first_year: int) -> Iterator[Setting]:
         """Each value that differs from the one before. Of earlier years, the last one holds."""
         for name in self.keys:
+            key, how = split(name)
             by_step = {max(year - first_year, 0): new for year, new in self.column(name).items()}
             for (_, old), (step, new) in pairwise([(0, math.nan), *by_step.items()]):
                 if new != old:
-                    yield Setting(step, name, new, 1, "series")
+                    yield Setting(step, key, new, 1, "series", how)
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
         for name in self.keys:
             check_changeable(name)
-        if len(set(self.keys)) < len(self.keys):
+        if len({split(name)[0] for name in self.keys}) < len(self.keys):
             raise InputError("keys names one key twice.", "keys")
         if len(self.rows) != len(self.years) or set(map(len, self.rows)) - {len(self.keys)}:
             raise InputError("rows must have a row for each year, with a value for each key.")
@@ -179,9 +203,20 @@ class Series(Table):
         return self
 
 
-def check_changeable(name: str, also: Iterable[str] = ()) -> None:
+def field_of(given: str) -> FieldInfo:
+    """The declaration of what a change, a series or a rule gives."""
+    name, how = split(given)
+    return FACTOR if how == TIMES else CHANGEABLE[name]
+
+
+def check_changeable(given: str, also: Iterable[str] = ()) -> None:
     """Refuse a key that cannot take a new value during a run, and say why."""
+    name, how = split(given)
+    if how == ALWAYS:
+        raise InputError(f"{given} is for a whole run. Set it outside any change or rule.", name)
     if name in CHANGEABLE:
+        if how and CHANGEABLE[name].annotation not in (*DECIMAL, *WHOLE):
+            raise InputError(f"{name} takes no number, so it cannot have {how}.", name)
         return
     for fixed, why in _FIXED.items():
         if covers(fixed, name):
@@ -191,37 +226,50 @@ def check_changeable(name: str, also: Iterable[str] = ()) -> None:
 
 
 def values_by_step(
-    settings: Iterable[Setting], start: Callable[[str], Any]
+    settings: Iterable[Setting],
+    start: Get,
+    targets: Callable[[Setting, Get], dict[str, Any]] = Setting.targets,
 ) -> dict[int, dict[str, Any]]:
     """The new values of each step that has any, in order. `start` gives a key's first value.
 
     A later setting takes over from an unfinished ramp. The values only meet arithmetic, so they
     may be arrays.
     """
-    by_key: dict[str, list[Setting]] = defaultdict(list)
-    for one in sorted(settings, key=lambda one: one.step):
-        by_key[one.key].append(one)
+    due: dict[int, list[Setting]] = defaultdict(list)
+    for one in settings:
+        due[one.step].append(one)
+    held: dict[str, Any] = {}
+    ramps: dict[str, Iterator[Any]] = {}
     steps: dict[int, dict[str, Any]] = defaultdict(dict)
-    for name, own in by_key.items():
-        value = start(name)
-        for one, until in zip(own, [*(later.step for later in own[1:]), math.inf], strict=True):
-            for step, reached in enumerate(_ramp(value, one), one.step):
-                if step > one.step and step >= until:
-                    break
-                value = steps[step][name] = reached
-    return dict(sorted(steps.items()))
+
+    def before(name: str) -> Any:
+        return held[name] if name in held else start(name)
+
+    for step in sorted(
+        {x.step + y for own in due.values() for x in own for y in range(x.over_years)}
+    ):
+        for one in due.get(step, ()):
+            # The factors of a series are all of the key's own value, and do not compound.
+            base = start if one.given_by == "series" and one.how == TIMES else before
+            for name, new in targets(one, base).items():
+                ramps[name] = _ramp(before(name), new, one)
+                held[name] = steps[step][name] = next(ramps[name])
+        for name in sorted(ramps.keys() - steps[step].keys()):
+            for value in islice(ramps[name], 1):
+                held[name] = steps[step][name] = value
+    return {step: values for step, values in steps.items() if values}
 
 
-def _ramp(old: Any, new: Setting) -> Iterator[Any]:
-    for done in range(1, new.over_years):
-        if not (_is_finite(old) and _is_finite(new.value)):
+def _ramp(old: Any, new: Any, one: Setting) -> Iterator[Any]:
+    for done in range(1, one.over_years):
+        if not (_is_finite(old) and _is_finite(new)):
             raise InputError(
-                f"{new.given_by} cannot move in equal steps from {old} to {new.value}. "
+                f"{one.given_by} cannot move in equal steps from {old} to {new}. "
                 "Both must be finite numbers. Leave out over_years.".replace("None", "none"),
-                new.given_by,
+                one.given_by,
             )
-        yield old + (new.value - old) * done / new.over_years
-    yield new.value
+        yield old + (new - old) * done / one.over_years
+    yield new
 
 
 def _is_finite(value: Any) -> bool:

@@ -1,11 +1,15 @@
 """The whole trout model as one table. Its defaults are the published Hunder model."""
 
+import math
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations_with_replacement, product
-from operator import attrgetter
-from typing import Any, Literal, Self
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import reduce
+from itertools import chain, combinations, product
+from operator import attrgetter, itemgetter
+from typing import Any, Literal, Self, TypeVar
 
+import numpy as np
 from pydantic import model_validator
 
 from ipm_reference.parameters import stated
@@ -31,11 +35,13 @@ from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.genetics import Broodstock, Genetics, Males
 from ipm_reference.parameters.management import Harvest, History, Mitigation, Stocking
 from ipm_reference.parameters.mortality import Mortality, Recruitment
-from ipm_reference.parameters.paths import flatten, look_up, merge, nest
-from ipm_reference.parameters.rules import Monitoring, Rule
+from ipm_reference.parameters.paths import Get, flatten, is_number, look_up, merge, nest, split
+from ipm_reference.parameters.rules import MANAGEMENT, Monitoring, Rule
 from ipm_reference.parameters.sources import PAPER
 from ipm_reference.parameters.table import Table, key
 from ipm_reference.parameters.variation import Catastrophe, Discharge, Variation
+
+Item = TypeVar("Item")
 
 
 class Ipm(Table):
@@ -92,12 +98,10 @@ class Parameters(Table):
 
     def settings(self) -> list[Setting]:
         """All that the series and the changes set, in the order of their steps."""
-        changed = [
-            Setting(one.year - self.year_zero, name, value, one.over_years, f"change[{n}].{name}")
-            for n, one in enumerate(self.change, start=1)
-            for name, value in one.values.items()
-        ]
-        return sorted([*self.series.settings(self.year_zero), *changed], key=lambda one: one.step)
+        changed = (
+            x.settings(self.year_zero, f"change[{n}].") for n, x in enumerate(self.change, 1)
+        )
+        return sorted(chain(self.series.settings(self.year_zero), *changed), key=attrgetter("step"))
 
     def periods(self) -> Iterator[tuple[int, Self]]:
         """Yield step 0 and each step with new values, with the parameters that hold from then on.
@@ -150,6 +154,15 @@ class Parameters(Table):
     @classmethod
     def rivals(cls, name: str) -> tuple[str, ...]:
         return stated.rivals(name)
+
+    @classmethod
+    def implied(cls, get: Get) -> dict[str, Any]:
+        with np.errstate(all="ignore"):
+            return stated.coefficients(get, np)
+
+    @classmethod
+    def scaled(cls, name: str, factor: Any, get: Get) -> dict[str, Any]:
+        return stated.scaled(name, factor, get)
 
     def derived_keys(self) -> dict[str, str]:
         given = (name for name in stated.STATED if self.get(name) is not None)
@@ -226,14 +239,14 @@ class Parameters(Table):
                     "change",
                     "first_year",
                 )
-            for name in one.values:
+            for name, _ in map(split, one.values):
                 if (one.year, name) in seen:
                     raise InputError(
                         f"[[change]] for year {one.year}: two changes set the same key, {name}.",
                         "change",
                     )
                 seen.add((one.year, name))
-                years = list(self.series.column(name))
+                years = self.series.years_of(name)
                 if years and years[0] < one.year + one.over_years and one.year <= years[-1]:
                     raise InputError(
                         f"change[{number}] sets {name} from {one.year}, but [series] gives it from "
@@ -282,21 +295,21 @@ class Parameters(Table):
 
     @model_validator(mode="after")
     def _check_rules(self) -> Self:
-        """Keys limit each other only in pairs, and only within [harvest]."""
-        cases = [(n, one) for n, rule in enumerate(self.rule, 1) for one in rule.extremes()]
-        periods = {held.harvest: held for _, held in self.periods()} if cases else {}
-        for held, (one, other) in product(
-            periods.values(), combinations_with_replacement(cases, 2)
-        ):
-            alone, numbers = one is other, sorted({one[0], other[0]})
-            if alone or (
-                len(numbers) > 1 and "harvest" in nest(one[1]) and "harvest" in nest(other[1])
-            ):
-                try:
-                    held.setting(one[1] | other[1])
-                except InputError as error:
-                    names = " with ".join(f"rule[{number}]" for number in numbers)
-                    raise InputError(f"{names}: {error}", "rule") from None
+        """What limits management are ranges and pairs within [harvest], so the ends suffice."""
+        if not self.rule:
+            return self
+        ends = [
+            [(number, values) for values in _ends([*rule.extremes()], dict.items)]
+            for number, rule in enumerate(self.rule, 1)
+        ]
+        pairs = (product(*two) for two in combinations(ends, 2))
+        cases = [*zip(chain(*ends)), *chain(*pairs)]
+        for held, case in product(_ends([held for _, held in self.periods()], _managed), cases):
+            try:
+                reduce(lambda p, rule: p.setting(rule[1]), case, held)
+            except InputError as error:
+                names = " with ".join(f"rule[{number}]" for number, _ in case)
+                raise InputError(f"{names}: {error}", "rule") from None
         return self
 
     @model_validator(mode="after")
@@ -323,6 +336,20 @@ class Parameters(Table):
                 f'lengths.max_mm = {longest:g}, or "none".',
                 name,
             )
+
+
+def _managed(held: Parameters) -> Iterator[tuple[str, Any]]:
+    return ((name, held.get(name)) for name in MANAGEMENT)
+
+
+def _ends(items: list[Item], values: Callable[[Item], Iterable[tuple[str, Any]]]) -> list[Item]:
+    """The first item, and those in which some key is lowest or highest. No limit is high."""
+    numbers = defaultdict(list)
+    for place, item in enumerate(items):
+        for name, value in values(item):
+            numbers[name].append((value if is_number(value) else math.inf, place))
+    places = {end(own, key=itemgetter(0))[1] for own in numbers.values() for end in (min, max)}
+    return [items[place] for place in sorted({0, *places})]
 
 
 def _states_a_rate(values: dict[str, Any]) -> bool:

@@ -1,11 +1,12 @@
 """The coefficients of mortality and recruitment. Survival is exp(-hazard)."""
 
-from ipm_reference.parameters.biology import CHANCE, EFFECT, LENGTH, SPREAD, stated
+from ipm_reference.parameters.biology import EFFECT, LENGTH, SPREAD, stated
 from ipm_reference.parameters.sources import NO_DATA, OTHER_RIVERS, RECAPTURES
 from ipm_reference.parameters.table import Bounds, Source, Table, key
 
 HAZARD: Bounds = {"ge": 0, "le": 100}
-SURVIVAL: Bounds = {"gt": 0, "le": 1}
+SURVIVAL: Bounds = {"gt": 0, "le": 1, "link": "survival"}
+ADULT_SURVIVAL: Bounds = {"ge": 0, "le": 1, "link": "survival"}
 PENALTY: Bounds = {"ge": 0, "allow_inf_nan": True}
 TWO_YEARS = "1/(2 years)"
 LOG = "log hazard"
@@ -45,7 +46,10 @@ class HarvestMortality(Table):
     """The harvest hazard at intensity 1. Subadults bear half of it a year."""
 
     exploitation: float | None = stated(
-        "Share of legal fish that fishing alone would take in a year; sets the hazards", ge=0, lt=1
+        "Share of legal fish that fishing alone would take in a year; sets the hazards",
+        ge=0,
+        lt=1,
+        link="share",
     )
     hazard_wild: float = key(1.272, "Median at z = 0, wild", TWO_YEARS, RECAPTURES, **HAZARD)
     hazard_stocked: float = key(1.258, "Median at z = 0, stocked", TWO_YEARS, RECAPTURES, **HAZARD)
@@ -59,7 +63,7 @@ class SpawnerAboveMortality(Table):
 
     hazard_wild: float = key(0.104, "Median at z = 0, wild", TWO_YEARS, RECAPTURES, **HAZARD)
     hazard_stocked: float = key(0.103, "Median at z = 0, stocked", TWO_YEARS, RECAPTURES, **HAZARD)
-    yearly_survival: float = key(0.8, _YEARLY, "", NO_DATA, **CHANCE)
+    yearly_survival: float = key(0.8, _YEARLY, "", NO_DATA, **ADULT_SURVIVAL)
     slope: float = key(-0.315, "Effect of z", LOG, RECAPTURES, **EFFECT)
     discharge: float = key(0.639, "Effect of autumn discharge", LOG, RECAPTURES, **EFFECT)
 
@@ -69,7 +73,7 @@ class SpawnerBelowMortality(Table):
 
     hazard_wild: float = key(0.158, "Median at z = 0, wild", TWO_YEARS, RECAPTURES, **HAZARD)
     hazard_stocked: float = key(0.157, "Median at z = 0, stocked", TWO_YEARS, RECAPTURES, **HAZARD)
-    yearly_survival: float = key(0.7, _YEARLY, "", NO_DATA, **CHANCE)
+    yearly_survival: float = key(0.7, _YEARLY, "", NO_DATA, **ADULT_SURVIVAL)
     slope: float = key(0.781, "Effect of z", LOG, RECAPTURES, **EFFECT)
     discharge: float = key(0.063, "Effect of autumn discharge", LOG, RECAPTURES, **EFFECT)
     first_time_as_subadult: bool = key(
@@ -83,14 +87,14 @@ class SpawnerMortality(Table):
     """The year after spawning, under the yearly cycle, wherever she spawned."""
 
     yearly_survival: float | None = stated(
-        "Without fishing; 0 for fish that spawn once. Sets that of both reaches", **CHANCE
+        "Without fishing; 0 for fish that spawn once. Sets that of both reaches", **ADULT_SURVIVAL
     )
 
 
 class RestingMortality(Table):
     """A year of rest, under the yearly cycle."""
 
-    yearly_survival: float = key(0.9, "Survival without fishing", "", NO_DATA, **CHANCE)
+    yearly_survival: float = key(0.9, "Survival without fishing", "", NO_DATA, **ADULT_SURVIVAL)
 
 
 class Mortality(Table):

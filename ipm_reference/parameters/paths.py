@@ -1,12 +1,18 @@
 """Keys by their dotted names. An item of an array counts from 1: `change[1].harvest.intensity`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 from pydantic import BaseModel
 
 from ipm_reference.parameters.errors import InputError
+
+Get = Callable[[str], Any]  # from a dotted key to its value
+
+# Ways to give a number, as in `survival = { times = 1.2 }`, which is `survival.times = 1.2`.
+TIMES, EXACTLY, ALWAYS = MANNERS = ("times", "exactly", "always")
 
 _ITEM = re.compile(r"(.+)\[(-?\d{1,9})\]")
 
@@ -63,12 +69,24 @@ def look_up(table: Any, name: str) -> Any:
     return table
 
 
+def split(name: str) -> tuple[str, str]:
+    """A key, and the one of `MANNERS` in which it is given, if any."""
+    key, _, last = name.rpartition(".")
+    return (key, last) if key and last in MANNERS else (name, "")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 def covers(outer: str, name: str) -> bool:
     """Whether `outer` is this key, or a table or array that holds it."""
     return name == outer or name.startswith((f"{outer}.", f"{outer}["))
 
 
 def _merged(old: Any, new: Any) -> Any:
+    if isinstance(old, Mapping) and old.keys() <= set(MANNERS):
+        return new
     if isinstance(new, Mapping) and isinstance(old, Mapping | BaseModel):
         return merge(vars(old) if isinstance(old, BaseModel) else old, new)
     return new

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import model_validator
 
-from ipm_reference.parameters.changes import CHANGEABLE
+from ipm_reference.parameters.changes import CHANGEABLE, check_changeable, field_of
 from ipm_reference.parameters.errors import InputError, suggest
 from ipm_reference.parameters.measures import MeasureName
-from ipm_reference.parameters.paths import flatten
+from ipm_reference.parameters.paths import TIMES, flatten, split
 from ipm_reference.parameters.sources import NO_DATA
-from ipm_reference.parameters.table import Key, Table, key
+from ipm_reference.parameters.table import DECIMAL, Key, Table, key
 
 MOST_POINTS = 16
 _TABLES = ("stocking", "harvest", "mitigation")
@@ -34,6 +34,7 @@ class Response(NamedTuple):
 
     counts: tuple[float, ...]
     values: tuple[Any, ...]
+    times: bool = False  # the values multiply what would hold without the rule
 
 
 class Rule(Table):
@@ -59,24 +60,33 @@ class Rule(Table):
     @property
     def responses(self) -> dict[str, Response]:
         """How each coefficient follows the count, while the rule acts."""
-        found = {name: Response((0.0,), (value,)) for name, value in self.values.items()}
+        given = {name: ((0.0,), (value,)) for name, value in self.values.items()}
         if self.key:
-            found[self.key] = Response(*zip(*self.points, strict=True))
+            counts, values = zip(*self.points, strict=True)
+            given[self.key] = counts, values
+        found = {
+            split(name)[0]: Response(*to, split(name)[1] == TIMES) for name, to in given.items()
+        }
         if smolts := found.pop("stocking.smolts", None):
-            found["stocking.smolts_above_dam"] = Response((0.0,), (0.0,))
+            found["stocking.smolts_above_dam"] = (
+                smolts if smolts.times else Response((0.0,), (0.0,))
+            )
             found["stocking.smolts_below_dam"] = smolts
         return found
 
     def extremes(self) -> Iterator[dict[str, Any]]:
         """What the rule sets at each of its points."""
         for point in range(len(self.points) or 1):
-            yield {name: to[min(point, len(to) - 1)] for name, (_, to) in self.responses.items()}
+            yield {
+                f"{name}.{TIMES}" if times else name: to[min(point, len(to) - 1)]
+                for name, (_, to, times) in self.responses.items()
+            }
 
     def walk(self, prefix: str = "") -> Iterator[Key]:
         """Yield the rule's own keys, and only those of management that it sets."""
         yield from (one for one in super().walk(prefix) if not isinstance(one.value, dict))
         for name, value in self.values.items():
-            yield Key(prefix + name, value, CHANGEABLE[name])
+            yield Key(prefix + name, value, field_of(name))
 
     @model_validator(mode="before")
     @classmethod
@@ -111,7 +121,7 @@ class Rule(Table):
 
     def _check_scale(self) -> Self:
         _check_management(str(self.key))
-        if CHANGEABLE[str(self.key)].annotation not in (float, float | None):
+        if CHANGEABLE[split(str(self.key))[0]].annotation not in DECIMAL:
             raise InputError(f"{self.key} takes no decimal number, so it cannot slide.", "key")
         if not 2 <= len(self.points) <= MOST_POINTS or {len(pair) for pair in self.points} != {2}:
             raise InputError(
@@ -129,7 +139,8 @@ class Rule(Table):
         return self
 
 
-def _check_management(name: str, *also: str) -> None:
+def _check_management(given: str, *also: str) -> None:
+    name, how = split(given)
     if name in CHANGEABLE and name not in MANAGEMENT:
         raise InputError(
             f"{name} is not management, so no rule can set it. Rules set keys of [stocking], "
@@ -137,3 +148,6 @@ def _check_management(name: str, *also: str) -> None:
         )
     if name not in MANAGEMENT:
         raise InputError(f"{name} is not a key of management.{suggest(name, [*MANAGEMENT, *also])}")
+    check_changeable(given)
+    if how == TIMES and CHANGEABLE[name].annotation not in DECIMAL:
+        raise InputError(f"{name} takes no decimal number, so a rule cannot multiply it.")

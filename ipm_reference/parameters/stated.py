@@ -8,7 +8,10 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NamedTuple
 
-Get = Callable[[str], Any]
+import numpy as np
+
+from ipm_reference.parameters.paths import Get, is_number
+from ipm_reference.parameters.table import times
 
 _LOGITS_5_TO_95 = 2 * math.log(19)
 
@@ -18,6 +21,8 @@ class Stated(NamedTuple):
 
     sets: tuple[str, ...]
     convert: Callable[[Any, Get, ModuleType], tuple[Any, ...]]
+    # The key's value as one of its coefficients has it, where that is plain.
+    recover: Callable[[Any, Get], Any] | None = None
 
 
 def _keys(table: str, *names: str) -> tuple[str, ...]:
@@ -26,6 +31,10 @@ def _keys(table: str, *names: str) -> tuple[str, ...]:
 
 def _for_both(value: Any, *_: Any) -> tuple[Any, ...]:
     return value, value
+
+
+def _itself(value: Any, _: Get) -> Any:
+    return value
 
 
 def _below_only(smolts: Any, *_: Any) -> tuple[Any, ...]:
@@ -56,19 +65,23 @@ def _maturing_over(width: Any, get: Get, xp: ModuleType) -> tuple[Any, ...]:
 # In this order, as some read what others set.
 STATED = {
     "stocking.smolts": Stated(
-        _keys("stocking", "smolts_above_dam", "smolts_below_dam"), _below_only
+        _keys("stocking", "smolts_above_dam", "smolts_below_dam"), _below_only, _itself
     ),
     "history.stocking.smolts": Stated(
-        _keys("history.stocking", "smolts_above_dam", "smolts_below_dam"), _below_only
+        _keys("history.stocking", "smolts_above_dam", "smolts_below_dam"), _below_only, _itself
     ),
     "density.early.capacity": Stated(
-        _keys("density.early", "capacity_above", "capacity_below"), _for_both
+        _keys("density.early", "capacity_above", "capacity_below"), _for_both, _itself
     ),
-    "growth.river.first_length_mm": Stated(("growth.river.hatching_mm",), _head_start),
+    "growth.river.first_length_mm": Stated(
+        ("growth.river.hatching_mm",), _head_start, lambda mm, get: mm - _head_start(0, get, np)[0]
+    ),
     "growth.lake.asymptote_mm": Stated(
-        _keys("growth.lake", "asymptote_wild_mm", "asymptote_stocked_mm"), _for_both
+        _keys("growth.lake", "asymptote_wild_mm", "asymptote_stocked_mm"), _for_both, _itself
     ),
-    "growth.lake.rate": Stated(_keys("growth.lake", "rate_wild", "rate_stocked"), _for_both),
+    "growth.lake.rate": Stated(
+        _keys("growth.lake", "rate_wild", "rate_stocked"), _for_both, _itself
+    ),
     "smolting.half_length_mm": Stated(
         _keys("smolting", "intercept", "length_mean_mm"), lambda length, *_: (0.0, length)
     ),
@@ -88,17 +101,22 @@ STATED = {
         lambda eggs, get, xp: (
             xp.log(eggs) - get("fecundity.exponent") * xp.log(get("fecundity.at_length_mm")),
         ),
+        lambda log, get: np.exp(log) * get("fecundity.at_length_mm") ** get("fecundity.exponent"),
     ),
     "mortality.subadult.yearly_survival": Stated(
-        ("mortality.subadult.hazard",), lambda survival, _, xp: (0.0 - xp.log(survival),)
+        ("mortality.subadult.hazard",),
+        lambda survival, _, xp: (0.0 - xp.log(survival),),
+        lambda hazard, _: np.exp(-hazard),
     ),
     "mortality.spawner.yearly_survival": Stated(
         _keys("mortality", "spawner_above.yearly_survival", "spawner_below.yearly_survival"),
         _for_both,
+        _itself,
     ),
     "mortality.harvest.exploitation": Stated(
         _keys("mortality.harvest", "hazard_wild", "hazard_stocked"),
         lambda share, _, xp: _for_both(0.0 - 2 * xp.log1p(-share)),
+        lambda hazard, _: -np.expm1(-hazard / 2),
     ),
 }
 # What `dam = false` stands for: every fish lives in the reach below.
@@ -111,12 +129,31 @@ def coefficients(get: Get, xp: ModuleType = math) -> dict[str, Any]:
     found: dict[str, Any] = {}
 
     def latest(name: str) -> Any:
-        return found[name] if name in found else get(name)
+        value = found[name] if name in found else get(name)
+        return math.nan if value is None else value
 
-    for name, (sets, convert) in STATED.items():
+    for name, (sets, convert, _) in STATED.items():
         if (value := get(name)) is not None:
             found.update(zip(sets, convert(value, latest, xp), strict=True))
     return found
+
+
+def converted(name: str, value: Any, get: Get) -> dict[str, Any]:
+    """A stated rate as its coefficients. Any other key, and "none", stay as they are."""
+    if name not in STATED or not is_number(value):
+        return {name: value}
+    with np.errstate(all="ignore"):
+        return dict(zip(STATED[name].sets, STATED[name].convert(value, get, np), strict=True))
+
+
+def scaled(name: str, factor: Any, get: Get) -> dict[str, Any]:
+    """The values that multiply a key. A rate that is not stated is reached by its coefficients."""
+    rate = STATED.get(name)
+    if rate is None or rate.recover is None or get(name) is not None:
+        return {name: times(name, get(name), factor)}
+    with np.errstate(all="ignore"):
+        larger = {one: times(name, rate.recover(get(one), get), factor) for one in rate.sets}
+        return {one: rate.convert(value, get, np)[-1] for one, value in larger.items()}
 
 
 def rivals(name: str) -> tuple[str, ...]:

@@ -1,7 +1,10 @@
 """The base of every table of keys: frozen, strict, and with a unit and a source for each key."""
 
+import math
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import reduce
 from typing import Any, Literal, NamedTuple, Self, get_args
@@ -10,14 +13,23 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
-from ipm_reference.parameters.errors import explain
-from ipm_reference.parameters.paths import look_up, merge, nest
+from ipm_reference.parameters.errors import InputError, explain, locate_key
+from ipm_reference.parameters.paths import (
+    TIMES,
+    Get,
+    flatten,
+    is_number,
+    look_up,
+    merge,
+    nest,
+    split,
+)
 
 Bounds = dict[str, Any]  # pydantic's ge, gt, le and lt
 Basis = Literal[
     "setting", "given", "estimated", "literature", "fitted", "inferred", "assumed", "borrowed"
 ]
-TEXT = (str, str | None)
+TEXT, DECIMAL, WHOLE = (str, str | None), (float, float | None), (int, int | None)
 _HUGE = 10**30  # no count is this large, and arithmetic on far larger ones overflows
 
 
@@ -32,9 +44,26 @@ SETTING = Source("setting")
 
 
 def key(default: Any, meaning: str, unit: str = "", source: Source = SETTING, **bounds: Any) -> Any:
-    """Declare a key. A default of `...` makes it required; `bounds` are pydantic's."""
-    about = {"unit": unit, "basis": source.basis, "citation": source.citation}
+    """Declare a key. A default of `...` makes it required; `bounds` are pydantic's.
+
+    They may also have a `link`, where that does not follow from them.
+    """
+    about = {"unit": unit, **source._asdict(), "link": bounds.pop("link", "")}
     return Field(default, description=meaning, json_schema_extra=dict(about), **bounds)
+
+
+FACTOR: FieldInfo = FieldInfo.from_annotated_attribute(
+    float, key(1.0, "Multiplies the key's value, and each of its draws", "times", ge=0)
+)
+
+
+def times(name: str, value: Any, factor: Any) -> Any:
+    """What `name = { times = factor }` makes of a value, or of an array of them."""
+    if not (is_number(factor) and 0 <= factor < _HUGE):
+        raise InputError(f"{name}.times must be a number, at least 0, such as 1.2.", name)
+    if not (is_number(value) or isinstance(value, np.ndarray)):
+        raise InputError(f"{name} has no value that times could multiply. Give it a number.", name)
+    return value * factor
 
 
 class Key(NamedTuple):
@@ -88,7 +117,61 @@ class Table(BaseModel):
     @classmethod
     def from_layers(cls, layers: Sequence[Mapping[str, Any]]) -> Self:
         """Build the table from nested dictionaries, each of which overrides those before it."""
-        return cls.parse(cls.merged(layers))
+        return cls.parse(cls.merged(cls.absolute(layers)))
+
+    @classmethod
+    def absolute(cls, layers: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+        """The same layers, with a plain number for each that is given in one of the manners."""
+        plain: list[Mapping[str, Any]] = []
+        for layer in layers:
+            given = [(*split(name), value) for name, value in flatten(layer).items()]
+            numbers: dict[str, Any] = {}
+            for name, how, value in given:
+                if how and (field := cls.number_field(name)):
+                    if sum(other == name for other, _, _ in given) > 1:
+                        raise InputError(f"{name} is given in two ways. Keep one.", name)
+                    new = (
+                        cls.scaled(name, value, cls.reader(plain))
+                        if how == TIMES
+                        else {name: value}
+                    )
+                    if how == TIMES and field.annotation in WHOLE:
+                        new = {name: round(new[name])}
+                    numbers |= {name: None} | new
+            plain.append(_overlaid(layer, nest(numbers)))
+        return plain
+
+    @classmethod
+    def number_field(cls, name: str) -> FieldInfo | None:
+        """The declaration of a dotted key, if it is one that takes a number."""
+        path = re.sub(r"\[\d+\]", "", name).split(".")
+        table, field = locate_key(cls, path)
+        is_own = table.model_fields.get(path[-1]) is field
+        return field if field and is_own and field.annotation in (*DECIMAL, *WHOLE) else None
+
+    @classmethod
+    def reader(cls, layers: Sequence[Mapping[str, Any]]) -> Get:
+        """What gives a key's number under these layers, before any check, or else None."""
+        values = cls.merged(layers)
+
+        def given(name: str) -> Any:
+            with suppress(KeyError, AttributeError, InputError):
+                if is_number(value := look_up(values, name)):
+                    return value if abs(value) < _HUGE else math.inf
+            return None
+
+        implied = cls.implied(given)
+        return lambda name: implied.get(name, given(name))
+
+    @classmethod
+    def implied(cls, get: Get) -> dict[str, Any]:
+        """The values of the keys that are worked out from others. All may be arrays."""
+        return {}
+
+    @classmethod
+    def scaled(cls, name: str, factor: Any, get: Get) -> dict[str, Any]:
+        """The values that make one key this many times as large."""
+        return {name: times(name, get(name), factor)}
 
     @classmethod
     def merged(cls, layers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -125,6 +208,15 @@ class Table(BaseModel):
             if isinstance(found.value, tuple) and found.value and isinstance(found.value[0], Table):
                 for number, item in enumerate(found.value, start=1):
                     yield from item.walk_inside(f"{found.name}[{number}].")
+
+
+def _overlaid(layer: Mapping[str, Any], numbers: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Unlike `merge`, this leaves a name such as `change[2]` for the layers before to settle."""
+    inner = {
+        name: _overlaid(layer.get(name, {}), new) if isinstance(new, Mapping) else new
+        for name, new in numbers.items()
+    }
+    return {**layer, **inner}
 
 
 def _respell(value: Any, annotation: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Keys inside arrays, and the rule that a key which the user sets is not drawn."""
+"""Keys inside arrays, and the keys that are no longer drawn once they are set."""
 
 import pytest
 
@@ -54,13 +54,14 @@ def parent(tmp_path):
     return tmp_path / "parent.toml"
 
 
-@pytest.mark.parametrize("name", ["harvest.intensity", "mortality.dam.survival"])
-def test_a_key_that_is_set_is_no_longer_drawn(parent, name):
+@pytest.mark.parametrize("given", ["harvest.intensity.exactly", "mortality.dam.survival"])
+def test_a_key_that_is_pinned_is_no_longer_drawn(parent, given):
+    name = given.removesuffix(".exactly")
     child = parent.with_name("child.toml")
-    child.write_text(f'extends = "parent.toml"\n{name} = 1')
+    child.write_text(f'extends = "parent.toml"\n{given} = 1')
     before = Trials(load(parent))[1].drawn
     assert len(before) == 3
-    for scenario in (load(parent, {name: 1}), load(parent).replace({name: 1}), load(child)):
+    for scenario in (load(parent, {given: 1}), load(parent).replace({given: 1}), load(child)):
         drawn = Trials(scenario)[1].drawn
         assert drawn == {key: value for key, value in before.items() if key != name}
         assert with_values(scenario, drawn).get(name) == 1
@@ -68,7 +69,7 @@ def test_a_key_that_is_set_is_no_longer_drawn(parent, name):
 
 
 def test_rows_stay_when_their_last_column_goes(parent):
-    draws = load(parent, {"harvest.intensity": 0, "ladder.slope": 0}).uncertainty.draws
+    draws = load(parent, {"harvest.intensity": 0, "ladder.slope.exactly": 0}).uncertainty.draws
     assert (draws.keys, draws.rows) == ((), ((), ()))
 
 

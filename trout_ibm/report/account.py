@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
+from ipm_reference.parameters.paths import TIMES, split
 from trout_ibm.runs.protocol import Runnable
 
 
@@ -60,6 +61,8 @@ class Account:
         """What a key is called within a sentence."""
         if key in self.key_words:
             return self.key_words[key]
+        if how := split(key)[1]:
+            return f"{'the factor on ' if how == TIMES else ''}{self.words(split(key)[0])}"
         if inside := re.fullmatch(r"(\w+)\[(\d+)\]\.(.+)", key):
             return f"{self.words(inside[3])} of {inside[1]} {inside[2]}"
         if key.startswith("history."):

@@ -83,7 +83,7 @@ def remarks(scenario: Runnable) -> list[str]:
     changed = {key.name for key in changed_keys(scenario)}
     notes = [note for _, table in scenario.file_tables() for note in table.notes]
     if drawn := scenario.uncertainty.drawn_keys:
-        notes.append(f"Drawn for each replicate, whatever their own value: {', '.join(drawn)}.")
+        notes.append(f"Drawn for each replicate: {', '.join(drawn)}.")
     if overridden := scenario.uncertainty.overridden:
         notes.append(f"No longer drawn, because they were set: {', '.join(overridden)}.")
     if lent := borrowed(scenario):

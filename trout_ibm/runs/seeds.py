@@ -55,8 +55,7 @@ class Trials:
         values: dict[str, float] = {}
         for one in uncertainty.parameter:
             seed = self._seed(draw, _PARAMETERS, zlib.crc32(one.key.encode()))
-            drawn = one.quantile(np.random.default_rng(seed).random())
-            values |= one.setting(drawn, self._scenario)
+            values |= one.drawn(np.random.default_rng(seed).random(), self._scenario)
         if (row := self._row(draw)) is not None:
             values.update(zip(uncertainty.draws.keys, uncertainty.draws.rows[row], strict=True))
         return values
@@ -74,8 +73,4 @@ class Trials:
 
 def with_values(scenario: Kind, drawn: Mapping[str, float]) -> Kind:
     """The scenario as one draw has it, with nothing left to draw."""
-    if not drawn:
-        return scenario
-    certain = {"parameter": (), "draws": {"keys": (), "rows": ()}}
-    unlabelled = scenario.model_copy(update={"source": ()})  # checking them again is slow
-    return unlabelled.replace({**drawn, "uncertainty": certain})
+    return scenario.as_drawn(drawn) if drawn else scenario

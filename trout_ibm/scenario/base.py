@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -14,6 +13,7 @@ from ipm_reference.parameters.paths import covers, flatten, merge, nest
 from ipm_reference.parameters.table import Basis
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.scenario.objective import Objective
+from trout_ibm.scenario.shifts import Overrides
 from trout_ibm.scenario.uncertainty import Uncertainty
 
 _ANYWHERE = ("setting", "assumed", "borrowed")  # bases that claim nothing of any population
@@ -76,16 +76,28 @@ class Scenario(Table):
 
     @classmethod
     def from_layers(cls, layers: Sequence[Mapping[str, Any]]) -> Self:
-        """A key that a layer sets is no longer drawn as an earlier layer had it."""
-        values = cls.merged(layers)
-        names = [[*flat, *chain(*map(cls.rivals, flat))] for flat in map(flatten, layers)]
-        # First as given, since a key may have gone with its array; then as read from a file.
+        """The draws of a key follow what later layers do to it."""
+        overrides = Overrides(cls, layers)
+        values = cls.merged(overrides.plain)
         given = _Early.parse({"uncertainty": values["uncertainty"]}).uncertainty
-        values |= {"uncertainty": _yielding(given, names), "source": _labels(layers)}
+        # First as given, since a key may have gone with its array; then as read from a file.
+        values |= {"uncertainty": overrides.followed_by(given), "source": _labels(overrides.plain)}
         built = cls.parse(values).with_files_read()
         if not given.draws.file:
             return built
-        return built.model_copy(update={"uncertainty": _yielding(built.uncertainty, names)})
+        read = given.model_copy(update={"draws": built.uncertainty.draws})
+        return built.model_copy(update={"uncertainty": overrides.followed_by(read)})
+
+    def as_drawn(self, drawn: Mapping[str, float]) -> Self:
+        """The scenario as one draw has it, with nothing left to draw."""
+        certain = {"parameter": (), "draws": {"keys": (), "rows": ()}}
+        unlabelled = vars(self) | {"source": ()}  # checking them again is slow
+        values = nest({**drawn, "uncertainty": certain})
+        return self.parse(self.merged([unlabelled, values, nest(self._schedule_under(drawn))]))
+
+    def _schedule_under(self, drawn: Mapping[str, float]) -> dict[str, Any]:
+        """What a draw makes of the values that are given for later years."""
+        return {}
 
     def with_files_read(self) -> Self:
         """Put the contents of the files that the scenario names into it."""
@@ -196,19 +208,3 @@ def _labels(layers: Sequence[Mapping[str, Any]]) -> tuple[Provenance, ...]:
         keys = {one.key for one in own}
         labels = (*(x for x in labels if x.key not in keys and not x.key.startswith(gone)), *own)
     return labels
-
-
-def _yielding(uncertainty: Uncertainty, layers: list[list[str]]) -> Uncertainty:
-    """Drop the draws of keys that a later layer sets. Each layer is the names that it sets."""
-
-    def last_to_set(*keys: str) -> int:
-        sets = (any(covers(name, key) for name in names for key in keys) for names in layers)
-        return max((place for place, does in enumerate(sets) if does), default=-1)
-
-    table = last_to_set("uncertainty.draws.file", "uncertainty.draws.keys")
-    drawn_in = dict.fromkeys(uncertainty.draws.keys, table)
-    own = [key for key in uncertainty.drawn_keys if key not in drawn_in]
-    drawn_in |= dict.fromkeys(own, last_to_set("uncertainty.parameter"))
-    dropped = [key for key, place in drawn_in.items() if last_to_set(key) > place]
-    earlier = [key for key in uncertainty.overridden if key not in drawn_in]
-    return uncertainty.without(dropped).model_copy(update={"overridden": (*earlier, *dropped)})

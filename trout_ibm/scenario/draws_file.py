@@ -27,6 +27,7 @@ class Draws(FileTable):
     order: Literal["random", "in-order"] = key(
         "random", "Pick rows at random with replacement, or take them in turn"
     )
+    joint: bool = key(True, "A key that is set shifts its draws; with false it is no longer drawn")
     keys: tuple[str, ...] = key((), "Set on reading: the columns")
     rows: tuple[tuple[float, ...], ...] = key((), "Set on reading: the draws")
 

@@ -15,7 +15,8 @@ from trout_ibm.inputs.text import readable
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.layers import Layer, check_limits, locate, read_layers
 
-_PLAN = ("change", "rule", "objective")  # lists that are easily replaced by mistake
+# Lists that are easily replaced by mistake.
+_PLAN = ("change", "rule", "objective", "catastrophe", "costs.measure", "uncertainty.parameter")
 
 
 def load_scenario(
@@ -94,7 +95,9 @@ def _add_to_lists(layers: list[Layer], schema: type[Scenario], files: int) -> li
     replaced = []
     for place, (_, values, _) in enumerate(layers):
         if 0 < place < files:
-            replaced += [name for name in _PLAN if values.get(name) and listed(name, place)]
+            replaced += [
+                name for name in _PLAN if flatten(values).get(name) and listed(name, place)
+            ]
         for name, items in flatten({"add": values.get("add", {})}).items():
             old = listed(own := name.removeprefix("add."), place + 1)
             if not (isinstance(old, list | tuple) and isinstance(items, list | tuple)):

@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, Table
 from ipm_reference.parameters import key as declare
+from ipm_reference.parameters.links import Scale
 from trout_ibm.scenario.draws_file import Draws
 
 # For each distribution, the arguments that it needs and those that it may have.
@@ -39,6 +40,14 @@ class Uncertain(Table):
     sd: float | None = declare(None, "Normal and beta: the SD. Lognormal: the SD of the log", gt=0)
     other_hazard: float | None = declare(None, "Hazard within S that the key leaves out", ge=0)
     in_proportion: tuple[str, ...] = declare((), "Other keys, which keep their ratio to this one")
+    times: float = declare(1.0, "Multiplies each draw", ge=0)
+
+    def drawn(self, share: float, scenario: Table) -> dict[str, float]:
+        """The keys that one draw sets. `times` takes none past its limit."""
+        values = self.setting(self.quantile(share), scenario)
+        if self.times != 1 and (field := scenario.number_field(self.key)):
+            values[self.key] = float(Scale.of(field).clipped(values[self.key]))
+        return values
 
     def setting(self, value: float, scenario: Table) -> dict[str, float]:
         """The keys that a drawn value sets."""
@@ -48,7 +57,7 @@ class Uncertain(Table):
     def quantile(self, share: float) -> float:
         """The value below which this share of the draws fall."""
         with suppress(ArithmeticError), np.errstate(all="ignore"):
-            if math.isfinite(value := self._quantile(share)):
+            if math.isfinite(value := self.times * self._quantile(share)):
                 return value
         raise InputError(
             f"[uncertainty] {self.key} cannot be drawn: the numbers of its {self.distribution} "
@@ -86,7 +95,7 @@ class Uncertain(Table):
     def _check_arguments(self) -> Self:
         needed, optional = _ARGUMENTS[self.distribution]
         given = {name for name, value in self if value is not None}
-        given -= {"key", "distribution", "in_proportion"}
+        given -= {"key", "distribution", "in_proportion", "times"}
         if not set(needed) <= given <= {*needed, *optional}:
             may = f", and may have {' and '.join(optional)}" if optional else ""
             raise InputError(

@@ -9,6 +9,8 @@ from typing import Any, Literal, cast, get_args, get_origin
 import numpy as np
 
 from ipm_reference.parameters import InputError, Key, nearest
+from ipm_reference.parameters.paths import ALWAYS, TIMES, split
+from ipm_reference.parameters.table import FACTOR
 from trout_ibm.model import Model
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import prepare
@@ -65,6 +67,9 @@ def is_number(value: Any) -> bool:
 def lever(scenario: Model, name: str) -> Key:
     """The key of this name, if it is one that can be varied."""
     keys = {key.name: key for key in scenario.walk_inside()}
+    own, how = split(str(name))
+    if how and own in keys and kind_of(plain := lever(scenario, own)) in (float, int):
+        return Key(name, 1.0, FACTOR) if how == TIMES else plain._replace(name=name)
     if name not in keys:
         endings = [known for known in keys if known.endswith(f".{name}")]
         hint = f" Did you mean {endings[0]}?" if endings else nearest(str(name), list(keys))
@@ -88,8 +93,8 @@ def kind_of(key: Key) -> Any:
 
 def check_effect(scenario: Model, names: Iterable[str], points: Sequence[Point]) -> None:
     """Refuse a key that the scenario would ignore at every point."""
-    for name in names:
-        if 0 in scenario.changes_of(name):
+    for name, how in map(split, names):
+        if how != ALWAYS and 0 in scenario.changes_of(name):
             raise InputError(
                 f"Varying {name} would do nothing, because a [[change]], [series] or sliding "
                 "[[rule]] sets it from the first year. Take it out of there, or vary it in there."
@@ -114,10 +119,10 @@ def check_runs(
 
 def cautions(scenario: Model, names: Iterable[str]) -> Iterator[str]:
     """Where a key holds for only part of the run, or the model has only part of its effect."""
-    for name in names:
+    for name, how in map(split, names):
         if caveat := scenario.caveat(name):
             yield caveat
-        if years := scenario.changes_of(name):
+        if how != ALWAYS and (years := scenario.changes_of(name)):
             until = scenario.census_years[min(years)]
             yield f"{name} is varied only until year {until}, when a change or series sets it."
 

@@ -29,6 +29,7 @@ _RESPONSE = np.dtype(
     [
         ("rule", "i8"),
         ("field", "i8"),  # of a `Model`, taken as a row of numbers
+        ("times", "i8"),  # whether the values multiply that field
         ("points", "i8"),
         ("counts", "f8", MOST_POINTS),
         ("values", "f8", MOST_POINTS),
@@ -56,12 +57,12 @@ class Rules(NamedTuple):
             below = math.inf if rule.below is None else rule.below
             until = below if rule.until_above is None else rule.until_above
             rules[number] = column, origins, measures.MEASURES[column].step, below, until
-            for name, (counts, values) in rule.responses.items():
+            for name, (counts, values, times) in rule.responses.items():
                 numbers = [math.nan if one in (None, "none") else one for one in values]
                 lines = (
                     np.resize(np.array(line, float), MOST_POINTS) for line in (counts, numbers)
                 )
-                responses.append((number, position_of(model, name), len(counts), *lines))
+                responses.append((number, position_of(model, name), times, len(counts), *lines))
         lag, window = p.monitoring.lag_years, p.monitoring.average_years
         return cls(rules, np.array(responses, _RESPONSE), lag, window)
 
@@ -154,4 +155,5 @@ def decide(plan: Rules, diary: NDArray[Any], step: int, management: Array) -> No
             elif page.seen > low:
                 value += (response.values[point] - value) * (page.seen - low) / (high - low)
         if page.on:
-            management[response.field] = value
+            field = response.field
+            management[field] = value * management[field] if response.times else value

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 import ipm_reference as ipm
 from ipm_reference.parameters import InputError
 from ipm_reference.parameters.measures import CENSUS_MEASURES
+from ipm_reference.parameters.paths import TIMES
 from trout_ibm.model import Bill, Model
 from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import Simulator
@@ -136,12 +137,12 @@ class Trout(TroutScenario, Model):
 
     def changes_of(self, key: str) -> list[int]:
         names = (key, *self.rivals(key))
-        own = (one for one in self.settings() if one.key in names)
+        own = (one for one in self.settings() if one.key in names and one.how != TIMES)
         # A ramp starts from the key's own value, which counts until its last step.
         steps = (one.step + one.over_years - 1 for one in own)
         # A scale on a measure of the step waits for its first count.
         scales = (rule for rule in self.rule if rule.points and rule.measure in CENSUS_MEASURES)
-        at_once = [0 for rule in scales if not rule.responses.keys().isdisjoint(names)]
+        at_once = [0 for rule in scales for name in names if name in next(rule.extremes())]
         return [*at_once, *(step for step in steps if step < self.years)]
 
     def zero_after(self, measure: str) -> float:

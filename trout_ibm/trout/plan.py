@@ -6,6 +6,7 @@ from itertools import groupby
 
 import ipm_reference as ipm
 from ipm_reference.parameters import Parameters
+from ipm_reference.parameters.paths import split
 from trout_ibm.trout import wording
 from trout_ibm.trout.scenario import TroutScenario
 
@@ -65,7 +66,7 @@ def zero_after(scenario: TroutScenario, measure: str) -> float:
     ends = tuple({*keys, *(rival for key in keys for rival in scenario.rivals(key))})
     drawn = any(name.endswith(ends) for name in scenario.uncertainty.drawn_keys)
     ruled = (x for rule in scenario.rule for values in rule.extremes() for x in values.items())
-    if drawn or any(key in keys and raised(value) for key, value in ruled):
+    if drawn or any(split(key)[0] in keys and raised(value) for key, value in ruled):
         return math.inf
     since = math.inf
     for step, held in scenario.periods():
@@ -112,11 +113,15 @@ def in_vain(scenario: TroutScenario) -> Iterator[str]:
                 for x in rule.extremes()
                 for key, to in x.items()
             ]
-            if all(held.get(key) == to for held in periods for key, to in news):
+            if all(
+                to == (1 if split(key)[1] else held.get(key))
+                for held in periods
+                for key, to in news
+            ):
                 yield f"{name} has no effect: it sets only what holds anyway."
     for given_by, key in setters.items():
-        if key in idle:
-            yield f"{given_by} has no effect, because {idle[key]}."
+        if why := idle.get(split(key)[0]):
+            yield f"{given_by} has no effect, because {why}."
     states = [held.harvest for held in (*periods, *scenario.under_rules())]
     protects = any(harvest.get(name) for harvest in states for name in _PROTECTIONS)
     if any(harvest.release_mortality for harvest in states) and not (

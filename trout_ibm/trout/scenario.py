@@ -1,7 +1,7 @@
 """A trout scenario: the model's parameters, and how to start, judge and record a run."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -11,6 +11,7 @@ from trout_ibm.runs.measure import Measure
 from trout_ibm.runs.protocol import Runnable
 from trout_ibm.trout import genetic_measures as genetic
 from trout_ibm.trout.costs import Costs
+from trout_ibm.trout.draws import Draw
 from trout_ibm.trout.files import DischargeSeries, Start
 from trout_ibm.trout.idle import idle_keys
 from trout_ibm.trout.measures import MEASURES
@@ -92,6 +93,11 @@ class TroutScenario(Parameters, Runnable):
 
     def idle_keys(self) -> dict[str, str]:
         return idle_keys(self, self.uncertainty.drawn_keys, self.years, self.start.stages)
+
+    def _schedule_under(self, drawn: Mapping[str, float]) -> dict[str, Any]:
+        if not (self.change or self.series.keys or self.rule):
+            return {}
+        return Draw(self, self.uncertainty.draws, drawn).schedule()
 
     def _unchanging(self) -> Self:
         # What was said of the changes and rules goes with them.

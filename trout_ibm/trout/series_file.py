@@ -6,7 +6,10 @@ import numpy as np
 
 from ipm_reference.parameters import InputError, allowed
 from ipm_reference.parameters.biology import YEAR
-from ipm_reference.parameters.changes import CHANGEABLE, Series, check_changeable
+from ipm_reference.parameters.changes import CHANGEABLE, Series, check_changeable, field_of
+from ipm_reference.parameters.links import Scale
+from ipm_reference.parameters.paths import EXACTLY, TIMES, split
+from ipm_reference.parameters.stated import STATED
 from trout_ibm.inputs import Column, read_table, words
 from trout_ibm.inputs.cells import listing, quote
 from trout_ibm.inputs.headings import fold
@@ -16,6 +19,7 @@ _NUMERIC = [
     name for name, field in CHANGEABLE.items() if field.annotation in (float, float | None, int)
 ]
 _NOT_NUMERIC = CHANGEABLE.keys() - _NUMERIC
+_HEADINGS = [name + how for name in _NUMERIC for how in ("", f".{TIMES}", f".{EXACTLY}")]
 _ROW_NUMBERS = ("x", "index", "row", "unnamed0")  # as R and pandas head them
 
 
@@ -23,7 +27,7 @@ class SeriesFile(FileTable, Series):
     """Keys with a value for each year. Year t is the step from the autumn census of t."""
 
     def read(self, scenario: Any) -> dict[str, Any]:
-        roles = {"year": words.YEAR} | dict.fromkeys(_NUMERIC, ())
+        roles = {"year": words.YEAR} | dict.fromkeys(_HEADINGS, ())
         table = read_table(str(self.file), expect=roles, **self.options())
         years = _years(table.column("year"), scenario.first_year)
         for column in (column for column in table.unused() if column.name in _NOT_NUMERIC):
@@ -31,7 +35,7 @@ class SeriesFile(FileTable, Series):
                 f"{table.source}: a series holds numbers, and {column.name} takes none. "
                 "Set it in a [[change]]."
             )
-        found = columns_by_key(table, _NUMERIC, _why_not)
+        found = columns_by_key(table, _HEADINGS, _why_not)
         columns = {name: _values(column, name) for name, column in found.items()}
         if not any(cell is not None for cells in columns.values() for cell in cells):
             raise InputError(
@@ -70,13 +74,18 @@ def _why_not(heading: str) -> str:
     return ""
 
 
-def _values(column: Column, name: str) -> list[float | None]:
-    field = CHANGEABLE[name]
+def _values(column: Column, name: str) -> list[float | str | None]:
+    """As in a scenario, "none" lifts a limit. It is never taken for an empty cell."""
+    field, lifted = field_of(name), [cell.lower() in ("none", "nil") for cell in column.cells]
+    if any(lifted) and (field.annotation != float | None or split(name)[0] in STATED):
+        raise column.error(
+            lifted.index(True),
+            "is no number. Write 0, or leave the cell empty to keep last year's.",
+        )
+    column.cells = ["" if lifts else cell for cell, lifts in zip(column.cells, lifted, strict=True)]
     values = column.numbers(missing=True, whole=field.annotation is int)
-    bounds = {"ge": np.less, "gt": np.less_equal, "le": np.greater, "lt": np.greater_equal}
-    for rule in field.metadata:
-        for bound, breaks in bounds.items():
-            if (limit := getattr(rule, bound, None)) is not None:
-                for index in np.flatnonzero(breaks(values, limit)):
-                    raise column.error(int(index), f"is not allowed. It must be {allowed(field)}.")
-    return [None if np.isnan(value) else value for value in values.tolist()]
+    _, low, high = Scale.of(field)
+    for index in np.flatnonzero((values < low) | (values > high)):
+        raise column.error(int(index), f"is not allowed. It must be {allowed(field)}.")
+    numbers = [None if np.isnan(value) else value for value in values.tolist()]
+    return ["unset" if lifts else number for number, lifts in zip(numbers, lifted, strict=True)]

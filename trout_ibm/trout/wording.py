@@ -9,6 +9,7 @@ from ipm_reference.parameters import ORIGINS, Parameters
 from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.density import HIGHEST_EGG_SURVIVAL, HIGHEST_JUVENILE_SURVIVAL
 from ipm_reference.parameters.genetics import Broodstock
+from ipm_reference.parameters.paths import TIMES, split
 from ipm_reference.parameters.rules import Monitoring, Rule
 from trout_ibm.inputs.cells import counted
 from trout_ibm.report import assumptions
@@ -195,7 +196,8 @@ def schedule(scenario: TroutScenario) -> Iterator[str]:
     series, last = scenario.series, scenario.census_years[-2]
     for name in series.keys:
         if cells := series.column(name):
-            low, high = (_level(name, end(cells.values())) for end in (min, max))
+            levels = [cell for cell in cells.values() if cell is not None] or [None]
+            low, high = (_level(name, end(levels)) for end in (min, max))
             yield (
                 f"Over {min(cells)}-{max(cells)}, {subject(name)} follows "
                 f"{series.read_from or 'a yearly series'}, "
@@ -211,7 +213,9 @@ def schedule(scenario: TroutScenario) -> Iterator[str]:
             yield f"From {year(scenario, step)}: {', '.join(news)}."
             continue
         before = scenario.in_year(step - 1) if step else scenario
-        moves = (_move(name, before.get(name), new) for name, new in change.values.items())
+        moves = (
+            _move(name, before.get(split(name)[0]), new) for name, new in change.values.items()
+        )
         yield f"Over {years(scenario, step, step + change.over_years - 1)}: {', '.join(moves)}."
     for place, rule in enumerate(scenario.rule, 1):
         yield f"{rule_name(scenario, place)}: {_rule(rule)}."
@@ -278,7 +282,7 @@ def unreached(scenario: TroutScenario) -> Iterator[str]:
     for one in scenario.settings():
         key = values[one.key]
         at_once = one.step == 0 and one.over_years == 1 and one.key.startswith(MANAGEMENT)
-        if at_once and key.value not in (key.field.default, one.value):
+        if at_once and one.how != TIMES and key.value not in (key.field.default, one.value):
             yield f"{key.name} = {_value(key.value)} never holds: {one.given_by} replaces it."
 
 
@@ -325,7 +329,9 @@ def _recruitment_varies(scenario: TroutScenario) -> bool:
 
 def setting(name: str, value: Any) -> str:
     """A key of management in words. Any other is given as in a scenario file."""
-    value = None if value == "none" else value
+    value, (name, how) = None if value == "none" else value, split(name)
+    if how == TIMES:
+        return f"{subject(name)} times {_value(value)}"
     if name in _SPECIAL and value in _SPECIAL[name]:
         return _SPECIAL[name][value]
     if inside := _inside(name):
@@ -337,6 +343,8 @@ def setting(name: str, value: Any) -> str:
 
 
 def _move(name: str, old: float, new: float) -> str:
+    if split(name)[1] == TIMES:
+        return f"{subject(name)} moves to {_level(name, new)}"
     verb = "falls" if new < old else "rises" if new > old else "goes"
     start = _level(name, old).removesuffix(_OF_TODAY)
     return f"{subject(name)} {verb} from {start} to {_level(name, new)}"
@@ -344,6 +352,7 @@ def _move(name: str, old: float, new: float) -> str:
 
 def subject(name: str) -> str:
     """What a key of management is called. Any other keeps its name."""
+    name, _ = split(name)
     if inside := _inside(name):
         return f"{subject(inside[1])} {inside[0]}"
     return _WORDS[name][0] if name in _WORDS else name
@@ -363,6 +372,11 @@ def _inside(name: str) -> tuple[str, str] | None:
 
 def _level(name: str, value: Any) -> str:
     """A number with its unit."""
+    name, how = split(name)
+    if how == TIMES:
+        return f"{_value(value)} times its value"
+    if value is None:
+        return "none"
     if name == "harvest.intensity" or name.startswith("mitigation."):
         return f"{100 * value:,.4g}%{_OF_TODAY}" if value < 10 else f"{value:,.10g} times today's"
     if name in (

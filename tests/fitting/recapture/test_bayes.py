@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 import trout_ibm
-from trout_ibm.fitting.recapture.design import to_link
+from ipm_reference.parameters.links import to_link
 from trout_ibm.fitting.recapture.fitted import YEAR_SDS, predictors
 from trout_ibm.fitting.recapture.fitting import Options, Problem
 from trout_ibm.fitting.recapture.likelihood import log_likelihood

@@ -23,8 +23,8 @@ _HEAD = """\
 # The forecast of a fit, from the census of {year}. What is set here or in a scenario that extends
 # this one acts on the future only. Each replicate takes its parameters from a row of draws.csv,
 # and its fish and latest year effects from the same draw in state.parquet. The fitted values
-# below, which the IPM uses, are those nearest the medians that have the median λ. A key that you
-# set with --set, or in an extending file, is no longer drawn.
+# below, which the IPM uses, are those nearest the medians that have the median λ. To set a fitted
+# key, use --set or an extending file, which shifts its draws.
 extends = "hunder"
 """
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ipm_reference.parameters import InputError
+from ipm_reference.parameters.paths import TIMES
 from trout_ibm.trout.scenario import TroutScenario
 
 _LATER = "Leave it out of the fit, and add it to a scenario that extends the forecast."
@@ -36,6 +37,12 @@ def _beyond_the_fit(scenario: TroutScenario) -> Iterator[tuple[str, str]]:
         )
     if scenario.uncertainty.draws.rows:
         yield "uncertainty.draws", "a table of draws is no prior. Use [[uncertainty.parameter]]."
+    for one in scenario.settings():
+        is_indirect = not set(drawn).isdisjoint(scenario.rivals(one.key))
+        if one.how == TIMES and (is_indirect or one.given_by in drawn):
+            yield f"{one.key}.times", f"the prior must then be on {one.key} itself."
+        if one.over_years > 1 and is_indirect:
+            yield f"{one.key} in a ramp", f"the prior must then be on {one.key} itself."
     if scenario.genetics.enabled:
         yield "genetics.enabled", f"the IPM has no males and no genes. {_LATER}"
     if scenario.variation.individual_growth:

@@ -15,6 +15,7 @@ import numpy as np
 from ipm_reference.parameters import Parameters, Table
 from ipm_reference.parameters.changes import values_by_step
 from ipm_reference.parameters.management import History
+from ipm_reference.parameters.paths import TIMES
 from ipm_reference.parameters.stated import STATED
 from ipm_reference.states import Array
 
@@ -47,11 +48,20 @@ class Timeline:
             position, ratio = ratios.get(name, (0, 0.0))
             return ratio * (np.arange(len(centre)) == position)
 
+        def is_given(name: str, step: int) -> bool:
+            return p.in_year(step).get(name) is not None
+
         weights = {name: np.tile(own(name), (len(steps), 1)) for name in stated}
-        settings = [one._replace(value=own(one.given_by)) for one in p.settings()]
+        settings = [
+            x if x.how == TIMES else x._replace(value=own(x.given_by)) for x in p.settings()
+        ]
         for step, new in values_by_step(settings, own).items():
             for name, weight in new.items():
                 weights[name][step - steps[0] :] = weight
+                for coefficient in (
+                    STATED[name].sets if name in STATED and is_given(name, step) else ()
+                ):
+                    weights[coefficient][step - steps[0] :] = 0
         for name in stated:
             if name.partition(".")[0] in History.model_fields:
                 weights[name][: -steps[0]] = own(f"history.{name}")
@@ -82,7 +92,7 @@ class Values:
         own = self._weighted_sum(name, unset)
         if (source := self._moved_through(name)) is None:
             return own
-        sets, convert = STATED[source]
+        sets, convert, _ = STATED[source]
         # In a year when the stated key is unset, any allowed value keeps the gradient finite.
         given = [value for value in self.stated(source) if value is not None]
         converted = convert(self._weighted_sum(source, given[0]), self, jnp)[sets.index(name)]
@@ -111,7 +121,7 @@ class Values:
 
     def _moved_through(self, name: str) -> str | None:
         """The stated key that sets a coefficient, if a fitted key has a part in that."""
-        for source, (sets, convert) in STATED.items():
+        for source, (sets, convert, _) in STATED.items():
             if name in sets and (given := [x for x in self.stated(source) if x is not None]):
                 read = [source]
 

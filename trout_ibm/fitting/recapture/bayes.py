@@ -13,10 +13,11 @@ from numpyro.infer import NUTS
 from numpyro.infer.util import constrain_fn, potential_energy
 from scipy.fft import dct
 
+from ipm_reference.parameters.links import to_link
 from trout_ibm.fitting.chains import advance
 from trout_ibm.fitting.progress import Progress
 from trout_ibm.fitting.recapture import posterior
-from trout_ibm.fitting.recapture.design import CHANCES, Design, to_link
+from trout_ibm.fitting.recapture.design import CHANCES, Design
 from trout_ibm.fitting.recapture.fitted import YEAR_SDS, Fitted, predictors
 from trout_ibm.fitting.recapture.lengths import Floats
 from trout_ibm.fitting.recapture.likelihood import Array, log_likelihood

@@ -2,20 +2,17 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit, logit
 
 from ipm_reference.parameters import ORIGINS, Origin, Parameters
+from ipm_reference.parameters.links import Link, Scale
 from ipm_reference.rates import Conditions, Rates
 from ipm_reference.states import REPEAT_BELOW
 from trout_ibm.fitting.recapture.lengths import Floats, Integers
 from trout_ibm.fitting.recapture.likelihood import Array, Predictors
 from trout_ibm.fitting.recapture.study import Study
-
-# "share" turns a log hazard into the share that it kills; "survival" turns minus one into the rest.
-Link = Literal["log", "logit", "identity", "share", "survival"]
 
 # The ranges of the uniform priors, which are also the limits of maximum likelihood's search.
 HAZARDS, CHANCES, HAZARD_SLOPES, LADDER_SLOPES = (0.01, 3.0), (0.01, 0.99), (-5.0, 5.0), (-2.0, 2.0)
@@ -149,17 +146,22 @@ class Design:
         form, weights = self.form, by_origin[0]
         if rate in (LADDER, AGAIN) and not form.dam:
             skipping = "adults.spawn_next_year" if rate == AGAIN else "adults.spawn_after_rest"
-            return [Quantity(skipping if form.skipping else DETECTION, weights, "logit")]
-        if rate == ABOVE and not form.dam:
-            return []
-        if rate == LADDER or not form.yearly:
-            word, link = ("use", "logit") if rate == LADDER else ("hazard", "log")
+            keys = {skipping if form.skipping else DETECTION: weights}
+        elif rate == ABOVE and not form.dam:
+            keys = {}
+        elif rate == LADDER or not form.yearly:
+            word = "use" if rate == LADDER else "hazard"
             pairs = zip(self.origins, by_origin, strict=False)
-            return [Quantity(f"{rate}.{word}_{origin}", w, link) for origin, w in pairs]  # type: ignore[arg-type]
-        if rate == HARVEST:
-            return [Quantity(f"{HARVEST}.exploitation", weights, "share")]
-        tables = [rate if form.dam else "mortality.spawner", *["mortality.resting"] * form.skipping]
-        return [Quantity(f"{table}.yearly_survival", -weights, "survival") for table in tables]
+            keys = {f"{rate}.{word}_{origin}": w for origin, w in pairs}
+        elif rate == HARVEST:
+            keys = {f"{HARVEST}.exploitation": weights}
+        else:
+            tables = [
+                rate if form.dam else "mortality.spawner",
+                *["mortality.resting"] * form.skipping,
+            ]
+            keys = {f"{table}.yearly_survival": -weights for table in tables}
+        return [Quantity(name, w, _link(name)) for name, w in keys.items()]
 
     def origin_effects(self) -> list[Quantity]:
         """The effects of being stocked. A scenario has a key for each origin instead."""
@@ -167,14 +169,10 @@ class Design:
         return [Quantity(one.name, weights, one.link) for one, weights in pairs if _shifts(one)]
 
 
-def to_link(values: Any, link: Link) -> Any:
-    return {"log": np.log, "logit": logit, "identity": np.asarray}[link](values)
-
-
-def from_link(values: Any, link: Link) -> Any:
-    if link in ("share", "survival"):
-        return -np.expm1(-np.exp(values)) if link == "share" else np.exp(-np.exp(-values))
-    return {"log": np.exp, "logit": expit, "identity": np.asarray}[link](values)
+def _link(name: str) -> Link:
+    """That of a key of the scenario. The chance of detection is none."""
+    field = Parameters.number_field(name)
+    return Scale.of(field).link if field else "logit"
 
 
 def _harvest_in(p: Parameters, study: Study) -> Floats:

@@ -7,7 +7,8 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from trout_ibm.fitting.recapture.design import Design, from_link
+from ipm_reference.parameters.links import from_link
+from trout_ibm.fitting.recapture.design import Design
 from trout_ibm.fitting.recapture.lengths import Floats
 from trout_ibm.fitting.recapture.likelihood import Array, Predictors
 

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from ipm_reference.parameters.links import from_link
 from trout_ibm.fitting.progress import Progress
-from trout_ibm.fitting.recapture.design import Design, Quantity, from_link
+from trout_ibm.fitting.recapture.design import Design, Quantity
 from trout_ibm.fitting.recapture.fitted import INTERVAL, Fitted, Sample, estimates_table
 from trout_ibm.fitting.recapture.lengths import Floats
 from trout_ibm.fitting.recapture.study import Study

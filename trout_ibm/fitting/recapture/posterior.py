@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ipm_reference.parameters.links import from_link
 from trout_ibm.fitting import convergence
-from trout_ibm.fitting.recapture.design import CHANCES, DETECTION, Design, from_link
+from trout_ibm.fitting.recapture.design import CHANCES, DETECTION, Design
 from trout_ibm.fitting.recapture.fitted import INTERVAL, YEAR_SDS, Fitted, Sample, estimates_table
 from trout_ibm.fitting.recapture.lengths import Floats
 

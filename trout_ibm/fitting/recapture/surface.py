@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.optimize import minimize
 
-from trout_ibm.fitting.recapture.design import CHANCES, Design, to_link
+from ipm_reference.parameters.links import to_link
+from trout_ibm.fitting.recapture.design import CHANCES, Design
 from trout_ibm.fitting.recapture.gradient import log_likelihood_and_gradient
 from trout_ibm.fitting.recapture.lengths import Floats
 from trout_ibm.fitting.recapture.likelihood import Predictors

@@ -158,7 +158,7 @@ def as_one_run(scenario: Model, rows: Array, repeats: int) -> Model:
     """Each parameter set is a draw, whose replicates have years of their own."""
     draws = {"keys": scenario.uncertainty.drawn_keys, "rows": rows.tolist(), "order": "in-order"}
     nested = {"sequences": repeats, "repeats": 1}
-    uncertainty = {"parameter": (), "draws": draws, "nested": nested}
+    uncertainty = {"parameter": (), "draws": draws | {"joint": False}, "nested": nested}
     return scenario.replace({"uncertainty": uncertainty, "replicates": len(rows) * repeats})
 
 

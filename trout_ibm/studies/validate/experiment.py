@@ -173,6 +173,7 @@ class Experiment:
 def _edit(p: Parameters, edits: Edits) -> Parameters:
     """Edit keys wherever they stand: now, in the history, in every change and in the series."""
     derived = p.derived_keys()
+    edits = {**edits, **{f"{name}.exactly": edit for name, edit in edits.items()}}
     values = {
         found.name: edits[name](found.value)
         for found in p.walk_inside()
@@ -180,7 +181,10 @@ def _edit(p: Parameters, edits: Edits) -> Parameters:
         and found.name not in derived
     }
     columns = [edits.get(name, lambda old: old) for name in p.series.keys]
-    rows = [[edit(old) for edit, old in zip(columns, row, strict=True)] for row in p.series.rows]
+    rows = [
+        [old if old == "unset" else edit(old) for edit, old in zip(columns, row, strict=True)]
+        for row in p.series.rows
+    ]
     for number, rule in enumerate(p.rule, 1):
         if rule.key in edits:
             values[f"rule[{number}].points"] = [[x, edits[rule.key](y)] for x, y in rule.points]

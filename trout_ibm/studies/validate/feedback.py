@@ -54,7 +54,7 @@ def follow_steps(lab: Lab, river: Experiment) -> Evidence:
         # The IPM's managers are told the IBM's counts, so both must come to the same decision.
         held = river.p.in_year(max(year - 1, -1))
         managers.observe(population.latest, held.ladder.counter_factor)
-        decisions += [managers.decide()] if year >= 0 else []
+        decisions += [managers.decide(river.p.in_year(year))] if year >= 0 else []
         population.advance(year + 1)
         if fish and population.year > year:
             before.append(fish)

@@ -1,0 +1,140 @@
+"""What becomes of the draws of a key when that key is set.
+
+The draws of a joint table make sense only together, so they all move with the value that is set.
+A distribution of one key gives way to it. `times` scales either, and `exactly` ends either.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ipm_reference.parameters import InputError, Table
+from ipm_reference.parameters.links import Scale
+from ipm_reference.parameters.paths import EXACTLY, TIMES, Get, covers, flatten, split
+from ipm_reference.parameters.table import FACTOR
+from trout_ibm.scenario.draws_file import Draws
+from trout_ibm.scenario.uncertainty import Uncertain, Uncertainty
+
+Columns = dict[str, Any]  # each key's draws
+
+
+class Overrides:
+    """The layers of a scenario as they were given, and with every `times` worked out."""
+
+    def __init__(self, schema: type[Table], layers: Sequence[Mapping[str, Any]]) -> None:
+        self.plain = schema.absolute(layers)
+        self._schema, self._given = schema, [flatten(layer) for layer in layers]
+
+    def followed_by(self, given: Uncertainty) -> Uncertainty:
+        """The draws that are left, as they are after the last layer."""
+        entries = (self._distribution(one, n) for n, one in enumerate(given.parameter, 1))
+        kept = {"parameter": tuple(filter(None, entries)), "draws": self._table(given.draws)}
+        left = given.model_copy(update=kept)
+        ended = dict.fromkeys((*given.overridden, *given.drawn_keys))
+        return left.model_copy(
+            update={"overridden": tuple(key for key in ended if key not in left.drawn_keys)}
+        )
+
+    def _distribution(self, one: Uncertain, number: int) -> Uncertain | None:
+        since = self._last_to_set(f"uncertainty.parameter[{number}].key")
+        times, others = one.times, list(one.in_proportion)
+        for place in range(max(since, 0), len(self._given)):
+            for key in (one.key, *others):
+                for name, how, factor in self._settings_of(key, place):
+                    if how == TIMES:
+                        self._check_proportional(key, name, factor, place)
+                        times *= factor if key == one.key else 1
+                    elif place > since or how == EXACTLY:
+                        if key == one.key:
+                            return None
+                        others = [other for other in others if other != key]
+        return one.model_copy(update={"times": times, "in_proportion": tuple(others)})
+
+    def _check_proportional(self, key: str, name: str, factor: float, place: int) -> None:
+        old, new = self._before(place)(key), self._before(place + 1)(key)
+        if name != key and (None in (old, new) or not math.isclose(new, old * factor)):
+            raise InputError(f"{name} is drawn as {key}. Give times to that key instead.", name)
+
+    def _table(self, draws: Draws) -> Draws:
+        since = self._last_to_set("uncertainty.draws.file", "uncertainty.draws.keys")
+        if not draws.keys or (since == len(self._given) - 1 and not self._is_relative(since)):
+            return draws
+        columns = dict(zip(draws.keys, np.transpose(draws.rows), strict=True))
+        for place in range(since, len(self._given)):
+            columns = self._after(columns, place, first=place == since, joint=draws.joint)
+        rows = np.reshape([*columns.values()], (len(columns), len(draws.rows))).T.tolist()
+        return draws.model_copy(update={"keys": tuple(columns), "rows": tuple(map(tuple, rows))})
+
+    def _after(self, columns: Columns, place: int, *, first: bool, joint: bool) -> Columns:
+        """The columns once one more layer has had its say. The table's own gives their centres."""
+        schema, new = self._schema, self._before(place + 1)
+        old = new if first else self._before(place)
+        spread, derived = with_implied(schema, columns, old), schema.implied(new)
+        moved = {}
+        for key, draws in spread.items():
+            settings = {how: (name, to) for name, how, to in self._settings_of(key, place)}
+            is_set = not first and (bool(settings) or new(key) != old(key))
+            # A rate that is no longer stated hands its draws on to its coefficients.
+            if key not in columns and key in derived:
+                continue
+            if EXACTLY in settings or (is_set and new(key) is None):
+                continue
+            if not is_set and TIMES not in settings:
+                moved[key] = draws
+            elif key in (scaled := self._scaled(settings.get(TIMES), spread, old)):
+                moved[key] = scale_of(schema, key).clipped(scaled[key])
+            elif joint and not self._is_replaced(key, place):
+                scale = scale_of(schema, key)
+                if not scale.is_edge(new(key)):
+                    moved[key] = scale.shifted(draws, centre_of(draws, old(key), scale), new(key))
+        return moved
+
+    def _scaled(self, setting: tuple[str, float] | None, spread: Columns, old: Get) -> Columns:
+        if setting is None:
+            return {}
+        return self._schema.scaled(*setting, lambda name: spread.get(name, old(name)))
+
+    def _settings_of(self, key: str, place: int) -> list[tuple[str, str, Any]]:
+        """The names, manners and values by which a layer sets this key, in whatever words."""
+        given = ((*split(name), value) for name, value in self._given[place].items())
+        return [
+            (name, how, value)
+            for name, how, value in given
+            if covers(name, key) or key in self._schema.rivals(name)
+        ]
+
+    def _is_replaced(self, key: str, place: int) -> bool:
+        """Whether the key was inside a list that this layer gives anew."""
+        return any(key.startswith(f"{name}[") for name in self._given[place])
+
+    def _is_relative(self, place: int) -> bool:
+        return any(split(name)[1] for name in self._given[place])
+
+    def _before(self, place: int) -> Get:
+        return self._schema.reader(self.plain[:place])
+
+    def _last_to_set(self, *keys: str) -> int:
+        sets = (any(covers(name, key) for name in flat for key in keys) for flat in self._given)
+        return max((place for place, does in enumerate(sets) if does), default=-1)
+
+
+def with_implied(schema: type[Table], columns: Columns, get: Get) -> Columns:
+    """These draws, and those of the coefficients that follow from them."""
+    implied = schema.implied(lambda name: columns[name] if name in columns else get(name))
+    return columns | {k: v for k, v in implied.items() if np.ndim(v) and k not in columns}
+
+
+def centre_of(draws: Any, own: float | None, scale: Scale) -> float:
+    """The scenario's own value, unless that is plainly not one that the draws lie around."""
+    if own is not None and draws.min() <= own <= draws.max() and not scale.is_edge(own):
+        return own
+    return float(np.median(draws))
+
+
+def scale_of(schema: type[Table], name: str) -> Scale:
+    """A key inside a change or a rule has the scale of the key that it sets."""
+    key, how = split(name)
+    field = schema.number_field(key) or schema.number_field(key.partition("].")[2])
+    return Scale.of(field if field and how != TIMES else FACTOR)
