@@ -99,10 +99,14 @@ def working(
 
 def _way_on(folder: Path | None, resume: bool) -> str:
     from trout_ibm.runs.files import Folder
+    from trout_ibm.runs.ownership import REPLACEMENT
 
     if folder is None or not folder.exists():
         return ""
+    again = f"To go on, repeat the command with: --out {folder} --resume"
+    if (folder / REPLACEMENT).exists():
+        return f"The earlier results and the finished work are kept. {again}, and no --overwrite"
     with suppress(ValueError, OSError):
         if Folder.open(folder).record["complete"] and not resume:
             return f"{folder} holds whole results. `trout-ibm report {folder}` says of what."
-    return f"Finished work is kept. To go on, repeat the command with: --out {folder} --resume"
+    return f"Finished work is kept. {again}"

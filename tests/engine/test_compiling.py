@@ -1,12 +1,14 @@
 """The compiled code's cache."""
 
+import errno
 import os
+import socket
 import subprocess
 import sys
 
 import numba
 import pytest
-from filelock import FileLock
+from filelock import SoftFileLease
 
 from trout_ibm.engine import cache, compiling
 
@@ -92,9 +94,24 @@ def test_a_damaged_cache_is_rebuilt(answer, suffix, damage, tmp_path):
 
 def test_the_cache_is_left_alone_while_another_process_writes_it(answer, tmp_path, monkeypatch):
     answer()
-    monkeypatch.setattr(cache, "_LOCK_SECONDS", 0)
-    with FileLock(next(tmp_path.rglob(".lock"))):
+    monkeypatch.setattr(cache, "_PATIENCE", 0)
+    lease = next(tmp_path.rglob("*.sha256")).with_name(".lease")
+    with SoftFileLease(lease, lease_duration=cache._LEASE_SECONDS):
         assert answer() == (42, False)
+    assert answer() == (42, True)
+
+
+def test_the_cache_serves_without_flock_and_after_a_crash_elsewhere(answer, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    monkeypatch.setattr(cache, "_LEASE_SECONDS", 0.2)
+    assert answer() == (42, False)
+    lease = next(tmp_path.rglob("*.sha256")).with_name(".lease")
+    with SoftFileLease(lease, lease_duration=0.2):
+        left = lease.read_text().replace(socket.gethostname(), "node-17")
+    lease.write_text(left)
     assert answer() == (42, True)
 
 

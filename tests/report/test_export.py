@@ -61,7 +61,7 @@ def test_users_text_stays_text(small, tmp_path):
         ("run", "holds results"),
         ("all.csv", "Name a folder, or a file ending in .xlsx"),
         ("run/scenario.toml", "Name a folder"),
-        ("mine", "exists. Choose another --out, or add --overwrite"),
+        ("mine", "exists. Choose another name, or add --overwrite"),
     ],
 )
 def test_nothing_is_written_over_unasked(cli, run, out, cause):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import trout_ibm
 from trout_ibm.report import style
-from trout_ibm.runs.disk import write_csv
+from trout_ibm.runs.csv_files import write_csv
 
 
 @pytest.mark.parametrize("title", ["$x_1$", "5$", r"\$ and $\nonsense$", "a$b$c$"])

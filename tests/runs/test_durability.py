@@ -41,7 +41,9 @@ def wait_for(condition):
 
 
 def finished_parts(folder):
-    return sorted(folder.glob("parts/0*"))
+    if not (folder / parts.PARTS).exists():
+        return []
+    return [part.replicates for part in parts.Parts(Folder.open(folder))._read()]
 
 
 @pytest.fixture(scope="module")
@@ -62,12 +64,8 @@ def interrupted(small, tmp_path, monkeypatch):
     def add_until_full(self, batch):
         if len(finished_parts(tmp_path / "out")) < 3:
             return add(self, batch)
-        with monkeypatch.context() as disk:
-            disk.setattr(Path, "write_bytes", full)
-            return add(self, batch)
-
-    def full(path, data):
-        path.open("wb").close()
+        add(self, batch)
+        os.truncate(self._path, self._end - 100)
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
@@ -105,12 +103,12 @@ def test_a_stopped_run_resumes_to_the_same_result(long_run, tmp_path, name):
         trout_ibm.open_result(out)
     simulate(scenario, out, resume=True)
     assert tables(out) == expected
-    assert not (out / "parts").exists()
+    assert not (out / parts.PARTS).exists()
 
 
 def test_a_full_disk_keeps_finished_parts_and_resume_reruns_only_the_rest(interrupted, monkeypatch):
     scenario, out, expected = interrupted
-    done = [range(*map(int, part.name.split("-"))) for part in finished_parts(out)]
+    done = finished_parts(out)
     again, add = [], parts.Parts.add
     monkeypatch.setattr(parts.Parts, "add", lambda s, b: (again.extend(b.replicates), add(s, b)))
     simulate(scenario, out, resume=True)
@@ -119,11 +117,12 @@ def test_a_full_disk_keeps_finished_parts_and_resume_reruns_only_the_rest(interr
     assert tables(out) == expected
 
 
-@pytest.mark.parametrize("victim", ["trajectories.parquet", "part.json"])
-def test_a_truncated_part_is_recomputed(interrupted, victim):
+@pytest.mark.parametrize("place", [1, 4, 20, 500, -3000])
+def test_a_damaged_part_is_recomputed(interrupted, place):
     scenario, out, expected = interrupted
-    path = finished_parts(out)[0] / victim
-    path.write_bytes(path.read_bytes()[:-20])
+    content = bytearray((out / parts.PARTS).read_bytes())
+    content[place] ^= 1
+    (out / parts.PARTS).write_bytes(content)
     simulate(scenario, out, resume=True)
     assert tables(out) == expected
 

@@ -68,24 +68,26 @@ def plant(*names):
 def test_a_users_files_stay_in_every_subfolder(study, tiny):
     study(tiny, out="out")
     mine = plant("figures/map.png", "figures/map.pdf", "runs/notes.txt", "runs/1/notes.txt")
+    mine |= plant("parts/list.csv", "runs/1/parts/000000000-000000001/part.json")
     study(tiny, out="out", resume=True)
     trout_ibm.solve(tiny, GRID, {"lambda": 1}, out="out", overwrite=True)
     left = contents()
     assert mine.items() <= left.items()
     ours = json.loads(Path("out/run.json").read_text())["files"]
     assert {path.relative_to("out").as_posix() for path in left.keys() - mine.keys()} == {
-        *(".lock", ".run.json", "run.json", *ours)
+        *(".run.json", "run.json", *ours)
     }
 
 
 def test_a_users_files_stay_in_a_released_folder(tiny):
     shutil.copytree(RELEASED / "sweep", "out")
     mine = plant("figures/map.png", "figures/map.pdf", "runs/notes.txt", "figures/risk.png")
+    mine |= plant("runs/1/parts/list.csv", "runs/2/parts")
     del mine[Path("out/figures/risk.png")]
     Path("out/figures/risk.pdf").write_bytes(b"%PDF /Creator (Matplotlib)")
     trout_ibm.run(tiny, out="out", overwrite=True)
     assert mine.items() <= contents().items()
-    assert [path.name for path in Path("out/runs").iterdir()] == ["notes.txt"]
+    assert contents("out/runs").keys() <= mine.keys()
 
 
 def test_a_users_file_in_the_way_is_refused_before_anything_goes(tiny):

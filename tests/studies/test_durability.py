@@ -102,7 +102,7 @@ def test_a_killed_sweep_resumes_to_the_same_table(few_trout, tmp_path):
     grid = ["--vary=harvest.intensity=0.5:1:3", "--engine=ibm", f"--out={tmp_path}"]
     command = [sys.executable, "-m", "trout_ibm", "sweep", "slot", *settings, *grid]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None and not (tmp_path / "runs/2/parts").exists():
+        while process.poll() is None and not (tmp_path / "runs/2/replicates.unfinished").exists():
             time.sleep(0.002)
         process.kill()
     assert process.returncode == -signal.SIGKILL

@@ -15,14 +15,15 @@ from typing import Any
 
 import numba
 import platformdirs
-from filelock import FileLock
+from filelock import SoftFileLease
 from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 
 from trout_ibm.engine.sources import checksums
 
-_LOCK_SECONDS = 30
+_LEASE_SECONDS = 10  # after which the lock of a process that has died is taken over
+_PATIENCE = 30  # seconds
 
 
 @cache
@@ -60,19 +61,21 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
         self._seal = Path(self.cache_path, f"{self._stem}.sha256")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(OSError, NotImplementedError), self._lock():
+        with suppress(OSError), self._lock():
             self._discard_if_damaged()
             return super().load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, code: Any) -> None:
-        with suppress(OSError, NotImplementedError), self._lock():
+        with suppress(OSError), self._lock():
             self._discard_if_damaged()
             super().save_overload(signature, code)
             self._seal.write_bytes(self._checksum())
 
     def _lock(self) -> Any:
-        return FileLock(self._seal.with_name(".lock"), timeout=_LOCK_SECONDS)
+        """A lease needs no flock, which a cluster's home folders may lack."""
+        path = self._seal.with_name(".lease")
+        return SoftFileLease(path, lease_duration=_LEASE_SECONDS, timeout=_PATIENCE)
 
     def _files(self) -> list[Path]:
         return sorted(self._seal.parent.glob(f"{self._stem}*.nb[ic]"))

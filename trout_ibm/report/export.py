@@ -1,32 +1,29 @@
 """Every table of a result, for R and spreadsheets: as CSV files, or as one workbook."""
 
-import csv
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow.parquet as pq
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs.text import printable, readable
+from trout_ibm.inputs.text import printable
 from trout_ibm.report import cells
 from trout_ibm.report.views import View
 from trout_ibm.runs import disk
+from trout_ibm.runs.csv_files import Pieces, encode, read_csv
 from trout_ibm.runs.files import Folder
+from trout_ibm.runs.ownership import check_file
 from trout_ibm.runs.record import RECORD
 
-# A table is read only when it is written, and in pieces, as it may not fit in memory.
-Pieces = Callable[[], Iterator[pd.DataFrame]]
-
 _PIECE_ROWS, _SHEET_ROWS, _SHEET_NAME = 50_000, 1_048_575, 31
-_USERS_WORDS = ("option", "baseline", "name", "title", "tag", "rows")  # even if they read 007
 _OTHER_FORMATS = (".csv", ".tsv", ".xls", ".xlsm", ".ods", ".parquet", ".zip")
 
 
@@ -37,18 +34,19 @@ def export(folder: Folder, view: View, out: Path, *, overwrite: bool) -> list[Pa
         raise InputError(f"{out} cannot take the tables. Name a folder, or a file ending in .xlsx.")
     tables = {**_saved(folder), **_of_the_runs(folder), **_of_the_page(view)}
     paths = [out] if workbook else [out / f"{name}.csv" for name in tables]
-    ours = {(folder.path / name).resolve() for name in folder.record["files"]}
-    if (out / RECORD).exists() or ours & {path.resolve() for path in paths}:
+    if (out / RECORD).exists():
         raise InputError(f"{out} holds results, whose files must stay as they are. Name another.")
-    if not overwrite and (taken := [path for path in paths if path.exists()]):
-        raise InputError(f"{taken[0]} exists. Choose another --out, or add --overwrite.")
-    disk.check_writable(paths[0].parent)
+    for path in paths:
+        check_file(path, folder.inputs, overwrite=overwrite)
     paths[0].parent.mkdir(parents=True, exist_ok=True)
-    if workbook:
-        _write_workbook(out, tables)
-    else:
-        for path, pieces in zip(paths, tables.values(), strict=True):
-            _write_csv(path, pieces)
+    with ExitStack() as all_written:  # no file of an earlier export goes before then
+        unfinished = [all_written.enter_context(disk.atomically(path)) for path in paths]
+        if workbook:
+            _write_workbook(unfinished[0], tables)
+        else:
+            for path, pieces in zip(unfinished, tables.values(), strict=True):
+                with path.open("wb") as file:
+                    file.writelines(encode(pieces))
     return paths
 
 
@@ -96,7 +94,7 @@ def _of_the_page(view: View) -> dict[str, Pieces]:
 
 
 def _read_parquet(path: Path) -> Iterator[pd.DataFrame]:
-    with path.open("rb") as content, pq.ParquetFile(content) as file:
+    with disk.parquet(path) as file:
         if not file.metadata.num_rows:
             yield file.schema_arrow.empty_table().to_pandas()
         for batch in file.iter_batches(_PIECE_ROWS):
@@ -105,25 +103,12 @@ def _read_parquet(path: Path) -> Iterator[pd.DataFrame]:
 
 def _read_csv(path: Path) -> Iterator[pd.DataFrame]:
     try:
-        table = pd.read_csv(
-            path,
-            dtype=dict.fromkeys(_USERS_WORDS, str),
-            keep_default_na=False,
-            na_values=[""],
-        )
-    except (ValueError, csv.Error):
+        yield read_csv(path)
+    except ValueError:
         raise InputError(f"{path} is no longer a table that trout-ibm wrote.") from None
-    yield table.replace(r"^'(\s*[-+=@])", r"\1", regex=True)
 
 
 _READERS = {"parquet": _read_parquet, "csv": _read_csv}
-
-
-def _write_csv(path: Path, pieces: Pieces) -> None:
-    with disk.atomically(path) as unfinished, unfinished.open("wb") as file:
-        for number, piece in enumerate(pieces()):
-            text = disk.as_text(piece).to_csv(header=not number, index=False, lineterminator="\n")
-            file.write(readable(text).encode())
 
 
 def _write_workbook(path: Path, tables: Mapping[str, Pieces]) -> None:
@@ -150,8 +135,7 @@ def _write_workbook(path: Path, tables: Mapping[str, Pieces]) -> None:
                     sheet, rows = begin(name, piece.columns), 0
                 sheet.append([_cell(sheet, value) for value in row])
                 rows += 1
-    with disk.atomically(path) as unfinished:
-        book.save(unfinished)
+    book.save(path)
 
 
 def _cell(sheet: Any, value: Any) -> Any:

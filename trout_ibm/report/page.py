@@ -10,11 +10,10 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from trout_ibm.inputs.text import readable
 from trout_ibm.report import assumptions, cells, methods, pictures, readout, text
 from trout_ibm.report.prose import Prose
 from trout_ibm.report.views import Chart, Grid, View
-from trout_ibm.runs.disk import as_text
+from trout_ibm.runs import csv_files
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_keys
 
@@ -145,8 +144,7 @@ def _guesses(view: View, folder: Folder) -> list[Grid]:
 
 
 def _csv(table: pd.DataFrame) -> str:
-    content = as_text(table).to_csv(index=False, lineterminator="\n", float_format="%.10g")
-    return _address("text/csv", readable(content).encode("utf-8-sig"))  # or Excel garbles λ
+    return _address("text/csv", b"".join(csv_files.encode(table, "%.10g")))
 
 
 def _address(kind: str, content: bytes) -> str:

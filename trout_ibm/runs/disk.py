@@ -2,21 +2,18 @@
 
 import hashlib
 import os
-import shutil
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
+from filelock import SoftFileLock, Timeout
 
 from ipm_reference.parameters import InputError
 
-LOCK, UNFINISHED = ".lock", ".unfinished-"
-_FORMULA_SIGNS = ("=", "+", "-", "@")
+LOCK, UNFINISHED = ".lock-holder", ".unfinished-"
 _PAUSES = (0.01, 0.05, 0.2, 0.5, 1, 2)  # seconds
 
 
@@ -26,18 +23,21 @@ def atomically(path: Path) -> Iterator[Path]:
     unfinished = path.with_name(f"{UNFINISHED}{os.getpid()}-{path.name}")
     try:
         yield unfinished
-        if unfinished.is_file():
-            with unfinished.open("rb+") as file:
-                os.fsync(file.fileno())
-        _patiently(unfinished.replace, path)
+        with unfinished.open("rb+") as file:
+            os.fsync(file.fileno())
+        move(unfinished, path)
     finally:
         remove(unfinished)
 
 
+def move(path: Path, to: Path) -> None:
+    _patiently(path.replace, to)
+
+
 def remove(path: Path) -> None:
-    """Remove a file or a folder, if it is there."""
+    """Remove a file, if it is there."""
     if os.path.lexists(path):
-        _patiently(shutil.rmtree if path.is_dir() and not path.is_symlink() else Path.unlink, path)
+        _patiently(Path.unlink, path)
 
 
 def _patiently(change: Callable[[Path], object], path: Path) -> None:
@@ -52,20 +52,22 @@ def _patiently(change: Callable[[Path], object], path: Path) -> None:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Keep other processes out of a folder, and clear what a crash left half written."""
-    lock = FileLock(path / LOCK, timeout=0)
+    """Keep other processes out of a folder, on any file system: a cluster's may have no flock.
+
+    The lock of a process that has died is taken over, if it ran on this machine.
+    """
+    lock = SoftFileLock(path / LOCK, timeout=0.2)
     try:
         path.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"Another run is writing to {path}. Wait, or use another folder."
+            f"Another run is writing to {path}. Wait, or use another folder. If that run has "
+            f"ended, as on another machine, delete {path / LOCK} and try again."
         ) from None
     except (PermissionError, NotADirectoryError) as error:
         raise InputError(f"{path}: cannot be written to ({error.strerror}).") from None
     try:
-        for leftover in (*path.glob(f"{UNFINISHED}*"), *path.glob(f"*/{UNFINISHED}*")):
-            remove(leftover)
         yield
     finally:
         lock.release()
@@ -103,34 +105,3 @@ def parquet(path: Path) -> Iterator[pq.ParquetFile]:
 def read_parquet(path: Path) -> pd.DataFrame:
     with parquet(path) as file:
         return file.read(use_threads=False).to_pandas()
-
-
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    with atomically(path) as unfinished:
-        as_text(table).to_csv(unfinished, index=False, encoding="utf-8", lineterminator="\n")
-
-
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """A table for a CSV file, in which no text can become a formula in a spreadsheet."""
-    safe = table.rename(columns=_as_text)
-    for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_as_text)
-    return safe
-
-
-def read_csv(path: Path, text: Sequence[str]) -> pd.DataFrame:
-    """Undo `write_csv`. Only the columns in `text` are known to be text."""
-    table = pd.read_csv(path, dtype=dict.fromkeys(text, str))
-    if table.shape[1] < 2:
-        raise ValueError("a spreadsheet has saved it with another delimiter")
-    for name in text:
-        table[name] = table[name].fillna("").str.replace(r"^'(\s*[-+=@])", r"\1", regex=True)
-    return table
-
-
-def _as_text(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    # Python's writer leaves a lone carriage return unquoted, and it would begin a new row.
-    text = value.replace("\r\n", "\n").replace("\r", "\n")
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_SIGNS) else text

@@ -14,48 +14,72 @@ import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.text import readable
-from trout_ibm.runs import disk
+from trout_ibm.runs import disk, ownership
 from trout_ibm.runs import record as records
-from trout_ibm.runs.record import FORMAT_VERSION, RECORD, SPARE, Record
-
-PARTS = "parts"  # the one subfolder that is ours alone
+from trout_ibm.runs.csv_files import read_csv, write_csv
+from trout_ibm.runs.ownership import REPLACEMENT
+from trout_ibm.runs.record import FORMAT_VERSION, RECORD, Record
+from trout_ibm.scenario.layers import BUILT_IN
 
 
 class Folder:
-    """A result folder and its record. A claimed one stays as it was until the first new result."""
+    """A result folder and its record. A claimed one stays as it was until the first new result.
+
+    Finished results are never written into: their replacement grows in a hidden subfolder, and
+    takes their place once it is whole.
+    """
 
     def __init__(self, path: Path, record: Record, outer: "Folder | None" = None) -> None:
-        self.path, self.record = path.absolute(), record
+        """The path of an inner folder is relative to `outer`."""
+        self.record = record
         self.temporary: bool = outer.temporary if outer else False
         self.resumed = False
-        self._given, self._outer = path, outer
+        self._given, self._home, self._outer = path, path.absolute(), outer
+        self._replacing = False
         self._waiting: dict[str, str] | None = None  # texts to write along with the first result
 
     @classmethod
     def open(cls, path: str | Path) -> Self:
         """Open saved results."""
+        ownership.finish_replacing(Path(path))
         return cls(Path(path), records.read(Path(path)))
 
     @classmethod
     @contextmanager
     def claim(
-        cls, path: str | Path | None, kind: str, *, overwrite: bool = False, resume: bool = False
+        cls,
+        path: str | Path | None,
+        kind: str,
+        *,
+        overwrite: bool = False,
+        resume: bool | None = None,
+        inputs: Sequence[Path] = (),
     ) -> Iterator[Self]:
         """Take a folder for writing. With no path, it is temporary and lasts as long as the object.
 
-        Check the user's input first, so that a refusal leaves nothing behind.
+        Check the user's input first, so that a refusal leaves nothing behind. Work that cannot be
+        resumed passes no `resume`, and leaves nothing behind if it fails.
         """
-        cls.check_free(path, overwrite=overwrite, resume=resume)
+        asked: dict[str, Any] = {"overwrite": overwrite, "resume": bool(resume), "inputs": inputs}
+        cls.check_free(path, **asked)
         record = records.begin(kind)
         folder = cls._scratch(record) if path is None else cls(Path(path).expanduser(), record)
         with disk.locked(folder.path):
-            cls.check_free(path, overwrite=overwrite, resume=resume)  # another run may have won
-            yield from folder._filling(resume)
+            cls.check_free(path, **asked)  # another run may have won
+            begun = folder._make_way(bool(resume))
+            try:
+                yield from folder._filling(bool(resume), inputs)
+            except BaseException as error:
+                folder._give_up(error, resumable=resume is not None, begun=begun)
+                raise
+            if folder._replacing:
+                ownership.replace(folder.place)
+                folder._replacing = False
 
     @contextmanager
     def claim_inner(self, name: str, kind: str) -> Iterator[Self]:
         """Take a subfolder, and go on with any work in it."""
-        inner = type(self)(self.place / name, records.begin(kind), self)
+        inner = type(self)(Path(name), records.begin(kind), self)
         yield from inner._filling(resume=name in self.record["files"])
 
     @staticmethod
@@ -65,6 +89,7 @@ class Folder:
         overwrite: bool = False,
         resume: bool = False,
         writes: Iterable[str] = (),
+        inputs: Iterable[Path] = (),
     ) -> None:
         """Refuse a folder that must not be written to. Call this before any long computation."""
         if path is None:
@@ -77,6 +102,7 @@ class Folder:
         if path.is_file():
             raise InputError(f"{path} is a file. Results need a folder.")
         disk.check_writable(path)
+        ownership.finish_replacing(path)
         if all(entry.name.startswith((disk.LOCK, disk.UNFINISHED)) for entry in path.glob("*")):
             return
         if not (path / RECORD).exists():
@@ -86,16 +112,33 @@ class Folder:
                 f"{path} already holds results. Choose another folder with --out, or add "
                 "--overwrite to replace them. A run or sweep can also go on with --resume."
             )
-        _check_ours(path, records.read(path)["files"], writes)
+        ours = ownership.ours(path)
+        ownership.check_inputs((path / name for name in ours), inputs)
+        ownership.check_room(path, ours, writes)
+
+    @property
+    def path(self) -> Path:
+        """Where the files are now."""
+        if self._outer:
+            return self._outer.path / self._given
+        return self._home / REPLACEMENT if self._replacing else self._home
 
     @property
     def place(self) -> Path:
-        """The path as the user gave it, for as long as that leads here."""
-        return self._given if self._given.absolute() == self.path else self.path
+        """What to call the folder: as the user did, for as long as that leads here."""
+        if self._outer:
+            return self._outer.place / self._given
+        return self._given if self._given.absolute() == self._home else self._home
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The users' files that the results came from."""
+        own = [(self._home.resolve() / name).resolve() for name in self.record.get("inputs", ())]
+        return self._outer.inputs if self._outer else own
 
     def inner(self, name: str) -> Self:
         """The results in a subfolder. A temporary folder lasts as long as they do."""
-        return type(self)(self.place / name, records.read(self.place / name), self)
+        return type(self)(Path(name), records.read(self.path / name), self)
 
     def note(self, **facts: Any) -> None:
         """Add to `run.json`."""
@@ -106,10 +149,9 @@ class Folder:
     def own(self, *names: str) -> Path:
         """List files as ours, and give the path of the first. A user's file is refused."""
         new = [name for name in names if name not in self.record["files"]]
-        if self._waiting is None:
-            _check_ours(self.place, (), new)
-        else:
-            self._start(self._waiting, new)
+        ownership.check_room(self.path, (), new)
+        if self._waiting is not None:
+            self._start(self._waiting)
         if new:
             self.note(files=[*self.record["files"], *new])
         for name in names:
@@ -118,8 +160,8 @@ class Folder:
 
     def discard(self, names: Iterable[str]) -> None:
         """Remove some of our files."""
-        if gone := set(names):
-            _remove_ours(self.path, gone)
+        if gone := set(names) & set(self.record["files"]):
+            ownership.remove(self.path, gone)
             self.note(files=[name for name in self.record["files"] if name not in gone])
 
     def write_text(self, name: str, text: str, *, with_results: bool = False) -> None:
@@ -131,7 +173,7 @@ class Folder:
             path.write_text(readable(text), encoding="utf-8", newline="\n")
 
     def write_csv(self, name: str, table: pd.DataFrame) -> None:
-        disk.write_csv(self.own(name), table)
+        write_csv(self.own(name), table)
         self.record["sha256"][name] = disk.checksum(self.path / name)
 
     def keep(self, tables: Mapping[str, pd.DataFrame], *, csv: bool = True) -> None:
@@ -149,12 +191,12 @@ class Folder:
         return bool({f"{table}.parquet", f"{table}.csv"} & set(self.record["files"]))
 
     def table(self, name: str, *, text: Sequence[str] = ()) -> pd.DataFrame:
-        """A table that was kept. Format 1 may have only a CSV file, whose `text` stays text."""
+        """A table that was kept. Format 1 may have only a CSV file, whose `text` is never null."""
         file, checksums = f"{name}.parquet", self.record["sha256"]
         if file not in checksums:
             file = f"{name}.csv"
             with suppress(FileNotFoundError, ValueError, KeyError):
-                return disk.read_csv(self.path / file, text)
+                return read_csv(self.path / file).fillna(dict.fromkeys(text, ""))
         elif disk.intact(self.path, {file: checksums[file]}):
             return disk.read_parquet(self.path / file)
         raise InputError(
@@ -166,10 +208,10 @@ class Folder:
         """Copy what trout-ibm wrote here to another folder."""
         if Path(path).expanduser().resolve() == self.path.resolve():
             raise InputError(f"The results are in {path} already.")
-        with self.claim(path, self.record["kind"], overwrite=overwrite) as copy:
+        with self.claim(path, self.record["kind"], overwrite=overwrite, inputs=self.inputs) as copy:
             copy.own(*self.record["files"])
             self._copy_files(copy.path)
-            copy.note(**self.record)
+            copy.note(**self.record | {"inputs": copy.record["inputs"]})
         return copy
 
     def __reduce_ex__(self, protocol: Any) -> Any:
@@ -177,7 +219,7 @@ class Folder:
         if not self.temporary:
             return super().__reduce_ex__(protocol)
         if self._outer:
-            return self._outer.inner, (self.path.relative_to(self._outer.path).as_posix(),)
+            return self._outer.inner, (self._given.as_posix(),)
         files = (path for path in self.path.rglob("*") if path.is_file())
         return self._scratch, (
             self.record,
@@ -194,9 +236,50 @@ class Folder:
             (folder.path / name).write_bytes(content)
         return folder
 
-    def _filling(self, resume: bool) -> Iterator[Self]:
+    def _make_way(self, resume: bool) -> bool:
+        """Choose where to work, and say whether an earlier command began the work there."""
+        if not (self._home / RECORD).exists():
+            return False
+        old = Folder(self.place, records.read(self.place))
+        if resume and (self._home / REPLACEMENT / RECORD).exists():
+            self._replacing = True
+            return True
+        if resume and not old.record["complete"]:
+            return True
+        ownership.discard_replacement(self._home)
+        self._replacing = True
+        if resume:
+            self._resumable(old.record)
+            self.path.mkdir(exist_ok=True)
+            records.write(self.path, old.record)
+            try:
+                old._copy_files(self.path)
+            except BaseException:
+                ownership.discard_replacement(self._home)
+                raise
+        return False
+
+    def _give_up(self, error: BaseException, *, resumable: bool, begun: bool) -> None:
+        """Keep only work that --resume can go on with."""
+        untouched = self._waiting is not None
+        if not begun and (untouched or not resumable):
+            if self._replacing:
+                ownership.discard_replacement(self._home)
+            else:
+                ownership.remove(self._home, ownership.ours(self._home))
+        elif self._replacing and untouched and isinstance(error, InputError):
+            error.add_note(
+                f"That is the unfinished work in {self.place / REPLACEMENT}. To go on with the "
+                "earlier results instead, which are whole, delete that subfolder."
+            )
+
+    def _filling(self, resume: bool, inputs: Iterable[Path] = ()) -> Iterator[Self]:
         if resume and (self.path / RECORD).exists():
-            self.record, self.resumed = self._resumable(records.read(self.place)), True
+            self.record, self.resumed = self._resumable(records.read(self.path)), True
+        if not self._outer:
+            read = {*self.inputs, *(path.resolve() for path in inputs)}
+            own = (path for path in read if not path.is_relative_to(BUILT_IN.resolve()))
+            self.record["inputs"] = sorted(_way(self._home.resolve(), path) for path in own)
         self._waiting, started = {}, time.perf_counter()
         yield self
         self.own()
@@ -215,16 +298,12 @@ class Folder:
             )
         return old
 
-    def _start(self, waiting: dict[str, str], new: Sequence[str]) -> None:
-        """The first result is here, so what the folder held may go."""
+    def _start(self, waiting: dict[str, str]) -> None:
+        """The first result is here, so the folder begins to change."""
         if self._outer:
-            self._outer.own(self.path.relative_to(self._outer.path).as_posix())
-        old = records.read(self.place) if (self.path / RECORD).exists() else None
-        _check_ours(self.place, old["files"] if old else (), [*waiting, *new])
-        if old and not self.resumed:
-            records.write(self.path, Record(old, complete=False))
-            _remove_ours(self.path, old["files"])
+            self._outer.own(self._given.as_posix())
         self.path.mkdir(exist_ok=True)
+        ownership.remove_leftovers(self.path, ownership.ours(self.path))
         self._waiting = None
         self.note()
         for name, text in waiting.items():
@@ -234,31 +313,16 @@ class Folder:
         for name in self.record["files"]:
             (to / name).parent.mkdir(parents=True, exist_ok=True)
             if (self.path / name / RECORD).is_file():
-                (inner := self.inner(name))._copy_files(to / name)
-                records.write(to / name, inner.record)
+                (to / name).mkdir(exist_ok=True)
+                records.write(to / name, (inner := self.inner(name)).record)
+                inner._copy_files(to / name)
             elif (self.path / name).is_file():
                 shutil.copyfile(self.path / name, to / name)
 
 
-def _check_ours(folder: Path, ours: Sequence[str], names: Iterable[str]) -> None:
-    for name in names:
-        if name not in ours and os.path.lexists(folder / name):
-            raise InputError(
-                f"{folder / name} is in the way of a file of the results, and trout-ibm did not "
-                "write it. Move or rename it and try again, or choose another folder with --out."
-            )
-
-
-def _remove_ours(folder: Path, names: Iterable[str]) -> None:
-    """Remove what a record lists, and each subfolder that this leaves empty."""
-    for path in (folder / name for name in names):
-        if (path / RECORD).is_file():
-            _remove_ours(path, [*records.read(path)["files"], disk.LOCK, SPARE, RECORD])
-        elif path.name == PARTS or not path.is_dir():
-            disk.remove(path)
-        for emptied in (path,) if path.parent == folder else (path, path.parent):
-            with suppress(OSError):
-                emptied.rmdir()
+def _way(home: Path, path: Path) -> str:
+    """Relative, so that a project can be moved. Windows has no such path between drives."""
+    return Path(os.path.relpath(path, home) if path.drive == home.drive else path).as_posix()
 
 
 def _remove_scratch(path: Path, owner: int) -> None:

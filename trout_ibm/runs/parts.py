@@ -1,11 +1,11 @@
-"""Finished replicates on disk: atomic parts while a run lasts, and whole tables once it ends."""
+"""Finished replicates on disk: parts of one file while a run lasts, and whole tables at its end."""
 
-import hashlib
 import json
 import os
-import shutil
-from collections.abc import Generator, Iterable, Iterator, Mapping
-from contextlib import closing
+import zlib
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,31 +13,36 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from trout_ibm.runs.batch import Batch
-from trout_ibm.runs.disk import atomically, checksum, intact, remove
-from trout_ibm.runs.files import PARTS, Folder
+from trout_ibm.runs.disk import atomically, checksum, intact, parquet
+from trout_ibm.runs.files import Folder
 
-_MANIFEST = "part.json"
-_ROW_GROUP = 50_000
-_ARROW = b"ARROW1"
+PARTS = "replicates.unfinished"
+_ROW_GROUP, _LONGEST_HEAD = 50_000, 10_000
+
+# The first batch has no rows, so that a table without any has its columns too.
+Rows = Generator[pa.RecordBatch, None, None]
 
 
 class Part(NamedTuple):
-    """A folder with the tables of some consecutive replicates."""
+    """The tables of some consecutive replicates."""
 
     replicates: range
-    path: Path
-    checksums: Mapping[str, str]
+    tables: Mapping[str, Callable[[], Rows]]
 
 
 class Parts:
-    """The parts of one run. A part that is damaged counts as not done."""
+    """The parts of one run. A part that is damaged counts as not done.
+
+    In the file, each is a line with its replicates and its tables' sizes, the tables, and a CRC.
+    """
 
     def __init__(self, folder: Folder) -> None:
-        self._folder, self._home = folder, folder.path / PARTS
-        saved = self._home.glob("*") if PARTS in folder.record["files"] else ()
-        found = [part for path in saved if (part := _verified(path))]
+        self._folder, self._path = folder, folder.path / PARTS
+        self._end = 0  # of the last whole part
+        found = list(self._read()) if PARTS in folder.record["files"] else []
         if (tables := folder.record.get("tables")) and intact(folder.path, tables["sha256"]):
-            found.append(Part(range(*tables["replicates"]), folder.path, tables["sha256"]))
+            whole = {name: partial(_whole, folder.path / name) for name in tables["sha256"]}
+            found.append(Part(range(*tables["replicates"]), whole))
         self._parts: list[Part] = []
         # A crash between joining and clearing leaves parts that overlap. The longer one serves.
         for part in sorted(found, key=lambda part: (part.replicates.start, -len(part.replicates))):
@@ -53,103 +58,76 @@ class Parts:
         return [gap for gap in (*gaps, range(start, wanted.stop)) if gap]
 
     def add(self, batch: Batch) -> None:
-        self._make_room()
-        checksums = {name: hashlib.sha256(data).hexdigest() for name, data in batch.files.items()}
-        part = self._new(batch.replicates, checksums)
-        with atomically(part.path) as unfinished:
-            _begin(unfinished, part)
-            for name, data in batch.files.items():
-                (unfinished / name).write_bytes(data)
-        self._parts.append(part)
+        sizes = {name: len(table) for name, table in batch.files.items()}
+        head = json.dumps([batch.replicates.start, batch.replicates.stop, sizes]).encode() + b"\n"
+        content = b"".join([head, *batch.files.values()])
+        with self._folder.own(PARTS).open("ab") as file:
+            file.truncate(self._end)
+            file.write(content + _crc(content))
+            file.flush()
+            os.fsync(file.fileno())
+        self._parts.append(self._part(batch.replicates, self._end + len(head), sizes))
+        self._end += len(content) + 4
 
     def join(self, wanted: range) -> None:
         """Write each table whole. The parts stay until `clear`."""
-        self._make_room()
         parts, checksums = self._in_order(), {}
-        for name in sorted({name for part in parts for name in part.checksums}):
-            pieces = [part.path / name for part in parts if name in part.checksums]
+        for name in sorted({name for part in parts for name in part.tables}):
             with atomically(self._folder.own(name)) as path:
-                _concatenate(pieces, path)
+                _concatenate([part.tables[name] for part in parts if name in part.tables], path)
             checksums[name] = checksum(self._folder.path / name)
         self._folder.note(tables={"replicates": [wanted.start, wanted.stop], "sha256": checksums})
 
     def clear(self) -> None:
-        remove(self._home)
+        self._folder.discard([PARTS])
 
     def _in_order(self) -> list[Part]:
         return sorted(self._parts, key=lambda part: part.replicates.start)
 
-    def _new(self, replicates: range, checksums: Mapping[str, str]) -> Part:
-        path = self._home / f"{replicates.start:09d}-{replicates.stop:09d}"
-        return Part(replicates, path, checksums)
+    def _read(self) -> Iterator[Part]:
+        with suppress(FileNotFoundError, ValueError, TypeError), self._path.open("rb") as file:
+            while head := file.readline(_LONGEST_HEAD):
+                first, stop, sizes = json.loads(head)
+                part = self._part(range(first, stop), file.tell(), sizes := dict(sizes))
+                if _crc(head + file.read(sum(sizes.values()))) == file.read(4):
+                    self._end = file.tell()
+                    yield part
 
-    def _make_room(self) -> None:
-        """Make a part of a finished run's tables, before anything replaces them."""
-        self._folder.own(PARTS).mkdir(exist_ok=True)
-        if not self._parts or self._parts[0].path != self._folder.path:
-            return
-        part = self._parts[0] = self._new(self._parts[0].replicates, self._parts[0].checksums)
-        remove(part.path)
-        with atomically(part.path) as unfinished:
-            _begin(unfinished, part)
-            for name in part.checksums:
-                try:
-                    os.link(self._folder.path / name, unfinished / name)
-                except OSError:  # a file system without hard links
-                    shutil.copyfile(self._folder.path / name, unfinished / name)
+    def _part(self, replicates: range, at: int, sizes: Mapping[str, int]) -> Part:
+        tables = {}
+        for name, size in sizes.items():
+            tables[name], at = partial(_piece, self._path, at, size), at + size
+        return Part(replicates, tables)
 
 
-def _begin(folder: Path, part: Part) -> None:
-    folder.mkdir()
-    manifest = {
-        "replicates": [part.replicates.start, part.replicates.stop],
-        "sha256": part.checksums,
-    }
-    (folder / _MANIFEST).write_text(json.dumps(manifest), encoding="utf-8")
+def _crc(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
 
 
-def _verified(path: Path) -> Part | None:
-    """Read a part, or remove it if it is not whole."""
-    try:
-        manifest = json.loads((path / _MANIFEST).read_text(encoding="utf-8"))
-        part = Part(range(*manifest["replicates"]), path, manifest["sha256"])
-        if intact(path, part.checksums):
-            return part
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-        pass
-    remove(path)
-    return None
+def _piece(path: Path, at: int, size: int) -> Rows:
+    with path.open("rb") as file:
+        file.seek(at)
+        table = pa.ipc.open_file(file.read(size), options=pa.ipc.IpcReadOptions(use_threads=False))
+    yield pa.RecordBatch.from_pylist([], table.schema)
+    yield from map(table.get_batch, range(table.num_record_batches))
 
 
-def _concatenate(pieces: list[Path], path: Path) -> None:
-    with closing(_batches(pieces[:1])) as first:
+def _whole(path: Path) -> Rows:
+    """A table of a run that is being lengthened."""
+    with parquet(path) as table:
+        yield pa.RecordBatch.from_pylist([], table.schema_arrow)
+        yield from table.iter_batches(_ROW_GROUP, use_threads=False)
+
+
+def _concatenate(pieces: list[Callable[[], Rows]], path: Path) -> None:
+    with closing(pieces[0]()) as first:
         schema = next(first).schema
     counts = [name for name in schema.names if name in ("replicate", "year")]
     # Readers use the statistics to skip rows, which only these columns allow.
     options = {"write_statistics": counts, "write_batch_size": _ROW_GROUP}
     with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as writer:
-        for table in _even_groups(_batches(pieces)):
+        for table in _even_groups(batch for rows in pieces for batch in rows()):
             writer.write_table(table)
-
-
-def _batches(pieces: list[Path]) -> Generator[pa.RecordBatch, None, None]:
-    """A piece is a batch's Arrow file, or the parquet file of a run that is being lengthened."""
-    for piece in pieces:
-        with piece.open("rb") as file:
-            if file.read(len(_ARROW)) == _ARROW:
-                reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
-                schema, batches = (
-                    reader.schema,
-                    map(reader.get_batch, range(reader.num_record_batches)),
-                )
-            else:
-                table = pq.ParquetFile(file, pre_buffer=False)
-                schema, batches = (
-                    table.schema_arrow,
-                    table.iter_batches(_ROW_GROUP, use_threads=False),
-                )
-            yield pa.RecordBatch.from_pylist([], schema)  # for a table with no rows
-            yield from batches
 
 
 def _even_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:

@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from importlib import metadata
@@ -12,7 +13,7 @@ from ipm_reference.parameters import InputError
 from trout_ibm.runs.disk import atomically, checksum
 from trout_ibm.scenario.upgrade import FORMAT_VERSION as FORMAT_VERSION
 
-RECORD, SPARE = "run.json", ".run.json"
+RECORD, SPARE, SCENARIO = "run.json", ".run.json", "scenario.toml"
 _PACKAGES = ("trout-ibm", "numpy", "numba", "scipy", "pandas", "pyarrow")
 
 
@@ -58,11 +59,18 @@ def read(folder: Path) -> Record:
             f"{folder} has format version {version}, and this trout-ibm reads up to "
             f"{FORMAT_VERSION}. Upgrade trout-ibm to open it."
         )
-    inside = (Path(str(name)) for name in record["files"])
-    record["files"] = [p.as_posix() for p in inside if p.name and not (p.anchor or ".." in p.parts)]
+    record["files"] = inside(record["files"])
+    if version < 3:  # which listed this subfolder whole
+        record["files"] = [name for name in record["files"] if name != "parts"]
     if version == 1:
         _upgrade(folder, record)
     return record
+
+
+def inside(names: Iterable[object]) -> list[str]:
+    """The names that stay within their folder."""
+    paths = (Path(str(name)) for name in names)
+    return [p.as_posix() for p in paths if p.name and not (p.anchor or ".." in p.parts)]
 
 
 def _upgrade(folder: Path, record: Record) -> None:
@@ -77,8 +85,8 @@ def _upgrade(folder: Path, record: Record) -> None:
     record["files"] = [path.relative_to(folder).as_posix() for path in paths]
     estimates = record.get("estimates_sha256")
     record.setdefault("sha256", {"estimates.parquet": estimates} if estimates else {})
-    if record["kind"] == "ipm" and (folder / "scenario.toml").is_file():
-        record.setdefault("scenario_sha256", checksum(folder / "scenario.toml"))
+    if record["kind"] == "ipm" and (folder / SCENARIO).is_file():
+        record.setdefault("scenario_sha256", checksum(folder / SCENARIO))
 
 
 def _is_undated_plot(pdf: bytes) -> bool:

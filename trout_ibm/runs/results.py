@@ -16,12 +16,13 @@ from trout_ibm.runs.disk import intact, parquet, read_parquet
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.measure import Measure
 from trout_ibm.runs.protocol import Runnable
+from trout_ibm.runs.record import SCENARIO as SCENARIO
 from trout_ibm.runs.risk import Level, risk_table
 from trout_ibm.runs.seeds import Kind
 from trout_ibm.runs.summary import summarise
 from trout_ibm.scenario.upgrade import read_scenario
 
-SCENARIO, SUMMARY, RISK = "scenario.toml", "summary.csv", "risk.csv"
+SUMMARY, RISK = "summary.csv", "risk.csv"
 _BLOCK_ROWS = 25_000
 
 
@@ -114,13 +115,12 @@ class Results:
 
 def saved_scenario(folder: Folder, schemas: Mapping[str, type[Kind]]) -> Kind:
     """The scenario that a folder's results came from."""
-    path = folder.place / SCENARIO
     if not intact(folder.path, {SCENARIO: folder.record.get("scenario_sha256", "")}):
         raise InputError(
-            f"{path} is missing or has been edited, so it may not be the scenario of these "
-            "results. Restore it, or run the scenario into a new folder."
+            f"{folder.place / SCENARIO} is missing or has been edited, so it may not be the "
+            "scenario of these results. Restore it, or run the scenario into a new folder."
         )
-    values = read_scenario(path.read_text(encoding="utf-8"))
+    values = read_scenario((folder.path / SCENARIO).read_text(encoding="utf-8"))
     if values["model"] not in schemas:
         raise InputError(f"{folder.path} holds results of the {values['model']} model.")
     return schemas[values["model"]].parse(values)

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -45,15 +46,21 @@ def simulate(
     overwrite: bool = False,
     resume: bool = False,
     replicate: int | None = None,
+    also: Callable[[Results], None] = lambda results: None,
 ) -> Results:
-    """Run a scenario of any model. With no `out`, the results last as long as the object."""
+    """Run a scenario of any model. With no `out`, the results last as long as the object.
+
+    `also` saves what more belongs to the results, before they count as whole.
+    """
     wanted = _wanted(scenario, replicate)
-    Folder.check_free(out, overwrite=overwrite, resume=resume, writes=_csv_files(scenario))
+    how: dict[str, Any] = {"overwrite": overwrite, "resume": resume, "inputs": scenario.inputs}
+    Folder.check_free(out, writes=_csv_files(scenario), **how)
     if not resume:
         _check_disk(scenario, len(wanted), Path(out or tempfile.gettempdir()))
     simulator = prepare(scenario, compute, wanted)
-    with Folder.claim(out, "run", overwrite=overwrite, resume=resume) as folder:
-        return fill(folder, scenario, simulator, wanted, compute)
+    with Folder.claim(out, "run", **how) as folder:
+        also(results := fill(folder, scenario, simulator, wanted, compute))
+    return results
 
 
 def fill(
@@ -187,7 +194,7 @@ def _run_missing(
     with (
         compute.tracking(scenario.name, len(wanted), plan) as tracked,
         threadpool_limits(1),
-        closing(compute.batches(scenario, simulator, gaps)) as batches,
+        closing(tracked.batches(scenario, simulator, gaps)) as batches,
     ):
         tracked.advance(len(wanted) - left)
         for batch in batches:

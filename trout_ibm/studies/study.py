@@ -39,7 +39,8 @@ def begin(
 
     A study of one scenario saves it. The options of a comparison are saved by their runs.
     """
-    with Folder.claim(out, kind, overwrite=overwrite, resume=resume) as folder:
+    inputs = [path for scenario in scenarios for path in scenario.inputs]
+    with Folder.claim(out, kind, overwrite=overwrite, resume=resume, inputs=inputs) as folder:
         first, identities = scenarios[0], [identity(scenario) for scenario in scenarios]
         if folder.resumed:
             _check_plan(folder, plan, first.replicates)

@@ -17,7 +17,7 @@ from trout_ibm.inputs import Decimal
 from trout_ibm.inputs.cells import counted
 from trout_ibm.inputs.reading import to_flags
 from trout_ibm.inputs.text import readable
-from trout_ibm.report.answer import Answer, delivered
+from trout_ibm.report.answer import Answer, check_opens, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute, usable_cores
 from trout_ibm.runs.disk import atomically
@@ -122,10 +122,12 @@ def calibrate(
     given = locals()  # each of the options is an argument of the same name
     options = Options.parse({name: given[name] for name in Options.model_fields})
     compute = Compute(threads, progress=progress)
-    problem = Problem.read(as_kind(scenario, Trout), counts, options)
+    trout, named = as_kind(scenario, Trout), not isinstance(counts, pd.DataFrame)
+    problem = Problem.read(trout, counts, options)
+    inputs = (trout.with_inputs(counts) if named else trout).inputs
     tables = [f"{name}.csv" for name in (*_TABLES, "hold_out")]
     files = (SCENARIO, BASE_FILE, DRAWS_FILE, STATE_FILE, *tables)
-    Folder.check_free(out, overwrite=overwrite, writes=files)
+    Folder.check_free(out, overwrite=overwrite, writes=files, inputs=inputs)
     if not find_spec("numpyro"):
         raise InputError(
             "calibrate needs NumPyro. In the project's folder, run: pip install '.[bayes]'"
@@ -138,12 +140,11 @@ def calibrate(
             f"Fitting {counted(len(years), 'observation')} from {years.min()} to {years.max()}. "
             "Compiling the model takes about a minute."
         )
-    # An earlier fit in `out` is replaced only once this one is finished.
     with Bars(compute) as bars:
         solution = solve(problem, threads=threads or usable_cores(), progress=bars.advance)
-    with Folder.claim(out, "calibrate", overwrite=overwrite) as folder:
-        named = not isinstance(counts, pd.DataFrame)
+    with Folder.claim(out, "calibrate", overwrite=overwrite, inputs=inputs) as folder:
         save(problem, solution, readable(Path(counts).name) if named else "counts", folder)
+        check_opens(Calibration(folder))
     return delivered(Calibration(folder))
 
 

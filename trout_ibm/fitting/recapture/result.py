@@ -16,11 +16,12 @@ from trout_ibm.fitting.recapture.scenario_file import fitted_toml
 from trout_ibm.fitting.scenario_file import BASE_FILE, DRAWS_FILE
 from trout_ibm.inputs import DateOrder, Decimal, LengthUnit
 from trout_ibm.inputs.text import readable
-from trout_ibm.report.answer import Answer, delivered
+from trout_ibm.report.answer import Answer, check_opens, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute, usable_cores
-from trout_ibm.runs.disk import check_writable, write_csv
+from trout_ibm.runs.csv_files import write_csv
 from trout_ibm.runs.files import Folder
+from trout_ibm.runs.ownership import check_file
 from trout_ibm.runs.protocol import Runnable
 from trout_ibm.runs.results import SCENARIO
 from trout_ibm.scenario.writing import to_toml
@@ -118,7 +119,7 @@ def simulate_tagging(
 
     trout = as_kind(scenario, Trout)
     plan = tagging.Plan.parse({name: given[name] for name in tagging.Plan.model_fields})
-    path = None if out is None else _free_file(Path(out).expanduser(), overwrite)
+    path = None if out is None else _free_file(Path(out).expanduser(), trout, overwrite)
     encounters = tagging.simulate(trout, plan)
     if not tagging.follows_the_calendar(trout, plan):
         warnings.warn(
@@ -127,7 +128,7 @@ def simulate_tagging(
             stacklevel=2,
         )
     if path:
-        _free_file(path, overwrite).parent.mkdir(parents=True, exist_ok=True)
+        _free_file(path, trout, overwrite).parent.mkdir(parents=True, exist_ok=True)
         write_csv(path, encounters)
     return encounters
 
@@ -178,14 +179,16 @@ def fit_recapture(
     trout = as_kind(scenario, Trout)
     if discharge is not None:
         trout = trout.replace({"discharge.file": str(discharge)})
-    Folder.check_free(out, overwrite=overwrite, writes=(DRAWS_FILE, BASE_FILE, SCENARIO))
+    named = not isinstance(encounters, pd.DataFrame)
+    inputs = (trout.with_inputs(encounters) if named else trout).inputs
+    files = (DRAWS_FILE, BASE_FILE, SCENARIO)
+    Folder.check_free(out, overwrite=overwrite, writes=files, inputs=inputs)
     problem = Problem.read(encounters, trout, options)
-    # An earlier fit in `out` is replaced only once this one is finished.
     with Bars(compute) as bars:
         solution = solve(problem, threads=threads or usable_cores(), progress=bars.advance)
-    with Folder.claim(out, "recapture", overwrite=overwrite) as folder:
-        named = not isinstance(encounters, pd.DataFrame)
+    with Folder.claim(out, "recapture", overwrite=overwrite, inputs=inputs) as folder:
         _save(solution, readable(Path(encounters).name) if named else "encounters", folder)
+        check_opens(RecaptureFit(folder))
     return delivered(RecaptureFit(folder))
 
 
@@ -210,10 +213,8 @@ def _save(solution: Solution, table: str, folder: Folder) -> None:
     folder.note(words=report.words(solution, table))
 
 
-def _free_file(path: Path, overwrite: bool) -> Path:
+def _free_file(path: Path, scenario: Trout, overwrite: bool) -> Path:
     if path.is_dir() or path.suffix.lower() in _NOT_CSV:
         raise InputError(f"{path} cannot be the table of encounters. Name a file such as tags.csv.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another file, or add --overwrite to replace it.")
-    check_writable(path.parent)
+    check_file(path, scenario.inputs, overwrite=overwrite)
     return path

@@ -67,7 +67,7 @@ class IpmResult(Analysis, Answer):
         """Write the scenario, the report, and each of the tables."""
         Folder.check_free(out, overwrite=overwrite)
         tables = {name: getattr(self, name) for name in _TABLES}
-        with Folder.claim(out, "ipm", overwrite=overwrite) as folder:
+        with Folder.claim(out, "ipm", overwrite=overwrite, inputs=self._folder.inputs) as folder:
             save_scenario(self.scenario, folder)
             folder.keep(tables)
         self._folder = folder
@@ -79,8 +79,9 @@ class IpmResult(Analysis, Answer):
 
 def ipm(scenario: ScenarioLike = "hunder") -> IpmResult:
     """Analyse a trout scenario with the integral projection model."""
-    with Folder.claim(None, "ipm") as folder:
-        save_scenario(as_kind(scenario, Trout), folder)
+    trout = as_kind(scenario, Trout)
+    with Folder.claim(None, "ipm", inputs=trout.inputs) as folder:
+        save_scenario(trout, folder)
     result = IpmResult(folder)
     _ = result.equilibrium  # which refuses feedback that has no reference
     return result

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,8 @@ from trout_ibm.model import CONTROL, Model
 from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
-from trout_ibm.runs.disk import locked
 from trout_ibm.runs.files import Folder
+from trout_ibm.runs.ownership import check_file
 from trout_ibm.runs.results import Results, saved_scenario
 from trout_ibm.runs.risk import Level
 from trout_ibm.runs.simulate import simulate
@@ -106,7 +107,8 @@ class Result(Answer):
         `age` samples one cohort only. The table that is returned has a row for each Pop, in order.
         """
         samples = genepop.sampled(self.census, fish, age, self.scenario.seed)
-        genepop.write(Path(path).expanduser(), samples, overwrite=overwrite)
+        check_file(path := Path(path).expanduser(), self._folder.inputs, overwrite=overwrite)
+        genepop.write(path, samples)
         return samples.groupby(genepop.POP, as_index=False).agg(fish=("id", "size"))
 
     def iucn(self) -> pd.DataFrame:
@@ -158,24 +160,28 @@ def run(
         scenario = scenario.for_replicate(replicate)
     compute = Compute(threads, client, progress)
     results = simulate(
-        scenario, out, compute=compute, overwrite=overwrite, resume=resume, replicate=replicate
+        scenario,
+        out,
+        compute=compute,
+        overwrite=overwrite,
+        resume=resume,
+        replicate=replicate,
+        also=partial(_keep_control, scenario.control(), compute, replicate),
     )
-    if control := scenario.control():
-        _keep_control(results, control, compute, replicate)
     return delivered(Result(results.folder))
 
 
 def _keep_control(
-    results: Results, control: Model, compute: Compute, replicate: int | None
+    control: Model | None, compute: Compute, replicate: int | None, results: Results
 ) -> None:
     """Its replicates share their seeds with the run's first, so a few tell the difference well."""
+    if control is None:
+        return
     per_draw = control.uncertainty.nested.per_draw
     if replicate is None:
         control = control.replace({"replicates": min(control.replicates, _CONTROLS * per_draw)})
     found = simulate(control, compute=replace(compute, progress=False), replicate=replicate)
-    with locked(results.folder.path):
-        results.folder.keep({CONTROL: found.trajectories}, csv=False)
-        results.folder.note()
+    results.folder.keep({CONTROL: found.trajectories}, csv=False)
 
 
 def run_charr(

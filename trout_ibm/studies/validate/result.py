@@ -70,7 +70,7 @@ def validate(
     """
     loaded, compute = as_kind(scenario, Trout), Compute(threads, progress=progress)
     lab = suite.prepare(loaded, effort=effort, threads=compute.threads)
-    with Folder.claim(out, "validate", overwrite=overwrite) as folder:
+    with Folder.claim(out, "validate", overwrite=overwrite, inputs=loaded.inputs) as folder:
         save_scenario(loaded, folder)
         findings = suite.run_checks(loaded, lab, compute)
         folder.keep({"checks": findings.checks, "comparisons": findings.comparisons})

@@ -36,12 +36,8 @@ def sampled(census: pd.DataFrame, fish: int, age: int | None, seed: int) -> pd.D
     return samples
 
 
-def write(path: Path, samples: pd.DataFrame, *, overwrite: bool) -> None:
+def write(path: Path, samples: pd.DataFrame) -> None:
     """A fish is named by her replicate, year and id, since programs name a Pop after a fish."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path} must be a file, in a folder that exists.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite.")
     lines = ["Simulated neutral genotypes from trout-ibm"]
     lines += [f"locus{n + 1}" for n in range(len(samples["genotype"].iloc[0]))]
     for (replicate, year), pop in samples.groupby(POP):
@@ -50,5 +46,6 @@ def write(path: Path, samples: pd.DataFrame, *, overwrite: bool) -> None:
             f"r{replicate}y{year}_{name} ,{genotype.translate(_GENOTYPES)}"
             for name, genotype in zip(pop["id"], pop["genotype"], strict=True)
         ]
+    path.parent.mkdir(parents=True, exist_ok=True)
     with atomically(path) as unfinished:
         unfinished.write_text("\n".join(lines) + "\n", encoding="ascii")
