@@ -10,11 +10,12 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 import trout_ibm
 from trout_ibm import InputError
-from trout_ibm.runs import parts
+from trout_ibm.runs import on_worker, parts
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.scenario.writing import to_toml
@@ -236,3 +237,66 @@ def test_losing_a_worker_changes_nothing(cluster, long_run, tmp_path, monkeypatc
     trout_ibm.run(scenario, out=tmp_path, client=cluster)
     assert not victims
     assert tables(tmp_path) == expected
+
+
+@pytest.fixture
+def own_cluster():
+    """A worker in this process, which has the compiled model already. It may be closed."""
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=3, processes=False, memory_limit=0, **local
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield cluster, client
+
+
+def test_a_run_stops_resumably_when_its_last_worker_goes(
+    own_cluster, small, cli, monkeypatch, caplog, no_report
+):
+    (cluster, _), add = own_cluster, parts.Parts.add
+    simulate(small({"replicates": 200}), "whole")
+    with (
+        monkeypatch.context() as patch,
+        pytest.importorskip("dask").config.set({"distributed.scheduler.no-workers-timeout": "1s"}),
+    ):
+        patch.setattr(parts.Parts, "add", lambda *part: (add(*part), cluster.scale(0)))
+        status, _, said = cli(f"run whole --out out --scheduler {cluster.scheduler_address}")
+    assert "no workers left. Waiting 1 s for one" in caplog.text
+    assert status == 1
+    assert "has had no workers for 1 s" in said
+    assert "--out out --resume" in said
+    assert finished_parts(Path("out"))
+    assert cli("run whole --out out --resume").status == 0
+    assert tables("out") == tables("whole")
+
+
+def test_a_worker_runs_only_as_many_replicates_as_its_memory_holds(
+    own_cluster, small, tmp_path, monkeypatch, no_report
+):
+    (cluster, client), scenario = own_cluster, small({"max_fish": 10**7})
+    (worker,), needed = cluster.workers.values(), scenario.simulator().bytes_needed
+    running, most, run = set(), [], on_worker.run_batch
+
+    def counting(*arguments):
+        running.add(arguments[2])
+        time.sleep(0.02)
+        most.append(len(running))
+        running.remove(arguments[2])
+        return run(*arguments)
+
+    def allow(replicates):
+        used = psutil.Process().memory_info().rss
+        worker.memory_manager.memory_limit = (used + replicates * needed) / 0.8
+
+    monkeypatch.setattr(on_worker, "run_batch", counting)
+    monkeypatch.setattr(on_worker, "free_memory", lambda: 1e12)
+    allow(1.5)
+    trout_ibm.run(scenario, client=client)
+    assert max(most) == 1
+    allow(0.5)
+    with pytest.raises(InputError, match=r"On the worker 0: .* Lower max_fish"):
+        trout_ibm.run(scenario, client=client, out=tmp_path)
+    assert not list(tmp_path.iterdir())

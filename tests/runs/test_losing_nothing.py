@@ -5,6 +5,7 @@ import itertools
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -121,6 +122,36 @@ def test_a_failure_at_the_last_step_leaves_the_old_results_whole(write, tiny, mo
     write(tiny, out="fresh")
     assert results("out") == results("fresh")
     assert not Path("out", REPLACEMENT).exists()
+
+
+def test_a_calibration_that_fails_after_sampling_leaves_the_earlier_fit(monkeypatch):
+    def no_forecast(citation):
+        raise InputError("There is no forecast.")
+
+    pytest.importorskip("numpyro")
+    sampled = SimpleNamespace(
+        tables={"estimates": pd.DataFrame({"median": [1.0]})},
+        facts={"converged": True},
+        forecast=SimpleNamespace(toml=no_forecast),
+    )
+    monkeypatch.setattr("trout_ibm.fitting.counts.calibration.solve", lambda *_, **__: sampled)
+    shutil.copytree(RELEASED / "calibrate", "fit")
+    shutil.copy("fit/base.toml", "base.toml")
+    before, counts = contents(), pd.DataFrame({"year": range(2001, 2009), "spawners": 50})
+    with pytest.raises(InputError, match="no forecast"):
+        trout_ibm.calibrate("base.toml", counts, out="fit", overwrite=True)
+    assert contents() == before
+
+
+def test_a_fit_whose_scenario_does_not_load_replaces_none(monkeypatch):
+    keys = {"years": 8, "start.females": 20_000, "start.state": "stable"}
+    tags = trout_ibm.simulate_tagging(trout_ibm.load("hunder", keys))
+    shutil.copytree(RELEASED / "recapture", "fit")
+    before = contents()
+    monkeypatch.setattr("trout_ibm.fitting.recapture.result.fitted_toml", lambda *_, **__: "x = 1")
+    with pytest.raises(InputError, match=r"scenario\.toml"):
+        trout_ibm.fit_recapture(tags, out="fit", overwrite=True, draws=4)
+    assert contents() == before
 
 
 def test_an_interrupted_overwrite_can_be_resumed_and_says_so(cli, tiny, monkeypatch):

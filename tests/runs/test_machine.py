@@ -3,11 +3,13 @@
 import _thread
 import re
 import signal
+import sys
 import threading
 import time
 from concurrent import futures
 
 import numpy as np
+import proclimits
 import pytest
 
 import trout_ibm
@@ -16,32 +18,36 @@ from trout_ibm.runs.compute import Compute
 from trout_ibm.studies.validate.lab import Lab
 
 
-@pytest.mark.parametrize(
-    ("own", "limits"),
-    [
-        (
-            "0::/slurm/job_7/step_0/task_0",
-            {
-                "slurm/job_7/memory.max": 5000,
-                "slurm/memory.max": 9000,
-                "slurm/job_7/step_0/memory.max": "max",
-            },
-        ),
-        (
-            "4:cpu:/\n3:memory:/slurm/job_7/step_0",
-            {"memory/slurm/job_7/memory.limit_in_bytes": 5000},
-        ),
-        ("0::/", {"memory.max": 5000}),
-    ],
-    ids=["nested", "version 1", "container"],
-)
-def test_the_tightest_limit_around_the_process_holds(own, limits, tmp_path, monkeypatch):
-    for name, text in {"own": own, **limits}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(f"{text}\n")
-    monkeypatch.setattr(machine, "_OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
-    assert machine.free_memory() == 5000
+@pytest.fixture
+def job(tmp_path, monkeypatch):
+    """Set files of a SLURM job's control group, in which this process is a task."""
+    group = tmp_path / "groups" / "job_7"
+    (group / "task_0").mkdir(parents=True)
+    (tmp_path / "own").write_text("0::/job_7/task_0\n")
+    (tmp_path / "mounts").write_text(f"30 23 0:26 / {group.parent} rw - cgroup2 cgroup2 rw\n")
+    monkeypatch.setattr("proclimits._cgroup._PROC_SELF_CGROUP", tmp_path / "own")
+    monkeypatch.setattr("proclimits._cgroup._PROC_SELF_MOUNTINFO", tmp_path / "mounts")
+    in_use = {"memory.current": 3000, "memory.stat": "anon 2000\ninactive_file 1000"}
+    free = {"memory.max": "max", "memory.high": "max", "cpu.max": "max 100000"}
+
+    def limit(files):
+        for folder, own in ((group, files), (group / "task_0", {})):
+            for name, text in (in_use | free | own).items():
+                (folder / name).write_text(f"{text}\n")
+        proclimits.clear_cache()
+
+    yield limit
+    proclimits.clear_cache()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs control groups")
+def test_a_jobs_limits_hold_less_the_memory_in_use(job):
+    job({"memory.max": 9000})
+    assert machine.free_memory() == 7000
+    job({"memory.max": 9000, "memory.high": 5000})
+    assert machine.free_memory() == 3000
+    job({"memory.high": 5000, "cpu.max": "50000 100000"})
+    assert (machine.free_memory(), machine.usable_cores()) == (3000, 1)
 
 
 def test_numpys_integers_count(small, tmp_path, no_report):
@@ -66,6 +72,17 @@ def test_a_log_is_told_what_runs_and_how_long_it_takes(capsys, monkeypatch):
                 break
     assert said.startswith("The plan.\nChecks")
     assert re.search(r"Checks \(broods\): \d+ of 1,000 done, about \d+ \w+ left", said)
+
+
+def test_no_time_left_is_given_while_the_work_stands_still():
+    bar = progress.Bar("Waiting", 10)
+    (task,) = bar._display.tasks
+    for _ in range(3):
+        bar.advance(1)
+        time.sleep(0.02)
+    assert task.time_remaining
+    bar.forget_pace()
+    assert (task.completed, task.time_remaining) == (3, None)
 
 
 def test_ctrl_c_stops_a_validation_where_only_timed_waits_hear_it(monkeypatch):

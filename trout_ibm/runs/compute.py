@@ -9,10 +9,10 @@ from numbers import Integral
 from typing import Any, Self
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs.cells import counted
-from trout_ibm.runs.batch import Batch, run_batch, run_on_worker
-from trout_ibm.runs.machine import free_memory
+from trout_ibm.runs.batch import Batch, run_batch
+from trout_ibm.runs.machine import free_memory, replicates_that_fit
 from trout_ibm.runs.machine import usable_cores as usable_cores
+from trout_ibm.runs.on_worker import run_on_worker
 from trout_ibm.runs.progress import Bar, say
 from trout_ibm.runs.protocol import Runnable, Simulator
 from trout_ibm.runs.workers import Workers
@@ -51,22 +51,17 @@ class Compute:
 
     def threads_for(self, scenario: Runnable, simulator: Simulator) -> int:
         """The threads to use here, or an `InputError` if their replicates cannot fit in memory."""
-        free = free_memory()
-        fit = int(free // simulator.bytes_needed)
+        if self.client is not None:  # each worker checks its own memory
+            return 1
         asked = min(self.threads or 1, scenario.replicates)
-        if fit < asked and self.client is None:
-            raise InputError(
-                f"This run could need {asked * simulator.bytes_needed / 1e9:,.1f} GB of memory "
-                f"(max_fish = {scenario.max_fish:,} on {counted(asked, 'thread')}), and "
-                f"{free / 1e9:,.1f} GB are free. Lower max_fish{' or --threads' * (fit > 0)}."
-            )
-        return self.threads or max(1, min(usable_cores(), fit))
+        fit = replicates_that_fit(scenario, simulator, free_memory(), asked)
+        return self.threads or min(usable_cores(), fit)
 
     def batches(
         self, scenario: Runnable, simulator: Simulator, gaps: list[range]
     ) -> Generator[Batch, None, None]:
         """Run these replicates, and yield them as they finish. Close the iterator to stop."""
-        workers = Workers(self.threads_for(scenario, simulator), self.client)
+        workers = Workers(self.threads_for(scenario, simulator), self.client, self.bar)
         work = partial(run_batch, scenario, simulator, stop=workers.stop)
         if self.client is not None:
             work = partial(run_on_worker, uuid.uuid4().hex, scenario, scenario.code())

@@ -1,34 +1,50 @@
 """The cores and the memory that this process may use, which in a cluster's job are only some."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import proclimits
 import psutil
 
-_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+from ipm_reference.parameters import InputError
+from trout_ibm.inputs.cells import counted
+from trout_ibm.runs.protocol import Runnable, Simulator
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(own, math.ceil(proclimits.get_cpu_limit() or own))
 
 
 def free_memory() -> float:
-    free = psutil.virtual_memory().available
-    for file in _limit_files():
-        with suppress(OSError, ValueError):  # no such group, or one without a limit
-            free = min(free, int(file.read_text(encoding="ascii")))
-    return free
+    """What is left under the tightest limit of the machine, the container and the job."""
+    limits = proclimits.describe()
+    left = [psutil.virtual_memory().available]
+    if limits.memory_budget:
+        left.append(limits.memory_budget.available)
+    if limits.memory_source:
+        left += _left_before_throttling(limits.memory_source.levels)
+    return max(0, min(left))
 
 
-def _limit_files() -> Iterator[Path]:
-    """Of our control group and all around it: SLURM limits the job, and we are a task within."""
-    lines = _OWN_GROUPS.read_text(errors="replace").splitlines() if _OWN_GROUPS.exists() else []
-    for _, controllers, name in (line.split(":", 2) for line in lines):
-        own = Path(name.lstrip("/"))
-        for group in (own, *own.parents):
-            if not controllers:
-                yield _GROUPS / group / "memory.max"
-            elif "memory" in controllers.split(","):  # version 1 of control groups
-                yield _GROUPS / "memory" / group / "memory.limit_in_bytes"
+def replicates_that_fit(scenario: Runnable, simulator: Simulator, free: float, asked: int) -> int:
+    """How many may run at once in `free` bytes. Fewer than `asked` are refused."""
+    fit = int(free // simulator.bytes_needed)
+    if fit < asked:
+        raise InputError(
+            f"This run could need {asked * simulator.bytes_needed / 1e9:,.2f} GB of memory "
+            f"(max_fish = {scenario.max_fish:,} on {counted(asked, 'thread')}), and "
+            f"{free / 1e9:,.2f} GB are free. Lower max_fish{' or --threads' if fit else ''}."
+        )
+    return fit
+
+
+def _left_before_throttling(groups: tuple[str, ...]) -> Iterator[int]:
+    """proclimits reads only the limits that kill. Past memory.high, a run all but stops."""
+    for group in map(Path, groups):
+        with suppress(OSError, ValueError):  # a group without that limit
+            stat = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+            yield int((group / "memory.high").read_text()) - int(stat["anon"])

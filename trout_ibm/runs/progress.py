@@ -33,6 +33,10 @@ class Bar:
     def rename(self, label: str) -> None:
         self._display.update(self._task, description=printable(label))
 
+    def forget_pace(self) -> None:
+        """Give no time left until the work moves again."""
+        self._display.reset(self._task, completed=int(self._display.tasks[0].completed))
+
     @contextmanager
     def shown(self) -> Iterator[None]:
         ended, console = threading.Event(), self._display.console

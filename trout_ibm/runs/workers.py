@@ -1,7 +1,10 @@
 """Keeping threads or a Dask cluster busy. A scenario travels with its work, files and all."""
 
 import logging
+import math
 import threading
+import time
+import weakref
 from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from contextlib import contextmanager
@@ -11,26 +14,34 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from ipm_reference.parameters import InputError
+from trout_ibm.runs.progress import Bar, duration
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
 
 _CONNECT_SECONDS = 10
+_PATIENCE_KEY, _PATIENCE = "distributed.scheduler.no-workers-timeout", "10 minutes"
+_log = logging.getLogger("trout_ibm")
+_have_had_workers: weakref.WeakSet[Any] = weakref.WeakSet()  # clients
 
 
 class Workers:
     """Threads, or the workers of a `distributed.Client`, which reruns the work of a lost one."""
 
-    def __init__(self, threads: int, client: Any = None) -> None:
-        self._threads, self._client = threads, client
+    def __init__(self, threads: int, client: Any = None, bar: Bar | None = None) -> None:
+        self._threads, self._client, self._bar = threads, client, bar
         self.stop = threading.Event()  # set once nobody waits for the threads' work
-        if client is not None and not client.nthreads():
-            logging.getLogger("trout_ibm").warning("Waiting for the scheduler's first worker.")
+        self._deadline: float | None = None  # while a cluster has no workers
 
     @property
     def size(self) -> int:
         """Asked anew each time, as a cluster's workers come and go."""
-        return max(1, sum(self._client.nthreads().values())) if self._client else self._threads
+        if self._client is None:
+            return self._threads
+        if threads := sum(self._client.nthreads().values()):
+            _have_had_workers.add(self._client)
+            self._deadline = None
+        return max(1, threads)
 
     def map(
         self, work: Callable[[Item], Done], items: Iterator[Item]
@@ -46,12 +57,33 @@ class Workers:
                 running |= {pool.submit(task, item) for item in more}
                 if not running:
                     return
+                if client and not client.nthreads():
+                    self._wait_for_workers()
                 # With a timeout, as Windows delivers Ctrl-C only between waits.
                 done, running = futures.wait(running, 0.5, futures.FIRST_COMPLETED)
                 yield from map(_from_cluster if client else futures.Future.result, done)
         finally:
             self.stop.set()
             pool.shutdown(**({"wait": False} if client else {"cancel_futures": True}))
+
+    def _wait_for_workers(self) -> None:
+        """For the first, without end, as a job may queue for hours. For later ones, a while."""
+        import dask
+
+        seconds = dask.utils.parse_timedelta(dask.config.get(_PATIENCE_KEY, None) or _PATIENCE)
+        if self._bar:
+            self._bar.forget_pace()
+        if self._deadline is None and self._client in _have_had_workers:
+            self._deadline = time.monotonic() + seconds
+            _log.warning(f"The cluster has no workers left. Waiting {duration(seconds)} for one.")
+        elif self._deadline is None:
+            self._deadline = math.inf
+            _log.warning("The cluster has no workers yet. Waiting for the first.")
+        elif time.monotonic() > self._deadline:
+            raise ConnectionError(
+                f"The cluster has had no workers for {duration(seconds)}. "
+                "Their jobs may have reached their time limit. Start new ones."
+            )
 
 
 @contextmanager

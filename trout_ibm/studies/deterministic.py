@@ -88,7 +88,7 @@ def evaluate(
     if compute.client is None:  # threads gain nothing here: the IPM holds Python's lock
         finished: Iterator[Numbers] = map(work, chunks)
     else:
-        finished = Workers(1, compute.client).map(work, chunks)
+        finished = Workers(1, compute.client, compute.bar).map(work, chunks)
     for numbers in finished:
         journal.add(numbers)
         compute.advance(len(numbers))
