@@ -66,11 +66,6 @@ class Model(Described):
     def warnings(self, results: Results) -> Iterator[str]:
         """What could make a run's numbers mislead."""
         yield from self.replacements()
-        if capped := results.replicates["first_year_capped"].count():
-            yield (
-                f"{capped:,} of {len(results.replicates):,} replicates were capped: they passed "
-                f"max_fish = {self.max_fish:,} and stopped there, so later years give no mean."
-            )
 
     def replacements(self) -> Iterator[str]:
         """Warn of the inherited lists that the scenario's file replaced."""

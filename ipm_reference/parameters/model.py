@@ -290,6 +290,13 @@ class Parameters(Table):
                     f"{table}.max_survival",
                     name,
                 )
+        if self.recruitment.mate_finding and self.fecundity.female_share == 1:
+            raise InputError(
+                "fecundity.female_share = 1 leaves no males to find. Count the eggs of both sexes, "
+                "or set recruitment.mate_finding = false.",
+                "fecundity.female_share",
+                "recruitment.mate_finding",
+            )
         self._all_periods()
         return self
 

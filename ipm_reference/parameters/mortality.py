@@ -120,6 +120,9 @@ class Recruitment(Table):
     below_dam_penalty: float = key(1.0, "For eggs laid below the dam", **PENALTY)
     first_time_penalty: float = key(1.0, "For the eggs of first-time spawners", **PENALTY)
     repeat_penalty: float = key(1.0, "For the eggs of repeat spawners", **PENALTY)
+    mate_finding: bool | None = key(
+        None, "A reach's few females may find no male; by default only in the forecast of a fit"
+    )
     overdispersion: float = key(
         0.0,
         "A mother's daughters have variance mean + overdispersion · mean²; 0 is Poisson",

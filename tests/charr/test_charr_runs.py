@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import trout_ibm
 from trout_ibm.cli.app import main
@@ -89,10 +90,15 @@ def test_a_stock_that_is_fished_out_is_extinct_and_can_be_drawn():
     assert list(result.figures()) == ["stock", "catch", "ages", "water"]
 
 
-def test_a_stock_past_max_fish_stops_with_a_warning():
-    with pytest.warns(UserWarning, match="4 of 4 replicates were capped"):
-        result = run({"recruitment.max_recruits": 1e5, "max_fish": 3000})
-    assert list(result.trajectories["capped"]) == [False, *[True] * 6] * 4
+def test_a_stock_past_max_fish_goes_on_with_the_same_numbers():
+    keys = {"recruitment.max_recruits": 1e5, "replicates": 20}
+    free, capped = (run(keys | {"max_fish": most}) for most in (10**7, 3000))
+    assert list(capped.trajectories["capped"]) == [False, *[True] * 6] * 20
+    last = [one.trajectories.groupby("replicate").last() for one in (free, capped)]
+    for name in ("total", "mature", "biomass_kg", "yield_kg", "mean_age"):
+        assert stats.ttest_ind(*(one[name] for one in last), equal_var=False).pvalue > 1e-4
+    by_age = capped.ages.groupby(["replicate", "year"])["fish"].sum()
+    assert by_age.groupby("replicate").last().tolist() == last[1]["total"].tolist()
 
 
 def test_a_trout_scenario_is_refused_and_nothing_is_written(tmp_path, capsys):

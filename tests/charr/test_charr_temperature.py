@@ -252,7 +252,6 @@ def test_a_file_that_cannot_be_trusted_is_refused(read, lake, options, said):
         ({"warming": {"years": [2100], "celsius": [150]}}, "-20 to 20"),
         ({"temperature.series_celsius": [[4.0] * 12]}, "365 or 366"),
         ({"temperature.max_depth_m": 5}, "file is not set"),
-        ({"max_fish": 100}, "start.fish = 3,000"),
     ],
 )
 def test_keys_that_make_no_sense_are_refused(keys, said):

@@ -178,6 +178,6 @@ def test_a_replicate_stops_when_told():
 
 def test_a_flood_of_recruits_is_counted_but_never_stored():
     population = populate({"recruitment": {"max_recruits": 1e12, "half_saturation": 1e-9}})
-    population.live_until(150)
-    assert (population.capped, population.steps, len(population.censuses)) == (True, 1, 1)
-    assert len(living(population)) <= 3000
+    population.live_until(2)
+    assert population.size > 1e12
+    assert len(living(population)) <= 64 * 64

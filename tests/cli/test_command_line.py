@@ -50,8 +50,7 @@ def test_a_run_writes_its_results_and_its_scenario_repeats_them(cli):
         (["unstocked-river", "--set", "start.state=equilibrium"], 'start.state = "stable"'),
         (["unstocked-river", "--set", "density.early.form=proportional"], "density.reference"),
         (["slot", "--set", "max_fish=1e13"], "GB of memory"),
-        (["unstocked-river", "--set", "start.females=1e12"], "above max_fish"),
-        (["hunder", "--set", "stocking.smolts_above_dam=1e9"], "above max_fish"),
+        (["genetics", "--set", "stocking.smolts_above_dam=1e8"], "pass max_fish"),
         (["slot", "--set", "replicates=1e8", "--set", "years=10000"], "MB of disk"),
         (["slot", "--threads", "0"], "at least 1"),
         (["slot", "--replicate", "1000"], "no replicate 1000"),
@@ -133,7 +132,7 @@ def test_output_that_windows_redirects_keeps_its_greek(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "command", ["run slot", "compare slot slot", "ipm slot", "run slot --set max_fish=1"]
+    "command", ["run slot", "compare slot slot", "ipm slot", "run slot --set max_fish=1e13"]
 )
 def test_control_characters_never_reach_the_terminal(command, cli, no_report):
     labels = [f"--set={key}=a\x1b[2Jb\x07\x9b" for key in ("name", "title")]

@@ -75,7 +75,6 @@ def test_small_juveniles_are_not_taken_for_centimetres(start):
         ("length_mm,stage,origin\n700,resting,wild?\n", "row 2.*not known"),
         ("length_mm,stage,count\n700,resting,2.5\n", "row 2.*whole number"),
         ("length_mm,stage,count\n700,resting,-1\n", "row 2.*at least 0"),
-        ("length_mm,stage,count\n700,resting,3e6\n", "more than max_fish"),
         ("length_mm,stage,age\n40,juveniles_above,-2\n", "row 2.*at least 0"),
         ("length_mm,stage,age (months)\n700,resting,60\n", "must be in years"),
         ("length_mm,stage,count (1000s)\n700,resting,2\n", "must be in fish"),

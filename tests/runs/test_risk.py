@@ -91,53 +91,6 @@ def test_juveniles_without_spawners_are_not_extinct(tmp_path):
     assert risk.groupby("measure")["probability"].max().to_dict() == {"total": 0, "spawners": 1}
 
 
-def test_no_harvest_stops_at_max_fish_and_counts_as_surviving():
-    with pytest.warns(UserWarning, match="8 of 8 replicates were capped"):
-        result = run(load("no-harvest", {"replicates": 8}))
-    rows = result.trajectories
-    assert len(rows) == 8 * 101
-    assert (rows["total"].isna() == rows["capped"]).all()
-    for _, totals in rows.dropna().groupby("replicate")["total"]:
-        assert totals.iloc[-1] > 2_000_000 >= totals.iloc[:-1].max()
-    last = result.summary.query("year == 100").set_index("measure")
-    assert last.loc["total", "median"] == np.inf
-    assert last["mean"].isna().all()
-    assert np.isnan(last.loc["harvested", "median"])
-    assert (result.risk[["probability", "unknown"]] == 0).all(axis=None)
-
-
-@pytest.mark.parametrize(
-    "threat",
-    [
-        {"change": [{"year": 60, "harvest": {"intensity": 5}}]},
-        {"density.early": {"form": "ricker", "capacity_above": 1e6, "capacity_below": 1e6}},
-    ],
-)
-def test_a_capped_replicate_that_could_still_fall_makes_the_risk_bounds(threat):
-    result = run(load("no-harvest", {"replicates": 5, "max_fish": 300_000, **threat}))
-    assert result.risk.iloc[-1][["probability", "upper", "unknown"]].tolist() == [0, 1, 1]
-    assert result.risk.iloc[0]["unknown"] == 0
-    assert "0.0% to 100.0%" in str(result)
-
-
-@pytest.mark.parametrize(
-    "river",
-    [
-        {"stocking.smolts_below_dam": 2, "variation.early_mortality_sd": 0.2, "years": 70},
-        {"harvest.intensity": 0.25, "variation.early_mortality_sd": 0.3, "years": 40},
-    ],
-)
-def test_the_bounds_of_a_capped_run_hold_the_risk_without_a_cap(river):
-    common = {"start.females": 100_000, "variation.year_effects": True, "replicates": 30}
-    whole = load("unstocked-river", common | river | {"max_fish": 20_000_000})
-    free, capped = run(whole), run(whole.replace({"max_fish": 110_000}))
-    assert capped.replicates["first_year_capped"].count()
-    for level in (("spawners", 10), ("total", 30_000), ("large", 100)):
-        truth, bounds = free.risk_of(*level).iloc[-1], capped.risk_of(*level).iloc[-1]
-        least, most = bounds["probability"], bounds["probability"] + bounds["unknown"]
-        assert least <= truth["probability"] <= most + 1e-12
-
-
 def test_the_summary_is_that_of_the_trajectories(small, monkeypatch):
     monkeypatch.setattr("trout_ibm.runs.summary._WORKING_BYTES", 5000)
     monkeypatch.setattr("trout_ibm.runs.results._BLOCK_ROWS", 100)

@@ -113,11 +113,13 @@ def test_each_draw_starts_from_its_own_equilibrium_and_none_is_dropped(tmp_path)
     assert pd.read_csv(tmp_path / "out" / "draws.csv")[KEY].tolist() == [0.04, 0.14] * 2
 
 
-def test_a_draw_whose_equilibrium_is_above_max_fish_has_an_unknown_fate():
+def test_a_draw_whose_equilibrium_is_above_max_fish_starts_there():
     draws = {"keys": ["history.stocking.smolts_below_dam"], "rows": [[1e7]]}
-    result = run(load("no-stocking", {"uncertainty.draws": draws, "replicates": 2, "years": 3}))
-    assert result.trajectories["capped"].all()
-    assert (result.risk["unknown"] == 1).all()
+    scenario = load("no-stocking", {"uncertainty.draws": draws, "replicates": 2, "years": 3})
+    rows = run(scenario).trajectories
+    expected = load("no-stocking", {draws["keys"][0]: 1e7}).expected(3)["spawners"]
+    assert rows["capped"].all()
+    assert rows["spawners"].tolist() == pytest.approx([*expected] * 2, rel=0.01)
 
 
 def test_a_draw_out_of_bounds_is_refused_before_any_work(small, tmp_path):

@@ -10,7 +10,7 @@ import trout_ibm
 from trout_ibm import InputError
 from trout_ibm.trout.genetics.costs import costs
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(no fish|capped|Genetics brings)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(no fish|Genetics brings)")
 
 QUICK = {"years": 20, "replicates": 12, "change": [], "ipm.bin_mm": 20}
 QUICK |= {"density.early.capacity": 300, "broodstock": {"females": 2, "males": 2}}
@@ -107,15 +107,6 @@ def test_only_a_measure_that_can_be_negative_takes_a_negative_level(dying):
         river(levels(heterozygosity=-1))
     with pytest.raises(InputError, match="above 0"):
         dying.risk_of("fitness", 0)
-
-
-def test_capped_genes_are_unknown_and_not_safe():
-    growing = {"max_fish": 700, "density.early.capacity": 1e5, "start.state": "stable"}
-    result = trout_ibm.run(river(growing | {"start.females": 600}, levels(lake_growth_mean=-9)))
-    last, capped = result.risk.iloc[-1], result.replicates["first_year_capped"].notna().mean()
-    assert capped > 0
-    assert (last["probability"], last["unknown"]) == (0, capped)
-    assert "genes of year 20 are unknown" in prose(result)
 
 
 def test_indicators_and_objectives_take_every_genetic_measure(dying):

@@ -128,6 +128,8 @@ class Twin:
     def daughters(self, reach):
         mothers = [one for one in self.fish if one.stage.endswith(f"spawners_{reach}")]
         share = self.p.fecundity.female_share
+        if self.p.recruitment.mate_finding and all(self.happens(share) for _ in mothers):
+            return []
         broods = [share * self.brood(mother, len(mothers)) for mother in mothers]
         room, young = self.room(reach, sum(broods)), []
         for brood in broods:

@@ -39,6 +39,5 @@ class Charr(CharrScenario, Model):
         return view(results)
 
     def warnings(self, results: Results) -> Iterator[str]:
-        advice = " Raise max_fish, or lower recruitment.max_recruits."
         yield from wrong_units(self, self.plausible_lengths())
-        yield from (said + advice * ("capped" in said) for said in super().warnings(results))
+        yield from super().warnings(results)

@@ -19,7 +19,7 @@ _PAULY = Source("assumed", "0.18 is from Pauly's equation and the inputs of Smal
 class Start(Table):
     """The fish of the first census. They have grown and matured in the first year's water."""
 
-    fish: int = key(3000, "Number of starting fish", "fish", GIVEN, ge=0)
+    fish: int = key(3000, "Number of starting fish", "fish", GIVEN, ge=0, le=10**8)
     oldest_age: int = key(
         10, "Every starting age from 0 to this is equally likely", "years", ASSUMED, ge=0, le=100
     )

@@ -17,6 +17,7 @@ from trout_ibm.engine.pools import Stock
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.records import as_records
 from trout_ibm.engine.references import by_reference
+from trout_ibm.engine.weights import numbers, outgrown
 
 
 class Lake(NamedTuple):
@@ -24,49 +25,51 @@ class Lake(NamedTuple):
 
     parameters: NDArray[np.void]
     growing_times: Floats  # of the year that ends at each census
-    max_fish: int
 
     @classmethod
     def of(cls, scenario: CharrScenario) -> Self:
         daily = scenario.daily_celsius(scenario.census_years)
         times = np.array([growing_time(scenario.growth, days) for days in daily], float32)
-        return cls(
-            as_records([scenario], Parameters), times, min(scenario.max_fish, population.NO_LIMIT)
-        )
+        return cls(as_records([scenario], Parameters), times)
 
 
 class Population(population.Population):
     """The charr of one replicate."""
 
-    total = TOTAL
+    total, living = TOTAL, CATCH
 
-    def __init__(self, lake: Lake, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, lake: Lake, seed: np.random.SeedSequence, max_fish: int = population.NO_LIMIT
+    ) -> None:
         censuses = np.zeros((len(lake.growing_times), len(MEASURES)))
-        super().__init__(CARRIED, censuses, seed, lake.max_fish)
+        super().__init__(CARRIED, censuses, seed, max_fish)
         self._lake = lake
         _found(self._stock, lake, censuses)
+        self._regroup()
 
     @property
     def censuses(self) -> NDArray[np.float64]:
-        """By [year, measure] so far, without one that passed max_fish."""
-        return self._censuses[: self.steps + 1 - self.capped]
+        """By [year, measure] so far."""
+        return self._censuses[: self.steps + 1]
 
     def by_age(self) -> dict[str, NDArray[Any]]:
         """The living fish and the latest catch, at every age that has any."""
-        living = self.pool(LAKE)
-        ages, caught = living[AGE].astype(np.intp), self.pool(CATCH)[AGE].astype(np.intp)
-        present = np.union1d(ages, caught)
+        living, catch = self.pool(LAKE), self.pool(CATCH)
+        ages = np.union1d(living[AGE], catch[AGE]).astype(np.intp)
 
-        def tally(of: NDArray[np.intp], weights: Floats | None = None) -> NDArray[Any]:
-            return np.bincount(of, weights, present.max(initial=0) + 1)[present]
+        def tally(fish: dict[int, Floats], each: Any = 1) -> NDArray[np.float64]:
+            by_age = np.bincount(
+                fish[AGE].astype(np.intp), numbers(fish) * each, ages.max(initial=0) + 1
+            )
+            return by_age[ages].astype(float)
 
         with np.errstate(invalid="ignore"):
             return {
-                "age": present,
-                "fish": tally(ages),
-                "mature": tally(ages[living[MATURE] == 1]),
-                "mean_length_cm": tally(ages, living[LENGTH]) / tally(ages),
-                "caught": tally(caught),
+                "age": ages,
+                "fish": tally(living),
+                "mature": tally(living, living[MATURE]),
+                "mean_length_cm": tally(living, living[LENGTH]) / tally(living),
+                "caught": tally(catch),
             }
 
     def _live(self, until: int) -> int:
@@ -84,9 +87,9 @@ def _found(whole: Stock, lake: Lake, censuses: NDArray[Any]) -> None:
 def _live(whole: Stock, lake: Lake, censuses: NDArray[Any], done: int, until: int) -> int:
     stock, work = by_reference(whole), 0.0
     while done < until and work < population.FISH_YEARS_PER_CALL:
-        if censuses[done, TOTAL] > lake.max_fish:
-            break
         work += censuses[done, TOTAL]
         done += 1
-        step(stock, lake.parameters[0], lake.growing_times[done], lake.max_fish, censuses[done])
+        step(stock, lake.parameters[0], lake.growing_times[done], censuses[done])
+        if outgrown(stock, censuses[done, TOTAL]):
+            break
     return done

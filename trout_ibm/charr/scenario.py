@@ -1,11 +1,9 @@
 """A charr scenario: the biology, the fishery and the climate, over calendar years."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
-from pydantic import model_validator
-
-from ipm_reference.parameters import InputError, key
+from ipm_reference.parameters import key
 from trout_ibm.charr.climate import Climate
 from trout_ibm.charr.measures import MEASURES
 from trout_ibm.charr.parameters import GIVEN, Parameters
@@ -84,13 +82,3 @@ class CharrScenario(Climate, Parameters, Runnable):
                 warming = (found.name for found in self.warming.walk("warming."))
                 idle |= dict.fromkeys((*shape, *warming), "the series covers every year of the run")
         return idle
-
-    @model_validator(mode="after")
-    def _check_start(self) -> Self:
-        if self.start.fish > self.max_fish:
-            raise InputError(
-                f"start.fish = {self.start.fish:,} is more than max_fish = {self.max_fish:,}.",
-                "start.fish",
-                "max_fish",
-            )
-        return self

@@ -30,20 +30,18 @@ class CharrSimulator:
 
     def run(self, trial: Trial) -> Outcome:
         scenario = self._scenario
-        population = Population(self._lake(tuple(trial.drawn.items())), trial.fish_seed)
+        lake = self._lake(tuple(trial.drawn.items()))
+        population = Population(lake, trial.fish_seed, scenario.max_fish)
         snapshots = []
         for year in scenario.saved_years:
-            steps = year - scenario.first_year
-            population.live_until(steps, trial.stop)
-            if population.steps == steps and not population.capped:
-                by_age = population.by_age()
-                snapshots.append({"year": np.full(len(by_age["age"]), year), **by_age})
+            population.live_until(year - scenario.first_year, trial.stop)
+            by_age = population.by_age()
+            snapshots.append({"year": np.full(len(by_age["age"]), year), **by_age})
         ages = {
             name: pa.array(np.concatenate([one[name] for one in snapshots]), from_pandas=True)
             for name in snapshots[0]
         }
-        # Warming may yet carry the water past the optimum, so no stock is safe for being large.
-        return Outcome(population.censuses, population.capped, tables={"ages": ages})
+        return Outcome(population.censuses, tables={"ages": ages})
 
     def _lake_for(self, drawn: tuple[tuple[str, float], ...]) -> Lake:
         return Lake.of(with_values(self._scenario, dict(drawn)))

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from trout_ibm.charr import measures, rates
 from trout_ibm.charr.rates import Record
 from trout_ibm.engine import pools
-from trout_ibm.engine.compiling import compiled
+from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ONE, ZERO, exp
+from trout_ibm.engine.fates import deviations
 from trout_ibm.engine.numbering import new_traits, numbering
-from trout_ibm.engine.pools import Fish, Stock, block, count, everyone, n_blocks, split, trait
-from trout_ibm.engine.random import normals, poisson, uniforms
+from trout_ibm.engine.pools import Fish, Stock, block, everyone, n_blocks, split, trait
+from trout_ibm.engine.random import uniforms
+from trout_ibm.engine.weights import add_fish, draw_young, number_of, share_out, stands_for
 
 LAKE, CATCH = islice(numbering(), 2)
 # MAX_RATE is her own Kmax. MATURE and FEMALE are 0 or 1.
@@ -26,18 +28,15 @@ Census = NDArray[np.float64]
 
 
 @compiled
-def step(stock: Stock, p: Record, growing_time: float32, max_fish: int, census: Census) -> None:
-    """Live to the next census, and fill it in. Recruits past max_fish are only counted."""
+def step(stock: Stock, p: Record, growing_time: float32, census: Census) -> None:
+    """Live to the next census, and fill it in."""
     pools.begin_step(stock, CATCH)
     _survive(stock, p)
     _mature_and_grow(stock, p, growing_time)
     expected = rates.expected_recruits(p.recruitment, _eggs(stock, p))
-    census[measures.RECRUITS] = recruits = poisson(stock.random.generator, expected)
-    if count(stock, LAKE) + recruits > max_fish:
-        census[measures.TOTAL] = count(stock, LAKE) + recruits
-    else:
-        _hatch(stock, p, recruits)
-        take_census(stock, p, census)
+    census[measures.RECRUITS] = recruits = draw_young(stock.random.generator, expected)
+    _hatch(stock, p, recruits)
+    take_census(stock, p, census)
 
 
 @compiled
@@ -49,7 +48,7 @@ def found(stock: Stock, p: Record, growing_time: float32) -> None:
         born = 0
         for _ in range(left):
             born += stock.random.generator.random() * (age + 1) < 1
-        _hatch(stock, p, born)
+        _hatch(stock, p, float(born))
         left -= born
 
 
@@ -58,12 +57,12 @@ def take_census(stock: Stock, p: Record, census: Census) -> None:
     """The catch is counted as it was at the last census."""
     fish, catch = everyone(stock, LAKE), everyone(stock, CATCH)
     kg, ages, mature, cm_at_4 = _sums(stock, fish, p)
-    census[measures.TOTAL], census[measures.MATURE] = fish.n, mature
-    census[measures.BIOMASS_KG], census[measures.MEAN_AGE] = kg, ages / fish.n
+    census[measures.TOTAL], census[measures.MATURE] = number_of(fish), mature
+    census[measures.BIOMASS_KG], census[measures.MEAN_AGE] = kg, ages / number_of(fish)
     census[measures.LENGTH_AT_4] = cm_at_4
     kg, ages, mature, _ = _sums(stock, catch, p)
-    census[measures.YIELD_KG], census[measures.CATCH_AGE] = kg, ages / catch.n
-    census[measures.IMMATURE] = 1 - mature / catch.n
+    census[measures.YIELD_KG], census[measures.CATCH_AGE] = kg, ages / number_of(catch)
+    census[measures.IMMATURE] = 1 - mature / number_of(catch)
 
 
 @compiled
@@ -76,11 +75,12 @@ def _sums(stock: Stock, everybody: Fish, p: Record) -> tuple[float, float, float
         for i in range(fish.n):
             kg[i] = rates.kilograms(p.weight, length[i])
         for i in range(fish.n):
-            total_kg += kg[i]
-            total_age += age[i]
-            all_mature += mature[i]
-            aged_4 += age[i] == 4
-            cm_at_4 += length[i] * (age[i] == 4)
+            number = stands_for(fish, i)
+            total_kg += number * kg[i]
+            total_age += number * age[i]
+            all_mature += number * mature[i]
+            aged_4 += number * (age[i] == 4)
+            cm_at_4 += number * length[i] * (age[i] == 4)
     return total_kg, total_age, all_mature, cm_at_4 / aged_4
 
 
@@ -92,12 +92,21 @@ def _survive(stock: Stock, p: Record) -> None:
         fish = block(everybody, index)
         length, luck = trait(fish, LENGTH), uniforms(stock.random, fish.n)
         for i in range(fish.n):
-            fishing = rates.fishing_mortality(p.fishing, length[i])
-            hazard = rates.natural_mortality(p.mortality, length[i]) + fishing
-            dies = ONE - exp(-hazard)
-            fate = _DIES if luck[i] < dies else _SURVIVES
-            fates[i] = _CAUGHT if luck[i] * hazard < dies * fishing else fate
+            dies, caught = _risks(p, length[i])
+            fates[i] = _CAUGHT if luck[i] < caught else _DIES if luck[i] < dies else _SURVIVES
+        for i in range(fish.n if pools.has(fish, pools.WEIGHT) else 0):
+            dies, caught = _risks(p, length[i])
+            share_out(stock, fish, i, (_SURVIVES, 1.0 - dies), (_CAUGHT, float(caught)))
         split(stock, fish, (_SURVIVES, LAKE), (_CAUGHT, CATCH))
+
+
+@inlined
+def _risks(p: Record, length: float32) -> tuple[float32, float32]:
+    """The chances of dying, and of dying in a net."""
+    fishing = rates.fishing_mortality(p.fishing, length)
+    hazard = rates.natural_mortality(p.mortality, length) + fishing
+    dies = ONE - exp(-hazard)
+    return dies, dies * fishing / hazard if hazard > ZERO else ZERO
 
 
 @compiled
@@ -123,20 +132,20 @@ def _eggs(stock: Stock, p: Record) -> float:
         for i in range(fish.n):
             eggs[i] = mature[i] * female[i] * rates.eggs(p.fecundity, length[i])
         for i in range(fish.n):
-            total += eggs[i]
+            total += stands_for(fish, i) * eggs[i]
     return total
 
 
 @compiled
-def _hatch(stock: Stock, p: Record, born: int) -> None:
+def _hatch(stock: Stock, p: Record, born: float) -> None:
     """Each draws her length, her growth rate for life and her sex."""
-    young, growth = pools.add(stock, LAKE, born), p.growth
+    young, growth = add_fish(stock, LAKE, born), p.growth
     for index in range(n_blocks(young)):
         fish = pools.newborn(young, index)
         length, max_rate, female = trait(fish, LENGTH), trait(fish, MAX_RATE), trait(fish, FEMALE)
-        for i, z in enumerate(normals(stock.random, fish.n)):
+        for i, z in enumerate(deviations(stock, fish)):
             length[i] = max(growth.birth_length_cm + growth.birth_length_sd_cm * z, _SHORTEST_CM)
-        for i, z in enumerate(normals(stock.random, fish.n)):
+        for i, z in enumerate(deviations(stock, fish)):
             max_rate[i] = growth.max_rate * max(1 + growth.rate_cv * z, 0.0)
         for i, luck in enumerate(uniforms(stock.random, fish.n)):
             female[i] = luck < p.fecundity.female_share

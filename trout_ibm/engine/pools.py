@@ -21,8 +21,10 @@ _turns = numbering()
 COUNTED, SURVIVED, ARRIVED = next(_turns), next(_turns), next(_turns)
 _NO_FATE, _BYTES = -1, 4
 Route = tuple[int, int]  # a fate, and the pool that it leads to
+# A trait that any pool gains past max_fish: the log of the number of fish that a record stands for.
+WEIGHT = 1 << 62
 BOOK = np.dtype(
-    [(name, "i8") for name in ("traits", "count", "turn", "latest", "address", "capacity")]
+    [(name, "i8") for name in ("traits", "count", "turn", "latest", "address", "capacity", "most")]
 )
 
 
@@ -32,6 +34,7 @@ class Stock(NamedTuple):
     pools: list[Floats]  # it owns the arrays, which are reached through their books
     books: NDArray[Any]  # a BOOK for each pool
     fates: NDArray[int32]
+    shares: NDArray[np.float64]  # in place of `fates` for weighted records: fish by [fate, record]
     scratch: Floats
     ones: Floats
     random: Random
@@ -114,7 +117,9 @@ def take_out(stock: Stock, pool: int, turn: int) -> Fish:
 def begin_step(stock: Stock, living: int) -> None:
     """The first so many pools hold the census. The others, such as the last catch, are emptied."""
     for pool, book in enumerate(stock.books):
-        book.count, book.turn = book.count * (pool < living), COUNTED
+        book.turn = COUNTED
+        if pool >= living:
+            book.count, book.traits = 0, book.traits & ~WEIGHT
 
 
 @inlined
@@ -130,7 +135,7 @@ def block(fish: Fish, index: int) -> Fish:
 @inlined
 def newborn(fish: Fish, index: int) -> Fish:
     """A block of fish that were just added, with every trait at 0."""
-    set_all(block(fish, index), fish.traits, ZERO)
+    set_all(block(fish, index), ~WEIGHT, ZERO)
     return block(fish, index)
 
 
@@ -139,6 +144,7 @@ def add(stock: Stock, pool: int, n: int) -> Fish:
     """Add n fish to a pool. Go through them with `newborn`."""
     book, fish = stock.books[pool], on_trial(stock, pool, n)
     book.latest, book.count, book.turn = book.count, book.count + n, ARRIVED
+    set_all(fish, WEIGHT, ZERO)
     return fish
 
 
@@ -147,8 +153,17 @@ def on_trial(stock: Stock, pool: int, n: int) -> Fish:
     """Room for fish that join a pool only if `split` sends them there."""
     book = stock.books[pool]
     if book.count + n + LANES > book.capacity:  # vector instructions run past the last fish
-        _enlarge(stock, pool, book.count + n + LANES)
+        _enlarge(stock, pool, book.count + n + LANES, book.traits)
     return some(everyone(stock, pool), book.count, n)
+
+
+@inlined
+def weigh(stock: Stock, pool: int) -> None:
+    """Let a pool's records stand for more than one fish."""
+    book = stock.books[pool]
+    if not book.traits & WEIGHT:
+        _enlarge(stock, pool, book.count, book.traits | WEIGHT)
+        set_all(everyone(stock, pool), WEIGHT, ZERO)
 
 
 @inlined
@@ -171,23 +186,13 @@ def arrivals(stock: Stock, pool: int) -> Fish:
 
 
 @compiled
-def set_fates(stock: Stock, fish: Fish, fate: int) -> None:
-    fates = stock.fates
-    for i in range(fish.n):
-        fates[i] = fate
-
-
-@compiled
-def how_many(stock: Stock, fish: Fish, fate: int) -> int:
-    """Count the fish of a block that have this fate."""
-    fates, total = stock.fates, 0
-    for i in range(fish.n):
-        total += fates[i] == fate
-    return total
-
-
-@compiled
 def _move(stock: Stock, fish: Fish, fate: int, pool: int) -> None:
+    if has(fish, WEIGHT):
+        weigh(stock, pool)
+        weights = trait(fish, WEIGHT)
+        for i in range(fish.n):
+            weights[i] = np.log(stock.shares[fate, i])
+            stock.fates[i] = fate if stock.shares[fate, i] else _NO_FATE
     book, to, fates = stock.books[pool], on_trial(stock, pool, fish.n), stock.fates
     kept, n = fish.traits & to.traits, 0
     for spare in range(LANES):
@@ -203,14 +208,14 @@ def _move(stock: Stock, fish: Fish, fate: int, pool: int) -> None:
 
 
 @compiled
-def _enlarge(stock: Stock, pool: int, needed: int) -> None:
+def _enlarge(stock: Stock, pool: int, needed: int, traits: int) -> None:
     book, old = stock.books[pool], everyone(stock, pool)
     capacity = (needed + needed // 4) // LANES * LANES + 4 * LANES
-    memory = np.empty(count_bits(book.traits) * capacity + LANES, float32)
+    memory = np.empty(count_bits(traits) * capacity + LANES, float32)
     address = np.int64(memory.ctypes.data)
     book.address = address + -address % (_BYTES * LANES)  # so that no vector straddles cache lines
-    book.capacity = capacity
-    for row in range(count_bits(book.traits)):
+    book.capacity, book.traits = capacity, traits
+    for row in range(count_bits(old.traits)):
         source = floats_at(old.address + _BYTES * row * old.capacity, old.n)
         target = floats_at(book.address + _BYTES * row * capacity, old.n)
         for i in range(old.n):

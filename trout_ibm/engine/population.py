@@ -10,14 +10,16 @@ from numba.typed import List
 from numpy import float32, int32
 from numpy.typing import NDArray
 
+from trout_ibm.engine import weights
 from trout_ibm.engine.compiling import entry_point, remember_type
-from trout_ibm.engine.pools import BOOK, Stock, add
+from trout_ibm.engine.pools import BOOK, WEIGHT, Stock, add
 from trout_ibm.engine.random import BLOCK, Floats, aligned, new_random, restart
 from trout_ibm.engine.simd import LANES
 
 # Compiled code cannot be interrupted, so a model returns to Python after this much work.
 FISH_YEARS_PER_CALL = 20_000_000
 NO_LIMIT = 2**62
+_MOST_FATES = 6
 _ONES = aligned(BLOCK, float32)
 _ONES[:] = 1
 
@@ -28,6 +30,7 @@ class Population:
     """A model gives the traits of each pool and room for its censuses, and implements `_live`."""
 
     total: int  # the column of a census that counts every fish
+    living: int  # the first so many pools hold them
 
     def __init__(
         self,
@@ -43,8 +46,9 @@ class Population:
             self._stock.books["count"] = 0
             restart(self._stock.random, seed)
         except IndexError:
-            self._stock = _empty_stock(traits, seed)
-        self._censuses, self._max_fish, self.steps = censuses, min(max_fish, NO_LIMIT), 0
+            self._stock = _empty_stock(len(traits), seed)
+        self._censuses, self.max_fish, self.steps = censuses, min(max_fish, NO_LIMIT), 0
+        self._stock.books["traits"], self._stock.books["most"] = traits, self.max_fish
 
     @property
     def size(self) -> float:
@@ -53,14 +57,15 @@ class Population:
 
     @property
     def capped(self) -> bool:
-        """Whether the latest census passed max_fish, after which no year passes."""
-        return self.size > self._max_fish
+        """Whether the latest census passed max_fish, so that a record stands for many fish."""
+        return self.size > self.max_fish
 
     def live_until(self, steps: int, stop: threading.Event | None = None) -> None:
-        """Live until this many steps are taken in all, unless capped or told to stop."""
+        """Live until this many steps are taken in all, unless told to stop."""
         until = min(steps, len(self._censuses) - 1)
-        while self.steps < until and not self.capped and not (stop and stop.is_set()):
+        while self.steps < until and not (stop and stop.is_set()):
             self.steps = self._live(until)
+            self._regroup()
 
     def pool(self, pool: int) -> dict[int, Floats]:
         """The fish's own records, by trait. They are valid until the next step."""
@@ -70,11 +75,6 @@ class Population:
         memory = _memory(self._stock.pools, pool)
         rows = memory[max(address - memory.ctypes.data, 0) // memory.itemsize :]
         return {one: rows[row * capacity :][:count] for row, one in enumerate(traits)}
-
-    def thin(self, share: float) -> None:
-        """Keep only this share of each pool."""
-        self._stock.books["count"] = self._stock.books["count"] * share
-        self._censuses[self.steps] *= share
 
     def close(self) -> None:
         """Leave its memory among the `spares`, for a later replicate. The censuses remain."""
@@ -87,33 +87,44 @@ class Population:
         return other
 
     def _live(self, until: int) -> int:
-        """Take some steps, and return how many have been taken in all."""
+        """Take some steps, until the stock is `outgrown` at most. Return the steps in all."""
         raise NotImplementedError
 
+    def _regroup(self) -> None:
+        """Keep the records few past max_fish, and go back to single fish below it."""
+        if self.capped:
+            for pool in range(self.living):
+                self._fill(pool, weights.grouped(self.pool(pool), self._stock.random.generator))
+        else:
+            for pool in np.flatnonzero(self._stock.books["traits"][: self.living] & WEIGHT):
+                self._fill(pool, weights.singled(self.pool(pool)))
+
+    def _fill(self, pool: int, records: dict[int, Floats]) -> None:
+        self._stock.books[["traits", "count", "capacity"]][pool] = sum(records), 0, 0
+        _add(self._stock, pool, len(records[min(records)]))
+        for which, values in self.pool(pool).items():
+            values[:] = records[which]
+
     def __getstate__(self) -> dict[str, Any]:
-        books, random = self._stock.books, self._stock.random
-        fish = [np.array(list(self.pool(pool).values())) for pool in range(len(books))]
-        stock = books["traits"].tolist(), fish, random.state, random.generator.bit_generator.state
+        random = self._stock.random
+        fish = [self.pool(pool) for pool in range(len(self._stock.books))]
+        stock = fish, random.state, random.generator.bit_generator.state
         return {**vars(self), "_stock": stock, "_spares": [], "_censuses": self._censuses.copy()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        traits, fish, lanes, generator = state["_stock"]
-        vars(self).update(state, _stock=_empty_stock(traits, np.random.SeedSequence(0)))
-        self._stock.random.state[:] = lanes
+        fish, lanes, generator = state["_stock"]
+        vars(self).update(state, _stock=_empty_stock(len(fish), np.random.SeedSequence(0)))
+        self._stock.books["most"], self._stock.random.state[:] = self.max_fish, lanes
         self._stock.random.generator.bit_generator.state = generator
         for pool, records in enumerate(fish):
-            _add(self._stock, pool, records.shape[1])
-            for own, values in zip(self.pool(pool).values(), records, strict=True):
-                own[:] = values
+            self._fill(pool, records)
 
 
-def _empty_stock(traits: Sequence[int], seed: np.random.SeedSequence) -> Stock:
-    books = np.zeros(len(traits), BOOK)
-    books["traits"] = traits
-    fates, scratch = aligned(BLOCK + LANES, int32), aligned(BLOCK, float32)
-    remember_type(
-        stock := Stock(_new_pools(len(books)), books, fates, scratch, _ONES, new_random(seed))
-    )
+def _empty_stock(pools: int, seed: np.random.SeedSequence) -> Stock:
+    fates, shares = aligned(BLOCK + LANES, int32), np.zeros((_MOST_FATES, BLOCK))
+    workspace = fates, shares, aligned(BLOCK, float32), _ONES
+    stock = Stock(_new_pools(pools), np.zeros(pools, BOOK), *workspace, new_random(seed))
+    remember_type(stock)
     return stock
 
 

@@ -143,9 +143,9 @@ def binomial(generator: np.random.Generator, n: int, chance: float) -> int:
 
 
 @inlined
-def round_at_random(generator: np.random.Generator, number: float) -> int:
+def round_at_random(generator: np.random.Generator, number: float) -> float:
     """Round up or down, so that the mean is `number`."""
-    return int(number + generator.random())
+    return np.floor(number + generator.random())
 
 
 @inlined

@@ -64,7 +64,10 @@ def _dtype(schema: type[Table], apart: tuple[str, ...], prefix: str) -> np.dtype
         kind: Any = field.annotation
         if prefix + name in apart:
             continue
-        if kind in (float, int, bool, float | None, int | None) or get_origin(kind) is Literal:
+        if (
+            kind in (float, int, bool, float | None, int | None, bool | None)
+            or get_origin(kind) is Literal
+        ):
             fields.append((name, "f8"))
         elif get_origin(kind) is None and issubclass(kind, Table):
             fields.append((name, _dtype(kind, apart, f"{prefix}{name}.")))

@@ -23,7 +23,8 @@ def own_values(scenario: TroutScenario, *, without: Iterable[str] = ()) -> dict[
     """The keys that are not at their defaults, except those that every fit writes anew."""
     skipped = (*_REWRITTEN, *scenario.derived_keys(), *without)
     own = differences(scenario, TroutScenario())
-    return {key.name: key.value for key in own if not any(covers(s, key.name) for s in skipped)}
+    kept = {key.name: key.value for key in own if not any(covers(s, key.name) for s in skipped)}
+    return {"recruitment.mate_finding": True} | kept
 
 
 def as_toml(head: str, values: Mapping[str, Any], remarks: Mapping[str, str]) -> str:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
-from trout_ibm.report.style import GREY, new_tiles, plain, tiled
+from trout_ibm.report.style import new_tiles, plain, tiled
 from trout_ibm.runs.results import Results
 
 _LOGARITHMIC = 30  # when the highest line is this many times the lowest
@@ -18,19 +18,14 @@ _LOGARITHMIC = 30  # when the highest line is this many times the lowest
 def fan(
     axes: Axes, results: Results, measure: str, colour: str, label: str = "", *, skip: int = 0
 ) -> None:
-    """The median and two bands, without the first `skip` years. Capped replicates leave a gap."""
+    """The median and two bands, without the first `skip` years."""
     summary = results.summary
     rows = summary[summary["measure"] == measure].iloc[skip:]
-    top = max(results.scenario.max_fish, rows["q975"].replace(np.inf, 0).max())
-    # Only the total is known to be above max_fish, so only its band can be drawn up to there.
-    rows = rows.replace(np.inf, top if measure == "total" else np.nan)
     for low, high, alpha, held in (("q025", "q975", 0.15, 95), ("q25", "q75", 0.25, 50)):
         band = axes.fill_between(rows["year"], rows[low], rows[high], color=colour, alpha=alpha)
         band.set(linewidth=0, gid=f"middle {held}%")
     axes.plot(rows["year"], rows["median"], color=colour, label=plain(label) or None, gid="median")
     year_axis(axes, results)
-    if measure == "total" and rows["capped"].any():
-        axes.axhline(results.scenario.max_fish, color=GREY, ls=":", label="The cap")
 
 
 def year_axis(axes: Axes, results: Results, until: int | None = None) -> None:

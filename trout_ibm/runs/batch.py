@@ -1,6 +1,5 @@
 """The unit of work: simulate some consecutive replicates, and encode their tables."""
 
-import math
 import threading
 import time
 from collections import defaultdict
@@ -14,6 +13,7 @@ from trout_ibm.runs.protocol import Outcome, Runnable, Simulator, Threshold, Tri
 from trout_ibm.runs.seeds import Trials
 
 TRAJECTORIES, REPLICATES = "trajectories.parquet", "replicates.parquet"
+_MOST_WHOLE = 2**53  # larger counts are saved as floats
 
 _prepared: dict[str, Simulator] = {}
 _preparing = threading.Lock()
@@ -66,25 +66,22 @@ def _tabulate(
 ) -> dict[str, pa.Table]:
     years, measures = np.array(scenario.census_years), scenario.measures
     replicate = np.array([trial.replicate for trial in trials])
-    values = np.empty((len(measures), len(trials), len(years)))
-    for i, outcome in enumerate(outcomes):
-        values[:, i, : len(outcome.censuses)] = outcome.censuses.T
-        values[:, i, len(outcome.censuses) :] = math.nan
-    capped = np.arange(len(years)) >= np.array([[len(one.censuses)] for one in outcomes])
-
+    values = np.stack([outcome.censuses.T for outcome in outcomes], axis=1)
+    names = [measure.name for measure in measures]
+    capped = values[names.index("total")] > scenario.max_fish
     trajectories = {"replicate": replicate.repeat(len(years)), "year": np.tile(years, len(trials))}
     for measure, column in zip(measures, values.reshape(len(measures), -1), strict=True):
-        unknown = np.isnan(column)
-        known = np.where(unknown, 0, column) if (some := unknown.any()) else column
-        typed = known.astype(np.int64) if measure.whole else known
-        trajectories[measure.name] = pa.array(typed, mask=unknown if some else None)
+        fits = measure.whole and column.max() < _MOST_WHOLE
+        trajectories[measure.name] = pa.array(
+            column.astype(np.int64) if fits else column, from_pandas=True
+        )
     trajectories["capped"] = capped.ravel()
 
     def first_year(happened: Any) -> pa.Array:
         return pa.array(years[happened.argmax(axis=1)], mask=~happened.any(axis=1))
 
     def fell(level: Threshold) -> Any:
-        column = [measure.name for measure in measures].index(level.measure)
+        column = names.index(level.measure)
         return measures[column].is_below(level.below, values[column], capped)
 
     nested = scenario.uncertainty.nested
@@ -95,7 +92,7 @@ def _tabulate(
         **{key: [trial.drawn[key] for trial in trials] for key in trials[0].drawn},
         **{first_year_column(level): first_year(fell(level)) for level in scenario.thresholds},
         "first_year_capped": first_year(capped),
-        "fate_unknown": [one.fate_unknown for one in outcomes],
+        "fate_unknown": [False] * len(outcomes),
         **{name: [one.facts[name] for one in outcomes] for name in outcomes[0].facts},
     }
     return {TRAJECTORIES: pa.table(trajectories), REPLICATES: pa.table(facts)}

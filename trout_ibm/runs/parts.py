@@ -4,7 +4,7 @@ import json
 import os
 import zlib
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -120,13 +120,15 @@ def _whole(path: Path) -> Rows:
 
 
 def _concatenate(pieces: list[Callable[[], Rows]], path: Path) -> None:
-    with closing(pieces[0]()) as first:
-        schema = next(first).schema
+    # A count that outgrew an integer in one piece is a float in them all.
+    schema = pa.unify_schemas(
+        [next(rows()).schema for rows in pieces], promote_options="permissive"
+    )
     counts = [name for name in schema.names if name in ("replicate", "year")]
     # Readers use the statistics to skip rows, which only these columns allow.
     options = {"write_statistics": counts, "write_batch_size": _ROW_GROUP}
     with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as writer:
-        for table in _even_groups(batch for rows in pieces for batch in rows()):
+        for table in _even_groups(batch.cast(schema) for rows in pieces for batch in rows()):
             writer.write_table(table)
 
 

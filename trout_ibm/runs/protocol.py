@@ -40,10 +40,8 @@ class Trial(NamedTuple):
 class Outcome:
     """One replicate's results."""
 
-    # A row per census and a column per measure. It ends early if the replicate passed max_fish.
+    # A row per census and a column per measure.
     censuses: NDArray[np.float64]
-    # A replicate that passed max_fish might still have fallen, had it gone on.
-    fate_unknown: bool = False
     # Extra columns of the table of replicates; every replicate must give the same ones.
     facts: Mapping[str, float | bool] = field(default_factory=dict)
     # Extra tables, by file name and column, which any replicate may leave out.

@@ -52,7 +52,7 @@ class Scenario(Table):
     years: int = declare(100, "Steps to simulate", "years", ge=1, le=10_000)
     replicates: int = declare(1000, "Simulated populations", ge=1, le=100_000_000)
     seed: int = declare(1, "Fixes every random number", ge=0, lt=2**63)
-    max_fish: int = declare(2_000_000, "A replicate that passes this stops", "fish", ge=1)
+    max_fish: int = declare(2_000_000, "Past this, one record stands for many fish", "fish", ge=1)
     source: tuple[Provenance, ...] = declare((), "Where the scenario's own values come from")
     objective: tuple[Objective, ...] = declare((), "The aims that plans are judged on")
     replaced: tuple[str, ...] = declare((), "Set on loading: inherited lists that were replaced")

@@ -85,6 +85,9 @@ class TroutAccount(Account):
             if acting
             else "Survival did not depend on density."
         )
+        if p.recruitment.mate_finding and not p.genetics.enabled:
+            share = p.fecundity.female_share
+            yield f"A reach's n spawning females found no male with a chance of {share:g} to the n."
         if p.start.state == "fitted" and (fitted := p.uncertainty.draws.keys):
             yield (
                 "The following were drawn from the joint posterior of a Bayesian state-space "

@@ -2,13 +2,13 @@
 
 import math
 
-from numpy import float32, int32
+from numpy import float32
 
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.curves import Power, on_power
-from trout_ibm.engine.elementary import ZERO
+from trout_ibm.engine.elementary import ONE, ZERO
 from trout_ibm.engine.pools import Fish, Stock, block, count, everyone, n_blocks, trait
-from trout_ibm.engine.simd import add_up
+from trout_ibm.engine.weights import number_of, sum_of
 from trout_ibm.trout import measures, rates
 from trout_ibm.trout.fish import (
     ADULTS,
@@ -34,26 +34,25 @@ def take_census(stock: Stock, p: Model, census: Census) -> None:
             if not count(stock, pool_of(origin, stage)):
                 continue
             fish = everyone(stock, pool_of(origin, stage))
-            counted[measures.IN_STAGE[stage]] += fish.n
-            counted[measures.TOTAL] += fish.n
-            counted[measures.LARGE] += _count_from(fish, large)
+            number = number_of(fish)
+            counted[measures.IN_STAGE[stage]] += number
+            counted[measures.TOTAL] += number
+            counted[measures.LARGE] += _count_from(stock, fish, large)
             if stage in ADULTS:
-                counted[measures.ADULTS] += fish.n
+                counted[measures.ADULTS] += number
             if stage in SPAWNERS:
-                counted[measures.SPAWNERS] += fish.n
+                counted[measures.SPAWNERS] += number
                 counted[measures.SPAWNER_KG] += sum_over(stock, fish, weight)
                 counted[measures.EGGS] += sum_over(stock, fish, rates.eggs(p))
             if stage in (FIRST_SPAWNERS.above, REPEAT_SPAWNERS.above):
-                counted[measures.LADDER_COUNT] += fish.n / p.ladder.female_share
+                counted[measures.LADDER_COUNT] += number / p.ladder.female_share
         counted[measures.LADDER_COUNTER] = counted[measures.LADDER_COUNT] * p.ladder.counter_factor
         catch = everyone(stock, CATCH[origin])
         kg, large_kg = _sums(stock, catch, weight, large)
-        counted[measures.HARVESTED], counted[measures.HARVESTED_KG] = catch.n, kg
-        counted[measures.LARGE_CATCH], counted[measures.LARGE_KG] = (
-            _count_from(catch, large),
-            large_kg,
-        )
-        counted[measures.SMALL_CATCH] = catch.n - counted[measures.LARGE_CATCH]
+        counted[measures.HARVESTED], counted[measures.HARVESTED_KG] = number_of(catch), kg
+        counted[measures.LARGE_CATCH] = _count_from(stock, catch, large)
+        counted[measures.LARGE_KG] = large_kg
+        counted[measures.SMALL_CATCH] = counted[measures.HARVESTED] - counted[measures.LARGE_CATCH]
         counted[measures.SMALL_KG] = kg - large_kg
 
 
@@ -79,20 +78,20 @@ def _sums(stock: Stock, fish: Fish, allometry: Power, shortest: float32) -> tupl
         lengths = trait(block(fish, index), LENGTH)
         for i in range(len(lengths)):
             values[i] = on_power(allometry, lengths[i])
-        total += add_up(values, len(lengths))
+        total += sum_of(block(fish, index), values)
         if shortest:
             for i in range(len(lengths)):
                 values[i] = values[i] if lengths[i] >= shortest else ZERO
-            of_large += add_up(values, len(lengths))
+            of_large += sum_of(block(fish, index), values)
     return total, of_large
 
 
 @compiled
-def _count_from(fish: Fish, shortest: float32) -> int:
-    total = 0
+def _count_from(stock: Stock, fish: Fish, shortest: float32) -> float:
+    total, values = 0.0, stock.scratch
     for index in range(n_blocks(fish)):
-        lengths, large = trait(block(fish, index), LENGTH), int32(0)
+        lengths = trait(block(fish, index), LENGTH)
         for i in range(len(lengths)):
-            large = int32(large + int32(lengths[i] >= shortest))
-        total += large  # type: ignore[assignment]
+            values[i] = ONE if lengths[i] >= shortest else ZERO
+        total += sum_of(block(fish, index), values)
     return total

@@ -81,12 +81,6 @@ class Start(FileTable):
         shares, longest = cache(lambda: _shares(scenario)), scenario.lengths.max_mm
         options: dict[str, Any] = self.options() | {"brown_trout": not scenario.population}
         survey = read_survey(str(self.file), longest_mm=longest, shares=shares, **options)
-        if (females := sum(survey.counts)) > scenario.max_fish:
-            raise InputError(
-                f"{self.file} holds {females:,} females, which is more than "
-                f"max_fish = {scenario.max_fish:,}. Check the counts, or raise max_fish.",
-                "max_fish",
-            )
         return vars(survey)
 
     # Contents can be typed into a scenario too. Unlike the checks of a whole table, those of

@@ -6,12 +6,13 @@ from ipm_reference.parameters import References
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.elementary import ZERO
 from trout_ibm.engine.pools import COUNTED, Stock, block, factors, in_turn, n_blocks, trait
-from trout_ibm.engine.simd import add_up
+from trout_ibm.engine.weights import sum_of
 from trout_ibm.trout import measures, rates
 from trout_ibm.trout.fish import IN_LAKE, LENGTH, STOCKED, WILD, pool_of
 from trout_ibm.trout.schedule import Census, Model, Year
 
 _TOLERANCE = 1e-5  # of the quota; the chances that are summed have seven digits
+_HARDEST = 1e30  # finite, so that a closed fishery stays closed
 
 
 @compiled
@@ -21,7 +22,7 @@ def fishing_pressure(
     """The factor on this step's harvest hazard."""
     response, quota = p.harvest.effort_response, p.harvest.quota
     large = census[WILD, measures.LARGE] + census[STOCKED, measures.LARGE]
-    effort = (large / references.large) ** response if response else 1.0
+    effort = min((large / references.large) ** response, _HARDEST) if response else 1.0
     if math.isnan(quota):
         return effort
     high, over = effort, _expected_catch(stock, p, year, effort) - quota
@@ -55,5 +56,5 @@ def _expected_catch(stock: Stock, p: Model, year: Year, pressure: float) -> floa
                 for i in range(len(lengths)):
                     _, fished = rates.competing_risks(hazards, lengths[i], own[i])
                     chances[i] = fished if rates.is_legal(hazards, lengths[i]) else ZERO
-                catch += add_up(chances, len(lengths))
+                catch += sum_of(block(fish, index), chances)
     return catch

@@ -7,11 +7,14 @@ from numpy import float32
 from numpy.typing import ArrayLike, NDArray
 
 from trout_ibm.engine.compiling import compiled
-from trout_ibm.engine.pools import Stock, add, n_blocks, newborn, set_all, some, trait
+from trout_ibm.engine.pools import Stock, add, n_blocks, newborn, set_all, some, trait, weigh
 from trout_ibm.engine.random import poisson, uniforms
+from trout_ibm.engine.weights import has_room, stand_for
 from trout_ibm.trout import growth
-from trout_ibm.trout.fish import BORN, LENGTH, N_LIVING, N_STAGES, SPAWNINGS, fewest_spawnings
+from trout_ibm.trout.fish import BORN, LENGTH, N_LIVING, N_STAGES, SPAWNINGS, WILD, fewest_spawnings
 from trout_ibm.trout.schedule import Model
+
+_RECORDS = 16  # for each group, in a start that is past max_fish
 
 
 class Founders(NamedTuple):
@@ -53,20 +56,28 @@ class Founders(NamedTuple):
 def found(stock: Stock, p: Model, founders: Founders, year: float) -> None:
     """Fill an empty stock. The groups must be in the order of their pools."""
     groups, counts = _draw_counts(stock.random.generator, founders)
-    totals = np.zeros(N_LIVING, np.int64)
+    totals, fish_in_all = np.zeros(N_LIVING, np.int64), 0.0
+    for count in counts:
+        fish_in_all += count
+    single = has_room(stock, WILD, fish_in_all)
     for place, group in enumerate(groups):
-        totals[founders.pool[group]] += counts[place]
-    place = group = left = 0
+        totals[founders.pool[group]] += counts[place] if single else min(counts[place], _RECORDS)
+    place = group = left = count = records = 0
     for pool in range(N_LIVING):
+        if not single:
+            weigh(stock, pool)
         everyone = add(stock, pool, totals[pool])
         for index in range(n_blocks(everyone)):
             fish = newborn(everyone, index)
             places, done = uniforms(stock.random, fish.n), 0
             while done < fish.n:
                 while not left:
-                    left, group, place = counts[place], groups[place], place + 1
+                    count, group, place = counts[place], groups[place], place + 1
+                    left = records = count if single else min(count, _RECORDS)
                 n = min(left, fish.n - done)
                 alike = some(fish, done, n)
+                if not single:
+                    stand_for(alike, float(count), records, records - left)
                 set_all(alike, BORN, float32(year - founders.age[group]))
                 low, high = float32(founders.shortest[group]), founders.longest[group]
                 lengths, width, own_places = (

@@ -6,8 +6,9 @@ from numpy import float32, int32
 
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ONE, ZERO, clamp, exp
+from trout_ibm.engine.fates import deviations
 from trout_ibm.engine.pools import Fish, Stock, has, trait
-from trout_ibm.engine.random import normals, truncated_normal
+from trout_ibm.engine.random import truncated_normal
 from trout_ibm.engine.simd import fma
 from trout_ibm.trout.fish import LAKE_EFFECT, LENGTH, RIVER_EFFECT
 from trout_ibm.trout.rates import LakeGrowth, RiverGrowth
@@ -44,7 +45,7 @@ def draw_effects(stock: Stock, fish: Fish, p: Model) -> None:
     river, lake = p.growth.river.individual_variance, p.growth.lake.individual_variance
     for effect, variance in ((RIVER_EFFECT, river), (LAKE_EFFECT, lake)):
         if has(fish, effect) and variance > 0:
-            effects, z = trait(fish, effect), normals(stock.random, fish.n)
+            effects, z = trait(fish, effect), deviations(stock, fish)
             sd = float32(math.sqrt(variance))
             for i in range(fish.n):
                 effects[i] = sd * z[i]
@@ -59,7 +60,7 @@ def _share_of_gap(growth: LakeGrowth, effect: float32) -> float32:
 @compiled
 def _scatter(stock: Stock, fish: Fish, sd: float32, kept: float32, longest: float32) -> None:
     """Draw lengths around those in `stock.scratch`, from `kept` times the old one to `longest`."""
-    lengths, expected, z = trait(fish, LENGTH), stock.scratch, normals(stock.random, fish.n)
+    lengths, expected, z = trait(fish, LENGTH), stock.scratch, deviations(stock, fish)
     shortest, outside = z, int32(0)  # each takes the place of a number that is spent
     for i in range(fish.n):
         low, new = kept * lengths[i], fma(sd, z[i], expected[i])

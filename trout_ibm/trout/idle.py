@@ -66,6 +66,7 @@ _SWITCHES: tuple[tuple[str, tuple[Any, ...], tuple[str, ...]], ...] = (
         ),
     ),
     ("genetics.enabled", (False,), ("genetics", "broodstock")),
+    ("genetics.enabled", (True,), ("recruitment.mate_finding",)),
     ("genetics.lethal_equivalents", (0,), ("genetics.harmful_loci", "genetics.harm")),
     ("broodstock.females", (0,), ("broodstock.wild_share", "broodstock.egg_to_smolt")),
     *(

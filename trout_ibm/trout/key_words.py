@@ -77,6 +77,7 @@ KEYS = {
     "recruitment.below_dam_penalty": "penalty on eggs below the dam",
     "recruitment.first_time_penalty": "penalty on first-time spawners' eggs",
     "recruitment.repeat_penalty": "penalty on repeat spawners' eggs",
+    "recruitment.mate_finding": "the chance of finding no male",
     "recruitment.overdispersion": "unevenness of family sizes",
     "density.early.form": "form of the feedback on eggs",
     "density.early.strength": "strength of the feedback on eggs",

@@ -52,9 +52,7 @@ LARGE_KG = _declare("harvested_large_kg", "Catch of large fish (kg of females a 
 RELEASED = _declare("smolts_released", "Smolts released (both sexes, a year)", **_OTHER)
 CLOSED = _declare("closed", "Fishery closed (share of years)", **_OTHER)
 
-# A last column serves a warning, and is no measure.
-HIGHEST_EARLY_SURVIVAL = len(_COUNTED)
-CENSUS_SHAPE = (len(ORIGINS), len(_COUNTED) + 1)
+CENSUS_SHAPE = (len(ORIGINS), len(_COUNTED))
 
 MEASURES = (
     *_COUNTED,

@@ -40,11 +40,6 @@ def warnings(results: Results, scenario: TroutScenario) -> Iterator[str]:
             yield f"{name} {outcome}: the lowest count that managers saw was {lowest}."
         elif rows["acts"].all() and not (rule.points and rows["seen"].max() > rule.points[0][0]):
             yield f"{name} acted alike in every year of every replicate, as a fixed plan would."
-    if scenario.rule and results.replicates["first_year_capped"].count():
-        yield (
-            "Under rules, more fish can bring harder fishing or less stocking, so no capped "
-            "replicate is taken to have stayed safe."
-        )
 
 
 def _diaries(results: Results, scenario: TroutScenario) -> Iterator[tuple[int, pd.DataFrame]]:
@@ -94,11 +89,9 @@ def _catch_table(results: Results, scenario: TroutScenario) -> Iterator[Grid]:
         )
         for size, name in (("small", f"Under {limit}"), ("large", f"{limit} or more"))
     ]
-    last = wording.year(scenario, len(means))
-    known = ", the last that every replicate reached" * (len(means) < scenario.years)
     yield Grid(
         "The catch by size",
         ("Length", "Females a year", "Share of the fish", "kg a year", "Share of the weight"),
         rows,
-        f"Means of the years up to {last}{known}.",
+        f"Means of the years up to {wording.year(scenario, len(means))}.",
     )

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from ipm_reference.parameters import References
 from trout_ibm.engine import population
-from trout_ibm.engine.compiling import entry_point, remember_type
+from trout_ibm.engine.compiling import entry_point, inlined, remember_type
 from trout_ibm.engine.pools import Stock, begin_step
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import borrowed, by_reference
+from trout_ibm.engine.weights import outgrown
 from trout_ibm.runs.measure import Measure
 from trout_ibm.trout import measures
 from trout_ibm.trout.census import note_management, take_census
@@ -29,7 +30,7 @@ from trout_ibm.trout.fish import (
 )
 from trout_ibm.trout.founding import Founders, found
 from trout_ibm.trout.managers import Rules, observe, this_years
-from trout_ibm.trout.schedule import Schedule
+from trout_ibm.trout.schedule import Census, Schedule
 from trout_ibm.trout.year import step
 from trout_ibm.trout.year_class import YEAR_CLASS, listed
 
@@ -43,7 +44,7 @@ class Population(population.Population):
     steps, `schedule` may be replaced by one of the same years under other management.
     """
 
-    total = measures.TOTAL
+    total, living = measures.TOTAL, N_LIVING
     measures: Sequence[Measure] = measures.MEASURES
 
     def __init__(
@@ -65,6 +66,7 @@ class Population(population.Population):
         remember_type(founders)
         remember_type(schedule.rules)
         _found(self._stock, schedule.models, founders, float(self.year), censuses)
+        self._regroup()
 
     @property
     def year(self) -> int:
@@ -95,7 +97,7 @@ class Population(population.Population):
         return {one.name: np.nan if one.step and not self.steps else value for one, value in pairs}
 
     def advance(self, to_year: int | None = None, stop: threading.Event | None = None) -> None:
-        """Live until a year's census, by default the last, unless capped or told to stop."""
+        """Live until a year's census, by default the last, unless told to stop."""
         plan = self.schedule
         self.live_until(len(plan.years) if to_year is None else plan.burn_in + to_year, stop)
 
@@ -110,13 +112,9 @@ class Population(population.Population):
         more, none = listed(young, np.random.default_rng(seed)), np.zeros(young["n"], np.float32)
         return {one: np.concatenate([fish[one], more.get(one, none)]) for one in fish}
 
-    def thin(self, share: float) -> None:
-        super().thin(share)
-        self._youngest["n"] = self._youngest["n"] * share
-
     def _live(self, until: int) -> int:
         plan = self.schedule
-        given = plan.models, plan.years, plan.references, plan.rules, self._max_fish, self._youngest
+        given = plan.models, plan.years, plan.references, plan.rules, self._youngest
         return _live(self._stock, *given, self.diary, self._censuses, self.steps, until)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -140,7 +138,6 @@ def _live(
     years: NDArray[Any],
     references: References,
     plan: Rules,
-    max_fish: int,
     youngest: NDArray[Any],
     diary: NDArray[Any],
     censuses: NDArray[Any],
@@ -151,17 +148,20 @@ def _live(
     rules, diary, decided = by_reference(plan), borrowed(diary), np.empty(1, models.dtype)
     while done < until and work < population.FISH_YEARS_PER_CALL:
         year, census, next_census = years[done], censuses[done], censuses[done + 1]
-        total = census[WILD, measures.TOTAL] + census[STOCKED, measures.TOTAL]
-        if total > max_fish:
-            break
-        if total == 0 and not year.managed_ahead:
+        if _total(census) == 0 and not year.managed_ahead:
             begin_step(stock, N_LIVING)
             return until  # extinct for good, and the later censuses are zeros already
         observe(rules, diary, done, census)
         p = this_years(rules, diary, done, year.number, models[year.period], decided)
         note_management(p, year, next_census)
-        step(stock, p, year, references, max_fish, borrowed(youngest), census, next_census)
+        step(stock, p, year, references, borrowed(youngest), census, next_census)
         take_census(stock, p, next_census)
-        work += total
-        done += 1
+        done, work = done + 1, work + _total(census)
+        if outgrown(stock, _total(next_census)):
+            break
     return done
+
+
+@inlined
+def _total(census: Census) -> float:
+    return census[WILD, measures.TOTAL] + census[STOCKED, measures.TOTAL]

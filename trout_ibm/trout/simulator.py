@@ -12,17 +12,14 @@ from ipm_reference.environment import draw_environment, years_differ
 from ipm_reference.parameters import InputError
 from trout_ibm.engine.population import Spares
 from trout_ibm.runs.protocol import Outcome, Trial
-from trout_ibm.runs.risk import FLOOR
 from trout_ibm.runs.seeds import with_values
 from trout_ibm.trout import snapshots
-from trout_ibm.trout.capped import later_floors
 from trout_ibm.trout.fitted_start import states_in
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.managers import brief_managers
-from trout_ibm.trout.measures import HIGHEST_EARLY_SURVIVAL
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.scenario import TroutScenario
-from trout_ibm.trout.schedule import Schedule, females_released
+from trout_ibm.trout.schedule import Schedule
 from trout_ibm.trout.start import Beginning, begin
 
 # A record takes up to 16 bytes. The rest is spare room, and the overshoot of the last year.
@@ -43,11 +40,6 @@ class _Setting:
     def years_differ(self) -> bool:
         return years_differ(self.scenario)
 
-    @cached_property
-    def females(self) -> float:
-        """Expected at the start."""
-        return self.beginning.founders.females.sum()
-
 
 class TroutSimulator:
     """A trout scenario that is ready to run."""
@@ -59,7 +51,6 @@ class TroutSimulator:
         self._setting = lru_cache(maxsize=8)(self._set_up_draw)
         self._spares: Spares = {}
         _check_draws_pair_up(scenario)
-        _check_size(scenario, self._central.females)
         self.bytes_needed = float(_BYTES_PER_FISH * scenario.max_fish)
 
     def warm_up(self) -> None:
@@ -95,21 +86,13 @@ class TroutSimulator:
 
     def run(self, trial: Trial) -> Outcome:
         setting = self._setting(tuple(trial.drawn.items()), trial.row)
-        scenario, population, tables = setting.scenario, None, {}
-        values, highest = np.zeros((0, len(scenario.measures))), 0.0
-        if setting.females <= scenario.max_fish:  # only a draw's equilibrium can be larger
-            listed = scenario.census.years and trial.replicate in scenario.census.replicates
-            population = self.population(trial, traits=self.census_traits if listed else 0)
-            tables = self._live(population, scenario, trial)
-            values = population.values
-            highest = population.censuses[..., HIGHEST_EARLY_SURVIVAL].max(initial=0.0)
-        facts = {"central_start": setting.beginning.borrowed, "highest_early_survival": highest}
-        floors = later_floors(population, scenario, trial.stop)
-        unknown = any((floors[one.measure] or -np.inf) < one.below for one in scenario.thresholds)
-        facts |= {FLOOR + measure: floor for measure, floor in floors.items()}
-        if population and not listed:  # few carry a census's traits, so their memory would idle
+        scenario = setting.scenario
+        listed = scenario.census.years and trial.replicate in scenario.census.replicates
+        population = self.population(trial, traits=self.census_traits if listed else 0)
+        tables = self._live(population, scenario, trial)
+        if not listed:  # few carry a census's traits, so their memory would idle
             population.close()
-        return Outcome(values, unknown, facts, tables)
+        return Outcome(population.values, {"central_start": setting.beginning.borrowed}, tables)
 
     def _found(
         self,
@@ -138,7 +121,7 @@ class TroutSimulator:
         pieces = defaultdict(list)
         for year in sorted(wanted):
             population.advance(year, trial.stop)
-            if population.year == year and not population.capped:
+            if population.year == year:
                 for name, snapshot in wanted[year].items():
                     pieces[name].append(snapshot(population, scenario.year_zero + year))
         population.advance(stop=trial.stop)
@@ -174,18 +157,3 @@ def _check_draws_pair_up(scenario: TroutScenario) -> None:
             "up row by row, so use the fit's own draws.csv, whole.",
             "uncertainty.draws",
         )
-
-
-def _check_size(scenario: TroutScenario, females: float) -> None:
-    held = [period for _, period in scenario.periods()]
-    held += scenario.under_rules()
-    held += [scenario.in_year(-1)] if scenario.start.burn_in_years else []
-    sizes = {"start": females, "yearly stocking": max(map(females_released, held))}
-    for what, size in sizes.items():
-        if size > scenario.max_fish:
-            raise InputError(
-                f"The {what} of {size:,.0f} females is above max_fish = {scenario.max_fish:,}, "
-                f"where a replicate stops. Raise max_fish if memory allows: each fish may take "
-                f"{_BYTES_PER_FISH} bytes on each thread.",
-                "max_fish",
-            )

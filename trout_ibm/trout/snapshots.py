@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from ipm_reference.parameters import ORIGINS, STAGES, Parameters
 from trout_ibm.engine.random import Floats
+from trout_ibm.engine.weights import numbers
 from trout_ibm.trout.fish import BORN, LENGTH, SPAWNINGS
 from trout_ibm.trout.population import Population
 
@@ -15,7 +16,7 @@ CENSUS_TRAITS = BORN | SPAWNINGS
 
 
 def census(population: Population, year: int) -> pa.Table:
-    """A row for each fish. The age of a starting fish is null unless her file gave it."""
+    """A row for each record. The age of a starting fish is null unless her file gave it."""
     return pa.concat_tables(
         pa.table(columns_of(population.fish(origin, stage), origin, stage, population.year, year))
         for origin, stage in np.ndindex(len(ORIGINS), len(STAGES))
@@ -33,6 +34,7 @@ def columns_of(
         "stage": pa.repeat(STAGES[stage], n),
         "origin": pa.repeat(ORIGINS[origin], n),
         "spawnings": fish.get(SPAWNINGS, np.zeros(n)).astype(np.int64),
+        "count": numbers(fish),
     }
 
 
@@ -40,8 +42,9 @@ def lengths(population: Population, year: int) -> pa.Table:
     """Females by stage and length class, which `length_mm` gives the lower end of."""
     columns: dict[str, list[Any]] = {"stage": [], "length_mm": [], "females": []}
     for stage, name in enumerate(STAGES):
-        both = [population.fish(origin, stage)[LENGTH] for origin in range(len(ORIGINS))]
-        counts = np.bincount((np.concatenate(both) / LENGTH_CLASS_MM).astype(np.int64))
+        both = [population.fish(origin, stage) for origin in range(len(ORIGINS))]
+        places = np.concatenate([fish[LENGTH] for fish in both]) / LENGTH_CLASS_MM
+        counts = np.bincount(places.astype(np.int64), np.concatenate([*map(numbers, both)]))
         (classes,) = counts.nonzero()
         columns["stage"] += [name] * len(classes)
         columns["length_mm"] += list(classes * LENGTH_CLASS_MM)
@@ -50,7 +53,7 @@ def lengths(population: Population, year: int) -> pa.Table:
         "year": pa.int64(),
         "stage": pa.string(),
         "length_mm": pa.int64(),
-        "females": pa.int64(),
+        "females": pa.float64(),
     }
     return pa.table({"year": [year] * len(columns["stage"]), **columns}, schema=pa.schema(kinds))
 

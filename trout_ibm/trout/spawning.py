@@ -8,9 +8,9 @@ from ipm_reference.parameters import References
 from ipm_reference.parameters.density import EarlyDensity, JuvenileDensity
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.curves import on_power
-from trout_ibm.engine.pools import COUNTED, Fish, Stock, count, in_turn, trait
-from trout_ibm.engine.random import poisson
+from trout_ibm.engine.pools import COUNTED, Fish, Stock, everyone, in_turn, trait
 from trout_ibm.engine.records import choice
+from trout_ibm.engine.weights import draw_young, number_of, stands_for
 from trout_ibm.trout import measures, rates
 from trout_ibm.trout.census import sum_over
 from trout_ibm.trout.fish import (
@@ -29,29 +29,38 @@ _PROPORTIONAL = choice(EarlyDensity, "form", "proportional")
 _BEVERTON_HOLT = choice(EarlyDensity, "form", "beverton-holt")
 _RICKER = choice(EarlyDensity, "form", "ricker")
 _CROWDED = choice(JuvenileDensity, "form", "proportional")
+_NEVER = 1e-12
 
 
 @compiled
-def daughters(
-    stock: Stock, p: Model, year: Year, reach: int, references: References, tally: Census
-) -> int:
+def daughters(stock: Stock, p: Model, year: Year, reach: int, references: References) -> float:
     """Draw the number of recruits. A sum of Poisson broods is Poisson, so one draw serves."""
-    stages, spawners = (FIRST_SPAWNERS[reach], REPEAT_SPAWNERS[reach]), 0
+    stages, spawners = (FIRST_SPAWNERS[reach], REPEAT_SPAWNERS[reach]), 0.0
     for stage in stages:
-        spawners += count(stock, pool_of(WILD, stage)) + count(stock, pool_of(STOCKED, stage))
+        for origin in (WILD, STOCKED):
+            spawners += number_of(everyone(stock, pool_of(origin, stage)))
+    if finds_no_male(stock.random.generator, p, spawners):
+        return 0.0
     expected = with_luck = 0.0
     for stage in stages:
         for origin in (WILD, STOCKED):
             mothers = in_turn(stock, pool_of(origin, stage), COUNTED)
             if mothers.n:
-                survival = early_survival(p, year, stage, reach, spawners, references, tally)
+                survival = early_survival(p, year, stage, reach, spawners, references)
                 eggs = sum_over(stock, mothers, rates.eggs(p))
                 expected += survival * eggs
                 with_luck += survival * _overdispersed(stock, p, mothers, eggs)
     if expected == 0:
-        return 0
+        return 0.0
     share = p.fecundity.female_share * share_recruited(p, reach, spawners, expected)
-    return poisson(stock.random.generator, with_luck * share)
+    return draw_young(stock.random.generator, with_luck * share)
+
+
+@inlined
+def finds_no_male(generator: np.random.Generator, p: Model, females: float) -> bool:
+    """The chance is that so many fish in a row are female. One male would serve them all."""
+    chance = p.fecundity.female_share**females if p.recruitment.mate_finding == 1 else 0.0
+    return females > 0 and chance > _NEVER and generator.random() < chance
 
 
 @inlined
@@ -68,25 +77,16 @@ def juvenile_crowding(p: Model, census: Census, reach: int, references: Referenc
 
 @compiled
 def early_survival(
-    p: Model,
-    year: Year,
-    mothers: int,
-    reach: int,
-    spawners: int,
-    references: References,
-    tally: Census,
+    p: Model, year: Year, mothers: int, reach: int, spawners: float, references: References
 ) -> float:
-    """From egg to age 1, for mothers in one stage. The year's highest is noted."""
+    """From egg to age 1, for mothers in one stage."""
     hazard, feedback = rates.early_hazard(p, year, mothers, reach), p.density.early
     if feedback.form == _PROPORTIONAL and hazard < math.inf:
         reference = references.spawners_above if reach == ABOVE else references.spawners_below
-        crowding = _proportional(feedback.strength, float(spawners), reference)
+        crowding = _proportional(feedback.strength, spawners, reference)
         usual = hazard * math.exp(-year.effect.early_mortality)
         hazard *= _within_cap(crowding, usual, feedback.max_survival)
-    survival = math.exp(-hazard - year.egg_hazard[reach])
-    highest = WILD, measures.HIGHEST_EARLY_SURVIVAL
-    tally[highest] = max(tally[highest], survival)
-    return survival
+    return math.exp(-hazard - year.egg_hazard[reach])
 
 
 @inlined
@@ -102,7 +102,7 @@ def _within_cap(crowding: float, hazard: float, max_survival: float) -> float:
 
 
 @inlined
-def share_recruited(p: Model, reach: int, spawners: int, young: float) -> float:
+def share_recruited(p: Model, reach: int, spawners: float, young: float) -> float:
     """Of the young that would live without feedback: the share that mates and room allow."""
     share = spawners / (spawners + p.density.allee.half_spawners)
     feedback, young = p.density.early, young * p.fecundity.female_share
@@ -115,10 +115,10 @@ def share_recruited(p: Model, reach: int, spawners: int, young: float) -> float:
 
 
 @inlined
-def luck_of_a_brood(generator: np.random.Generator, p: Model) -> float:
-    """A gamma variate of mean 1."""
+def luck_of_broods(generator: np.random.Generator, p: Model, mothers: float) -> float:
+    """A gamma variate of mean 1 for each mother, added up."""
     variance = p.recruitment.overdispersion
-    return generator.standard_gamma(1 / variance) * variance if variance else 1.0
+    return generator.standard_gamma(mothers / variance) * variance if variance else mothers
 
 
 @compiled
@@ -127,6 +127,7 @@ def _overdispersed(stock: Stock, p: Model, mothers: Fish, eggs: float) -> float:
     if p.recruitment.overdispersion == 0:
         return eggs
     total = 0.0
-    for length in trait(mothers, LENGTH):
-        total += luck_of_a_brood(stock.random.generator, p) * float(on_power(rates.eggs(p), length))
+    for i, length in enumerate(trait(mothers, LENGTH)):
+        luck = luck_of_broods(stock.random.generator, p, stands_for(mothers, i))
+        total += luck * float(on_power(rates.eggs(p), length))
     return total

@@ -49,19 +49,6 @@ def warnings(results: Results) -> Iterator[str]:
     """What could make this run's numbers mislead."""
     scenario, replicates = cast(TroutScenario, results.scenario), results.replicates
     of_all = f"of {counted(len(replicates), 'replicate')}"
-    if capped := replicates["first_year_capped"].count():
-        unknown = replicates["fate_unknown"].sum()
-        fate = (
-            f"{unknown:,} of them could still have fallen below a threshold, so the "
-            "risk is given as bounds."
-            if unknown
-            else "A part of each lived on above every threshold, so they count as surviving."
-        )
-        yield (
-            f"{capped:,} {of_all} were capped: they passed max_fish = {scenario.max_fish:,} and "
-            f"stopped there, as no feedback held them below it. {fate} Their later years give no "
-            "mean or catch. Add density dependence, or raise max_fish."
-        )
     if borrowed := replicates["central_start"].sum():
         draws = replicates["draw"][replicates["central_start"]].nunique()
         yield (
@@ -108,6 +95,7 @@ def _simulated(results: Results, scenario: TroutScenario) -> str:
 
 def _method(results: Results, scenario: TroutScenario, curves: dict[str, pd.DataFrame]) -> str:
     capped = results.replicates["first_year_capped"].count()
+    grouped = f" Above {scenario.max_fish:,} females, one record stood for many fish."
     return (
         f"An individual-based model simulated {counted(len(results.replicates), 'replicate')} of "
         f"{counted(scenario.years, 'year')} (seed {scenario.seed}), with "
@@ -116,7 +104,7 @@ def _method(results: Results, scenario: TroutScenario, curves: dict[str, pd.Data
         "Clopper-Pearson interval"
         + " on the effective number of replicates" * (scenario.uncertainty.nested.per_draw > 1)
         + ". The growth rate λ came from the corresponding integral projection model."
-        + f" {capped:,} replicates were stopped at {scenario.max_fish:,} females." * bool(capped)
+        + (grouped if capped else "")
     )
 
 
@@ -179,18 +167,14 @@ def _risk_table(results: Results, scenario: TroutScenario, curves: dict[str, pd.
 
 
 def _numbers_table(results: Results, scenario: TroutScenario) -> Grid:
-    """Medians, which a few capped replicates leave known."""
     shown = {"total": "All females", "spawners": "Spawners", "harvested": "Females caught"}
     summary = results.summary.set_index(["year", "measure"])
 
     def cell(step: int, measure: str) -> str:
         row = summary.loc[(scenario.year_zero + step, measure)]
-        if measure == "harvested" and not step:
+        if (measure == "harvested" and not step) or not math.isfinite(row["q975"]):
             return "-"
-        if not math.isfinite(row["median"]):
-            return "capped"
-        top = f"-{fish(row['q975'])}" if math.isfinite(row["q975"]) else " to capped"
-        return f"{fish(row['median'])} ({fish(row['q025'])}{top})"
+        return f"{fish(row['median'])} ({fish(row['q025'])}-{fish(row['q975'])})"
 
     return Grid(
         "Numbers of fish: the median, and the middle 95% of the replicates",

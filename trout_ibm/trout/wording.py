@@ -303,7 +303,8 @@ def _caveats(scenario: TroutScenario) -> Iterator[str]:
         yield f"It borrows {counted(len(borrowed), 'value')} from another population."
     if scenario.genetics.enabled:
         yield "Every genetic default is assumed, and λ has no males or genes."
-    lacks = ["no mature male parr" if scenario.genetics.enabled else "no males"]
+    has_mates = scenario.genetics.enabled or scenario.recruitment.mate_finding
+    lacks = ["no mature male parr" if has_mates else "no shortage of males"]
     drawn = scenario.uncertainty.drawn_keys
     if not (ipm.years_differ(scenario) or (drawn and scenario.variation.year_effects)):
         lacks.append("no good and bad years")

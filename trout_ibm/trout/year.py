@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ipm_reference.parameters import References
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ONE, ZERO
+from trout_ibm.engine.fates import toss_alike
 from trout_ibm.engine.numbering import NO_TRAIT
 from trout_ibm.engine.pools import (
     ARRIVED,
@@ -21,13 +22,12 @@ from trout_ibm.engine.pools import (
     SURVIVED,
     Fish,
     Stock,
-    add,
     arrivals,
     begin_step,
     block,
     count,
+    everyone,
     has,
-    how_many,
     n_blocks,
     newborn,
     set_all,
@@ -36,6 +36,7 @@ from trout_ibm.engine.pools import (
     trait,
 )
 from trout_ibm.engine.random import round_at_random
+from trout_ibm.engine.weights import add_fish, has_room, how_many, number_of
 from trout_ibm.trout import fates, growth, measures, rates, year_class
 from trout_ibm.trout.fish import (
     ABOVE,
@@ -79,7 +80,6 @@ def step(
     p: Model,
     year: Year,
     references: References,
-    max_fish: int,
     youngest: NDArray[np.void],
     census: Census,
     tally: Census,
@@ -91,8 +91,8 @@ def step(
     begin_step(stock, N_LIVING)
     # Every spawner at the census spawns, whether or not she survives the step.
     recruits = (
-        daughters(stock, p, year, ABOVE, references, tally),
-        daughters(stock, p, year, BELOW, references, tally),
+        daughters(stock, p, year, ABOVE, references),
+        daughters(stock, p, year, BELOW, references),
     )
     pressure = fishing_pressure(stock, p, year, census, references)
     live_in_lake(stock, p, year, pressure, tally)
@@ -104,7 +104,7 @@ def step(
         tally[WILD, measures.SMOLTS] += enter_lake(stock, p, year, WILD, reach, smolts)
         smolts = release_smolts(stock, p, year, reach)
         enter_lake(stock, p, year, STOCKED, reach, smolts)
-        recruit(stock, p, year, reach, recruits[reach], max_fish, youngest[reach], tally)
+        recruit(stock, p, year, reach, recruits[reach], youngest[reach], tally)
 
 
 @compiled
@@ -138,19 +138,19 @@ def fish_the_run(
     stock: Stock, p: Model, origin: int, run: Fish, stage: int, pressure: float, tally: Census
 ) -> Fish:
     """Fishers meet those that set out from a stage, at their new length. The rest are returned."""
-    tally[origin, measures.RETURNS] += run.n
+    tally[origin, measures.RETURNS] += number_of(run)
     if not p.harvest.river_share:
         return run
-    before = count(stock, CATCH[origin])
+    before = number_of(everyone(stock, CATCH[origin]))
     _meet(stock, run, rates.run_hazards(p, origin, stage, pressure), origin, tally)
-    tally[origin, measures.RIVER_CATCH] += count(stock, CATCH[origin]) - before
+    tally[origin, measures.RIVER_CATCH] += number_of(everyone(stock, CATCH[origin])) - before
     return take_out(stock, MIGRATING, ARRIVED)
 
 
 @compiled
-def _meet(stock: Stock, everyone: Fish, hazards: Hazards, origin: int, tally: Census) -> None:
-    for index in range(n_blocks(everyone)):
-        fish = block(everyone, index)
+def _meet(stock: Stock, group: Fish, hazards: Hazards, origin: int, tally: Census) -> None:
+    for index in range(n_blocks(group)):
+        fish = block(group, index)
         fates.fished(stock, fish, hazards)
         if hazards.release_mortality:
             tally[origin, measures.RELEASED_DEAD] += how_many(stock, fish, DIES_RELEASED)
@@ -164,10 +164,10 @@ def rest_or_return(stock: Stock, p: Model, year: Year, origin: int) -> Fish:
     towards_spawning = rates.mature_growth(p, year, origin, True)
     towards_rest = rates.mature_growth(p, year, origin, False)
     for stage in (RESTING,) + SPAWNERS:  # noqa: RUF005 (Numba cannot unpack into a tuple)
-        everyone = take_out(stock, pool_of(origin, stage), SURVIVED)
-        for index in range(n_blocks(everyone)):
-            fish = block(everyone, index)
-            fates.by_chance(stock, fish, rates.chance_of_running(p, stage))
+        group = take_out(stock, pool_of(origin, stage), SURVIVED)
+        for index in range(n_blocks(group)):
+            fish = block(group, index)
+            toss_alike(stock, fish, rates.chance_of_running(p, stage), MOVES_ON, STAYS)
             split(stock, fish, (STAYS, resting), (MOVES_ON, MIGRATING))
             growth.in_lake(stock, arrivals(stock, MIGRATING), towards_spawning)
             growth.in_lake(stock, arrivals(stock, resting), towards_rest)
@@ -182,9 +182,9 @@ def mature(stock: Stock, p: Model, year: Year, origin: int) -> Fish:
         maturing = rates.maturing_odds(p, year, origin)
         towards_spawning = rates.mature_growth(p, year, origin, True)
         immature = rates.immature_growth(p, year, origin)
-        everyone = take_out(stock, pool, SURVIVED)
-        for index in range(n_blocks(everyone)):
-            fish = block(everyone, index)
+        group = take_out(stock, pool, SURVIVED)
+        for index in range(n_blocks(group)):
+            fish = block(group, index)
             fates.next_stage(stock, fish, maturing, MATURING)
             split(stock, fish, (STAYS, pool), (MOVES_ON, MIGRATING))
             growth.in_lake(stock, arrivals(stock, MIGRATING), towards_spawning)
@@ -217,9 +217,9 @@ def survive_river(stock: Stock, p: Model, year: Year, reach: int, crowding: floa
     pool = pool_of(WILD, JUVENILES[reach])
     hazard = rates.juvenile_hazard(p, year, crowding)
     catastrophe = float32(year.stage_hazard[JUVENILES[reach]])
-    everyone = take_out(stock, pool, COUNTED)
-    for index in range(n_blocks(everyone)):
-        fish = block(everyone, index)
+    group = take_out(stock, pool, COUNTED)
+    for index in range(n_blocks(group)):
+        fish = block(group, index)
         fates.survival(stock, fish, hazard, RIVER_FRAILTY, catastrophe)
         split(stock, fish, (SURVIVES, pool))
 
@@ -238,9 +238,9 @@ def smolt(stock: Stock, p: Model, year: Year, reach: int) -> Fish:
     """Juveniles stay in the river, or smolt and leave for the lake. The latter are returned."""
     pool = pool_of(WILD, JUVENILES[reach])
     smolting, in_river = rates.smolting_odds(p, year), rates.river_growth(p, year, 0.0)
-    everyone = take_out(stock, pool, SURVIVED)
-    for index in range(n_blocks(everyone)):
-        fish = block(everyone, index)
+    group = take_out(stock, pool, SURVIVED)
+    for index in range(n_blocks(group)):
+        fish = block(group, index)
         fates.next_stage(stock, fish, smolting, NO_TRAIT)
         split(stock, fish, (STAYS, pool), (MOVES_ON, SMOLTS))
         growth.in_river(stock, arrivals(stock, pool), in_river)
@@ -252,9 +252,9 @@ def release_smolts(stock: Stock, p: Model, year: Year, reach: int) -> Fish:
     """The hatchery's smolts, of which only the females are followed."""
     females = released(p, year, reach, p.hatchery.female_share)
     if females:
-        everyone = add(stock, SMOLTS, round_at_random(stock.random.generator, females))
-        for index in range(n_blocks(everyone)):
-            fish = newborn(everyone, index)
+        group = add_fish(stock, SMOLTS, round_at_random(stock.random.generator, females))
+        for index in range(n_blocks(group)):
+            fish = newborn(group, index)
             set_all(fish, BORN, float32(year.number - p.hatchery.age))
             growth.in_river(stock, fish, rates.hatchery_growth(p))
     return take_out(stock, SMOLTS, ARRIVED)
@@ -268,11 +268,11 @@ def released(p: Model, year: Year, reach: int, share: float) -> float:
 
 
 @compiled
-def enter_lake(stock: Stock, p: Model, year: Year, origin: int, reach: int, smolts: Fish) -> int:
+def enter_lake(stock: Stock, p: Model, year: Year, origin: int, reach: int, smolts: Fish) -> float:
     """Smolts pass the dam if they are above it, and grow as immature fish. Count those that do."""
     if not smolts.n:
-        return 0
-    pool, entered = pool_of(origin, SUBADULTS), 0
+        return 0.0
+    pool, entered = pool_of(origin, SUBADULTS), 0.0
     dam, immature = rates.dam_hazard(p, reach), rates.immature_growth(p, year, origin)
     for index in range(n_blocks(smolts)):
         fish = block(smolts, index)
@@ -282,7 +282,7 @@ def enter_lake(stock: Stock, p: Model, year: Year, origin: int, reach: int, smol
         if not has(smolts, LAKE_EFFECT):
             growth.draw_effects(stock, fish, p)
         growth.in_lake(stock, fish, immature)
-        entered += fish.n
+        entered += number_of(fish)
     return entered
 
 
@@ -292,26 +292,27 @@ def recruit(
     p: Model,
     year: Year,
     reach: int,
-    number: int,
-    max_fish: int,
+    number: float,
     young: YearClass,
     tally: Census,
 ) -> None:
     """The daughters join their mothers' reach as wild juveniles of age 1."""
-    pool, n = pool_of(WILD, JUVENILES[reach]), min(number, max_fish)  # past it, the replicate stops
+    pool = pool_of(WILD, JUVENILES[reach])
     first_year = rates.river_growth(p, year, p.growth.river.hatching_mm)
-    counted = year_class.count_only(stock, p, young, pool, n, year.number, first_year)
-    count_unrecorded(reach, number - n + young.n, tally)
-    tally[WILD, measures.RECRUITS] += n - young.n
-    everyone = add(stock, pool, 0 if counted else n)
-    for index in range(n_blocks(everyone)):
-        fish = newborn(everyone, index)
+    counted = has_room(stock, pool, number) and year_class.count_only(
+        stock, p, young, pool, int(number), year.number, first_year
+    )
+    count_unrecorded(reach, float(young.n), tally)
+    tally[WILD, measures.RECRUITS] += number - young.n
+    group = add_fish(stock, pool, 0.0 if counted else number)
+    for index in range(n_blocks(group)):
+        fish = newborn(group, index)
         set_all(fish, BORN, float32(year.number))
         growth.draw_effects(stock, fish, p)
         growth.in_river(stock, fish, first_year)
 
 
 @inlined
-def count_unrecorded(reach: int, recruits: int, tally: Census) -> None:
+def count_unrecorded(reach: int, recruits: float, tally: Census) -> None:
     for column in (measures.RECRUITS, measures.TOTAL, measures.IN_STAGE[JUVENILES[reach]]):
         tally[WILD, column] += recruits

@@ -15,6 +15,7 @@ from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.curves import Line, on_line
 from trout_ibm.engine.elementary import ONE, ZERO, exp
 from trout_ibm.engine.pools import (
+    WEIGHT,
     Fish,
     Stock,
     add,
@@ -86,7 +87,8 @@ def survive(stock: Stock, young: YearClass, pool: int, hazard: Line, catastrophe
     chance, shift = (chance, shift) if tangent else (1.0, 0.0)
     left = binomial(stock.random.generator, young.n, chance * math.exp(-catastrophe))
     while left:
-        fish = on_trial(stock, pool, min(left, BLOCK))
+        room = on_trial(stock, pool, min(left, BLOCK))
+        fish = Fish(room.address, room.capacity, room.traits & ~WEIGHT, pool, room.n)  # all single
         left -= _try_lengths(stock, young, fish, shift, at_mean, float32(slope), float32(tangent))
         split(stock, fish, (SURVIVES, pool))
         _give_traits(stock, young, arrivals(stock, pool))

@@ -84,8 +84,8 @@ def stocked_smolts_spared_the_dam(right, on):
 
 @fault("spawning.daughters", "trajectories")
 def daughters_in_the_wrong_reach(right, on):
-    return lambda stock, p, year, reach, references, tally: right(
-        stock, p, year, 1 - reach if switch() == on else reach, references, tally
+    return lambda stock, p, year, reach, references: right(
+        stock, p, year, 1 - reach if switch() == on else reach, references
     )
 
 
@@ -99,10 +99,10 @@ def the_lakes_variance_taken_for_its_sd(right, on):
     return in_lake
 
 
-@fault("spawning.poisson", "broods")
+@fault("spawning.draw_young", "broods")
 def recruits_without_poisson_noise(right, on):
     return lambda generator, mean: (
-        int(mean + generator.random()) if switch() == on else right(generator, mean)
+        np.floor(mean + generator.random()) if switch() == on else right(generator, mean)
     )
 
 
@@ -139,6 +139,11 @@ def the_allee_effect_applied_after_the_capacity(right, on):
         return right(p, reach, spawners, young / mated if switch() == on else young)
 
     return share_recruited
+
+
+@fault("spawning.finds_no_male", "mate finding", **{"recruitment.mate_finding": True})
+def one_male_too_many(right, on):
+    return lambda generator, p, females: right(generator, p, females + (switch() == on))
 
 
 SKIPPING = {"cycle": "yearly", "spawn_next_year": 0.4, "spawn_after_rest": 0.75}

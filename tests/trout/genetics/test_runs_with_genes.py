@@ -127,14 +127,28 @@ def test_genes_drift_through_the_burn_in_and_inbreeding_counts_from_its_founders
 
 
 @pytest.mark.parametrize("eggs", [4000, 1_000_000])
-def test_a_capped_replicate_stops_and_still_counts_its_recruits(eggs):
+def test_past_max_fish_the_run_stops_and_says_why(eggs):
     keys = {"density.early.form": "none", "fecundity.eggs": eggs, "max_fish": 30_000}
-    start = {"start": {"state": "stable", "females": 5000}, "years": 40}
-    result = run("river", SMALL, keys, start)
-    last = result.trajectories.dropna(subset="total").groupby("replicate").tail(1)
-    assert (last["total"] > 30_000).all()
-    assert (last["year"] < 40).all()
-    assert (last["recruits"] > 0.3 * last["total"]).all()
+    with pytest.raises(trout_ibm.InputError, match=r"passed max_fish = 30,000.*add drift"):
+        run("river", SMALL, keys, {"start": {"state": "stable", "females": 5000}, "years": 40})
+
+
+@pytest.mark.parametrize(
+    ("river", "capacity", "years"), [("river", 400, 100), ("scorff-salmon", 800, 50)]
+)
+def test_the_chance_of_finding_no_male_gives_the_risk_that_real_males_give(river, capacity, years):
+    n, small = 300, {"density.early.capacity": capacity, "years": years}
+    still = ("lethal_equivalents", "growth.heritability", "maturation.heritability")
+    neutral = {f"genetics.{key}": 0 for key in (*still, "domestication.heritability")}
+
+    def extinct(keys):
+        scenario = trout_ibm.load(river, small | keys | {"replicates": n})
+        return trout_ibm.run(scenario, progress=False).risk_of("total", 1)["probability"].iloc[-1]
+
+    males = extinct(neutral | {"genetics.enabled": True})
+    error = np.sqrt(2 * males * (1 - males) / n)
+    assert extinct({"recruitment.mate_finding": False}) < males - 4 * error
+    assert extinct({}) == pytest.approx(males, abs=4 * error)
 
 
 def test_a_surveys_males_are_the_starting_males(tmp_path):

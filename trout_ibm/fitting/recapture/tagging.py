@@ -90,8 +90,9 @@ def _first_year(scenario: TroutScenario, plan: Plan) -> int:
 
 
 def _advance(population: Population, year: int, scenario: TroutScenario) -> None:
-    population.advance(year)
-    if population.capped:
+    while population.year < year and not population.capped:
+        population.advance(population.year + 1)
+    if population.capped:  # a record of many fish cannot carry one tag
         raise InputError(
             f"The population passed max_fish = {scenario.max_fish:,} in year "
             f"{scenario.year_zero + population.year}, before the study's end. Raise max_fish, "

@@ -41,6 +41,7 @@ class Experiment:
     burn_in: int = 0
     environment: Environment | None = None
     size: float = 1.0  # as a multiple of the scenario's
+    mate_finding: bool = False  # whether the scenario has it, since `p` never does
 
     @classmethod
     def of(cls, scenario: TroutScenario) -> Self:
@@ -48,7 +49,11 @@ class Experiment:
         shared = {name: getattr(scenario, name) for name in Parameters.model_fields}
         shared["series"] = {name: scenario.series.get(name) for name in Series.model_fields}
         p = Parameters.parse(shared).replace(
-            {"variation.individual_growth": False, "ipm.mesh": "fine"}
+            {
+                "variation.individual_growth": False,
+                "recruitment.mate_finding": False,
+                "ipm.mesh": "fine",
+            }
         )
         beginning, fine = begin(scenario), on_fine_mesh(scenario)
         start, founders = expected_start(fine), beginning.founders
@@ -60,6 +65,7 @@ class Experiment:
             years=min(scenario.years, max([_YEARS, *changed]), _MOST_YEARS),
             counts="exact" if founders.exact else "poisson",
             burn_in=min(scenario.start.burn_in_years, MOST_BURN_IN),
+            mate_finding=bool(scenario.recruitment.mate_finding),
         )
 
     def without_feedback(self) -> Self:

@@ -56,7 +56,7 @@ def follow_steps(lab: Lab, river: Experiment) -> Evidence:
         managers.observe(population.latest, held.ladder.counter_factor)
         decisions += [managers.decide(river.p.in_year(year))] if year >= 0 else []
         population.advance(year + 1)
-        if fish and population.year > year:
+        if fish:
             before.append(fish)
             after.append(counted(population, *_FLOWS)[year + 1])
     if not before:

@@ -137,14 +137,12 @@ def founders_of(experiment: Experiment) -> Founders:
     return founders._replace(exact=experiment.counts == "exact")
 
 
-def populate(
-    schedule: Schedule, founders: Founders, seed: np.random.SeedSequence, most: int = MOST_FISH
-) -> Population:
-    return Population(schedule, founders, seed, max_fish=most)
+def populate(schedule: Schedule, founders: Founders, seed: np.random.SeedSequence) -> Population:
+    return Population(schedule, founders, seed, max_fish=MOST_FISH)
 
 
 def live(population: Living, to_year: int | None = None) -> Living:
-    """Advance, by default to the end. Leaving out a replicate that is too large would bias."""
+    """Advance, by default to the end. The checks look at single fish."""
     population.advance(to_year)
     if population.capped:
         raise NotApplicableError(f"A replicate passed {MOST_FISH:,} fish, too many to follow.")

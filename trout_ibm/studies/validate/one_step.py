@@ -16,8 +16,10 @@ from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.lab import Lab, Lengths, populate, refined, schedule_of
+from trout_ibm.trout.fish import FIRST_SPAWNERS, REPEAT_SPAWNERS
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.measures import IN_STAGE
+from trout_ibm.trout.schedule import Schedule
 
 # As shares of lengths.max_mm. The longest feels the ceiling on length.
 _IN_RIVER, _IN_LAKE = (0.05, 0.12, 0.2, 0.3), (0.25, 0.4, 0.55, 0.7, 0.99)
@@ -82,7 +84,7 @@ def check_broods(lab: Lab) -> Evidence:
     schedule, n = schedule_of(year), max(200, round(_BROODS * lab.effort))
 
     def brood(index: int) -> float:
-        population = populate(schedule, mother.founders(1), lab.stream("brood", index), most=1)
+        population = populate(schedule, mother.founders(1), lab.stream("brood", index))
         population.advance()
         return float(population.measured("recruits")[1])
 
@@ -98,6 +100,28 @@ def check_broods(lab: Lab) -> Evidence:
     total = tests.of_count(f"{name}, mean", n * mean, sizes @ counts, excess=variance / mean - 1)
     shape = tests.of_distribution(name, tops, np.diff(law.cdf(tops), prepend=0), seen)
     return Evidence([total.per(n), shape], f"{n:,} mothers, each alone in the river.")
+
+
+def check_mate_finding(lab: Lab) -> Evidence:
+    """How often a few females have no young. The published broods never fail by themselves."""
+    share, n = lab.scenario.p.fecundity.female_share, max(200, round(_BROODS * lab.effort / 4))
+    p = Parameters().replace({"recruitment.mate_finding": True, "fecundity.female_share": share})
+    schedule, found = Schedule.of(p.replace({"stocking.smolts": 0}), years=1), []
+
+    def fails(mothers: Founders, index: int) -> bool:
+        population = populate(schedule, mothers, lab.stream("mates", mothers.females, index))
+        population.advance()
+        return not population.measured("recruits")[1]
+
+    for kinds in (FIRST_SPAWNERS.above, REPEAT_SPAWNERS.above), (FIRST_SPAWNERS.below,):
+        for each in (1, 2):
+            mothers = Founders.exactly(
+                origin=range(len(kinds)), stage=kinds, length=800, females=each
+            )
+            females, failed = each * len(kinds), sum(lab.each(partial(fails, mothers), range(n)))
+            name = f"No male for {each} of each of {', '.join(STAGES[one] for one in kinds)}"
+            found.append(tests.of_share(name, share**females, failed, n))
+    return Evidence(found, f"{n:,} rivers of each size, against the chance that all are female.")
 
 
 def cases(p: Parameters) -> Iterator[Case]:

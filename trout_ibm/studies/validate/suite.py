@@ -86,7 +86,11 @@ def prepare(scenario: TroutScenario, *, effort: float, threads: int | None = Non
 
 
 def checks_of(lab: Lab) -> dict[str, Callable[[Lab], Evidence]]:
-    return CHECKS | GENETIC_CHECKS if lab.scenario.p.genetics.enabled else CHECKS
+    if lab.scenario.p.genetics.enabled:
+        return CHECKS | GENETIC_CHECKS
+    return CHECKS | (
+        {"mate finding": one_step.check_mate_finding} if lab.scenario.mate_finding else {}
+    )
 
 
 def run_checks(scenario: TroutScenario, lab: Lab, compute: Compute) -> Findings:
@@ -170,6 +174,9 @@ def _set_aside(scenario: TroutScenario) -> list[str]:
         "the IPM has neither.": scenario.genetics.enabled,
         "The males' own rates are switched off: theory is for sexes that are alike.": (
             scenario.genetics.enabled and scenario.genetics.males.values
+        ),
+        "Females always find a male, as in the IPM, except in the check of mate finding.": (
+            scenario.recruitment.mate_finding and not scenario.genetics.enabled
         ),
         "Individual growth effects are switched off, as the IPM has none.": (
             scenario.variation.individual_growth

@@ -140,7 +140,7 @@ def _choose(
     for row in range(first, end):
         wild += is_wild(parents, row)
     by_origin = not math.isnan(wild_share)
-    of_wild = round_at_random(generator, wanted * wild_share) if by_origin else 0
+    of_wild = int(round_at_random(generator, wanted * wild_share)) if by_origin else 0
     of_wild = max(min(of_wild, wild), wanted - (end - first - wild)) if by_origin else 0
     wild = wild if by_origin else 0
     others, of_others = end - first - wild, wanted - of_wild

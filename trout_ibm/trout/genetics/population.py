@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import Parameters, References
+from ipm_reference.parameters import InputError, Parameters, References
 from trout_ibm.engine import population
 from trout_ibm.engine.compiling import entry_point
 from trout_ibm.engine.pools import Stock, block, everyone, n_blocks
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import by_reference
+from trout_ibm.engine.weights import outgrown
 from trout_ibm.runs.measure import Measure
 from trout_ibm.trout import genetic_measures as measures
 from trout_ibm.trout import measures as counted
@@ -28,6 +29,10 @@ from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule, records_of
 
 _MALES = 1  # the stream of the fish's seed
+
+
+class TooManyFishError(InputError):
+    """A population with genes has passed max_fish."""
 
 
 class Heritage(NamedTuple):
@@ -95,6 +100,15 @@ class Breeding(Population):
         other.males = other.males.reseeded(_males_of(seed))
         return other
 
+    def _regroup(self) -> None:
+        if self.capped:
+            raise TooManyFishError(
+                f"A population passed max_fish = {self.max_fish:,} females, after {self.steps} "
+                "years. With genes every fish needs her own record, since a sample of them would "
+                "add drift. Add density dependence, or raise max_fish if memory allows.",
+                "max_fish",
+            )
+
     def _founders_heterozygosity(self) -> float:
         """In a river that starts empty, that of the outside stock."""
         first = self._genetic[0, measures.HETEROZYGOSITY]
@@ -105,7 +119,7 @@ class Breeding(Population):
         return _live(
             (self._stock, self.males._stock),
             (plan.models, self.heritage.male_models),
-            *(plan.years, plan.references, plan.rules, self._max_fish, self._lineage, self.diary),
+            *(plan.years, plan.references, plan.rules, self._lineage, self.diary),
             (self._censuses, self.males._censuses),
             *(self._genetic, self.steps, until),
         )
@@ -139,7 +153,6 @@ def _live(
     years: NDArray[Any],
     references: References,
     rules: Rules,
-    max_fish: int,
     line: Lineage,
     diary: NDArray[Any],
     censuses: tuple[NDArray[Any], NDArray[Any]],
@@ -157,17 +170,14 @@ def _live(
             (censuses[0][done + 1], censuses[1][done + 1]),
         )
         total = now[WILD, counted.TOTAL] + now[STOCKED, counted.TOTAL]
-        if total > max_fish:
-            break
         observe(rules, diary, done, now)
         p = this_years(rules, diary, done, year.number, models[0][year.period], hers)
         both = p, this_years(rules, diary, done, year.number, models[1][year.period], his)
         note_management(p, year, tallies[0])
-        step(
-            sexes, both, year, references, max_fish, lineage, done, now, tallies, genetic[done + 1]
-        )
+        step(sexes, both, year, references, lineage, done, now, tallies, genetic[done + 1])
         take_census(sexes[0], p, tallies[0])
         census.take_census(sexes, lineage.genome, genetic[done + 1])
-        work += total
-        done += 1
+        done, work = done + 1, work + total
+        if outgrown(sexes[0], tallies[0][WILD, counted.TOTAL] + tallies[0][STOCKED, counted.TOTAL]):
+            break
     return done

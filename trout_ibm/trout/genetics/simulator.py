@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ipm_reference.parameters import Parameters
+from ipm_reference.parameters import InputError, Parameters
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.genetics import snapshots
 from trout_ibm.trout.genetics.costs import costs, generation_years
@@ -26,6 +26,7 @@ class GeneticSimulator(TroutSimulator):
         self._heritage = lru_cache(maxsize=8)(lambda setting: heritage_of(setting.scenario))
         rows = self._heritage(self._central).genome.rows + 10  # and the other traits
         self.bytes_needed = 2 * 8.0 * rows * scenario.max_fish
+        _check_stocking(scenario)
 
     def _found(
         self,
@@ -45,3 +46,18 @@ class GeneticSimulator(TroutSimulator):
 def heritage_of(p: Parameters) -> Heritage:
     """The hand-over from the IPM: the traits' costs, and the length of a generation."""
     return Heritage.of(p, costs(p), generation_years(p))
+
+
+def _check_stocking(scenario: TroutScenario) -> None:
+    """The smolts get their records before any census could stop the run."""
+    past = [scenario.in_year(-1)] if scenario.start.burn_in_years else []
+    for p in (*past, *(held for _, held in scenario.periods()), *scenario.under_rules()):
+        smolts = p.stocking.smolts_above_dam + p.stocking.smolts_below_dam
+        in_a_rare_year = np.exp(4 * p.hatchery.year_sd * p.variation.year_effects)
+        if smolts * p.hatchery.release_survival * in_a_rare_year > 2 * scenario.max_fish:
+            raise InputError(
+                f"A year's stocking of {smolts:,.0f} smolts can pass max_fish = "
+                f"{scenario.max_fish:,} females, and with genes every fish needs her own record. "
+                "Raise max_fish if memory allows.",
+                "max_fish",
+            )

@@ -66,7 +66,7 @@ def _answer(summary: pd.DataFrame, scenario: TroutScenario) -> Iterator[str]:
         yield "This is the control: nothing is inherited, so nothing evolves or becomes inbred."
         return
     if math.isnan(size):
-        yield f"The genes of {end} are unknown, as replicates were capped or had no fish left."
+        yield f"The genes of {end} are unknown, as no replicate had fish left."
         return
     verdict = (
         "under both the 50 that avoids inbreeding and the 500"
@@ -112,7 +112,7 @@ def _genes_table(summary: pd.DataFrame, scenario: TroutScenario) -> Grid:
         if name == "pni" and math.isnan(row["median"]) and phos == 0:
             return "no hatchery"
         if not math.isfinite(row["q975"]):
-            return "capped" if row["capped"] else "too few fish"
+            return "too few fish"
         return f"{write(row['median'])} ({write(row['q025'])} to {write(row['q975'])})"
 
     return Grid(

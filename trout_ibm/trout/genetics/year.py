@@ -25,7 +25,7 @@ from trout_ibm.engine.pools import (
     some,
     take_out,
 )
-from trout_ibm.engine.random import poisson, round_at_random
+from trout_ibm.engine.random import round_at_random
 from trout_ibm.trout import genetic_measures as measures
 from trout_ibm.trout import growth, rates, spawning
 from trout_ibm.trout import measures as counted
@@ -79,7 +79,6 @@ def step(
     models: tuple[Model, Model],
     year: Year,
     references: References,
-    max_fish: int,
     lineage: Lineage,
     number: int,
     census: Census,
@@ -116,9 +115,9 @@ def step(
             )
             share = _share_of(sex, p.hatchery.female_share) * share_reared
             released = round_at_random(stock.random.generator, life.released(p, year, reach, share))
-            smolts = release_smolts(stock, p, year, lineage, reared, released)
+            smolts = release_smolts(stock, p, year, lineage, reared, int(released))
             life.enter_lake(stock, p, year, STOCKED, reach, smolts)
-        spawn(sexes, p, year, reach, references, max_fish, lineage, in_river[reach], tally, sums)
+        spawn(sexes, p, year, reach, references, lineage, in_river[reach], tally, sums)
     _describe_spawning(sums, genome, genetic)
     releases = tally[STOCKED, counted.RELEASED] > 0
     genetic[measures.PNI] = _natural_influence(p, wild_share, genetic[measures.PHOS], releases)
@@ -131,7 +130,6 @@ def spawn(
     year: Year,
     reach: int,
     references: References,
-    max_fish: int,
     lineage: Lineage,
     spawners: Spawners,
     tally: Census,
@@ -144,17 +142,17 @@ def spawn(
     for family in range(len(families.young)):
         mother, father = families.pairs[family, MOTHER_ROW], families.pairs[family, FATHER_ROW]
         stage = int(parents[mother, POOL_COLUMN] % N_STAGES)
-        survival = spawning.early_survival(p, year, stage, reach, mothers, references, tally)
+        survival = spawning.early_survival(p, year, stage, reach, float(mothers), references)
         # The scenario's survival is that of the founders' young, after selection.
         embryos = families.young[family] * survival / genome.founders_fitness
         expected += embryos * heredity.expected_survival(genome, p, parents, mother, father)
         if family % int(p.genetics.mates) == 0:
-            luck = spawning.luck_of_a_brood(generator, p)
+            luck = spawning.luck_of_broods(generator, p, 1.0)
         families.young[family] = embryos * luck
-    recruited = spawning.share_recruited(p, reach, mothers, expected) if expected else 0.0
+    recruited = spawning.share_recruited(p, reach, float(mothers), expected) if expected else 0.0
     daughters = expected * recruited * p.fecundity.female_share
-    if daughters > 1.2 * max_fish + 100:  # the replicate stops here, so none needs a record
-        life.count_unrecorded(reach, poisson(generator, daughters), tally)
+    if daughters > 1.2 * sexes[FEMALES].books[0].most + 100:  # the run stops, so none gets a record
+        life.count_unrecorded(reach, daughters, tally)
         return
 
     offspring, pool = np.zeros(len(parents)), pool_of(WILD, JUVENILES[reach])
