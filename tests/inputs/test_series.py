@@ -2,6 +2,8 @@
 
 import datetime
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,6 +122,18 @@ def test_baseline_years_set_the_mean_and_sd(write):
     assert seasons.summer == pytest.approx(np.array([-5, 5, 15]) / 50**0.5)
     with pytest.raises(InputError, match="within the series' 2001 to 2003"):
         read_discharge(write(river()), baseline_years=(1991, 2020))
+
+
+def test_a_projection_is_standardised_over_its_past_years(write):
+    now = datetime.date.today().year
+
+    def rising(first, last):
+        days = np.arange(np.datetime64(f"{first}-01-01"), np.datetime64(f"{last}-12-31")).tolist()
+        return write("date,discharge\n" + "".join(f"{day},{day.year - 1900}\n" for day in days))
+
+    assert read_discharge(rising(now - 3, now + 2)).summer == pytest.approx(range(-1, 5))
+    with pytest.raises(InputError, match="too few past years"):
+        read_discharge(rising(now + 1, now + 4))
 
 
 def test_partial_first_and_last_years_are_left_out_and_reported(write):

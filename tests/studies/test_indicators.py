@@ -91,7 +91,7 @@ def test_the_net_present_cost_discounts_each_step_from_its_start(run):
     smolts, catch = wide(run, "smolts_released"), wide(run, "harvested_kg")
     expected = 5 + 1000 / 1.05**10
     for t in range(30):
-        expected += (3 * smolts[2021 + t] - 7 * catch[2021 + t] + 10 * (t >= 10)) / 1.05**t
+        expected += (3 * smolts[2021 + t] - 7 * 2 * catch[2021 + t] + 10 * (t >= 10)) / 1.05**t
     assert sampled(run, "cost").least == pytest.approx(expected.to_numpy())
 
 

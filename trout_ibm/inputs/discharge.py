@@ -1,5 +1,6 @@
 """Daily discharge, as the standardised seasonal means that the adult rates depend on."""
 
+import datetime
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, NamedTuple
@@ -64,7 +65,7 @@ def read_discharge(
 ) -> SeasonalDischarge:
     """Read daily discharge, and standardise each season by its mean and sample SD across years.
 
-    Those come from all years, or from the first to the last of `baseline_years`. A year needs
+    Those come from the past years, or from the first to the last of `baseline_years`. A year needs
     values for the share `min_coverage` of the days of both seasons. One that has fewer is refused,
     unless the series begins or ends in it or `skip_incomplete_years` is set. Show the `notes`.
     """
@@ -120,7 +121,15 @@ def _complete_years(
 
 
 def _baseline(table: DataTable, years: list[int], span: tuple[int, int] | None) -> list[int]:
-    baseline = [year for year in years if span is None or span[0] <= year <= span[1]]
+    """A projection that was standardised over all its years would have its change centred on 0."""
+    now = datetime.date.today().year
+    first, last = span or (years[0], now if years[-1] <= now else now - 1)
+    baseline = [year for year in years if first <= year <= last]
+    if not span and len(baseline) < 2:
+        raise InputError(
+            f"{table.source} is a projection for {years[0]} to {years[-1]}, with too few past "
+            "years to say what is usual. Add those, or set baseline_years to years like today's."
+        )
     if span and (len(baseline) < 2 or span[0] < years[0] or span[1] > years[-1]):
         raise InputError(
             f"{table.source}: baseline_years = {list(span)} must be a first and a last year "

@@ -7,7 +7,8 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ipm_reference.parameters import InputError, merge
+from ipm_reference.parameters import InputError, merge, nest, stated
+from ipm_reference.parameters.paths import flatten, is_number
 
 FORMAT_VERSION = 3
 STAMP = f"format_version = {FORMAT_VERSION}\n"
@@ -43,6 +44,9 @@ def _saved_as(text: str, values: dict[str, Any]) -> Saved:
 
 
 def _to_version_3(values: dict[str, Any], saved: Saved) -> dict[str, Any]:
+    values = _with_catch_of_either_sex(values)
+    if saved.kind == "calibrate":
+        values = _with_known_values_pinned(values)
     return _in_the_median_year(_without_caps(values))
 
 
@@ -64,6 +68,30 @@ def _without_caps(values: dict[str, Any]) -> dict[str, Any]:
         return values
     lifted = {"density": {table: {"max_survival": 1.0} for table in ("early", "juvenile")}}
     return merge(lifted, values)
+
+
+def _with_known_values_pinned(values: dict[str, Any]) -> dict[str, Any]:
+    """A later value of a fitted key held in every draw, as it had in the fit."""
+    labels = [label["key"] for label in values.get("source", ()) if label["basis"] == "fitted"]
+    fitted = {*labels, *(rival for name in labels for rival in stated.rivals(name))}
+
+    def pinned(name: str, prefix: str = "") -> str:
+        return f"{name}.exactly" if name in fitted and prefix + name not in fitted else name
+
+    for number, change in enumerate(values.get("change", ()), 1):
+        new = {pinned(name, f"change[{number}]."): x for name, x in flatten(change).items()}
+        values["change"][number - 1] = nest(new)
+    if "keys" in values.get("series", {}):
+        values["series"]["keys"] = [*map(pinned, values["series"]["keys"])]
+    return values
+
+
+def _with_catch_of_either_sex(values: dict[str, Any]) -> dict[str, Any]:
+    """The price was that of a kilogram of females."""
+    if not is_number(price := values.get("costs", {}).get("catch_kg")):
+        return values
+    share = values.get("fecundity", {}).get("female_share", 0.5)
+    return merge(values, {"costs": {"catch_kg": price * share}})
 
 
 def _settings(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,6 +1,7 @@
 """What a plan costs, at the user's own prices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Self
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Costs(Table):
     currency: str = key("", "A label, such as NOK")
     smolt: float | None = key(None, "The cost of releasing one smolt", "money", ge=0)
     catch_kg: float | None = key(
-        None, "What a kilogram of females caught is worth; it lowers the cost", "money/kg", ge=0
+        None, "What a kilogram of either sex is worth; it lowers the cost", "money/kg", ge=0
     )
     discount_rate: float | None = key(None, "Such as 0.04; none is 0", "1/year", ge=0, lt=1)
     measure: tuple[Outlay, ...] = key((), "Measures with a one-off or yearly cost")
@@ -45,14 +46,29 @@ class Costs(Table):
             paid = f"{money(one.one_off)} once and {money(one.yearly)} a year"
             yield f"{one.name or 'A measure'} costs {paid}, from {since}."
 
-    def bill(self, census_years: range) -> Bill:
-        """All of a step's money is discounted to the first census from the one that begins it."""
+    def since(self, year: int, first_year: int) -> Self:
+        """What is left to pay from a later year on. Earlier one-off costs are spent."""
+        left = (
+            one.replace({"year": None, "one_off": 0}) if (one.year or first_year) < year else one
+            for one in self.measure
+        )
+        return self.replace({"measure": [one for one in left if one.one_off or one.yearly]})
+
+    def bill(self, census_years: range, female_shares: Mapping[str, float]) -> Bill:
+        """All of a step's money is discounted to the first census from the one that begins it.
+
+        The model counts the catch of females, who are `female_shares` of the fish of each origin.
+        """
         years = np.array(census_years[:-1])
         worth = (1 + (self.discount_rate or 0.0)) ** -(years - years[0]).astype(float)
         paid = np.zeros(len(years))
         for one in self.measure:
             begins = years[0] if one.year is None else one.year
             paid += one.one_off * (years == begins) + one.yearly * (years >= begins)
-        prices = {"smolts_released": self.smolt or 0.0, "harvested_kg": -(self.catch_kg or 0.0)}
+        prices = {"smolts_released": self.smolt or 0.0} | {
+            f"{origin}_harvested_kg": -(self.catch_kg or 0.0) / share
+            for origin, share in female_shares.items()
+            if share
+        }
         each = {measure: price * worth for measure, price in prices.items() if price}
         return Bill(float(paid @ worth), each)

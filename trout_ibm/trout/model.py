@@ -64,7 +64,8 @@ class Trout(TroutScenario, Model):
     def bill(self, drawn: Mapping[str, float] | None = None) -> Bill | None:
         prices = {name.removeprefix("costs."): price for name, price in (drawn or {}).items()}
         costs = self.costs.replace(prices) if prices else self.costs
-        return costs.bill(self.census_years) if costs.given else None
+        shares = {"wild": self.fecundity.female_share, "stocked": self.hatchery.female_share}
+        return costs.bill(self.census_years, shares) if costs.given else None
 
     def prices(self) -> list[str]:
         return list(self.costs.in_words())

@@ -39,6 +39,12 @@ def short(tmp_path_factory):
     ramp = {"year": 2003, "over_years": 6, "harvest": {"river_share": 0.5}}
     priors = [*RIVER["uncertainty.parameter"], {"key": LATER, "low": 0.3, "high": 0.7}]
     own = {"change": [ramp], "uncertainty.parameter": priors}
+    own["change"] += [
+        {"year": 2004, "over_years": 4, "fecundity.eggs.times": 0.5},
+        {"year": 2020, "recruitment.early_survival": 0.03},
+    ]
+    outlays = [{"one_off": 7}, {"year": 2002, "one_off": 100, "yearly": 1}]
+    own["costs.measure"] = [*outlays, {"year": 2005, "one_off": 1000}]
     own["observed"] = [{"measure": "river_catch", "column": "=catch", "cv": 1.0}]
     counts = pd.DataFrame({"year": [2001, 2002, 2004, 2005, 2007, 2008]})
     counts["spawners"], counts["=catch"] = [210, 260, 190, 170, 150, 120], [0, *[None] * 5]
@@ -69,6 +75,15 @@ def test_the_folder_holds_the_tables_and_opens_again(short):
     assert "The years after 2005" in (found.folder / "report.html").read_text("utf-8")
     assert str(trout_ibm.open_result(found.folder)) == str(found)
     assert trout_ibm.load(found.folder / "base.toml").uncertainty.drawn_keys[-1] == LATER
+
+
+def test_the_forecast_carries_changes_and_yearly_costs_forward(short):
+    forecast = short[0].scenario
+    assert forecast.bill().fixed == 25 + 1000
+    eggs = [forecast.in_year(step).fecundity.eggs / 3485 for step in range(4)]
+    assert eggs == pytest.approx([0.75, 0.625, 0.5, 0.5])
+    drawn = with_values(forecast, Trials(forecast)[3].drawn)
+    assert drawn.in_year(15).recruitment.early_survival == 0.03
 
 
 def test_the_forecast_goes_on_with_each_draws_own_values(short):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ipm_reference.parameters.changes import Setting
 from ipm_reference.parameters.management import History
-from ipm_reference.parameters.paths import nest
+from ipm_reference.parameters.paths import EXACTLY, TIMES, nest, split
 from ipm_reference.states import Array
 from trout_ibm.fitting.counts.agreement import of_all_rates
 from trout_ibm.fitting.counts.hindcast import Hindcast
@@ -86,8 +86,7 @@ class Forecast:
         return as_toml(_HEAD.format(year=year), values | {"source": kept + labels}, remarks)
 
     def _from_now_on(self) -> dict[str, Any]:
-        held, year, series = self._held, self._hindcast.last, self._central.series
-        later = [row for row, when in enumerate(series.years) if when > year]
+        held, year = self._held, self._hindcast.last
         shift = held.discharge.trend * self._step
         return {
             "first_year": year,
@@ -95,20 +94,39 @@ class Forecast:
             "history": {name: getattr(held, name) for name in History.model_fields},
             "change": [
                 {"year": self._central.year_zero + one.step, "over_years": one.over_years}
-                | nest({one.key: one.value})
+                | nest({self._heading(one): one.value})
                 for one in self._still_to_come()
             ],
-            "series": {
-                "keys": series.keys if later else (),
-                "years": [series.years[row] for row in later],
-                "rows": [series.rows[row] for row in later],
-            },
+            "series": self._later_series(),
+            "costs": held.costs.since(year, self._central.year_zero),
             "discharge.summer": held.discharge.summer + shift,
             "discharge.autumn": held.discharge.autumn + shift,
             "census.years": [when for when in held.census.years if when >= year],
             "observed": (),
             "ipm": self._process.scenario.ipm,
         }
+
+    def _heading(self, one: Setting) -> str:
+        """A value that the fit took as known does not move with the draws of a fitted key."""
+        fitted = self._process.priors.ratios.keys()
+        is_known = one.given_by not in fitted and fitted & {one.key, *self._held.rivals(one.key)}
+        how = one.how or (EXACTLY if is_known else "")
+        return f"{one.key}.{how}" if how else one.key
+
+    def _later_series(self) -> dict[str, Any]:
+        """Its factors are of the forecast's own values, in which the latest is already."""
+        series, year = self._central.series, self._hindcast.last
+        years = [when for when in series.years if when > year]
+        columns = {}
+        for name in series.keys if years else ():
+            (key, how), cells = split(name), series.column(name)
+            rest = [series.rows[series.years.index(y)][series.keys.index(name)] for y in years]
+            if how == TIMES:
+                latest = [1.0, *(cell for when, cell in cells.items() if when <= year)][-1]
+                how, factor = (how, 1 / latest) if latest else ("", self._central.get(key))
+                rest = [cell and cell * factor for cell in rest]
+            columns[self._heading(Setting(0, key, None, 1, "series", how))] = rest
+        return {"keys": [*columns], "years": years, "rows": [*zip(*columns.values(), strict=True)]}
 
     def _still_to_come(self) -> Iterator[Setting]:
         """The changes after this step, and what is left of a ramp that has begun."""
@@ -117,7 +135,9 @@ class Forecast:
         replaced = {one.key for one in settings if one.step == following}
         for one in latest.values():
             if (left := one.step + one.over_years - following) > 0 and one.key not in replaced:
-                yield one._replace(step=following, over_years=left)
+                done = 1 - left / one.over_years
+                rest = one.value / (1 + (one.value - 1) * done) if one.how == TIMES else one.value
+                yield one._replace(step=following, over_years=left, value=rest)
         yield from (one for one in settings if one.step >= following and one.given_by != "series")
 
     def _drawn(self, values: Array) -> Iterator[tuple[str, Array]]:
@@ -130,4 +150,7 @@ class Forecast:
                 yield name, constant + values @ weights
         for number, one in enumerate(self._still_to_come(), start=1):
             if one.given_by in self._process.priors.ratios:
-                yield f"change[{number}].{one.key}", self._process.value_of(one.given_by, values.T)
+                yield (
+                    f"change[{number}].{self._heading(one)}",
+                    self._process.value_of(one.given_by, values.T),
+                )
