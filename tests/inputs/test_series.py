@@ -2,8 +2,6 @@
 
 import datetime
 
-import datetime
-
 import numpy as np
 import pandas as pd
 import pytest
