@@ -3,6 +3,7 @@
 Every mix loads, starts from a few hundred females and runs in well under a second.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +89,9 @@ def draws(scenario):
 FEATURES = (density_dependence, harvest, variation, changes, rules, draws)
 
 
+_built_in = cache(trout_ibm.load)
+
+
 class Mix(NamedTuple):
     """A built-in scenario, and the keys that are set over it."""
 
@@ -95,7 +99,7 @@ class Mix(NamedTuple):
     keys: dict
 
     def load(self, more=None):
-        return trout_ibm.load(self.base, self.keys).replace(more or {})
+        return _built_in(self.base).replace(self.keys).replace(more or {})
 
 
 @st.composite
@@ -104,8 +108,9 @@ def mixes(draw, *, without=(), always=()):
     base = draw(st.sampled_from(sorted(RIVERS)))
     calendar = draw(st.sampled_from([{}, {"first_year": 2020}]))
     mix = Mix(base, QUICK | START | RIVERS[base] | calendar)
+    river = mix.load()
     for feature in (one for one in FEATURES if one not in without):
-        forms = feature(mix.load())
+        forms = feature(river)
         form = draw(st.sampled_from(forms if feature in always else [{}, *forms]))
         mix = Mix(base, mix.keys | form)
     return mix
