@@ -9,6 +9,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from ipm_reference.parameters.units import likely_unit
+
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
 _ENDLESS = re.compile(r"\S{500,}")  # a refusal stays short, whatever was typed
@@ -70,7 +72,8 @@ def explain(error: ValidationError, schema: type[BaseModel]) -> InputError:
     if fault["type"] == "missing":
         return InputError(f"{name} is missing. It must be {allowed(field)}.", name)
     value = _spell(fault["input"])
-    return InputError(f"{name} = {value} is not allowed. It must be {allowed(field)}.", name)
+    unit = likely_unit(field, fault["input"])
+    return InputError(f"{name} = {value} is not allowed. It must be {allowed(field)}.{unit}", name)
 
 
 def _within(table: str, error: Exception) -> InputError:

@@ -4,12 +4,13 @@ from typing import Self
 
 from pydantic import model_validator
 
-from ipm_reference.parameters.biology import stated
+from ipm_reference.parameters.biology import OF_ADULTS, stated
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.sources import NO_DATA, RELEASES
 from ipm_reference.parameters.table import Bounds, Table, key
+from ipm_reference.parameters.units import Plausible
 
-MULTIPLIER: Bounds = {"ge": 0, "le": 1000}
+MULTIPLIER: Bounds = {"ge": 0, "le": 1000, "plausible": Plausible(high=20, also=1000)}
 SMOLTS: Bounds = {"ge": 0, "le": 1e9}
 
 
@@ -30,8 +31,12 @@ class Harvest(Table):
     river_share: float = key(
         0.0, "Share of the legal run that is caught before spawning, at intensity 1", ge=0, lt=1
     )
-    min_length_mm: float | None = key(None, "Shorter fish are protected", "mm", ge=0)
-    max_length_mm: float | None = key(None, "Longer fish are protected", "mm", gt=0)
+    min_length_mm: float | None = key(
+        None, "Shorter fish are protected", "mm", ge=0, plausible=OF_ADULTS
+    )
+    max_length_mm: float | None = key(
+        None, "Longer fish are protected", "mm", gt=0, plausible=OF_ADULTS
+    )
     protect_until_spawnings: int = key(
         0, "1 protects subadults, and 2 first-time spawners too", "spawnings", ge=0, le=2
     )

@@ -12,6 +12,7 @@ from ipm_reference.parameters.measures import MeasureName
 from ipm_reference.parameters.paths import TIMES, flatten, split
 from ipm_reference.parameters.sources import NO_DATA
 from ipm_reference.parameters.table import DECIMAL, Key, Table, key
+from ipm_reference.parameters.units import Plausible
 
 MOST_POINTS = 16
 _TABLES = ("stocking", "harvest", "mitigation")
@@ -24,7 +25,15 @@ MANAGEMENT = [
 class Monitoring(Table):
     """How well, and how late, managers know the measures that their rules watch."""
 
-    cv: float = key(0.0, "Of a lognormal counting error with mean 1", "", NO_DATA, ge=0, le=10)
+    cv: float = key(
+        0.0,
+        "Of a lognormal counting error with mean 1",
+        "",
+        NO_DATA,
+        ge=0,
+        le=10,
+        plausible=Plausible(high=3),
+    )
     lag_years: int = key(0, "The age of the latest count that they have", "years", ge=0, le=100)
     average_years: int = key(1, "They act on the mean of so many counts", "years", ge=1, le=100)
 

@@ -46,9 +46,10 @@ SETTING = Source("setting")
 def key(default: Any, meaning: str, unit: str = "", source: Source = SETTING, **bounds: Any) -> Any:
     """Declare a key. A default of `...` makes it required; `bounds` are pydantic's.
 
-    They may also have a `link`, where that does not follow from them.
+    They may also have a `link`, where that does not follow from them, and a `plausible` range.
     """
-    about = {"unit": unit, **source._asdict(), "link": bounds.pop("link", "")}
+    ours = {name: bounds.pop(name, None) for name in ("link", "plausible")}
+    about = {"unit": unit, **source._asdict(), **ours}
     return Field(default, description=meaning, json_schema_extra=dict(about), **bounds)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from ipm_reference.parameters.biology import SPREAD
+from ipm_reference.parameters.biology import HAZARD, SPREAD
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.sources import NO_DATA
 from ipm_reference.parameters.stages import REACHES, STAGES, Reach
@@ -126,7 +126,7 @@ class Catastrophe(Table):
     name: str = key("", "A label")
     chance: float = key(..., "Chance that one begins", "1/year", NO_DATA, ge=0, le=1)
     duration_years: int = key(1, "How long it lasts", "years", NO_DATA, ge=1, le=1000)
-    hazard: float = key(..., "Added in each step that it lasts", "1/year", NO_DATA, ge=0, le=100)
+    hazard: float = key(..., "Added in each step that it lasts", "1/year", NO_DATA, **HAZARD)
     stages: tuple[Victims, ...] = key(..., "Who is hit, by stage at the census")
     reaches: tuple[Reach, ...] = key(REACHES, "Where river stages are hit; the lake has no reach")
 

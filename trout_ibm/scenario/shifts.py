@@ -5,7 +5,7 @@ A distribution of one key gives way to it. `times` scales either, and `exactly` 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,22 @@ class Overrides:
     def __init__(self, schema: type[Table], layers: Sequence[Mapping[str, Any]]) -> None:
         self.plain = schema.absolute(layers)
         self._schema, self._given = schema, [flatten(layer) for layer in layers]
+
+    def before(self, place: int) -> Get:
+        """The numbers that the layers before this one come to."""
+        return self._schema.reader(self.plain[:place])
+
+    def last_to_touch(self, *keys: str) -> int:
+        """The last layer that sets any of these keys or tables, or part of one; or else -1."""
+        for place in reversed(range(len(self.plain))):
+            names = flatten(self.plain[place])
+            if any(covers(name, key) or covers(key, name) for name in names for key in keys):
+                return place
+        return -1
+
+    def keys_set(self) -> Iterator[tuple[int, str, str]]:
+        """Each key that a layer sets, with that layer's place and the manner."""
+        return ((place, *split(name)) for place, flat in enumerate(self._given) for name in flat)
 
     def followed_by(self, given: Uncertainty) -> Uncertainty:
         """The draws that are left, as they are after the last layer."""
@@ -53,7 +69,7 @@ class Overrides:
         return one.model_copy(update={"times": times, "in_proportion": tuple(others)})
 
     def _check_proportional(self, key: str, name: str, factor: float, place: int) -> None:
-        old, new = self._before(place)(key), self._before(place + 1)(key)
+        old, new = self.before(place)(key), self.before(place + 1)(key)
         if name != key and (None in (old, new) or not math.isclose(new, old * factor)):
             raise InputError(f"{name} is drawn as {key}. Give times to that key instead.", name)
 
@@ -69,8 +85,8 @@ class Overrides:
 
     def _after(self, columns: Columns, place: int, *, first: bool, joint: bool) -> Columns:
         """The columns once one more layer has had its say. The table's own gives their centres."""
-        schema, new = self._schema, self._before(place + 1)
-        old = new if first else self._before(place)
+        schema, new = self._schema, self.before(place + 1)
+        old = new if first else self.before(place)
         spread, derived = with_implied(schema, columns, old), schema.implied(new)
         moved = {}
         for key, draws in spread.items():
@@ -111,9 +127,6 @@ class Overrides:
 
     def _is_relative(self, place: int) -> bool:
         return any(split(name)[1] for name in self._given[place])
-
-    def _before(self, place: int) -> Get:
-        return self._schema.reader(self.plain[:place])
 
     def _last_to_set(self, *keys: str) -> int:
         sets = (any(covers(name, key) for name in flat for key in keys) for flat in self._given)

@@ -75,7 +75,7 @@ def _with_known_values_pinned(values: dict[str, Any]) -> dict[str, Any]:
     labels = [label["key"] for label in values.get("source", ()) if label["basis"] == "fitted"]
     fitted = {*labels, *(rival for name in labels for rival in stated.rivals(name))}
 
-    def pinned(name: str, prefix: str = "") -> str:
+    def pinned(name: str, prefix: str = "series.") -> str:
         return f"{name}.exactly" if name in fitted and prefix + name not in fitted else name
 
     for number, change in enumerate(values.get("change", ()), 1):

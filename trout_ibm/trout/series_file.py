@@ -10,6 +10,7 @@ from ipm_reference.parameters.changes import CHANGEABLE, Series, check_changeabl
 from ipm_reference.parameters.links import Scale
 from ipm_reference.parameters.paths import EXACTLY, TIMES, split
 from ipm_reference.parameters.stated import STATED
+from ipm_reference.parameters.units import likely_unit
 from trout_ibm.inputs import Column, read_table, words
 from trout_ibm.inputs.cells import listing, quote
 from trout_ibm.inputs.headings import fold
@@ -86,6 +87,7 @@ def _values(column: Column, name: str) -> list[float | str | None]:
     values = column.numbers(missing=True, whole=field.annotation is int)
     _, low, high = Scale.of(field)
     for index in np.flatnonzero((values < low) | (values > high)):
-        raise column.error(int(index), f"is not allowed. It must be {allowed(field)}.")
+        unit = likely_unit(field, float(values[index]))
+        raise column.error(int(index), f"is not allowed. It must be {allowed(field)}.{unit}")
     numbers = [None if np.isnan(value) else value for value in values.tolist()]
     return ["unset" if lifts else number for number, lifts in zip(numbers, lifted, strict=True)]

@@ -1,0 +1,93 @@
+"""Values that no salmonid has, which are nearly always slips of units."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic.fields import FieldInfo
+
+from ipm_reference.parameters import InputError, Key, Table
+from ipm_reference.parameters.paths import is_number
+from ipm_reference.parameters.units import likely_unit, plausible
+
+if TYPE_CHECKING:
+    from trout_ibm.scenario.base import Scenario
+
+_LISTS = ("catastrophe[", "observed[")
+_VOUCHING = ("assumed", "setting", "fitted")
+
+
+def implausible(scenario: "Scenario") -> Iterator[InputError]:
+    """A refusal for each such value among the scenario's own and its draws."""
+    derived, drawn = scenario.derived_keys(), scenario.uncertainty
+    inside = (key.name for key in scenario.walk_inside() if key.name.startswith(_LISTS))
+    for name in (*_judged_keys(type(scenario)), *inside):
+        if name not in derived:
+            yield from judge(scenario, name, scenario.get(name), name)
+    for one in drawn.parameter:
+        if _field(type(scenario), one.key) is not None:
+            yield from judge(scenario, one.key, one.quantile(0.5), "uncertainty", "The median of ")
+    for place, name in enumerate(drawn.draws.keys):
+        if _field(type(scenario), name) is not None:
+            column = np.array([row[place] for row in drawn.draws.rows])
+            # The tail of a rate may be wide, but every length is some fish's.
+            for pick in (np.min, np.max) if name.endswith(("_mm", "_cm")) else (np.median,):
+                yield from judge(scenario, name, float(pick(column)), "uncertainty", "A draw of ")
+
+
+def judge(
+    scenario: "Scenario",
+    name: str,
+    value: Any,
+    given_by: str,
+    where: str = "",
+    held: Table | None = None,
+) -> Iterator[InputError]:
+    """The refusal of one value of a key, if any. `held` has the other keys as they are then."""
+    field = _field(type(scenario), name)
+    usual = plausible(field) if field else None
+    if not (field and usual and is_number(value)) or value in (0, field.default, usual.also):
+        return
+    read: list[str] = []
+
+    def get(other: str) -> Any:
+        read.append(other)
+        return (held or scenario).get(other)
+
+    low, high = usual.limits(get)
+    if low <= value <= high or _is_vouched_for(scenario, name, given_by, value):
+        return
+    unit = likely_unit(field, value, (low, high))
+    if read and not unit and name in scenario.idle_keys():
+        return
+    side = f"at least {low:.4g}" if value < low else f"at most {high:.4g}"
+    given = " and ".join(f"{other} = {get(other):.4g}" for other in dict.fromkeys(read))
+    bound = f"{side} {Key(name, value, field).unit}".strip()
+    yield InputError(
+        f"{where}{name} = {value:.6g} is not plausible for any salmonid. "
+        f"{f'With {given}, it' if given else 'It'} should be {bound}."
+        f'{unit} If it is meant, give it a [[source]] with basis = "assumed".',
+        given_by,
+        name,
+        *read,
+    )
+
+
+def _is_vouched_for(scenario: "Scenario", name: str, given_by: str, value: float) -> bool:
+    """A label of a key's own value covers its draws too."""
+    meant = scenario.get(name) if given_by == "uncertainty" else value
+    labels = (one for one in scenario.source if one.basis in _VOUCHING)
+    return any(one.key in (name, given_by) and one.value in (value, meant) for one in labels)
+
+
+@cache
+def _field(schema: type[Table], name: str) -> FieldInfo | None:
+    """The declaration of a key that has a plausible range, also inside a change or a rule."""
+    field = schema.number_field(name) or schema.number_field(name.partition("].")[2])
+    return field if field and plausible(field) else None
+
+
+@cache
+def _judged_keys(schema: type[Table]) -> list[str]:
+    return [key.name for key in schema().walk() if plausible(key.field)]

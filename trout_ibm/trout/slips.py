@@ -1,0 +1,140 @@
+"""Settings that the model could run with, but that cannot mean what was intended."""
+
+from collections.abc import Iterator
+
+from ipm_reference.parameters import REACHES, InputError, stated
+from ipm_reference.parameters.biology import YEAR
+from ipm_reference.parameters.paths import TIMES, split
+from trout_ibm.scenario.plausible import judge
+from trout_ibm.scenario.shifts import Overrides
+from trout_ibm.trout.fitted_start import states_in
+from trout_ibm.trout.scenario import TroutScenario
+
+_MANAGEMENT = ("harvest", "stocking", "change", "series", "rule", "mortality.harvest")
+_RELEASES = tuple(f"stocking.smolts_{reach}_dam" for reach in REACHES)
+_FISHING = ("mortality.harvest.hazard_wild", "mortality.harvest.hazard_stocked")
+_SURVIVING = tuple(f"mortality.spawner_{reach}.yearly_survival" for reach in REACHES)
+
+
+def slips(scenario: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
+    yield from _in_later_values(scenario)
+    yield from _outside_the_calendar(scenario, overrides)
+    yield from _on_empty_measures(scenario, overrides)
+    if scenario.start.state == "fitted":
+        yield from _beyond_the_fit(scenario, overrides)
+
+
+def _in_later_values(p: TroutScenario) -> Iterator[InputError]:
+    for one in p.settings():
+        where = f"In {one.given_by.partition('.')[0]}, for year {p.year_zero + one.step}: "
+        reached = p.in_year(one.step + one.over_years - 1)
+        value = (reached.get(one.key) or 0) if one.how == TIMES else one.value
+        yield from _judged(p, one.key, value, one.given_by, where, reached)
+    for number, rule in enumerate(p.rule, 1):
+        for values in (rule.values, *rule.extremes()):
+            for given, value in values.items():
+                key, how = split(given)
+                value = value * (p.get(key) or 0) if how == TIMES else value
+                yield from _judged(p, key, value, f"rule[{number}]", f"In rule[{number}]: ", p)
+    for key, value in p.genetics.males.values.items():
+        yield from judge(p, key, value, f"genetics.males.{key}", "For males: ")
+
+
+def _judged(
+    p: TroutScenario, key: str, value: object, by: str, where: str, held: TroutScenario
+) -> Iterator[InputError]:
+    if key in stated.STATED and value in (None, "none"):
+        yield InputError(f'{where}{key} = "none" would change nothing. Give a number, or 0.', by)
+    yield from judge(p, key, value, by, where, held)
+
+
+def _outside_the_calendar(p: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
+    """A run that is made shorter may leave either behind, with a warning."""
+    first, *_, last = p.census_years
+    for name in ("change", "costs.measure"):
+        for number, one in enumerate(p.get(name), 1):
+            if one.year is None or one.year < last:
+                continue
+            key = f"{name}[{number}].year"
+            of_other_calendar = one.year > YEAR["le"] if p.first_year else one.year >= YEAR["ge"]
+            if of_other_calendar or (name != "change" and _never_within(one.year, key, overrides)):
+                advice = "Raise years, or correct it."
+                if of_other_calendar and not p.first_year:
+                    advice = "For calendar years, set first_year."
+                yield InputError(
+                    f"{key} = {one.year} is outside the run, whose steps begin in the years "
+                    f"{first} to {last - 1}. {advice}",
+                    key,
+                    "first_year",
+                )
+
+
+def _never_within(year: int, key: str, overrides: Overrides) -> bool:
+    """Whether it was beyond the run when it was set. What was saved may have been shortened."""
+    place = overrides.last_to_touch(key)
+    beside = {name for there, name, _ in overrides.keys_set() if there == place}
+    is_saved = (
+        "uncertainty.overridden" in beside or {"start.file", "uncertainty.draws.file"} <= beside
+    )
+    then = overrides.before(place + 1)
+    return not is_saved and year >= (then("first_year") or 0) + (then("years") or 0)
+
+
+def _on_empty_measures(p: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
+    """A plan that closes the fishery may inherit a threshold on the catch, and then fails it."""
+    for name in ("risk.thresholds", "rule"):
+        is_latest = overrides.last_to_touch(name) >= overrides.last_to_touch(*_MANAGEMENT)
+        for one in p.get(name) if is_latest else ():
+            if why := _why_always_zero(p, one.measure):
+                yield InputError(f"{name} has {one.measure}, which is always 0, as {why}.", name)
+
+
+def _why_always_zero(p: TroutScenario, measure: str) -> str:
+    def never(*keys: str) -> bool:
+        names = (*keys, *(rival for key in keys for rival in p.rivals(key)))
+        states = [*(held for step, held in p.periods() if step < p.years), *p.under_rules()]
+        is_drawn = any(name.endswith(names) for name in p.uncertainty.drawn_keys)
+        return not (is_drawn or any(held.get(key) for held in states for key in keys))
+
+    is_catch = any(part in measure for part in ("harvested", "river_catch", "released_dead"))
+    if is_catch and (never("harvest.intensity") or never(*_FISHING, "harvest.river_share")):
+        return "nobody fishes"
+    if "river_catch" in measure and never("harvest.river_share"):
+        return "harvest.river_share = 0"
+    if "released_dead" in measure and never("harvest.release_mortality"):
+        return "harvest.release_mortality = 0"
+    is_stocked = measure.startswith("stocked_") and not _starts_with_stocked_fish(p)
+    if (is_stocked or measure == "smolts_released") and never(*_RELEASES):
+        return "nothing is stocked"
+    if measure.startswith(("repeat_", "resting")) and p.adults.yearly and not p.start.stages:
+        if never(*_SURVIVING):
+            return "all die after spawning"
+        if measure == "resting" and "mortality.resting.yearly_survival" in p.idle_keys():
+            return "adults.spawn_next_year = 1"
+    return ""
+
+
+def _starts_with_stocked_fish(p: TroutScenario) -> bool:
+    start = p.start
+    if start.state == "fitted":
+        return bool(states_in(start.fitted).females[:, 1].any())
+    has_history = start.state == "equilibrium" or start.burn_in_years > 0
+    stocked_before = any(p.get(f"history.{key}") for key in _RELEASES)
+    return "stocked" in start.origins or (has_history and stocked_before)
+
+
+def _beyond_the_fit(p: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
+    fitted_in = overrides.before(overrides.last_to_touch("start.file", "start.fitted") + 1)
+    if (year := fitted_in("first_year")) not in (None, p.first_year):
+        yield InputError(
+            f"first_year must stay {year}, the census whose fish the fit left. To begin a plan "
+            "later, give it a [[change]]. To start from later counts, fit again.",
+            "first_year",
+        )
+    if p.variation.individual_growth:
+        yield InputError(
+            "variation.individual_growth cannot be added to a fit, which had none. It would raise "
+            "λ above what the counts support.",
+            "variation.individual_growth",
+            "start.state",
+        )
