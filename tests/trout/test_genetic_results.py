@@ -217,7 +217,8 @@ def test_the_genepop_command_loses_no_file(cli, stocked, small, tmp_path):
     (mine := tmp_path / "mine.gen").write_text("mine")
     for line, cause in {
         "genes mine.gen": "exists",
-        "genes genes": "must be a file",
+        "genes genes": "is a folder",
+        "genes genes/census.parquet --overwrite": "holds results",
         "genes new.gen --fish 0": "fish = 0",
         "genes new.gen --age 99": "no fish of age 99",
         "plain mine.gen --overwrite": "genetics.enabled = true",

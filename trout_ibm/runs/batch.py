@@ -8,15 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ipm_reference.parameters import InputError
 from trout_ibm.runs.protocol import Outcome, Runnable, Simulator, Threshold, Trial
 from trout_ibm.runs.seeds import Trials
 
 TRAJECTORIES, REPLICATES = "trajectories.parquet", "replicates.parquet"
 _MOST_WHOLE = 2**53  # larger counts are saved as floats
-
-_prepared: dict[str, Simulator] = {}
-_preparing = threading.Lock()
 
 
 class Batch(NamedTuple):
@@ -41,19 +37,6 @@ def run_batch(
     tables = _tabulate(scenario, trials, outcomes) | _extra_tables(trials, outcomes)
     files = {name: _encode(table) for name, table in tables.items()}
     return Batch(replicates, files, time.perf_counter() - started)
-
-
-def run_on_worker(run: str, scenario: Runnable, code: dict[str, str], replicates: range) -> Batch:
-    """On a cluster's worker, where the batches of the latest run share one simulator."""
-    with _preparing:
-        if run not in _prepared:
-            if scenario.code() != code:
-                raise InputError("A worker has other model code. Install the same on every worker.")
-            _prepared.clear()
-            _prepared[run] = scenario.simulator()
-            _prepared[run].warm_up()
-        simulator = _prepared[run]
-    return run_batch(scenario, simulator, replicates, threading.Event())
 
 
 def first_year_column(threshold: Threshold) -> str:

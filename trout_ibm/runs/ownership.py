@@ -98,7 +98,8 @@ def finish_replacing(folder: Path) -> None:
     """If the moves were cut short, make the rest, so that nobody reads old and new together."""
     if (folder / _MOVES).is_file():
         with disk.locked(folder):
-            _move(folder)
+            if (folder / _MOVES).is_file():  # or they were under way, and are now done
+                _move(folder)
 
 
 def _move(folder: Path) -> None:

@@ -223,7 +223,7 @@ def test_the_command_fits_discharge_and_reports_faulty_fish_without_jax(short_st
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("simulate hunder --out {study}", "exists. Choose another file"),
+        ("simulate hunder --out {study}", "exists. Choose another name"),
         ("simulate hunder --out tags.xlsx", "Name a file such as tags.csv"),
         ("simulate hunder --out new.csv --reporting-end 10", "reporting_end = 10.0 is not allowed"),
         ("simulate hunder --out new.csv --set years=600", "would end after 2500"),
