@@ -1,6 +1,5 @@
 """The synthetic year, its warming, and users' files of temperatures."""
 
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 
 from ipm_reference.parameters import InputError
 from trout_ibm.charr.scenario import CharrScenario
+from trout_ibm.scenario.upgrade import read_scenario
 from trout_ibm.scenario.writing import to_toml
 
 LANGTJERN = Path(__file__).parents[3] / "shared" / "samples" / "langtjern_wtemp_2015-2016.csv"
@@ -75,7 +75,7 @@ def test_a_plain_series_keeps_every_day_and_travels_in_the_scenario(read):
     assert_days(temperature, lake.temperature)
     assert (temperature.series_years, temperature.notes) == (range(2015, 2017), ())
     scenario = CharrScenario(temperature=temperature)
-    assert CharrScenario.parse(tomllib.loads(to_toml(scenario))) == scenario
+    assert CharrScenario.parse(read_scenario(to_toml(scenario))) == scenario
 
 
 @settings(derandomize=True, max_examples=6, deadline=None)

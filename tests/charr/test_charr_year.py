@@ -38,7 +38,8 @@ ELSEWHERE = {
 
 
 def populate(keys, seed=1):
-    return Population(Lake.of(CharrScenario().replace(keys)), np.random.SeedSequence(seed))
+    scenario = CharrScenario().replace(keys)
+    return Population(Lake.of(scenario), np.random.SeedSequence(seed), scenario.max_fish)
 
 
 def living(population):

@@ -70,7 +70,7 @@ def test_values_that_the_run_never_uses_are_pointed_out():
         ),
         ("uncertainty", ["years for recruitment", "parameter draws"], ["no uncertainty"]),
         ("river", ["borrows", "no good and bad years"], ["Hunder"]),
-        ("scorff-salmon", ["no males", "borrows 2 values"], ["Hunder", "good and bad"]),
+        ("scorff-salmon", ["no mature male parr", "borrows 2 values"], ["Hunder", "good and bad"]),
     ],
 )
 def test_each_result_has_the_caveats_that_hold_for_it(name, said, unsaid):

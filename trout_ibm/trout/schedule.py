@@ -86,3 +86,10 @@ class Schedule:
 
 def records_of(periods: Sequence[Parameters]) -> NDArray[np.void]:
     return as_records(periods, Parameters, _APART)
+
+
+def females_released(p: Parameters) -> float:
+    """Those that enter the model in an exceptional year, 4 SDs above the median."""
+    smolts = p.stocking.smolts_above_dam + p.stocking.smolts_below_dam
+    most = np.exp(4 * p.hatchery.year_sd * p.variation.year_effects)
+    return most * smolts * p.hatchery.female_share * p.hatchery.release_survival

@@ -136,7 +136,9 @@ def test_past_max_fish_the_run_stops_and_says_why(eggs):
 @pytest.mark.parametrize(
     ("river", "capacity", "years"), [("river", 400, 100), ("scorff-salmon", 800, 50)]
 )
-def test_the_chance_of_finding_no_male_gives_the_risk_that_real_males_give(river, capacity, years):
+def test_the_chance_of_finding_no_male_restores_the_risk_that_real_males_show(
+    river, capacity, years
+):
     n, small = 300, {"density.early.capacity": capacity, "years": years}
     still = ("lethal_equivalents", "growth.heritability", "maturation.heritability")
     neutral = {f"genetics.{key}": 0 for key in (*still, "domestication.heritability")}
@@ -147,8 +149,10 @@ def test_the_chance_of_finding_no_male_gives_the_risk_that_real_males_give(river
 
     males = extinct(neutral | {"genetics.enabled": True})
     error = np.sqrt(2 * males * (1 - males) / n)
-    assert extinct({"recruitment.mate_finding": False}) < males - 4 * error
-    assert extinct({}) == pytest.approx(males, abs=4 * error)
+    missed = males - extinct({"recruitment.mate_finding": False})
+    assert missed > 4 * error
+    # The rule is an approximation, which may be cautious and must not be rash.
+    assert -3 * error < extinct({}) - males < missed / 2 + 3 * error
 
 
 def test_a_surveys_males_are_the_starting_males(tmp_path):

@@ -12,7 +12,7 @@ from trout_ibm.trout.genetics import snapshots
 from trout_ibm.trout.genetics.costs import costs, generation_years
 from trout_ibm.trout.genetics.population import Breeding, Heritage
 from trout_ibm.trout.scenario import TroutScenario
-from trout_ibm.trout.schedule import Schedule
+from trout_ibm.trout.schedule import Schedule, females_released
 from trout_ibm.trout.simulator import TroutSimulator
 
 
@@ -51,13 +51,11 @@ def heritage_of(p: Parameters) -> Heritage:
 def _check_stocking(scenario: TroutScenario) -> None:
     """The smolts get their records before any census could stop the run."""
     past = [scenario.in_year(-1)] if scenario.start.burn_in_years else []
-    for p in (*past, *(held for _, held in scenario.periods()), *scenario.under_rules()):
-        smolts = p.stocking.smolts_above_dam + p.stocking.smolts_below_dam
-        in_a_rare_year = np.exp(4 * p.hatchery.year_sd * p.variation.year_effects)
-        if smolts * p.hatchery.release_survival * in_a_rare_year > 2 * scenario.max_fish:
-            raise InputError(
-                f"A year's stocking of {smolts:,.0f} smolts can pass max_fish = "
-                f"{scenario.max_fish:,} females, and with genes every fish needs her own record. "
-                "Raise max_fish if memory allows.",
-                "max_fish",
-            )
+    held = (*past, *(held for _, held in scenario.periods()), *scenario.under_rules())
+    if (females := max(map(females_released, held))) > scenario.max_fish:
+        raise InputError(
+            f"A year's stocking of {females:,.0f} females would pass max_fish = "
+            f"{scenario.max_fish:,}, and with genes every fish needs her own record. Raise "
+            "max_fish if memory allows.",
+            "max_fish",
+        )
