@@ -26,6 +26,11 @@ def load(scenario: str | Path = "hunder", overrides: Mapping[str, Any] | None = 
     return cast(Model, load_scenario(scenario, overrides or {}, SCHEMAS))
 
 
+def reopen(path: Path) -> Model:
+    """A scenario file of a result's folder, which opens even if it would now be refused."""
+    return cast(Model, load_scenario(path, {}, SCHEMAS, judged=False))
+
+
 def scenarios() -> dict[str, str]:
     """The built-in scenarios' titles, by name."""
     return {name: load(name).title for name in built_in_names()}

@@ -1,10 +1,9 @@
 """The coefficients of mortality and recruitment. Survival is exp(-hazard)."""
 
-from ipm_reference.parameters.biology import EFFECT, LENGTH, SPREAD, stated
+from ipm_reference.parameters.biology import ADULT, EFFECT, HAZARD, SMOLT, SPREAD, around, stated
 from ipm_reference.parameters.sources import NO_DATA, OTHER_RIVERS, RECAPTURES
 from ipm_reference.parameters.table import Bounds, Source, Table, key
 
-HAZARD: Bounds = {"ge": 0, "le": 100}
 SURVIVAL: Bounds = {"gt": 0, "le": 1, "link": "survival"}
 ADULT_SURVIVAL: Bounds = {"ge": 0, "le": 1, "link": "survival"}
 PENALTY: Bounds = {"ge": 0, "allow_inf_nan": True}
@@ -18,8 +17,10 @@ class JuvenileMortality(Table):
 
     survival: float = key(0.353, "Yearly survival at length_mm", "", OTHER_RIVERS, **SURVIVAL)
     slope: float = key(-0.2, "Effect of scale_mm more length", LOG, OTHER_RIVERS, **EFFECT)
-    length_mm: float = key(157.0, "Centres length", "mm", OTHER_RIVERS, **LENGTH)
-    scale_mm: float = key(50.0, "Scales length", "mm", OTHER_RIVERS, **LENGTH)
+    length_mm: float = key(157.0, "Centres length", "mm", OTHER_RIVERS, **SMOLT)
+    scale_mm: float = key(
+        50.0, "Scales length", "mm", OTHER_RIVERS, **around("mortality.juvenile.length_mm", 15)
+    )
 
 
 class DamMortality(Table):
@@ -27,8 +28,10 @@ class DamMortality(Table):
 
     survival: float = key(0.75, "Survival at length_mm", "", OTHER_RIVERS, **SURVIVAL)
     slope: float = key(0.05, "Effect of scale_mm more length", LOG, OTHER_RIVERS, **EFFECT)
-    length_mm: float = key(250.0, "Centres length", "mm", OTHER_RIVERS, **LENGTH)
-    scale_mm: float = key(50.0, "Scales length", "mm", OTHER_RIVERS, **LENGTH)
+    length_mm: float = key(250.0, "Centres length", "mm", OTHER_RIVERS, **SMOLT)
+    scale_mm: float = key(
+        50.0, "Scales length", "mm", OTHER_RIVERS, **around("mortality.dam.length_mm", 15)
+    )
 
 
 class SubadultMortality(Table):
@@ -37,8 +40,10 @@ class SubadultMortality(Table):
     yearly_survival: float | None = stated("Without fishing; sets the hazard", **SURVIVAL)
     hazard: float = key(0.62, "Hazard at length_mm", "1/year", OTHER_RIVERS, **HAZARD)
     slope: float = key(-0.7, "Effect of scale_mm more length", LOG, OTHER_RIVERS, **EFFECT)
-    length_mm: float = key(437.0, "Centres length", "mm", OTHER_RIVERS, **LENGTH)
-    scale_mm: float = key(150.0, "Scales length", "mm", OTHER_RIVERS, **LENGTH)
+    length_mm: float = key(437.0, "Centres length", "mm", OTHER_RIVERS, **ADULT)
+    scale_mm: float = key(
+        150.0, "Scales length", "mm", OTHER_RIVERS, **around("mortality.subadult.length_mm", 15)
+    )
     year_sd: float = key(0.0, "SD of the year effect", LOG, NO_DATA, **SPREAD)
 
 

@@ -9,7 +9,6 @@ from trout_ibm.model import Model
 from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import Simulator
 from trout_ibm.runs.results import Results
-from trout_ibm.scenario.lengths import wrong_units
 
 
 class Charr(CharrScenario, Model):
@@ -39,5 +38,4 @@ class Charr(CharrScenario, Model):
         return view(results)
 
     def warnings(self, results: Results) -> Iterator[str]:
-        yield from wrong_units(self, self.plausible_lengths())
         yield from super().warnings(results)

@@ -9,11 +9,25 @@ from typing import Self
 from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, Source, Table, key
+from ipm_reference.parameters.units import Plausible
 
 GIVEN = Source("given", "Smalås et al. 2020")
 FITTED = Source("fitted", "to results printed by Smalås et al. 2020; not their value")
 ASSUMED = Source("assumed", "Smalås et al. 2020 print no value")
 _PAULY = Source("assumed", "0.18 is from Pauly's equation and the inputs of Smalås et al. 2020")
+_RATE, _WATER = Plausible(high=5, also=100), Plausible(high=32)
+
+
+def _up_to(times: float, least: float = 1) -> Plausible:
+    """A length beside the asymptote. Each ceiling is below the same length in millimetres."""
+    return Plausible(least, lambda get: times * get("growth.max_length_cm"))
+
+
+def _at_40_cm(table: str, least: float, most: float) -> Plausible:
+    return Plausible(
+        lambda get: least / 40 ** get(f"{table}.exponent"),
+        lambda get: most / 40 ** get(f"{table}.exponent"),
+    )
 
 
 class Start(Table):
@@ -28,43 +42,95 @@ class Start(Table):
 class Mortality(Table):
     """Natural mortality: rate · (length / reference_length_cm) ^ -exponent."""
 
-    rate: float = key(0.18, "Mr, mortality at the reference length", "1/year", _PAULY, ge=0, le=100)
-    reference_length_cm: float = key(9.13, "Lr, the reference length", "cm", FITTED, ge=0.1, le=500)
+    rate: float = key(
+        0.18,
+        "Mr, mortality at the reference length",
+        "1/year",
+        _PAULY,
+        ge=0,
+        le=100,
+        plausible=_RATE,
+    )
+    reference_length_cm: float = key(
+        9.13, "Lr, the reference length", "cm", FITTED, ge=0.1, le=500, plausible=_up_to(1)
+    )
     exponent: float = key(0.776, "c, how fast it falls with length", "", FITTED, ge=0, le=5)
 
 
 class Fishing(Table):
     """Gillnets: unselective + mortality / (1 + exp(-steepness · (length - half_length_cm)))."""
 
-    mortality: float = key(0.0, "F1, fishing mortality of large fish", "1/year", ge=0, le=100)
+    mortality: float = key(
+        0.0, "F1, fishing mortality of large fish", "1/year", ge=0, le=100, plausible=_RATE
+    )
     unselective: float = key(
-        0.0, "F0, further fishing mortality at every length", "1/year", ASSUMED, ge=0, le=100
+        0.0,
+        "F0, further fishing mortality at every length",
+        "1/year",
+        ASSUMED,
+        ge=0,
+        le=100,
+        plausible=_RATE,
     )
     steepness: float = key(0.963, "F2, how sharply the nets select", "1/cm", FITTED, gt=0, le=100)
     half_length_cm: float = key(
-        25.1, "F3, the length that suffers half of F1", "cm", FITTED, ge=0, le=500
+        25.1,
+        "F3, the length that suffers half of F1",
+        "cm",
+        FITTED,
+        ge=0,
+        le=500,
+        plausible=_up_to(1.5),
     )
 
 
 class Maturation(Table):
     """The reaction norm: half of the immature mature at intercept_cm + slope · age."""
 
-    intercept_cm: float = key(42.9, "i, that length at age 0", "cm", FITTED, ge=-1000, le=1000)
+    intercept_cm: float = key(
+        42.9, "i, that length at age 0", "cm", FITTED, ge=-1000, le=1000, plausible=_up_to(3)
+    )
     slope: float = key(-3.42, "s, its change with age", "cm/year", FITTED, ge=-100, le=100)
-    width_cm: float = key(2.4, "d, the width of the norm", "cm", FITTED, ge=0.001, le=1000)
+    width_cm: float = key(
+        2.4,
+        "d, the width of the norm",
+        "cm",
+        FITTED,
+        ge=0.001,
+        le=1000,
+        plausible=_up_to(1 / 3, least=0),
+    )
 
 
 class Growth(Table):
     """Von Bertalanffy growth, at a rate that follows each day's temperature."""
 
-    max_length_cm: float = key(50.0, "Linf, the asymptotic length", "cm", GIVEN, gt=0, le=500)
-    max_rate: float = key(0.35, "Kmax, the mean rate at the optimum", "1/year", GIVEN, ge=0, le=10)
+    max_length_cm: float = key(
+        50.0, "Linf, the asymptotic length", "cm", GIVEN, gt=0, le=500, plausible=Plausible(5, 120)
+    )
+    max_rate: float = key(
+        0.35,
+        "Kmax, the mean rate at the optimum",
+        "1/year",
+        GIVEN,
+        ge=0,
+        le=10,
+        plausible=Plausible(0.01, 3),
+    )
     rate_cv: float = key(0.15, "CV of Kmax among fish, for life", "", ASSUMED, ge=0, le=1)
     min_celsius: float = key(1.0, "Tmin: no growth below it", "°C", GIVEN, ge=-5, le=40)
-    optimum_celsius: float = key(14.1, "Topt: the fastest growth", "°C", GIVEN, ge=-5, le=40)
-    max_celsius: float = key(20.0, "Tmax: no growth above it", "°C", GIVEN, ge=-5, le=40)
-    birth_length_cm: float = key(2.0, "Mean length at age 0", "cm", ASSUMED, ge=0.1, le=500)
-    birth_length_sd_cm: float = key(0.2, "SD of length at age 0", "cm", ASSUMED, ge=0, le=100)
+    optimum_celsius: float = key(
+        14.1, "Topt: the fastest growth", "°C", GIVEN, ge=-5, le=40, plausible=_WATER
+    )
+    max_celsius: float = key(
+        20.0, "Tmax: no growth above it", "°C", GIVEN, ge=-5, le=40, plausible=_WATER
+    )
+    birth_length_cm: float = key(
+        2.0, "Mean length at age 0", "cm", ASSUMED, ge=0.1, le=500, plausible=Plausible(0.5, 10)
+    )
+    birth_length_sd_cm: float = key(
+        0.2, "SD of length at age 0", "cm", ASSUMED, ge=0, le=100, plausible=Plausible(high=1.5)
+    )
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -85,14 +151,24 @@ class Growth(Table):
 class Weight(Table):
     """Grams: coefficient · length ^ exponent."""
 
-    coefficient: float = key(0.01, "Weight at 1 cm", "g", ASSUMED, gt=0, le=100)
+    coefficient: float = key(
+        0.01, "Weight at 1 cm", "g", ASSUMED, gt=0, le=100, plausible=_at_40_cm("weight", 200, 2000)
+    )
     exponent: float = key(3.0, "Power of length", "", ASSUMED, ge=0, le=5)
 
 
 class Fecundity(Table):
     """Eggs of a mature female: coefficient · length ^ exponent."""
 
-    coefficient: float = key(0.15, "fr, eggs at 1 cm", "eggs", ASSUMED, ge=0, le=1e6)
+    coefficient: float = key(
+        0.15,
+        "fr, eggs at 1 cm",
+        "eggs",
+        ASSUMED,
+        ge=0,
+        le=1e6,
+        plausible=_at_40_cm("fecundity", 20, 15_000),
+    )
     exponent: float = key(2.4, "b, power of length", "", ASSUMED, ge=0, le=5)
     female_share: float = key(0.5, "Chance that a recruit is female", "", ASSUMED, ge=0, le=1)
 

@@ -9,7 +9,6 @@ from trout_ibm.charr.measures import MEASURES
 from trout_ibm.charr.parameters import GIVEN, Parameters
 from trout_ibm.runs.measure import Measure
 from trout_ibm.runs.protocol import Runnable, Threshold
-from trout_ibm.scenario.lengths import Ranges
 
 
 class _Extinction(NamedTuple):
@@ -53,19 +52,6 @@ class CharrScenario(Climate, Parameters, Runnable):
         """Whether some year of the run lies outside the measured temperatures."""
         run, measured = self.census_years, self.temperature.series_years
         return bool(measured) and not (run[0] in measured and run[-1] in measured)
-
-    def plausible_lengths(self) -> Ranges:
-        """Each ceiling is below the same length in mm."""
-        longest = min(self.growth.max_length_cm, 120)
-        return {
-            "growth.max_length_cm": (5, 120),
-            "growth.birth_length_cm": (0.5, 10),
-            "growth.birth_length_sd_cm": (0, 1.5),
-            "mortality.reference_length_cm": (1, longest),
-            "fishing.half_length_cm": (1, 1.5 * longest),
-            "maturation.intercept_cm": (1, 3 * longest),
-            "maturation.width_cm": (0, longest / 3),
-        }
 
     def idle_keys(self) -> dict[str, str]:
         idle: dict[str, str] = {}

@@ -13,6 +13,7 @@ _REWRITTEN = (
     "name",
     "title",
     "source",
+    "taken_over",
     "uncertainty.parameter",
     "uncertainty.draws",
     "uncertainty.overridden",

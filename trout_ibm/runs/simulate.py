@@ -23,7 +23,7 @@ from trout_ibm.runs.results import RISK, SCENARIO, SUMMARY, Results, saved_keys,
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.writing import spell, to_toml
 
-_FREE_TO_CHANGE = ("name", "title", "replicates", "objective", "costs", "replaced")
+_FREE_TO_CHANGE = ("name", "title", "replicates", "objective", "costs", "replaced", "taken_over")
 
 
 def prepare(scenario: Runnable, compute: Compute, replicates: range | None = None) -> Simulator:

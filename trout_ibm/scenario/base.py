@@ -1,7 +1,7 @@
 """What the scenario of every model has."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -13,6 +13,7 @@ from ipm_reference.parameters.paths import covers, flatten, merge, nest
 from ipm_reference.parameters.table import Basis
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.scenario.objective import Objective
+from trout_ibm.scenario.plausible import implausible
 from trout_ibm.scenario.shifts import Overrides
 from trout_ibm.scenario.uncertainty import Uncertainty
 
@@ -36,6 +37,7 @@ class _Inputs:
     """Two scenarios with the same keys are equal, wherever they were read from."""
 
     files: tuple[Path, ...] = field(default=(), compare=False)
+    judged: bool = field(default=True, compare=False)
 
 
 class Scenario(Table):
@@ -56,6 +58,9 @@ class Scenario(Table):
     source: tuple[Provenance, ...] = declare((), "Where the scenario's own values come from")
     objective: tuple[Objective, ...] = declare((), "The aims that plans are judged on")
     replaced: tuple[str, ...] = declare((), "Set on loading: inherited lists that were replaced")
+    taken_over: tuple[str, ...] = declare(
+        (), "Set on loading: keys that were set over inherited changes or series, which still act"
+    )
     uncertainty: Uncertainty = Uncertainty()
     _inputs: _Inputs = _Inputs()
 
@@ -68,25 +73,49 @@ class Scenario(Table):
         """The same scenario, known to be read from these files too."""
         found = (Path(file).expanduser().absolute() for file in files)
         copy = self.model_copy()
-        copy._inputs = _Inputs(tuple(dict.fromkeys((*self.inputs, *found))))
+        copy._inputs = replace(self._inputs, files=tuple(dict.fromkeys((*self.inputs, *found))))
+        return copy
+
+    def unjudged(self) -> Self:
+        """A copy whose `replace` takes implausible values: a prior's tail, an old sweep's point."""
+        copy = self.model_copy()
+        copy._inputs = replace(self._inputs, judged=False)
         return copy
 
     def replace(self, values: Mapping[str, Any]) -> Self:
-        return super().replace(values).with_inputs(*self.inputs)
+        judged = self._inputs.judged
+        new = self.from_layers([vars(self), nest(values)], judged_from=1 if judged else None)
+        return (new if judged else new.unjudged()).with_inputs(*self.inputs)
 
     @classmethod
-    def from_layers(cls, layers: Sequence[Mapping[str, Any]]) -> Self:
-        """The draws of a key follow what later layers do to it."""
+    def from_layers(cls, layers: Sequence[Mapping[str, Any]], judged_from: int | None = 0) -> Self:
+        """Slips are refused where the layers from `judged_from` on have a part in them.
+
+        They are no matter for `parse`, so that whatever a release saved still opens.
+        """
         overrides = Overrides(cls, layers)
         values = cls.merged(overrides.plain)
         given = _Early.parse({"uncertainty": values["uncertainty"]}).uncertainty
         # First as given, since a key may have gone with its array; then as read from a file.
         values |= {"uncertainty": overrides.followed_by(given), "source": _labels(overrides.plain)}
         built = cls.parse(values).with_files_read()
-        if not given.draws.file:
-            return built
-        read = given.model_copy(update={"draws": built.uncertainty.draws})
-        return built.model_copy(update={"uncertainty": overrides.followed_by(read)})
+        if given.draws.file:
+            read = given.model_copy(update={"draws": built.uncertainty.draws})
+            built = built.model_copy(update={"uncertainty": overrides.followed_by(read)})
+        built = built._settled(overrides)
+        if judged_from is not None:
+            for slip in built._slips(overrides):
+                if overrides.last_to_touch(*slip.keys) >= judged_from:
+                    raise slip
+        return built
+
+    def _settled(self, overrides: Overrides) -> Self:
+        """With what follows from the order in which its keys were set."""
+        return self
+
+    def _slips(self, overrides: Overrides) -> Iterator[InputError]:
+        """The refusals of what the model could run with, but nobody can have meant."""
+        return implausible(self)
 
     def as_drawn(self, drawn: Mapping[str, float]) -> Self:
         """The scenario as one draw has it, with nothing left to draw."""

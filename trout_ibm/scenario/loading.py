@@ -20,7 +20,11 @@ _PLAN = ("change", "rule", "objective", "catastrophe", "costs.measure", "uncerta
 
 
 def load_scenario(
-    source: str | Path, overrides: Mapping[str, Any], schemas: Mapping[str, type[Scenario]]
+    source: str | Path,
+    overrides: Mapping[str, Any],
+    schemas: Mapping[str, type[Scenario]],
+    *,
+    judged: bool = True,
 ) -> Scenario:
     """Load a scenario with the schema that its `model` key picks."""
     path = locate(source)
@@ -36,7 +40,8 @@ def load_scenario(
     try:
         replaced = _add_to_lists(layers, schemas[model], files=len(ancestors) + 2)
         noted = [{"replaced": replaced}] if replaced else []
-        scenario = schemas[model].from_layers([*(layer.values for layer in layers), *noted])
+        values = [*(layer.values for layer in layers), *noted]
+        scenario = schemas[model].from_layers(values, 0 if judged else None)
         return scenario.with_inputs(*(layer.file for layer in layers if layer.file))
     except InputError as error:
         at_fault = [layer for layer in layers if any(_sets(layer, key) for key in error.keys)]

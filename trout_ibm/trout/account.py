@@ -159,7 +159,7 @@ class TroutAccount(Account):
         if not levels:
             return []
         plain = {"ipm.bin_mm": widest_bin(self.scenario, _BIN_MM), "ipm.mesh": "fine"}
-        coarse = self.scenario.in_year(0).replace(plain)
+        coarse = self.scenario.in_year(0).unjudged().replace(plain)
         now, found = ipm.growth_rate(coarse), []
         for name, value in levels.items():
             ends = (value * (1 - _SHIFT), value * (1 + _SHIFT))

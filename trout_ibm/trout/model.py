@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import ClassVar, Self
 
 import numpy as np
@@ -16,12 +17,13 @@ from trout_ibm.model import Bill, Model
 from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import Simulator
 from trout_ibm.runs.results import Results
-from trout_ibm.trout import genetic_measures, outlook, plan, plan_view, risk, wording
+from trout_ibm.scenario.shifts import Overrides
+from trout_ibm.trout import genetic_measures, outlook, plan, plan_view, risk, takeover, wording
 from trout_ibm.trout.account import TroutAccount
 from trout_ibm.trout.expected import earlier_counts, expected_start
 from trout_ibm.trout.genetics import view as genes
-from trout_ibm.trout.lengths import doubtful_lengths
 from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.slips import slips
 
 # λ is that of wild fish under the management of year 0, in average years.
 _BESIDE_LAMBDA = (
@@ -85,6 +87,16 @@ class Trout(TroutScenario, Model):
             update={"costs": costs if costs.given else costs.replace({"smolt": 0})}
         )
 
+    def _settled(self, overrides: Overrides) -> Self:
+        return takeover.settled(self, overrides)
+
+    def _slips(self, overrides: Overrides) -> Iterator[InputError]:
+        return chain(super()._slips(overrides), slips(self, overrides))
+
+    def replacements(self) -> Iterator[str]:
+        yield from super().replacements()
+        yield from takeover.in_words(self)
+
     def simulator(self) -> Simulator:
         if self.genetics.enabled:
             from trout_ibm.trout.genetics.simulator import GeneticSimulator
@@ -105,7 +117,6 @@ class Trout(TroutScenario, Model):
     def warnings(self, results: Results) -> Iterator[str]:
         from trout_ibm.trout.view import warnings
 
-        yield from doubtful_lengths(self)
         yield from warnings(results)
         yield from plan_view.warnings(results, self)
         yield from genes.warnings(results, self)
@@ -206,7 +217,6 @@ class Trout(TroutScenario, Model):
             yield wording.NO_GENES
 
     def ipm_warnings(self) -> Iterator[str]:
-        yield from doubtful_lengths(self)
         yield from wording.unreached(self)
         yield from plan.in_vain(self)
         yield from self.replacements()

@@ -10,7 +10,7 @@ from trout_ibm.report.text import number, percent
 from trout_ibm.report.trend import Trend
 from trout_ibm.report.views import Grid, Later, View
 from trout_ibm.runs.results import Results
-from trout_ibm.trout import plan, wording
+from trout_ibm.trout import plan, takeover, wording
 from trout_ibm.trout.scenario import TroutScenario
 
 RULES = "rules.parquet"
@@ -22,6 +22,7 @@ def with_plan(view: View, results: Results, scenario: TroutScenario) -> View:
     if scenario.rule or scenario.settings():
         span = f"from {wording.year(scenario, 0)} to {wording.year(scenario, scenario.years)}"
         answer.append(f"As simulated {span}, median spawners {Trend.of(results, 'spawners')}.")
+    answer += takeover.in_words(scenario)
     if rates := plan.growth_by_period(scenario):
         tables.append(Grid("Growth rate λ in each period", ("When", "λ"), rates, plan.LAMBDAS))
     more = Later(lambda: (*_catch_table(results, scenario), *view.more_tables))

@@ -58,12 +58,8 @@ def warnings(results: Results) -> Iterator[str]:
     yield from wording.lifted_caps(scenario)
     yield from wording.unreached(scenario)
     start = scenario.start
-    if scenario.variation.individual_growth and start.state == "fitted":
-        yield (
-            "The fit had no individual growth effects. They raise λ, so switching them on "
-            "afterwards biases the forecast."
-        )
-    elif scenario.variation.individual_growth and start.state != "file" and not start.burn_in_years:
+    is_unsettled = start.state in ("equilibrium", "stable") and not start.burn_in_years
+    if scenario.variation.individual_growth and is_unsettled:
         yield (
             "The start has no individual growth effects built in, so the first years drift. "
             "Set start.burn_in_years = 20 to let them settle."

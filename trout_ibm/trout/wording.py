@@ -6,7 +6,6 @@ from typing import Any
 
 import ipm_reference as ipm
 from ipm_reference.parameters import ORIGINS, Parameters
-from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.density import HIGHEST_EGG_SURVIVAL, HIGHEST_JUVENILE_SURVIVAL
 from ipm_reference.parameters.genetics import Broodstock
 from ipm_reference.parameters.paths import TIMES, split
@@ -268,21 +267,20 @@ def lifted_caps(p: Parameters) -> Iterator[str]:
 def unreached(scenario: TroutScenario) -> Iterator[str]:
     """Warn of values that were given for the run, and that it never uses."""
     first, *_, last = scenario.census_years
-    if late := sorted({one.year for one in scenario.change if one.year >= last}):
-        calendar = late[-1] >= YEAR["ge"] and not scenario.first_year
-        yield (
-            f"The [[change]] for {', '.join(map(str, late))} has no effect: the run's last step "
-            f"is that from {year(scenario, scenario.years - 1)}."
-            + " For calendar years, set first_year."
-            * calendar
-        )
+    for name in ("change", "costs.measure"):
+        if late := sorted({one.year for one in scenario.get(name) if (one.year or 0) >= last}):
+            yield (
+                f"The [[{name}]] for {', '.join(map(str, late))} has no effect: the run's last "
+                f"step is that from {year(scenario, scenario.years - 1)}."
+            )
     if (rows := scenario.series.years) and not (first <= rows[-1] and rows[0] < last):
         yield f"[series] covers {rows[0]}-{rows[-1]}, and the run {first}-{last}."
     values = {key.name: key for key in scenario.walk()}
     for one in scenario.settings():
         key = values[one.key]
         at_once = one.step == 0 and one.over_years == 1 and one.key.startswith(MANAGEMENT)
-        if at_once and one.how != TIMES and key.value not in (key.field.default, one.value):
+        is_unsaid = at_once and one.how != TIMES and one.key not in scenario.taken_over
+        if is_unsaid and key.value not in (key.field.default, one.value):
             yield f"{key.name} = {_value(key.value)} never holds: {one.given_by} replaces it."
 
 

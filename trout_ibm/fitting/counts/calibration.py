@@ -23,7 +23,6 @@ from trout_ibm.fitting.counts.process import Process
 from trout_ibm.fitting.counts.sampling import Posterior, Sampler
 from trout_ibm.fitting.counts.scores import held_out_scores
 from trout_ibm.fitting.progress import Progress
-from trout_ibm.trout.lengths import doubtful_lengths
 
 _FOLLOWED, _FROM_THE_PRIOR = 1000, 1000  # draws
 _CENTRING_ROUNDS = 4
@@ -83,7 +82,6 @@ def solve(problem: Problem, *, threads: int, progress: Progress) -> Solution:
     if options.hold_out:
         tables["hold_out"] = held_out_scores(tables["hindcast"])
     warnings = [
-        *doubtful_lengths(problem.scenario),
         *convergence.cautions(diagnostics, posterior.divergent, len(points)),
         *checks.on_residuals(hindcast),
         *checks.on_year_effects(hindcast),

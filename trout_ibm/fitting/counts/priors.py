@@ -81,7 +81,7 @@ def _index_factors(scenario: TroutScenario) -> Iterator[Uncertain]:
 def _reach(scenario: TroutScenario, one: Uncertain, side: int) -> int:
     for score in _REACHES:
         try:
-            scenario.replace(one.setting(one.quantile(ndtr(side * score)), scenario))
+            scenario.unjudged().replace(one.setting(one.quantile(ndtr(side * score)), scenario))
         except InputError as error:
             refusal = error
         else:

@@ -24,7 +24,7 @@ class Process:
     """The process of the state-space model, up to the census of step `last`."""
 
     def __init__(self, scenario: TroutScenario, priors: Priors, last: int) -> None:
-        self.scenario, self.priors = scenario, priors
+        self.scenario, self.priors = scenario.unjudged(), priors
         self.burn_in = scenario.start.burn_in_years
         self.steps = range(-self.burn_in, last)
         medians = priors.values(np.zeros(len(priors)))

@@ -36,7 +36,7 @@ def fitted_toml(
     estimates = estimates[estimates["key"] != DETECTION]
     wide = within_bounds(estimates.set_index("key")[["estimate"]].T, base)
     fitted: dict[str, float] = wide.iloc[0].to_dict()
-    changed = base.replace(fitted | _flattened(design))
+    changed = base.unjudged().replace(fitted | _flattened(design))
     values: dict[str, Any] = {"name": name, "title": f"Adult rates from {citation}"}
     values |= own_values(changed)
     values |= fitted

@@ -11,7 +11,13 @@ from trout_ibm.studies import wording as words
 from trout_ibm.studies.compare.calculation import Comparison
 from trout_ibm.studies.indicators import Indicator, chosen
 
-_SHOWN_ELSEWHERE = (*assumptions.LABELS, "objective", "replaced", "uncertainty.overridden")
+_SHOWN_ELSEWHERE = (
+    *assumptions.LABELS,
+    "objective",
+    "replaced",
+    "taken_over",
+    "uncertainty.overridden",
+)
 
 
 def all_of(comparison: Comparison) -> Iterator[Grid]:

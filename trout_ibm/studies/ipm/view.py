@@ -13,7 +13,6 @@ from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.scenario.uncertainty import Uncertainty
 from trout_ibm.studies.ipm.calculation import Analysis
 from trout_ibm.trout import outlook, plan, wording
-from trout_ibm.trout.lengths import doubtful_lengths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +62,6 @@ def view(found: Analysis) -> View:
             _grid("Hazards", _in_its_words(found, found.hazards, "hazard"), _HAZARD_COLUMNS),
         ],
         warnings=[
-            *doubtful_lengths(found.scenario),
             *wording.unreached(found.scenario),
             *wording.lifted_caps(found.scenario),
             *plan.in_vain(found.scenario),

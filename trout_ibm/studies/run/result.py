@@ -131,7 +131,7 @@ class Result(Answer):
             view,
             tables=[*judge(scenario, self._results), *view.tables],
             title=": ".join(filter(None, (scenario.name, scenario.account().title()))),
-            warnings=list(scenario.warnings(self._results)),
+            warnings=[said for said in scenario.warnings(self._results) if said not in view.answer],
             scenarios=[scenario],
             command=f"trout-ibm run scenario.toml{only} --out again",
         )

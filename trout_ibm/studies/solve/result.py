@@ -27,7 +27,7 @@ class SolveResult(Answer):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._found = analysis.Solution.saved(folder, saved_scenario(folder, SCHEMAS))
+        self._found = analysis.Solution.saved(folder, saved_scenario(folder, SCHEMAS).unjudged())
 
     @property
     def status(self) -> str:

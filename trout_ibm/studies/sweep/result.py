@@ -29,7 +29,7 @@ class SweepResult(Answer):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._found = grid.Sweep.saved(folder, saved_scenario(folder, SCHEMAS))
+        self._found = grid.Sweep.saved(folder, saved_scenario(folder, SCHEMAS).unjudged())
 
     @property
     def table(self) -> pd.DataFrame:
