@@ -113,7 +113,7 @@ def test_indicators_and_objectives_take_every_genetic_measure(dying):
     names = ["final_lake_growth_mean", "min_heterozygosity", "chance_heterozygosity_above_0.01"]
     aim = {"objective": [{"indicator": "final_maturation_mean", "at_least": -9}]}
     aim["genetics.growth.lake_cost"] = 8  # so slow growth evolves, and its mean is negative
-    lost = {"start.females": 1, "harvest.intensity": 50, "name": "lost"}
+    lost = {"start.females": 1, "harvest.intensity": 1000, "name": "lost"}
     result = trout_ibm.compare(
         [dying.scenario.replace(keys) for keys in (aim, lost)], indicators=names
     )
@@ -163,7 +163,7 @@ def test_the_ipm_says_what_it_leaves_out():
 
 
 def test_a_search_counts_no_fish_as_missing_a_genetic_target():
-    scenario = river(DYING, {"replicates": 2, "start.females": 1, "harvest.intensity": 50})
+    scenario = river(DYING, {"replicates": 2, "start.females": 1, "harvest.intensity": 1000})
     found = trout_ibm.solve(scenario, {"genetics.mates": (1, 2)}, {"final_inbreeding": 0.1})
     assert found.table["verdict"].tolist() == ["fails"] * 2
     assert "No value of" in prose(found)

@@ -128,9 +128,7 @@ class Growth(Table):
     birth_length_cm: float = key(
         2.0, "Mean length at age 0", "cm", ASSUMED, ge=0.1, le=500, plausible=Plausible(0.5, 10)
     )
-    birth_length_sd_cm: float = key(
-        0.2, "SD of length at age 0", "cm", ASSUMED, ge=0, le=100, plausible=Plausible(high=1.5)
-    )
+    birth_length_sd_cm: float = key(0.2, "SD of length at age 0", "cm", ASSUMED, ge=0, le=100)
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

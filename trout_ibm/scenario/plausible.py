@@ -61,17 +61,21 @@ def judge(
     unit = likely_unit(field, value, (low, high))
     if read and not unit and name in scenario.idle_keys():
         return
-    side = f"at least {low:.4g}" if value < low else f"at most {high:.4g}"
-    given = " and ".join(f"{other} = {get(other):.4g}" for other in dict.fromkeys(read))
+    side = f"at least {_round(low)}" if value < low else f"at most {_round(high)}"
+    given = " and ".join(f"{other} = {_round(get(other))}" for other in dict.fromkeys(read))
     bound = f"{side} {Key(name, value, field).unit}".strip()
     yield InputError(
-        f"{where}{name} = {value:.6g} is not plausible for any salmonid. "
+        f"{where}{name} = {value:,.10g} is not plausible for any salmonid. "
         f"{f'With {given}, it' if given else 'It'} should be {bound}."
         f'{unit} If it is meant, give it a [[source]] with basis = "assumed".',
         given_by,
         name,
         *read,
     )
+
+
+def _round(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _is_vouched_for(scenario: "Scenario", name: str, given_by: str, value: float) -> bool:

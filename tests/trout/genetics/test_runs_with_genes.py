@@ -59,7 +59,7 @@ def test_a_census_changes_nothing():
 
 
 def test_a_rule_counts_females_and_spares_both_sexes():
-    heavy = {"harvest.intensity": 30, "years": 1, "replicates": 1}
+    heavy = {"harvest.intensity": 20, "years": 1, "replicates": 1}
     rule = {"measure": "total", "below": 200_000, "harvest": {"intensity": 0}}  # of 144,000
     ruled, closed, fished = (
         run("hunder", heavy, keys) for keys in ({"rule": [rule]}, {"harvest.intensity": 0}, {})
