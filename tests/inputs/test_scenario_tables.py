@@ -1,6 +1,5 @@
 """The tables of a scenario that name a file."""
 
-import tomllib
 
 import numpy as np
 import pytest
@@ -8,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ipm_reference.parameters import InputError
+from trout_ibm.scenario.upgrade import read_scenario
 from trout_ibm.scenario.writing import to_toml
 from trout_ibm.trout.scenario import TroutScenario
 
@@ -195,4 +195,4 @@ def test_a_resolved_scenario_needs_none_of_its_files(write):
         path.unlink()
     assert scenario.start.lengths_mm == (711.2,)
     assert scenario.discharge.series_summer == scenario.discharge.series_autumn == (-1, 0, 1)
-    assert TroutScenario.parse(tomllib.loads(to_toml(scenario))).with_files_read() == scenario
+    assert TroutScenario.parse(read_scenario(to_toml(scenario))).with_files_read() == scenario

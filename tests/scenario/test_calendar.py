@@ -1,6 +1,5 @@
 """Calendar years, changes, ramps and series."""
 
-import tomllib
 from datetime import date
 
 import pytest
@@ -9,6 +8,7 @@ from hypothesis import strategies as st
 
 from ipm_reference.parameters.changes import Setting, values_by_step
 from trout_ibm import InputError, load
+from trout_ibm.scenario.upgrade import read_scenario
 from trout_ibm.scenario.writing import to_toml
 
 BELOW = "stocking.smolts_below_dam"
@@ -94,7 +94,7 @@ def test_empty_cells_and_missing_years_keep_the_value_before(with_series):
     assert by_year(scenario, BELOW, range(2000, 2008)) == [15110.59, 100, 0, 0, 0, 0, 7, 7]
     assert by_year(scenario, "harvest.intensity", (2004, 2005, 2009)) == [1, 0.5, 0.5]
     assert "no row for 2003, 2004" in scenario.series.notes[0]
-    assert type(scenario).parse(tomllib.loads(to_toml(scenario))) == scenario
+    assert type(scenario).parse(read_scenario(to_toml(scenario))) == scenario
 
 
 def test_of_rows_before_the_first_year_the_last_holds(with_series):

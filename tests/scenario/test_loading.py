@@ -1,5 +1,4 @@
 import math
-import tomllib
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ from hypothesis import strategies as st
 import trout_ibm
 from trout_ibm import InputError, load
 from trout_ibm.scenario.loading import parse_settings, parse_value
+from trout_ibm.scenario.upgrade import read_scenario
 from trout_ibm.scenario.writing import spell, to_toml
 
 UNIFORM = {"key": "harvest.intensity", "low": 0, "high": 1}
@@ -185,7 +185,7 @@ def test_any_text_and_number_survive_the_resolved_file(title, citation, intensit
         "citation": citation,
     }
     scenario = load("slot", {"title": title, "harvest.intensity": intensity, "source": [label]})
-    assert type(scenario).parse(tomllib.loads(to_toml(scenario))) == scenario
+    assert type(scenario).parse(read_scenario(to_toml(scenario))) == scenario
 
 
 ANYTHING = st.recursive(
