@@ -138,7 +138,7 @@ class Smolting(_Ogive):
         "Half of the juveniles this long in autumn leave; sets the intercept", "mm", **SMOLT
     )
     width_mm: float | None = stated(
-        "From a chance of 5% to 95%; sets the slope", "mm", **around("smolting.length_mean_mm", 10)
+        "From a chance of 5% to 95%; sets the slope", "mm", **LENGTH, plausible=Plausible(8)
     )
     intercept: float = key(-2.482, "Chance at length_mean_mm", "logit", SCALES, **EFFECT)
     slope: float = key(2.935, "Effect of standardised length", "logit", SCALES, **EFFECT)

@@ -1,6 +1,5 @@
 """The tables of a scenario that name a file."""
 
-
 import numpy as np
 import pytest
 from hypothesis import given, settings

@@ -1,11 +1,15 @@
 """What setting a key does to its draws, by every route."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 from ipm_reference.parameters.links import Scale, from_link, to_link
 from trout_ibm import InputError, load
 from trout_ibm.runs.seeds import Trials, with_values
+from trout_ibm.scenario.layers import BUILT_IN
+from trout_ibm.scenario.writing import to_toml
 
 SURVIVAL = "mortality.juvenile.survival"
 HAZARD, STATED = "mortality.subadult.hazard", "mortality.subadult.yearly_survival"
@@ -112,6 +116,19 @@ def test_files_and_overrides_follow_each_other(tmp_path):
     doubled = fit.replace({"density.early.capacity": {"times": 2}})
     below = "density.early.capacity_below"
     assert drawn(doubled, below) == pytest.approx(2 * drawn(fit, below))
+
+
+def test_a_value_that_is_edited_in_a_saved_file_shifts_its_draws_too(tmp_path):
+    fit = load("calibrated")
+    folder = shutil.copytree(BUILT_IN / "calibrated", tmp_path / "fit")
+    (folder / "resolved.toml").write_text(to_toml(fit), "utf-8")
+    for file in (folder / "scenario.toml", folder / "resolved.toml"):
+        text = file.read_text("utf-8")
+        file.write_text(text.replace("\nhazard = 0.876347", "\nhazard = 1.752694"), "utf-8")
+        assert drawn(load(file), HAZARD) == pytest.approx(2 * drawn(fit, HAZARD))
+        file.write_text(text.replace("first_year = 2023", "first_year = 2026"), "utf-8")
+        with pytest.raises(InputError, match="first_year must stay 2023"):
+            load(file)
 
 
 def test_draws_that_lie_elsewhere_are_centred_on_their_median():

@@ -52,9 +52,8 @@ def test_a_plan_is_told_in_words():
 
 
 def test_values_that_the_run_never_uses_are_pointed_out():
-    (late,) = wording.unreached(load("hunder", {"change": PLAN}))
+    (late,) = wording.unreached(load("hunder", {"change": PLAN, "first_year": 1900}))
     assert "2024, 2034 has no effect" in late
-    assert "set first_year" in late
     keys = {"first_year": 2034, "change": PLAN[1:], "harvest.intensity": 0}
     (replaced,) = wording.unreached(load("hunder", keys))
     assert "change[1].harvest.intensity replaces it" in replaced

@@ -53,7 +53,7 @@ def year_class(p, mothers, seeds):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_shortcut_changes_no_distribution(case):
-    p = trout_ibm.load("hunder", QUIET | CASES[case])
+    p = trout_ibm.load().unjudged().replace(QUIET | CASES[case])
     born, large, alive, counted = year_class(p, 400, range(12))
     born_too, _, alive_too, counted_too = year_class(p, 6, range(100, 900))
     assert all(counted)

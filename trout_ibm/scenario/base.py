@@ -97,7 +97,7 @@ class Scenario(Table):
         values = cls.merged(overrides.plain)
         given = _Early.parse({"uncertainty": values["uncertainty"]}).uncertainty
         # First as given, since a key may have gone with its array; then as read from a file.
-        values |= {"uncertainty": overrides.followed_by(given), "source": _labels(overrides.plain)}
+        values |= {"source": _labels(overrides.plain), "uncertainty": overrides.followed_by(given)}
         built = cls.parse(values).with_files_read()
         if given.draws.file:
             read = given.model_copy(update={"draws": built.uncertainty.draws})

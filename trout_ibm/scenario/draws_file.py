@@ -30,6 +30,7 @@ class Draws(FileTable):
     joint: bool = key(True, "A key that is set shifts its draws; with false it is no longer drawn")
     keys: tuple[str, ...] = key((), "Set on reading: the columns")
     rows: tuple[tuple[float, ...], ...] = key((), "Set on reading: the draws")
+    centres: tuple[float | None, ...] = key((), "Set on loading: the keys' values for those draws")
 
     def read(self, scenario: Any) -> dict[str, Any]:
         known = scenario.numeric_keys()
@@ -50,8 +51,9 @@ class Draws(FileTable):
         kept = [place for place, name in enumerate(self.keys) if name not in names]
         if len(kept) == len(self.keys):
             return self
-        keys, *rows = (tuple(row[place] for place in kept) for row in (self.keys, *self.rows))
-        return self.model_copy(update={"keys": keys, "rows": tuple(rows)})
+        lines = (self.keys, self.centres, *self.rows)
+        keys, centres, *rows = (tuple(x for n, x in enumerate(line) if n in kept) for line in lines)
+        return self.model_copy(update={"keys": keys, "centres": centres, "rows": tuple(rows)})
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:

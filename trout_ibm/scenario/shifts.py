@@ -6,6 +6,7 @@ A distribution of one key gives way to it. `times` scales either, and `exactly` 
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -74,37 +75,54 @@ class Overrides:
             raise InputError(f"{name} is drawn as {key}. Give times to that key instead.", name)
 
     def _table(self, draws: Draws) -> Draws:
+        if not draws.keys:
+            return draws.model_copy(update={"centres": ()})
         since = self._last_to_set("uncertainty.draws.file", "uncertainty.draws.keys")
-        if not draws.keys or (since == len(self._given) - 1 and not self._is_relative(since)):
-            return draws
         columns = dict(zip(draws.keys, np.transpose(draws.rows), strict=True))
-        for place in range(since, len(self._given)):
-            columns = self._after(columns, place, first=place == since, joint=draws.joint)
+        saved, stated = self._saved_centres(draws, since), self.before(since + 1)
+        gets: list[Get] = [lambda name: saved.get(name) or stated(name), stated]
+        gets += map(self.before, range(since + 2, len(self._given) + 1))
+        for place, (old, new) in enumerate(pairwise(gets), since):
+            columns = self._after(columns, place, old, new, first=place == since, joint=draws.joint)
         rows = np.reshape([*columns.values()], (len(columns), len(draws.rows))).T.tolist()
-        return draws.model_copy(update={"keys": tuple(columns), "rows": tuple(map(tuple, rows))})
+        centres = tuple(None if new(key) is None else float(new(key)) for key in columns)
+        moved = {"keys": tuple(columns), "rows": tuple(map(tuple, rows)), "centres": centres}
+        return draws.model_copy(update=moved)
 
-    def _after(self, columns: Columns, place: int, *, first: bool, joint: bool) -> Columns:
-        """The columns once one more layer has had its say. The table's own gives their centres."""
-        schema, new = self._schema, self.before(place + 1)
-        old = new if first else self.before(place)
+    def _saved_centres(self, draws: Draws, place: int) -> dict[str, Any]:
+        """What a fit or a run wrote beside its table, which tells a value that was edited since."""
+        given = self._given[place]
+        if "uncertainty.draws.centres" in given:
+            return dict(zip(draws.keys, draws.centres, strict=False))
+        labels = given.get("source", ()) if "uncertainty.draws.file" in given else ()
+        return {
+            label["key"]: label["value"]
+            for label in labels
+            if isinstance(label, dict) and label["basis"] in ("fitted", "estimated")
+        }
+
+    def _after(
+        self, columns: Columns, place: int, old: Get, new: Get, *, first: bool, joint: bool
+    ) -> Columns:
+        """The columns once one more layer has had its say."""
+        schema = self._schema
         spread, derived = with_implied(schema, columns, old), schema.implied(new)
         moved = {}
         for key, draws in spread.items():
             settings = {how: (name, to) for name, how, to in self._settings_of(key, place)}
-            is_set = not first and (bool(settings) or new(key) != old(key))
+            is_set = new(key) != old(key) or (bool(settings) and not first)
             # A rate that is no longer stated hands its draws on to its coefficients.
             if key not in columns and key in derived:
                 continue
             if EXACTLY in settings or (is_set and new(key) is None):
                 continue
-            if not is_set and TIMES not in settings:
+            scale = scale_of(schema, key)
+            if key in (scaled := self._scaled(settings.get(TIMES), spread, old)):
+                moved[key] = scale.clipped(scaled[key])
+            elif not is_set:
                 moved[key] = draws
-            elif key in (scaled := self._scaled(settings.get(TIMES), spread, old)):
-                moved[key] = scale_of(schema, key).clipped(scaled[key])
-            elif joint and not self._is_replaced(key, place):
-                scale = scale_of(schema, key)
-                if not scale.is_edge(new(key)):
-                    moved[key] = scale.shifted(draws, centre_of(draws, old(key), scale), new(key))
+            elif joint and not (self._is_replaced(key, place) or scale.is_edge(new(key))):
+                moved[key] = scale.shifted(draws, centre_of(draws, old(key), scale), new(key))
         return moved
 
     def _scaled(self, setting: tuple[str, float] | None, spread: Columns, old: Get) -> Columns:
@@ -124,9 +142,6 @@ class Overrides:
     def _is_replaced(self, key: str, place: int) -> bool:
         """Whether the key was inside a list that this layer gives anew."""
         return any(key.startswith(f"{name}[") for name in self._given[place])
-
-    def _is_relative(self, place: int) -> bool:
-        return any(split(name)[1] for name in self._given[place])
 
     def _last_to_set(self, *keys: str) -> int:
         sets = (any(covers(name, key) for name in flat for key in keys) for flat in self._given)

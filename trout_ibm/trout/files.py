@@ -73,6 +73,7 @@ class Start(FileTable):
     males: tuple[tuple[float, float, float, float, float], ...] = key(
         (), "Set on reading: the same five for males, with stage and origin counted from 0"
     )
+    year: int | None = key(None, "Set by a fit: the census of its fish", "year")
     fitted: tuple[str, ...] = key((), "Set on reading: a fit's state.parquet, in base64")
 
     def read(self, scenario: Any) -> dict[str, Any]:

@@ -125,7 +125,7 @@ def _starts_with_stocked_fish(p: TroutScenario) -> bool:
 
 def _beyond_the_fit(p: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
     fitted_in = overrides.before(overrides.last_to_touch("start.file", "start.fitted") + 1)
-    if (year := fitted_in("first_year")) not in (None, p.first_year):
+    if (year := p.start.year or fitted_in("first_year")) not in (None, p.first_year):
         yield InputError(
             f"first_year must stay {year}, the census whose fish the fit left. To begin a plan "
             "later, give it a [[change]]. To start from later counts, fit again.",

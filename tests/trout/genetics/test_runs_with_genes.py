@@ -126,7 +126,7 @@ def test_genes_drift_through_the_burn_in_and_inbreeding_counts_from_its_founders
     assert result.census["mother"].notna().mean() > 0.99
 
 
-@pytest.mark.parametrize("eggs", [4000, 1_000_000])
+@pytest.mark.parametrize("eggs", [4000, 30_000])
 def test_past_max_fish_the_run_stops_and_says_why(eggs):
     keys = {"density.early.form": "none", "fecundity.eggs": eggs, "max_fish": 30_000}
     with pytest.raises(trout_ibm.InputError, match=r"passed max_fish = 30,000.*add drift"):

@@ -72,7 +72,7 @@ class Forecast:
         future = held.replace(self._from_now_on()).replace(fitted)
         values = {"name": f"{held.name}-forecast", "title": f"Fitted to {citation}, from {year} on"}
         values |= own_values(future, without=("start",))
-        values |= {"start.state": "fitted", "start.file": STATE_FILE}
+        values |= {"start.state": "fitted", "start.file": STATE_FILE, "start.year": year}
         values |= {"uncertainty.draws.file": DRAWS_FILE, "uncertainty.draws.order": "in-order"}
         kept = [one for one in held.source if one.key not in fitted]
         labels = [

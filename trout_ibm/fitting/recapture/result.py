@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ipm_reference.parameters import InputError
-from trout_ibm.catalogue import ScenarioLike, as_kind, load
+from trout_ibm.catalogue import ScenarioLike, as_kind, reopen
 from trout_ibm.fitting.progress import Bars
 from trout_ibm.fitting.recapture import tables
 from trout_ibm.fitting.recapture import view as report
@@ -85,7 +85,7 @@ class RecaptureFit(Answer):
     @property
     def scenario(self) -> Runnable:
         """The scenario with these estimates and draws, ready for `run`."""
-        return load(self._folder.path / SCENARIO)
+        return reopen(self._folder.path / SCENARIO)
 
     def _describe(self) -> View:
         return report.view(self._folder)
