@@ -48,6 +48,10 @@ FORMS = {
     "a station in the heading": ("date,Flow at station 5", "{d},{q}"),
     "Q and H": ("date,type,value", "{d},Q,{q}\n{d},H,3"),
     "nothing but rows": ("", "{d:%Y%m%d}/1200   {q}"),
+    "another column's correction and flag": (
+        "date,flow,level_corrected,level_flag",
+        "{d},{q},1.25,bad",
+    ),
     "every row twice": ("date,flow", "{d},{q}\n{d},{q}"),
 }
 NOT_DISCHARGE = {
@@ -58,9 +62,9 @@ NOT_DISCHARGE = {
     "against the heading": ("Parameter: stage\ndate,flow", "{d},{q}", "says water level"),
     "statistic above": ("Statistic: daily max\ndate,flow", "{d},{q}", "says a maximum"),
     "legend": (CANADA, "0A,2,{d},{q},", '"2" is water level'),
-    "other legend": ("level is PARAM 1\nPARAM,Date,Value", "1,{d},{q}", '"1" is water level'),
+    "other legend": ("level is PARAM 1\nPARAM,Date,Value", "1,{d},{q}", "says water level"),
     "French code": (FRANCE, "J1;{d};{q};2020-01-01;16;HIXnJ", "is water level"),
-    "USGS code": (USGS, "{d}a,U1,00010,00003,{d},{q},degC", '"00010" is water temperature'),
+    "USGS code": (USGS, "{d}a,U1,00010,00003,{d},{q},degC", "is water temperature"),
     "code without its zeros": ("parameter_code,date,value", "65,{d},{q}", '"65" is water level'),
     "unknown code": ("parameter,date,value", "17,{d},{q}", "does not plainly say discharge"),
     "statistic": (USGS, "{d}a,U1,00060,00001,{d},{q},ft^3/s", "is a maximum"),
@@ -68,9 +72,9 @@ NOT_DISCHARGE = {
     "unit row": ("date,value\n,cm", "{d},{q}", '"value" is water level'),
     "unnamed column of names": ("date,what,value", "{d},Vannstand,{q}", "is water level"),
     "heading": ("Date (TU),Valeur (en m)", "{d},{q}", "is water level"),
-    "two stations": ("date,name,flow", "{d},A,{q}\n{d},B,3", "tells rows 2 and 3"),
-    "station after station": ("ID,date,flow", "A{d.year},{d},{q}", "several stations"),
-    "station codes": ("code_station,date,flow", "A{d.year},{d},{q}", "several stations"),
+    "two stations": ("date,name,flow", "{d},A,{q}\n{d},B,3", "--keep name=A"),
+    "station after station": ("ID,date,flow", "A{d.year},{d},{q}", "several series"),
+    "station codes": ("code_station,date,flow", "A{d.year},{d},{q}", "several series"),
     "two unnamed columns": ("", "{d},{q},1.2", "no row of column names"),
 }
 
@@ -89,6 +93,35 @@ def test_exports_open_as_they_are(write, form):
 def test_what_a_file_says_that_it_measures_is_never_ignored(write, top, row, message):
     with pytest.raises(InputError, match=message):
         read_discharge(write(export(top, row)))
+
+
+GRDC = "# Unit: m³/s\n# DATA\nYYYY-MM-DD;hh:mm; Original; Calculated; Flag"
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "faulty"),
+    [
+        (GRDC, "{d};--:--; {q:.3f}; -999.000; -999", "{d};--:--; 0.000; 20.500; 1"),
+        (GRDC, "{d};--:--; {q:.3f}; -999.000; -999", "{d};--:--; 0.000; 0.000; 99"),
+        ("date,flow,flow_corrected", "{d},{q},", "{d},0,20.5"),
+        ("date,flow,quality", "{d},{q},Good", "{d},0,Suspect"),
+        (AUSTRALIA.format("cumec"), "{d},{q},10,603", "{d},0,210,603"),
+    ],
+)
+def test_an_agencys_corrections_and_flags_are_heeded(write, top, row, faulty):
+    text = export(top, row)
+    for day in DAYS[160:170]:
+        text = text.replace(row.format(d=day, q=20.5), faulty.format(d=day))
+    assert text != export(top, row)
+    assert read_discharge(write(text)).summer == SCORES
+
+
+@pytest.mark.parametrize("datums", [1, 12])
+@pytest.mark.parametrize("above", ["Gauge datum:", "Gauge datum", "Datum;Höhe"])
+@pytest.mark.parametrize("header", ["Werte:", "date;flow", "Datum;Wert"])
+def test_a_gauges_datum_is_not_the_table(write, above, datums, header):
+    top = "\n".join([above, *(f"01.01.{1980 + n};177" for n in range(datums)), header])
+    assert read_discharge(write(export(top, "{d:%d.%m.%Y};{c}"))).summer == SCORES
 
 
 def test_years_of_level_after_years_of_flow_are_left_out(write):

@@ -71,8 +71,8 @@ FAULTS = {
     "ditto marks": ('length,site,stage\n1,x,a\n2,",a\n3,",b\n', "row 3: a .* takes in the rows"),
     "sorted header": ("410,a\nlength,stage\n62,b\n", "row 1 looks like data"),
     "xls": (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls workbook"),
-    "many rows": ("length\n" + "1\n" * 1_000_000, "at most 1,000,000"),
-    "many columns": ("length,stage\n" + "1," * 1001, "row 2 .* at most 1,000 columns"),
+    "many rows": ("length" + "\n" * 1_000_000 + "1", "at most 1,000,000"),
+    "many columns": ("length,stage\n" + "1," * 1001, "row 2 .* 1,000 columns"),
 }
 
 

@@ -50,8 +50,11 @@ def test_days_are_sorted_and_gaps_left_out(write):
     ("text", "message"),
     [
         ("date,flow\n2005-01-01,1\n2005-01-01 00:00:00,2\n", "row 3.*same day as row 2"),
-        ("date,flow\n2005-01-01,12\n2005-01-02,9999\n", "row 3.*missing_value = 9999"),
-        ("year,month,day,flow\n2005,2,30,1\n", "row 2.*not a day of month 2 in 2005"),
+        (
+            "date,flow\n2005-01-01,12\n2005-01-02,9999\n",
+            "row 3.*missing value[^$]*--missing-value 9999",
+        ),
+        ("year,month,day,flow\n2005,2,30,1\n", "row 2.*not a day of its month"),
     ],
 )
 def test_doubtful_series_are_refused(write, text, message):
@@ -83,7 +86,7 @@ def test_usgs_form(write):
     assert (found.values.tolist(), found.unit) == ([1.234, 999, 800], "ft3/s")
     with pytest.raises(InputError, match="July-October 2012 has 3 of 123 days"):
         read_discharge(write(RDB))
-    with pytest.raises(InputError, match="several stations"):
+    with pytest.raises(InputError, match="several series"):
         read_discharge(write(RDB + "USGS\t02\t2012-09-05\t5\tA\n"))
 
 

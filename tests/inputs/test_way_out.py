@@ -121,16 +121,3 @@ def test_the_flags_of_recapture_fit_and_the_true_cause_of_small_lengths(capsys, 
     assert "--keep species=Brown" in refusal_of_fit(capsys, path)
     flags = "--keep", "species=Brown", "--column", "tag=Nr", "--code", "type:T=trap alive"
     assert "9 of the 9 lengths are at most 130 mm" in refusal_of_fit(capsys, path, *flags)
-
-
-@pytest.mark.parametrize(
-    ("text", "layout"),
-    [
-        ("id,y2001,y2002,y2003\n1,1,0,1\n", "a column for each year"),
-        ("id,2001,2002,2003\n1,1,0,1\n", "a column for each year"),
-        ("ch,sex\n1010,F\n0110,M\n", "capture histories"),
-    ],
-)
-def test_wide_histories_are_refused_by_name(write, text, layout):
-    with pytest.raises(InputError, match=f"wide layout.*{layout}.*lacks the lengths"):
-        read_encounters(write(text), longest_mm=1300)

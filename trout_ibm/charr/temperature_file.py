@@ -20,17 +20,14 @@ from trout_ibm.inputs import (
     words,
 )
 from trout_ibm.inputs.cells import quote
-from trout_ibm.inputs.measured import check_rows, measured_column, what_heads
+from trout_ibm.inputs.measured import TEMPERATURE, check_rows, measured_column, what_heads
 from trout_ibm.inputs.reading import with_column
 
 COLDEST, WARMEST = -2, 40
 
-_ROLES = DAY_NAMES | {
-    "temperature": ("temp", "water_temperature", "water_temp", "wtemp", "wtr", "temperatur"),
-    "depth": words.DEPTH,
-}
+_ROLES = DAY_NAMES | words.headings("temperature", "depth")
 # Such as Messtiefe, but no temperature whose heading gives its depth.
-_MAYBE_DEPTH = rf"^(?!.*temp).*({'|'.join(word for word in words.DEPTH if len(word) > 3)})"
+_MAYBE_DEPTH = rf"^(?!.*temp).*({'|'.join(word for word in _ROLES['depth'] if len(word) > 3)})"
 # Each unit's freezing point, and its degrees to one of Celsius.
 _SCALES = {"": (0.0, 1.0), "celsius": (0.0, 1.0), "fahrenheit": (32.0, 1.8), "kelvin": (273.15, 1)}
 _METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "ft": 0.3048}
@@ -68,14 +65,14 @@ def _daily_means(table: DataTable, calendar: Calendar, max_depth_m: float) -> Da
     is_named = any(column.role for column in table.named("temperature"))
     if not (is_named or depths) and len(wide := _columns_by_depth(table)) > 1:
         for column in wide.values():
-            check_rows(table, table.take(column), "temperature", words.TEMPERATURE)
+            check_rows(table, table.take(column), "temperature", TEMPERATURE)
         profile = {
             depth: _in_celsius(calendar.series(values, **_limits(table, values)))
             for depth, values in wide.items()
         }
         return mean_over_depth(table, profile, max_depth_m)
-    values = measured_column(table, "temperature", words.TEMPERATURE)
-    values.recode(dict.fromkeys(words.DRY, "none"))
+    values = measured_column(table, "temperature", TEMPERATURE)
+    values.recode(dict.fromkeys(words.CELLS["dry"], "none"))
     limits = _limits(table, values)
     if depths is None:
         return _in_celsius(calendar.series(values, **limits))
@@ -89,7 +86,7 @@ def _columns_by_depth(table: DataTable) -> dict[float, Column]:
     found: dict[float, Column] = {}
     for column in table.unused():
         match = _DEPTH_IN_HEADING.search(heading := column.heading.casefold())
-        if match and (match[0] == heading or what_heads(column) == words.TEMPERATURE):
+        if match and (match[0] == heading or what_heads(column) == TEMPERATURE):
             depth = float((match[1] or match[2]).replace(",", "."))
             if depth in found:
                 raise InputError(

@@ -1,13 +1,14 @@
 """The rows of a file as they stand, before any of them is known to be the header."""
 
 import datetime
+from collections.abc import Iterable, Iterator
 from numbers import Real
 from typing import NamedTuple
 
+from ipm_reference.parameters import InputError
+
 MAX_BYTES = 50_000_000
-MAX_ROWS = 1_000_000
-MAX_COLUMNS = 1_000
-MAX_CELLS = 10_000_000
+MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 1_000_000, 1_000, 10_000_000
 
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", "-", "--", "---", "–", "—"}
 
@@ -36,6 +37,21 @@ class Grid(NamedTuple):
     excel_1904: bool = False
 
 
+def bounded(source: str, rows: Iterable[Row]) -> Iterator[Row]:
+    """The rows that are not blank, as long as they are within the limits of a table."""
+    cells = 0
+    for row in rows:
+        cells += len(row.cells)
+        too_long = row.number > (MAX_ROWS if row.cells else 2 * MAX_ROWS)
+        if too_long or len(row.cells) > MAX_COLUMNS or cells > MAX_CELLS:
+            raise InputError(
+                f"{source}, row {row.number} is beyond the limits. A table may have at most "
+                f"{MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells."
+            )
+        if row.cells:
+            yield row
+
+
 def cell_of(value: object) -> str:
     """A value that a workbook or a data frame stores with its type."""
     if isinstance(value, datetime.datetime):
@@ -53,6 +69,10 @@ def quote(cell: str) -> str:
     """Show a user's text in a message: on one line, short, and without control characters."""
     text = "".join(letter if letter.isprintable() else " " for letter in cell[:61])
     return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def quoted(cells: Iterable[str]) -> str:
+    return listing([*map(quote, cells)])
 
 
 def counted(n: int, thing: str) -> str:

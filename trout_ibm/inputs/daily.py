@@ -8,19 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import InputError
 from trout_ibm.inputs import words
-from trout_ibm.inputs.column import Column, missing_code
-from trout_ibm.inputs.dates import DateOrder, PartialDate, exists, is_date, split_time
-from trout_ibm.inputs.numerals import is_nines
+from trout_ibm.inputs.column import Column
+from trout_ibm.inputs.dates import DateOrder, PartialDate, as_days, exists, is_date, split_time
 from trout_ibm.inputs.table import DataTable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-DAY_NAMES = {"date": words.DATE, "year": words.YEAR, "month": words.MONTH, "day": words.DAY}
-DAY_NAMES["time"] = words.CLOCK
-
+DAY_NAMES = words.headings("date", "year", "month", "day", "time")
 _CALENDAR = ("year", "month", "day")
 _MOST_REPEATS = 0.1  # of a day's readings: the hour that comes twice when clocks go back
 
@@ -67,10 +63,6 @@ class Calendar:
         if self._moments is None:
             self._moments = pd.DataFrame({"day": self._days(), "time": self._times()})
         values = column.numbers(missing=True, at_least=at_least, at_most=at_most, measured=True)
-        # 999 may be a real discharge, but not where it towers over every other day.
-        top = np.unique(values[~np.isnan(values)])[-2:]
-        if len(top) == 2 and is_nines(top[1]) and top[1] > max(3 * abs(top[0]), 10):
-            raise column.error(int(np.nanargmax(values)), missing_code(top[1], may_be_missing=True))
         if len(gaps := np.flatnonzero(np.isnan(values))):
             self._table.note(
                 f"{len(gaps):,} of {len(values):,} rows have no value, "
@@ -84,11 +76,8 @@ class Calendar:
         limits = zip(self._dates, (1700, 1, 1), (2500, 12, 31), strict=True)
         parts = [one.numbers(whole=True, at_least=low, at_most=high) for one, low, high in limits]
         dates = [PartialDate(*map(int, date)) for date in zip(*parts, strict=True)]
-        for index, date in enumerate(dates):
-            if not exists(date):
-                complaint = f"is not a day of month {date.month} in {date.year}."
-                raise self._dates[-1].error(index, complaint)
-        return np.array([f"{y}-{m:02}-{d:02}" for y, m, d in dates], dtype="datetime64[D]")
+        self._dates[-1].refuse([not exists(date) for date in dates], "is not a day of its month.")
+        return as_days(dates)
 
     def _times(self) -> list[str]:
         """Equal for rows of the same time of day, whether or not midnight is written out."""
@@ -105,24 +94,16 @@ class Calendar:
         share = again.groupby(readings["day"]).transform("mean")
         for index in readings.index[again & (share > _MOST_REPEATS)][:1]:
             same = (readings[["day", "time"]] == readings.loc[index, ["day", "time"]]).all(axis=1)
-            raise self._twice(int(same.idxmax()), index)
+            self._table.check_one_series(twins=(same.idxmax(), index))
+            raise self._dates[-1].error(
+                index,
+                f"is the same day as row {self._table.rows[same.idxmax()]}, with another value and "
+                "no other time. The file must hold one series.",
+            )
         means = readings.groupby("day")["value"].mean()
         if len(means) < len(readings):
             self._table.note("days with several readings have the mean of them.")
         return DailySeries(means.index.to_numpy("datetime64[D]"), means.to_numpy(), column.unit)
-
-    def _twice(self, first: int, second: int) -> InputError:
-        table = self._table
-        for column in table.unused():
-            kinds = column.distinct()
-            if column.cells[first] != column.cells[second] and 1 < len(kinds) <= len(table) / 10:
-                rows = f"rows {table.rows[first]} and {table.rows[second]}"
-                return table.must_choose(column, f"tells {rows} of the same time apart", kinds)
-        return self._dates[-1].error(
-            second,
-            f"is the same day as row {table.rows[first]}, with another value and no other time. "
-            "The file must hold one series.",
-        )
 
 
 def _date_columns(table: DataTable) -> list[Column]:
@@ -139,14 +120,13 @@ def _date_columns(table: DataTable) -> list[Column]:
         for column in (table.named("date") or table.named("time", "day"))[:1]:
             return [column]
         raise table.lacks("date", why="Say which it is, or name year, month and day likewise.")
-    best = dated[0]
+    # Dates of measurement differ more than those of approval or export.
+    best = max(named or dated, key=_detail)
     if len(dated) > 1:
-        best = max(named or dated, key=_detail)
         table.note(f"took the dates from the column {best.label}.")
     return [best]
 
 
 def _detail(column: Column) -> tuple[int, int]:
-    """Dates of measurement differ more than those of approval or export."""
     cells = set(column.cells)
     return len({split_time(cell)[0] for cell in cells}), len(cells)

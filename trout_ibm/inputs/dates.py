@@ -2,8 +2,12 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from trout_ibm.inputs import words
 from trout_ibm.inputs.headings import fold
@@ -35,7 +39,7 @@ _FORMS = [
 ]
 _SHORT_YEAR = re.compile(r"([0-9]{1,2}[-/. ](?:[0-9]{1,2}|[^\W0-9_]+\.?)[-/. ])([0-9]{2})")
 _COULD_BE_DATE = re.compile(r"[0-9]{8}|\w[-/., ]+\w+[-/., ]+[0-9]|[0-9][a-zA-Z]{3}[0-9]")
-_SERIAL = re.compile(r"([1-6]\d{4})(?:[.,]\d+)?", re.ASCII)  # the years 1927 to 2091
+SERIAL = re.compile(r"([1-6]\d{4})(?:[.,]\d+)?", re.ASCII)  # the years 1927 to 2091
 
 
 class PartialDate(NamedTuple):
@@ -49,7 +53,7 @@ class PartialDate(NamedTuple):
 def split_time(cell: str) -> tuple[str, str]:
     """A cell's date in lower case, and the time of day that follows it, if any."""
     text = _WEEKDAY.sub("", " ".join(cell[:80].lower().split()))
-    if serial := _SERIAL.fullmatch(text):
+    if serial := SERIAL.fullmatch(text):
         return serial[1], text[serial.end(1) :]
     time = _TIME.search(text)
     return (text[: time.start()], time[0]) if time else (text, "")
@@ -72,8 +76,11 @@ def with_century(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def parse_date(text: str, order: DateOrder) -> PartialDate | None:
+def parse_date(text: str, order: DateOrder, excel_1904: bool = False) -> PartialDate | None:
     """The calendar date in the first part of `split_time`, or None if there is none."""
+    if SERIAL.fullmatch(text):  # Excel's count of days, which shows when a cell loses its format
+        epoch = datetime.date(1904, 1, 1) if excel_1904 else datetime.date(1899, 12, 30)
+        return PartialDate(*(epoch + datetime.timedelta(int(text))).timetuple()[:3])
     match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     if match is None:
         return None
@@ -88,14 +95,8 @@ def parse_date(text: str, order: DateOrder) -> PartialDate | None:
     return date if exists(date) else None
 
 
-def parse_serial(cell: str, *, excel_1904: bool) -> PartialDate | None:
-    """The date for Excel's count of days, which shows when a cell loses its format."""
-    match = _SERIAL.fullmatch(cell)
-    if match is None:
-        return None
-    epoch = datetime.date(1904, 1, 1) if excel_1904 else datetime.date(1899, 12, 30)
-    date = epoch + datetime.timedelta(int(match[1]))
-    return PartialDate(date.year, date.month, date.day)
+def as_days(dates: Iterable[PartialDate]) -> NDArray[np.datetime64]:
+    return np.array([f"{y}-{m:02}-{d:02}" for y, m, d in dates], dtype="datetime64[D]")
 
 
 def exists(date: PartialDate) -> bool:

@@ -13,14 +13,14 @@ from trout_ibm.inputs import words
 from trout_ibm.inputs.cells import listing
 from trout_ibm.inputs.daily import DAY_NAMES, Calendar, DailySeries
 from trout_ibm.inputs.dates import DateOrder
-from trout_ibm.inputs.measured import measured_column
+from trout_ibm.inputs.measured import DISCHARGE, measured_column
 from trout_ibm.inputs.reading import with_column
 from trout_ibm.inputs.table import DataTable, read_table
 
 MIN_COVERAGE = 0.9
 _FEW_YEARS = 10
 _MOST_SD = 10
-_ROLES = DAY_NAMES | {"discharge": ("flow", "streamflow", "q")}
+_ROLES = DAY_NAMES | words.headings("discharge")
 
 
 class _Season(NamedTuple):
@@ -71,8 +71,8 @@ def read_discharge(
     """
     table = read_table(path, expect=_ROLES, **with_column(reading, "discharge", column))
     calendar = Calendar(table, date_order)
-    values = measured_column(table, "discharge", words.DISCHARGE)
-    values.recode(dict.fromkeys(words.DRY, 0))
+    values = measured_column(table, "discharge", DISCHARGE)
+    values.recode(dict.fromkeys(words.CELLS["dry"], 0))
     series = calendar.series(values, at_least=0)
     years = _complete_years(table, series, min_coverage, skip_incomplete_years)
     baseline = _baseline(table, years, baseline_years)

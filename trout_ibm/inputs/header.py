@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from trout_ibm.inputs import words
@@ -10,39 +11,41 @@ from trout_ibm.inputs.dates import is_date
 from trout_ibm.inputs.headings import fold, parse_heading, plain, unit_of
 
 SEARCHED_ROWS = 500
-
-_VALUE = re.compile(r"[-+]?[.,]?\d[-+\d\s.,:/eETZ]*")
+_LONG = 100  # rows of values, which no preamble has
+_VALUE = re.compile(r"[-+]?[.,]?\d[-+\d\s.,:/eETZ–]*\**")
 # Below a header: a date's format, a column's width in a USGS rdb file, or a logger's statistic.
-_FORMAT = re.compile(rf"yy|^\d+[sdn]$|^(smp|{words.MEAN}|{words.EXTREME})$")
-_LABEL = re.compile("|".join((words.STATION, words.PARAMETER, words.STATISTIC, words.UNIT)))
-_RUN, _DATED_IN_RUN = 10, 0.8
+_FORMAT = re.compile(r"yy|^(\d+[sdn]|smp|avg|mean|average|min(imum)?|max(imum)?)$")
 
 
 class Header(NamedTuple):
     """Where a table begins. Its first row is data if it has no headings."""
 
     position: int
-    matches: int = 0  # how many of the expected names it holds
-    has_headings: bool = True
-    is_dated: bool = False  # it was found by the dates below it
+    matches: int  # how many of the expected names it holds
+    has_headings: bool
+    size: int  # its rows of values
+
+    def rank(self) -> tuple[int, ...]:
+        is_long, is_named = self.size >= _LONG, self.matches > 0
+        return self.matches > 1 or is_long, is_long and is_named, self.size > 0, self.matches
 
 
 def find_header(rows: Sequence[Row], expected: Collection[str]) -> Header:
-    """Trust a row with several expected names. Failing that, work upwards from the data."""
+    """Rows of words cut a file into blocks. The table is the long one, or the best named."""
     rows = rows[:SEARCHED_ROWS]
-    named = _most_names(rows, expected)
-    if named and named.matches > 1:
-        return named
-    if dated := _above_dates(rows, expected):
-        return dated
-    data = next((i for i, row in enumerate(rows) if has_values(row) and not is_comment(row)), 0)
-    if named and (named.matches or _width(rows[named.position]) >= min(_width(rows[data]), 2)):
-        return named
-    return Header(data, has_headings=False)
+    names = [_matches(row, expected) for row in rows]
+    blocks = []
+    for top, end in pairwise([-1, *_tops(rows, names), len(rows)]):
+        data = [i for i in range(top + 1, end) if has_values(rows[i]) and not is_comment(rows[i])]
+        if top >= 0 and (names[top] > 1 or not data or _can_head(rows[top], rows[data[0]])):
+            blocks.append(Header(top, names[top], True, len(data)))
+        elif data:
+            blocks.append(Header(data[0], 0, False, len(data)))
+    return max(blocks, key=lambda one: (one.rank(), one.size), default=Header(0, 0, False, 0))
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell looks like a number or a date, which no heading does."""
+    """Whether a cell looks like a number or a date."""
     return bool(_VALUE.fullmatch(cell)) or is_date(cell)
 
 
@@ -51,8 +54,10 @@ def has_values(row: Row) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    """Whether a row starts with #, as a comment does and as a tag number or #N/A may."""
-    return row.cells[0].startswith("#")
+    """A tag such as #104, or an error such as #N/A, starts no comment."""
+    first = row.cells[0]
+    is_alone = first.startswith("#") and not any(row.cells[1:])
+    return first.startswith(("# ", "##")) or (is_alone and not re.fullmatch(r"#[A-Z/0!?]+", first))
 
 
 def is_subheading(row: Row) -> bool:
@@ -64,59 +69,58 @@ def is_subheading(row: Row) -> bool:
     return len(telling) == len(cells) or any(len(word) > 1 for word in telling)
 
 
-def _width(row: Row) -> int:
-    return sum(map(bool, row.cells))
+def years_across(cells: Sequence[str]) -> dict[int, str]:
+    """The year or season in each place of a header that has three or more of them in a row."""
+    found = (re.fullmatch(r"\D{0,12}((1[89]|20)\d\d([-/–]\d{2,4})?)\D{0,3}", c) for c in cells)
+    years = {place: match[1] for place, match in enumerate(found) if match}
+    steps = [int(later[:4]) - int(year[:4]) for year, later in pairwise(years.values())]
+    return years if {(1, 1), (-1, -1)} & {*pairwise(steps)} else {}
 
 
 def _matches(row: Row, expected: Collection[str]) -> int:
-    names = [cell for cell in row.cells if cell and not is_value(cell)] if expected else []
-    return sum(parse_heading(name).matches(expected) for name in names)
+    names = [cell for cell in row.cells if cell and not is_value(cell)]
+    found = sum(parse_heading(name).matches(expected) for name in names)
+    return found or int("year" in expected and bool(years_across(row.cells)))
 
 
-def _most_names(rows: Sequence[Row], expected: Collection[str]) -> Header | None:
-    """The row with most expected names, or else the first of the widest rows of words."""
-    best: tuple[tuple[int, bool, bool, int], int] | None = None
-    for position, row in enumerate(rows):
-        comment, below = is_comment(row), rows[position + 1 : position + 2]
-        # NumPy writes its header as a comment, right above the values.
-        if comment and not any(has_values(one) and not is_comment(one) for one in below):
-            continue
-        matches, values = _matches(row, expected), has_values(row)
-        score = (matches, not comment, not values, _width(row))
-        if (matches or not (comment or values)) and (best is None or score > best[0]):
-            best = score, position
-    return Header(best[1], best[0][0]) if best else None
+def _tops(rows: Sequence[Row], names: list[int]) -> list[int]:
+    """The rows that open a block. Among named data, stray words and a repeated header do not."""
+    is_dated = is_date(rows[len(rows) // 2].cells[0])
+    tops: list[int] = []
+    for i, row in enumerate(rows):
+        is_words = not has_values(row) or (is_dated and not is_value(row.cells[0]))
+        is_header = names[i] and (is_words or names[i] > 1 or years_across(row.cells))
+        if is_comment(row):  # NumPy writes its header as one, right above the values
+            opens = is_header and any(map(has_values, rows[i + 1 : i + 2]))
+        elif tops and _belongs_to_header(rows, names, tops[-1], i):
+            opens = False
+        else:
+            top = tops[-1] if tops else i
+            is_alike = not is_dated and len(row.cells) == len(rows[top].cells)
+            is_among_data = names[top] and (top < i - 1 or is_alike)
+            opens = is_header or _is_label(row) or (is_words and not is_among_data)
+        if opens:
+            tops.append(i)
+    return tops
 
 
-def _above_dates(rows: Sequence[Row], expected: Collection[str]) -> Header | None:
-    """The row that names the column of dates, or else the words right above them, if any."""
-    dated = [{j for j, cell in enumerate(row.cells[:20]) if is_date(cell)} for row in rows]
-    runs = (
-        (start, column)
-        for start, columns in enumerate(dated)
-        for run in [dated[start : start + _RUN]]
-        for column in sorted(columns)
-        if sum(column in one for one in run) >= _DATED_IN_RUN * len(run) > _DATED_IN_RUN
+def _belongs_to_header(rows: Sequence[Row], names: list[int], top: int, i: int) -> bool:
+    """Whether a row repeats the header above it, or gives its units."""
+    header, row = rows[top], rows[i]
+    fits = _can_head(header, row) and len(header.cells) >= len(row.cells) and names[top] >= names[i]
+    return fits and (row.cells == header.cells or all(map(is_subheading, rows[top + 1 : i + 1])))
+
+
+def _is_label(row: Row) -> bool:
+    return row.cells[0].endswith(":")
+
+
+def _can_head(row: Row, data: Row) -> bool:
+    """Not if it is a title, or metadata such as "Station;Elva"."""
+    width = sum(map(bool, row.cells))
+    is_about = words.mentions(plain(row.cells[0]), "station", "parameter", "unit")
+    if _is_label(row) or (has_values(row) and not years_across(row.cells)):
+        return False
+    return width >= min(sum(map(bool, data.cells)), 2) and not (
+        is_about and width == 2 and is_date(data.cells[0])
     )
-    start, column = next(runs, (None, 0))
-    if start is None:
-        return None
-    widest = max(len(row.cells) for row in rows[start:])
-    above = {
-        position: row.cells[column]
-        for position, row in enumerate(rows[:start])
-        if _width(row) > 1 and any(row.cells[column : column + 1]) and not has_values(row)
-        if not (row.cells[0].endswith(":") or _LABEL.search(plain(row.cells[column])))
-    }
-    named = [i for i, cell in above.items() if parse_heading(cell).matches(expected)][-1:]
-    touching = [
-        position
-        for position, cell in above.items()
-        if all(map(is_subheading, rows[position + 1 : start]))
-        if _width(rows[position]) <= widest or re.match("date|datum|dato|time", plain(cell))
-    ]
-    # A row that reads as units is the header itself, unless words without any stand right above.
-    touching = [i for i in touching if not is_subheading(rows[i])][-1:] or touching[-1:]
-    for position in named or touching:
-        return Header(position, _matches(rows[position], expected), is_dated=True)
-    return Header(start, has_headings=False, is_dated=True)

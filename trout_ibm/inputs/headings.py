@@ -41,7 +41,13 @@ def unit_of(text: str) -> str:
 
 def parse_heading(text: str) -> Heading:
     """Split headings such as `Length (cm)`, `length_cm`, `LengthCm` or `length in cm`."""
-    spelt = _spell_out(text[:200])
+    # The US Geological Survey heads columns with codes, as in 77_00060_00003 or 00060_Mean.
+    spelt = re.sub(
+        r"^(\d+_(?=\d{5}_\d{5})|\d{1,4}_(?=\d{5})|X_?(?=\d{5}))|(?<=\d{5})_(00003|Mean)",
+        "",
+        text[:200],
+    )
+    spelt = "_".join(words.USGS.get(part, part) for part in spelt.split("_"))
     bracketed = " ".join(_BRACKETS.findall(spelt)).strip()
     name, unit = _split_unit(plain(_BRACKETS.sub(" ", spelt)).split())
     inner = ""
@@ -65,16 +71,6 @@ def _unaccented(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def _spell_out(text: str) -> str:
-    """The US Geological Survey heads columns with codes, as in 77_00060_00003 or 00060_Mean."""
-    parts = text.split("_")
-    for place, part in enumerate(parts):
-        if parameter := words.USGS_PARAMETERS.get(part.removeprefix("X")):
-            rest = [words.USGS_STATISTICS.get(one, one) for one in parts[place + 1 :]]
-            return " ".join([parameter, *(one for one in rest if one.lower() != "mean")])
-    return text
-
-
 def _split_unit(parts: list[str]) -> tuple[str, str]:
     for start in range(1, len(parts)):
         unit, name = _UNITS.get("".join(parts[start:])), parts[:start]
@@ -83,4 +79,4 @@ def _split_unit(parts: list[str]) -> tuple[str, str]:
     return "".join(parts), ""
 
 
-_UNITS = {word: unit for unit, spellings in words.UNITS.items() for word in spellings.split()}
+_UNITS = {fold(word): unit for unit, spellings in words.UNITS.items() for word in spellings}

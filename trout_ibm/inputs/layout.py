@@ -1,6 +1,7 @@
 """Turn a file's rows into headings above a rectangle of cells, or say which row does not fit."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from itertools import pairwise, takewhile, zip_longest
 from typing import NamedTuple
@@ -9,100 +10,105 @@ from ipm_reference.parameters import InputError
 from trout_ibm.inputs import words
 from trout_ibm.inputs.cells import Grid, Row, is_missing, listing, quote
 from trout_ibm.inputs.dates import is_date
-from trout_ibm.inputs.header import find_header, has_values, is_comment, is_subheading, is_value
+from trout_ibm.inputs.header import find_header, is_comment, is_subheading, is_value, years_across
 from trout_ibm.inputs.headings import Heading, parse_heading, plain, unit_of
+
+Skipped = dict[str, list[Row]]  # by what was done with them
 
 
 class Layout(NamedTuple):
-    """The columns of a table in the file's order, and what was set aside to get them."""
+    """A table's headings and rows, and what was set aside to get them."""
 
-    columns: list[tuple[Heading, list[str]]]
-    rows: list[int]
+    headings: list[Heading]
+    rows: list[Row]
     notes: list[str]
     above: list[Row]  # titles, comments and metadata
     is_rdb: bool
+    was_across: bool = False  # the years were headings, and are now a column
 
 
 def lay_out(grid: Grid, expected: Collection[str], at_least: int = 0) -> Layout:
     """`at_least` is the number of the last column that the user has named by its number."""
     if not grid.rows:
         raise InputError(f"{grid.source} is empty. It needs a row of column names, then the data.")
-    found, notes = find_header(grid.rows, expected), list[str]()
-    above, body = grid.rows[: found.position], grid.rows[found.position :]
-    header = body.pop(0).cells if found.has_headings else []
-    _note(notes, "skipped the text above the table", [row for row in above if not is_comment(row)])
-    remarks = {row.number: row for row in body if row.cells == header or _is_remark(row)}
-    _note(notes, "skipped comments or repeated headers", [*remarks.values()])
-    body = [row for row in body if row.number not in remarks]
+    found = find_header(grid.rows, expected)
+    above, rows = grid.rows[: found.position], grid.rows[found.position :]
+    header = rows.pop(0).cells if found.has_headings else []
+    body = [row for row in rows if row.cells != header and not is_comment(row)]
     below = [*takewhile(is_subheading, body[:3])] if header else []
-    _note(notes, "took the columns' units or formats from below the header", below)
-    body = _without_small_print(body[len(below) :], notes)
+    skipped = {
+        "skipped the text above the table": [row for row in above if row.cells[0][:1] != "#"],
+        "skipped comments or repeated headers": _others(rows, body),
+        "took the columns' units or formats from below the header": below,
+    }
+    body = _without_small_print(body[len(below) :], skipped)
     _check_no_data_above(grid, found.position, body)
-    headings = _headings(header, below)
+    is_rdb = any(re.fullmatch(r"\d+[sd]", row.cells[0]) for row in below)
+    headings = _headings(header, [] if is_rdb else below)
+    widest = max((len(row.cells) for row in body), default=0)
     if grid.delimiter and header and _has_unheaded_row_numbers(body, len(header)):
         headings.insert(0, parse_heading(""))
-    width = len(headings) or max((len(row.cells) for row in body), default=0)
-    width = max(width, min(at_least, max((len(row.cells) for row in body), default=0)))
+    width = max(len(headings) or widest, min(at_least, widest))
     headings += [parse_heading("")] * (width - len(headings))
-    _fit(grid, body, width, notes)
-    columns = [(heading, [row.cells[i] for row in body]) for i, heading in enumerate(headings)]
-    is_rdb = any(re.fullmatch(r"\d+s", row.cells[0]) for row in below)
-    return Layout(columns, [row.number for row in body], notes, above, is_rdb)
-
-
-def _note(notes: list[str], what: str, rows: list[Row]) -> None:
-    if numbers := [row.number for row in rows]:
-        notes.append(f"{what}, in row{'s' * (len(numbers) > 1)} {listing(numbers, most=6)}.")
-
-
-def _is_remark(row: Row) -> bool:
-    """Among the data, a row that starts with #N/A or a tag such as #104 is no comment."""
-    first = row.cells[0]
-    if not is_comment(row) or first == "#N/A" or (first.endswith(("!", "?")) and first.isupper()):
-        return False
-    return first.startswith(("# ", "##")) or not any(row.cells[1:])
-
-
-def _without_small_print(body: list[Row], notes: list[str]) -> list[Row]:
-    """Drop what follows the last row of values, unless it begins like a faulty row of data."""
-    columns = [
-        *zip_longest(*(row.cells[:20] for row in body[: len(body) // 2 + 1][:100]), fillvalue="")
+    _fit(grid, body, width, skipped)
+    notes = [
+        f"{what}, in {'rows' if some[1:] else 'row'} {listing([r.number for r in some], most=6)}."
+        for what, some in skipped.items()
+        if some
     ]
-    if len(columns) < 2:
-        return body
-    key = max(range(len(columns)), key=lambda j: sum(map(is_value, columns[j])))
-    keys = ["".join(row.cells[key : key + 1]) for row in body]
-    end = next((i for i in range(len(body), 0, -1) if is_value(keys[i - 1])), len(body))
-    if end == len(body) or keys[end][:1].isdigit() or (keys[end] and is_missing(keys[end])):
-        return body
-    cells = [cell for cell in body[end].cells if cell]
-    is_prose = (
-        body[end].number > body[end - 1].number + 1
-        or len(cells) < sum(map(bool, body[end - 1].cells))
-        or any(" " in cell or cell.endswith(":") for cell in cells)
+    layout = Layout(headings, body, notes, above, is_rdb)
+    years = years_across([heading.text for heading in headings])
+    is_dated = any(heading.matches(words.HEADINGS["year"]) for heading in headings)
+    return (
+        _turned(layout, years, expected)
+        if years and "year" in expected and not is_dated
+        else layout
     )
-    seen = {cell for row in body[:end] for cell in row.cells if not is_value(cell)}
-    if not (
-        plain(cells[0]).partition(" ")[0] in words.TOTALS
-        or (keys[end] and is_date(keys[end - 1]) and not seen.intersection(cells))
-        or (is_prose and not has_values(body[end]) and not seen.intersection(cells))
-    ):
-        return body
-    _note(notes, f"skipped {quote(cells[0])} and the rest below the table", body[end:])
-    return body[:end]
+
+
+def _others(rows: list[Row], kept: list[Row]) -> list[Row]:
+    numbers = {row.number for row in kept}
+    return [row for row in rows if row.number not in numbers]
+
+
+def _without_small_print(rows: list[Row], skipped: Skipped) -> list[Row]:
+    """Drop summaries, and what follows the last value unless it looks like a faulty row."""
+    columns = zip_longest(*(row.cells[:20] for row in rows[:100]), fillvalue="")
+    values = [sum(map(is_value, cells)) for cells in columns]
+    if len(values) < 2:
+        return rows
+    key = next(place for place, n in enumerate(values) if 2 * n >= max(values))  # as the years
+
+    def is_data(row: Row) -> bool:
+        return any(map(is_value, row.cells[key : key + 1]))
+
+    def is_summary(row: Row) -> bool:
+        cells = map(plain, row.cells[: key + 1])
+        return any(words.mentions(cell, "total", "mean", "extreme") for cell in cells)
+
+    body = [row for row in rows if is_data(row) or not is_summary(row)]
+    end = next((i for i in range(len(body), 0, -1) if is_data(body[i - 1])), len(body))
+    if end < len(body):
+        last, cells = body[end - 1].cells, [cell for cell in body[end].cells if cell]
+        is_prose = len(cells) < sum(map(bool, last)) or re.search("[ :]", "".join(cells))
+        is_footer = is_date(last[key]) and not re.match(r"\d", cells[0])
+        is_new = {cell for row in body[:end] for cell in row.cells}.isdisjoint(cells[:1])
+        if is_new and not is_missing(cells[0]):
+            body = body[:end] if is_footer or (is_prose and not any(map(is_value, cells))) else body
+    skipped["skipped summaries or small print"] = _others(rows, body)
+    return body
 
 
 def _check_no_data_above(grid: Grid, position: int, body: list[Row]) -> None:
-    """Sorting a sheet with its header leaves data above that header, where titles would be."""
+    """Sorting a sheet by a column of words leaves data above the header, where titles would be."""
     shapes = {tuple(map(is_value, row.cells)) for row in body[:100]}
     for row in grid.rows[:position][-1:]:
         shape = tuple(map(is_value, row.cells))
-        is_label = is_comment(row) or row.cells[0].endswith(":")
-        if any(shape) and shape in shapes and not is_label and (shape[0] or len(shape) > 2):
+        is_label = re.search("^#|:$", row.cells[0]) or (len(shape) == 2 and not shape[0])
+        if shape in shapes and any(shape) and not all(shape) and not is_label:
             raise InputError(
-                f"{grid.source}, row {row.number} looks like data, but is above the header in row "
-                f'{grid.rows[position].number}. Move it below, or start it with "# " if it is a '
-                "comment."
+                f"{grid.source}, row {row.number} looks like data, but is above the header. "
+                'Move it below, or start it with "# " if it is a comment.'
             )
 
 
@@ -125,25 +131,50 @@ def _has_unheaded_row_numbers(body: list[Row], width: int) -> bool:
     )
 
 
-def _fit(grid: Grid, body: list[Row], width: int, notes: list[str]) -> None:
+def _fit(grid: Grid, body: list[Row], width: int, skipped: Skipped) -> None:
     """Pad short rows and pass over side notes, unless cells may have slipped out of place."""
     short = [row for row in body if len(row.cells) < width and grid.delimiter]
-    for row in short if grid.delimiter == " " else ():
-        raise InputError(
-            f"{grid.source}, row {row.number} has {len(row.cells)} of {width} cells, and spaces "
-            "do not show which it lacks. Write NA in the empty ones."
-        )
     long = [row for row in body if any(row.cells[width:])]
+    for row in sorted(short + long) if grid.delimiter == " " else ():
+        raise InputError(
+            f"{grid.source}, row {row.number} has {len(row.cells)} of {width} cells. Where spaces "
+            "part the cells, write NA in the empty ones, and put quotes around several words."
+        )
     for row in long:
         pairs = pairwise(row.cells[: width + 1]) if grid.delimiter == "," else ()
-        split = any(a.lstrip("-").isdigit() and b.isdigit() for a, b in pairs)
-        if (extra := row.cells[width]) and (is_value(extra) or split or grid.delimiter == " "):
-            hint = " A comma within a value needs quotes around it." * (grid.delimiter == ",")
+        is_split = any(a.lstrip("-").isdigit() and b.isdigit() for a, b in pairs)
+        if (extra := row.cells[width]) and (is_value(extra) or is_split):
             raise InputError(
                 f"{grid.source}, row {row.number}: {quote(extra)} lies beyond the {width} columns "
-                f"that the header names. Name its column, or remove it.{hint}"
+                "that the header names. Name its column, or put quotes around a value with a comma."
             )
-    _note(notes, "took the last cells of short rows for empty", short)
-    _note(notes, "skipped notes beyond the last column", long)
+    skipped["took the last cells of short rows for empty"] = short
+    skipped["skipped notes beyond the last column"] = long
     for row in body:
         row.cells.extend([""] * (width - len(row.cells)))
+
+
+def _turned(layout: Layout, years: dict[int, str], expected: Collection[str]) -> Layout:
+    """A row for each year. Its number is the `count`, unless the file's row names what it is."""
+    labels = [place for place in range(len(layout.headings)) if place not in years]
+    naming = [
+        place
+        for place in labels
+        if any(parse_heading(row.cells[place]).matches(expected) for row in layout.rows)
+    ][:1]
+    labels = [place for place in labels if place not in naming]
+    names = [row.cells[naming[0]] if naming else "count" for row in layout.rows]
+    groups: dict[tuple[object, ...], dict[str, Row]] = {}
+    seen = Counter[tuple[str, ...]]()
+    for name, row in zip(names, layout.rows, strict=True):
+        label = tuple(row.cells[place] for place in labels)
+        seen[name, *label] += 1
+        groups.setdefault((label, seen[name, *label]), {})[name] = row
+    names, rows = [*dict.fromkeys(names)], []
+    for group in groups.values():
+        number, cells = next(iter(group.values()))
+        for place, year in years.items():
+            values = [group[name].cells[place] if name in group else "" for name in names]
+            rows.append(Row(number, [*(cells[one] for one in labels), year, *values]))
+    headings = [*(layout.headings[one] for one in labels), *map(parse_heading, ["year", *names])]
+    return layout._replace(headings=headings, rows=rows, was_across=True)

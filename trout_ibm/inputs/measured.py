@@ -5,86 +5,82 @@ in the text above the table. Only the user's own `columns` and `keep` overrule a
 """
 
 import re
-from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import pairwise
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs import words
-from trout_ibm.inputs.cells import is_missing, listing, quote
-from trout_ibm.inputs.column import Column
+from trout_ibm.inputs.cells import is_missing, listing, quote, quoted
+from trout_ibm.inputs.column import Column, spelling
 from trout_ibm.inputs.dates import is_date
 from trout_ibm.inputs.header import is_value
 from trout_ibm.inputs.headings import parse_heading, plain, quantities, unit_of
 from trout_ibm.inputs.table import DataTable
 
+DISCHARGE, TEMPERATURE = "discharge", "water temperature"
 _BY_UNIT = {
-    **dict.fromkeys(("m3/s", "ft3/s", "l/s", "ML/day"), words.DISCHARGE),
-    **dict.fromkeys(("m", "cm", "mm", "ft"), words.LEVEL),
-    **dict.fromkeys(("celsius", "fahrenheit", "kelvin"), words.TEMPERATURE),
+    **dict.fromkeys(("m3/s", "ft3/s", "l/s", "ML/day"), DISCHARGE),
+    **dict.fromkeys(("m", "cm", "mm", "ft"), "water level"),
+    **dict.fromkeys(("celsius", "fahrenheit", "kelvin"), TEMPERATURE),
 }
-_EXTREME, _MEAN, _REMARK = "a maximum or minimum", "a mean", "a remark"
-_ABOUT = (words.PARAMETER, words.STATISTIC, words.UNIT, words.STATION)
+_ABOUT = ("unit", "parameter", "statistic")
+_MEAN = "a mean"
 
 
 def measured_column(table: DataTable, role: str, quantity: str) -> Column:
-    """The column of `quantity`, in a table that is narrowed down to its rows."""
-    free = [column for column in table.unused() if not column.role and _holds_numbers(column)]
-    about = [column for pattern in _ABOUT for column in table.matching(pattern)]
-    free = [column for column in free if column not in about or what_heads(column) == quantity]
+    """The column of `quantity` as its agency would use it, in a table of only its rows."""
+    about = [c for c in table.about("station", "corrected", *_ABOUT) if what_heads(c) != quantity]
+    free = [c for c in table.unused() if not c.role and c not in about and _holds_numbers(c)]
+    silent = [column for column in free if not (what_heads(column) or column.unit)]
+    vague = [column for column in silent if column in table.about("value", "mean")]
     found = [column for column in table.named(role) if column.role]
     found = found or [column for column in free if what_heads(column) == quantity]
-    silent = [column for column in free if not (what_heads(column) or column.unit)]
-    vague = [column for column in silent if re.search(words.VALUE, column.parts.says)]
-    found = found or vague or (silent if len(silent) == len(free) == 1 else [])
-    found = [column for column in found if re.search(words.MEAN, column.parts.says)] or found
+    found = found or vague or (silent if len(free) == 1 else [])
+    found = [column for column in found if column in table.about("mean")] or found
+    found = [column for column in found if column not in table.about("corrected")] or found
     if len(found) != 1:
-        others = [
-            f"{c.label} is {what}" for c in free if (what := what_heads(c)) not in ("", _REMARK)
-        ]
-        if others and not found:
-            raise table.lacks(role, [], f"{listing(others)}. If one is {quantity}, say which.")
-        raise table.lacks(role, found or (silent if len(silent) == 1 else []))
-    column = found[0]
+        others = listing([f"{c.label} is {what_heads(c)}" for c in free if what_heads(c)])
+        why = f"{others}. If one is {quantity}, say which." if others and not found else ""
+        raise table.lacks(role, found or ([] if silent[1:] else silent), why)
+    column = table.take(found[0])
     if not check_rows(table, column, role, quantity) and not column.role:
         if column.heading and column not in vague and not column.unit:
             raise table.lacks(role, [column])
         table.note(f"nothing says what the column {column.label} is. It was taken for {quantity}.")
-    return table.take(column)
+    _correct(table, column, quantity)
+    return column
 
 
 def what_heads(column: Column) -> str:
     """What a column's heading says that it holds, if anything."""
-    if re.search(words.REMARK, column.parts.says):
-        return _REMARK
-    return _what(column.parts.says, column.unit)
+    is_remark = words.mentions(column.parts.says, "flag", "remark")
+    return "a remark" if is_remark else _what(column.parts.says, column.unit)
 
 
 def check_rows(table: DataTable, column: Column, role: str, quantity: str) -> bool:
-    """Keep one station's rows of `quantity`, and give the column the unit that the file states.
-
-    Returns whether the file says that the column is of that quantity.
-    """
-    headed = what_heads(column)
-    if headed not in ("", quantity):
+    """Keep one station's rows of `quantity`. Returns whether the file says that they are that."""
+    if (headed := what_heads(column)) not in ("", quantity):
         table.note(f"the column {column.label} looks like {headed}, but was used as asked.")
     # Degrees may be those of the air, so only discharge is known by its unit.
-    by_unit = quantity == words.DISCHARGE
+    by_unit = quantity == DISCHARGE
     said = headed == quantity and (by_unit or bool(quantities(column.parts.says)))
-    for about, meaning in _describing(table, column, said):
-        found = _narrow(table, about, meaning, quantity, lenient=said)
-        said |= found and (by_unit or meaning is not _unit)
-        for unit in {unit_of(cell) for cell in about.distinct()} & _BY_UNIT.keys():
+    units = table.about("unit") + table.named(f"{column.parts.name} unit")
+    for about in units:
+        said |= _narrow(table, about, quantity, strict=False) and by_unit
+        for unit in {*map(unit_of, about.distinct())} & _BY_UNIT.keys():
             if column.unit in _BY_UNIT and column.unit != unit:
-                raise InputError(
-                    f"{table.source}: {column.label} is in both {column.unit} and {unit}, by the "
-                    f"column {about.label}. Convert it to one unit."
-                )
-            column.parts = column.parts._replace(unit=unit)
-    _check_one_station(table)
-    said = _check_above(table, column, role, quantity, said)
-    if column.unit not in _BY_UNIT and (column.role or quantity == words.DISCHARGE):
-        column.parts = column.parts._replace(unit="")  # the brackets held something else
+                raise InputError(f"{table.source}: {column.label} is in {column.unit} and {unit}.")
+            column.unit = unit
+    for about in table.about("parameter", "statistic"):
+        is_strict = not said and about in table.about("parameter")
+        said |= _narrow(table, about, quantity, strict=is_strict)
+    for about in () if said else table.unused():
+        is_filled = not about.role and all(about.cells) and "".join(about.distinct())[1:]
+        if is_filled and about.holds(lambda cell: cell[0].isalpha() and _meaning(cell)):
+            said |= _narrow(table, about, quantity, strict=True)
+    table.check_one_series("station", "population")
+    said |= _check_above(table, column, role, quantity, said)
+    if column.unit not in _BY_UNIT and (column.role or by_unit):
+        column.unit = ""  # the brackets held something else
     return said
 
 
@@ -96,133 +92,93 @@ def _holds_numbers(column: Column) -> bool:
 def _what(says: str, unit: str = "") -> str:
     """A unit overrules a name, as in "Aire (m3/s)", but cannot tell air from water."""
     named, by_unit = next(iter(quantities(says)), ""), _BY_UNIT.get(unit, "")
-    agree = named.endswith("temperature") and by_unit == words.TEMPERATURE
+    agree = named.endswith("temperature") and by_unit == TEMPERATURE
     what = named if agree or (named and unit == "mm") else by_unit or named  # runoff is in mm
-    if re.search(words.EXTREME, says):
-        return f"{_EXTREME} of {what}" if what else _EXTREME
-    return what
+    return (
+        f"a maximum or minimum of {what or 'something'}"
+        if words.mentions(says, "extreme")
+        else what
+    )
 
 
-def _all_said(says: str) -> set[str]:
-    """All that a line of text names. "Air temperature" is one thing, and "flow and level" two."""
-    named = {*quantities(says)} - {words.TEMPERATURE}
-    return {_what(says), *named} if quantities(says) else set()
+def _meaning(cell: str, heading: str = "") -> str:
+    """What a cell says was measured, in words, by a unit or by an agency's code."""
+    code = cell.zfill(5) if re.search("(code|cd|id)$", heading) else cell
+    parts = parse_heading(words.CODES.get(heading, {}).get(cell) or words.USGS.get(code, cell))
+    unit = unit_of(cell) if cell[1:] or words.mentions(heading, "unit") else ""
+    is_mean = words.mentions(heading, "statistic") and words.mentions(parts.says, "mean")
+    return _MEAN if is_mean else _what(parts.says, unit or parts.unit)
 
 
-def _describing(
-    table: DataTable, values: Column, is_headed: bool
-) -> Iterator[tuple[Column, Callable[[str], str]]]:
-    """The columns that say what each row's number is, each with what its cells mean."""
-    known = [one for pattern in _ABOUT for one in table.matching(pattern)]
-    for column in table.matching(words.PARAMETER):
-        if any(_parameter(table, column, cell) for cell in column.distinct()):
-            yield column, partial(_parameter, table, column)
-    for column in table.matching(words.UNIT) + table.named(f"{values.parts.name} unit"):
-        yield column, _unit
-    for column in table.matching(words.PARAMETER):
-        if column in table.unused():  # codes that only a unit could vouch for
-            yield column, lambda cell: ""
-    for column in table.matching(words.STATISTIC):
-        yield column, _statistic
-    for column in () if is_headed else table.unused():
-        if column not in known and not column.role and column is not values:
-            cells = set(column.cells)
-            is_full = len(cells) < 20 and len("".join(cells)) > 1 and "" not in cells
-            if is_full and 2 * sum(bool(_cell(cell)) for cell in cells) > len(cells):
-                yield column, _cell
-
-
-def _unit(cell: str) -> str:
-    return _BY_UNIT.get(unit_of(cell)) or _what(plain(cell))
-
-
-def _cell(cell: str) -> str:
-    heading = parse_heading(cell)
-    return _what(heading.says, unit_of(cell) if len(cell) > 1 and unit_of(cell) else heading.unit)
-
-
-def _parameter(table: DataTable, column: Column, cell: str) -> str:
-    """By its own words, by a legend such as "level (PARAM = 2)", or by an agency's codes."""
-    legend = re.compile(rf"\b{column.parts.says} {plain(cell)}\b")
-    lines = (" ".join(row.cells) for row in table.above)
-    clauses = (plain(part) for line in lines for part in re.split(r"\b(?:and|et)\b|[;,]", line))
-    explained = (_what(clause) for clause in clauses if cell.isdigit() and legend.search(clause))
-    usgs = cell.zfill(5) if column.parts.says.endswith(("code", "cd")) else cell
-    coded = words.PARAMETER_CODES.get(column.parts.says, {}).get(cell, "")
-    return next(filter(None, explained), "") or _cell(usgs) or coded
-
-
-def _statistic(cell: str) -> str:
-    says = words.USGS_STATISTICS.get(cell.zfill(5)) or plain(cell)
-    return _MEAN if re.search(words.MEAN, says) else _what(says)
-
-
-def _narrow(
-    table: DataTable, about: Column, meaning: Callable[[str], str], quantity: str, lenient: bool
-) -> bool:
+def _narrow(table: DataTable, about: Column, quantity: str, *, strict: bool) -> bool:
     """Keep the rows of the one value that means `quantity`. Returns whether there is one."""
-    meant = {cell: meaning(cell) for cell in table.take(about).distinct()}
+    meant = {cell: _meaning(cell, about.parts.says) for cell in table.take(about).distinct()}
     right = [cell for cell, what in meant.items() if what in (quantity, _MEAN)]
     unknown = [cell for cell, what in meant.items() if not what]
-    wrong = listing([f"{quote(cell)} is {what}" for cell, what in meant.items() if what])
+    told = listing([f"{quote(cell)} is {what}" for cell, what in meant.items() if what])
     if about.is_chosen or not meant:
         if set(meant) - {*right, *unknown}:
-            table.note(f"in column {about.label}, {wrong}, but it was kept as asked.")
+            about.note(f"{told}, but it was kept as asked.")
         return bool(meant)
     if not (right or unknown):
         raise InputError(
-            f"{table.source} holds no {quantity}: in the column {about.label}, {wrong}. "
-            f"Export the daily means of {quantity} instead."
+            f"{table.source} holds no {quantity}: in the column {about.label}, {told}."
         )
-    if not right and not (lenient or meaning is _statistic):
+    if strict and not right:
         raise table.must_choose(about, f"does not plainly say {quantity}", unknown)
     if len(right or unknown) > 1:
         raise table.must_choose(about, "tells several series apart", right or unknown)
     if len(meant) > 1:
-        table.keep(about, right or unknown, f" ({wrong})" if wrong else "")
+        table.keep(about, right or unknown, f" ({told})" if told else "")
     return quantity in meant.values()
 
 
-def _check_one_station(table: DataTable) -> None:
-    columns = table.matching(words.STATION)
-    for column in () if any(column.is_chosen for column in columns) else columns:
-        stations = column.distinct()
-        is_row_number = column.parts.says == "id" and 10 * len(stations) > len(table)
-        if len(stations) > 1 and not (
-            is_row_number or column.unit or quantities(column.parts.says)
-        ):
-            raise table.must_choose(column, "holds several stations", stations)
-
-
 def _check_above(table: DataTable, column: Column, role: str, quantity: str, said: bool) -> bool:
-    """Lines labelled as the parameter or unit count first, and titles if nothing else says."""
+    """Lines labelled as the parameter, statistic or unit count first, and titles otherwise."""
+    lines = (re.split(r"\s*[:=\t]\s*", "\t".join(row.cells)) for row in table.above)
+    pairs = [(plain(name), cell) for line in lines for name, cell in pairwise(filter(plain, line))]
+    labels = _ABOUT[1:] if said else _ABOUT
+    stated = {_meaning(cell, name) for name, cell in pairs if words.mentions(name, *labels)}
     texts = [parse_heading(cell) for row in table.above for cell in row.cells]
-    units = {*map(unit_of, _labelled(table, words.UNIT))} & _BY_UNIT.keys()
-    stated = [
-        {*map(_cell, _labelled(table, words.PARAMETER))} - {""},
-        {*map(_statistic, _labelled(table, words.STATISTIC))} & {_EXTREME},
-        set() if said else {_BY_UNIT[unit] for unit in units},
-    ]
-    others = next((one for one in stated if one and quantity not in one), set())
-    titled = {what for one in texts for what in _all_said(one.says)}
-    if not (said or any(stated) or column.unit in _BY_UNIT):
-        others, said = titled - {quantity}, quantity in titled
-    is_of_water = any(re.search(words.WATER, one.says) for one in (*texts, column.parts))
-    if quantity == words.TEMPERATURE and not is_of_water and quantity not in titled:
-        others |= {what for what in titled if what.endswith("temperature")}
-    if others and not column.role:
-        what = " and ".join(sorted(others))
-        why = f"The text above the table says {what}. If a column is {quantity} even so, name it."
-        raise table.lacks(role, [], why)
-    mentioned = {one.unit or unit_of(one.text) for one in texts if len(one.text) > 1} - {"kelvin"}
-    own = [unit for unit in units or mentioned if _BY_UNIT.get(unit) == quantity]
+    titled = {what for text in texts for what in quantities(text.says)[:1]}
+    if what_heads(column) == quantity:  # though a bare "temp" may still be that of the air
+        is_sure = quantity == DISCHARGE or column in table.about("water")
+        titled = {what for what in titled if "temperature" in what and not is_sure}
+    claims = (stated - {"", _MEAN}) or ({quantity} & titled) or titled
+    if (others := claims - {quantity}) and not column.role:
+        why = f"The text above the table says {listing(sorted(others))}."
+        raise table.lacks(role, [], f"{why} If a column is {quantity} even so, name it.")
+    units = {unit_of(cell) for name, cell in pairs if words.mentions(name, "unit")}
+    units = units or {text.unit or unit_of(text.text) for text in texts if text.text[1:]}
+    own = [unit for unit in units if _BY_UNIT.get(unit) == quantity and unit != "kelvin"]
     if column.unit not in _BY_UNIT and len(own) == 1:
-        column.parts = column.parts._replace(unit=own[0])
-    return said or any(stated)
+        column.unit = own[0]
+    return bool(claims)
 
 
-def _labelled(table: DataTable, label: str) -> Iterator[str]:
-    """What follows a label above the table, as in "Unit: cm" or in two cells of a row."""
-    for row in table.above:
-        parts = [part for cell in row.cells for part in re.split("[:=]", cell) if plain(part)]
-        yield from (part.strip() for name, part in pairwise(parts) if re.search(label, plain(name)))
+def _correct(table: DataTable, column: Column, quantity: str) -> None:
+    """Put the agency's corrections in their place, and make gaps of what it flags as unusable."""
+    for fixes in () if column.role else table.about("corrected"):
+        is_next = fixes.number == column.number + 1 and not what_heads(fixes)
+        is_its = (is_next or what_heads(fixes) == quantity) and fixes.unit in ("", column.unit)
+        if is_its and fixes is not column and fixes.holds(_is_no_flag):
+            is_fixed = table.take(fixes).numbers(missing=True, at_least=-50, measured=True) >= -50
+            cells = zip(column.cells, fixes.cells, is_fixed, strict=True)
+            column.cells = [new if is_new else old for old, new, is_new in cells]
+            column.note(f"{is_fixed.sum():,} values were replaced by those in {fixes.label}.")
+    for flags in table.about("flag"):
+        if _what(flags.parts.says) in ("", quantity):
+            _drop_unusable(column, flags)
+
+
+def _is_no_flag(cell: str) -> bool:
+    return is_value(cell) and len(cell) > 1
+
+
+def _drop_unusable(column: Column, flags: Column) -> None:
+    codes = words.CODES.get(flags.parts.says, {})
+    unusable = [*words.CELLS["unusable"], *(code for code in codes if codes[code] == "unusable")]
+    if found := [cell for cell in set(flags.cells) if spelling(cell) in map(spelling, unusable)]:
+        cells = zip(column.cells, flags.cells, strict=True)
+        column.cells = ["" if flag in found else cell for cell, flag in cells]
+        flags.note(f"{quoted(sorted(found))} marks values that were not used.")

@@ -1,5 +1,6 @@
 """Numbers as people write them, with a decimal point or a decimal comma."""
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Literal
@@ -8,9 +9,7 @@ from trout_ibm.inputs.cells import Stored
 
 Decimal = Literal[".", ","]
 
-_SIGNS = str.maketrans(
-    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-)
+_SIGNS = str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -30,13 +29,12 @@ def parse_number(cell: str, decimal: Decimal) -> float | None:
     match = _PATTERNS[decimal].fullmatch(text)
     if match is None:
         return None
-    return float((text.replace(match["gap"], "") if match["gap"] else text).replace(",", "."))
+    value = float(text.replace(match["gap"] or " ", "").replace(",", "."))
+    return value if math.isfinite(value) else None
 
 
 def is_ambiguous(cell: str) -> bool:
     """Whether the cell is a number with either mark, but not the same one, like 1,234."""
-    if "." not in cell and "," not in cell:
-        return False
     point, comma = parse_number(cell, "."), parse_number(cell, ",")
     return point is not None and comma is not None and point != comma
 

@@ -3,7 +3,7 @@
 import json
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationInfo, field_validator
@@ -65,17 +65,8 @@ class Unrecognised(InputError):
 
     def __init__(self, problem: str, *lines: Line) -> None:
         self.problem, self.lines = problem, lines
-        flags = (
-            f"{_FLAGS.get(option)} {shlex.quote(f'{name}={one}')}"
-            for (option, *path), value in lines
-            for name in [":".join(path)]
-            for one in (value if isinstance(value, list) else [value])
-        )
+        flags = (shlex.join(_flag(path, value)) for path, value in lines)
         super().__init__(f"{problem} Add:\n\n  {' '.join(flags)}" if lines else problem)
-
-    def offering(self, path: tuple[str, ...]) -> "Unrecognised":
-        """The same refusal with another key to fill in, unless it has a likely answer."""
-        return self if self.lines[0][1] != BLANK else Unrecognised(self.problem, (path, BLANK))
 
     def in_scenario(self, table: str) -> InputError:
         """The same refusal, with lines for the scenario's table of this name."""
@@ -102,26 +93,23 @@ def from_flags(**flags: Sequence[str] | None) -> dict[str, Any]:
 
 def to_flags(options: Reading) -> Iterator[str]:
     """The words of a command line that give these options, and those that a subclass adds."""
-    for option, value in options.model_dump(exclude_defaults=True).items():
-        if option not in _FLAGS:
-            yield from (f"--{option.replace('_', '-')}", *([] if value is True else [str(value)]))
-    for option in ("columns", "keep"):
-        for name, values in options.given(option):
-            yield from (word for one in values for word in (_FLAGS[option], f"{name}={one}"))
-    for column, code, meaning in options.meanings():
-        yield from (_FLAGS["codes"], f"{column}:{code}={meaning}")
+    for path, values in _leaves(options.model_dump(exclude_defaults=True)):
+        yield from (word for value in values for word in _flag(path, value))
+
+
+def _flag(path: tuple[str, ...], value: object) -> list[str]:
+    option, *names = path
+    if option == "codes":
+        return [_FLAGS[option], f"{'.'.join(names[:-1])}:{names[-1]}={value}"]
+    if option in _FLAGS:
+        return [_FLAGS[option], f"{'.'.join(names)}={value}"]
+    return [f"--{option.replace('_', '-')}", *([] if value is True else [str(value)])]
 
 
 def with_column(options: dict[str, Any], role: str, heading: str | None) -> dict[str, Any]:
     """The same options, with one more of the `columns` if there is a heading."""
     more = {role: heading} if heading else {}
     return options | {"columns": (options.get("columns") or {}) | more}
-
-
-def guess(word: str, known: Iterable[str]) -> str:
-    """The only known word that begins with this one, as wild does with W, or else a blank."""
-    starts = [one for one in known if one.casefold().startswith(word.casefold())]
-    return starts[0] if len(starts) == 1 else BLANK
 
 
 def _leaves(

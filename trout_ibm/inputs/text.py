@@ -1,24 +1,16 @@
 """Text files as editors and spreadsheets save them."""
 
-import codecs
 import re
 from pathlib import Path
 
+from bs4.dammit import UnicodeDammit
+
 from ipm_reference.parameters import InputError
 
-# UTF-32's marks begin with UTF-16's, so they come first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def read_bytes(path: Path, *, max_bytes: int) -> bytes:
-    """Read a file of bounded size."""
     try:
         with path.open("rb") as file:
             content = file.read(max_bytes + 1)
@@ -31,31 +23,25 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     return content
 
 
+def decode(content: bytes) -> str:
+    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+
+
+def as_text(content: bytes, path: Path) -> str:
+    """A file's text, with every kind of line end as a newline."""
+    if "\0" in (text := decode(content)):
+        raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.")
+    return re.sub("\r\n?", "\n", text)
+
+
 def read_text(path: Path, *, max_bytes: int) -> str:
-    """Read UTF-8, UTF-16 or Windows-1252 text, with every kind of line end as a newline."""
-    content = read_bytes(path, max_bytes=max_bytes)
-    marked = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)]
-    for encoding in marked[:1] or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.")
+    return as_text(read_bytes(path, max_bytes=max_bytes), path)
 
 
 def readable(text: str) -> str:
     """Mend a file's name or an argument whose bytes the system's encoding could not read."""
-
-    def decoded(found: re.Match[str]) -> str:
-        content = found[0].encode("utf-8", "surrogateescape")
-        try:
-            return content.decode("utf-8")
-        except UnicodeDecodeError:
-            return content.decode("cp1252", "replace")
-
-    return re.sub("[\udc80-\udcff]+", decoded, text).encode("utf-8", "replace").decode()
+    text = re.sub("[\udc80-\udcff]+", lambda x: decode(x[0].encode(errors="surrogateescape")), text)
+    return text.encode(errors="replace").decode()
 
 
 def printable(text: str) -> str:

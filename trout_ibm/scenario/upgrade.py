@@ -45,6 +45,8 @@ def _saved_as(text: str, values: dict[str, Any]) -> Saved:
 
 def _to_version_3(values: dict[str, Any], saved: Saved) -> dict[str, Any]:
     values = _with_catch_of_either_sex(values)
+    if "observed" in values and saved.kind == "resolved":
+        values = values | {"observed_sex": "females"}  # as counts without a share were taken
     if saved.kind == "calibrate":
         values = _with_known_values_pinned(values)
     return _in_the_median_year(_without_caps(values))

@@ -21,10 +21,10 @@ from ipm_reference.parameters import (
 )
 from trout_ibm.inputs import DateOrder, LengthUnit, read_discharge
 from trout_ibm.inputs.discharge import MIN_COVERAGE
-from trout_ibm.inputs.stages import Place, Shares
-from trout_ibm.inputs.survey import MAX_AGE, MAX_COUNT, UNKNOWN_AGE, Unsexed, read_survey
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.trout import fitted_start
+from trout_ibm.trout.survey import MAX_AGE, MAX_COUNT, UNKNOWN_AGE, Unsexed, read_survey
+from trout_ibm.trout.survey_stages import Place, Shares
 
 __all__ = ["UNKNOWN_AGE", "DischargeSeries", "Start"]
 

@@ -21,7 +21,7 @@ class Observed(Table):
         (), "Headings of the columns to add up; for stocked_share, the wild and the stocked fish"
     )
     female_share: tuple[float, ...] = key(
-        (), "The share of each column that is female; 1 if the column is what the measure counts"
+        (), "The share of each column that is female; by default as observed_sex says"
     )
     error: Literal["count", "lognormal"] = key(
         "count", "Whole numbers with chance in them, or estimates that have only their cv"
@@ -32,6 +32,12 @@ class Observed(Table):
     first_year: int | None = key(None, "Earlier years are not used", "year", **YEAR)
     last_year: int | None = key(None, "Later years are not used", "year", **YEAR)
     year_column: str = key("year", "The heading of the years")
+
+    @property
+    def is_of_both_sexes(self) -> bool:
+        """Whether the measure itself is, and not only what was counted."""
+        kinds = ("ladder_count", "eggs", "smolts_released", "closed", STOCKED_SHARE)
+        return any(kind in self.measure for kind in kinds)
 
     @model_validator(mode="before")
     @classmethod

@@ -78,6 +78,9 @@ class TroutScenario(Parameters, Runnable):
     costs: Costs = Costs()
     discharge: DischargeSeries = DischargeSeries()
     observed: tuple[Observed, ...] = key((), "For calibrate: what the columns of counts are")
+    observed_sex: Literal["both", "females"] = key(
+        "both", "For calibrate: the fish in counts that have no female_share"
+    )
 
     @property
     def measures(self) -> Sequence[Measure]:

@@ -11,9 +11,11 @@ from ipm_reference.parameters.links import Scale
 from ipm_reference.parameters.paths import EXACTLY, TIMES, split
 from ipm_reference.parameters.stated import STATED
 from ipm_reference.parameters.units import likely_unit
-from trout_ibm.inputs import Column, read_table, words
+from trout_ibm.inputs import Column, DataTable, read_table, words
 from trout_ibm.inputs.cells import listing, quote
 from trout_ibm.inputs.headings import fold
+from trout_ibm.inputs.reading import IGNORE
+from trout_ibm.inputs.yearly import years_of
 from trout_ibm.scenario.file_table import FileTable, columns_by_key
 
 _NUMERIC = [
@@ -21,6 +23,7 @@ _NUMERIC = [
 ]
 _NOT_NUMERIC = CHANGEABLE.keys() - _NUMERIC
 _HEADINGS = [name + how for name in _NUMERIC for how in ("", f".{TIMES}", f".{EXACTLY}")]
+_RELEASES = [name for name in _NUMERIC if name.startswith("stocking.smolts")]
 _ROW_NUMBERS = ("x", "index", "row", "unnamed0")  # as R and pandas head them
 
 
@@ -28,9 +31,10 @@ class SeriesFile(FileTable, Series):
     """Keys with a value for each year. Year t is the step from the autumn census of t."""
 
     def read(self, scenario: Any) -> dict[str, Any]:
-        roles = {"year": words.YEAR} | dict.fromkeys(_HEADINGS, ())
+        roles = words.headings("year") | dict.fromkeys(_HEADINGS, ())
         table = read_table(str(self.file), expect=roles, **self.options())
-        years = _years(table.column("year"), scenario.first_year)
+        dated = table.column("year")
+        years = _years(dated, scenario.first_year)
         for column in (column for column in table.unused() if column.name in _NOT_NUMERIC):
             raise InputError(
                 f"{table.source}: a series holds numbers, and {column.name} takes none. "
@@ -45,7 +49,7 @@ class SeriesFile(FileTable, Series):
             )
         if gaps := sorted(set(range(min(years), max(years))) - set(years)):
             table.note(f"no row for {listing(gaps)}, so the values of the year before hold on.")
-        rows = dict(sorted(zip(years, zip(*columns.values(), strict=True), strict=True)))
+        rows = self._by_year(table, dated, years, columns)
         return {
             "keys": tuple(columns),
             "years": tuple(rows),
@@ -53,17 +57,37 @@ class SeriesFile(FileTable, Series):
             "notes": table.notes,
         }
 
+    def _by_year(
+        self, table: DataTable, dated: Column, years: list[int], columns: dict[str, list[Any]]
+    ) -> dict[int, tuple[Any, ...]]:
+        """Lots of released fish add up, where another column tells them apart."""
+        table.check_one_series("population")
+        has_lots = bool(table.unused()) or IGNORE in (self.columns or {})
+        rows: dict[int, list[Any]] = {}
+        for index, year in enumerate(years):
+            if year in rows and not has_lots:
+                raise dated.error(index, "is there twice. Give each year one row.")
+            row = rows.setdefault(year, [None] * len(columns))
+            for place, (name, cells) in enumerate(columns.items()):
+                if (value := cells[index]) is None:
+                    continue
+                if row[place] is None:
+                    row[place] = value
+                elif name in _RELEASES:
+                    row[place] += value
+                    table.note(f"the lots of {name} within a year were added up.")
+                elif row[place] != value:
+                    raise dated.error(index, f"is there twice, with two values of {name}.")
+        return {year: tuple(rows[year]) for year in sorted(rows)}
+
 
 def _years(column: Column, first_year: int | None) -> list[int]:
-    years = column.numbers(whole=True, at_least=0, at_most=10_000).astype(int).tolist()
-    seen = set()
-    for index, year in enumerate(years):
-        if first_year and not YEAR["ge"] <= year <= YEAR["le"]:
-            raise column.error(index, "is not a calendar year. Write years with four digits.")
-        if year in seen:
-            raise column.error(index, "is there twice. Give each year one row.")
-        seen.add(year)
-    return years
+    years = years_of(column)
+    low, high = (YEAR["ge"], YEAR["le"]) if first_year else (0, 10_000)
+    column.refuse(
+        (years < low) | (years > high), "is not a calendar year. Write years with four digits."
+    )
+    return years.astype(int).tolist()
 
 
 def _why_not(heading: str) -> str:

@@ -1,5 +1,6 @@
 """Counts files, [[observed]] entries, and what is refused before any fitting."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -98,10 +99,42 @@ def test_an_estimate_need_not_be_whole(read):
     ]
 
 
-def test_a_misspelt_measure_and_the_sex_that_is_assumed_are_pointed_out(read):
+def test_a_misspelt_measure_is_pointed_out(read):
     notes = " ".join(read("year,spawners,ladder_cont\n2002,7,9\n").counts.notes)
     assert "Did you mean ladder_count?" in notes
-    assert "spawners was taken to count females only" in notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "share", "said"),
+    [
+        ("spawners", {}, 0.5, 'both sexes, 50% of them female.*observed_sex = "females"'),
+        ("spawners", {"observed": [{"measure": "spawners", "cv": 0.2}]}, 0.5, "both sexes"),
+        ("spawners", {"observed_sex": "females"}, 1, "spawners were taken for females only"),
+        (
+            "Females",
+            {"observed": [{"measure": "spawners", "column": "Females"}]},
+            1,
+            "females only",
+        ),
+        ("spawners", {"observed": [{"measure": "spawners", "female_share": 0.7}]}, 0.7, "^$"),
+        ("spawners", {"observed": [{"measure": "spawners", "index": True}]}, 1, "^$"),
+        ("ladder_count", {}, 1, "^$"),
+    ],
+)
+def test_counts_are_of_both_sexes_unless_something_says_otherwise(
+    read, heading, values, share, said
+):
+    counts = read(f"year,{heading}\n2002,70\n2003,0\n", values).counts
+    (series,) = counts.series
+    assert (series.observed.tolist(), series.among.tolist()) == ([70, 0], [share, share])
+    assert re.search(said, counts.sexes)
+
+
+def test_a_fit_that_an_earlier_release_saved_is_repeated_with_females():
+    base = Path(__file__).parents[2] / "promises" / "format-2" / "calibrate" / "base.toml"
+    counts = pd.DataFrame({"year": [2001, 2002], "spawners": [210, 260]})
+    (series,) = Problem.read(trout_ibm.load(base), counts, Options()).counts.series
+    assert series.among.tolist() == [1, 1]
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,8 @@ def test_the_folder_holds_the_tables_and_opens_again(short):
     assert estimates["key"].tolist() == [SURVIVAL, "recruitment.early_survival", LATER, "lambda"]
     hindcast = pd.read_csv(found.folder / "hindcast.csv")
     assert list(hindcast)[:6] == ["year", "measure", "observed", "median", "lower", "upper"]
+    assert hindcast.query("measure == 'spawners'")["observed"].iloc[0] == 210
+    assert "were taken for both sexes, 50% of them female" in str(found)
     assert hindcast.loc[hindcast["held_out"], "year"].tolist() == [2007, 2008]
     assert found.hold_out["years"].tolist() == [2, 2]
     assert "The years after 2005" in (found.folder / "report.html").read_text("utf-8")
@@ -108,7 +110,7 @@ def test_each_replicate_starts_from_the_fish_of_its_draw(short):
     band = pd.read_csv(found.folder / "expected.csv").query(
         "year == 2005 and measure == 'spawners'"
     )
-    assert band["lower"].item() < np.median(expected) < band["upper"].item()
+    assert band["lower"].item() < 2 * np.median(expected) < band["upper"].item()
     started = trout_ibm.run(forecast, progress=False).trajectories.query("year == 2005")["spawners"]
     assert np.abs((started - expected) / np.sqrt(expected)).max() < 4
 
@@ -121,7 +123,7 @@ def test_lambda_is_recovered_from_an_index_that_the_ibm_simulated():
     run = trout_ibm.run(truth, progress=False).trajectories[1:]
     counts = run[["year", "spawners", "smolts"]].assign(parr=run["recruits"] / 300)
     parr = {"measure": "recruits", "column": "parr", "index": True, "error": "lognormal"}
-    found, told = fit(scenario.replace({"observed": [parr]}), counts)
+    found, told = fit(scenario.replace({"observed": [parr], "observed_sex": "females"}), counts)
     assert found.converged
     assert "cannot follow" not in told
     spread = found.posterior.std()

@@ -92,7 +92,7 @@ def test_a_dropped_fish_is_reported_with_her_rows_and_the_reason(histories_of, r
         ([MARKED, "A 1,2001-05-01,harvest,,NA"], {"harvested_after": 2000}, "origin missing"),
         ([MARKED, "A 1,2001-05-01,found dead,,wild"], {}, "found dead"),
         ([MARKED, "A 1,2001-05-01,catch release,650,wild"], {}, "catch release"),
-        (["A 1,2000,trap alive,600,wild"], {}, "partial date"),
+        ([MARKED, "A 1,2001,found dead,,wild"], {}, "partial date"),
         ([MARKED.replace("600", ""), BACK], {"runs": {2002: 670}}, "no length at marking"),
         ([MARKED, BACK.replace("670", "")], {"runs": {2000: 600, 2002: None}}, "growth model"),
         ([MARKED, BACK.replace("670", "67")], {"runs": {2000: 600, 2002: None}}, "perhaps in cm"),

@@ -9,6 +9,7 @@ import pytest
 
 import trout_ibm
 from trout_ibm import InputError
+from trout_ibm.fitting.recapture.encounters import read_encounters
 
 DIPPER = Path(__file__).parents[4] / "shared" / "samples" / "dipper.inp"
 pytestmark = [pytest.mark.usefixtures("no_report"), pytest.mark.filterwarnings("ignore")]
@@ -26,9 +27,8 @@ def table_of(counts):
     return pd.DataFrame(rows, columns=["tag", "year", "type"])
 
 
-def through_the_command(cli, counts):
-    table_of(counts).to_csv("tags.csv", index=False)
-    done = cli("recapture fit tags.csv --scenario river --draws 5 --out fit")
+def through_the_command(cli, path):
+    done = cli(f"recapture fit {path} --scenario river --draws 5 --out fit")
     assert done.status == 0, done.err
     found = pd.read_csv("fit/estimates.csv", index_col="key")
     assert list(found.index) == ["mortality.spawner.yearly_survival", "detection"]
@@ -37,19 +37,64 @@ def through_the_command(cli, counts):
 
 @pytest.mark.skipif(not DIPPER.exists(), reason="RMark's dipper data are not at hand")
 def test_the_dipper_data_give_the_estimates_of_mark(cli):
-    counts = {}
-    for marks, *groups in re.findall(r"^([01]{7})\s+(\d+)\s+(\d+)", DIPPER.read_text(), re.M):
-        counts[marks] = counts.get(marks, 0) + sum(map(int, groups))
-    found, deviance = through_the_command(cli, counts)
+    found, deviance = through_the_command(cli, DIPPER)
     assert found["estimate"].tolist() == pytest.approx([0.560243, 0.902583], abs=1e-5)
     assert found["se"].tolist() == pytest.approx([0.025133, 0.028586], abs=1e-5)
     assert deviance == pytest.approx(666.838, abs=0.01)
 
 
+def test_tags_with_no_type_are_live_captures(cli):
+    tags = Path(__file__).parents[2] / "inputs" / "faults" / "tags_without_type.csv"
+    found, _ = through_the_command(cli, tags)
+    assert found["estimate"].tolist() == pytest.approx([0.545, 0.839], abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("groups.inp", "/* two\n groups */\n1010 1 1;\n/* 7 */ 0110\t0\t1 ;\n"),
+        ("covariates.inp", "1010 1 0 650;\n1010 0 1 61.5;\n0110 1 0 700;\n"),
+        ("rmark.csv", "ch,sex\n1010,F\n1010,M\n0110,M\n"),
+        ("frequencies.txt", "ch freq\n1010 2\n0110 1\n"),
+        ("years.csv", "id,2001,2002,2003,2004\na,1,0,1,0\nb,1,0,1,0\nc,0,1,1,0\n"),
+        ("no_tags.csv", "y2001,y2002,y2003,y2004\n1,0,1,0\n1,,1,\n0,1,1,0\n"),
+    ],
+)
+def test_capture_histories_in_any_form_are_the_same_fish(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    years = {}
+    for one in read_encounters(tmp_path / name, longest_mm=1300, first_year=2001).rows:
+        assert (one.kind, one.length_mm) == ("trap alive", None)
+        years.setdefault(one.tag, []).append(one.date.year)
+    assert list(years.values()) == [[2001, 2003], [2001, 2003], [2002, 2003]]
+
+
+def test_a_negative_frequency_is_a_death_at_the_last_capture(tmp_path):
+    (path := tmp_path / "lost.inp").write_text("1010 -1;\n")
+    kinds = [one.kind for one in read_encounters(path, longest_mm=1300).rows]
+    assert kinds == ["trap alive", "trap dead"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ch,sex\n1010,F\n110,M\n", "row 3.*drops the first 0s"),
+        ("ch,sex\n1010,F\n1020,M\n", "row 3.*not a capture history"),
+        ("id,2001,2002,2003\na,1,0,650\n", "must be 0 or 1"),
+        ("tag,year,status\na,2001,alive\na,2002,found dead\n", "--column type=status"),
+    ],
+)
+def test_what_may_be_no_live_capture_is_asked_about(tmp_path, text, message):
+    (path := tmp_path / "tags.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_encounters(path, longest_mm=1300)
+
+
 def test_counts_at_their_expectation_give_back_survival_and_detection(cli):
     # Of 625 fish with survival 0.8 and detection 0.5, exactly these many have each history.
     counts = {"111": 100, "110": 150, "101": 100, "100": 275}
-    found, deviance = through_the_command(cli, counts)
+    Path("tags.inp").write_text("".join(f"{marks} {n};\n" for marks, n in counts.items()))
+    found, deviance = through_the_command(cli, "tags.inp")
     # The search stops within 1e-4 of the highest log likelihood, which is 0.014 SE.
     assert (abs(found["estimate"] - [0.8, 0.5]) < 0.014 * found["se"]).all()
     saturated = -2 * sum(n * math.log(n / 625) for n in counts.values())

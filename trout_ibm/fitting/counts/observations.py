@@ -15,13 +15,24 @@ from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.measures import MEASURES, STEP_MEASURES
 from ipm_reference.states import Array
 from trout_ibm.inputs import Column, DataTable, read_table, words
-from trout_ibm.inputs.cells import listing, quote
-from trout_ibm.inputs.headings import fold
-from trout_ibm.inputs.reading import BLANK, Unrecognised
+from trout_ibm.inputs.cells import listing, quote, quoted
+from trout_ibm.inputs.header import is_value
+from trout_ibm.inputs.headings import fold, plain
+from trout_ibm.inputs.reading import BLANK, IGNORE, Unrecognised
+from trout_ibm.inputs.yearly import check_one_a_year, years_of
 from trout_ibm.trout.observed import STOCKED_SHARE, Observed
 from trout_ibm.trout.scenario import TroutScenario
 
 SAMPLE = ("sample_wild", "sample_stocked")
+_NAMES = (*MEASURES, *SAMPLE)
+# A heading that ends so may mean something else to an agency than to the model.
+_AMBIGUOUS = {
+    "total": "all fish of age 1 and up",
+    "recruits": "young fish in their first autumn",
+    "adults": "all fish that have spawned, on the run or not",
+    "large": "all fish from lengths.large_mm up",
+    "closed": "years without fishing",
+}
 _MOST = 1e12
 _MISSPELT = 0.82  # the likeness to a measure's name from which a heading may be meant as it
 
@@ -60,6 +71,22 @@ class Counts(NamedTuple):
         """Of each observation, series after series."""
         return np.concatenate([one.years for one in self.series])
 
+    @property
+    def sexes(self) -> str:
+        """Which sex the counts were taken for, where nothing gave their share of females."""
+        assumed = [one for one in self.series if _may_be_either_sex(one.rule)]
+        if not assumed:
+            return ""
+        names = " and ".join(dict.fromkeys(one.label for one in assumed))
+        females = " and ".join(dict.fromkeys(one.label for one in assumed if one.among[0] == 1))
+        if females:
+            others = "" if females == names else ", and the others for both sexes"
+            return f"The counts of {females} were taken for females only{others}."
+        return (
+            f"The counts of {names} were taken for both sexes, {assumed[0].among[0]:.0%} of them "
+            'female. If they are of females only, set observed_sex = "females".'
+        )
+
     def up_to(self, year: int) -> Self:
         early = (one.where(one.years <= year) for one in self.series)
         return self._replace(series=tuple(one for one in early if len(one.years)))
@@ -70,54 +97,68 @@ def read_counts(
 ) -> Counts:
     """`options` are those of `read_table`."""
     named = [name for one in scenario.observed for name in (*one.columns, one.year_column)]
-    roles = dict.fromkeys([*MEASURES, *SAMPLE, *named], ()) | {"year": words.YEAR}
+    roles = dict.fromkeys([*_NAMES, *named], ()) | words.headings("year")
     table = read_table(path, expect=roles, **options)
-    described = {f"observed[{n}]": one for n, one in enumerate(scenario.observed, start=1)}
-    series = [_read(table, rule, name, scenario) for name, rule in described.items()]
     year_column = next((one.year_column for one in scenario.observed), "year")
-    for rule in _self_described(table, year_column):
-        series.append(_read(table, rule, "", scenario))
-        if not (
-            rule.measure == STOCKED_SHARE or "ladder" in rule.measure or "eggs" in rule.measure
-        ):
-            table.note(
-                f"{rule.measure} was taken to count females only. For both sexes, give its "
-                "female_share in an [[observed]] entry."
-            )
+    any_named = any(one.columns for one in scenario.observed)
+    for column in table.named("count") if table.was_across and not any_named else ():
+        column.role = next((one.measure for one in scenario.observed), "spawners")
+        table.note(f"the numbers under the years were taken for {column.role}.")
+    rules = {f"observed[{n}]": one for n, one in enumerate(scenario.observed, start=1)}
+    for rule in rules.values():
+        _columns(table, rule)  # so that they are taken
+    bare = [("", rule) for rule in _self_described(table, year_column, ask=not rules)]
+    for _, rule in bare:
+        _columns(table, rule)
+    series = [_read(table, rule, key, scenario) for key, rule in [*rules.items(), *bare]]
     if not any(len(one.years) for one in series):
-        unknown = [c for c in table.unused() if c not in table.named(year_column)]
-        lines = [(("columns", BLANK), column.reference) for column in unknown[:1]]
-        raise Unrecognised(_nothing_observed(table), *lines)
+        raise _nothing_observed(table, year_column)
     for column in table.unused():
-        for name in get_close_matches(column.heading.lower(), [*MEASURES, *SAMPLE], 1, _MISSPELT):
-            table.note(f"the column {quote(column.heading)} is no measure. Did you mean {name}?")
+        for name in get_close_matches(column.heading.lower(), _NAMES, 1, _MISSPELT):
+            table.note(f"the column {column.label} was not fitted. Did you mean {name}?")
     return Counts(_labelled(table, [one for one in series if len(one.years)]), table.notes)
 
 
-def _self_described(table: DataTable, year_column: str) -> Iterator[Observed]:
-    """Columns that are named after a measure, unless an entry has taken them."""
-    headings = {fold(column.name) for column in table.unused()}
-    for name in MEASURES:
-        if fold(name) in headings:
+def _self_described(table: DataTable, year_column: str, *, ask: bool) -> Iterator[Observed]:
+    """Columns whose name is a measure and can mean nothing else, unless an entry has them."""
+    columns = {fold(column.name): column for column in table.unused()}
+    for name in (name for name in MEASURES if fold(name) in columns):
+        column, meaning = columns[fold(name)], _AMBIGUOUS.get(name.rpartition("_")[2])
+        if column.role or not meaning or name.startswith("harvested"):
             error = "lognormal" if name.endswith(("_kg", "eggs")) else "count"
             yield Observed.parse({"measure": name, "error": error, "year_column": year_column})
-    if headings & set(map(fold, SAMPLE)):
+        elif ask:
+            raise Unrecognised(
+                f"{table.source}: what does the column {column.label} count? In the model, {name} "
+                f"are {meaning}. To fit it, put {name} or another measure, such as returns, for "
+                f"{IGNORE} in what follows.",
+                (("columns", IGNORE), column.reference),
+            )
+    if columns.keys() & map(fold, SAMPLE):
         yield Observed.parse({"measure": STOCKED_SHARE, "year_column": year_column})
 
 
+def _columns(table: DataTable, rule: Observed) -> list[Column]:
+    usual = SAMPLE if rule.measure == STOCKED_SHARE else [rule.measure]
+    return [table.column(name) for name in rule.columns or usual]
+
+
 def _read(table: DataTable, rule: Observed, key: str, scenario: TroutScenario) -> Series:
-    is_share = rule.measure == STOCKED_SHARE
-    columns = [
-        table.column(name) for name in rule.columns or (SAMPLE if is_share else [rule.measure])
-    ]
+    is_share, columns = rule.measure == STOCKED_SHARE, _columns(table, rule)
     cells = np.array(
         [column.numbers(missing=True, at_least=0, at_most=_MOST) for column in columns]
     )
     dated = table.column(rule.year_column)
-    years = _years(dated, np.isfinite(cells).any(axis=0))
+    years = np.nan_to_num(years_of(dated, missing=True).clip(0, 10_000)).astype(np.int64)
+    counted = np.isfinite(cells).any(axis=0)
+    dated.refuse(
+        counted & ~((years >= YEAR["ge"]) & (years <= YEAR["le"])),
+        "is not a calendar year. Write years with four digits.",
+    )
     wanted = (years >= (rule.first_year or 0)) & (years <= (rule.last_year or np.inf))
+    check_one_a_year(table, dated, years, counted & wanted)
     used = wanted & np.isfinite(cells).all(axis=0)
-    if partly := years[wanted & ~used & np.isfinite(cells).any(axis=0)].tolist():
+    if partly := years[wanted & counted & ~used].tolist():
         headings = " and ".join(quote(column.heading) for column in columns)
         table.note(f"{headings} were not used in {listing(partly)}, where one of them is empty.")
     if is_share:
@@ -126,35 +167,44 @@ def _read(table: DataTable, rule: Observed, key: str, scenario: TroutScenario) -
     _check_years(dated, years, used, rule, scenario)
     rows = np.flatnonzero(used)[np.argsort(years[used])]
     cells = cells[:, rows]
-    seen, among = (cells[1], cells.sum(axis=0)) if is_share else _summed(cells, rule)
+    shares = rule.female_share or _usual_share(table, columns, rule, scenario)
+    seen, among = (cells[1], cells.sum(axis=0)) if is_share else _summed(cells, shares)
     return Series(rule, key, rule.measure, years[rows], seen, among)
 
 
-def _summed(cells: Array, rule: Observed) -> tuple[Array, Array]:
-    shares = np.broadcast_to(rule.female_share or 1.0, len(cells))
+def _may_be_either_sex(rule: Observed) -> bool:
+    """An index has a fitted factor, which takes in the share of females."""
+    return not (rule.female_share or rule.index or rule.is_of_both_sexes)
+
+
+def _usual_share(
+    table: DataTable, columns: list[Column], rule: Observed, scenario: TroutScenario
+) -> tuple[float, ...]:
+    """People count both sexes, unless a heading or a column says female."""
+    if not _may_be_either_sex(rule) or scenario.observed_sex == "females":
+        return (1.0,)
+    female = {plain(word) for word in words.CELLS["female"]}
+    sexes = {plain(cell) for one in table.named(*words.HEADINGS["sex"]) for cell in one.distinct()}
+    if sexes and sexes <= female:
+        return (1.0,)
+    says = [female & {*column.parts.says.split()} for column in columns]
+    return (1.0 if all(says) else scenario.fecundity.female_share,)
+
+
+def _summed(cells: Array, female_share: tuple[float, ...]) -> tuple[Array, Array]:
+    shares = np.broadcast_to(female_share, len(cells))
     seen = cells.sum(axis=0)
     return seen, np.divide(shares @ cells, seen, np.full(len(seen), shares.mean()), where=seen > 0)
-
-
-def _years(column: Column, needed: NDArray[np.bool_]) -> NDArray[np.int64]:
-    years = column.numbers(whole=True, missing=True)
-    for index in np.flatnonzero(needed).tolist():
-        if not YEAR["ge"] <= years[index] <= YEAR["le"]:
-            raise column.error(index, "is not a calendar year. Write years with four digits.")
-        if years[index] in years[:index][needed[:index]]:
-            raise column.error(index, "is there twice. Give each year one row.")
-    return np.nan_to_num(years).astype(np.int64)
 
 
 def _check_values(
     columns: list[Column], cells: Array, used: NDArray[np.bool_], rule: Observed
 ) -> None:
     if rule.error == "lognormal":
-        for index in np.flatnonzero(used & (cells.sum(axis=0) == 0)).tolist():
-            raise columns[0].error(
-                index,
-                'cannot have a lognormal error. Set error = "count" in an [[observed]] entry.',
-            )
+        columns[0].refuse(
+            used & (cells.sum(axis=0) == 0),
+            'cannot have a lognormal error. Set error = "count" in an [[observed]] entry.',
+        )
         return
     for position, index in np.argwhere(used & (cells % 1 > 0)).tolist():
         fix = (
@@ -185,12 +235,11 @@ def _check_years(
             f"such years out with {limit} in an [[observed]] entry.",
         )
     if rule.measure in STEP_MEASURES and not scenario.start.burn_in_years:
-        for index in np.flatnonzero(used & (years == first)).tolist():
-            raise column.error(
-                index,
-                f"is the scenario's first census, but {rule.measure} come from the year before. "
-                f"Set first_year = {first - 1}.",
-            )
+        column.refuse(
+            used & (years == first),
+            f"is the scenario's first census, but {rule.measure} come from the year before. "
+            f"Set first_year = {first - 1}.",
+        )
 
 
 def _labelled(table: DataTable, series: list[Series]) -> tuple[Series, ...]:
@@ -212,11 +261,14 @@ def _labelled(table: DataTable, series: list[Series]) -> tuple[Series, ...]:
     return tuple(labelled)
 
 
-def _nothing_observed(table: DataTable) -> str:
-    others = [column.heading for column in table.unused()]
-    hints = "".join(nearest(heading, [*MEASURES, *SAMPLE]) for heading in others[:20])
-    unknown = f" No measure is named {listing([quote(one) for one in others])}." if others else ""
-    return (
+def _nothing_observed(table: DataTable, year_column: str) -> Unrecognised:
+    others = [column for column in table.unused() if column not in table.named(year_column)]
+    others.sort(key=lambda column: not column.holds(is_value))
+    headings = [column.heading for column in others]
+    hints = "".join(nearest(heading, _NAMES) for heading in headings[:20])
+    unknown = f" No measure is named {quoted(headings)}." if others else ""
+    return Unrecognised(
         f"{table.source} has no counts to fit.{unknown}{hints} Head a column with a measure, such "
-        "as spawners or ladder_count, or say what it holds in an [[observed]] entry."
+        "as spawners or ladder_count, or say what it holds.",
+        *((("columns", BLANK), column.reference) for column in others[:1]),
     )

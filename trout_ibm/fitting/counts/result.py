@@ -162,5 +162,6 @@ def save(problem: Problem, solution: "Solution", table: str, folder: Folder) -> 
         flags=list(to_flags(problem.options)),
         warnings=solution.warnings,
         notes=view.notes(problem),
+        sexes=problem.counts.sexes,
         **solution.facts,
     )

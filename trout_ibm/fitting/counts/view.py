@@ -124,6 +124,8 @@ def _answer(folder: Folder) -> Iterator[str]:
         f"{record['last_fitted_year']}. The chance that it is below 1, so that they decline, "
         f"is {chance}."
     )
+    if record.get("sexes"):
+        yield record["sexes"]
     verdict = "The chains agree, and are long enough" if record["converged"] else "In the chains"
     yield (
         f"{verdict}: the largest R-hat is {chains['r_hat'].max():.3f}, and the smallest effective "

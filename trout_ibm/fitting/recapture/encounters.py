@@ -1,18 +1,28 @@
-"""A table with a row for each time that a marked fish was met."""
+"""Each time that a marked fish was met, from a row for each or from capture histories."""
 
 import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError, Origin
-from trout_ibm.inputs import DataTable, DateOrder, LengthUnit, PartialDate, read_table, words
-from trout_ibm.inputs.cells import listing, quote
+from trout_ibm.inputs import (
+    Column,
+    DataTable,
+    DateOrder,
+    LengthUnit,
+    PartialDate,
+    read_table,
+    words,
+)
+from trout_ibm.inputs.cells import MAX_ROWS, listing, quote
 from trout_ibm.inputs.dates import exists
 from trout_ibm.inputs.headings import fold
 
@@ -21,12 +31,13 @@ Kind = Literal["trap alive", "trap dead", "harvest", "found dead", "catch releas
 _ROLES = {
     "tag": ("MarkNo", "tag_no", "tag_number", "tag_id", "fish_id", "pit", "pit_tag", "merkenr"),
     "date": ("CaptureDate", "dato", "datum", "fecha"),
-    "year": ("CaptureYear", *words.YEAR),
+    "year": ("CaptureYear", *words.HEADINGS["year"]),
     "month": ("CaptureMonth", "måned", "månad", "monat", "mois"),
     "day": ("CaptureDay", "dag", "jour"),
     "type": ("CaptureType", "event"),
-    "length": ("LengthAtCapture", *words.LENGTH),
-    "origin": words.ORIGIN,
+    "length": ("LengthAtCapture", *words.HEADINGS["length"]),
+    "origin": words.HEADINGS["origin"],
+    "history": ("ch", "capture_history", "encounter_history"),
 }
 _KINDS: dict[str, Kind] = {
     "trap alive": "trap alive",
@@ -37,8 +48,9 @@ _KINDS: dict[str, Kind] = {
     "harvested": "harvest",
     "catch and release": "catch release",
 }
-_ORIGINS: dict[str, Origin | None] = {**words.ORIGINS, "unknown": None, "?": None}
-_YEAR_HEADING = re.compile(r"\D{0,12}(19|20)\d\d")
+_ORIGINS: dict[str, Any] = {**words.ORIGINS, "unknown": None, "?": None}
+_DEAD = re.compile(r"\b(dead|died|harvest|kill|recover|død|avliv)", re.IGNORECASE)
+_HISTORY = re.compile("[01]{3,}")
 
 
 class Encounter(NamedTuple):
@@ -66,52 +78,107 @@ def read_encounters(
     path: str | PathLike[str] | pd.DataFrame,
     *,
     longest_mm: float,
+    first_year: int | None = None,
     date_order: DateOrder | None = None,
     length_unit: LengthUnit | None = None,
     **reading: Any,
 ) -> Encounters:
-    """Read the tag, date, type, length and origin of each encounter."""
+    """Read the tag, date, type, length and origin of each encounter.
+
+    Capture histories have no dates, so their first occasion is in `first_year`, or in year 1.
+    """
     table = read_table(path, expect=_ROLES, **reading)
-    _check_not_wide(table)
+    if column := _histories(table):
+        rows = [*_from_histories(table, column, first_year or 1)]
+        return Encounters(table.source, rows, table.notes)
+    if table.was_across:
+        seen = table.column("count")
+        seen.refuse(seen.numbers(missing=True, whole=True, at_least=0) > 1, "must be 0 or 1.")
+        table.keep(seen, ["1"])
     tags = _tags(table)
     dates, disagreeing = _dates(table, date_order)
-    kinds = table.column("type").choices(_KINDS, missing=True)
+    kinds = _kinds(table)
     measured: list[float | None] = [None] * len(table)
-    if column := table.optional("length", headed=r"\b(length|size|mm|cm|inches)\b"):
+    sizes = r"\b(length|size|mm|cm|inches)\b"
+    # Beside a column for each year, a length is that of no one capture.
+    if not table.was_across and (column := table.optional("length", headed=sizes)):
         lengths = column.lengths_mm(
             longest_mm=longest_mm, unit=length_unit, missing=True, units=table.length_units(column)
         )
         measured = [None if math.isnan(length) else length for length in lengths.tolist()]
-    origins: list[Origin | None] = ["wild"] * len(table)
-    if column := table.optional("origin", cells=(*words.ORIGINS, "H", "W")):
-        origins = column.choices(_ORIGINS, missing=True)
-    else:
-        table.note("has no column named Origin, so every fish was taken to be wild.")
+    origins = _origins(table)
     columns = zip(table.rows, tags, dates, kinds, measured, origins, disagreeing, strict=True)
     return Encounters(table.source, [Encounter(*cells) for cells in columns], table.notes)
 
 
-def _check_not_wide(table: DataTable) -> None:
-    """Capture histories, as MARK and RMark take them, have a row for each fish."""
+def _histories(table: DataTable) -> Column | None:
+    """The column of 0s and 1s that MARK and RMark take, in a table without dates."""
     if table.named("date", "year"):
-        return
-    columns = table.unused()
-    tops = [column.heading or "".join(column.cells[:1]) for column in columns]
-    if sum(bool(_YEAR_HEADING.fullmatch(top)) for top in tops) > 2:
-        layout = "a column for each year"
-    elif any(column.holds(re.compile(r"[01.]{3,}( |$)").match) for column in columns):
-        layout = "capture histories of 0s and 1s"
-    else:
-        return
-    raise InputError(
-        f"{table.source} is in the wide layout, with a row for each fish and {layout}. It lacks "
-        "the lengths, and does not tell trappings from harvests. Give each encounter a row, with "
-        "the columns tag, date or year, type, length and origin, as tidyr's pivot_longer can."
+        return None
+    like = (column for column in table.unused() if column.holds(_HISTORY.fullmatch))
+    return table.find("history") or next(map(table.take, like), None)
+
+
+def _from_histories(table: DataTable, column: Column, first_year: int) -> Iterator[Encounter]:
+    histories = column.texts()
+    occasions = max(map(len, histories), default=0)
+    column.refuse(
+        [len(history) != occasions or bool(history.strip("01")) for history in histories],
+        f"is not a capture history of {occasions} 0s and 1s. A spreadsheet drops the first 0s "
+        "unless the column is text.",
     )
+    groups = _groups(table, column)
+    if np.abs(groups).sum() > MAX_ROWS:
+        raise InputError(f"{table.source} has more than {MAX_ROWS:,} fish. Check its frequencies.")
+    table.note(
+        f"read {np.abs(groups).sum():,.0f} fish, and took the {occasions} occasions for live "
+        f"captures in the years {first_year} to {first_year + occasions - 1}."
+    )
+    rows = zip(table.rows, histories, _origins(table), groups.T.astype(int), strict=True)
+    for row, history, origin, numbers in rows:
+        years = [first_year + place for place, seen in enumerate(history) if seen == "1"]
+        # MARK counts the fish that died at their last capture as negative.
+        for fish, sign in enumerate(np.sign(numbers).repeat(np.abs(numbers)), start=1):
+            for year in years:
+                kind: Kind = "trap dead" if sign < 0 and year == years[-1] else "trap alive"
+                yield Encounter(row, f"{row}/{fish}", PartialDate(year), kind, None, origin)
+
+
+def _groups(table: DataTable, histories: Column) -> NDArray[np.float64]:
+    """The fish with each history, by [group, row]. In MARK's files covariates may follow them."""
+    if histories.heading:
+        count = table.find("freq", "frequency", "count", "n")
+        return np.array([count.numbers(whole=True) if count else np.ones(len(table))])
+    groups = np.zeros((0, len(table)))
+    for column in table.unused():
+        if column.number > histories.number and not (np.abs(groups).sum(axis=0) == 1).all():
+            groups = np.vstack([groups, table.take(column).numbers(whole=True)])
+    if len(groups) > 1:
+        table.note(f"pooled {len(groups)} groups. Leave out any that is a covariate with ignore.")
+    return groups if len(groups) else np.ones((1, len(table)))
+
+
+def _kinds(table: DataTable) -> list[Kind | None]:
+    if column := table.optional("type", r"\b(type|event|fate)\b", cells=_KINDS):
+        return column.choices(_KINDS, missing=True)
+    for column in table.unused():
+        if any(map(_DEAD.search, column.distinct())):
+            raise table.ask(column, "type")
+    table.note("has no column type, so every row was taken for a live capture.")
+    return ["trap alive"] * len(table)
+
+
+def _origins(table: DataTable) -> list[Origin | None]:
+    if column := table.optional("origin", cells=(*words.ORIGINS, "H", "W")):
+        return column.choices(_ORIGINS, missing=True)
+    table.note("has no column named Origin, so every fish was taken to be wild.")
+    return ["wild"] * len(table)
 
 
 def _tags(table: DataTable) -> list[str]:
     """Spellings of one tag that differ in case or in the amount of space are one fish."""
+    if table.was_across and not table.named("tag"):
+        return [*map(str, table.rows)]
     written = table.column("tag").texts(missing=True)
     spellings: dict[str, str] = {}
     tags = [spellings.setdefault(" ".join(tag.casefold().split()), tag) for tag in written]

@@ -77,7 +77,7 @@ class Problem:
     def read(
         cls, path: str | Path | pd.DataFrame, scenario: TroutScenario, options: Options
     ) -> Self:
-        reading = (*Reading.model_fields, "date_order", "length_unit")
+        reading = (*Reading.model_fields, "date_order", "length_unit", "first_year")
         longest = scenario.lengths.max_mm
         encounters = read_encounters(
             path,

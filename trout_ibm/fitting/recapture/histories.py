@@ -183,7 +183,8 @@ class _Fish:
                 self._remark("duplicate row: counted once", events[same].row, row)
             else:
                 events[same] = _Dated(row, date, kind, length)
-        if partial := [one.row for one in events.values() if one.date.day is None]:
+        partial = [one.row for one in events.values() if one.date.day is None]
+        if partial and any(one.kind != "trap alive" for one in events.values()):
             self._remark("partial date: placed by what it gives", *partial)
         return list(events.values())
 

@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from ipm_reference.parameters import ORIGINS, STAGES, InputError, Origin, Stage
 from trout_ibm.inputs import words
-from trout_ibm.inputs.column import Column, LengthUnit
+from trout_ibm.inputs.cells import Stored
+from trout_ibm.inputs.column import Column, LengthUnit, spelling
 from trout_ibm.inputs.headings import fold
-from trout_ibm.inputs.stages import GROUPS, PLACES, Place, Shares, in_whole_fish, stages_of
+from trout_ibm.inputs.reading import BLANK, Unrecognised
 from trout_ibm.inputs.table import DataTable, read_table
+from trout_ibm.trout.survey_stages import GROUPS, PLACES, Place, Shares, in_whole_fish, stages_of
 
 Unsexed = Literal["female", "half"]
 Counts = NDArray[np.int64]
@@ -22,15 +24,9 @@ UNKNOWN_AGE = -1
 MAX_AGE = 100
 MAX_COUNT = 10**9
 
-_ROLES = {
-    "length": words.LENGTH,
-    "stage": ("life_stage", "stadium", "stade"),
-    "count": words.COUNT,
-    "origin": words.ORIGIN,
-    "age": words.AGE,
-    "sex": words.SEX,
-}
+_ROLES = words.headings("length", "stage", "count", "origin", "age", "sex")
 _UNITS = {"count": ("fish", "females", "individuals", "n"), "age": ("years", "year", "y", "ar")}
+_RIVER_AND_SEA = re.compile(r"([0-9rx?])\+?[.,]([0-6rx?])\+?", re.IGNORECASE)
 # Each could be a count, or the fish's own number.
 _MAYBE_COUNTS = (
     r"\bcount\b|^(num|numbers?|total|individuals|nombre|numero|quantity|qty|catch)$"
@@ -89,7 +85,11 @@ def read_survey(
         )
     if origin:
         possible[origins == ORIGINS.index("stocked")] &= ~juveniles
-        _check_no_stocked_juveniles(origin, (counts > 0) & ~possible.any(axis=1))
+        origin.refuse(
+            (counts > 0) & ~possible.any(axis=1),
+            "is not allowed for a juvenile. Stocked fish are released as smolts, and are first "
+            "counted as subadults. Change the stage or the origin.",
+        )
     if not counts.any():
         table.note("holds no females, so the run starts with none.")
     elif not origin:
@@ -136,7 +136,9 @@ def _possible_stages(
         f"{', '.join(PLACES)}."
     )
     if not (stage or caught_in):
-        raise table.lacks("stage", why=f"Say which it is. {ask}").offering(("caught_in",))
+        asked = table.lacks("stage", why=f"Say which it is. {ask}")
+        is_blank = asked.lines[0][1] == BLANK
+        raise Unrecognised(asked.problem, (("caught_in",), BLANK)) if is_blank else asked
     meanings: dict[str, tuple[Stage, ...]] = {one: (one,) for one in STAGES}
     meanings |= {
         "first_time" + one.removeprefix("first"): (one,) for one in STAGES if "first" in one
@@ -189,12 +191,26 @@ def _ages(table: DataTable, age: Column | None) -> Counts:
     """The model counts from the laying of the egg, a year before a fish's first autumn."""
     if age is None:
         return np.full(len(table), UNKNOWN_AGE)
+    _add_river_and_sea(age)
     from_hatching = any(re.fullmatch(r"\d+ ?\+|0", cell) for cell in age.cells)
     age.cells = [re.sub(r"(?<=\d) ?\+$", "", cell) for cell in age.cells]
     ages = age.numbers(missing=True, whole=True, at_least=0, at_most=MAX_AGE - from_hatching)
     if from_hatching := from_hatching or bool((ages == 0).any()):
         table.note("ages count from hatching, so each got 1 more: the model's age 1 is 0+.")
     return np.nan_to_num(ages + from_hatching, nan=UNKNOWN_AGE).astype(np.int64)
+
+
+def _add_river_and_sea(age: Column) -> None:
+    """An age of 2.3 is two winters in the river and three at sea, and r.3 is not known."""
+    # A spreadsheet stores 2.0 as 2.
+    cells = {c: f"{c}.0" if isinstance(c, Stored) and c.isdigit() else c for c in age.cells}
+    found = {c: _RIVER_AND_SEA.fullmatch(cells[c]) for c in age.distinct()}
+    winters = {cell: match.groups() for cell, match in found.items() if match}
+    if len(winters) == len(found) and any(sea not in "05" for _, sea in winters.values()):
+        age.note("ages are winters in the river and at sea, to which the egg's was added.")
+        totals = {c: sum(map(int, w)) + 1 for c, w in winters.items() if "".join(w).isdigit()}
+        known = {spelling(cell): str(total) for cell, total in totals.items()}
+        age.cells = [known.get(spelling(cell), "") for cell in age.cells]
 
 
 def _females(
@@ -208,9 +224,9 @@ def _females(
     given = sex.choices(words.SEXES, missing=True) if sex else [None] * len(table)
     sexes = np.array([one or "unknown" for one in given], dtype=str)
     unknown = np.where(sexes == "unknown", counts, 0)
-    if sex and unknown.any() and unsexed is None:
-        raise sex.error(
-            int(np.flatnonzero(unknown)[0]),
+    if sex and unsexed is None:
+        sex.refuse(
+            unknown,
             'gives no sex, and the model counts females. Set unsexed = "half" to take every '
             'second such fish for a female, or unsexed = "female" to take them all.',
         )
@@ -233,18 +249,8 @@ def _check_not_centimetres(
     suspects = lake & (lengths <= longest_mm / 10)
     if river.any() and np.median(lengths[river]) <= longest_mm / 50:
         suspects |= river & (lengths <= longest_mm / 50)
-    for index in np.flatnonzero(suspects)[:1]:
-        raise column.error(
-            int(index),
-            "is too short for its stage in mm, and looks like centimetres (cm). Correct it, "
-            'head the column length_cm if all are in cm, or confirm with length_unit = "mm".',
-        )
-
-
-def _check_no_stocked_juveniles(origin: Column, found: NDArray[np.bool_]) -> None:
-    for index in np.flatnonzero(found)[:1]:
-        raise origin.error(
-            int(index),
-            "is not allowed for a juvenile. Stocked fish are released as smolts, and are first "
-            "counted as subadults. Change the stage or the origin.",
-        )
+    column.refuse(
+        suspects,
+        "is too short for its stage in mm, and looks like centimetres (cm). Correct it, "
+        'head the column length_cm if all are in cm, or confirm with length_unit = "mm".',
+    )
