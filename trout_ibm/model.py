@@ -1,6 +1,5 @@
 """What a study may ask of a model. The answers here are those of one with nothing more to say."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar, NamedTuple, Self
 
@@ -21,6 +20,17 @@ class Bill(NamedTuple):
 
     fixed: float
     each: Mapping[str, NDArray[np.float64]]
+
+    def total(self, course: Mapping[str, NDArray[np.float64]]) -> float:
+        """From each measure at each census."""
+        return self.fixed + sum(float(price @ course[of][1:]) for of, price in self.each.items())
+
+
+class Draw(NamedTuple):
+    """What the start of one parameter draw needs, besides its keys."""
+
+    central: "Model"  # lends its start to a draw that has none
+    row: int | None  # of a fit, which has its own fish
 
 
 class Model(Described):
@@ -109,10 +119,6 @@ class Model(Described):
         """The steps of the run, counted from 0, at which the scenario itself sets this key anew."""
         return []
 
-    def zero_after(self, measure: str) -> float:
-        """The census, counted from 0, after which this is 0 however many fish there are."""
-        return math.inf
-
     def for_replicate(self, replicate: int) -> Self:
         """The scenario for looking into one replicate."""
         return self
@@ -133,7 +139,7 @@ class Model(Described):
         """The IPM's λ, at the density that is best for growth."""
         raise self._lacks("IPM")
 
-    def below_allee_threshold(self) -> bool:
+    def below_allee_threshold(self, draw: Draw | None = None) -> bool:
         """Whether the fish start too few to keep themselves going, whatever λ is."""
         return False
 
@@ -157,9 +163,17 @@ class Model(Described):
         """Why only the IBM can show this key's effect, if so."""
         return ""
 
-    def expected(self, years: int) -> Mapping[str, NDArray[np.float64]]:
+    def expected(self, years: int, draw: Draw | None = None) -> Mapping[str, NDArray[np.float64]]:
         """Each of `ipm_measures` at each census, through average years."""
         raise self._lacks("IPM")
+
+    def settled(self, draw: Draw) -> Self:
+        """A draw's scenario, with what it takes from its history filled in."""
+        return self
+
+    def roughly(self) -> Self:
+        """With a quicker IPM, for where many parameter draws are solved."""
+        return self
 
     def ipm_notes(self) -> Iterator[str]:
         """What λ leaves out of this scenario."""

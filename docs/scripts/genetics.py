@@ -74,7 +74,8 @@ def river(replicates: int, *layers: Keys) -> pd.DataFrame:
 
 
 def sample(values: pd.Series, **kind: bool) -> Sample:
-    return Sample(values.to_numpy(float), values.to_numpy(float), limits=(-np.inf, np.inf), **kind)
+    limits = (0, 1) if kind else (-np.inf, np.inf)
+    return Sample(values.to_numpy(float), np.arange(len(values)), limits, **kind)
 
 
 def spelt(found: Estimate, form: str) -> str:
@@ -95,7 +96,7 @@ def evolved(run: pd.DataFrame, control: pd.DataFrame, trait: str) -> Estimate:
 
 
 def extinct(run: pd.DataFrame) -> Sample:
-    return sample((run["total"] == 0).any(axis=1), yes_or_no=True)
+    return sample((run["total"] == 0).any(axis=1), bounded=True)
 
 
 def show(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

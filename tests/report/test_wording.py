@@ -123,7 +123,7 @@ def test_explaining_terms_changes_no_text(given_text):
 @given(st.lists(st.floats(1e-6, 1 - 1e-6), min_size=3, max_size=3).map(sorted))
 def test_a_chance_and_its_interval_have_the_same_decimals(shares):
     lower, estimate, upper = shares
-    row = {"probability": estimate, "lower": lower, "upper": upper, "unknown": 0}
+    row = {"probability": estimate, "lower": lower, "upper": upper}
     numbers = re.findall(r"[\d.]+", text.chance(row))
     assert len({len(number.partition(".")[2]) for number in numbers}) == 1
     assert 0 < float(numbers[0]) < 100

@@ -13,7 +13,7 @@ import trout_ibm
 from ipm_reference.parameters import STAGES
 from trout_ibm import load
 from trout_ibm.report.text import chance, percent
-from trout_ibm.runs.risk import effective_size, exact_interval
+from trout_ibm.runs.intervals import share_interval
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -125,7 +125,9 @@ def test_no_event_gives_an_upper_bound_and_no_median(small):
 def test_the_interval_is_clopper_and_pearsons(counts):
     events, n = counts
     expected = stats.binomtest(events, n).proportion_ci()
-    assert np.array(exact_interval(events / n, n)) == pytest.approx(expected, abs=1e-8)
+    assert np.array(share_interval(np.arange(n) < events, np.arange(n))) == pytest.approx(
+        expected, abs=1e-8
+    )
 
 
 @given(st.floats(1e-9, 1 - 1e-9))
@@ -134,13 +136,20 @@ def test_a_chance_is_never_rounded_to_nothing_or_to_certainty(share):
 
 
 def test_intervals_are_rounded_outwards():
-    row = {"probability": 0.25, "lower": 0.22399, "upper": 0.27801, "unknown": 0}
+    row = {"probability": 0.25, "lower": 0.22399, "upper": 0.27801}
     assert chance(row) == "25.0% (22.3-27.9%)"
 
 
-def test_replicates_that_share_a_fate_count_as_one():
-    assert effective_size(np.repeat([True, False] * 10, 5), per_draw=5) == 20
-    assert effective_size(np.tile([True, False], 50), per_draw=4) == 100
+@pytest.mark.parametrize("order", ["in-order", "random"])
+def test_replicates_that_reuse_a_row_of_draws_are_not_independent(order):
+    survivals = np.linspace(0.25, 0.45, 20)[:, None].tolist()
+    draws = {"keys": ["mortality.juvenile.survival"], "rows": survivals, "order": order}
+    keys = {"start.state": "stable", "start.females": 2000, "years": 25, "replicates": 200}
+    last = (
+        run(load("no-stocking", {"uncertainty.draws": draws, **keys})).risk_of("total", 1).iloc[-1]
+    )
+    assert 0.2 < last["probability"] < 0.8
+    assert last["upper"] - last["lower"] > 0.28  # twice that of 200 independent replicates
 
 
 @pytest.mark.parametrize(

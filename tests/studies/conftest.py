@@ -25,8 +25,6 @@ class Toy(Model):
     b: float = key(0.0, "The lesser threat", ge=0, le=1)
     nets: int = key(0, "Each adds 0.2 to the chance", ge=0, le=4)
     bowl: bool = key(False, "The threat is least at a = 0.5")
-    capped: float = key(0.0, "The luckiest share, which passes max_fish in year 2", ge=0, le=1)
-    fate_unknown: bool = key(False, "Of those that are capped")
 
     @property
     def danger(self):
@@ -62,8 +60,6 @@ class ToySimulator:
         toy = with_values(self.scenario, trial.drawn)
         luck = np.random.default_rng(trial.environment_seed).random()
         censuses = np.tile([50.0, 100 * luck + 10 * toy.b], (toy.years + 1, 1))
-        if luck > 1 - toy.capped:
-            return Outcome(censuses[:2], toy.fate_unknown)
         censuses[-1, 0] = 0 if luck < toy.danger else 40
         return Outcome(censuses)
 

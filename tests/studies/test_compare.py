@@ -8,8 +8,6 @@ import pytest
 import trout_ibm
 from trout_ibm import InputError, compare, load
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*were capped")
-
 
 def row(table, option, indicator):
     return table.set_index(["option", "indicator"]).loc[option, indicator]
@@ -21,7 +19,7 @@ def text(result):
 
 @pytest.fixture(scope="module")
 def trout(few_trout):
-    options = [*[load("slot", few_trout)] * 2, load("no-harvest", {**few_trout, "max_fish": 500})]
+    options = [*[load("slot", few_trout)] * 2, load("no-harvest", few_trout)]
     return compare(options, indicators=["final_wild_adults"], progress=False)
 
 
@@ -47,26 +45,6 @@ def test_the_table_is_what_the_trajectories_say(trout):
     assert found["lambda"] == pytest.approx(0.9217, abs=1e-4)
 
 
-def test_capped_trout_give_no_mean_but_a_closed_fishery_catches_nothing(trout):
-    spawners = row(trout.table, "no-harvest", "final_spawners")
-    assert spawners["capped"] > 0
-    assert np.isnan(spawners["value"])
-    assert np.isnan(row(trout.differences, "no-harvest", "final_spawners")["difference"])
-    assert row(trout.table, "no-harvest", "mean_harvested_kg")["value"] == 0
-    assert "were capped" in text(trout)
-
-
-def test_a_fishery_that_reopens_after_the_cap_has_an_unknown_catch(few_trout):
-    reopened = {"change": [{"year": 11, "harvest": {"intensity": 1}}], "max_fish": 400}
-    options = [load("no-harvest", {**few_trout, **reopened})] * 2
-    result = compare(options, indicators="risk_total_below_100", progress=False)
-    names = ("mean_harvested", "risk_total_below_100")
-    catch, risk = (row(result.table, "no-harvest", name) for name in names)
-    assert np.isnan([catch["value"], risk["value"]]).all()
-    assert risk["at_most"] - risk["at_least"] > 0
-    assert (result.differences["difference"] == 0).all()
-
-
 def test_shared_years_make_differences_sharp(toy):
     result = compare({"now": toy(), "more": toy(b=0.5)}, progress=False)
     change, level = (row(t, "more", "final_catch") for t in (result.differences, result.table))
@@ -75,33 +53,6 @@ def test_shared_years_make_differences_sharp(toy):
     risk = row(result.differences, "more", "risk")
     assert risk["difference"] == pytest.approx(0.15, abs=4 * np.sqrt(0.15 * 0.85 / 200))
     assert row(result.differences_from("more"), "now", "risk")["difference"] == -risk["difference"]
-
-
-def test_capped_replicates_are_never_left_out_of_a_mean(toy):
-    options = {"all": toy(), "capped": toy(capped=0.3), "open": toy(capped=0.3, fate_unknown=True)}
-    with pytest.warns(UserWarning, match="were capped"):
-        result = compare(options, indicators=["mean_catch", "min_total"], progress=False)
-    truth = result.table.query("option == 'all'").set_index("indicator")["value"]
-    for name, unknown in (("capped", 3), ("open", 5)):
-        found = result.table.set_index(["option", "indicator"]).loc[name]
-        found = found[found["value"].isna()]
-        assert len(found) == unknown
-        assert truth[found.index].between(found["at_least"], found["at_most"]).all()
-    assert "With --set years=1, none would be capped" in text(result)
-
-
-def test_one_capped_replicate_leaves_medians_with_intervals_and_the_known_years(toy):
-    options = {"all": toy(replicates=40), "capped": toy(replicates=40, b=0.5, capped=0.05)}
-    result = compare(options, indicators="median_final_catch", progress=False)
-    truth = result.runs["all"].trajectories["catch"].median() + 5
-    median = row(result.table, "capped", "median_final_catch")
-    assert 1 <= median["capped"] <= 4
-    assert (
-        median["lower"] < median["at_least"] <= truth <= median["at_most"] < median["upper"] < 105
-    )
-    assert "Means up to year 1, the last that every replicate reached" in text(result)
-    assert "at least" not in text(result)
-    assert "+5.00" in text(result)
 
 
 def test_thresholds_of_any_option_are_given_for_all(few_trout):

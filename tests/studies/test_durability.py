@@ -1,5 +1,6 @@
 """However a study is interrupted or shared out, it ends with the same numbers."""
 
+import random
 import signal
 import subprocess
 import sys
@@ -57,6 +58,66 @@ def test_more_replicates_are_added_to_those_there(kind, toy, simulator, tmp_path
     same(extended, trout_ibm.open_result(tmp_path))
 
 
+PRICED = {"start.state": "stable", "start.females": 60, "years": 3, "ipm.bin_mm": 20}
+FEATURES = {
+    "rule": [{"measure": "total", "below": 80, "harvest": {"intensity": 0}}],
+    "change": [{"year": 1, "harvest": {"intensity": 0.5}}],
+    "variation.early_mortality_sd": 0.2,
+    "uncertainty.nested.repeats": 2,
+    "uncertainty.draws": {"keys": ["mortality.juvenile.survival"], "rows": [[0.3], [0.35], [0.4]]},
+    "uncertainty.parameter": [
+        {"key": "costs.catch_kg", "low": 1, "high": 2, "in_proportion": ["costs.discount_rate"]}
+    ],
+}
+FREE_TO_CHANGE = {
+    "costs.smolt": 40,
+    "costs.measure": [{"one_off": 900}],
+    "replicates": 6,
+    "title": "Again",
+    "objective": [{"indicator": "cost", "at_most": 2000}],
+}
+SMOLTS = "stocking.smolts_below_dam"
+QUESTIONS = {
+    "compare": lambda p, engine, **how: compare([p, p.replace({SMOLTS: 50})], **how),
+    "sweep": lambda p, engine, **how: sweep(p, {SMOLTS: [0, 50]}, engine=engine, **how),
+    "best": lambda p, engine, **how: sweep(p, {SMOLTS: [0, 50]}, engine=engine, best="cost", **how),
+    "solve": lambda p, engine, **how: solve(
+        p, {SMOLTS: (0, 90)}, {"cost": 3e3}, engine=engine, **how
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("engine", ["ipm", "ibm"])
+@pytest.mark.parametrize(("seed", "kind"), list(enumerate(QUESTIONS)))
+def test_a_resumed_study_equals_a_fresh_one(seed, kind, engine, tmp_path, monkeypatch):
+    monkeypatch.setattr("trout_ibm.studies.draws.MOST", 3)
+    chance, study = random.Random(f"{seed} {engine}"), QUESTIONS[kind]
+    features = dict(chance.sample(list(FEATURES.items()), 3))
+    changes = dict(chance.sample(list(FREE_TO_CHANGE.items()), 4))  # so always a cost
+    costs = {"smolt": 25, "catch_kg": 1.5, "discount_rate": 0.02}
+    before = load("no-stocking", PRICED | {"replicates": 4, "costs": costs} | features)
+    first = study(before, engine, out=tmp_path / "resumed", progress=False).table
+    after = before.replace(changes)
+    resumed = study(after, engine, out=tmp_path / "resumed", resume=True, progress=False)
+    fresh = study(after, engine, out=tmp_path / "fresh", progress=False)
+    assert not first.equals(fresh.table)
+    assert str(resumed).replace("resumed", "fresh") == str(fresh).replace("resumed", "fresh")
+    tables = [
+        {path.relative_to(one.folder): path.read_bytes() for path in one.folder.rglob("*.csv")}
+        for one in (resumed, fresh)
+    ]
+    assert tables[0] == tables[1]
+
+
+def test_a_resumed_sweep_has_the_new_prices(tmp_path):
+    scenario = load("hunder", {"years": 10, "costs.smolt": 25, "ipm.bin_mm": 20})
+    sweep(scenario, {SMOLTS: [0, 10_000]}, out=tmp_path, progress=False)
+    dearer = scenario.replace({"costs.smolt": 100})
+    table = sweep(dearer, {SMOLTS: [0, 10_000]}, out=tmp_path, resume=True, progress=False).table
+    assert table["cost"].tolist() == pytest.approx([11_908_840, 21_908_840])
+
+
 def test_a_folder_of_another_study_is_refused_and_left_as_it_was(toy, tmp_path):
     scenario, grid, options = toy(replicates=6), tmp_path / "grid", tmp_path / "options"
     sweep(scenario, {"a": [0, 1]}, out=grid)
@@ -76,14 +137,14 @@ def test_a_folder_of_another_study_is_refused_and_left_as_it_was(toy, tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_a_damaged_line_of_the_journal_is_not_believed(tmp_path):
+def test_a_damaged_line_of_the_journal_is_not_believed(toy, tmp_path):
     with Folder.claim(tmp_path, "sweep") as folder:
         for name, value in (("a", 0.125), ("b", 0.25), ("c", 0.5)):
-            Journal(folder).add({name: [value]})
+            Journal(folder, toy()).add({name: [value]})
         path = tmp_path / "journal.txt"
         path.write_bytes(path.read_bytes().replace(b"0.25", b"0.26")[:-2])
-        Journal(folder).add({"d": [1.0]})
-    assert Journal(folder) == {"a": [0.125], "d": [1.0]}
+        Journal(folder, toy()).add({"d": [1.0]})
+    assert Journal(folder, toy()) == {"a": [0.125], "d": [1.0]}
 
 
 def test_ctrl_c_says_how_to_go_on(cli, monkeypatch):

@@ -1,11 +1,9 @@
-"""Intervals hold the truth as often as they claim, and capped replicates give bounds."""
+"""Intervals hold the truth as often as they claim."""
 
 import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 
 from trout_ibm.studies.estimates import Sample, centre, difference, ratio
@@ -15,16 +13,41 @@ TRIALS = 400
 FEWEST_HITS = stats.binom.ppf(0.001, TRIALS, 0.95)
 
 
-def known(values, **options):
-    values = np.asarray(values, float)
-    return Sample(values, values, **options)
+def known(values, per_draw=1, yes_or_no=False, **options):
+    values, limits = np.asarray(values, float), (0, 1 if yes_or_no else math.inf)
+    return Sample(values, np.arange(len(values)) // per_draw, limits, yes_or_no, **options)
 
 
-def test_a_paired_difference_is_that_of_the_paired_t_test():
-    years, a, b = np.random.default_rng(1).normal(size=(3, 30))
+def test_a_paired_difference_of_normal_values_is_near_that_of_the_paired_t_test():
+    years, a, b = np.random.default_rng(1).normal(size=(3, 300))
     a, b = 20 * years + a + 101, 20 * years + b + 100
-    found, expected = difference(known(a), known(b)), stats.ttest_rel(a, b).confidence_interval()
-    assert found[:3] == pytest.approx(((a - b).mean(), *expected))
+    found, (low, high) = difference(known(a), known(b)), stats.ttest_rel(a, b).confidence_interval()
+    assert found.value == pytest.approx((a - b).mean())
+    assert found.lower <= low < high <= found.upper < found.lower + 1.25 * (high - low)
+
+
+@pytest.mark.parametrize("order", ["in turn", "at random"])
+@pytest.mark.parametrize(("a", "b"), [(0.3, 0.3), (0.05, 1), (20, 20)])
+def test_risks_means_and_differences_are_covered_when_draws_are_reused(order, a, b):
+    generator, hits = np.random.default_rng(7), np.zeros(3)
+    for _ in range(TRIALS):
+        draws = np.arange(400) % 20 if order == "in turn" else generator.integers(20, size=400)
+        risk, luck, truth = generator.beta(a, b, 20)[draws], generator.random(400), a / (a + b)
+        lost, halved = (Sample(1.0 * (luck < x), draws, (0, 1), True) for x in (risk, risk / 2))
+        found = centre(lost), difference(lost, halved), centre(Sample(1 + risk + luck, draws))
+        truths = truth, truth / 2, truth + 1.5
+        hits += [x.lower <= true <= x.upper for x, true in zip(found, truths, strict=True)]
+    assert hits.min() >= FEWEST_HITS
+
+
+@pytest.mark.parametrize(("sd", "alive"), [(1, 1), (2, 1), (3, 1), (1.5, 0.05)])
+def test_a_mean_that_a_few_replicates_dominate_is_covered(sd, alive):
+    generator, hits, truth = np.random.default_rng(8), np.zeros(2), alive * math.exp(sd**2 / 2)
+    for _ in range(TRIALS):
+        fish = generator.lognormal(0, sd, (2, 200)) * (generator.random((2, 200)) < alive)
+        level, change = centre(known(fish[0])), difference(known(fish[0]), known(fish[1] / 2))
+        hits += level.lower <= truth <= level.upper, change.lower <= truth / 2 <= change.upper
+    assert hits.min() >= FEWEST_HITS
 
 
 def test_replicates_that_share_a_draw_count_once():
@@ -58,21 +81,6 @@ def test_no_losses_on_either_side_do_not_prove_equal_risks():
     assert difference(nothing, nothing)[:3] == pytest.approx((0, -bound, bound))
 
 
-@settings(derandomize=True, max_examples=60, deadline=None)
-@given(st.lists(st.tuples(*[st.booleans()] * 4), min_size=2, max_size=12), st.booleans())
-def test_bounds_hold_whatever_the_capped_replicates_did(rows, yes_or_no):
-    a, b, hide_a, hide_b = np.array(rows, float).T
-    top = 1 if yes_or_no else math.inf
-    hidden = [
-        Sample(np.where(hide, 0, true), np.where(hide, top, true), yes_or_no=yes_or_no)
-        for true, hide in ((a, hide_a), (b, hide_b))
-    ]
-    found, swapped = difference(*hidden), difference(*hidden[::-1])
-    assert found.lower <= found.at_least <= (a - b).mean() <= found.at_most <= found.upper
-    assert math.isnan(found.value) == (hide_a.any() or hide_b.any())
-    assert (swapped.lower, swapped.upper) == pytest.approx((-found.upper, -found.lower))
-
-
 @pytest.mark.parametrize("per_draw", [1, 4])
 def test_medians_are_covered(per_draw):
     generator, hits = np.random.default_rng(4), 0
@@ -93,7 +101,7 @@ def test_ratios_are_covered_and_need_a_clear_gain():
     generator, hits = np.random.default_rng(6), 0
     for _ in range(TRIALS):
         shared, own, other = generator.normal(size=(3, 30))
-        found = ratio(6 - shared + own, 2 + shared + other / 2, 1)
+        found = ratio(6 - shared + own, 2 + shared + other / 2, np.arange(30))
         hits += found.lower <= 3 <= found.upper
     assert hits >= FEWEST_HITS
-    assert math.isnan(ratio(own + 5, other - other.mean(), 1).value)
+    assert math.isnan(ratio(own + 5, other - other.mean(), np.arange(30)).value)

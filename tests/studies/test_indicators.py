@@ -74,8 +74,7 @@ def test_a_replicates_number(run, name, measure, by_hand):
     expected = [float(by_hand(row)) for row in wide(run, measure).to_numpy()]
     assert len(set(expected)) > 1
     found = sampled(run, name)
-    assert found.known
-    assert found.least == pytest.approx(expected)
+    assert found.values == pytest.approx(expected)
 
 
 def test_a_share_of_100_percent_in_every_replicate_still_has_an_interval(run):
@@ -92,30 +91,14 @@ def test_the_net_present_cost_discounts_each_step_from_its_start(run):
     expected = 5 + 1000 / 1.05**10
     for t in range(30):
         expected += (3 * smolts[2021 + t] - 7 * 2 * catch[2021 + t] + 10 * (t >= 10)) / 1.05**t
-    assert sampled(run, "cost").least == pytest.approx(expected.to_numpy())
+    assert sampled(run, "cost").values == pytest.approx(expected.to_numpy())
 
 
 def test_a_price_can_be_drawn(small):
     drawn = [{"key": "costs.smolt", "low": 1, "high": 9}]
     keys = {"costs.smolt": 5, "stocking.smolts": 10, "uncertainty.parameter": drawn, "years": 3}
     result = trout_ibm.run(small(keys), progress=False)
-    assert sampled(result, "cost").least == pytest.approx(30 * result.replicates["costs.smolt"])
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        *("share_spawners_above_4", "chance_total_above_600", "recovery_total_above_450"),
-        *("mean_closed", "mean_harvested_last_5", "change_total", "min_total_last_3", "cost"),
-        *("median_final_harvested", "risk_spawners_below_2_last_9"),
-    ],
-)
-def test_the_bounds_of_capped_replicates_hold_what_they_would_have_given(small, run, name):
-    ceiling = int(wide(run, "total").max(axis=1).median())
-    capped = sampled(trout_ibm.run(small(PLAN | {"max_fish": ceiling}), progress=False), name)
-    truth = sampled(run, name).least
-    assert not capped.known
-    assert ((capped.least <= truth + 1e-9) & (truth <= capped.most + 1e-9)).all()
+    assert sampled(result, "cost").values == pytest.approx(30 * result.replicates["costs.smolt"])
 
 
 @pytest.mark.parametrize(
@@ -166,21 +149,19 @@ def test_a_name_reads_back_as_its_parts(measure, form, window):
     assert (indicator.measure, indicator.window) == (measure, window)
 
 
-BOUNDS = st.sampled_from(
-    [(0, 0), (0.5, 0.5), (1, 1), (0, 1), (0.2, math.inf), (math.inf, math.inf)]
-)
+VALUES = st.sampled_from([0, 0.5, 1, 1e100, math.nan])
 
 
 @given(
     st.sampled_from(["mean_total", "median_final_total", "recovery_total_above_5", "cost"]),
-    st.lists(st.tuples(BOUNDS | st.just((math.nan, math.nan)), BOUNDS), min_size=1, max_size=9),
+    st.lists(st.tuples(VALUES, VALUES), min_size=1, max_size=9),
 )
-def test_whatever_is_capped_or_missing_is_put_into_words(name, pairs):
-    indicator = Indicator.named(name, HUNDER)
-    ours, theirs = (
-        Sample(*bounds, median=indicator.median, limits=indicator.limits)
-        for bounds in np.array(pairs, float).transpose(1, 2, 0)
-    )
+def test_whatever_is_vast_or_missing_is_put_into_words(name, pairs):
+    indicator, values = Indicator.named(name, HUNDER), np.array(pairs, float).T
+    if indicator.statistic == "recovery":
+        values[values > 1] = math.inf
+    draws = np.arange(len(pairs))
+    ours, theirs = (Sample(x, draws, indicator.limits, median=indicator.median) for x in values)
     said = wording.worded(indicator, centre(ours))
     said += wording.worded_difference(indicator, difference(ours, theirs))
     assert "nan" not in said

@@ -8,7 +8,7 @@ from scipy import special, stats
 import ipm_reference as ipm
 import trout_ibm
 from trout_ibm import solve
-from trout_ibm.runs.risk import exact_interval
+from trout_ibm.runs.intervals import share_interval
 from trout_ibm.studies.estimates import Estimate
 from trout_ibm.studies.solve.crossings import Search
 
@@ -60,8 +60,8 @@ def test_the_interval_holds_the_true_value_as_often_as_it_claims():
 
         def excess(values, truth=truth):
             risk = special.expit(special.logit(0.1) + 20 * (np.array(values) - truth))
-            seen = generator.binomial(300, risk) / 300
-            rows = np.array([seen, *exact_interval(seen, 300), seen, seen]).T
+            lost = generator.random((len(risk), 300)) < risk[:, None]
+            rows = np.array([(one.mean(), *share_interval(one, np.arange(300))) for one in lost])
             return [Estimate(*row) for row in rows - 0.1]
 
         (found,) = search.crossings(search.explore(excess))
@@ -85,13 +85,6 @@ def test_the_best_risk_is_given_with_all_replicates_when_none_is_enough(toy, tmp
     assert result.table["replicates"].tolist() == [200, 50, 50, 50]
     assert json.loads(result.to_json())["best"]["value"] == 0
     assert str(trout_ibm.open_result(tmp_path)) == str(result)
-
-
-def test_replicates_of_unknown_fate_never_pass_for_survivors(toy):
-    scenario = toy(a=0, capped=0.5, fate_unknown=True, replicates=60)
-    with pytest.warns(UserWarning, match="were capped"):
-        result = solve(scenario, {"nets": (0, 1)}, {"risk": 0.2}, progress=False)
-    assert (result.status, result.value) == ("undecided", None)
 
 
 @pytest.mark.parametrize(

@@ -99,23 +99,6 @@ def test_a_point_is_the_run_of_its_scenario():
     )
 
 
-def test_capped_points_have_no_mean_and_are_reported_once(toy):
-    with pytest.warns(UserWarning, match=r"capped = 0.2 \(and likewise at 1 more") as caught:
-        result = sweep(toy(replicates=40), {"capped": [0, 0.2, 1]}, indicators="final_catch")
-    assert len(caught) == 1
-    assert result.table["final_catch"].isna().tolist() == [False, True, True]
-    assert result.table["capped"].iloc[-1] == 40
-    assert render(result.plot(), "png")
-
-
-def test_a_risk_that_is_only_bounded_still_counts_in_the_answer(toy):
-    with pytest.warns(UserWarning, match="were capped"):
-        result = sweep(toy(a=0, fate_unknown=True), {"capped": [0, 1]}, progress=False)
-    answer = " ".join(str(result).split())
-    assert "highest 0.0% to 100.0%" in answer
-    assert "at most 5% at 1 of the 2 points" in answer
-
-
 def test_a_key_that_does_nothing_or_holds_only_for_a_while_is_pointed_out(coarse):
     with pytest.warns(UserWarning, match="ladder.year_sd makes no difference"):
         sweep(coarse, {"ladder.year_sd": [0, 1]}, progress=False)

@@ -1,7 +1,5 @@
 """Plans in words, what a run says of its rules, and the rest of the product under rules."""
 
-import math
-
 import numpy as np
 import pytest
 
@@ -98,15 +96,6 @@ def test_a_sound_plan_gets_no_warning(small):
 def test_a_rule_on_the_ladder_needs_a_dam():
     with pytest.raises(InputError, match="rule has ladder_count, which is always 0"):
         load("river", {"rule": [CLOSE | {"measure": "ladder_count"}]})
-
-
-def test_a_rule_can_reopen_a_closed_fishery():
-    reopen = CLOSE | {"harvest": {"intensity": 1}}
-    closed, measures = load("no-harvest"), ("harvested_large_kg", "smolts_released", "closed")
-    assert [closed.zero_after(name) for name in measures] == [0, 0, math.inf]
-    ruled = closed.replace({"rule": [reopen, STOCK]})
-    assert [ruled.zero_after(name) for name in measures] == [math.inf] * 3
-    assert load("slot").zero_after("closed") == 0
 
 
 def test_varying_what_a_rule_sets(small):

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.model import CONTROL
+from trout_ibm.runs.intervals import mean_interval
 from trout_ibm.runs.results import Results
 
 AGES = "ages.parquet"
@@ -55,7 +55,7 @@ def paired_change(results: Results, measure: str) -> tuple[float, float, float]:
 
     The gain is a share of the control's mean. It is NaN unless every pair has both values.
     """
-    last, per_draw = results.scenario.census_years[-1], results.scenario.uncertainty.nested.per_draw
+    last = results.scenario.census_years[-1]
     control = results.folder.table(CONTROL).query(f"year == {last}")[measure].to_numpy(float)
     ours = np.zeros(0)
     for values, _ in results.blocks([measure]):
@@ -65,10 +65,6 @@ def paired_change(results: Results, measure: str) -> tuple[float, float, float]:
     if not base > 0:
         return math.nan, math.nan, math.nan
     gain = float(ours[: len(control)].mean()) / base - 1
-    # The delta method, with each parameter draw as one observation.
-    residuals = (ours[: len(control)] - (1 + gain) * control) / base
-    draws = residuals.reshape(-1, min(per_draw, len(control))).mean(axis=1)
-    if len(draws) < 2:
-        return gain, math.nan, math.nan
-    margin = stdtrit(len(draws) - 1, 0.975) * draws.std(ddof=1) / math.sqrt(len(draws))
-    return gain, gain - margin, gain + margin
+    residuals = (ours[: len(control)] - (1 + gain) * control) / base  # the delta method
+    lower, upper = mean_interval(residuals, results.draws[: len(control)])
+    return (gain, gain + lower, gain + upper) if upper < math.inf else (gain, math.nan, math.nan)

@@ -69,9 +69,17 @@ def risk_curve(axes: Axes, curve: pd.DataFrame, colour: str, label: str) -> None
     axes.set(ylabel="Chance by that year (%)", ylim=(-2, 102))
 
 
-def expected_numbers(table: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
+def expected_numbers(
+    table: pd.DataFrame, labels: Mapping[str, str], ranges: pd.DataFrame | None = None
+) -> Figure:
+    """`ranges` has a column for each end, `lower` or `upper`, and measure."""
     figure, (axes,) = new_tiles(1, (5, 3.4))
-    axes.plot(table["year"], table[list(labels)], label=list(labels.values()))
+    for name, label in labels.items():
+        (line,) = axes.plot(table["year"], table[name], label=label)
+        if ranges is not None:
+            ends = ranges["lower", name], ranges["upper", name]
+            band = axes.fill_between(table["year"], *ends, color=line.get_color(), alpha=0.15)
+            band.set(linewidth=0, gid="95% of draws")
     count_axis(axes, "Females")
     axes.set_xlabel("Year")
     axes.locator_params(axis="x", integer=True)

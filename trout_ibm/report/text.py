@@ -45,18 +45,18 @@ def _percent(share: float, rounding: Callable[[float], float] = round, *, digits
 
 def chance(row: Any) -> str:
     """A row of a risk table: the estimate and its interval, or a bound where all or none fell."""
-    estimate, unknown = row["probability"], row["unknown"]
-    if estimate in (0, 1) and not unknown:
+    estimate = row["probability"]
+    if estimate in (0, 1) and not row.get("unknown"):  # a column before format 3
         bound = percent(row["lower"], math.floor) if estimate else percent(row["upper"], math.ceil)
         return f"{'>' if estimate else '<'} {bound}"
-    alike = partial(_percent, digits=max(_decimals(estimate), _decimals(estimate + unknown)))
+    alike = partial(_percent, digits=_decimals(estimate))
     interval = f"({alike(row['lower'], math.floor)[:-1]}-{alike(row['upper'], math.ceil)})"
-    return f"{alike(estimate)}{f' to {alike(estimate + unknown)}' * bool(unknown)} {interval}"
+    return f"{alike(estimate)} {interval}"
 
 
 def chance_in_words(row: Any, replicates: int, within: str) -> str:
     """The same for a sentence, which begins with the event."""
-    if not row["unknown"] and row["probability"] in (0, 1):
+    if row["probability"] in (0, 1):
         which, size = ("all", "large") if row["probability"] else ("none", "small")
         if row["upper"] - row["lower"] > _TOO_WIDE:
             return (

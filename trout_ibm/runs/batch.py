@@ -65,7 +65,7 @@ def _tabulate(
 
     def fell(level: Threshold) -> Any:
         column = names.index(level.measure)
-        return measures[column].is_below(level.below, values[column], capped)
+        return measures[column].is_below(level.below, values[column])
 
     nested = scenario.uncertainty.nested
     facts = {
@@ -75,7 +75,6 @@ def _tabulate(
         **{key: [trial.drawn[key] for trial in trials] for key in trials[0].drawn},
         **{first_year_column(level): first_year(fell(level)) for level in scenario.thresholds},
         "first_year_capped": first_year(capped),
-        "fate_unknown": [False] * len(outcomes),
         **{name: [one.facts[name] for one in outcomes] for name in outcomes[0].facts},
     }
     return {TRAJECTORIES: pa.table(trajectories), REPLICATES: pa.table(facts)}

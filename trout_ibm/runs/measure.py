@@ -12,7 +12,6 @@ class Measure(NamedTuple):
     name: str
     label: str  # for an axis, with the unit
     whole: bool = True
-    # Only an abundance is known to be large in a replicate that passed max_fish.
     kind: Literal["abundance", "other"] = "abundance"
     step: bool = False  # of the step that ended at the census, so the first year has none
     by_origin: bool = False  # also reported for wild and stocked fish apart
@@ -28,9 +27,9 @@ class Measure(NamedTuple):
     def least(self) -> float:
         return -math.inf if self.signed else 0.0
 
-    def is_below(self, level: float, values: Any, capped: Any) -> Any:
+    def is_below(self, level: float, values: Any) -> Any:
         """From values[replicate, year]. One of a step has no value in the first year."""
-        below = ~((values >= level) | capped) if self.genetic else values < level
+        below = ~(values >= level) if self.genetic else values < level
         below[:, 0] &= not self.step
         return below
 

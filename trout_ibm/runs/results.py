@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.batch import REPLICATES, TRAJECTORIES, first_year_column
+from trout_ibm.runs.csv_files import read_csv
 from trout_ibm.runs.disk import intact, parquet, read_parquet
 from trout_ibm.runs.files import Folder
+from trout_ibm.runs.intervals import Draws
 from trout_ibm.runs.measure import Measure
 from trout_ibm.runs.protocol import Runnable
+from trout_ibm.runs.record import FORMAT_VERSION
 from trout_ibm.runs.record import SCENARIO as SCENARIO
 from trout_ibm.runs.risk import Level, risk_table
-from trout_ibm.runs.seeds import Kind
+from trout_ibm.runs.seeds import Kind, Trials
 from trout_ibm.runs.summary import summarise
 from trout_ibm.scenario.upgrade import read_scenario
 
@@ -55,23 +58,33 @@ class Results:
         return self.table(REPLICATES)
 
     @cached_property
+    def draws(self) -> Draws:
+        """Which replicates share a parameter draw, and so are not independent."""
+        return Trials(self.scenario).draws(self.replicates["replicate"])
+
+    @cached_property
     def risk(self) -> pd.DataFrame:
-        return risk_table(self.scenario, self.replicates, self.scenario.thresholds)
+        if (saved := as_saved(self.folder, RISK)) is not None:
+            return saved
+        years, thresholds = self.scenario.census_years, self.scenario.thresholds
+        return risk_table(years, self.replicates, self.draws, thresholds)
 
     def risk_of(self, level: Level) -> pd.DataFrame:
         """The risk table of any threshold."""
-        years, column = np.array(self.scenario.census_years), first_year_column(level)
-        replicates = self.replicates
-        if column not in replicates:
-            measure = next(one for one in self.scenario.measures if one.name == level.measure)
-            blocks = self.blocks([level.measure])
-            below = (measure.is_below(level.below, values[0], capped) for values, capped in blocks)
-            first = [np.where(one.any(axis=1), years[one.argmax(axis=1)], np.nan) for one in below]
-            replicates = replicates.assign(**{column: np.concatenate(first)})
-        return risk_table(self.scenario, replicates, [level])
+        named = (self.risk["measure"] == level.measure) & (self.risk["below"] == level.below)
+        if named.any():
+            return self.risk[named].reset_index(drop=True)
+        years = np.array(self.scenario.census_years)
+        measure = next(one for one in self.scenario.measures if one.name == level.measure)
+        below = (measure.is_below(level.below, x[0]) for x, _ in self.blocks([level.measure]))
+        first = [np.where(one.any(axis=1), years[one.argmax(axis=1)], np.nan) for one in below]
+        crossings = pd.DataFrame({first_year_column(level): np.concatenate(first)})
+        return risk_table(self.scenario.census_years, crossings, self.draws, [level])
 
     @cached_property
     def summary(self) -> pd.DataFrame:
+        if (saved := as_saved(self.folder, SUMMARY)) is not None:
+            return saved
         names = [measure.name for measure in self.measures]
         scratch = None if self.folder.record["complete"] else self.folder.path
         return summarise(self.scenario.census_years, self.measures, self.blocks(names), scratch)
@@ -111,6 +124,15 @@ class Results:
                 "--resume"
             )
         return self.folder.path / name
+
+
+def as_saved(folder: Folder, name: str) -> pd.DataFrame | None:
+    """A CSV file of an earlier format, whose numbers today's rules might not give again."""
+    record = folder.record
+    if record["format_version"] == FORMAT_VERSION or not (folder.path / name).is_file():
+        return None
+    checksum = {name: record["sha256"][name]} if name in record["sha256"] else {}
+    return read_csv(folder.path / name) if intact(folder.path, checksum) else None
 
 
 def saved_scenario(folder: Folder, schemas: Mapping[str, type[Kind]]) -> Kind:

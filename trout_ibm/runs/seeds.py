@@ -6,10 +6,11 @@ their years and their draws, key by key, which is what makes paired comparisons 
 
 import threading
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.protocol import Runnable, Trial
@@ -22,8 +23,11 @@ Kind = TypeVar("Kind", bound=Runnable)
 class Trials:
     """The trials of a scenario, by replicate."""
 
-    def __init__(self, scenario: Runnable, stop: threading.Event | None = None) -> None:
+    def __init__(
+        self, scenario: Runnable, stop: threading.Event | None = None, *, in_order: bool = False
+    ) -> None:
         self._scenario = scenario
+        self._in_order = in_order or scenario.uncertainty.draws.order == "in-order"
         self._nested = scenario.uncertainty.nested
         self._stop = stop or threading.Event()
 
@@ -36,6 +40,13 @@ class Trials:
             self._stop,
             self._row(replicate // self._nested.per_draw),
         )
+
+    def draws(self, replicates: Iterable[int]) -> NDArray[np.intp]:
+        """A number for each replicate, the same for those that share a draw or a table's row."""
+        draws = np.fromiter(replicates, np.intp) // self._nested.per_draw
+        if len(self._scenario.uncertainty.draws.rows) > 1:
+            return np.array([self._row(draw) for draw in draws.tolist()])
+        return draws - draws.min()
 
     def check_draws(self, replicates: range) -> None:
         """Refuse a draw that is not a valid scenario now, rather than hours into the run."""
@@ -62,7 +73,7 @@ class Trials:
 
     def _row(self, draw: int) -> int | None:
         table = self._scenario.uncertainty.draws
-        if table.rows and table.order == "random":
+        if table.rows and not self._in_order:
             generator = np.random.default_rng(self._seed(draw, _DRAWS_TABLE))
             return int(generator.integers(len(table.rows)))
         return draw % len(table.rows) if table.rows else None

@@ -23,17 +23,12 @@ def summarise(
     blocks: Iterable[tuple[Array, NDArray[np.bool_]]],
     scratch: Path | None,
 ) -> pd.DataFrame:
-    """A row per year and measure, from blocks of values[measure, replicate, year] and capped.
-
-    A capped replicate is larger than all others in the quantiles of an abundance, which are inf
-    where it decides them. Its years have no mean, and no quantiles of other measures.
-    """
+    """A row per year and measure, from blocks of values[measure, replicate, year] and capped."""
     capped = np.zeros(len(years), np.int64)
 
     def by_cell() -> Iterator[tuple[Cells, Array]]:
-        for values, stopped in blocks:
-            capped[:] += stopped.sum(axis=0)
-            values = np.where(stopped, np.inf, values) if stopped.any() else values
+        for values, marked in blocks:
+            capped[:] += marked.sum(axis=0)
             year, measure = np.nonzero(np.transpose(values.any(axis=1)))  # zeros need not be kept
             yield year * len(measures) + measure, values[measure, :, year]
 
@@ -44,9 +39,6 @@ def summarise(
     table.insert(0, "year", np.repeat(years, len(measures)))
     table.insert(1, "measure", [measure.name for measure in measures] * len(years))
     table["capped"] = capped.repeat(len(measures))
-    other = np.tile([measure.kind != "abundance" for measure in measures], len(years))
-    table.loc[table["capped"] > 0, ["mean", "sd"]] = np.nan
-    table.loc[(table["capped"] > 0) & other, list(QUANTILES)] = np.nan
     return table
 
 
@@ -89,8 +81,8 @@ def _statistics(cells: Array) -> Array:
         for near in (np.floor, np.ceil)
     )
     with np.errstate(invalid="ignore", divide="ignore"):
-        quantiles = np.where(low == high, low, low + position % 1 * (high - low))
         mean = cells.sum(axis=1, where=known, keepdims=True) / n
-        squares = np.square(cells - mean).sum(axis=1, where=known, keepdims=True)
-        sd = np.where(n > 1, np.sqrt(squares / (n - 1)), np.nan)
-    return np.hstack([mean, sd, quantiles])
+        unit = 1 + abs(mean)  # so that vast numbers can be squared
+        squares = np.square((cells - mean) / unit).sum(axis=1, where=known, keepdims=True)
+        sd = np.where(n > 1, unit * np.sqrt(squares / (n - 1)), np.nan)
+    return np.hstack([mean, sd, low + position % 1 * (high - low)])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from trout_ibm.runs.intervals import Draws
 from trout_ibm.runs.results import Results
 from trout_ibm.runs.risk import crossing_years
 
@@ -20,15 +21,22 @@ def variance_shares(results: Results) -> pd.DataFrame:
     """
     nested, rows = results.scenario.uncertainty.nested, []
     if 1 < nested.per_draw < len(results.replicates):
+        draws = results.draws[:: nested.per_draw]
         for name, values in _outcomes(results).items():
-            if np.ptp(values) > 0:
+            if np.ptp(values) > 0 and np.ptp(draws) > 0:
                 design = values.reshape(-1, nested.sequences, nested.repeats)
-                rows += [(name, *row) for row in split_variance(design, results.scenario.seed)]
+                shares = split_variance(design, results.scenario.seed, draws)
+                rows += [(name, *row) for row in shares]
     return pd.DataFrame(rows, columns=["outcome", "source", "share", "lower", "upper"])
 
 
-def split_variance(values: Array, seed: int) -> list[tuple[str, float, float, float]]:
-    """Split the variance of values[draw, sequence, repeat]. Levels of one member are merged."""
+def split_variance(
+    values: Array, seed: int, rows: Draws | None = None
+) -> list[tuple[str, float, float, float]]:
+    """Split the variance of values[draw, sequence, repeat]. Levels of one member are merged.
+
+    Draws that took the same one of a table's `rows` are resampled together.
+    """
     draws, sequences, repeats = values.shape
     sources = ["parameters", "years", "demographic chance"]
     if sequences == 1:
@@ -50,7 +58,10 @@ def split_variance(values: Array, seed: int) -> list[tuple[str, float, float, fl
         return parts / parts.sum() if parts.any() else parts * np.nan
 
     generator = np.random.default_rng(seed)
-    again = [shares(generator.choice(draws, (draws,))) for _ in range(_BOOTSTRAPS)]
+    _, row = np.unique(np.arange(draws) if rows is None else rows, return_inverse=True)
+    count = row.max() + 1
+    times = generator.multinomial(count, np.full(count, 1 / count), _BOOTSTRAPS)
+    again = [shares(np.arange(draws).repeat(each[row])) for each in times]
     lower, upper = np.nanquantile(again, [0.025, 0.975], axis=0)
     return list(zip(sources, shares(np.arange(draws)), lower, upper, strict=True))
 
@@ -59,12 +70,9 @@ def _outcomes(results: Results) -> dict[str, Array]:
     scenario, last = results.scenario, results.scenario.census_years[-1]
     outcomes = {
         f"Years to {level.measure} below {level.below:g} (never counts as {last + 1})": np.minimum(
-            crossing_years(results.replicates, level)[0], last + 1
+            crossing_years(results.replicates, level), last + 1
         )
         for level in scenario.thresholds
     }
-    final = [
-        np.where(capped[:, -1], scenario.max_fish, total[0, :, -1])
-        for total, capped in results.blocks(["total"])
-    ]
+    final = [total[0, :, -1] for total, _ in results.blocks(["total"])]
     return outcomes | {f"log(1 + total) in year {last}": np.log1p(np.concatenate(final))}

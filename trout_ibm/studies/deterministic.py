@@ -1,4 +1,4 @@
-"""The IPM's indicators at many points, here or on a cluster, each computed only once."""
+"""The IPM's indicators at many points and draws, here or on a cluster, each computed only once."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,17 +9,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ipm_reference.parameters import InputError
-from trout_ibm.model import Model
+from trout_ibm.model import Draw, Model
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.workers import Workers
-from trout_ibm.studies.estimates import Array
+from trout_ibm.studies import draws
+from trout_ibm.studies.estimates import Spread
 from trout_ibm.studies.indicators import GROWTH, Indicator
 from trout_ibm.studies.levers import Point, blaming
 from trout_ibm.studies.study import Journal
 
 Chunk = dict[str, Point]  # by the journal's name for each
-Numbers = dict[str, list[float]]
+Rows = list[list[float]]  # for each draw: the indicators, and 1 if below the Allee threshold
 
 _CHUNK = 8
 
@@ -32,7 +33,7 @@ def choose_engine(
         raise InputError(f'engine = {engine!r} must be "ipm" or "ibm".')
     obstacles = [*_obstacles(scenario, indicators), *filter(None, map(scenario.beyond_ipm, varied))]
     if engine == "ipm" and obstacles:
-        aims = ", or leave the objectives out with --set objective=[]" * bool(scenario.objective)
+        aims = ", or leave the objectives out with --set objective=[]" if scenario.objective else ""
         raise InputError(f"{obstacles[0]} Use --engine ibm{aims}.")
     return engine or ("ibm" if obstacles else "ipm")
 
@@ -76,45 +77,64 @@ def evaluate(
     indicators: Sequence[Indicator],
     folder: Folder,
     compute: Compute,
-) -> Array:
-    """The numbers by [point, indicator]. Those in the study's journal are not computed again."""
-    journal, wanted = Journal(folder), " ".join(one.name for one in indicators)
-    names = [f"{wanted} {json.dumps(point)}" for point in points]
+    chosen: Sequence[int] = (),
+) -> list[list[Spread]]:
+    """By point and indicator, over the `chosen` draws or else at the central values."""
+    journal = Journal(folder, scenario, [one.name for one in indicators], chosen)
+    names = [json.dumps(point) for point in points]
     todo = {name: point for name, point in zip(names, points, strict=True) if name not in journal}
     compute.advance(len(points) - len(todo))
     waiting = iter(todo.items())
-    chunks = iter(lambda: dict(islice(waiting, _CHUNK)), {})
-    work = partial(_compute, scenario, indicators)
+    chunks = iter(lambda: dict(islice(waiting, 1 if chosen else _CHUNK)), {})
+    work = partial(_compute, scenario, indicators, chosen)
     if compute.client is None:  # threads gain nothing here: the IPM holds Python's lock
-        finished: Iterator[Numbers] = map(work, chunks)
+        finished: Iterator[dict[str, Rows]] = map(work, chunks)
     else:
         finished = Workers(1, compute.client, compute.bar).map(work, chunks)
     for numbers in finished:
         journal.add(numbers)
         compute.advance(len(numbers))
-    return np.array([journal[name] for name in names])
+    return [_spreads(journal[name], indicators) for name in names]
 
 
-def _compute(scenario: Model, indicators: Sequence[Indicator], chunk: Chunk) -> Numbers:
+def growth(scenario: Model, indicator: Indicator) -> Spread:
+    """λ or R0 of one scenario, over all its draws."""
+    chosen = draws.all_of(scenario) if draws.matter(scenario, [indicator]) else []
+    with threadpool_limits(1):
+        rows = _rows(scenario, [indicator], chosen)
+    return _spreads(rows, [indicator])[0]
+
+
+def _spreads(rows: Rows, indicators: Sequence[Indicator]) -> list[Spread]:
+    *columns, too_few = np.array(rows, float).T
+    return [
+        Spread(values, (too_few > 0) & one.is_growth)
+        for one, values in zip(indicators, columns, strict=True)
+    ]
+
+
+def _compute(
+    scenario: Model, indicators: Sequence[Indicator], chosen: Sequence[int], chunk: Chunk
+) -> dict[str, Rows]:
     numbers = {}
     with threadpool_limits(1):  # so that the last digits are the same on any machine's cores
         for name, point in chunk.items():
             with blaming(point):
-                numbers[name] = list(_numbers(scenario.replace(point), indicators))
+                numbers[name] = _rows(scenario.replace(point), indicators, chosen)
     return numbers
 
 
-def growth(p: Model, indicator: Indicator) -> float:
-    """λ or R0."""
-    return p.growth_rate() if indicator.statistic == "lambda" else p.net_reproductive_rate()
+def _rows(scenario: Model, indicators: Sequence[Indicator], chosen: Sequence[int]) -> Rows:
+    return [list(_numbers(p, draw, indicators)) for p, draw in draws.each(scenario, chosen)]
 
 
-def _numbers(p: Model, indicators: Sequence[Indicator]) -> Iterator[float]:
-    course = {} if all(one.is_growth for one in indicators) else p.expected(p.years)
+def _numbers(p: Model, draw: Draw | None, indicators: Sequence[Indicator]) -> Iterator[float]:
+    course = {} if all(one.is_growth for one in indicators) else p.expected(p.years, draw)
     for one in indicators:
         if one.is_growth:
-            yield growth(p, one)
+            yield p.growth_rate() if one.statistic == "lambda" else p.net_reproductive_rate()
         elif one.statistic == "cost" and (bill := p.bill()):
-            yield bill.fixed + sum(float(each @ course[of][1:]) for of, each in bill.each.items())
+            yield bill.total(course)
         else:
             yield float(course[one.measure][one.censuses(p)].mean())
+    yield float(any(one.is_growth for one in indicators) and p.below_allee_threshold(draw))

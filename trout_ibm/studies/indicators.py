@@ -64,12 +64,6 @@ class Indicator(NamedTuple):
             return -math.inf, math.inf
         return 0, 1 if self.is_share and self.statistic != "change" else math.inf
 
-    def as_median(self) -> Self:
-        """The median over the replicates, if this is a mean that has one."""
-        if self.median or self.statistic not in _WITH_A_MEDIAN:
-            return self
-        return self._replace(name=f"median_{self.name}", median=True)
-
     def censuses(self, scenario: Model) -> range:
         """Those that it is taken over, counted from 0."""
         kind, *rest = self.window.split("_")
@@ -157,7 +151,8 @@ def usual(*scenarios: Model) -> list[str]:
     first = scenarios[0]
     levels = [level for scenario in scenarios for level in scenario.thresholds]
     risks = [f"risk_{level.measure}_below_{level.below:.15g}" for level in levels]
-    more = [late_catch(first)] * bool(first.catch) + ["cost"] * (first.bill() is not None)
+    more = [late_catch(first)] if first.catch else []
+    more += ["cost"] if first.bill() else []
     return [*["risk"][: len(risks)], *risks, *first.usual_indicators, *more]
 
 

@@ -1,6 +1,5 @@
 """Judging estimates on the objectives that scenarios state."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,15 +9,14 @@ from trout_ibm.report.views import Grid
 from trout_ibm.runs.results import Results
 from trout_ibm.studies import wording as words
 from trout_ibm.studies.deterministic import growth
-from trout_ibm.studies.estimates import Estimate, centre
+from trout_ibm.studies.estimates import Estimate, Finding, Spread, centre
 from trout_ibm.studies.indicators import Indicator, alike
 from trout_ibm.studies.samples import samples
 
 MET, UNCLEAR, NOT_MET = "met", "too close to call", "not met"
 VERDICTS = (
-    "An objective is met, or not met, when its whole 95% interval is on that side. Otherwise it "
-    "is too close to call, which more replicates may settle, "
-    "or a higher max_fish if any were capped."
+    "An objective is met, or not met, when the whole 95% interval or range in its brackets is on "
+    "that side. Otherwise it is too close to call."
 )
 
 
@@ -38,16 +36,14 @@ class Aim(NamedTuple):
     def heading(self) -> str:
         return f"{self.name} ({self.bound} {words.level(self.indicator, self.level)})"
 
-    def verdict(self, found: Estimate) -> str:
-        """One that has no value, such as the steadiness of no catch at all, is not met."""
-        low, high = found.lower - self.level, found.upper - self.level
-        least_excess, most_excess = (low, high) if self.at_most else (-high, -low)
-        if most_excess <= 0:
-            return MET
-        return NOT_MET if least_excess > 0 or math.isnan(found.at_most) else UNCLEAR
+    def verdict(self, found: Finding) -> str:
+        return verdict(found.excess(self.level, self.at_most))
 
-    def cell(self, found: Estimate) -> str:
-        return f"{self.verdict(found)}: {words.worded(self.indicator, found)}"
+    def cell(self, found: Finding) -> str:
+        said = f"{self.verdict(found)}: {words.worded(self.indicator, found)}"
+        if isinstance(found, Spread) and found.drawn:
+            said += f", reached in {words.share(found.chance(self.level, self.at_most))} of draws"
+        return said
 
     def meaning(self, scenario: Model, varied: Iterable[str] = ()) -> str:
         label = words.label(self.indicator, scenario, varied)
@@ -74,6 +70,11 @@ def aims_of(*scenarios: Model, among: Sequence[Indicator] = ()) -> list[Aim]:
     return list(aims.values())
 
 
+def verdict(excess: Estimate) -> str:
+    """From how far an estimate is on the wrong side of its target."""
+    return MET if excess.upper <= 0 else NOT_MET if excess.lower > 0 else UNCLEAR
+
+
 def overall(verdicts: Iterable[str]) -> str:
     """The worst of them."""
     return max(verdicts, key=(MET, UNCLEAR, NOT_MET).index, default=MET)
@@ -84,10 +85,8 @@ def judge(scenario: Model, results: Results) -> Iterator[Grid]:
     if aims := aims_of(scenario):
         found, rows = samples(scenario, results, list({aim.indicator for aim in aims})), []
         for aim in aims:
-            if (one := aim.indicator).is_growth:
-                estimate = Estimate.exactly(growth(scenario, one))
-            else:
-                estimate = centre(found[one.name])
+            one = aim.indicator
+            estimate = growth(scenario, one) if one.is_growth else centre(found[one.name])
             rows.append((aim.name, aim.meaning(scenario), aim.cell(estimate)))
         yield Grid("The objectives", ("Objective", "Meaning", "Result"), rows, VERDICTS)
 

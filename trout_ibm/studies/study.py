@@ -1,9 +1,10 @@
 """The folder of a study, which is many runs or IPM results: what it is of, and what is done."""
 
+import hashlib
 import json
 import os
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -21,9 +22,11 @@ from trout_ibm.runs.simulate import (
     prepare,
     save_scenario,
 )
+from trout_ibm.scenario.writing import spell
 
 ESTIMATES = "estimates"  # the table that the report is made from
 _JOURNAL = "journal.txt"
+_UNUSED = ("name", "title", "replicates", "objective")  # by the IPM
 
 
 @contextmanager
@@ -53,27 +56,39 @@ def begin(
         yield folder
 
 
-def run_in(folder: Folder, number: int, scenario: Model, compute: Compute) -> Results:
-    """Simulate what runs/NUMBER still lacks."""
+def run_in(folder: Folder, name: float, scenario: Model, compute: Compute) -> Results:
+    """Simulate what runs/NAME still lacks."""
     simulator = prepare(scenario, compute)
-    with folder.claim_inner(f"runs/{number}", "run") as inner:
+    with folder.claim_inner(f"runs/{name}", "run") as inner:
         return fill(inner, scenario, simulator, range(scenario.replicates), compute)
 
 
-class Journal(dict[str, list[float]]):
-    """The numbers of finished points, a line each. A line that is damaged counts as not done."""
+def drop_other_runs(folder: Folder, names: Iterable[float]) -> None:
+    """Remove those that only an earlier question in this folder needed."""
+    needed = {f"runs/{name}" for name in names}
+    folder.discard({name for name in folder.record["files"] if name.startswith("runs/")} - needed)
 
-    def __init__(self, folder: Folder) -> None:
+
+class Journal(dict[str, Any]):
+    """The numbers of finished points, a line each. A line that is damaged counts as not done.
+
+    A line holds only for the very scenario and question that it was computed for, whatever
+    --resume lets change.
+    """
+
+    def __init__(self, folder: Folder, scenario: Model, *question: object) -> None:
         self._folder, path = folder, folder.path / _JOURNAL
+        keys = [(key.name, spell(key.value)) for key in scenario.walk() if key.name not in _UNUSED]
+        self._of = hashlib.sha256(json.dumps([keys, question]).encode()).hexdigest()
         begun = _JOURNAL in folder.record["files"] and path.exists()
         for line in path.read_bytes().splitlines() if begun else ():
             check, _, entry = line.partition(b" ")
             with suppress(ValueError):
                 if int(check, 16) == zlib.crc32(entry):
-                    self.update(json.loads(entry))
+                    self.update(json.loads(entry).get(self._of, {}))
 
-    def add(self, points: Mapping[str, list[float]]) -> None:
-        entry = json.dumps(points).encode()
+    def add(self, points: Mapping[str, Any]) -> None:
+        entry = json.dumps({self._of: points}).encode()
         with self._folder.own(_JOURNAL).open("ab") as file:
             file.write(b"\n%08x %s" % (zlib.crc32(entry), entry))  # the last line may be cut short
             file.flush()
@@ -82,8 +97,8 @@ class Journal(dict[str, list[float]]):
 
 
 def _check_plan(folder: Folder, plan: Mapping[str, Any], replicates: int) -> None:
-    for name, begun in folder.record["plan"].items():
-        if plan.get(name) != begun:
+    for name in folder.record["plan"] | plan:
+        if plan.get(name) != (begun := folder.record["plan"].get(name)):
             raise InputError(
                 f"{folder.place} was begun with {name} {_brief(begun)}, and this has "
                 f"{_brief(plan.get(name))}. --resume cannot change that. Use another folder."

@@ -6,25 +6,23 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.cells import counted
 from trout_ibm.model import Model
 from trout_ibm.report import assumptions
 from trout_ibm.report.text import capital, chance
 from trout_ibm.runs.results import Results
-from trout_ibm.studies.estimates import Estimate
+from trout_ibm.studies.estimates import Estimate, Finding, Spread
 from trout_ibm.studies.indicators import GROWTH, Indicator
 from trout_ibm.studies.levers import Point, brief, describe, lever
 
 LAMBDA = (
     "λ is the IPM's: the yearly growth of wild fish under the first year's management, in "
-    "average years, without stocking or feedback."
+    "average years, at the density that is best for growth, without stocking."
 )
-CAPPED = (
-    "A replicate that passes max_fish is capped: it stops, and its later years are unknown. Where "
-    "that hides a mean, the median is given, in which it ranks above the others for numbers of "
-    'fish. "A to B" are the bounds that such replicates leave.'
-)
+ALLEE = "Fish that start below their Allee threshold die out whatever λ is, so they meet no target."
 FADING = (
     "The mean catch of all years comes from the early ones. By the end, under a quarter of that is "
     "landed, so judge it on the last years' catch."
@@ -39,7 +37,7 @@ def heading(indicator: Indicator, scenario: Model, varied: Iterable[str] = ()) -
     """For a column, under a title that says which years, unless it has a window of its own."""
     if indicator.window or indicator.statistic in ("share", "chance", "recovery", "change", "cost"):
         return label(indicator, scenario, varied)
-    return _subject(indicator, scenario) + ", median" * indicator.median
+    return _subject(indicator, scenario) + (", median" if indicator.median else "")
 
 
 def label(indicator: Indicator, scenario: Model, varied: Iterable[str] = ()) -> str:
@@ -52,14 +50,14 @@ def label(indicator: Indicator, scenario: Model, varied: Iterable[str] = ()) -> 
         when = last = f"the {indicator.window.replace('_', ' ')} years"
     else:
         when = last = "the last year"
-    within = f" in {when}" * bool(indicator.window)
+    within = f" in {when}" if indicator.window else ""
     if statistic == "mean" and indicator.window and len(span) == 1:
         statistic = "final"
     text = {
         "lambda": "Growth rate λ",
         "r0": "Growth per generation R0",
         "risk": f"Chance of {lower_first(what)}" + (within if span[0] else f" by {last}"),
-        "min": what + f" ({scenario.counted})" * (indicator.measure == "total") + within,
+        "min": what + (f" ({scenario.counted})" if indicator.measure == "total" else "") + within,
         "final": f"{what} in {when}",
         "mean": f"{what}, mean of {when if indicator.window else 'all years'}",
         "share": f"Share of years with {what}{within}",
@@ -68,7 +66,7 @@ def label(indicator: Indicator, scenario: Model, varied: Iterable[str] = ()) -> 
         "change": f"{what}, change from year to year{within}",
         "cost": what,
     }[statistic]
-    return text + ", median" * indicator.median
+    return f"{text}, median" if indicator.median else text
 
 
 def _subject(indicator: Indicator, scenario: Model) -> str:
@@ -78,7 +76,7 @@ def _subject(indicator: Indicator, scenario: Model) -> str:
         case "r0":
             return "R0"
         case "cost":
-            return "Net present cost" + f" ({scenario.currency})" * bool(scenario.currency)
+            return "Net present cost" + (f" ({scenario.currency})" if scenario.currency else "")
         case "risk":
             return scenario.event(indicator.measure, indicator.level)
         case "share" | "chance" | "recovery":
@@ -97,7 +95,7 @@ def years(scenario: Model, censuses: range) -> str:
     """As in "year 20", "years 41-50" or "2064-2073"."""
     first, last = (scenario.census_years[censuses[end]] for end in (0, -1))
     unit = "" if scenario.census_years[0] else "year " if first == last else "years "
-    return f"{unit}{first}" + f"-{last}" * (first < last)
+    return f"{unit}{first}-{last}" if first < last else f"{unit}{first}"
 
 
 def run_length(scenario: Model) -> str:
@@ -129,7 +127,7 @@ def sureness(scenario: Model) -> list[str]:
 
 def fades(whole: Estimate, late: Estimate) -> bool:
     """Whether the catch of all years flatters a plan."""
-    return late.at_most < whole.at_least / 4
+    return late.value < whole.value / 4
 
 
 def setting(scenario: Model, name: str, value: Any) -> str:
@@ -143,7 +141,8 @@ def setting(scenario: Model, name: str, value: Any) -> str:
 
 
 def axis_label(indicator: Indicator, scenario: Model, varied: Iterable[str] = ()) -> str:
-    suffix = " (factor a year)" if indicator.statistic == "lambda" else " (%)" * indicator.is_share
+    suffix = " (%)" if indicator.is_share else ""
+    suffix = " (factor a year)" if indicator.statistic == "lambda" else suffix
     return label(indicator, scenario, varied) + suffix
 
 
@@ -205,49 +204,40 @@ def check_level(indicator: Indicator, value: float) -> None:
         raise InputError(f"{indicator.name} cannot be negative, so {value:g} is no level.")
 
 
-def worded(indicator: Indicator, estimate: Estimate) -> str:
-    """An estimate with its interval, or its bounds where replicates were capped."""
-    value, lower, upper, least, most = estimate
-    if indicator.is_growth:
-        return f"{value:.4f}"
-    if indicator.is_chance:
-        row = {"probability": least, "unknown": most - least, "lower": lower, "upper": upper}
-        return chance(row) + (" capped" if most > least else "")
-    if least == math.inf:
-        return "not within the run" if indicator.statistic == "recovery" else "too many to follow"
-    size, unit = sizes(indicator, estimate), "%" * indicator.is_share
-    if least == 0 and math.isinf(most):
-        estimate = estimate._replace(at_least=-math.inf)
-    return _spelt(
-        estimate, lambda x: f"-{size(x)}" if x < 0 else size(x), unit, " to " if lower < 0 else "-"
-    )
+def share(chance: float) -> str:
+    """Of some hundred draws, so whole percents do, unless they would say all or none."""
+    return f"{chance:.1%}" if 0 < min(chance, 1 - chance) < 0.01 else f"{chance:.0%}"
+
+
+def worded(indicator: Indicator, found: Finding) -> str:
+    """An estimate with its interval, or the median of the draws with their range."""
+    value, lower, upper = estimate = found.estimate
+    if indicator.is_chance and isinstance(found, Estimate) and not math.isnan(value):
+        return chance({"probability": value, "lower": lower, "upper": upper})
+    if value == math.inf:
+        return "not within the run" if indicator.statistic == "recovery" else "infinite"
+    size, unit = sizes(indicator, estimate), "%" if indicator.is_share else ""
+    to = " to " if lower < 0 else "-"
+    said = _spelt(estimate, lambda x: f"-{size(x)}" if x < 0 else size(x), unit, to)
+    if isinstance(found, Spread) and (too_few := float(np.mean(found.too_few))):
+        said += ", but below the Allee threshold"
+        said += f" in {share(too_few)} of draws" if found.drawn else ""
+    return said
 
 
 def worded_difference(indicator: Indicator, estimate: Estimate) -> str:
     """A difference with its sign. One of chances or shares is in percentage points."""
     size = sizes(indicator, estimate)
-    if math.isinf(estimate.at_least) and estimate.at_least == estimate.at_most:
-        return "higher" if estimate.at_least > 0 else "lower"
-    if estimate.at_least <= 0 <= estimate.at_most and math.isinf(
-        estimate.at_most - estimate.at_least
-    ):
-        return "unknown"
+    if math.isinf(estimate.value):
+        return "higher" if estimate.value > 0 else "lower"
     return _spelt(estimate, lambda x: f"{'+' if x > 0 else '-'}{size(x)}" if x else "0", "", " to ")
 
 
 def _spelt(estimate: Estimate, write: Callable[[float], str], unit: str, to: str) -> str:
-    _, lower, upper, least, most = estimate
-    if math.isnan(most):
+    value, lower, upper = estimate
+    if math.isnan(value):
         return "no value"
-    if math.isinf(least) and math.isinf(most):
-        return "unknown"
-    if math.isinf(least) or math.isinf(most):
-        return (
-            f"at most {write(most)}{unit}"
-            if math.isinf(least)
-            else f"at least {write(least)}{unit}"
-        )
-    centre = " to ".join(dict.fromkeys(f"{write(end)}{unit}" for end in (least, most)))
+    centre = f"{write(value)}{unit}"
     if lower == upper or (math.isinf(upper) and lower <= 0) or (math.isinf(lower) and upper >= 0):
         return centre
     if math.isinf(upper - lower):
@@ -261,7 +251,7 @@ def sizes(indicator: Indicator, estimate: Estimate) -> Callable[[float], str]:
     finite = [abs(one) * scale(indicator) for one in estimate if math.isfinite(one)]
     decimals = max(0, 2 - math.floor(math.log10(max(finite)))) if any(finite) else 0
     if indicator.is_growth:
-        decimals = 4
+        decimals = 4 if estimate.lower == estimate.upper else 3
     elif indicator.statistic == "recovery":
         decimals = 0
     elif indicator.is_share:
@@ -291,16 +281,19 @@ def pooled_warnings(scenario: Model, runs: Iterable[tuple[Point, Results]]) -> I
         yield f"At {describe(point)}{more}: {warning}"
 
 
-def ipm_notes(
-    scenario: Model, indicators: Sequence[Indicator], *, draws: bool = False
-) -> Iterator[str]:
-    """What the IPM's numbers leave out."""
-    yield LAMBDA
+def ipm_notes(scenario: Model, indicators: Sequence[Indicator]) -> Iterator[str]:
+    """What the IPM's numbers are."""
+    if any(one.is_growth for one in indicators):
+        yield LAMBDA
     if not all(one.is_growth for one in indicators):
-        yield "The other numbers are the IPM's projection through average years, with feedback."
+        yield "Numbers of fish are the IPM's projection through average years."
     yield from scenario.ipm_notes()
-    if scenario.uncertainty.drawn_keys and not draws:
-        yield "The IPM takes the central values, not the draws of [uncertainty]."
+
+
+def over_draws(spread: Spread, *, simulated: bool) -> str:
+    """What a range over the draws is."""
+    luck = ", each with the years and luck of its own replicates" if simulated else ""
+    return f"A range is the middle 95% of {len(spread.values):,} parameter draws{luck}."
 
 
 def ipm_warnings(scenarios: Iterable[Model], indicators: Sequence[Indicator]) -> Iterator[str]:

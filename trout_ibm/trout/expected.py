@@ -1,19 +1,44 @@
 """The fish that a trout scenario starts from on average, as the IPM has them."""
 
+import math
+from typing import cast
+
 import ipm_reference as ipm
 from ipm_reference.best_density import at_stated_rates
+from ipm_reference.equilibria import references_for
 from ipm_reference.parameters import InputError
+from trout_ibm.model import Draw
 from trout_ibm.trout.fitted_start import states_in
 from trout_ibm.trout.scenario import TroutScenario
 
 
-def expected_start(scenario: TroutScenario) -> ipm.Distribution:
+def drawn_start(p: TroutScenario, draw: Draw | None) -> ipm.Distribution:
+    """As in a run, a draw with no equilibrium under the history borrows the central one."""
+    if draw is None:
+        return expected_start(p)
+    try:
+        return expected_start(p, draw.row)
+    except InputError:
+        return expected_start(cast(TroutScenario, draw.central))
+
+
+def drawn_references(p: TroutScenario, draw: Draw) -> dict[str, float]:
+    """The densities at which a draw's proportional forms are neutral: its own, or borrowed."""
+    periods = [p.in_year(-1), *(held for _, held in p.periods())]
+    try:
+        found = references_for(p, periods)
+    except InputError:
+        found = references_for(cast(TroutScenario, draw.central), periods)
+    return {name: value for name, value in found._asdict().items() if not math.isnan(value)}
+
+
+def expected_start(scenario: TroutScenario, row: int | None = None) -> ipm.Distribution:
     """The start on the scenario's own mesh, before any burn-in."""
     start = scenario.start
     if start.state == "stable":
         return ipm.stable_distribution(at_stated_rates(scenario)).scaled_to(start.females or 0)
     if start.state == "fitted":
-        return fitted_fish(scenario).on(ipm.Mesh.of(scenario))
+        return fitted_fish(scenario, row).on(ipm.Mesh.of(scenario))
     if start.state == "file":
         fish = {"stage": start.stages, "origin": start.origins, "count": start.counts}
         return ipm.Distribution.of_fish(ipm.Mesh.of(scenario), length_mm=start.lengths_mm, **fish)
@@ -22,11 +47,11 @@ def expected_start(scenario: TroutScenario) -> ipm.Distribution:
     return historical
 
 
-def earlier_counts(scenario: TroutScenario) -> dict[str, list[float]]:
+def earlier_counts(scenario: TroutScenario, row: int | None = None) -> dict[str, list[float]]:
     """A fit's last counts, which rules may look back on."""
     if scenario.start.state != "fitted":
         return {}
-    history = states_in(scenario.start.fitted).of(None).history
+    history = states_in(scenario.start.fitted).of(row).history
     return {measure: counts.tolist() for measure, counts in history.items()}
 
 

@@ -1,5 +1,6 @@
 """The trout's answers to what a study may ask. Compiled code and figures load only when needed."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
@@ -13,14 +14,14 @@ import ipm_reference as ipm
 from ipm_reference.parameters import InputError
 from ipm_reference.parameters.measures import CENSUS_MEASURES
 from ipm_reference.parameters.paths import TIMES
-from trout_ibm.model import Bill, Model
+from trout_ibm.model import Bill, Draw, Model
 from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import Simulator
 from trout_ibm.runs.results import Results
 from trout_ibm.scenario.shifts import Overrides
 from trout_ibm.trout import genetic_measures, outlook, plan, plan_view, risk, takeover, wording
 from trout_ibm.trout.account import TroutAccount
-from trout_ibm.trout.expected import earlier_counts, expected_start
+from trout_ibm.trout.expected import drawn_references, drawn_start, earlier_counts
 from trout_ibm.trout.genetics import view as genes
 from trout_ibm.trout.scenario import TroutScenario
 from trout_ibm.trout.slips import slips
@@ -32,6 +33,7 @@ _BESIDE_LAMBDA = (
     *("ladder.female_share", "ladder.counter_factor", "risk.", "genetics.", "broodstock."),
     *("rule[", "monitoring.", "costs."),
 )
+_ROUGH_BIN_MM = 10.0  # moves λ in its sixth decimal
 _GENETIC_KEY = re.compile(r"(\w+\[\d+\]\.)?(genetics|broodstock)\.")
 
 
@@ -157,9 +159,6 @@ class Trout(TroutScenario, Model):
         at_once = [0 for rule in scales for name in names if name in next(rule.extremes())]
         return [*at_once, *(step for step in steps if step < self.years)]
 
-    def zero_after(self, measure: str) -> float:
-        return plan.zero_after(self, measure)
-
     def for_replicate(self, replicate: int) -> Self:
         return self.replace({"census.replicates": [replicate]}) if self.census.years else self
 
@@ -173,8 +172,8 @@ class Trout(TroutScenario, Model):
     def growth_rate(self) -> float:
         return ipm.growth_rate(self)
 
-    def below_allee_threshold(self) -> bool:
-        return outlook.below_allee_threshold(self)
+    def below_allee_threshold(self, draw: Draw | None = None) -> bool:
+        return outlook.below_allee_threshold(self, draw)
 
     def growth_by_period(self) -> list[tuple[str, str]]:
         return plan.growth_by_period(self)
@@ -200,10 +199,19 @@ class Trout(TroutScenario, Model):
         reason = f"The IPM has no males, genes or broodstock, so it cannot vary {key}."
         return reason if _GENETIC_KEY.match(key) else ""
 
-    def expected(self, years: int) -> Mapping[str, NDArray[np.float64]]:
+    def expected(self, years: int, draw: Draw | None = None) -> Mapping[str, NDArray[np.float64]]:
         burn_in = self.start.burn_in_years if years else 0
-        start, earlier = expected_start(self), earlier_counts(self)
+        start, earlier = drawn_start(self, draw), earlier_counts(self, draw.row if draw else None)
         return ipm.project(self, start, years=years, burn_in=burn_in, earlier=earlier).measures
+
+    def settled(self, draw: Draw) -> Self:
+        known = drawn_references(self, draw)
+        return self.replace({"density.reference": known}) if known else self
+
+    def roughly(self) -> Self:
+        narrowest = math.sqrt(min(self.growth.river.variance, self.growth.lake.variance))
+        width = max(self.ipm.bin_mm, min(_ROUGH_BIN_MM, 0.75 * narrowest))
+        return self.model_copy(update={"ipm": self.ipm.replace({"bin_mm": width})})
 
     def ipm_notes(self) -> Iterator[str]:
         if len(list(self.periods())) > 1:

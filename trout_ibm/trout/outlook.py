@@ -1,7 +1,8 @@
 """Whether wild fish, left to themselves, grow or decline."""
 
 import ipm_reference as ipm
-from trout_ibm.trout.expected import expected_start
+from trout_ibm.model import Draw
+from trout_ibm.trout.expected import drawn_start
 from trout_ibm.trout.risk import widest_bin
 from trout_ibm.trout.scenario import TroutScenario
 from trout_ibm.trout.start import on_wide_bins
@@ -23,11 +24,11 @@ def stochastic_growth(p: TroutScenario, *, quick: bool = False) -> ipm.Stochasti
     return ipm.stochastic_growth_rate(wider, years=MANY_YEARS, seed=p.seed)
 
 
-def below_allee_threshold(p: TroutScenario) -> bool:
+def below_allee_threshold(p: TroutScenario, draw: Draw | None = None) -> bool:
     if not p.in_year(0).density.allee.half_spawners:
         return False
     wide = on_wide_bins(p)
-    return ipm.below_allee_threshold(wide, expected_start(wide), burn_in=p.start.burn_in_years)
+    return ipm.below_allee_threshold(wide, drawn_start(wide, draw), burn_in=p.start.burn_in_years)
 
 
 def course(p: TroutScenario, rate: float, varying: ipm.StochasticGrowth | None) -> str:

@@ -1,7 +1,6 @@
 """What follows from a plan before it is simulated: λ in each period, and what can do nothing."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 
 import ipm_reference as ipm
@@ -15,7 +14,7 @@ LAMBDAS = (
     "average years, without stocking, and at the density that is best for growth."
 )
 _DISCHARGE = ("discharge.summer", "discharge.autumn", "discharge.trend")
-_OF_THE_FISHERY = ("harvested", "released_dead", "river_catch")
+
 _PROTECTIONS = ("min_length_mm", "max_length_mm", "protect_until_spawnings", "protect_wild")
 
 
@@ -50,29 +49,6 @@ def growth_by_period(scenario: TroutScenario) -> list[tuple[str, str]]:
 
 def _rate(held: Parameters) -> str:
     return f"{ipm.growth_rate(held):.3f}"
-
-
-def zero_after(scenario: TroutScenario, measure: str) -> float:
-    """The census after which management alone keeps a measure at 0, whatever the rules see."""
-    raised: Callable[[object], bool]
-    if any(part in measure for part in _OF_THE_FISHERY):
-        keys, raised = {"harvest.intensity"}, bool
-    elif measure == "smolts_released":
-        keys, raised = {"stocking.smolts_above_dam", "stocking.smolts_below_dam"}, bool
-    elif measure == "closed":
-        keys, raised = {"harvest.intensity", "harvest.quota"}, lambda value: value == 0
-    else:
-        return math.inf
-    ends = tuple({*keys, *(rival for key in keys for rival in scenario.rivals(key))})
-    drawn = any(name.endswith(ends) for name in scenario.uncertainty.drawn_keys)
-    ruled = (x for rule in scenario.rule for values in rule.extremes() for x in values.items())
-    if drawn or any(split(key)[0] in keys and raised(value) for key, value in ruled):
-        return math.inf
-    since = math.inf
-    for step, held in scenario.periods():
-        if step < scenario.years:
-            since = math.inf if any(raised(held.get(key)) for key in keys) else min(since, step)
-    return since
 
 
 def caveat(scenario: TroutScenario, key: str) -> str:

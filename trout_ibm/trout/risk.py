@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 import ipm_reference as ipm
 from ipm_reference.best_density import at_stated_rates
+from trout_ibm.runs.intervals import share_interval
 from trout_ibm.runs.results import Results
-from trout_ibm.runs.risk import Level, effective_size, exact_interval, later_floor
+from trout_ibm.runs.risk import Level
 from trout_ibm.runs.seeds import with_values
 from trout_ibm.trout.scenario import TroutScenario
 
@@ -72,7 +73,7 @@ def criterion_e(results: Results, generation: float) -> pd.DataFrame:
         span = generations * generation if math.isfinite(generation) else 0
         horizon = min(max(years, round(span)), _LONGEST_HORIZON)
         judged = results.scenario.census_years[min(horizon, results.scenario.years)]
-        risk = curve.loc[judged, ["probability", "lower", "upper", "unknown"]]
+        risk = curve.loc[judged, ["probability", "lower", "upper"]]
         if risk["lower"] >= needed:  # risk only grows with time, so a short run can show this
             verdict = "met"
         elif results.scenario.years < horizon:
@@ -85,22 +86,8 @@ def criterion_e(results: Results, generation: float) -> pd.DataFrame:
 
 
 def spawning_target(results: Results, kilograms: float) -> pd.DataFrame:
-    """The chance in each year that the spawners weigh at least this much, with its interval.
-
-    A replicate that passed max_fish counts as meeting the target, unless its fate is unknown.
-    """
-    blocks = [(kg[0] >= kilograms, capped) for kg, capped in results.blocks(["spawner_kg"])]
-    met, capped = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-    unknown = capped & (later_floor(results.replicates, "spawner_kg") < kilograms)[:, None]
-    met |= capped & ~unknown
-    per_draw = results.scenario.uncertainty.nested.per_draw
-    sizes = [effective_size(year, per_draw) for year in met.T]
-    return pd.DataFrame(
-        {
-            "year": results.scenario.census_years,
-            "probability": met.mean(axis=0),
-            "lower": exact_interval(met.mean(axis=0), sizes)[0],
-            "upper": exact_interval((met | unknown).mean(axis=0), sizes)[1],
-            "unknown": unknown.mean(axis=0),
-        }
-    )
+    """The chance in each year that the spawners weigh at least this much, with its interval."""
+    met = np.concatenate([kg[0] >= kilograms for kg, _ in results.blocks(["spawner_kg"])])
+    rows = [(year.mean(), *share_interval(year, results.draws)) for year in met.T]
+    years = pd.Index(results.scenario.census_years, name="year")
+    return pd.DataFrame(rows, years, ["probability", "lower", "upper"]).reset_index()

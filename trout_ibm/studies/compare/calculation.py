@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import count
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters import InputError
@@ -15,14 +16,23 @@ from trout_ibm.catalogue import SCHEMAS
 from trout_ibm.model import Model
 from trout_ibm.report.text import listed
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Results, saved_scenario
+from trout_ibm.runs.results import Results, as_saved, saved_scenario
 from trout_ibm.runs.risk import Level
 from trout_ibm.runs.simulate import identity
 from trout_ibm.scenario.writing import spell
 from trout_ibm.studies.deterministic import growth
-from trout_ibm.studies.estimates import Estimate, Sample, centre, difference, ratio
+from trout_ibm.studies.estimates import (
+    Estimate,
+    Finding,
+    Sample,
+    Spread,
+    centre,
+    difference,
+    fewest,
+    ratio,
+)
 from trout_ibm.studies.indicators import Indicator, chosen, common, usual
-from trout_ibm.studies.objectives import Aim, aims_of
+from trout_ibm.studies.objectives import MET, NOT_MET, Aim, aims_of
 from trout_ibm.studies.samples import samples
 
 Estimates = dict[str, dict[str, Estimate]]  # by option and indicator
@@ -40,12 +50,13 @@ _SHARED = (
 class Comparison:
     """Finished runs by name. The first is the baseline."""
 
+    folder: Folder
     options: Mapping[str, Model]
     runs: Mapping[str, Results]
     indicators: Sequence[Indicator]
     titled: bool = True  # false where the caller named the options
     _samples: dict[Indicator, dict[str, Sample]] = field(default_factory=dict)
-    _rates: dict[tuple[Indicator, str], float] = field(default_factory=dict)
+    _rates: dict[tuple[Indicator, str], Spread] = field(default_factory=dict)
 
     @classmethod
     def saved(cls, folder: Folder) -> Self:
@@ -58,7 +69,7 @@ class Comparison:
                 raise InputError(f"{inner.place} has been run anew, so it no longer pairs up.")
             options[option.name], runs[option.name] = option, Results(option, inner)
         indicators = chosen(record["indicators"], next(iter(options.values())))
-        return cls(options, runs, indicators, record.get("titled", True))
+        return cls(folder, options, runs, indicators, record.get("titled", True))
 
     @property
     def baseline(self) -> str:
@@ -73,7 +84,8 @@ class Comparison:
     def labels(self) -> dict[str, str]:
         """What readers know each option by: its title, unless it has none of its own."""
         titles = {
-            name: one.account().title() * self.titled or name for name, one in self.options.items()
+            name: (self.titled and one.account().title()) or name
+            for name, one in self.options.items()
         }
         uses = Counter(titles.values())
         return {name: title if uses[title] == 1 else name for name, title in titles.items()}
@@ -94,63 +106,62 @@ class Comparison:
         return aims_of(*self.options.values(), among=self.indicators)
 
     @cached_property
-    def known_years(self) -> int:
-        """How many every replicate of every option lived through."""
-        caps = pd.concat(run.replicates["first_year_capped"] for run in self.runs.values()).dropna()
-        first = self.scenario.census_years[0]
-        return int(caps.min()) - first - 1 if len(caps) else self.scenario.years
-
-    @cached_property
     def growth_by_period(self) -> dict[str, list[tuple[str, str]]]:
         """For the options whose λ changes."""
         return {n: rates for n, one in self.options.items() if (rates := one.growth_by_period())}
 
-    def estimates(self, indicator: Indicator) -> dict[str, Estimate]:
+    def findings(self, indicator: Indicator) -> Mapping[str, Finding]:
         """By option. Any indicator can be had from the saved runs."""
+        if (self.baseline, indicator.name, "") in self._then:
+            return {name: self._then[name, indicator.name, ""] for name in self.runs}
         if indicator.is_growth:
-            return {name: Estimate.exactly(self._rate(indicator, name)) for name in self.runs}
+            return {name: self._rate(indicator, name) for name in self.runs}
         return {name: centre(sample) for name, sample in self._sampled(indicator).items()}
+
+    def estimates(self, indicator: Indicator) -> dict[str, Estimate]:
+        return {name: found.estimate for name, found in self.findings(indicator).items()}
 
     def change(self, indicator: Indicator, name: str, baseline: str) -> Estimate:
         """One option less another."""
+        if then := self._then.get((name, indicator.name, baseline)):
+            return then
         if indicator.is_growth:
-            return Estimate.exactly(self._rate(indicator, name) - self._rate(indicator, baseline))
+            rates = [self._rate(indicator, one).values for one in (name, baseline)]
+            ours, theirs = (np.resize(one, max(map(len, rates))) for one in rates)
+            with np.errstate(invalid="ignore"):  # R0 can be infinite
+                return Spread(ours - theirs).estimate
         pair = [self._sampled(indicator)[one] for one in (name, baseline)]
         if self._identities[name] == self._identities[baseline] and indicator.statistic != "cost":
-            # One scenario twice: what a cap hides, or more replicates would add, is the same too.
-            return Estimate.exactly(math.nan if math.isnan(centre(pair[0]).at_most) else 0.0)
+            # One scenario twice: what more replicates would add is the same too.
+            return Estimate.exactly(math.nan if math.isnan(centre(pair[0]).value) else 0.0)
         return difference(*pair)
-
-    def shown(self, indicator: Indicator) -> Indicator:
-        """Its median, if capped replicates leave any option's mean without a bound."""
-        found = self.estimates(indicator).values()
-        hidden = any(math.isinf(one.at_most) or math.isinf(one.at_least) for one in found)
-        return indicator.as_median() if hidden else indicator
 
     def cost_per_gain(self, name: str, baseline: str) -> Estimate:
         """The extra net present cost of each extra spawner, summed over the years."""
-        extra = []
-        for indicator in chosen(["cost", f"mean_{self.scenario.stock}"], self.scenario):
-            ours, theirs = (self._sampled(indicator)[one] for one in (name, baseline))
-            if not (ours.known and theirs.known):
-                return Estimate(math.nan, -math.inf, math.inf, -math.inf, math.inf)
-            extra.append(ours.least - theirs.least)
-        return ratio(extra[0], extra[1] * self.scenario.years, ours.per_draw)
+        cost, gain = (
+            self._sampled(one)[name].values - self._sampled(one)[baseline].values
+            for one in chosen(["cost", f"mean_{self.scenario.stock}"], self.scenario)
+        )
+        draws = fewest(self.runs[name].draws, self.runs[baseline].draws)
+        return ratio(cost, gain * self.scenario.years, draws)
 
     def beaten_by(self, name: str) -> list[str]:
         """The options that do at least as well on every objective, and clearly better on one."""
 
         def gains(other: str) -> Iterable[tuple[float, float]]:
-            """The least that it can gain, as simulated and within the interval."""
+            """What it gains as simulated, and the least within the interval."""
             for aim in self.aims:
                 change = self.change(aim.indicator, other, name)
                 ours, theirs = (self.estimates(aim.indicator)[one].value for one in (name, other))
-                if ours == theirs:
+                met = (aim.verdict(self.findings(aim.indicator)[one]) for one in (name, other))
+                if list(met) == [MET, NOT_MET]:  # as with a higher λ below an Allee threshold
+                    yield -1, -1
+                elif ours == theirs:
                     yield 0, 0
                 elif aim.at_most:
-                    yield -change.at_most, -change.upper
+                    yield -change.value, -change.upper
                 else:
-                    yield change.at_least, change.lower
+                    yield change.value, change.lower
 
         found = {other: list(gains(other)) for other in self.runs if other != name}
         return [
@@ -169,25 +180,25 @@ class Comparison:
         rows = [
             (
                 *(name, aim.name, aim.indicator.name, aim.bound, aim.level),
-                *(*found[:3], aim.verdict(found), beaten[name]),
+                *(*found.estimate, aim.verdict(found), beaten[name]),
             )
             for name in self.runs
             for aim in self.aims
-            for found in [self.estimates(aim.indicator)[name]]
+            for found in [self.findings(aim.indicator)[name]]
         ]
-        columns = ["option", "objective", "indicator", "bound", "level", *Estimate._fields[:3]]
+        columns = ["option", "objective", "indicator", "bound", "level", *Estimate._fields]
         return pd.DataFrame(rows, columns=[*columns, "verdict", "beaten_by"])
 
     def table(self) -> pd.DataFrame:
-        capped = {
-            name: run.replicates["first_year_capped"].count() for name, run in self.runs.items()
-        }
-        table = self._levels(self.indicators)
-        return table.assign(capped=table["option"].map(capped))
+        saved = as_saved(self.folder, "comparison.csv")
+        return self._levels(self.indicators) if saved is None else saved
 
     def difference_table(self, baseline: str) -> pd.DataFrame:
         if baseline not in self.runs:
             raise InputError(f"{baseline!r} is not one of the options: {', '.join(self.runs)}.")
+        saved = as_saved(self.folder, "differences.csv")
+        if saved is not None and baseline == self.baseline:
+            return saved
         changes = self._changes(self.indicators, baseline)
         for name in changes if self.scenario.bill() else ():
             changes[name][PER_GAIN] = self.cost_per_gain(name, baseline)
@@ -231,10 +242,22 @@ class Comparison:
             )
         return self._samples[indicator]
 
-    def _rate(self, indicator: Indicator, name: str) -> float:
+    def _rate(self, indicator: Indicator, name: str) -> Spread:
         if (indicator, name) not in self._rates:
             self._rates[indicator, name] = growth(self.options[name], indicator)
         return self._rates[indicator, name]
+
+    @cached_property
+    def _then(self) -> dict[tuple[str, str, str], Estimate]:
+        """By option, indicator and any baseline: what an earlier format saved."""
+        tables = (as_saved(self.folder, name) for name in ("comparison.csv", "differences.csv"))
+        rows = (row for table in tables if table is not None for row in table.to_dict("records"))
+        return {
+            (str(row["option"]), row["indicator"], str(row.get("baseline", ""))): Estimate(
+                row.get("value", row.get("difference")), row["lower"], row["upper"]
+            )
+            for row in rows
+        }
 
     @cached_property
     def _identities(self) -> dict[str, str]:

@@ -37,17 +37,19 @@ def course(comparison: Comparison) -> Figure:
         # A median of catch jumps to 0 once half of the fisheries are closed.
         line = "median" if measure.kind == "abundance" else "mean"
         for name, colour in _colours(comparison):
-            summary = comparison.runs[name].summary.replace(math.inf, math.nan)
+            summary = comparison.runs[name].summary
             rows = summary[summary["measure"] == measure.name].iloc[int(measure.step) :]
             axes.fill_between(rows["year"], rows["q25"], rows["q75"], color=colour, **_BAND)
             axes.plot(rows["year"], rows[line], color=colour, label=_label(comparison, name))
         for of, level, span in _targets(comparison):
             if of == measure.name:
                 years = [scenario.census_years[end] for end in (span[0], span[-1])]
-                axes.plot(years, [level] * 2, **_TARGET, marker="_" * (len(span) == 1), ms=14)
+                axes.plot(
+                    years, [level] * 2, **_TARGET, marker="_" if len(span) == 1 else "", ms=14
+                )
         year_axis(axes, first)
         axes.locator_params("x", nbins=6)
-        lines = [y for one in axes.lines for y in np.ravel(one.get_ydata()) if y > 0]
+        lines = [y for one in axes.lines for y in np.ravel(one.get_ydata()) if 0 < y < math.inf]
         if line == "median" and lines and max(lines) > 10 * np.median(lines):
             count_axis(axes, "")
         else:
@@ -83,15 +85,13 @@ def trade_offs(comparison: Comparison, pairs: Sequence[tuple[Indicator, Indicato
     for axes, (across, up) in zip(panels, pairs, strict=True):
         for (name, colour), marker in zip(_colours(comparison), cycle(_MARKERS)):
             x, y = (_scaled(comparison, one, name) for one in (across, up))
-            bounded = math.isnan(x.value) or math.isnan(y.value)
             axes.errorbar(
-                x.at_least,
-                y.at_least,
+                x.value,
+                y.value,
                 xerr=_bars(x),
                 yerr=_bars(y),
                 marker=marker,
                 markersize=7,
-                markerfacecolor="none" if bounded else colour,
                 color=colour,
                 linestyle="none",
                 label=_label(comparison, name),
@@ -131,7 +131,7 @@ def population(comparison: Comparison) -> Figure:
     figure, panels = _panels(len(measures))
     for axes, measure in zip(panels, measures, strict=True):
         for name, colour in _colours(comparison):
-            summary = comparison.runs[name].summary.replace(math.inf, math.nan)
+            summary = comparison.runs[name].summary
             rows = summary[summary["measure"] == measure.name]
             axes.fill_between(rows["year"], rows["q25"], rows["q75"], color=colour, **_BAND)
             axes.plot(rows["year"], rows["median"], color=colour, label=_label(comparison, name))
@@ -172,7 +172,7 @@ def _colours(comparison: Comparison) -> Iterator[tuple[str, Any]]:
 
 
 def _bars(estimate: Estimate) -> list[list[float]]:
-    reach = (estimate.at_least - estimate.lower, estimate.upper - estimate.at_least)
+    reach = (estimate.value - estimate.lower, estimate.upper - estimate.value)
     return [[max(one, 0) if math.isfinite(one) else 0] for one in reach]
 
 

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 
 class CompareResult(Answer):
-    """Options side by side. Where capped replicates hide a number, only its bounds are given."""
+    """Options side by side."""
 
     _kind = "compare"
 
@@ -63,7 +63,7 @@ class CompareResult(Answer):
         found = self._found
         named = {aim.name: aim.indicator for aim in found.aims}
         pair = (named.get(name) or Indicator.named(name, found.scenario) for name in (across, up))
-        x, y = (found.shown(alike(one, [*found.indicators, one])) for one in pair)
+        x, y = (alike(one, [*found.indicators, one]) for one in pair)
         return Chart("trade-off", "", partial(figures.trade_offs, found, [(x, y)])).figure()
 
     @property

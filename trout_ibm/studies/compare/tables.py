@@ -9,7 +9,7 @@ from trout_ibm.scenario.writing import differences
 from trout_ibm.studies import objectives
 from trout_ibm.studies import wording as words
 from trout_ibm.studies.compare.calculation import Comparison
-from trout_ibm.studies.indicators import Indicator, chosen
+from trout_ibm.studies.indicators import Indicator
 
 _SHOWN_ELSEWHERE = (
     *assumptions.LABELS,
@@ -27,26 +27,16 @@ def all_of(comparison: Comparison) -> Iterator[Grid]:
         yield objectives.meanings(comparison.aims, scenario)
     yield _plans(comparison)
     for title, some in words.groups(comparison.indicators, scenario).items():
-        shown = list(dict.fromkeys(map(comparison.shown, some)))
-        if shown[0].statistic == "cost":
-            yield _money(comparison, shown[0])
-        elif told := [one for one in shown if not _hidden(comparison, one)]:
-            yield (_long if title == words.OTHERS else _wide)(comparison, title, told)
-    if 0 < comparison.known_years < scenario.years:
-        yield _before_the_cap(comparison)
+        if some[0].statistic == "cost":
+            yield _money(comparison, some[0])
+        else:
+            yield (_long if title == words.OTHERS else _wide)(comparison, title, some)
     yield from _growth(comparison)
-
-
-def _hidden(comparison: Comparison, indicator: Indicator) -> bool:
-    """Whether so many were capped that even a median is unknown for all but one option."""
-    found = comparison.estimates(indicator).values()
-    known = sum(one.at_least == one.at_most or one.at_most != math.inf for one in found)
-    return indicator.statistic in ("final", "mean") and known < 2
 
 
 def _decision(comparison: Comparison) -> Grid:
     aims, labels = comparison.aims, comparison.labels
-    found = [comparison.estimates(aim.indicator) for aim in aims]
+    found = [comparison.findings(aim.indicator) for aim in aims]
     rows = [
         (
             label,
@@ -92,16 +82,20 @@ def _change(comparison: Comparison, indicator: Indicator, name: str) -> str:
 def _wide(comparison: Comparison, title: str, shown: Sequence[Indicator]) -> Grid:
     """A column for each indicator."""
     scenario, labels = comparison.scenario, comparison.labels
-    found = {one: comparison.estimates(one) for one in shown}
+    found = {one: comparison.findings(one) for one in shown}
     rows = [(labels[name], *(words.worded(x, found[x][name]) for x in shown)) for name in labels]
     rows.append(("Change from the first option:", *[""] * len(shown)))
     rows += [(labels[name], *(_change(comparison, x, name) for x in shown)) for name in labels][1:]
-    note = "Changes in chances and shares are in percentage points. " * any(
-        x.is_share for x in shown
+    note = ""
+    if any(one.is_share for one in shown):
+        note += "Changes in chances and shares are in percentage points. "
+    if any(one.statistic == "risk" for one in shown):
+        note += scenario.limits()
+    start = " at the start" if comparison.growth_by_period else ""
+    header = (
+        "Option",
+        *(words.heading(x, scenario) + (start if x.is_growth else "") for x in shown),
     )
-    note += scenario.limits() * any(one.statistic == "risk" for one in shown)
-    first_only = " at the start" * bool(comparison.growth_by_period)
-    header = ("Option", *(words.heading(x, scenario) + first_only * x.is_growth for x in shown))
     return Grid(title, header, rows, note.strip(), comparison.numbers(shown))
 
 
@@ -109,37 +103,22 @@ def _long(comparison: Comparison, title: str, shown: Sequence[Indicator]) -> Gri
     """Rows for each indicator, whose names are too long for columns."""
     rows = [
         (
-            words.label(one, comparison.scenario) * (name == comparison.baseline),
+            words.label(one, comparison.scenario) if name == comparison.baseline else "",
             comparison.labels[name],
             words.worded(one, found),
             _change(comparison, one, name),
         )
         for one in shown
-        for name, found in comparison.estimates(one).items()
+        for name, found in comparison.findings(one).items()
     ]
     header = ("Indicator", "Option", "Value", "Change from the first option")
     return Grid(title, header, rows, "", comparison.numbers(shown))
 
 
-def _before_the_cap(comparison: Comparison) -> Grid:
-    scenario, known = comparison.scenario, comparison.known_years
-    last = scenario.census_years[known]
-    hidden = [one for one in comparison.indicators if comparison.shown(one) != one]
-    names = [
-        f"mean_{one.measure}_{f'in_{last}' if one.statistic == 'final' else f'first_{known}'}"
-        for one in hidden
-        if one.statistic in ("final", "mean") and not one.window
-    ]
-    year = words.years(scenario, range(known, known + 1))
-    title = f"Means up to {year}, the last that every replicate reached"
-    grid = _long(comparison, title, chosen(names, scenario))
-    return grid._replace(note="Numbers that capped replicates hide for later years are left out.")
-
-
 def _money(comparison: Comparison, cost: Indicator) -> Grid:
     def per_gain(name: str) -> str:
         found = comparison.cost_per_gain(name, comparison.baseline)
-        return "no clear gain" if math.isnan(found.at_most) else words.worded(cost, found)
+        return "no clear gain" if math.isnan(found.value) else words.worded(cost, found)
 
     rows = [
         (
@@ -148,7 +127,7 @@ def _money(comparison: Comparison, cost: Indicator) -> Grid:
             _change(comparison, cost, name),
             per_gain(name) if name != comparison.baseline else "",
         )
-        for name, found in comparison.estimates(cost).items()
+        for name, found in comparison.findings(cost).items()
     ]
     label = words.label(cost, comparison.scenario)
     header = ("Option", label, "Change from the first", "Cost per spawner gained")
@@ -162,7 +141,7 @@ def _money(comparison: Comparison, cost: Indicator) -> Grid:
 
 def _growth(comparison: Comparison) -> Iterator[Grid]:
     rows = [
-        (comparison.labels[name] * (place == 0), *period)
+        ("" if place else comparison.labels[name], *period)
         for name, periods in comparison.growth_by_period.items()
         for place, period in enumerate(periods)
     ]

@@ -42,7 +42,7 @@ def _catch(comparison: Comparison) -> Indicator:
     """What options are weighed on against their risk."""
     scenario = comparison.scenario
     name = late_catch(scenario) if scenario.catch else scenario.usual_indicators[-1]
-    return comparison.shown(Indicator.named(name, scenario))
+    return Indicator.named(name, scenario)
 
 
 def _decision(comparison: Comparison) -> Iterator[str]:
@@ -50,10 +50,10 @@ def _decision(comparison: Comparison) -> Iterator[str]:
         return
     by_verdict: dict[str, list[str]] = {}
     for name in comparison.runs:
-        each = (aim.verdict(comparison.estimates(aim.indicator)[name]) for aim in comparison.aims)
+        each = (aim.verdict(comparison.findings(aim.indicator)[name]) for aim in comparison.aims)
         by_verdict.setdefault(overall(each), []).append(name)
     met, unclear = by_verdict.get(MET, []), by_verdict.get(UNCLEAR, [])
-    said = f"No option {'clearly ' * bool(unclear)}meets every objective."
+    said = f"No option {'clearly meets' if unclear else 'meets'} every objective."
     if met:
         said = f"Every objective is met by {comparison.quoted(*met)}."
     yield said + (f" It is too close to call for {comparison.quoted(*unclear)}." if unclear else "")
@@ -63,12 +63,11 @@ def _answer(comparison: Comparison, catch: Indicator) -> Iterator[str]:
     """Growth and decline are told from the simulated numbers, as λ is only one year's."""
     scenario, baseline, risk = comparison.scenario, comparison.baseline, comparison.indicators[0]
     risks, quoted = comparison.estimates(risk), comparison.quoted
-    ranked = sorted(risks, key=lambda name: risks[name].at_most)
+    ranked = sorted(risks, key=lambda name: risks[name].value)
     listed = (f"{quoted(name)} {words.worded(risk, risks[name])}" for name in ranked)
     yield f"{words.label(risk, scenario)}, from the lowest: {'; '.join(listed)}."
     stock = scenario.amount(scenario.stock, 0).removeprefix("0 ")
-    late = f"the {'median' if catch.median else 'mean'} yearly catch of "
-    late += words.years(scenario, catch.censuses(scenario))
+    late = f"the mean yearly catch of {words.years(scenario, catch.censuses(scenario))}"
     for name, run in comparison.runs.items():
         said = f"Under {quoted(name)}, median {stock} {Trend.of(run, scenario.stock)}."
         if name != baseline:
@@ -86,18 +85,15 @@ def _answer(comparison: Comparison, catch: Indicator) -> Iterator[str]:
 def _effect(indicator: Indicator, change: Estimate, what: str) -> str:
     """What an option does to one number, claiming no more than the interval shows."""
     is_kg = indicator.measure.endswith("kg")
-    unit = " percentage points" if indicator.is_share else " kg" * is_kg
+    unit = " percentage points" if indicator.is_share else " kg" if is_kg else ""
     size = words.sizes(indicator, change)
     if change.lower == change.upper == 0:
         return f"leaves {what} exactly as it is"
     if not (change.lower > 0 or change.upper < 0):
-        if math.isnan(change.value):
-            return f"has an effect on {what} that capped replicates hide"
         return f"makes no clear difference to {what}"
     verb = "raises" if change.lower > 0 else "lowers"
     if not math.isfinite(change.value + change.upper - change.lower):
-        least = min(abs(change.at_least), abs(change.at_most))
-        return f"{verb} {what}" + f" by at least {size(least)}{unit}" * math.isfinite(least)
+        return f"{verb} {what}"
     near, far = sorted((change.lower, change.upper), key=abs)
     return f"{verb} {what} by {size(change.value)}{unit} ({size(near)}-{size(far)})"
 
@@ -119,16 +115,17 @@ def _warnings(comparison: Comparison) -> Iterator[str]:
 
 
 def _notes(comparison: Comparison) -> Iterator[str]:
-    first, known = comparison.scenario, comparison.known_years
+    first = comparison.scenario
     yield (
         f"Brackets hold 95% intervals. Each option has {first.replicates:,} replicates with seed "
         f"{first.seed}, so they share their years and parameter draws, and changes are paired."
     )
     if first.ipm_measures:
         yield f"Counts are {first.counted}, and weights are assumed. {words.LAMBDA}"
-    if known < first.years:
-        advice = f" With --set years={known}, none would be capped." * (known > 0)
-        yield f"{words.CAPPED} A median's change is the median of the paired changes.{advice}"
+    if first.ipm_measures and any(
+        one.uncertainty.drawn_keys for one in comparison.options.values()
+    ):
+        yield "Where parameters are drawn, λ is their median, with the middle 95% of the draws."
     remarks = {name: assumptions.remarks(option) for name, option in comparison.options.items()}
     yield from comparison.attributed(remarks)
 
@@ -147,19 +144,18 @@ def _method(comparison: Comparison) -> Iterator[str]:
 
 
 def _charts(comparison: Comparison, catch: Indicator) -> Iterator[Chart]:
-    bars = (
-        "Bars are 95% intervals; an open marker is a lower bound, as some replicates were capped. "
-        "An option that has no value is left out."
-    )
+    bars = "Bars are 95% intervals. An option that has no value is left out."
     yield Chart(
         "plans",
         "Each option through time. Lines are medians of numbers of fish, and means of the catch. "
-        "Bands hold the middle 50% of the replicates. A line ends where capped replicates hide it.",
+        "Bands hold the middle 50% of the replicates.",
         partial(figures.course, comparison),
     )
-    aimed_at = dict.fromkeys(comparison.shown(aim.indicator) for aim in comparison.aims)
+    aimed_at = dict.fromkeys(aim.indicator for aim in comparison.aims)
     if pairs := list(combinations(aimed_at, 2)):
-        some = f" These are {_MOST_PAIRS} of {len(pairs)} pairs." * (len(pairs) > _MOST_PAIRS)
+        some = (
+            f" These are {_MOST_PAIRS} of {len(pairs)} pairs." if len(pairs) > _MOST_PAIRS else ""
+        )
         yield Chart(
             "trade-offs",
             f"Each objective against each other, with its target dashed. {bars}{some}",
@@ -177,7 +173,6 @@ def _charts(comparison: Comparison, catch: Indicator) -> Iterator[Chart]:
     )
     yield Chart(
         "population",
-        "The population under each option. Lines are medians, and end where half of the "
-        "replicates are capped. Bands hold the middle 50%.",
+        "The population under each option. Lines are medians, and bands hold the middle 50%.",
         partial(figures.population, comparison),
     )

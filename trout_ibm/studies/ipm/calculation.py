@@ -1,13 +1,18 @@
 """All that the IPM says of one scenario."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 import ipm_reference as model
 from ipm_reference.parameters import ORIGINS, STAGES
+from trout_ibm.model import Draw
+from trout_ibm.studies import draws
+from trout_ibm.studies.estimates import ALLEE, Spread
 from trout_ibm.trout.expected import earlier_counts, expected_start
 from trout_ibm.trout.model import Trout
 from trout_ibm.trout.outlook import stochastic_growth
@@ -20,11 +25,14 @@ def _of_scenario(compute: Callable[[Trout], Value]) -> cached_property[Value]:
 
 
 class Analysis:
-    """All but `equilibrium` and `projection` are for wild fish under the management of year 0."""
+    """All but `equilibrium` and `projection` are for wild fish under the management of year 0.
+
+    Under parameter draws, λ and R0 are their medians, and the rest is at the central values.
+    """
 
     scenario: Trout
-    growth_rate = _of_scenario(model.growth_rate)
-    r0 = _of_scenario(model.net_reproductive_rate)
+    central_growth_rate = _of_scenario(model.growth_rate)
+    central_r0 = _of_scenario(model.net_reproductive_rate)
     generation_time = _of_scenario(model.generation_time)
     damping_ratio = _of_scenario(model.damping_ratio)
     demographic_variance = _of_scenario(model.demographic_variance)
@@ -32,6 +40,70 @@ class Analysis:
     equilibrium = _of_scenario(model.equilibrium)
     stochastic_growth = _of_scenario(stochastic_growth)
     _feedbacks = _of_scenario(lambda scenario: model.active_feedbacks(scenario.in_year(0)))
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """A row for each parameter draw, with its λ and R0."""
+        chosen = draws.all_of(self.scenario)
+        rows = [
+            (number, p.growth_rate(), p.net_reproductive_rate(), p.below_allee_threshold(draw))
+            for number, (p, draw) in zip(chosen, draws.each(self.scenario, chosen), strict=False)
+        ]
+        return pd.DataFrame(rows, columns=["draw", "lambda", "r0", ALLEE])
+
+    @property
+    def growth_rate(self) -> float:
+        """λ."""
+        return self._spread("lambda").estimate.value
+
+    @property
+    def r0(self) -> float:
+        return self._spread("r0").estimate.value
+
+    @property
+    def chance(self) -> float | None:
+        """The share of the draws in which λ is at least 1, and the fish are enough to reach it."""
+        return self._spread("lambda").chance(1, at_most=False) if len(self.draws) else None
+
+    def _spread(self, name: str) -> Spread:
+        if self.draws.empty:
+            return Spread(np.array([self.central_r0 if name == "r0" else self.central_growth_rate]))
+        return Spread(self.draws[name].to_numpy(), self.draws[ALLEE].to_numpy())
+
+    @cached_property
+    def _some_draws(self) -> list[tuple[Trout, Draw | None]]:
+        """For what takes too long to compute for them all."""
+        if self.draws.empty:
+            return []
+        chosen = draws.by_rank(
+            self.draws["draw"].tolist(), self.draws["lambda"].tolist(), draws.FEW
+        )
+        return list(draws.each(self.scenario, chosen))
+
+    @cached_property
+    def equilibria(self) -> pd.DataFrame:
+        """A row for each of some draws: 0 where the fish die out, inf where nothing holds them."""
+        rows = []
+        for p, _ in self._some_draws:
+            if (fish := model.equilibrium(p)) is not None:
+                rows.append((fish.total, fish.spawners.sum()))
+            else:
+                rows.append((math.inf, math.inf) if p.growth_rate() > 1 else (0.0, 0.0))
+        return pd.DataFrame(rows, columns=["total", "spawners"])
+
+    @cached_property
+    def projection_range(self) -> pd.DataFrame:
+        """A row for each year and measure: the median and the middle 95% over some draws."""
+        years = self.scenario.census_years
+        courses = [p.expected(len(years) - 1, draw) for p, draw in self._some_draws]
+        rows = [
+            (year, name, *Spread(values).estimate)
+            for name in (courses[0] if courses else ())
+            for year, values in zip(
+                years, np.transpose([one[name] for one in courses]), strict=True
+            )
+        ]
+        return pd.DataFrame(rows, columns=["year", "measure", "median", "lower", "upper"])
 
     @cached_property
     def lengths(self) -> pd.DataFrame:

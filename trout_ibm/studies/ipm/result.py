@@ -13,11 +13,13 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
 from trout_ibm.runs.simulate import save_scenario
+from trout_ibm.studies.estimates import Spread
 from trout_ibm.studies.ipm.calculation import Analysis
 from trout_ibm.studies.ipm.view import notes, view
 from trout_ibm.trout.model import Trout
 
 _TABLES = ("stages", "lengths", "ages", "hazards", "projection")
+_OVER_DRAWS = ("draws", "equilibria", "projection_range")
 
 
 class IpmResult(Analysis, Answer):
@@ -29,7 +31,10 @@ class IpmResult(Analysis, Answer):
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
         self.scenario = saved_scenario(folder, {"trout": Trout})
-        vars(self).update({name: folder.table(name) for name in _TABLES if folder.has(name)})
+        saved = filter(folder.has, (*_TABLES, *_OVER_DRAWS))
+        vars(self).update({name: folder.table(name) for name in saved})
+        if folder.has("projection") and not folder.has("draws"):  # it was saved without draws
+            vars(self)["draws"] = pd.DataFrame()
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as plain values, as `--json` prints it. What does not exist is None."""
@@ -39,6 +44,7 @@ class IpmResult(Analysis, Answer):
             "scenario": self.scenario.name,
             "lambda": self.growth_rate,
             "r0": self.r0,
+            **self._over_draws(),
             "below_allee_threshold": self.scenario.below_allee_threshold(),
             "generation_time": self.generation_time,
             "damping_ratio": self.damping_ratio,
@@ -63,10 +69,28 @@ class IpmResult(Analysis, Answer):
             summary[f"equilibrium_{plural}"] = known or None
         return for_json(summary | {"notes": list(notes(self))})
 
+    def _over_draws(self) -> dict[str, Any]:
+        if self.draws.empty:
+            return dict.fromkeys(("lower", "upper", "chance", "draws"))
+        rate, r0 = (self._spread(name).estimate for name in ("lambda", "r0"))
+        settled = {name: Spread(fish.to_numpy()).estimate for name, fish in self.equilibria.items()}
+        return {
+            "lower": rate.lower,
+            "upper": rate.upper,
+            "chance": self.chance,
+            "draws": len(self.draws),
+            "r0_lower": r0.lower,
+            "r0_upper": r0.upper,
+            "central_lambda": self.central_growth_rate,
+            "central_r0": self.central_r0,
+            "equilibrium_over_draws": {name: one._asdict() for name, one in settled.items()},
+        }
+
     def save(self, out: str | Path, *, overwrite: bool = False) -> None:
         """Write the scenario, the report, and each of the tables."""
         Folder.check_free(out, overwrite=overwrite)
         tables = {name: getattr(self, name) for name in _TABLES}
+        tables |= {name: getattr(self, name) for name in _OVER_DRAWS if len(self.draws)}
         with Folder.claim(out, "ipm", overwrite=overwrite, inputs=self._folder.inputs) as folder:
             save_scenario(self.scenario, folder)
             folder.keep(tables)
@@ -83,5 +107,5 @@ def ipm(scenario: ScenarioLike = "hunder") -> IpmResult:
     with Folder.claim(None, "ipm", inputs=trout.inputs) as folder:
         save_scenario(trout, folder)
     result = IpmResult(folder)
-    _ = result.equilibrium  # which refuses feedback that has no reference
+    _ = result.equilibrium  # which refuses density dependence that has no reference
     return result

@@ -11,7 +11,9 @@ from trout_ibm.report import assumptions
 from trout_ibm.report.text import fish, number
 from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.scenario.uncertainty import Uncertainty
+from trout_ibm.studies.estimates import Estimate, Spread
 from trout_ibm.studies.ipm.calculation import Analysis
+from trout_ibm.studies.wording import share
 from trout_ibm.trout import outlook, plan, wording
 
 if TYPE_CHECKING:
@@ -43,9 +45,12 @@ _HAZARD_COLUMNS = {
 
 
 def view(found: Analysis) -> View:
+    caption = "Expected numbers in average years."
+    if len(found.draws):
+        caption += " Lines are medians, and bands hold 95% of the parameter draws."
     return View(
         title=": ".join(filter(None, (found.scenario.name, found.scenario.title))),
-        answer=list(_answer(found)),
+        answer=list(_answer(found) if found.draws.empty else _answer_over_draws(found)),
         simulated="The expected numbers of females, with no chance and in average years.",
         method="We analysed the deterministic integral projection model for its growth rate λ, "
         "stable distribution, equilibrium and elasticities, "
@@ -53,7 +58,8 @@ def view(found: Analysis) -> View:
             f"with length classes of at most {found.scenario.ipm.bin_mm:g} mm."
             if found.scenario.ipm.mesh == "fine"
             else "on the mesh of Nater et al. (2021)."
-        ),
+        )
+        + "".join(f" {said}" for said in _draws_used(found)),
         tables=[
             Grid("Growth", ("Quantity", "Value", "Meaning"), list(_headlines(found))),
             Grid("The life of a wild cohort", ("Quantity", "Value", "Meaning"), list(_life(found))),
@@ -67,7 +73,7 @@ def view(found: Analysis) -> View:
             *plan.in_vain(found.scenario),
         ],
         notes=list(notes(found)),
-        charts=[Chart("projection", "Expected numbers in average years.", partial(_figure, found))],
+        charts=[Chart("projection", caption, partial(_figure, found))],
         scenarios=[found.scenario],
         command="trout-ibm ipm scenario.toml --out again",
     )
@@ -82,12 +88,51 @@ def _answer(found: Analysis) -> Iterator[str]:
         yield (
             f"The population has an equilibrium of {fish(settled.total)} females, "
             f"{fish(settled.spawners.sum())} of them spawners"
-            f"{', with the stocking that it has' * bool(stocked)}."
+            f"{', with the stocking that it has' if stocked else ''}."
+        )
+
+
+def _answer_over_draws(found: Analysis) -> Iterator[str]:
+    spread, varying = found._spread("lambda"), found.stochastic_growth
+    rate, lower, upper = spread.estimate
+    # Good and bad years cost each draw about what they cost the central values.
+    cost = varying.rate / found.central_growth_rate if varying and varying.rate else 1
+    typical = varying._replace(log_rate=math.log(cost * rate)) if varying and rate else None
+    course = outlook.course(found.scenario, rate, typical)
+    yield (
+        f"On their own, wild fish {course} in the median draw (λ = {rate:.3f} in average years; "
+        f"95% range {lower:.3f} to {upper:.3f})."
+    )
+    chance = f"The chance that they hold their own is {share(spread.chance(1, at_most=False))}"
+    if varying:
+        bumpy = share(spread.chance(1 / cost, at_most=False))
+        chance += f" in average years, and about {bumpy} through good and bad ones"
+    yield f"{chance}."
+    total, spawners = (Spread(x.to_numpy()).estimate for _, x in found.equilibria.items())
+    if any(0 < end < math.inf for end in total):
+        yield f"At equilibrium there are {_fish(total)} females and {_fish(spawners)} spawners."
+
+
+def _fish(found: Estimate) -> str:
+    value, lower, upper = (fish(x) if x < math.inf else "ever more" for x in found)
+    return f"{value} ({lower} to {upper})"
+
+
+def _draws_used(found: Analysis) -> Iterator[str]:
+    if len(found.draws):
+        yield (
+            f"Ranges are the middle 95% of {len(found.draws):,} parameter draws, or of "
+            f"{len(found.equilibria):,} of them for numbers of fish. The tables are for the "
+            "central values, where they give no range."
         )
 
 
 def _headlines(found: Analysis) -> Iterator[tuple[str, str, str]]:
-    yield "λ", f"{found.growth_rate:.4f}", "growth per year in the long run"
+    def spelt(name: str) -> str:
+        value, lower, upper = found._spread(name).estimate
+        return f"{value:.4f}" if lower == upper else f"{value:.3f} ({lower:.3f}-{upper:.3f})"
+
+    yield "λ", spelt("lambda"), "growth per year in the long run"
     if growth := found.stochastic_growth:
         low, high = growth.interval
         yield (
@@ -99,7 +144,7 @@ def _headlines(found: Analysis) -> Iterator[tuple[str, str, str]]:
     if found.r0 == float("inf"):
         yield "R0", "infinite", "some fish never die, so they have young without end"
     else:
-        yield "R0", f"{found.r0:.4f}", "growth per generation"
+        yield "R0", spelt("r0"), "growth per generation"
     years = "none" if found.generation_time is None else f"{found.generation_time:.2f} years"
     yield "Generation time", years, "mean age of mothers in the stable population"
     yield "Damping ratio", f"{found.damping_ratio:.3f}", "λ over the next eigenvalue's modulus"
@@ -174,9 +219,10 @@ def notes(found: Analysis) -> Iterator[str]:
         yield "The IPM has no individual growth effects, so they are left out."
     if p.genetics.enabled:
         yield wording.NO_GENES
-    if p.uncertainty.drawn_keys:
-        yield "These results are for the central values, not the draws of [uncertainty]."
-    yield from assumptions.remarks(p.replace({"uncertainty": Uncertainty()}))
+    yield from _draws_used(found)
+    yield from assumptions.remarks(
+        p if len(found.draws) else p.replace({"uncertainty": Uncertainty()})
+    )
 
 
 def _grid(title: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> Grid:
@@ -189,6 +235,8 @@ def _grid(title: str, frame: pd.DataFrame, columns: dict[str, tuple[str, str]]) 
 def _figure(found: Analysis) -> "Figure":
     from trout_ibm.report.fans import expected_numbers  # printing alone needs no matplotlib
 
-    return expected_numbers(
-        found.projection, {"total": "All, age 1 and up", "spawners": "Spawners"}
-    )
+    labels = {"total": "All, age 1 and up", "spawners": "Spawners"}
+    if found.draws.empty:
+        return expected_numbers(found.projection, labels)
+    ranges = found.projection_range.pivot(index="year", columns="measure")
+    return expected_numbers(ranges["median"].reset_index(), labels, ranges)

@@ -68,10 +68,7 @@ class Result(Answer):
     def census(self) -> pd.DataFrame:
         """A row for each fish in the years and replicates that [census] names."""
         if not self._results.has(_CENSUS):
-            raise InputError(
-                "This run saved no census. Set census.years, such as [0, 10], to years before "
-                "the replicates in census.replicates pass max_fish."
-            )
+            raise InputError("This run saved no census. Set census.years, such as [0, 10].")
         return self._results.table(_CENSUS)
 
     @property

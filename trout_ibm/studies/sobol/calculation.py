@@ -16,7 +16,7 @@ from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import Results
 from trout_ibm.scenario.uncertainty import Uncertain
 from trout_ibm.studies import levers
-from trout_ibm.studies.estimates import Array, Sample
+from trout_ibm.studies.estimates import Array
 from trout_ibm.studies.indicators import GROWTH, Indicator, chosen
 
 INDICES = [
@@ -96,12 +96,11 @@ def _indices(means: Array, noise: Array, sets: NDArray[np.int64]) -> Array:
     return np.clip(parts / np.where(signal > 0, signal, np.nan), 0, 1)
 
 
-def index_rows(name: str, sample: Sample, keys: Sequence[str], seed: int) -> pd.DataFrame:
-    values = sample.least.reshape(len(keys) + 2, -1, sample.per_draw)
+def index_rows(name: str, by_set: Array, keys: Sequence[str], seed: int) -> pd.DataFrame:
+    """From an indicator by [parameter set, replicate]."""
+    values = by_set.reshape(len(keys) + 2, -1, by_set.shape[1])
     table = pd.DataFrame(np.nan, index=range(len(keys)), columns=INDICES)
-    if not sample.known:
-        problem = "capped replicates leave it unknown for some parameter sets"
-    elif np.isnan(values).any():
+    if np.isnan(values).any():
         problem = "some replicates have no value for it"
     elif np.ptp(values) <= 1e-9 * np.abs(values).max():
         problem = "it is the same for every parameter set"
@@ -111,11 +110,6 @@ def index_rows(name: str, sample: Sample, keys: Sequence[str], seed: int) -> pd.
     table.insert(0, "key", keys)
     table.insert(0, "indicator", name)
     return table.assign(problem=problem).sort_values("first_order", ascending=False, kind="stable")
-
-
-def means(sample: Sample) -> Array:
-    known = np.where(sample.least == sample.most, sample.least, np.nan)
-    return known.reshape(-1, sample.per_draw).mean(axis=1)
 
 
 def indicators_of(scenario: Model, extra: Sequence[str], engine: str) -> list[Indicator]:

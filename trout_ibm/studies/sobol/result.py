@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from trout_ibm.catalogue import SCHEMAS, ScenarioLike, as_scenario
@@ -14,7 +15,6 @@ from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
 from trout_ibm.runs.simulate import prepare
 from trout_ibm.studies import deterministic, levers
-from trout_ibm.studies.estimates import Sample
 from trout_ibm.studies.indicators import chosen, names_of
 from trout_ibm.studies.samples import samples as sampled
 from trout_ibm.studies.sobol import calculation as analysis
@@ -86,13 +86,17 @@ def sobol(
         compute.tracking("sobol", len(points) * plan.get("repeats", 1), said) as tracked,
     ):
         if engine == "ibm":
-            found = sampled(run, run_in(folder, 1, run, tracked), wanted)
+            each = sampled(run, run_in(folder, 1, run, tracked), wanted)
+            found = {name: one.values.reshape(-1, repeats) for name, one in each.items()}
         else:
-            numbers = deterministic.evaluate(scenario, points, wanted, folder, tracked).T
-            found = {one.name: Sample(y, y) for one, y in zip(wanted, numbers, strict=True)}
+            each_point = deterministic.evaluate(scenario, points, wanted, folder, tracked)
+            found = {
+                one.name: np.array([spreads[place].values for spreads in each_point])
+                for place, one in enumerate(wanted)
+            }
         table = pd.concat(analysis.index_rows(*one, keys, scenario.seed) for one in found.items())
         folder.keep({ESTIMATES: table}, csv=False)
         folder.write_csv("sobol.csv", table)
-        means = {name: analysis.means(sample) for name, sample in found.items()}
+        means = {name: values.mean(axis=1) for name, values in found.items()}
         folder.write_csv("samples.csv", pd.DataFrame(points).assign(**means))
     return delivered(SobolResult(folder))

@@ -129,7 +129,7 @@ def _notes(found: Sensitivity) -> Iterator[str]:
             f"expected results: chance within a set is taken out. {scenario.limits()}"
         )
     else:
-        yield from words.ipm_notes(scenario, found.indicators, draws=True)
+        yield from words.ipm_notes(scenario, found.indicators)
     for name, reason in scenario.idle_keys().items():
         if name in scenario.uncertainty.drawn_keys:
             yield f"{name} has no effect, because {reason}."

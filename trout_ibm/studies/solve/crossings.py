@@ -18,6 +18,7 @@ from trout_ibm.studies.levers import spaced
 
 Curve = Mapping[float, Estimate]  # the excess at each value that was tried, in rising order
 Verdict = Literal["meets", "fails", "unclear"]
+Side = Literal["below", "above"]
 
 
 class Crossing(NamedTuple):
@@ -26,7 +27,7 @@ class Crossing(NamedTuple):
     value: float
     lower: float
     upper: float
-    meets: Literal["below", "above"]
+    meets: Side
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,15 @@ class Search:
     high: float
     whole: bool  # the key takes whole numbers only
     noisy: bool
+    over_draws: bool = False
+
+    @property
+    def slow(self) -> bool:
+        return self.noisy or self.over_draws
 
     @property
     def scan(self) -> list[float]:
-        values = spaced(self.low, self.high, 6 if self.noisy else 21)
+        values = spaced(self.low, self.high, 6 if self.slow else 21)
         return sorted({float(round(value)) for value in values}) if self.whole else values
 
     def explore(self, excess: Callable[[Sequence[float]], Sequence[Estimate]]) -> Curve:
@@ -48,8 +54,10 @@ class Search:
         todo = self.scan
         for _ in range(20 if self.noisy else 80):
             curve = dict(sorted({**curve, **dict(zip(todo, excess(todo), strict=True))}.items()))
-            gaps = [*self._open_gaps(curve)] or [*self._beside_the_closest(curve)]
-            if not (todo := sorted({self._middle(*gap) for gap in gaps} - set(curve))):
+            gaps = list(self._open_gaps(curve))
+            if not (gaps or self.crossings(curve)):
+                gaps = self.beside_the_closest({value: one.value for value, one in curve.items()})
+            if not (todo := sorted({self.middle(*gap) for gap in gaps} - set(curve))):
                 break
         return curve
 
@@ -66,27 +74,31 @@ class Search:
                 if verdict(curve[a]) != verdict(curve[b]) and b - a > enough:
                     yield a, b
 
-    def _beside_the_closest(self, curve: Curve) -> Iterator[tuple[float, float]]:
+    def beside_the_closest(self, excess: Mapping[float, float]) -> list[tuple[float, float]]:
         """With no crossing in sight, one may hide in a peak beside the closest value."""
-        closest = min(curve, key=lambda value: abs(curve[value].at_most))
-        if self.crossings(curve) or (self.noisy and closest in (self.low, self.high)):
-            return
-        enough = (self.high - self.low) / (15 if self.noisy else 2000)
-        yield from (gap for gap in pairwise(curve) if closest in gap and gap[1] - gap[0] > enough)
+        closest = min(excess, key=lambda value: abs(excess[value]))
+        if self.slow and closest in (self.low, self.high):
+            return []
+        enough = (self.high - self.low) / (15 if self.slow else 2000)
+        return [gap for gap in pairwise(excess) if closest in gap and gap[1] - gap[0] > enough]
 
-    def _middle(self, a: float, b: float) -> float:
+    def middle(self, a: float, b: float) -> float:
         return float((a + b) // 2) if self.whole else spaced(a, b, 3)[1]
+
+    def rounded(self, value: float, gap: float) -> float:
+        """To digits that still tell values within this gap apart."""
+        return float(round(value, 0 if self.whole else 2 - math.floor(math.log10(gap))))
 
     def _crossing(self, curve: Curve, stretch: list[float]) -> Crossing | None:
         first, last = curve[stretch[0]], curve[stretch[-1]]
-        rising = first.at_most <= 0 < last.at_least
-        if not (rising or last.at_most <= 0 < first.at_least):
+        rising = first.value <= 0 < last.value
+        if not (rising or last.value <= 0 < first.value):
             return None
         outwards = stretch if rising else stretch[::-1]  # from meeting the target to failing it
-        meets: Literal["below", "above"] = "below" if rising else "above"
+        meets: Side = "below" if rising else "above"
         if not self.noisy:
             return Crossing(outwards[0], outwards[0], outwards[0], meets)
-        fitted = isotonic_regression([curve[value].at_most for value in outwards]).x
+        fitted = isotonic_regression([curve[value].value for value in outwards]).x
         if not fitted[0] <= 0 < fitted[-1]:
             return None
         value = float(np.interp(0, fitted, outwards))

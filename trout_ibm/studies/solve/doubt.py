@@ -1,5 +1,6 @@
 """How far a solution moves when the guess that it leans on most is a little off."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -10,7 +11,6 @@ from ipm_reference.parameters import InputError
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.studies import deterministic
-from trout_ibm.studies.estimates import Estimate
 from trout_ibm.studies.solve.calculation import Question
 
 
@@ -29,10 +29,10 @@ def solve_again(question: Question, found: float, guess: dict[str, float]) -> Mo
         @cache
         def excess(value: float) -> float:
             point = {**guess, question.key: round(value) if search.whole else value}
-            (number,) = deterministic.evaluate(
+            (spread,) = deterministic.evaluate(
                 question.scenario, [point], [question.indicator], scratch, Compute(progress=False)
             )[0]
-            return question.excess(Estimate.exactly(number)).value
+            return math.atan(question.excess(spread).value)  # which may be infinite
 
         try:
             return _nearby(excess, found, search.low, search.high)

@@ -14,10 +14,11 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
+from trout_ibm.studies import draws
 from trout_ibm.studies.solve import calculation as analysis
 from trout_ibm.studies.solve.crossings import Crossing
 from trout_ibm.studies.solve.view import view
-from trout_ibm.studies.study import ESTIMATES, begin
+from trout_ibm.studies.study import begin
 
 
 class SolveResult(Answer):
@@ -36,13 +37,37 @@ class SolveResult(Answer):
 
     @property
     def value(self) -> float | None:
-        """The value at which the target is just met, the lowest of several, or None."""
+        """Where the target is just met, under draws by half of them. The lowest of several."""
         return self._found.crossings[0].value if self._found.crossings else None
 
     @property
+    def lower(self) -> float | None:
+        """With `upper`, the middle 95% of the draws' values, or else the 95% interval."""
+        return self._found.crossings[0].lower if self._found.crossings else None
+
+    @property
+    def upper(self) -> float | None:
+        return self._found.crossings[0].upper if self._found.crossings else None
+
+    @property
+    def safe(self) -> float | None:
+        """The value at which 95% of the parameter draws just meet the target, if there is one."""
+        return self._found.safe[0].value if self._found.safe else None
+
+    @property
+    def chance(self) -> float | None:
+        """The share of the draws that meet the target at the scenario's own value of the key."""
+        return self._found.chance
+
+    @property
     def crossings(self) -> pd.DataFrame:
-        """A row for each such value: its 95% interval, and on which side the target is met."""
+        """A row for each value that just meets the target, and on which side it is met."""
         return pd.DataFrame(self._found.crossings, columns=Crossing._fields)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """A row for each value tried and parameter draw."""
+        return draws.table(self._folder, self.table[[self._found.question.key]])
 
     @property
     def table(self) -> pd.DataFrame:
@@ -53,7 +78,7 @@ class SolveResult(Answer):
         """What `trout-ibm solve --json` prints."""
         found, question = self._found, self._found.question
         crossings = [for_json(crossing._asdict()) for crossing in found.crossings]
-        best, name = found.estimates[found.best], question.indicator.name
+        best, name = found.findings[found.best].estimate, question.indicator.name
         reached = {name: best.value, f"{name}_lower": best.lower, f"{name}_upper": best.upper}
         answer = {
             "key": question.key,
@@ -61,8 +86,14 @@ class SolveResult(Answer):
             "target": {name: question.level},
             "status": self.status,
             **(crossings[0] if crossings else dict.fromkeys(Crossing._fields)),
+            "safe": self.safe,
+            "current": question.current,
+            "chance": self.chance,
+            "draws": max(map(len, found.excesses.values()), default=None),
             "crossings": crossings,
-            "best": for_json({"value": found.best, **reached}),
+            "best": for_json(
+                {"value": found.best, **reached, "chance": found.chances.get(found.best)}
+            ),
             "warnings": list(self._view.warnings),
         }
         return json.dumps(answer, indent=2, allow_nan=False)
@@ -99,6 +130,6 @@ def solve(
         compute.tracking("solve", None, question.announcement) as tracked,
     ):
         find = analysis.on_ibm if question.search.noisy else analysis.on_ipm
-        folder.keep({ESTIMATES: find(question, folder, tracked).sort_values("at")}, csv=False)
+        find(question, folder, tracked)
         folder.write_csv("solve.csv", (result := SolveResult(folder)).table)
     return delivered(result)

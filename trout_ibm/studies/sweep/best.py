@@ -8,12 +8,12 @@ from typing import Self
 import pandas as pd
 
 from trout_ibm.runs.compute import Compute
-from trout_ibm.studies.estimates import Estimate, centre
+from trout_ibm.studies.estimates import Estimate, Finding, centre
 from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.levers import Point
 from trout_ibm.studies.objectives import MET, UNCLEAR, overall
 from trout_ibm.studies.samples import samples
-from trout_ibm.studies.study import run_in
+from trout_ibm.studies.study import drop_other_runs, run_in
 from trout_ibm.studies.sweep.calculation import Sweep
 
 CONFIRMED = "confirmed"  # the table of the fresh estimates
@@ -32,24 +32,24 @@ class Choice:
         if (place := pick(sweep)) is None:
             return None
         rows = sweep.folder.table(CONFIRMED).to_numpy().tolist() if sweep.engine == "ibm" else []
-        return cls(sweep, place, {name: Estimate(*fields) for name, *fields in rows})
+        return cls(sweep, place, {name: Estimate(*fields[:3]) for name, *fields in rows})
 
     @property
     def point(self) -> Point:
         return self.sweep.points[self.place]
 
-    def estimate(self, indicator: Indicator) -> Estimate:
-        return self.fresh.get(indicator.name) or self.sweep.estimates(indicator)[self.place]
+    def finding(self, indicator: Indicator) -> Finding:
+        return self.fresh.get(indicator.name) or self.sweep.findings(indicator)[self.place]
 
     @property
     def verdict(self) -> str:
-        return overall(aim.verdict(self.estimate(aim.indicator)) for aim in self.sweep.aims)
+        return overall(aim.verdict(self.finding(aim.indicator)) for aim in self.sweep.aims)
 
     def to_dict(self) -> dict[str, object]:
         found: dict[str, object] = {**self.point, "objectives": self.verdict}
         for one in judged_on(self.sweep):
             ends = (one.name, f"{one.name}_lower", f"{one.name}_upper")
-            found |= dict(zip(ends, self.estimate(one), strict=False))
+            found |= dict(zip(ends, self.finding(one).estimate, strict=True))
         return found
 
 
@@ -57,21 +57,12 @@ def judged_on(sweep: Sweep) -> Sequence[Indicator]:
     return list(dict.fromkeys([sweep.indicators[0], *(aim.indicator for aim in sweep.aims)]))
 
 
-def less_is_better(sweep: Sweep) -> bool:
-    """As an objective on the same indicator has it, or else as is usual."""
-    goal = sweep.indicators[0]
-    return next((aim.at_most for aim in sweep.aims if aim.indicator == goal), goal.is_loss)
-
-
 def pick(sweep: Sweep) -> int | None:
-    """Among the points that clearly meet all objectives, or failing that those that may.
-
-    One with capped replicates is taken at its worst.
-    """
+    """Among the points that clearly meet all objectives, or failing that those that may."""
     if not sweep.folder.record.get("best"):
         return None
-    found = sweep.estimates(sweep.indicators[0])
-    losses = [one.at_most if less_is_better(sweep) else -one.at_least for one in found]
+    goal = sweep.indicators[0]
+    losses = [one.excess(0, sweep.less_is_better(goal)).value for one in sweep.findings(goal)]
     for wanted in (MET, UNCLEAR):
         fit = [i for i, one in enumerate(sweep.verdicts) if one == wanted and losses[i] < math.inf]
         if fit:
@@ -81,13 +72,16 @@ def pick(sweep: Sweep) -> int | None:
 
 def confirm(sweep: Sweep, compute: Compute) -> None:
     """Simulate the chosen point with the next seed, which shares nothing with the grid's."""
-    if (place := pick(sweep)) is None:
-        compute.advance(sweep.scenario.replicates)
+    place = pick(sweep) if sweep.engine == "ibm" else None
+    fresh = [] if place is None else [len(sweep.points) + place + 1]
+    drop_other_runs(sweep.folder, [*range(1, len(sweep.points) + 1), *fresh])
+    if place is None:
+        sweep.folder.discard([f"{CONFIRMED}.parquet"])
         return
     seed = (sweep.scenario.seed + 1) % 2**63
     scenario = sweep.scenario.replace({**sweep.points[place], "seed": seed})
     # Each point has its own folder, since --resume with other objectives may choose another.
-    results = run_in(sweep.folder, len(sweep.points) + place + 1, scenario, compute)
+    results = run_in(sweep.folder, fresh[0], scenario, compute)
     found = samples(scenario, results, sweep.indicators)
     rows = [(name, *centre(sample)) for name, sample in found.items()]
     table = pd.DataFrame(rows, columns=["indicator", *Estimate._fields])

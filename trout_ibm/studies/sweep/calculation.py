@@ -15,12 +15,12 @@ from trout_ibm.model import Model
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import Results
-from trout_ibm.studies import deterministic, levers
-from trout_ibm.studies.estimates import Array, Estimate, centre
+from trout_ibm.studies import deterministic, draws, levers
+from trout_ibm.studies.estimates import ALLEE, Array, Estimate, Finding, Spread, centre
 from trout_ibm.studies.indicators import Indicator, chosen, common, usual
 from trout_ibm.studies.levers import MAX_POINTS, Point, blaming, typed
 from trout_ibm.studies.objectives import Aim, aims_of, overall
-from trout_ibm.studies.samples import samples
+from trout_ibm.studies.samples import by_draw, samples, shows_draws
 from trout_ibm.studies.study import ESTIMATES, run_in
 
 Axes = dict[str, list[Any]]  # each key's values
@@ -66,20 +66,45 @@ class Sweep:
     @cached_property
     def verdicts(self) -> list[str]:
         """Each point's, on all the objectives together."""
-        each = [list(map(aim.verdict, self.estimates(aim.indicator))) for aim in self.aims]
+        each = [list(map(aim.verdict, self.findings(aim.indicator))) for aim in self.aims]
         return [overall(some[place] for some in each) for place in range(len(self.points))]
 
-    def shown(self, indicator: Indicator) -> Indicator:
-        """Its median, if that was saved because capped replicates leave a mean without a bound."""
-        median = indicator.as_median()
-        hidden = np.isinf([self.cube(indicator, end) for end in ("at_least", "at_most")]).any()
-        return median if hidden and f"{median.name}_value" in self.numbers else indicator
+    @cached_property
+    def spreads(self) -> dict[str, list[Spread]]:
+        """By indicator and point, wherever each draw has its own result."""
+        return draws.kept(self.folder)
+
+    def is_simulated(self, indicator: Indicator) -> bool:
+        return self.engine == "ibm" and not indicator.is_growth
+
+    def over_draws(self, indicator: Indicator) -> list[Spread]:
+        """By point, or empty if the indicator has no range over parameter draws."""
+        found = self.spreads.get(indicator.name, [])
+        return found if len(found) == len(self.points) and found[0].drawn else []
+
+    def less_is_better(self, indicator: Indicator) -> bool:
+        """As an objective on the same indicator has it, or else as is usual."""
+        aimed = (aim.at_most for aim in self.aims if aim.indicator == indicator)
+        return next(aimed, indicator.is_loss)
+
+    def chances(self, indicator: Indicator) -> list[float]:
+        """By point, the share of the draws that meet the indicator's contour, if it has one."""
+        level, at_most = self.contour(indicator), self.less_is_better(indicator)
+        return (
+            [] if level is None else [x.chance(level, at_most) for x in self.over_draws(indicator)]
+        )
 
     def contour(self, indicator: Indicator) -> float | None:
         """The level that figures mark."""
         given = self.folder.record["contour"] if indicator == self.indicators[0] else None
         aimed_at = (aim.level for aim in self.aims if aim.indicator == indicator)
         return next(aimed_at, _CONTOURS.get(indicator.statistic)) if given is None else given
+
+    def findings(self, indicator: Indicator) -> Sequence[Finding]:
+        """What each point is judged on: the IPM's draws, or the IBM's estimate."""
+        if self.is_simulated(indicator):
+            return self.estimates(indicator)
+        return self.spreads.get(indicator.name) or self.estimates(indicator)
 
     def estimates(self, indicator: Indicator) -> list[Estimate]:
         columns = [f"{indicator.name}_{field}" for field in Estimate._fields]
@@ -89,6 +114,11 @@ class Sweep:
         """One field of the estimates, with a dimension for each key."""
         shape = [len(values) for values in self.axes.values()]
         return self.numbers[f"{indicator.name}_{field}"].to_numpy().reshape(shape)
+
+    @property
+    def too_few(self) -> list[float]:
+        """By point, the share of the draws that start below their Allee threshold."""
+        return [float(np.mean(one.too_few)) for one in self.spreads.get("lambda", [])]
 
     def runs(self) -> Iterator[tuple[Point, Results]]:
         for number, point in enumerate(self.points if self.engine == "ibm" else (), 1):
@@ -102,13 +132,22 @@ class Sweep:
         }
         for one in self.indicators:
             columns[one.name] = self.numbers[f"{one.name}_value"]
-            if self.engine == "ibm" and not one.is_growth:
+            spreads = self.over_draws(one)
+            if spreads or self.is_simulated(one):
                 ends = (f"{one.name}_lower", f"{one.name}_upper")
                 columns |= {name: self.numbers[name] for name in ends}
+            if spreads and self.is_simulated(one):
+                names = (f"{one.name}_{part}" for part in ("median", "q025", "q975"))
+                columns |= zip(names, np.transpose([x.estimate for x in spreads]), strict=True)
+            if chances := self.chances(one):
+                columns[f"{one.name}_chance"] = chances
+        if any(too_few := self.too_few):
+            columns[ALLEE] = too_few
         if self.aims:
             columns["objectives"] = self.verdicts
         if self.engine == "ibm":
-            columns |= {"capped": self.numbers["capped"], "run": range(1, len(self.points) + 1)}
+            columns |= dict(self.numbers.filter(["capped"]))  # before format 3
+            columns["run"] = range(1, len(self.points) + 1)
         return pd.DataFrame(columns)
 
 
@@ -155,39 +194,38 @@ def indicators_of(scenario: Model, axes: Axes, engine: str, extra: list[str]) ->
 def check_contour(contour: float | None, indicator: Indicator) -> None:
     lowest, highest = indicator.limits
     if contour is not None and not (levers.is_number(contour) and lowest < contour < highest):
-        limits = " between 0 and 1" if highest == 1 else " above 0" * (lowest == 0)
+        limits = " between 0 and 1" if highest == 1 else " above 0" if lowest == 0 else ""
         raise InputError(f"contour = {contour!r} is a level of {indicator.name}: a number{limits}.")
 
 
-def on_ipm(
+def evaluate(
     scenario: Model,
     points: Sequence[Point],
     indicators: Sequence[Indicator],
+    engine: str,
     folder: Folder,
     compute: Compute,
-) -> list[dict[str, float]]:
-    numbers = deterministic.evaluate(scenario, points, indicators, folder, compute)
-    names = [one.name for one in indicators]
-    return [_row(dict(zip(names, map(Estimate.exactly, row), strict=True))) for row in numbers]
-
-
-def on_ibm(
-    scenario: Model,
-    points: Sequence[Point],
-    indicators: Sequence[Indicator],
-    folder: Folder,
-    compute: Compute,
-) -> list[dict[str, float]]:
-    rows, sampled = [], [*dict.fromkeys([*indicators, *(one.as_median() for one in indicators)])]
-    for number, point in enumerate(points, 1):
-        results = run_in(folder, number, changed := scenario.replace(point), compute)
-        means = {name: centre(one) for name, one in samples(changed, results, sampled).items()}
-        rows.append({**_row(means), "capped": results.replicates["first_year_capped"].count()})
-    if growth := [one for one in indicators if one.is_growth]:
-        unseen = Compute(client=compute.client, progress=False)
-        for row, more in zip(rows, on_ipm(scenario, points, growth, folder, unseen), strict=True):
-            row |= more
-    return rows
+) -> None:
+    """Compute every point, and keep its estimates and each draw's results."""
+    estimates: list[dict[str, Estimate]] = [{} for _ in points]
+    spreads: list[dict[str, Spread]] = [{} for _ in points]
+    simulated = [one for one in indicators if engine == "ibm" and not one.is_growth]
+    for place, point in enumerate(points if engine == "ibm" else ()):
+        results = run_in(folder, place + 1, changed := scenario.replace(point), compute)
+        found = samples(changed, results, simulated)
+        estimates[place] = {name: centre(sample) for name, sample in found.items()}
+        drawn = (one.name for one in simulated if shows_draws(changed, one))
+        spreads[place] = {name: by_draw(changed, found[name]) for name in drawn}
+    if exact := [one for one in indicators if one not in simulated]:
+        if engine == "ibm":  # whose bar counts replicates
+            compute = Compute(client=compute.client, progress=False)
+        used = draws.for_study(scenario.replace(points[len(points) // 2]), exact, len(points))
+        computed = deterministic.evaluate(scenario, points, exact, folder, compute, used)
+        for place, each in enumerate(computed):
+            for one, spread in zip(exact, each, strict=True):
+                spreads[place][one.name], estimates[place][one.name] = spread, spread.estimate
+    folder.keep({ESTIMATES: pd.DataFrame(map(_row, estimates))}, csv=False)
+    draws.keep(folder, spreads)
 
 
 def _row(estimates: Mapping[str, Estimate]) -> dict[str, float]:

@@ -53,18 +53,20 @@ class Layout(NamedTuple):
         return cls(order, len(smooth) > 1, [dict(zip(order[2:], p, strict=True)) for p in panels])
 
     def arrange(self, sweep: Sweep, indicator: Indicator) -> Array:
-        """The estimates by [panel, value or lower or upper or mark, second key, first key]."""
+        """The estimates by [panel, part, second key, first key].
+
+        The parts are the value, its interval's ends, its mark, and the ends of the draws' range.
+        """
         moves = [list(sweep.axes).index(name) for name in (*self.order[2:], *self.order[1::-1])]
         shape = (len(self.panels), -1, len(sweep.axes[self.order[0]]))
         fields = [sweep.cube(indicator, field) for field in ("value", "lower", "upper")]
-        if indicator.median:  # capped replicates leave it between two neighbouring values
-            fields[0] = (sweep.cube(indicator, "at_least") + sweep.cube(indicator, "at_most")) / 2
-            fields[0] = np.where(np.isinf(fields[0]), np.nan, fields[0])
+        ends = [one.estimate[1:] for one in sweep.over_draws(indicator)]
+        band = words.scale(indicator) * np.transpose(ends or [(np.nan, np.nan)] * len(sweep.points))
         marks = np.where(np.array(sweep.verdicts) == NOT_MET, _FAILS, 0)
         marks[[] if (place := pick(sweep)) is None else [place]] = _BEST
         cubes = [
             *(words.scale(indicator) * cube for cube in fields),
-            marks.reshape(fields[0].shape),
+            *(cube.reshape(fields[0].shape) for cube in (marks, *band)),
         ]
         return np.stack([cube.transpose(moves).reshape(shape) for cube in cubes], axis=1)
 
@@ -100,12 +102,18 @@ def _heat_maps(
     limits = (maps.min(), maps.max()) if maps.count() else (0, 1)
     norm = Normalize(*((0, 100) if indicator.is_chance else limits))
     across_map, up_map = np.meshgrid(x, y)
-    for axes, values, marks in zip(panels, maps, numbers[:, 3][:, up][:, :, across], strict=True):
+    for axes, values, parts in zip(panels, maps, numbers[:, :, up][..., across], strict=True):
         cells = axes.pcolormesh(x, y, values, norm=norm, shading="nearest", rasterized=True)
         axes.set(facecolor="#dddddd", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-        _mark(axes, across_map, up_map, marks)
+        _mark(axes, across_map, up_map, parts[3])
         if level and values.count():
             _contour(axes, x, y, values, indicator, level)
+            for end in map(np.ma.masked_invalid, parts[4:]):
+                if (
+                    end.count()
+                    and end.min() < (height := level * words.scale(indicator)) < end.max()
+                ):
+                    axes.contour(x, y, end, [height], colors="white", linestyles="dotted")
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             axes.set_ylabel(fill(words.key_label(sweep.scenario, names[1]), 40))
     label = plain(fill(words.axis_label(indicator, sweep.scenario, sweep.axes), 45))
@@ -124,7 +132,7 @@ def _contour(axes: Axes, x: Array, y: Array, values: Array, what: Indicator, lev
         outline = [patheffects.withStroke(linewidth=3.5, foreground="white")]
         line = axes.contour(x, y, values, [height], colors="black", linestyles="dashed")
         line.set_path_effects(outline)  # type: ignore[arg-type]
-        text = f"{'λ = ' * (what.statistic == 'lambda')}{words.level(what, level)}"
+        text = ("λ = " if what.statistic == "lambda" else "") + words.level(what, level)
         for label in axes.clabel(line, fmt={height: text}):
             label.set_path_effects(outline)  # type: ignore[arg-type]
 
@@ -140,14 +148,16 @@ def _curves(
     looks = list(zip(series, colours(len(series)), marker, strict=False))
     for axes, panel in zip(panels, numbers[..., order], strict=True):
         for i, (name, colour, mark) in enumerate(looks):
-            centre, lower, upper, marks = panel[:, i]
+            centre, lower, upper, marks, *band = panel[:, i]
             at = x[order] + (0 if numeric else 0.4 * (i - (len(series) - 1) / 2) / len(series))
             line = "-" if numeric else "none"
             axes.plot(at, centre, marker=mark, ms=4, ls=line, color=colour, label=brief(name))
             _mark(axes, at, centre, marks)
-            # Bounds alone still tell something about a risk, but not about a mean.
-            shown = np.isfinite(upper if indicator.is_chance else centre + upper)
-            axes.vlines(at[shown], lower[shown], upper[shown], color=colour, lw=1)
+            if sweep.is_simulated(indicator) or not numeric:
+                shown = np.isfinite(centre + upper)
+                axes.vlines(at[shown], lower[shown], upper[shown], color=colour, lw=1)
+            if numeric and sweep.over_draws(indicator):
+                axes.fill_between(at, *band, color=colour, alpha=0.15, lw=0, gid="95% of draws")
         if level:
             axes.axhline(level * words.scale(indicator), color=style.GREY, ls="--", lw=1)
         if not numeric:

@@ -13,10 +13,10 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
-from trout_ibm.studies import deterministic, levers
+from trout_ibm.studies import deterministic, draws, levers
 from trout_ibm.studies.indicators import chosen, names_of
 from trout_ibm.studies.objectives import aims_of
-from trout_ibm.studies.study import ESTIMATES, begin
+from trout_ibm.studies.study import begin
 from trout_ibm.studies.sweep import calculation as grid
 from trout_ibm.studies.sweep.best import Choice, confirm
 from trout_ibm.studies.sweep.view import view
@@ -35,6 +35,11 @@ class SweepResult(Answer):
     def table(self) -> pd.DataFrame:
         """A row for each point, and a column for each key and indicator, as in sweep.csv."""
         return self._found.table()
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """A row for each point, indicator and parameter draw."""
+        return draws.table(self._folder, self.table[list(self._found.axes)])
 
     @property
     def best(self) -> dict[str, Any] | None:
@@ -92,13 +97,10 @@ def sweep(
         begin("sweep", [scenario], plan, out, overwrite, resume) as folder,
         compute.tracking("sweep", (len(points) + again) * each, said) as tracked,
     ):
-        evaluate = grid.on_ibm if engine == "ibm" else grid.on_ipm
-        numbers = pd.DataFrame(evaluate(scenario, points, wanted, folder, tracked))
+        grid.evaluate(scenario, points, wanted, engine, folder, tracked)
         names = [one.name for one in wanted]
         folder.note(indicators=names, asked=asked, best=best, contour=contour and float(contour))
-        folder.keep({ESTIMATES: numbers}, csv=False)
-        if again:
-            confirm(grid.Sweep.saved(folder, scenario), tracked)
+        confirm(grid.Sweep.saved(folder, scenario), tracked)
         folder.write_csv("sweep.csv", (result := SweepResult(folder)).table)
         if chosen_point := result.best:
             folder.write_csv("best.csv", pd.DataFrame([chosen_point]))

@@ -1,8 +1,7 @@
 """What a sweep has to say."""
 
-import math
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import pairwise
 
@@ -19,7 +18,7 @@ from trout_ibm.studies.sweep import best, figures
 from trout_ibm.studies.sweep.calculation import Sweep
 
 _PRINTED_ROWS, _PAGE_ROWS = 30, 500
-_EXPECTED = "These are expected numbers, without chance. They say nothing of risk."
+_EXPECTED = "These are expected numbers in average years. They say nothing of the risk of bad luck."
 _WHY_NONE = {"recovery": "half of the replicates do not get there"}
 
 
@@ -42,9 +41,8 @@ def view(sweep: Sweep) -> View:
         sure=[" ".join([*_confirmed(choice), sure[0]]), *sure[1:]],
         method=" ".join(_method(sweep, keys, choice)),
         charts=[
-            Chart(one.name, _caption(sweep, shown), partial(figures.draw, sweep, shown))
+            Chart(one.name, _caption(sweep, one), partial(figures.draw, sweep, one))
             for one in sweep.indicators
-            for shown in [sweep.shown(one)]
         ],
         more_tables=tables if rows > _PRINTED_ROWS else [],
         scenarios=[scenario],
@@ -57,16 +55,26 @@ def _method(sweep: Sweep, keys: str, choice: best.Choice | None) -> Iterator[str
     if sweep.engine == "ibm":
         how = f"with {words.replicated(sweep.scenario)}"
     yield f"We varied {keys} over a grid of {counted(len(sweep.points), 'point')}, {how}."
+    yield from _ranges(sweep)
     if sweep.aims and sweep.engine == "ibm":
         yield words.JUDGED
     if choice and choice.fresh:
         yield "The best point was simulated again with another seed, and we report those results."
 
 
+def _ranges(sweep: Sweep) -> Iterable[str]:
+    """What the ranges over the draws are, if there are any."""
+    return dict.fromkeys(
+        words.over_draws(spreads[0], simulated=sweep.is_simulated(one))
+        for one in sweep.indicators
+        if (spreads := sweep.over_draws(one))
+    )
+
+
 def _decision(sweep: Sweep, choice: best.Choice | None) -> Iterator[str]:
     if sweep.aims:
         met, unclear = map(sweep.verdicts.count, (MET, UNCLEAR))
-        doubt = f" At {unclear:,} it is too close to call." * bool(unclear)
+        doubt = f" At {unclear:,} it is too close to call." if unclear else ""
         some = f"{met:,}" if met else "None"
         yield f"{some} of the {len(sweep.points):,} points clearly met every objective.{doubt}"
     if not choice:
@@ -76,11 +84,11 @@ def _decision(sweep: Sweep, choice: best.Choice | None) -> Iterator[str]:
     goal, scenario = sweep.indicators[0], sweep.scenario
     among = "Of those that do" if sweep.verdicts[choice.place] == MET else "Of those"
     opening = f"{among}, the best" if sweep.aims else "The best point"
-    end = "lowest" if best.less_is_better(sweep) else "highest"
+    end = "lowest" if sweep.less_is_better(goal) else "highest"
     yield (
         f"{opening} has {words.described(scenario, choice.point)}. "
         f"It is the {end} in {words.lower_first(words.label(goal, scenario, sweep.axes))}: "
-        f"{words.worded(goal, choice.estimate(goal))}{' on fresh seeds' * bool(choice.fresh)}."
+        f"{words.worded(goal, choice.finding(goal))}{' on fresh seeds' if choice.fresh else ''}."
     )
 
 
@@ -106,7 +114,7 @@ def _edges(choice: best.Choice) -> Iterator[str]:
 def _confirmation(choice: best.Choice) -> Grid:
     sweep, rows = choice.sweep, []
     for one in best.judged_on(sweep):
-        pair = (sweep.estimates(one)[choice.place], choice.estimate(one))
+        pair = (sweep.findings(one)[choice.place], choice.finding(one))
         aims = [aim for aim in sweep.aims if aim.indicator == one]
         rows += [(aim.heading, *map(aim.cell, pair)) for aim in aims] or [
             (words.label(one, sweep.scenario, sweep.axes), *(words.worded(one, x) for x in pair))
@@ -127,18 +135,18 @@ def _fading(sweep: Sweep, choice: best.Choice | None) -> Iterator[str]:
         and (whole := saved.get(f"mean_{scenario.catch}"))
         and (choice or whole == sweep.indicators[0])
     ):
-        place = choice.place if choice else int(sweep.cube(whole, "at_least").argmax())
+        place = choice.place if choice else int(sweep.cube(whole).argmax())
         if words.fades(sweep.estimates(whole)[place], sweep.estimates(late)[place]):
             yield f"At {levers.describe(sweep.points[place])}: {words.FADING}"
 
 
 def _answer(sweep: Sweep) -> Iterator[str]:
-    lead = sweep.shown(sweep.indicators[0])
-    label, estimates = words.label(lead, sweep.scenario, sweep.axes), sweep.estimates(lead)
-    # A risk is always bounded, even where capped replicates leave it no value.
-    known = [i for i, one in enumerate(estimates) if math.isfinite(one.at_most)]
+    lead = sweep.indicators[0]
+    label, estimates = words.label(lead, sweep.scenario, sweep.axes), sweep.findings(lead)
+    values = sweep.cube(lead).ravel()
+    known = np.flatnonzero(np.isfinite(values)).tolist()
     if known:
-        ends = [pick(known, key=lambda i: estimates[i].at_most) for pick in (min, max)]
+        ends = [pick(known, key=values.__getitem__) for pick in (min, max)]
         at = {i: words.described(sweep.scenario, sweep.points[i]) for i in ends}
         low, high = (f"{words.worded(lead, estimates[i])} with {at[i]}" for i in ends)
         if ends[0] == ends[1]:
@@ -149,31 +157,35 @@ def _answer(sweep: Sweep) -> Iterator[str]:
     if unknown := len(estimates) - len(known):
         yield (
             f"{label} has no value at {unknown:,} of the {len(estimates):,} points, where "
-            f"{_WHY_NONE.get(lead.statistic, 'replicates were capped or had no fish to measure')}."
+            f"{_WHY_NONE.get(lead.statistic, 'there were no fish to measure')}."
         )
-    judged = any(aim.indicator == sweep.indicators[0] for aim in sweep.aims)
+    judged = any(aim.indicator == lead for aim in sweep.aims)
     if (level := sweep.contour(lead)) is not None and known and not judged:
-        is_loss = best.less_is_better(sweep)
-        values = sweep.cube(lead, "at_most" if is_loss else "at_least").ravel()
-        met = np.count_nonzero(values <= level if is_loss else values >= level)
-        yield (
-            f"It is at {'most' if is_loss else 'least'} {words.level(lead, level)} at {met:,} of "
-            f"the {len(values):,} points.{_crossings(sweep, lead, level)}"
+        at_most = sweep.less_is_better(lead)
+        met = [one.excess(level, at_most).value <= 0 for one in estimates]
+        bound = f"at {'most' if at_most else 'least'} {words.level(lead, level)}"
+        chances = sweep.chances(lead)
+        what = "Its median" if chances and not sweep.is_simulated(lead) else "It"
+        clear = (
+            ", with fish above their Allee threshold,"
+            if lead.is_growth and any(sweep.too_few)
+            else ""
         )
+        yield f"{what} is {bound}{clear} at {sum(met):,} of the {len(met):,} points."
+        yield from _crossings(sweep, met, known)
+        if chances:
+            safe = sum(chance >= 0.95 for chance in chances)
+            yield f"It is {bound} in 95% of the draws or more at {safe:,} of the points."
 
 
-def _crossings(sweep: Sweep, indicator: Indicator, level: float) -> str:
+def _crossings(sweep: Sweep, met: list[bool], known: list[int]) -> Iterator[str]:
     (name, values), *others = sweep.axes.items()
     if others or not all(map(levers.is_number, values)):
-        return ""
-    curve = sorted(zip(values, sweep.cube(indicator) - level, strict=True))
-    sign = 1 if best.less_is_better(sweep) else -1
-    between = [
-        f"{levers.brief(a)} and {levers.brief(b)}"
-        for (a, here), (b, there) in pairwise(curve)
-        if not math.isnan(here + there) and (sign * here > 0) != (sign * there > 0)
-    ]
-    return f" It crosses that level with {name} between {', and '.join(between)}." * bool(between)
+        return
+    curve = pairwise(sorted((values[place], met[place]) for place in known))
+    between = [f"{levers.brief(a)} and {levers.brief(b)}" for (a, x), (b, y) in curve if x != y]
+    if between:
+        yield f"It crosses that level with {name} between {', and '.join(between)}."
 
 
 def _tables(sweep: Sweep) -> Iterator[Grid]:
@@ -182,32 +194,45 @@ def _tables(sweep: Sweep) -> Iterator[Grid]:
     keys = [[levers.brief(value) for value in point.values()] for point in sweep.points]
     names = [words.key_label(scenario, name) for name in sweep.axes]
     if sweep.aims:
-        cells = [list(map(aim.cell, sweep.estimates(aim.indicator))) for aim in sweep.aims]
+        cells = [list(map(aim.cell, sweep.findings(aim.indicator))) for aim in sweep.aims]
         rows = [(*point, *row) for point, *row in zip(keys, *cells, strict=True)]
         header = (*names, *(aim.heading for aim in sweep.aims))
-        note = objectives.VERDICTS * (sweep.engine == "ibm")
+        note = objectives.VERDICTS if sweep.engine == "ibm" or _ranges(sweep) else ""
         yield Grid("Which point meets which objective", header, rows, note)
     aimed_at = [aim.indicator for aim in sweep.aims if aim.indicator.window]
     rest = [one for one in sweep.indicators if one not in aimed_at]
     for title, some in words.groups(rest, scenario, sweep.axes).items():
-        shown = list(dict.fromkeys(map(sweep.shown, some)))
-        cells = [[words.worded(one, found) for found in sweep.estimates(one)] for one in shown]
-        rows = [(*point, *row) for point, *row in zip(keys, *cells, strict=True)]
-        note = scenario.limits() if any(one.statistic == "risk" for one in shown) else ""
-        header = (*names, *(words.heading(one, scenario, sweep.axes) for one in shown))
-        yield Grid(title, header, rows, note)
+        columns = dict(column for one in some for column in _columns(sweep, one))
+        rows = [(*point, *row) for point, *row in zip(keys, *columns.values(), strict=True)]
+        note = scenario.limits() if any(one.statistic == "risk" for one in some) else ""
+        yield Grid(title, (*names, *columns), rows, note)
+
+
+def _columns(sweep: Sweep, one: Indicator) -> Iterator[tuple[str, list[str]]]:
+    """An indicator's headings and cells. A mean's draws are shown if it leads or has a target."""
+    heading, level = words.heading(one, sweep.scenario, sweep.axes), sweep.contour(one)
+    yield heading, [words.worded(one, found) for found in sweep.findings(one)]
+    spreads = sweep.over_draws(one)
+    if spreads and sweep.is_simulated(one) and (level is not None or one == sweep.indicators[0]):
+        yield f"{heading}: median draw and range", [words.worded(one, each) for each in spreads]
+    if spreads and level is not None:
+        bound = f"at {'most' if sweep.less_is_better(one) else 'least'} {words.level(one, level)}"
+        yield f"{heading}: draws with {bound}", list(map(words.share, sweep.chances(one)))
 
 
 def _warnings(sweep: Sweep) -> Iterator[str]:
     yield from levers.cautions(sweep.scenario, sweep.axes)
-    cubes = [sweep.cube(one, "at_least") for one in sweep.indicators]
+    cubes = [sweep.cube(one) for one in sweep.indicators]
     for axis, (name, values) in enumerate(sweep.axes.items()):
         same = (np.allclose(c, c.take([0], axis), 1e-9, 0, equal_nan=True) for c in cubes)
         if len(values) > 1 and all(same):
             why = " For chance, good and bad years, and fast and slow growers, use --engine ibm."
-            yield f"{name} makes no difference to any number here.{why * (sweep.engine == 'ipm')}"
+            said = f"{name} makes no difference to any number here."
+            yield said + why if sweep.engine == "ipm" else said
     if sweep.engine == "ipm":
         yield from words.ipm_warnings(map(sweep.scenario.replace, sweep.points), sweep.indicators)
+    if any(sweep.too_few):
+        yield words.ALLEE
     yield from words.pooled_warnings(sweep.scenario, sweep.runs())
 
 
@@ -229,9 +254,8 @@ def _notes(sweep: Sweep) -> Iterator[str]:
             yield scenario.limits()
         if any(one.is_growth for one in sweep.indicators):
             yield words.LAMBDA
-        if sweep.numbers["capped"].any():
-            yield words.CAPPED
-    yield from words.remarks(scenario, sweep.points, draws=sweep.engine == "ibm")
+    yield from (ranges := _ranges(sweep))
+    yield from words.remarks(scenario, sweep.points, draws=sweep.engine == "ibm" or bool(ranges))
 
 
 def _caption(sweep: Sweep, indicator: Indicator) -> str:
@@ -243,10 +267,14 @@ def _caption(sweep: Sweep, indicator: Indicator) -> str:
     if best.pick(sweep) is not None:
         parts.append("A ring marks the best point.")
     layout = figures.Layout.of(sweep)
-    if sweep.engine == "ibm" and not indicator.is_growth and not layout.heat_map:
+    if sweep.is_simulated(indicator) and not layout.heat_map:
         parts.append("Bars are 95% intervals.")
+    if sweep.over_draws(indicator) and not layout.heat_map:
+        parts.append("The band holds 95% of the parameter draws.")
+    elif sweep.chances(indicator):
+        parts.append("Dotted lines mark where 2.5% and 97.5% of the parameter draws reach it.")
     if np.isnan(sweep.cube(indicator)).any():
-        parts.append("Where replicates were capped or had no fish to measure, there is no value.")
+        parts.append("Where there were no fish to measure, there is no value.")
     if len(layout.panels) > figures.MAX_PANELS:
         parts.append(f"Only {figures.MAX_PANELS} of {len(layout.panels)} panels are drawn.")
     return " ".join(parts)

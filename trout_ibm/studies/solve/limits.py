@@ -1,0 +1,80 @@
+"""Where a share of the parameter draws meet a target: half of them, 95%, or the ends of the range.
+
+A share of the draws meet it wherever that quantile of their excess is at most 0.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from trout_ibm.studies.estimates import Array, quantile
+from trout_ibm.studies.solve.crossings import Crossing, Search, Side
+
+Excesses = Mapping[float, Array]  # of each draw, at each value that was tried, in rising order
+
+SAFE = 0.95
+_SHARES = (0.025, 0.5, SAFE, 0.975)
+_ROUNDS = 12
+
+
+class Limit(NamedTuple):
+    """Where a share just meet the target, between two values that were tried."""
+
+    value: float
+    meets: Side
+    gap: tuple[float, float]
+
+
+def explore(
+    search: Search, excesses: Callable[[Sequence[float]], Sequence[Array]], also: Sequence[float]
+) -> None:
+    """Scan the range, and then try where each share's limit seems to lie."""
+    curve: Excesses = {}
+    todo = sorted({*search.scan, *also})
+    for _ in range(_ROUNDS):
+        curve = dict(sorted({**curve, **dict(zip(todo, excesses(todo), strict=True))}.items()))
+        if not (todo := sorted({*_next_values(search, curve)} - set(curve))):
+            break
+
+
+def limits(search: Search, curve: Excesses, share: float) -> list[Limit]:
+    found = []
+    excess = {value: quantile(draws, share) for value, draws in curve.items()}
+    for a, b in pairwise(excess):
+        if (excess[a] > 0) != (excess[b] > 0):
+            met, failed = (b, a) if excess[a] > 0 else (a, b)
+            part = excess[met] / (excess[met] - excess[failed]) if excess[met] > -math.inf else 0
+            step = part * (failed - met)
+            value = met + (math.trunc(step) if search.whole else step)
+            found.append(Limit(value, "below" if met == a else "above", (a, b)))
+    return found
+
+
+def crossings(search: Search, curve: Excesses) -> list[Crossing]:
+    """Those of the median, each between the nearest of 2.5% and of 97.5% of the draws."""
+    few, most = (limits(search, curve, share) for share in (0.025, 0.975))
+    found = []
+    for value, meets, _ in limits(search, curve, 0.5):
+        under, over = (most, few) if meets == "below" else (few, most)
+        lower = (end.value for end in under if end.meets == meets and end.value <= value)
+        upper = (end.value for end in over if end.meets == meets and end.value >= value)
+        ends = max(lower, default=-math.inf), min(upper, default=math.inf)
+        found.append(Crossing(value, *ends, meets))
+    return found
+
+
+def _next_values(search: Search, curve: Excesses) -> Iterator[float]:
+    precision = 0.02 if search.noisy else 0.001
+    for share in _SHARES:
+        for value, _, (a, b) in limits(search, curve, share):
+            miss = min(abs(np.mean(curve[end] <= 0) - share) for end in (a, b))
+            error = math.sqrt(share * (1 - share) / len(curve[a]))  # of a share of so many draws
+            if miss > error / 2 and b - a > precision * max(abs(a), abs(b)):
+                margin = (b - a) / (2 if value in (a, b) else 10)  # so that the gap must shrink
+                yield search.rounded(float(np.clip(value, a + margin, b - margin)), b - a)
+    if not limits(search, curve, 0.5):
+        medians = {value: quantile(draws, 0.5) for value, draws in curve.items()}
+        yield from (search.middle(*gap) for gap in search.beside_the_closest(medians))
