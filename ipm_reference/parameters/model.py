@@ -33,6 +33,7 @@ from ipm_reference.parameters.density import (
 )
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.genetics import Broodstock, Genetics, Males
+from ipm_reference.parameters.links import Scale
 from ipm_reference.parameters.management import Harvest, History, Mitigation, Stocking
 from ipm_reference.parameters.mortality import Mortality, Recruitment
 from ipm_reference.parameters.paths import Get, flatten, is_number, look_up, merge, nest, split
@@ -162,7 +163,12 @@ class Parameters(Table):
 
     @classmethod
     def scaled(cls, name: str, factor: Any, get: Get) -> dict[str, Any]:
-        return stated.scaled(name, factor, get)
+        values, field = stated.scaled(name, factor, get), cls.number_field(name)
+        if name not in values and field and (recover := stated.STATED[name].recover):
+            for value in (recover(get(coefficient), get) * factor for coefficient in values):
+                if np.ndim(value) == 0 and value > Scale.of(field).high:
+                    raise InputError(f"times = {factor:g} would take {name} to {value:.4g}.", name)
+        return values
 
     def derived_keys(self) -> dict[str, str]:
         given = (name for name in stated.STATED if self.get(name) is not None)

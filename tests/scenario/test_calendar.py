@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ipm_reference.parameters import Parameters
 from ipm_reference.parameters.changes import Setting, values_by_step
 from trout_ibm import InputError, load
 from trout_ibm.scenario.upgrade import read_scenario
@@ -86,6 +87,23 @@ def test_a_change_that_cannot_be_is_refused_by_name(change, words):
     with pytest.raises(InputError) as refusal:
         load("hunder", {"first_year": 2000, "change": [{"year": 2005} | change]})
     assert words in str(refusal.value)
+
+
+def test_rules_are_checked_at_their_ends_alone(monkeypatch):
+    points = [[100 * n, 0.1 * n] for n in range(16)]
+    scales = [
+        {"measure": "total", "key": f"harvest.{key}", "points": points}
+        for key in ("intensity", "quota")
+    ]
+    ramp = {"year": 0, "over_years": 50, "harvest.release_mortality": 0.3}
+    tried, setting = [], Parameters.setting
+    monkeypatch.setattr(Parameters, "setting", lambda p, x: tried.append(x) or setting(p, x))
+    load("hunder", {"rule": scales, "change": [ramp]})
+    assert len(tried) < 200  # every pair of points in every year would be 14,400
+    closing = {"measure": "total", "key": "harvest.min_length_mm", "points": [[0, 690], [9, 300]]}
+    narrowing = {"year": 5, "over_years": 9, "harvest.max_length_mm": 680}
+    with pytest.raises(InputError, match=r"rule\[1\].*690 is above max_length_mm = 680"):
+        load("slot", {"rule": [closing], "change": [narrowing]})
 
 
 def test_empty_cells_and_missing_years_keep_the_value_before(with_series):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ipm_reference.parameters.links import Scale, from_link, to_link
-from trout_ibm import InputError, load
+from trout_ibm import InputError, load, sweep
 from trout_ibm.runs.seeds import Trials, with_values
 from trout_ibm.scenario.layers import BUILT_IN
 from trout_ibm.scenario.writing import to_toml
@@ -162,6 +162,7 @@ def test_changes_compound_and_follow_the_value_that_they_multiply():
         ({"harvest.intensity.times": "a"}, "must be a number, at least 0"),
         ({"harvest.intensity": {"times": 2, "exactly": 1}}, "given in two ways"),
         ({"change": [{"year": 1, "harvest.protect_wild.times": 2}]}, "takes no number"),
+        ({f"{STATED}.times": 2}, f"would take {STATED} to 1.076"),
         ({f"{STATED}.times": 1.1}, f"{STATED} is drawn as {HAZARD}"),
     ],
 )
@@ -178,6 +179,12 @@ def test_every_key_comes_back_from_its_link_scale():
             if not scale.is_edge(key.value):
                 back = from_link(to_link(key.value, scale.link), scale.link)
                 assert back == pytest.approx(key.value), key.name
+
+
+def test_a_factor_can_be_varied():
+    swept = sweep("slot", {f"{HAZARD}.times": [1, 2]}, engine="ipm", indicators=["lambda"])
+    wanted = [load("slot", {HAZARD: hazard}).growth_rate() for hazard in (0.62, 1.24)]
+    assert swept.table["lambda"].tolist() == pytest.approx(wanted)
 
 
 def test_an_added_distribution_is_drawn(tmp_path):

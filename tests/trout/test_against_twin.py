@@ -77,6 +77,7 @@ CASES = {
             {"measure": "resting", "below": 401, "until_above": 1e4, "harvest": {"intensity": 0.3}},
             {"measure": "juveniles_above", "below": 999, "mitigation": {"ladder_odds": 9}},
             {"measure": "subadults", "key": "stocking.smolts", "points": [[0, 0], [2000, 9000]]},
+            {"measure": "subadults", "below": 1e6, "stocking": {"smolts": {"times": 0.6}}},
         ],
     },
     "fishery": {

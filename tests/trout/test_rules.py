@@ -52,6 +52,15 @@ def test_a_switch_follows_the_mean_of_counts_that_are_old_enough(small, lag, win
     assert 0 < closed.mean() < 1
 
 
+def test_times_in_a_rule_multiplies_what_would_hold_in_both_models(small):
+    halve = {"measure": "total", "below": 1e9, "stocking": {"smolts": {"times": 0.5}}}
+    plan = {"stocking.smolts": 100, "change": [{"year": 2, "stocking.smolts": 60}], "years": 4}
+    scenario = small(plan | {"rule": [halve, halve], "replicates": 1})
+    assert run(scenario).trajectories["smolts_released"][1:].tolist() == [25, 25, 15, 15]
+    assert scenario.expected(4)["smolts_released"][1:].tolist() == [25, 25, 15, 15]
+    assert "stocking times 0.5 when the count is under" in " ".join(scenario.plan())
+
+
 def test_a_scale_is_level_beyond_its_ends_and_a_later_rule_wins(small):
     halt = {"measure": "large", "below": 4, "stocking": {"smolts_below_dam": 7}}
     rows = run(small({"rule": [STOCK, halt]})).trajectories

@@ -97,7 +97,7 @@ def check_effect(scenario: Model, names: Iterable[str], points: Sequence[Point])
         if how != ALWAYS and 0 in scenario.changes_of(name):
             raise InputError(
                 f"Varying {name} would do nothing, because a [[change]], [series] or sliding "
-                "[[rule]] sets it from the first year. Take it out of there, or vary it in there."
+                f"[[rule]] sets it from the first year. Vary it in there, or vary {name}.always."
             )
         reasons = (scenario.replace(point).idle_keys().get(name) for point in points)
         if (reason := next(reasons)) and all(reasons):
@@ -124,7 +124,10 @@ def cautions(scenario: Model, names: Iterable[str]) -> Iterator[str]:
             yield caveat
         if how != ALWAYS and (years := scenario.changes_of(name)):
             until = scenario.census_years[min(years)]
-            yield f"{name} is varied only until year {until}, when a change or series sets it."
+            yield (
+                f"{name} is varied only until year {until}, when a change or series sets it. "
+                f"To vary it in every year, vary {name}.always."
+            )
 
 
 def describe(point: Point) -> str:

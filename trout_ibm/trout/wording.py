@@ -195,13 +195,14 @@ def schedule(scenario: TroutScenario) -> Iterator[str]:
     series, last = scenario.series, scenario.census_years[-2]
     for name in series.keys:
         if cells := series.column(name):
-            levels = [cell for cell in cells.values() if cell is not None] or [None]
-            low, high = (_level(name, end(levels)) for end in (min, max))
+            numbers = [cell for cell in cells.values() if cell is not None]
+            low, high = (_level(name, end(numbers, default=None)) for end in (min, max))
+            final = cells[max(cells)]
             yield (
                 f"Over {min(cells)}-{max(cells)}, {subject(name)} follows "
                 f"{series.read_from or 'a yearly series'}, "
-                f"{f'between {low} and {high}' if low != high else f'at {low}'}, and then stays at "
-                f"{_level(name, cells[max(cells)])}."
+                f"{f'between {low} and {high}' if low != high else f'at {low}'}, and then "
+                f"{'is lifted' if final is None else f'stays at {_level(name, final)}'}."
             )
     for change in sorted(scenario.change, key=lambda one: one.year):
         step = change.year - scenario.year_zero

@@ -153,6 +153,10 @@ AWKWARD = {
         },
     ),
     "rules": ("no-stocking", RULES),
+    "a rule that multiplies": (
+        "hunder",
+        {"rule": [{"measure": "spawners", "below": 1e6, "harvest": {"intensity": {"times": 0.5}}}]},
+    ),
     "bull trout": ("bull-trout", {}),
     "salmon": ("scorff-salmon", {}),
     "no ladder": ("no-stocking", {"mitigation.ladder_odds": 0, "harvest.quota": 0}),

@@ -70,7 +70,10 @@ class Forecast:
         draws = dict(self._drawn(self._hindcast.values))
         fitted = {name: rounded(float(value)) for name, value in self._drawn(self._central_values)}
         future = held.replace(self._from_now_on()).replace(fitted)
-        values = {"name": f"{held.name}-forecast", "title": f"Fitted to {citation}, from {year} on"}
+        values: dict[str, Any] = {
+            "name": f"{held.name}-forecast",
+            "title": f"Fitted to {citation}, from {year} on",
+        }
         values |= own_values(future, without=("start",))
         values |= {"start.state": "fitted", "start.file": STATE_FILE, "start.year": year}
         values |= {"uncertainty.draws.file": DRAWS_FILE, "uncertainty.draws.order": "in-order"}
@@ -120,7 +123,9 @@ class Forecast:
         columns = {}
         for name in series.keys if years else ():
             (key, how), cells = split(name), series.column(name)
-            rest = [series.rows[series.years.index(y)][series.keys.index(name)] for y in years]
+            rest: list[Any] = [
+                series.rows[series.years.index(y)][series.keys.index(name)] for y in years
+            ]
             if how == TIMES:
                 latest = [1.0, *(cell for when, cell in cells.items() if when <= year)][-1]
                 how, factor = (how, 1 / latest) if latest else ("", self._central.get(key))
