@@ -1,14 +1,16 @@
 """A charr scenario: the biology, the fishery and the climate, over calendar years."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from ipm_reference.parameters import key
+from ipm_reference.parameters import InputError, key
 from trout_ibm.charr.climate import Climate
 from trout_ibm.charr.measures import MEASURES
 from trout_ibm.charr.parameters import GIVEN, Parameters
 from trout_ibm.runs.measure import Measure
 from trout_ibm.runs.protocol import Runnable, Threshold
+from trout_ibm.scenario.plausible import implausible
+from trout_ibm.scenario.shifts import Overrides
 
 
 class _Extinction(NamedTuple):
@@ -52,6 +54,9 @@ class CharrScenario(Climate, Parameters, Runnable):
         """Whether some year of the run lies outside the measured temperatures."""
         run, measured = self.census_years, self.temperature.series_years
         return bool(measured) and not (run[0] in measured and run[-1] in measured)
+
+    def _slips(self, overrides: Overrides) -> Iterator[InputError]:
+        return implausible(self)
 
     def idle_keys(self) -> dict[str, str]:
         idle: dict[str, str] = {}

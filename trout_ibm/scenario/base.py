@@ -13,7 +13,6 @@ from ipm_reference.parameters.paths import covers, flatten, merge, nest
 from ipm_reference.parameters.table import Basis
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.scenario.objective import Objective
-from trout_ibm.scenario.plausible import implausible
 from trout_ibm.scenario.shifts import Overrides
 from trout_ibm.scenario.uncertainty import Uncertainty
 
@@ -115,7 +114,7 @@ class Scenario(Table):
 
     def _slips(self, overrides: Overrides) -> Iterator[InputError]:
         """The refusals of what the model could run with, but nobody can have meant."""
-        return implausible(self)
+        yield from ()
 
     def as_drawn(self, drawn: Mapping[str, float]) -> Self:
         """The scenario as one draw has it, with nothing left to draw."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic.fields import FieldInfo
@@ -10,15 +10,13 @@ from pydantic.fields import FieldInfo
 from ipm_reference.parameters import InputError, Key, Table
 from ipm_reference.parameters.paths import is_number
 from ipm_reference.parameters.units import likely_unit, plausible
-
-if TYPE_CHECKING:
-    from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.base import Scenario
 
 _LISTS = ("catastrophe[", "observed[")
 _VOUCHING = ("assumed", "setting", "fitted")
 
 
-def implausible(scenario: "Scenario") -> Iterator[InputError]:
+def implausible(scenario: Scenario) -> Iterator[InputError]:
     """A refusal for each such value among the scenario's own and its draws."""
     derived, drawn = scenario.derived_keys(), scenario.uncertainty
     inside = (key.name for key in scenario.walk_inside() if key.name.startswith(_LISTS))
@@ -37,7 +35,7 @@ def implausible(scenario: "Scenario") -> Iterator[InputError]:
 
 
 def judge(
-    scenario: "Scenario",
+    scenario: Scenario,
     name: str,
     value: Any,
     given_by: str,
@@ -78,7 +76,7 @@ def _round(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
-def _is_vouched_for(scenario: "Scenario", name: str, given_by: str, value: float) -> bool:
+def _is_vouched_for(scenario: Scenario, name: str, given_by: str, value: float) -> bool:
     """A label of a key's own value covers its draws too."""
     meant = scenario.get(name) if given_by == "uncertainty" else value
     labels = (one for one in scenario.source if one.basis in _VOUCHING)

@@ -1,14 +1,17 @@
 """A trout scenario: the model's parameters, and how to start, judge and record a run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, Parameters, Table, key
+from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.measures import MeasureName
 from trout_ibm.runs.measure import Measure
 from trout_ibm.runs.protocol import Runnable
+from trout_ibm.scenario.plausible import implausible
+from trout_ibm.scenario.shifts import Overrides
 from trout_ibm.trout import genetic_measures as genetic
 from trout_ibm.trout.costs import Costs
 from trout_ibm.trout.draws import Draw
@@ -94,6 +97,9 @@ class TroutScenario(Parameters, Runnable):
     def thresholds(self) -> Sequence[Threshold]:
         return self.risk.thresholds
 
+    def _slips(self, overrides: Overrides) -> Iterator[InputError]:
+        return implausible(self)
+
     def idle_keys(self) -> dict[str, str]:
         return idle_keys(self, self.uncertainty.drawn_keys, self.years, self.start.stages)
 
@@ -114,7 +120,7 @@ class TroutScenario(Parameters, Runnable):
     @model_validator(mode="after")
     def _check_series(self) -> Self:
         years = self.series.years
-        if years and not self.first_year and years[0] >= self.years:
+        if years and not self.first_year and years[0] >= max(self.years, YEAR["ge"]):
             raise InputError(
                 f"[series] begins in year {years[0]}, but this run's years go from 0 to "
                 f"{self.years}. For calendar years, set first_year, and use four digits.",

@@ -28,6 +28,7 @@ EXPECTED = {
     "ricker and allee": {"feedback steps": None, "large populations": None},
     "wiped out": {"stochastic growth": "worst years"},
     "rules": {"feedback steps": None, "large populations": None, "trajectories": None},
+    "a rule that multiplies": {"feedback steps": None},
     "no ladder": {"feedback steps": None},
     "on a calendar": {"trajectories": None, "same years": None, "feedback steps": None},
     "skipped spawning, fished on the run": dict.fromkeys(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ipm_reference.parameters import InputError
-from trout_ibm.catalogue import ScenarioLike, as_kind, load
+from trout_ibm.catalogue import ScenarioLike, as_kind, reopen
 from trout_ibm.fitting.counts import view
 from trout_ibm.fitting.counts.options import STATE_FILE, Options
 from trout_ibm.fitting.counts.problem import Problem
@@ -83,10 +83,10 @@ class Calibration(Answer):
     @property
     def scenario(self) -> Runnable:
         """The forecast from the last fitted year, ready for `run`."""
-        return load(self._folder.path / SCENARIO)
+        return reopen(self._folder.path / SCENARIO)
 
     def _describe(self) -> View:
-        return view.view(self._folder, as_kind(self._folder.path / BASE_FILE, Trout))
+        return view.view(self._folder, as_kind(reopen(self._folder.path / BASE_FILE), Trout))
 
 
 def calibrate(
