@@ -62,6 +62,7 @@ SAME_COUNTS = {
     "provisional": "year,spawners\n2010,41\n2011,38 (p)\n2012,45*\n2013*,30P\n* provisional\n",
     "summaries": "year,spawners\nMean,38\n2010,41\n2011,38\nSubtotal,79\n2012,45\n2013,30\n"
     "2010-2013 average,38\n",
+    "years last": "spawners,year\n41,2010\n38,2011\n45,2012\n30,2013\n30,Min\n",
     "dated preamble": f"Moved,2011-05-01\nDate,Staff\n2010-01-01,3\nyear,spawners\n{ROWS}",
     "years across": "River,2010,2011,2012,2013*,Mean\nElva,41,38,45,30,38\n",
     "years across, from R": "X2013,X2012,X2011,X2010\n30,45,38,41\n",

@@ -103,6 +103,7 @@ GRDC = "# Unit: m³/s\n# DATA\nYYYY-MM-DD;hh:mm; Original; Calculated; Flag"
     [
         (GRDC, "{d};--:--; {q:.3f}; -999.000; -999", "{d};--:--; 0.000; 20.500; 1"),
         (GRDC, "{d};--:--; {q:.3f}; -999.000; -999", "{d};--:--; 0.000; 0.000; 99"),
+        ("date,Calculated,Original", "{d},-999,{q}", "{d},20.5,0"),
         ("date,flow,flow_corrected", "{d},{q},", "{d},0,20.5"),
         ("date,flow,quality", "{d},{q},Good", "{d},0,Suspect"),
         (AUSTRALIA.format("cumec"), "{d},{q},10,603", "{d},0,210,603"),

@@ -328,6 +328,7 @@ class Column:
                 index,
                 f'is ambiguous. Set decimal = "." to read it as {parse_number(cell, "."):g}, '
                 f'or decimal = "," to read it as {parse_number(cell, ","):g}.',
+                (("decimal",), "."),
             )
         if mark != own:
             self.note(

@@ -13,6 +13,7 @@ from trout_ibm.inputs.dates import is_date
 from trout_ibm.inputs.header import find_header, is_comment, is_subheading, is_value, years_across
 from trout_ibm.inputs.headings import Heading, parse_heading, plain, unit_of
 
+_YEAR = re.compile(r"(19|20)\d\d\b")
 Skipped = dict[str, list[Row]]  # by what was done with them
 
 
@@ -73,11 +74,12 @@ def _others(rows: list[Row], kept: list[Row]) -> list[Row]:
 
 def _without_small_print(rows: list[Row], skipped: Skipped) -> list[Row]:
     """Drop summaries, and what follows the last value unless it looks like a faulty row."""
-    columns = zip_longest(*(row.cells[:20] for row in rows[:100]), fillvalue="")
-    values = [sum(map(is_value, cells)) for cells in columns]
-    if len(values) < 2:
+    columns = [*zip_longest(*(row.cells[:20] for row in rows[:100]), fillvalue="")]
+    if len(columns) < 2:
         return rows
-    key = next(place for place, n in enumerate(values) if 2 * n >= max(values))  # as the years
+    values = [sum(map(is_value, cells)) for cells in columns]
+    numeric = [place for place, n in enumerate(values) if 2 * n >= max(values)]
+    key = max(numeric, key=lambda j: 2 * sum(bool(_YEAR.match(c)) for c in columns[j]) > values[j])
 
     def is_data(row: Row) -> bool:
         return any(map(is_value, row.cells[key : key + 1]))

@@ -159,7 +159,7 @@ def _check_above(table: DataTable, column: Column, role: str, quantity: str, sai
 def _correct(table: DataTable, column: Column, quantity: str) -> None:
     """Put the agency's corrections in their place, and make gaps of what it flags as unusable."""
     for fixes in () if column.role else table.about("corrected"):
-        is_next = fixes.number == column.number + 1 and not what_heads(fixes)
+        is_next = abs(fixes.number - column.number) == 1 and not what_heads(fixes)
         is_its = (is_next or what_heads(fixes) == quantity) and fixes.unit in ("", column.unit)
         if is_its and fixes is not column and fixes.holds(_is_no_flag):
             is_fixed = table.take(fixes).numbers(missing=True, at_least=-50, measured=True) >= -50

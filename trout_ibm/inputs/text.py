@@ -24,6 +24,8 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
 
 
 def decode(content: bytes) -> str:
+    if not content:
+        return ""
     return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.cells import MAX_BYTES, Grid, Row, Uncomputed, bounded, cell_of, quote, quoted
 from trout_ibm.inputs.header import SEARCHED_ROWS, find_header
+from trout_ibm.inputs.reading import Unrecognised
 
 _WIDEST_SHEET = 16_384  # Excel's last column
 
@@ -64,10 +65,8 @@ def _only_table(path: Path, sheets: dict[str, Any], expected: Collection[str]) -
     filled = [title for title, rows in tops.items() if rows]
     titles = [title for title in filled if find_header(tops[title], expected).matches] or filled
     if len(titles) > 1:
-        raise InputError(
-            f"{path} has several sheets that could be meant: {quoted(titles)}. "
-            f"Name one, as in sheet = {quote(titles[0])}."
-        )
+        problem = f"{path} has several sheets that could be meant: {quoted(titles)}. Name one."
+        raise Unrecognised(problem, (("sheet",), titles[0]))
     return next(iter(titles or sheets))
 
 
