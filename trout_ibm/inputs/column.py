@@ -171,7 +171,9 @@ class Column:
             values[np.isin(values, codes)] = np.nan
         self._require(np.isnan(values) & (not missing))
         for code in self._nines(values, missing, measured):
-            complaint = "looks like a code for a missing value. If it is real, code it as itself."
+            complaint = (
+                "looks like a code for a missing value. If it is real, give it as its own code."
+            )
             self._refuse_code(values, code, complaint, missing)
         bounds = {"at least": at_least, "at most": at_most}
         limits = [f"{side} {bound:,.10g}" for side, bound in bounds.items() if math.isfinite(bound)]

@@ -39,7 +39,8 @@ def _fit(text: str, delimiter: str, expected: Collection[str]) -> tuple[float, .
     width, typical = len(body[0].cells), body[len(body) // 2].cells
     is_dated = width > 1 and any(is_date(cell) and "\t" not in cell for cell in typical)
     evenness = sum(len(row.cells) == len(typical) for row in body) / len(body)
-    if delimiter == " " and (evenness <= 0.5 or re.search("[\t;|]", "".join(typical))):
+    is_aligned = len(typical) - width in (0, 1)  # R leaves its row numbers out of the header
+    if delimiter == " " and (not is_aligned or re.search("[\t;|]", "".join(typical))):
         return ()
     found = (max(header.matches, 1), is_dated, header.matches, delimiter != " ", width > 1)
     return (*found, evenness, sum(map(is_value, typical)))

@@ -145,7 +145,7 @@ class DataTable:
         """The refusal that asks which rows to keep. It offers the first of `values`."""
         return Unrecognised(
             f"{self.source}: the column {column.label} {problem}: {quoted(values)}. "
-            "Say which rows to keep.",
+            "Say which rows to keep, or ignore the column.",
             (("keep", str(column.reference)), values[0]),
         )
 

@@ -45,11 +45,18 @@ def _saved_as(text: str, values: dict[str, Any]) -> Saved:
 
 def _to_version_3(values: dict[str, Any], saved: Saved) -> dict[str, Any]:
     values = _with_catch_of_either_sex(values)
-    if "observed" in values and saved.kind == "resolved":
-        values = values | {"observed_sex": "females"}  # as counts without a share were taken
+    if saved.kind == "resolved":
+        values = _with_counts_of_females(values)
     if saved.kind == "calibrate":
         values = _with_known_values_pinned(values)
     return _in_the_median_year(_without_caps(values))
+
+
+def _with_counts_of_females(values: dict[str, Any]) -> dict[str, Any]:
+    """A fit took counts without a female_share for females."""
+    has_priors = values.get("uncertainty", {}).get("parameter")
+    can_be_fitted = "observed" in values and (values["observed"] or has_priors)
+    return values | {"observed_sex": "females"} if can_be_fitted else values
 
 
 def _in_the_median_year(values: dict[str, Any]) -> dict[str, Any]:

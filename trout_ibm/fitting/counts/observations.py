@@ -16,8 +16,9 @@ from ipm_reference.parameters.measures import MEASURES, STEP_MEASURES
 from ipm_reference.states import Array
 from trout_ibm.inputs import Column, DataTable, read_table, words
 from trout_ibm.inputs.cells import listing, quote, quoted
+from trout_ibm.inputs.column import spelling
 from trout_ibm.inputs.header import is_value
-from trout_ibm.inputs.headings import fold, plain
+from trout_ibm.inputs.headings import fold
 from trout_ibm.inputs.reading import BLANK, IGNORE, Unrecognised
 from trout_ibm.inputs.yearly import check_one_a_year, years_of
 from trout_ibm.trout.observed import STOCKED_SHARE, Observed
@@ -183,8 +184,10 @@ def _usual_share(
     """People count both sexes, unless a heading or a column says female."""
     if not _may_be_either_sex(rule) or scenario.observed_sex == "females":
         return (1.0,)
-    female = {plain(word) for word in words.CELLS["female"]}
-    sexes = {plain(cell) for one in table.named(*words.HEADINGS["sex"]) for cell in one.distinct()}
+    female = {spelling(word) for word in words.CELLS["female"]}
+    sexes = {
+        spelling(cell) for one in table.named(*words.HEADINGS["sex"]) for cell in one.distinct()
+    }
     if sexes and sexes <= female:
         return (1.0,)
     says = [female & {*column.parts.says.split()} for column in columns]
