@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters import InputError
+from ipm_reference.parameters.paths import split
 from trout_ibm.model import Model
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
@@ -164,7 +165,7 @@ def axes_of(scenario: Model, vary: Mapping[str, Any]) -> Axes:
         with blaming(point):
             valid = scenario.replace(point)
         for name, index in zip(given, place, strict=True):
-            axes[name][index] = valid.get(name)
+            axes[name][index] = point[name] if split(name)[1] else valid.get(name)
     for name, values in axes.items():
         if len(set(values)) < len(values):
             raise InputError(
