@@ -171,7 +171,7 @@ def test_results_are_never_overwritten_unasked_and_a_users_files_never(small, tm
     with pytest.raises(InputError, match="already holds results"):
         simulate(small({"seed": 2}), tmp_path)
     with pytest.raises(InputError, match="max_fish"):
-        simulate(small({"max_fish": 5}), tmp_path, overwrite=True)
+        simulate(small({"max_fish": 10**12}), tmp_path, overwrite=True)
     assert tables(tmp_path) == before
     simulate(small({"seed": 2}), tmp_path, overwrite=True)
     assert tables(tmp_path) != before
