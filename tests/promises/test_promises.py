@@ -37,7 +37,9 @@ def test_every_released_name_is_still_there():
 
 def test_a_released_scenario_file_means_what_it_meant():
     saved = trout_ibm.open_result(HERE / "format-1" / "run").scenario
-    assert trout_ibm.load(HERE / "scenario" / "river.toml") == saved
+    uncapped = {f"density.{table}.max_survival": 1 for table in ("early", "juvenile")}
+    assert saved.density.early.form == saved.density.juvenile.form == "none"  # so no cap acts
+    assert trout_ibm.load(HERE / "scenario" / "river.toml", uncapped) == saved.replace(uncapped)
     assert saved.start.lengths_mm == (120, 450, 650)
 
 

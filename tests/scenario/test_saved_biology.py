@@ -34,3 +34,4 @@ def test_an_old_fit_has_no_caps(tmp_path):
 def test_what_an_old_fit_did_not_use_gets_todays_default(tmp_path):
     old = opened(tmp_path, FIT)
     assert (old.variation.stated_as, old.density.early.max_survival) == ("mean", 0.14)
+    assert old.recruitment.mate_finding

@@ -116,8 +116,8 @@ def test_a_flood_of_recruits_is_counted_without_taking_the_memory():
     population = found(
         {"fecundity.intercept": 10}, "first_spawners_above", 700, 50, 5, max_fish=999
     )
-    population.advance()
-    assert (population.year, population.capped) == (5, True)
+    population.advance(4)
+    assert (population.year, population.capped) == (4, True)
     assert population.measured("total")[1] > 1e11
     assert len(population.fish(0, 0)[LENGTH]) <= 64 * 64
 

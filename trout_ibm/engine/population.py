@@ -92,6 +92,8 @@ class Population:
 
     def _regroup(self) -> None:
         """Keep the records few past max_fish, and go back to single fish below it."""
+        if self.steps == len(self._censuses) - 1:
+            return
         if self.capped:
             for pool in range(self.living):
                 self._fill(pool, weights.grouped(self.pool(pool), self._stock.random.generator))

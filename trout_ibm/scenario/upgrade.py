@@ -47,6 +47,8 @@ def _to_version_3(values: dict[str, Any], saved: Saved) -> dict[str, Any]:
     values = _with_catch_of_either_sex(values)
     if saved.kind == "resolved":
         values = _with_counts_of_females(values)
+    else:  # a fit's forecast now has it, and no fitted value depends on it
+        values = merge({"recruitment": {"mate_finding": True}}, values)
     if saved.kind == "calibrate":
         values = _with_known_values_pinned(values)
     return _in_the_median_year(_without_caps(values))

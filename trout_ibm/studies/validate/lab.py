@@ -137,8 +137,10 @@ def founders_of(experiment: Experiment) -> Founders:
     return founders._replace(exact=experiment.counts == "exact")
 
 
-def populate(schedule: Schedule, founders: Founders, seed: np.random.SeedSequence) -> Population:
-    return Population(schedule, founders, seed, max_fish=MOST_FISH)
+def populate(
+    schedule: Schedule, founders: Founders, seed: np.random.SeedSequence, most: int = MOST_FISH
+) -> Population:
+    return Population(schedule, founders, seed, max_fish=most)
 
 
 def live(population: Living, to_year: int | None = None) -> Living:

@@ -15,7 +15,7 @@ from ipm_reference.states import JUVENILES, SPAWNERS, STOCKED, SUBADULTS, WILD, 
 from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, Lengths, populate, refined, schedule_of
+from trout_ibm.studies.validate.lab import MOST_FISH, Lab, Lengths, populate, refined, schedule_of
 from trout_ibm.trout.fish import FIRST_SPAWNERS, REPEAT_SPAWNERS
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.measures import IN_STAGE
@@ -141,11 +141,14 @@ def cases(p: Parameters) -> Iterator[Case]:
 def _compare(lab: Lab, year: Experiment, fish: int, case: Case) -> list[Comparison]:
     fates, rougher = (case.fates(year.on_bins(k * lab.fine_mm).p) for k in (1, 2))
     mesh = fates.survivors.mesh
-    seen = _simulate(lab, year, case, fish, mesh.edges)
+    seen = _simulate(lab, year, case, fish, mesh.edges, _AT_ONCE)
     females, spawns = seen.females.copy(), case.stage in SPAWNERS
     found: list[Comparison] = []
     if spawns and fates.daughters.total < _MOST_DAUGHTERS:
-        found += _daughters(fates, seen)
+        # So many daughters share their records, so their lengths come from fewer mothers.
+        mothers = math.ceil(min(fish, _FISH) / max(fates.daughters.total, 1))
+        few = _simulate(lab, year, case, mothers, mesh.edges, MOST_FISH)
+        found += _daughters(fates, seen._replace(lengths=few.lengths))
     if spawns:
         females[WILD, JUVENILES] = 0
     for origin, stage in np.argwhere((females > 0) | (fates.survivors.counts > 0)):
@@ -175,13 +178,14 @@ def _compare(lab: Lab, year: Experiment, fish: int, case: Case) -> list[Comparis
     ]
 
 
-def _simulate(lab: Lab, year: Experiment, case: Case, fish: int, edges: Array) -> _Outcome:
+def _simulate(
+    lab: Lab, year: Experiment, case: Case, fish: int, edges: Array, most: int
+) -> _Outcome:
     schedule = schedule_of(year)
     totals: list[Any] = [0.0] * 4
     for done in range(0, fish, _AT_ONCE):
         n = min(_AT_ONCE, fish - done)
-        # Daughters beyond `most` are counted but get no records, which saves most of the work.
-        population = populate(schedule, case.founders(n), lab.stream(case, done), most=n)
+        population = populate(schedule, case.founders(n), lab.stream(case, done), most)
         population.advance()
         females = population.censuses[1][:, IN_STAGE]
         lengths = Lengths.of(population).between(edges)
