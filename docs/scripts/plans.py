@@ -54,7 +54,7 @@ def against_a_fixed_plan(cv: float, lag: int) -> list[str]:
     fixed = TODAY.replace({"harvest.intensity": pressure})
     indicators = chosen(JUDGED_ON, TODAY)
     runs = {"fixed": simulate(fixed), "rule": reacting}
-    found = Comparison({"fixed": fixed, "rule": rule}, runs, indicators)
+    found = Comparison(reacting.folder, {"fixed": fixed, "rule": rule}, runs, indicators)
     cells = [f"{cv:g}", str(lag), f"{pressure:.0%}"]
     for one in indicators:
         cells.append(", ".join(worded(one, each) for each in found.estimates(one).values()))

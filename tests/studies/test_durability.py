@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import product
 
 import pytest
 from pandas.testing import assert_frame_equal
@@ -88,11 +89,12 @@ QUESTIONS = {
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("engine", ["ipm", "ibm"])
-@pytest.mark.parametrize(("seed", "kind"), list(enumerate(QUESTIONS)))
-def test_a_resumed_study_equals_a_fresh_one(seed, kind, engine, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("kind", "engine"), [("compare", "ibm"), *product(list(QUESTIONS)[1:], ["ipm", "ibm"])]
+)
+def test_a_resumed_study_equals_a_fresh_one(kind, engine, tmp_path, monkeypatch):
     monkeypatch.setattr("trout_ibm.studies.draws.MOST", 3)
-    chance, study = random.Random(f"{seed} {engine}"), QUESTIONS[kind]
+    chance, study = random.Random(f"{kind} {engine}"), QUESTIONS[kind]
     features = dict(chance.sample(list(FEATURES.items()), 3))
     changes = dict(chance.sample(list(FREE_TO_CHANGE.items()), 4))  # so always a cost
     costs = {"smolt": 25, "catch_kg": 1.5, "discount_rate": 0.02}

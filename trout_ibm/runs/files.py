@@ -159,9 +159,10 @@ class Folder:
         return self.path.joinpath(*names[:1])
 
     def discard(self, names: Iterable[str]) -> None:
-        """Remove some of our files."""
+        """Remove some of our files, or of the runs inside."""
         if gone := set(names) & set(self.record["files"]):
-            ownership.remove(self.path, gone)
+            inner = (f"{name}/{one}" for name in gone for one in ownership.ours(self.path / name))
+            ownership.remove(self.path, {*gone, *inner})
             self.note(files=[name for name in self.record["files"] if name not in gone])
 
     def write_text(self, name: str, text: str, *, with_results: bool = False) -> None:

@@ -79,6 +79,7 @@ def _upper(means: Array, sizes: Array, unseen: float) -> float:
 def _unseen(means: Array) -> float:
     """A value two steps beyond the largest, along a Pareto tail with Hill's index."""
     base = np.quantile(means, 0.25, method="lower")
-    top = np.sort(means[means > base] - base)[-math.isqrt(len(means)) - 1 :]
+    above = np.sort(means[means > base] - base)
+    top = above[-min(math.isqrt(len(means)), (len(above) + 1) // 2) - 1 :]
     index = np.log(top[1:] / top[0]).mean() if len(top) > 1 else 1.0
     return float(base + top.max(initial=0) * math.exp(2 * min(index, _HEAVIEST_TAIL)))

@@ -54,7 +54,7 @@ def generation_years(scenario: TroutScenario) -> float:
 def drawn_growth_rates(scenario: TroutScenario, replicates: pd.DataFrame) -> NDArray[np.float64]:
     """λ under each of a run's first parameter draws."""
     names = [name for name in scenario.uncertainty.drawn_keys if name in replicates]
-    draws = replicates.drop_duplicates("draw")[names].head(_MOST_DRAWS if names else 0)
+    draws = replicates[names].drop_duplicates().head(_MOST_DRAWS if names else 0)
     wide = {"ipm.bin_mm": widest_bin(scenario, _DRAWS_BIN_MM)}
     drawn = (with_values(scenario, row | wide) for row in draws.to_dict("records"))
     return ipm.growth_rates(drawn)

@@ -46,7 +46,9 @@ _HAZARD_COLUMNS = {
 
 def view(found: Analysis) -> View:
     caption = "Expected numbers in average years."
+    central = ""
     if len(found.draws):
+        central = "What has no range, here and below, is for the central values."
         caption += " Lines are medians, and bands hold 95% of the parameter draws."
     return View(
         title=": ".join(filter(None, (found.scenario.name, found.scenario.title))),
@@ -61,7 +63,7 @@ def view(found: Analysis) -> View:
         )
         + "".join(f" {said}" for said in _draws_used(found)),
         tables=[
-            Grid("Growth", ("Quantity", "Value", "Meaning"), list(_headlines(found))),
+            Grid("Growth", ("Quantity", "Value", "Meaning"), list(_headlines(found)), central),
             Grid("The life of a wild cohort", ("Quantity", "Value", "Meaning"), list(_life(found))),
             _grid("Ages", _common_ages(found.ages), _AGE_COLUMNS),
             _grid("Stages", _in_its_words(found, found.stages, "stage"), _STAGE_COLUMNS),
@@ -100,7 +102,7 @@ def _answer_over_draws(found: Analysis) -> Iterator[str]:
     typical = varying._replace(log_rate=math.log(cost * rate)) if varying and rate else None
     course = outlook.course(found.scenario, rate, typical)
     yield (
-        f"On their own, wild fish {course} in the median draw (λ = {rate:.3f} in average years; "
+        f"In the median draw, wild fish on their own {course} (λ = {rate:.3f} in average years; "
         f"95% range {lower:.3f} to {upper:.3f})."
     )
     chance = f"The chance that they hold their own is {share(spread.chance(1, at_most=False))}"
@@ -110,7 +112,7 @@ def _answer_over_draws(found: Analysis) -> Iterator[str]:
     yield f"{chance}."
     total, spawners = (Spread(x.to_numpy()).estimate for _, x in found.equilibria.items())
     if any(0 < end < math.inf for end in total):
-        yield f"At equilibrium there are {_fish(total)} females and {_fish(spawners)} spawners."
+        yield f"The equilibrium is {_fish(total)} females, {_fish(spawners)} of them spawners."
 
 
 def _fish(found: Estimate) -> str:
@@ -122,8 +124,7 @@ def _draws_used(found: Analysis) -> Iterator[str]:
     if len(found.draws):
         yield (
             f"Ranges are the middle 95% of {len(found.draws):,} parameter draws, or of "
-            f"{len(found.equilibria):,} of them for numbers of fish. The tables are for the "
-            "central values, where they give no range."
+            f"{len(found.equilibria):,} of them for numbers of fish."
         )
 
 

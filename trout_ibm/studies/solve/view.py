@@ -294,5 +294,5 @@ def _figure(solution: Solution) -> Figure:
     axes.set_ylabel(
         fill(words.axis_label(question.indicator, question.scenario, [question.key]), 38)
     )
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
