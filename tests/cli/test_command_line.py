@@ -25,7 +25,7 @@ def test_a_run_writes_its_results_and_its_scenario_repeats_them(cli):
         *("measure", "below", "year", "probability", "lower", "upper")
     ]
     record = json.loads((out / "run.json").read_text())
-    assert (record["format_version"], record["seed"], record["complete"]) == (2, 1, True)
+    assert (record["format_version"], record["seed"], record["complete"]) == (3, 1, True)
 
     assert cli("run", out / "scenario.toml").out == first.out.replace("/viability", "/viability-2")
     again = Path("results/viability-2/trajectories.parquet")
