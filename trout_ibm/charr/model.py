@@ -1,9 +1,9 @@
 """The charr's answers to what a study may ask. Compiled code and figures load only when needed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
-from trout_ibm.charr.account import CharrAccount, warms
+from trout_ibm.charr.account import CharrAccount
 from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.model import Model
 from trout_ibm.report.views import View
@@ -30,12 +30,9 @@ class Charr(CharrScenario, Model):
 
     def control(self) -> Self | None:
         # The stock is still settling after a century, which would pass for an effect of warming.
-        return self.replace({"warming.scale": 0}) if warms(self) else None
+        return self.replace({"warming.scale": 0}) if self.warms else None
 
     def view(self, results: Results) -> View:
         from trout_ibm.charr.view import view
 
         return view(results)
-
-    def warnings(self, results: Results) -> Iterator[str]:
-        yield from super().warnings(results)

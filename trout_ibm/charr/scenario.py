@@ -55,6 +55,19 @@ class CharrScenario(Climate, Parameters, Runnable):
         run, measured = self.census_years, self.temperature.series_years
         return bool(measured) and not (run[0] in measured and run[-1] in measured)
 
+    @property
+    def warms(self) -> bool:
+        """Whether any warming is added to the temperatures."""
+        scaled = self.warming.scale or "warming.scale" in self.uncertainty.drawn_keys
+        idle = "warming.scale" in self.idle_keys()
+        return bool(scaled and any(self.warming.celsius) and not idle)
+
+    def added_warming(self) -> tuple[int, float]:
+        """The year from which warming is reckoned, and the degrees that it adds by the end."""
+        run, measured = self.census_years, self.temperature.series_years
+        since = measured[(len(measured) - 1) // 2] if measured else run[0]
+        return since, self.warming.in_year(run[-1]) - self.warming.in_year(since)
+
     def _slips(self, overrides: Overrides) -> Iterator[InputError]:
         return implausible(self)
 

@@ -12,8 +12,6 @@ from trout_ibm.runs.results import Results
 
 AGES = "ages.parquet"
 OLDEST_DRAWN = 25
-CATCH = ("yield_kg", "catch_mean_age", "catch_immature_share")
-OF_THE_STEP = ("recruits", *CATCH)
 _MOST_YEARS_SHOWN = 4
 
 

@@ -70,8 +70,9 @@ def write_report(view: View, folder: Folder) -> None:
 
 
 def _draw(chart: Chart, folder: Folder) -> Shown:
-    figure = chart.figure()
-    return Shown(chart, pictures.save(figure, folder, chart.name), readout.numbers_of(figure))
+    figure, table = chart.drawn()
+    picture = pictures.save(figure, folder, chart.name)
+    return Shown(chart, picture, readout.numbers_of(figure) if table is None else table)
 
 
 def _subject(view: View) -> str:

@@ -30,7 +30,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
-    "axes.titlesize": 11,
+    "axes.titlesize": 10,
     "axes.titley": 1.0,  # or every drawing would measure all that might lie under the title
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
@@ -54,7 +54,7 @@ Arguments = ParamSpec("Arguments")
 Drawn = TypeVar("Drawn")
 
 
-class _NotebookFigure(Figure):
+class Sheet(Figure):
     """Shows itself in a notebook, which a figure made without pyplot does not."""
 
     tiles: tuple[Bbox, ...] = ()  # where each panel lies with its labels, in inches
@@ -82,7 +82,7 @@ def new_figure(
     A phone shows the panels one by one, so each is narrow enough for it and has its own numbers.
     """
     width = min(size[0], columns * _WIDEST_PANEL)
-    figure = _NotebookFigure(figsize=(width, size[1]), layout="constrained")
+    figure = Sheet(figsize=(width, size[1]), layout="constrained")
     panels = figure.subplots(rows, columns, **shared)
     for axes in figure.axes if shared else ():
         axes.tick_params(labelleft=True, labelbottom=True)
@@ -94,7 +94,7 @@ def new_tiles(
 ) -> tuple[Figure, list[Axes]]:
     """Panels of this size each, for `tiled` to arrange. That is far quicker than a layout."""
     columns = math.ceil(count / rows)
-    figure = _NotebookFigure(figsize=(columns * size[0], rows * size[1]))
+    figure = Sheet(figsize=(columns * size[0], rows * size[1]))
     grid = figure.add_gridspec(rows, columns)
     return figure, [figure.add_subplot(grid[place]) for place in range(count)]
 
@@ -128,16 +128,18 @@ def tiled(figure: Figure, title: str = "") -> Figure:
     return figure
 
 
-def plain(text: object) -> str:
+def plain(text: object, letters: int = 1000, max_lines: int | None = None) -> str:
     """Keep a user's text from being read as mathematics, or hidden from a legend.
 
-    A character that none of the fonts has, such as an emoji, becomes a box.
+    Lines are wrapped at so many letters. A character that none of the fonts has, such as an emoji,
+    becomes a box.
     """
     families = (font_manager.FontProperties(family=[name]) for name in mpl.rcParams["font.family"])
     fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
+    wrapper = textwrap.TextWrapper(letters, max_lines=max_lines, break_on_hyphens=False)
     drawable = (
         sign if sign == "\n" or any(font.get_char_index(ord(sign)) for font in fonts) else "□"
-        for sign in printable(str(text))
+        for sign in "\n".join(map(wrapper.fill, printable(str(text)).split("\n")))
     )
     escaped = "".join(drawable).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped

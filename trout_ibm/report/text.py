@@ -2,9 +2,12 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from string import Formatter
 from typing import Any
+
+import pandas as pd
 
 from trout_ibm.inputs.cells import counted
 from trout_ibm.inputs.text import printable
@@ -85,6 +88,18 @@ def capital(text: str) -> str:
 def number(value: float) -> str:
     """Three significant digits, or every whole digit."""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def cell(spelling: str, row: Mapping[str, Any]) -> str:
+    """As `format_map`, with :number, :fish and :percent too. It is "-" if a value is missing."""
+    named: dict[Any, Any] = {"number": number, "fish": fish, "percent": percent}
+    said = ""
+    for words, column, spec, _ in Formatter().parse(spelling):
+        value = row[column] if column else ""
+        if pd.isna(value):
+            return "-"
+        said += words + (named[spec](value) if spec in named else format(value, spec or ""))
+    return said
 
 
 def for_json(value: Any) -> Any:

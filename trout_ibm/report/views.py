@@ -1,17 +1,23 @@
 """What a result has to say, apart from how it is shown: in the terminal or on a page."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import pandas as pd
 
 from trout_ibm.inputs.text import printable
 from trout_ibm.report import text
 from trout_ibm.report.account import Account, Described
+from trout_ibm.report.marks import Panel, table_of
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
+
+
+# A format such as "{share:.0%} of {total:fish}" over a row's columns, or a function of the row.
+Cell = str | Callable[[Any], str]
 
 
 class Grid(NamedTuple):
@@ -21,20 +27,42 @@ class Grid(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
-    numbers: "pd.DataFrame | None" = None  # to download in place of the cells, unrounded
+    numbers: pd.DataFrame | None = None  # to download in place of the cells, unrounded
+
+    @classmethod
+    def of(cls, title: str, numbers: Any, columns: Mapping[str, Cell], note: str = "") -> Self:
+        """From a table of numbers, which is its download, and the cell under each heading."""
+        table = pd.DataFrame(numbers)
+        rows = [
+            [text.cell(how, row) if isinstance(how, str) else how(row) for how in columns.values()]
+            for row in table.to_dict("records")
+        ]
+        return cls(title, list(columns), rows, note, table)
 
 
 class Chart(NamedTuple):
-    """A figure, drawn only when it is needed."""
+    """A figure, whose panels are worked out only when it is shown."""
 
     name: str  # of its files, and for `plot`
     caption: str
-    draw: Callable[[], "Figure"]
+    panels: Callable[[], "Iterable[Panel] | Figure"]
+    title: str = ""  # within the figure, so it goes wherever that does
+    legend: str = ""  # the legend's title
+    columns: int = 0  # by default up to three
+    height: float = 0  # of each panel in inches, if not the usual
 
     def figure(self) -> "Figure":
+        return self.drawn()[0]
+
+    def drawn(self) -> "tuple[Figure, pd.DataFrame | None]":
+        from trout_ibm.report.layout import lay_out  # printing an answer needs no Matplotlib
         from trout_ibm.report.style import styled
 
-        return styled(self.draw)()
+        made = styled(self.panels)()
+        if not isinstance(made, Iterable):
+            return made, None
+        panels = list(made)
+        return lay_out(self, panels), table_of(panels)
 
 
 class Later(Iterable[Grid]):

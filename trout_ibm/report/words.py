@@ -1,0 +1,118 @@
+"""Sentences, from the macros of a plain-text Jinja file.
+
+Lines in such a file wrap freely, and a blank line parts what is shown apart.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from jinja2.ext import Extension
+from jinja2.lexer import Token, TokenStream
+from jinja2.runtime import Context
+
+from trout_ibm.inputs.cells import counted
+from trout_ibm.report import text
+from trout_ibm.report.marks import Panel
+from trout_ibm.report.views import Cell, Chart, Grid, View
+
+# These stand for a template's own white space, so that tidying it leaves users' text alone.
+_SPACE, _BLANK_LINE = "\x1f", "\u2029"
+_TEXTS = ("title", "simulated", "method", "command")
+_LISTS = ("answer", "sure", "warnings", "notes", "references")
+
+
+class Words:
+    """A file of macros, by its path within the package, and the facts that all of them see."""
+
+    def __init__(self, file: str, /, **facts: Any) -> None:
+        self._file, self._facts = file, facts
+
+    def __call__(self, macro: str, /, *arguments: Any, **named: Any) -> str:
+        """What a macro says, as one paragraph."""
+        return " ".join(self.each(macro, *arguments, **named))
+
+    def each(self, macro: str, /, *arguments: Any, **named: Any) -> list[str]:
+        """What a macro says, parted at its blank lines."""
+        return _each(getattr(self._macros, macro)(*arguments, **named))
+
+    def view(self, **given: Any) -> View:
+        """A view whose words are those of the macros that are named after its fields."""
+        known = vars(self._macros).keys() - given.keys()
+        said: dict[str, Any] = {name: self(name) for name in _TEXTS if name in known}
+        said |= {name: self.each(name) for name in _LISTS if name in known}
+        if "rests_on" in known:
+            said["rests_on"] = partial(self.each, "rests_on")
+        return View(**said, **given)
+
+    def chart(self, name: str, panels: Callable[[], Iterable[Panel]], **layout: Any) -> Chart:
+        """With the words of the macro NAME_caption."""
+        return Chart(name, self(f"{name.replace('-', '_')}_caption"), panels, **layout)
+
+    def grid(self, name: str, numbers: Any, columns: Mapping[str, Cell]) -> Grid:
+        """With the words of the macro NAME_title, and of NAME_note if there is one."""
+        note = self(f"{name}_note") if hasattr(self._macros, f"{name}_note") else ""
+        return Grid.of(self(f"{name}_title"), numbers, columns, note)
+
+    @cached_property
+    def _macros(self) -> Any:
+        return _TEMPLATES.get_template(self._file).make_module(self._facts)
+
+
+class _OwnSpace(Extension):
+    def filter_stream(self, stream: TokenStream) -> Iterator[Token]:
+        for token in stream:
+            if token.type == "data":
+                parts = re.split(r"\n\s*\n", token.value)
+                marked = _BLANK_LINE.join(re.sub(r"\s+", _SPACE, part) for part in parts)
+                token = token._replace(value=marked)
+            yield token
+
+
+def _tidy(pieces: Iterable[str]) -> str:
+    """Single spaces, and none where a choice left one inside a bracket or before a stop."""
+    said = re.sub(rf"(?<=\(){_SPACE}+|{_SPACE}+(?=[,.;:?)]+(\s|$))", "", "".join(pieces))
+    return _BLANK_LINE.join(_each(re.sub(f"{_SPACE}+", " ", said)))
+
+
+def _each(said: str) -> list[str]:
+    return [part.strip() for part in said.split(_BLANK_LINE) if part.strip()]
+
+
+def _listed(things: str | Iterable[Any], last: str = "and") -> str:
+    return text.listed(_each(things) if isinstance(things, str) else map(str, things), last)
+
+
+@jinja2.pass_context
+def _label(facts: Context, key: str, scenario: Any = None) -> str:
+    return (scenario or facts["scenario"]).account().words(key)
+
+
+class _Templates(jinja2.Environment):
+    concat = staticmethod(_tidy)  # type: ignore[assignment]  # joins what each macro says
+
+
+_TEMPLATES = _Templates(
+    loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
+    undefined=jinja2.StrictUndefined,
+    extensions=[_OwnSpace],
+    auto_reload=False,
+)
+_TEMPLATES.tests["finite"] = math.isfinite
+_TEMPLATES.filters |= {
+    "apart": _BLANK_LINE.join,
+    "capital": text.capital,
+    "chance": text.chance,
+    "counted": counted,
+    "each": _each,
+    "fish": text.fish,
+    "fmt": format,
+    "label": _label,
+    "listed": _listed,
+    "number": text.number,
+    "percent": text.percent,
+}
