@@ -62,6 +62,8 @@ SAME_COUNTS = {
     "provisional": "year,spawners\n2010,41\n2011,38 (p)\n2012,45*\n2013*,30P\n* provisional\n",
     "summaries": "year,spawners\nMean,38\n2010,41\n2011,38\nSubtotal,79\n2012,45\n2013,30\n"
     "2010-2013 average,38\n",
+    "more summaries than years": f"year,spawners\n{ROWS}" + "5-year mean,38\n% change,4\n" * 3,
+    "a provisional last year": "year,spawners\n2010,41\n2011,38\n2012,45\n2013 (p),30 (p)\n",
     "years last": "spawners,year\n41,2010\n38,2011\n45,2012\n30,2013\n30,Min\n",
     "dated preamble": f"Moved,2011-05-01\nDate,Staff\n2010-01-01,3\nyear,spawners\n{ROWS}",
     "years across": "River,2010,2011,2012,2013*,Mean\nElva,41,38,45,30,38\n",
@@ -112,6 +114,17 @@ def test_a_doubtful_name_or_number_is_fitted_once_it_is_confirmed(write):
         read_counts(path, RIVER, columns={"total": "Total"})
     [real] = read_counts(path, RIVER, columns={"total": 2}, codes={"Total": {"9999": 9999}}).series
     assert (real.label, real.seen.tolist()) == ("total", [9999, 8000])
+
+
+def test_each_of_several_codes_for_no_value_gets_its_line(write):
+    found, _ = answered(write(f"year,spawners\n{ROWS}2014,9999\n2015,999\n2016,-1\n"))
+    assert found == {"spawners": {2010: 41, 2011: 38, 2012: 45, 2013: 30}}
+
+
+def test_a_row_of_totals_under_the_years_can_be_kept(write):
+    path = write("Site,2010,2012,2013\nA,4,5,6\nB,1,2,3\nTotal,5,7,9\n")
+    [total] = read_counts(path, RIVER, keep={"Site": "Total"}).series
+    assert (total.label, total.seen.tolist()) == ("spawners", [5, 7, 9])
 
 
 def test_all_words_in_place_of_counts_are_asked_about_at_once(write):

@@ -70,6 +70,7 @@ FAULTS = {
     "open quote": ('length,stage\n410,"a\n62,b\n', "row 2: a cell does not end"),
     "ditto marks": ('length,site,stage\n1,x,a\n2,",a\n3,",b\n', "row 3: a .* takes in the rows"),
     "sorted header": ("410,a\nlength,stage\n62,b\n", "row 1 looks like data"),
+    "unknown encoding": (b"length\n1\x81\xe5\n", "not text in a known encoding"),
     "xls": (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls workbook"),
     "many rows": ("length" + "\n" * 1_000_000 + "1", "at most 1,000,000"),
     "many columns": ("length,stage\n" + "1," * 1001, "row 2 .* 1,000 columns"),
@@ -87,6 +88,11 @@ def test_a_faulty_last_row_is_not_taken_for_small_print(write, last):
     table = read_table(write(f"length,stage\n410,a\n62,b\n{last}\n"), expect=NAMES)
     with pytest.raises(InputError, match="row 4"):
         table.column("length").numbers()
+
+
+def test_a_last_fish_without_a_date_is_not_taken_for_small_print(write):
+    table = read_table(write("tag,date,length\nA,2001-09-14,410\nB,,620\n"), expect=NAMES)
+    assert table.column("length").numbers().tolist() == [410, 620]
 
 
 def test_a_row_of_totals_is_no_year(write):

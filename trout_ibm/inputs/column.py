@@ -25,7 +25,7 @@ MILLIMETRES = {"mm": 1.0, "cm": 10.0, "inches": 25.4, "m": 1000.0}
 _GAPS = {"", *map(fold, words.CELLS["gap"])}  # marks such as *** and ? fold to nothing
 _MOST_CODES = 12
 _WITH_UNIT = re.compile(r"([-+]?[0-9][0-9.,]*) ?(mm|cm|in|m|°[CF]|m[3³]/s|cfs)")
-_PROVISIONAL = re.compile(r"(?<=\d) ?[(\[]?([*†‡]+|p|e|est\.?|prov\w*\.?|prel\w*\.?)[)\]]?$", re.I)
+_PROVISIONAL = re.compile(r"(?<=\d) ?[(\[]?([*†‡¹²³ᵃᵇ]+|p|e|(est|prov|prel)\w*\.?)[)\]]?$", re.I)
 
 
 @dataclass
@@ -271,7 +271,9 @@ class Column:
 
     def _refuse_code(self, values: ArrayLike, value: float, complaint: str, missing: bool) -> None:
         if missing:
-            line = ("missing_value",), int(value) if value.is_integer() else float(value)
+            line: Line = ("missing_value",), int(value) if value.is_integer() else float(value)
+            if self._context.reading.missing_value is not None:
+                line = self.code(f"{value:.12g}", "none")
             self.refuse(values == value, f"{complaint} If it stands for no value, say so.", line)
         self.refuse(values == value, complaint)
 

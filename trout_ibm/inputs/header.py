@@ -70,11 +70,11 @@ def is_subheading(row: Row) -> bool:
 
 
 def years_across(cells: Sequence[str]) -> dict[int, str]:
-    """The year or season in each place of a header that has three or more of them in a row."""
+    """The year or season in each place of a header that has three or more of them in order."""
     found = (re.fullmatch(r"\D{0,12}((1[89]|20)\d\d([-/–]\d{2,4})?)\D{0,3}", c) for c in cells)
     years = {place: match[1] for place, match in enumerate(found) if match}
     steps = [int(later[:4]) - int(year[:4]) for year, later in pairwise(years.values())]
-    return years if {(1, 1), (-1, -1)} & {*pairwise(steps)} else {}
+    return years if any(0 < step * then <= 5 for step, then in pairwise(steps)) else {}
 
 
 def _matches(row: Row, expected: Collection[str]) -> int:

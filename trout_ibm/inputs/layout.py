@@ -11,7 +11,7 @@ from trout_ibm.inputs import words
 from trout_ibm.inputs.cells import Grid, Row, is_missing, listing, quote
 from trout_ibm.inputs.dates import is_date
 from trout_ibm.inputs.header import find_header, is_comment, is_subheading, is_value, years_across
-from trout_ibm.inputs.headings import Heading, parse_heading, plain, unit_of
+from trout_ibm.inputs.headings import Heading, fold, parse_heading, plain, unit_of
 
 _YEAR = re.compile(r"(19|20)\d\d\b")
 Skipped = dict[str, list[Row]]  # by what was done with them
@@ -78,27 +78,32 @@ def _without_small_print(rows: list[Row], skipped: Skipped) -> list[Row]:
     if len(columns) < 2:
         return rows
     values = [sum(map(is_value, cells)) for cells in columns]
-    numeric = [place for place, n in enumerate(values) if 2 * n >= max(values)]
-    key = max(numeric, key=lambda j: 2 * sum(bool(_YEAR.match(c)) for c in columns[j]) > values[j])
+    years = [sum(bool(_YEAR.match(cell)) for cell in cells) for cells in columns]
+    # The column that tells data from words is that of the years, or else the fullest.
+    key = max(range(len(columns)), key=lambda j: (2 * years[j] > values[j], values[j]))
 
     def is_data(row: Row) -> bool:
         return any(map(is_value, row.cells[key : key + 1]))
 
     def is_summary(row: Row) -> bool:
-        cells = map(plain, row.cells[: key + 1])
+        cells = map(plain, [] if is_data(row) else row.cells[: key + 1])
         return any(words.mentions(cell, "total", "mean", "extreme") for cell in cells)
 
-    body = [row for row in rows if is_data(row) or not is_summary(row)]
-    end = next((i for i in range(len(body), 0, -1) if is_data(body[i - 1])), len(body))
-    if end < len(body):
-        last, cells = body[end - 1].cells, [cell for cell in body[end].cells if cell]
-        is_prose = len(cells) < sum(map(bool, last)) or re.search("[ :]", "".join(cells))
-        is_footer = is_date(last[key]) and not re.match(r"\d", cells[0])
-        is_new = {cell for row in body[:end] for cell in row.cells}.isdisjoint(cells[:1])
-        if is_new and not is_missing(cells[0]):
-            body = body[:end] if is_footer or (is_prose and not any(map(is_value, cells))) else body
+    end = next((i for i in range(len(rows), 0, -1) if is_data(rows[i - 1])), len(rows))
+    is_done = rows[end:] and (is_summary(rows[end]) or _is_small_print(rows[end], rows[:end], key))
+    body = [row for row in (rows[:end] if is_done else rows) if not is_summary(row)]
     skipped["skipped summaries or small print"] = _others(rows, body)
     return body
+
+
+def _is_small_print(row: Row, above: list[Row], key: int) -> bool:
+    last, cells = above[-1].cells, [cell for cell in row.cells if cell]
+    said, own = {cell for cell in cells if not is_value(cell)}, "".join(row.cells[key : key + 1])
+    if any(said.intersection(one.cells) for one in above) or (own and is_missing(own)):
+        return False
+    is_prose = len(cells) < sum(map(bool, last)) or any(re.search("[ :]", cell) for cell in cells)
+    is_prose &= not (own[:1].isdigit() and len(cells) > 1)
+    return (is_date(last[key]) and own[:1].isalpha()) or (is_prose and said == {*cells})
 
 
 def _check_no_data_above(grid: Grid, position: int, body: list[Row]) -> None:
@@ -159,11 +164,8 @@ def _fit(grid: Grid, body: list[Row], width: int, skipped: Skipped) -> None:
 def _turned(layout: Layout, years: dict[int, str], expected: Collection[str]) -> Layout:
     """A row for each year. Its number is the `count`, unless the file's row names what it is."""
     labels = [place for place in range(len(layout.headings)) if place not in years]
-    naming = [
-        place
-        for place in labels
-        if any(parse_heading(row.cells[place]).matches(expected) for row in layout.rows)
-    ][:1]
+    known = {name for name in expected if not words.mentions(name, "total")}
+    naming = [j for j in labels if any(fold(row.cells[j]) in known for row in layout.rows)][:1]
     labels = [place for place in labels if place not in naming]
     names = [row.cells[naming[0]] if naming else "count" for row in layout.rows]
     groups: dict[tuple[object, ...], dict[str, Row]] = {}

@@ -116,7 +116,7 @@ class DataTable:
             free = [column for column in self.unused() if not column.role]
             names = [plain(name) for name in (role, *self._roles.get(role, ()))]
             like = re.compile("|".join(name if name[3:] else rf"\b{name}\b" for name in names))
-            among = [column for column in free if like.search(column.parts.says)][:1]
+            among = [column for column in free if like.search(column.parts.says)]
             among = among or [c for c in free if nearest(c.parts.says, [role]) or not free[1:]][:1]
         if len(among) > 1:
             problem = f": the columns {listing([c.label for c in among])} could each be {role}."
@@ -166,7 +166,8 @@ class DataTable:
         for column in sorted(self.unused(), key=lambda column: column.holds(is_value)):
             if column in self.about(*kinds) or len(column.distinct(twins)) > 1:
                 values = column.distinct(rows)
-                if 1 < len(values) <= len(rows) / 2 and groups(column, *chosen) > groups(*chosen):
+                most = len(rows) / 2 if column.holds(is_value) else len(rows) - 1
+                if 1 < len(values) <= most and groups(column, *chosen) > groups(*chosen):
                     raise self.must_choose(column, "tells several series apart", values)
 
     def follow(self, reading: Reading) -> None:

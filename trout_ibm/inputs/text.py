@@ -23,15 +23,14 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     return content
 
 
-def decode(content: bytes) -> str:
-    if not content:
-        return ""
-    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+def _decoded(content: bytes) -> UnicodeDammit:
+    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"])
 
 
 def as_text(content: bytes, path: Path) -> str:
     """A file's text, with every kind of line end as a newline."""
-    if "\0" in (text := decode(content)):
+    decoded = _decoded(content or b"\n")
+    if "\0" in (text := decoded.unicode_markup or "") or decoded.contains_replacement_characters:
         raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.")
     return re.sub("\r\n?", "\n", text)
 
@@ -42,8 +41,11 @@ def read_text(path: Path, *, max_bytes: int) -> str:
 
 def readable(text: str) -> str:
     """Mend a file's name or an argument whose bytes the system's encoding could not read."""
-    text = re.sub("[\udc80-\udcff]+", lambda x: decode(x[0].encode(errors="surrogateescape")), text)
-    return text.encode(errors="replace").decode()
+
+    def mended(found: re.Match[str]) -> str:
+        return _decoded(found[0].encode(errors="surrogateescape")).unicode_markup or "?"
+
+    return re.sub("[\udc80-\udcff]+", mended, text).encode(errors="replace").decode()
 
 
 def printable(text: str) -> str:

@@ -15,7 +15,7 @@ from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.measures import MEASURES, STEP_MEASURES
 from ipm_reference.states import Array
 from trout_ibm.inputs import Column, DataTable, read_table, words
-from trout_ibm.inputs.cells import listing, quote, quoted
+from trout_ibm.inputs.cells import listing, quote
 from trout_ibm.inputs.column import spelling
 from trout_ibm.inputs.header import is_value
 from trout_ibm.inputs.headings import fold
@@ -122,7 +122,7 @@ def read_counts(
 
 def _self_described(table: DataTable, year_column: str, *, ask: bool) -> Iterator[Observed]:
     """Columns whose name is a measure and can mean nothing else, unless an entry has them."""
-    columns = {fold(column.name): column for column in table.unused()}
+    columns = {fold(column.name): column for column in table.unused() if "%" not in column.name}
     for name in (name for name in MEASURES if fold(name) in columns):
         column, meaning = columns[fold(name)], _AMBIGUOUS.get(name.rpartition("_")[2])
         if column.role or not meaning or name.startswith("harvested"):
@@ -131,8 +131,8 @@ def _self_described(table: DataTable, year_column: str, *, ask: bool) -> Iterato
         elif ask:
             raise Unrecognised(
                 f"{table.source}: what does the column {column.label} count? In the model, {name} "
-                f"are {meaning}. To fit it, put {name} or another measure, such as returns, for "
-                f"{IGNORE} in what follows.",
+                f"means {meaning}. The line below leaves it out. To fit it, replace {IGNORE} with "
+                f"{name}, or with another measure such as returns.",
                 (("columns", IGNORE), column.reference),
             )
     if columns.keys() & map(fold, SAMPLE):
@@ -269,7 +269,7 @@ def _nothing_observed(table: DataTable, year_column: str) -> Unrecognised:
     others.sort(key=lambda column: not column.holds(is_value))
     headings = [column.heading for column in others]
     hints = "".join(nearest(heading, _NAMES) for heading in headings[:20])
-    unknown = f" No measure is named {quoted(headings)}." if others else ""
+    unknown = f" No measure is named {listing([c.label for c in others])}." if others else ""
     return Unrecognised(
         f"{table.source} has no counts to fit.{unknown}{hints} Head a column with a measure, such "
         "as spawners or ladder_count, or say what it holds.",
