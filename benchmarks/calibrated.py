@@ -16,8 +16,8 @@ from scipy import stats
 import ipm_reference as ipm
 import trout_ibm
 from calibration.fit_hunder import HOME
+from ipm_reference.parameters import STAGES
 from ipm_reference.schedule import Schedule as Steps
-from ipm_reference.states import FIRST_ABOVE, REPEAT_ABOVE
 from trout_ibm.fitting.counts.agreement import environment_of
 from trout_ibm.fitting.counts.calibration import solve
 from trout_ibm.fitting.counts.hindcast import Hindcast
@@ -29,7 +29,7 @@ from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
 from trout_ibm.trout.start import begin
 
-LADDER = [FIRST_ABOVE, REPEAT_ABOVE]
+LADDER = [STAGES.index(f"{kind}_spawners_above") for kind in ("first", "repeat")]
 DRAWS, FOR_THE_TRAP, FOR_THE_IBM = 2400, 40, 60
 YEARS = 50  # of the forecast
 PERIODS = ((1970, 1984), (1985, 1999), (2000, 2015))
@@ -62,8 +62,8 @@ def trap(scenario: ipm.Parameters, environment: ipm.parameters.Environment) -> I
             "stocked_length_mm": stocked,
         }
         marked[:, LADDER] = run
-        kernels = steps.step(span["burn_in"] + year).kernels
-        marked = np.array([one.survivors(own) for one, own in zip(kernels, marked, strict=True)])
+        kernel = steps.step(span["burn_in"] + year)
+        marked = kernel.survivors(marked.reshape(kernel.shape)).reshape(marked.shape)
 
 
 def against_the_trap(hindcast: Hindcast) -> None:

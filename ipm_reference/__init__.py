@@ -23,7 +23,7 @@ from ipm_reference.cohort import LifeHistory, life_history
 from ipm_reference.distribution import Distribution
 from ipm_reference.environment import draw_environment, years_differ
 from ipm_reference.equilibria import equilibrium, historical_equilibrium, reference_densities
-from ipm_reference.feedback import active_feedbacks
+from ipm_reference.fishers import active_feedbacks
 from ipm_reference.kernel import Kernel
 from ipm_reference.mesh import Mesh
 from ipm_reference.one_fish import Fates, one_step

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from ipm_reference.best_density import best_kernel
 from ipm_reference.distribution import Distribution
-from ipm_reference.eigen import SMALLEST_RATE, Eigen, dominant_eigenvalue, perron_root
+from ipm_reference.eigen import SMALLEST_RATE, Eigen, dominant_eigenvalue, per_generation
 from ipm_reference.lifetime import Lifetime
 from ipm_reference.parameters import Parameters
 from ipm_reference.states import Array
@@ -31,23 +31,23 @@ def growth_rates(series: Iterable[Parameters]) -> Array:
 def stable_distribution(p: Parameters) -> Distribution:
     """The shares of lengths and stages that the population tends to. They sum to 1."""
     kernel = best_kernel(p)
-    return Distribution.of_wild(kernel.mesh, Eigen(kernel).stable())
+    return kernel.distribution(Eigen(kernel).stable)
 
 
 def reproductive_values(p: Parameters) -> Array:
     """By [stage, bin], scaled so that their mean over the stable distribution is 1."""
-    eigen = Eigen(best_kernel(p))
-    return eigen.values(eigen.stable())
+    return Eigen(best_kernel(p)).values
 
 
 def net_reproductive_rate(p: Parameters) -> float:
     """R0: growth per generation, the dominant eigenvalue of a recruit's daughters by reach."""
-    lifetime = Lifetime(best_kernel(p))
-    if not lifetime.kernel.daughters.any():
+    kernel = best_kernel(p)
+    if not kernel.daughters.any():
         return 0.0
+    lifetime = Lifetime(kernel.year)
     # Where no adult dies, rounding alone would keep the sums finite.
-    mortal = Lifetime(lifetime.kernel, 1 - 1e-9).converges
-    return perron_root(lifetime.next_generation) if mortal else math.inf
+    mortal = per_generation(lifetime.at(1 - 1e-9))[0] < math.inf
+    return per_generation(lifetime)[0] if mortal else math.inf
 
 
 def generation_time(p: Parameters) -> float | None:
@@ -58,15 +58,14 @@ def generation_time(p: Parameters) -> float | None:
     """
     kernel = best_kernel(p)
     eigen = Eigen(kernel)
-    stable = eigen.stable()
-    renewal = np.vdot(kernel.daughters_value(eigen.values(stable)), stable)
+    renewal = np.vdot(kernel.daughters_value(eigen.values), eigen.stable)
     return float(eigen.rate / renewal) if renewal > 1e-8 * eigen.rate > 0 else None
 
 
 def damping_ratio(p: Parameters) -> float:
     """λ over the modulus of the next eigenvalue. It is 1 where cycles never die out."""
     kernel = best_kernel(p)
-    shape, size = kernel.survival.shape, kernel.survival.size
+    shape, size = kernel.shape, math.prod(kernel.shape)
     rate = dominant_eigenvalue(kernel)
     if not rate:
         return 1.0

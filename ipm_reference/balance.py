@@ -1,7 +1,7 @@
 """The search for an equilibrium.
 
-All wild fish pass through the smolt stage, so the search has one unknown: the number of smolts
-a year that replaces itself. Their lengths depend a little on that number, and are refined in turn.
+It has one unknown: how many wild fish leave the juvenile stage a year, and just replace themselves.
+Their states and lengths depend a little on that number, and are refined in turn.
 """
 
 import math
@@ -10,21 +10,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from ipm_reference.banded import Loop
 from ipm_reference.distribution import Distribution
-from ipm_reference.eigen import perron_root
-from ipm_reference.feedback import (
-    active_feedbacks,
-    harvest_scale,
-    juvenile_factors,
-    recruitment_feedback,
-)
-from ipm_reference.kernel import Feedback, Kernel
-from ipm_reference.lifetime import Lifetime
+from ipm_reference.eigen import per_generation
+from ipm_reference.fishers import active_feedbacks, harvest_scale
+from ipm_reference.kernel import Kernel
+from ipm_reference.life.density import DensityDependence
+from ipm_reference.life.states import CENSUS, State
+from ipm_reference.lifetime import EndlessError, Lifetime, at_censuses
 from ipm_reference.mesh import Mesh
-from ipm_reference.parameters import Parameters, References
-from ipm_reference.states import ABOVE, BELOW, JUVENILES, STOCKED, SUBADULTS, WILD, Array
-from ipm_reference.stocking import Releases
+from ipm_reference.parameters import ORIGINS, Parameters, References
+from ipm_reference.states import Array
+from ipm_reference.year import Fish, add, out_of, total
 
 LOG_SMOLTS = np.arange(30.0, -12.0, -1.0)  # from 1e13 a year down to 1e-5
 SCOUT_BIN_MM = 12.0
@@ -32,20 +28,18 @@ NEAR_MISS = 0.02  # in log smolts per smolt
 IMMORTAL = 1e9  # censuses per fish that only rounding keeps from being infinite
 
 
-class _NoDeathsError(Exception):
-    """Some fish never die, so no number of them is constant."""
-
-
 def balance(p: Parameters, mesh: Mesh, references: References) -> Distribution | None:
-    """The equilibrium under `p` held constant. A NaN reference makes its feedback neutral."""
+    """The equilibrium under `p` held constant. With a NaN reference, the stated rate holds."""
+    kernel = Kernel.of(p, origins=ORIGINS, mesh=mesh)
     try:
-        cycle = _LifeCycle(p, mesh, references)
-        females = cycle.solve_linear() if _is_linear(p, references) else cycle.solve()
-    except _NoDeathsError:
+        fish = _linear(kernel) if _is_linear(p, references) else _Search(kernel, references).solve()
+    except EndlessError:  # some fish never die, so no number of them is constant
         return None
-    if females is None or not females.any():
+    if not fish or not (females := kernel.join(fish)).any():
         return None
-    return Distribution(mesh, np.maximum(females, 0))
+    return kernel.fished(harvest_scale(kernel, fish, references)).distribution(
+        np.maximum(females, 0)
+    )
 
 
 def _is_linear(p: Parameters, references: References) -> bool:
@@ -58,34 +52,29 @@ def _is_linear(p: Parameters, references: References) -> bool:
     return all(neutral.get(name) for name in active_feedbacks(p))
 
 
-class _LifeCycle:
+def _linear(kernel: Kernel) -> Fish | None:
+    lifetime = Lifetime(kernel.year)
+    fish = _finite(lifetime, kernel.year.released())
+    if not lifetime.recruits(fish).any():
+        return fish
+    return fish | lifetime.descendants(fish) if per_generation(lifetime)[0] < 1 else None
+
+
+class _Search:
     """Smolts to lake fish to recruits to smolts, each link at its own steady state."""
 
-    def __init__(self, p: Parameters, mesh: Mesh, references: References) -> None:
-        self.p, self.references = p, references
-        self.kernels = [Kernel.of(p, origin=origin, mesh=mesh) for origin in (WILD, STOCKED)]
-        self.arrivals = Releases.of(self.kernels[STOCKED]).arrivals()
-        self._lifetimes = lru_cache(maxsize=4)(self._lifetimes_at)
-        self._unit_river = lru_cache(maxsize=4)(self._river_at)
+    def __init__(self, kernel: Kernel, references: References) -> None:
+        self.kernel, self.p, self.references = kernel, kernel.p, references
+        self._density = DensityDependence.of(kernel.p, references)
+        self._young = list(dict.fromkeys(brood.young for brood in kernel.year.broods.values()))
+        self._lifetime = lru_cache(maxsize=4)(lambda scale: Lifetime(kernel.fished(scale).year))
+        self._unit_river = lru_cache(maxsize=4 * len(self._young))(self._river_at)
         self._unit_lake = lru_cache(maxsize=4)(self._lake_at)
-        self._smolt_lengths = np.zeros(len(mesh))
-        self._responds = p.harvest.quota is not None or p.harvest.effort_response > 0
+        self._responds = self.p.harvest.quota is not None or self.p.harvest.effort_response > 0
+        self._smolts: Fish = {}  # one of them, at her first census out of the river
+        self._adopt(self._river(dict.fromkeys(self._young, 1.0))[1])
 
-    def solve_linear(self) -> Array | None:
-        if not self.arrivals.any():
-            return None
-        early = np.ones(2) if self.p.density.early.form == "proportional" else None
-        wild = Lifetime(self.kernels[WILD].under(Feedback(early=early)))
-        stocked = _finite(Lifetime(self.kernels[STOCKED]), self.arrivals)
-        recruits = wild.kernel.recruits(stocked)
-        if not recruits.any():
-            return np.array([np.zeros_like(stocked), stocked])
-        if not wild.converges or perron_root(wild.next_generation) >= 1:
-            return None
-        return np.array([wild.with_descendants(wild.kernel.newborn(recruits)), stocked])
-
-    def solve(self) -> Array | None:
-        self._adopt(self._river(np.ones(2))[1])
+    def solve(self) -> Fish | None:
         for scout in (self._scout(), self, self):
             found = scout._search()
             if found is not None:
@@ -100,7 +89,7 @@ class _LifeCycle:
             self._adopt(self._around(smolts, self._harvest(smolts))[1])
         return self._without_wild_smolts()
 
-    def _scout(self) -> "_LifeCycle":
+    def _scout(self) -> "_Search":
         """Where every trial needs new solves, search on wider bins and refine on these."""
         p, costly = self.p, {"density.juvenile.form", "harvest.effort_response", "harvest.quota"}
         width = min(SCOUT_BIN_MM, min(p.growth.river.variance, p.growth.lake.variance) ** 0.5)
@@ -111,9 +100,7 @@ class _LifeCycle:
         ):
             return self
         wider = p.model_copy(update={"ipm": p.ipm.replace({"bin_mm": width})})
-        scout = _LifeCycle(p, Mesh.of(wider), self.references)
-        scout._adopt(scout._river(np.ones(2))[1])
-        return scout
+        return _Search(Kernel.of(wider, origins=ORIGINS), self.references)
 
     def _search(self) -> Array | None:
         """The log number of smolts and the scale of harvest, with the smolts' lengths held."""
@@ -121,7 +108,7 @@ class _LifeCycle:
         root = _largest_root(self._log_gain)
         return None if root is None else np.array([root, self._harvest(math.exp(root))])
 
-    def _refine(self, guess: Array) -> Array | None:
+    def _refine(self, guess: Array) -> Fish | None:
         """Newton's method on both unknowns, while the smolts' lengths settle."""
         slopes = None
         for _ in range(40):
@@ -138,87 +125,83 @@ class _LifeCycle:
             slopes = slopes if np.abs(step).max() < 1e-2 else None
         return None
 
-    def _errors(self, guess: Array) -> tuple[Array, Array, Array]:
+    def _errors(self, guess: Array) -> tuple[Array, Fish, Fish]:
         scale = guess[1] if self._responds else 1.0
         fish, smolts = self._around(math.exp(guess[0]), scale)
-        gain = math.log(max(smolts.sum(), 1e-300)) - guess[0]
-        response = harvest_scale(fish, self.kernels, self.references)
+        gain = math.log(max(total(smolts), 1e-300)) - guess[0]
+        response = harvest_scale(self.kernel, fish, self.references)
         return np.array([gain, response - scale]), fish, smolts
 
-    def _without_wild_smolts(self) -> Array | None:
+    def _without_wild_smolts(self) -> Fish | None:
         fish, smolts = self._around(0.0, self._harvest(0.0))
-        return fish if smolts.sum() < math.exp(LOG_SMOLTS[-1]) else None
+        return fish if total(smolts) < math.exp(LOG_SMOLTS[-1]) else None
 
-    def _adopt(self, smolts: Array) -> float:
+    def _adopt(self, smolts: Fish) -> float:
         """Use these smolts' lengths from now on, and say how much they differ from the last."""
-        before, self._smolt_lengths = self._smolt_lengths, smolts / (smolts.sum() or 1)
+        before, number = self.kernel.join(self._smolts), total(smolts) or 1
+        self._smolts = {state: n / number for state, n in smolts.items()}
         self._unit_lake.cache_clear()
-        return float(np.abs(self._smolt_lengths - before).sum())
+        return float(np.abs(self.kernel.join(self._smolts) - before).sum())
 
     def _log_gain(self, log_smolts: float) -> float:
         smolts = math.exp(log_smolts)
-        replaced = self._around(smolts, self._harvest(smolts))[1].sum()
+        replaced = total(self._around(smolts, self._harvest(smolts))[1])
         gain = math.log(max(replaced, 1e-300)) - log_smolts
         self._nearest = min(self._nearest, (abs(gain), log_smolts))
         return gain
 
-    def _around(self, smolts: float, scale: float) -> tuple[Array, Array]:
+    def _around(self, smolts: float, scale: float) -> tuple[Fish, Fish]:
         """The population that this many smolts a year sustain, and the smolts that it makes."""
-        fish = self._lake(smolts, scale)
-        recruits = recruitment_feedback(fish, self.kernels, self.references)[1]
-        fish[WILD, JUVENILES], next_smolts = self._river(recruits)
-        return fish, next_smolts
+        fish, year = self._lake(smolts, scale), self.kernel.year
+        crowded = year._replace(broods=self._density.on_broods(year.broods, fish))
+        juveniles, next_smolts = self._river(crowded.recruits(fish))
+        return fish | juveniles, next_smolts
 
-    def _lake(self, smolts: float, scale: float) -> Array:
-        return self._unit_lake(scale) * np.array([smolts, 1.0])[:, None, None]
+    def _lake(self, smolts: float, scale: float) -> Fish:
+        wild, stocked = self._unit_lake(scale)
+        return {state: smolts * n for state, n in wild.items()} | stocked
 
     def _harvest(self, smolts: float) -> float:
+        if not self._responds:
+            return 1.0
         return _self_consistent(
-            lambda scale: harvest_scale(self._lake(smolts, scale), self.kernels, self.references),
+            lambda scale: harvest_scale(self.kernel, self._lake(smolts, scale), self.references),
             exact=not smolts,  # otherwise `_refine` follows
         )
 
-    def _river(self, recruits: Array) -> tuple[Array, Array]:
-        """Juveniles by [reach, bin], and the smolts that reach the lake by bin."""
+    def _river(self, recruits: Fish) -> tuple[Fish, Fish]:
+        """The juveniles that these recruits a year sustain, and their smolts."""
+        juveniles: Fish = {}
+        smolts: Fish = {}
+        for young, number in recruits.items():
 
-        def settle(reach: int) -> Array:
-            def response(factor: float) -> float:
-                juveniles = recruits * self._unit_river(factor)[0, reach].sum()
-                return float(juvenile_factors(self.p, juveniles, self.references)[reach])
+            def response(factor: float, young: State = young, number: float = number) -> float:
+                crowd = number * self._unit_river(young, factor)[young].sum()
+                return float(self._density.on_juveniles(young.reach, crowd))
 
-            return recruits[reach] * self._unit_river(_self_consistent(response))[:, reach]
+            factor = _self_consistent(response) if self._density.juvenile else 1.0
+            for state, n in self._unit_river(young, factor).items():
+                add(juveniles if state == young else smolts, state, number * n)
+        return juveniles, smolts
 
-        above, below = settle(ABOVE), settle(BELOW)
-        return np.array([above[0], below[0]]), above[1] + below[1]
+    def _river_at(self, young: State, factor: float) -> Fish:
+        """From one recruit a year, up to the first census at which she is no juvenile."""
+        year = self.kernel.year.scaling("natural", {young: factor})
+        passed = {one for one in year.hazards if one.origin == young.origin and one not in CENSUS}
+        nursery = year._replace(links=out_of({young, *passed}, year.links))
+        return at_censuses(Lifetime(nursery).censuses(year.newborn({young: np.ones(())})))
 
-    def _river_at(self, factor: float) -> Array:
-        """The juveniles and the smolts from one recruit a year: [which, reach, bin]."""
-        kernel = self.kernels[WILD].under(Feedback(juvenile=np.full(2, factor)))
-        loop = Loop(kernel.growth.river, kernel.stays_in_river[ABOVE], 1.0)
-        if not loop.converges:
-            raise _NoDeathsError
-        juveniles = loop.forward(kernel.growth.recruits)
-        return np.array([[juveniles, juveniles], kernel.reaches_lake * juveniles])
-
-    def _lifetimes_at(self, scale: float) -> list[Lifetime]:
-        return [Lifetime(kernel.under(Feedback(harvest=scale))) for kernel in self.kernels]
-
-    def _lake_at(self, scale: float) -> Array:
+    def _lake_at(self, scale: float) -> tuple[Fish, Fish]:
         """The lake fish from one wild smolt a year, and from all the releases."""
-        wild, stocked = self._lifetimes(scale)
-        entering = np.zeros_like(self.arrivals)
-        entering[SUBADULTS] = wild.kernel.growth.immature.forward(self._smolt_lengths)
-        return np.array([_finite(wild, entering), _finite(stocked, self.arrivals)])
+        lifetime = self._lifetime(scale)
+        return _finite(lifetime, self._smolts), _finite(lifetime, self.kernel.year.released())
 
 
-def _finite(lifetime: Lifetime, entering: Array) -> Array:
-    if not entering.any():
-        return entering
-    if lifetime.subadults.converges and lifetime.adults.converges:
-        fish = lifetime.censuses(entering)
-        if fish.sum() < IMMORTAL * entering.sum():
-            return fish
-    raise _NoDeathsError
+def _finite(lifetime: Lifetime, entering: Fish) -> Fish:
+    fish = at_censuses(lifetime.censuses({one: n for one, n in entering.items() if n.any()}))
+    if total(fish) > IMMORTAL * total(entering):
+        raise EndlessError
+    return fish
 
 
 def _self_consistent(response: Callable[[float], float], *, exact: bool = True) -> float:
@@ -233,7 +216,7 @@ def _self_consistent(response: Callable[[float], float], *, exact: bool = True) 
         low = min(response(1.0), 1.0) / 2
         while low and excess(low) < 0:
             low, high = (low / 8 if low > 1e-12 else 0.0), low
-    from scipy.optimize import brentq  # slow to import, and only feedback needs it
+    from scipy.optimize import brentq  # slow to import, and only density dependence needs it
 
     return float(brentq(excess, low, high, xtol=1e-14, rtol=1e-12 if exact else 1e-4))
 

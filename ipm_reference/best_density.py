@@ -1,30 +1,43 @@
 """The density that is best for growth. It is the lowest, unless there is an Allee effect."""
 
 import math
-from dataclasses import replace
-from typing import TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ipm_reference.distribution import Distribution
 from ipm_reference.eigen import Eigen
 from ipm_reference.equilibria import references_for
-from ipm_reference.feedback import juvenile_factors, recruitment_feedback
 from ipm_reference.kernel import Kernel
+from ipm_reference.life.density import DensityDependence
 from ipm_reference.parameters import Parameters, References
 from ipm_reference.parameters.density import Density
 from ipm_reference.parameters.management import Stocking
 from ipm_reference.projection import project
-from ipm_reference.states import JUVENILES, SPAWNERS, Array
+from ipm_reference.states import SPAWNERS
+from ipm_reference.year import Fish
 
 Kind = TypeVar("Kind", bound=Parameters)
 _LOG_SPAWNERS = np.arange(-8.0, 24.0)  # relative to those that halve recruitment
 _YEARS, _LAST_YEARS = 150, 24
 
 
+class Crowd(NamedTuple):
+    """Some fish, and how their number acts."""
+
+    density: DensityDependence
+    fish: Fish
+    spawners: float
+
+    def on(self, kernel: Kernel) -> Kernel:
+        return kernel.during(kernel.year.crowded(self.density, self.fish))
+
+
 def best_kernel(p: Parameters) -> Kernel:
     """The kernel of wild fish in an average year, at the density at which they grow fastest."""
-    return _best(p)[0]
+    kernel = Kernel.of(p)
+    return best_density(p, kernel).on(kernel)
 
 
 def at_stated_rates(p: Kind) -> Kind:
@@ -43,43 +56,35 @@ def below_allee_threshold(p: Parameters, start: Distribution, *, burn_in: int = 
     alone = p.in_year(0).model_copy(update={"stocking": unstocked})
     spawners = project(alone, start, years=_YEARS, burn_in=burn_in).measures["spawners"]
     before, last = spawners[-2 * _LAST_YEARS :].reshape(2, -1).mean(axis=1)
-    return bool(last <= before and last < _best(p)[1])
+    return bool(last <= before and last < best_density(p, Kernel.of(p)).spawners)
 
 
-def _best(p: Parameters) -> tuple[Kernel, float]:
-    """That kernel, and the number of spawners that it is for."""
-    kernel = Kernel.of(p)
-    density = kernel.rates.p.density
-    half, crowds = density.allee.half_spawners, {density.early.form, density.juvenile.form}
-    if crowds == {"none"}:
-        return kernel, math.inf if half else 0.0
-    if not half:
-        return _among(kernel, np.zeros_like(kernel.survival), References(*[1.0] * 5)), 0.0
-    references, best, spawners = references_for(p, [p.in_year(0)]), kernel, math.inf
+def best_density(p: Parameters, kernel: Kernel) -> Crowd:
+    """For the kernel of `p`. The fishers keep to their stated effort."""
+    density = DensityDependence.of(kernel.p, References(*[1.0] * len(References._fields)))
+    if not density.has_allee_effect:
+        return Crowd(density, {}, 0.0)
+    best = Crowd(density._replace(half_spawners=0.0), {}, math.inf)
+    if not density.compensates:
+        return best
+    from scipy.optimize import minimize_scalar  # slow to import
+
+    density = DensityDependence.of(kernel.p, references_for(p, [kernel.p]))
+
+    def crowd(eigen: Eigen, log_spawners: float) -> Crowd:
+        spawners = density.half_spawners * math.exp(log_spawners)
+        fish = eigen.stable * spawners / eigen.stable[SPAWNERS].sum()
+        return Crowd(density, kernel.split(fish), spawners)
+
+    def loss(eigen: Eigen, log_spawners: float) -> float:
+        return -np.vdot(eigen.values, crowd(eigen, log_spawners).on(kernel).step(eigen.stable))
+
     for _ in range(8):  # the mix of stages depends a little on the density
-        eigen = Eigen(best)
-        stable = eigen.stable()
-        if not stable[SPAWNERS].sum() > 1e-12:
+        eigen, before = Eigen(best.on(kernel)), best.spawners
+        if not eigen.stable[SPAWNERS].sum() > 1e-12:
             break
-        fish, values = stable * half / stable[SPAWNERS].sum(), eigen.values(stable)
-
-        def loss(log_size: float, fish: Array = fish, values: Array = values) -> float:
-            return -np.vdot(
-                values, _among(kernel, math.exp(log_size) * fish, references).step(fish)
-            )
-
-        from scipy.optimize import minimize_scalar  # slow to import
-
-        near = min(_LOG_SPAWNERS, key=loss)
-        size = math.exp(minimize_scalar(loss, bounds=(near - 1, near + 1)).x)
-        best, before, spawners = _among(kernel, size * fish, references), spawners, size * half
-        if math.isclose(before, spawners, rel_tol=1e-3):
+        near = min(_LOG_SPAWNERS, key=partial(loss, eigen))
+        best = crowd(eigen, minimize_scalar(partial(loss, eigen), bounds=(near - 1, near + 1)).x)
+        if math.isclose(before, best.spawners, rel_tol=1e-3):
             break
-    return best, spawners
-
-
-def _among(kernel: Kernel, fish: Array, references: References) -> Kernel:
-    """The fishers keep to their stated effort."""
-    young = juvenile_factors(kernel.rates.p, fish[JUVENILES].sum(axis=1), references)
-    eggs = recruitment_feedback(fish[None], [kernel], references)[0]
-    return kernel.under(replace(eggs, juvenile=young))
+    return best

@@ -1,4 +1,4 @@
-"""Exact results for whole fish. Without feedback they form a branching process.
+"""Exact results for whole fish. Without density dependence they form a branching process.
 
 Each result for a year is found backwards from that year: what one fish in each state will
 contribute, then a fish the year before, and so on to the start.
@@ -11,18 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlog1py
 
+from ipm_reference.banded import Bins
 from ipm_reference.best_density import best_kernel
-from ipm_reference.distribution import Distribution
+from ipm_reference.distribution import Distribution, census_weights, position
 from ipm_reference.eigen import Eigen
 from ipm_reference.equilibria import references_for
-from ipm_reference.feedback import active_feedbacks, feedback_from
+from ipm_reference.fishers import active_feedbacks
 from ipm_reference.kernel import Kernel
-from ipm_reference.measures import census_weights, position, split_origin
-from ipm_reference.parameters import Environment, InputError, Parameters, References
+from ipm_reference.life.measures import IN_A_STEP, split_origin
+from ipm_reference.life.states import CENSUS
+from ipm_reference.parameters import Environment, InputError, Parameters
 from ipm_reference.parameters.measures import MEASURES, STEP_MEASURES
-from ipm_reference.projection import censuses, step_mean
-from ipm_reference.schedule import Schedule, Step
-from ipm_reference.states import STOCKED, SUBADULTS, WILD, Array
+from ipm_reference.projection import censuses
+from ipm_reference.schedule import Schedule
+from ipm_reference.states import Array
+from ipm_reference.year import Fish
 
 Counts = Literal["poisson", "exact"]
 
@@ -45,20 +48,18 @@ def extinction_curve(
     log_chance = np.zeros(len(schedule) + 1)
 
     def step_back(leg: _Leg, alive: Array) -> Array:
-        step, spread = leg.step, leg.step.p.recruitment.overdispersion
-        whole, part = np.divmod(step.releases.females, 1)
-        founds = np.minimum(alive[:, STOCKED, SUBADULTS] @ step.releases.fates.T, 1)
-        log_chance[leg.targets] += (xlog1py(whole, -founds) + np.log1p(-part * founds)).sum(1)
-        before = np.empty_like(alive)
-        for origin, kernel in enumerate(leg.kernels):
-            own, young = kernel.own_value(alive[:, origin]), kernel.daughters_value(alive[:, WILD])
-            log_none = -np.log1p(spread * young) / spread if spread else -young
-            before[:, origin] = np.minimum(own - (1 - own) * np.expm1(log_none), 1)
-        return before
+        kernel, spread = leg.kernel, leg.kernel.p.recruitment.overdispersion
+        lines = kernel.year.values(kernel.split(alive))
+        for females, founds in _released(kernel, lines):
+            whole, part, founds = *divmod(females, 1), np.minimum(founds, 1)
+            log_chance[leg.targets] += xlog1py(whole, -founds) + np.log1p(-part * founds)
+        own, young = kernel.join(lines, alive.shape[:1]), kernel.daughters_value(alive)
+        log_none = -np.log1p(spread * young) / spread if spread else -young
+        return np.minimum(own - (1 - own) * np.expm1(log_none), 1)
 
     def at_start(targets: NDArray[np.int_], alive: Array) -> None:
         logs = -fish * alive if counts == "poisson" else xlog1py(fish, -alive)
-        log_chance[targets] += logs.sum(axis=(1, 2, 3))
+        log_chance[targets] += logs.sum(axis=(1, 2))
 
     _go_back(schedule, lambda _: np.ones_like(fish), step_back, at_start)
     return np.exp(log_chance[burn_in:])
@@ -81,29 +82,32 @@ def replicate_variance(
     position(measure, MEASURES)
     schedule, fish = _prepare(p, start, counts, years, burn_in, environment)
     references = references_for(p, schedule.periods)
-    means = np.array([then.ravel() for then, _ in censuses(schedule, start, references)])
+    means = np.array([then.females.ravel() for then in censuses(schedule, start, references)])
     variance, of_step = np.zeros(len(schedule) + 1), measure in STEP_MEASURES
+    counted = split_origin(measure)[1]
 
     def step_back(leg: _Leg, values: Array) -> Array:
-        before, local = np.empty_like(values), np.empty_like(values)
-        for origin, kernel in enumerate(leg.kernels):
-            before[:, origin], local[:, origin] = _moments(
-                kernel, values[:, origin], values[:, WILD]
-            )
-            if of_step and leg.targets[0] == leg.sources[0] + 1:
-                before[0, origin], local[0, origin] = _step_moments(kernel, origin, measure)
+        before, local, released = _moments(leg.kernel, values)
+        if leg.targets[0] == leg.sources[0] + 1:  # the step that ends at the target
+            if of_step:
+                before[0], local[0] = _step_moments(leg.kernel, measure)
+            elif counted == "adults":  # she is one or she is not
+                before[0] += _expected(leg.kernel, measure.replace("adults", "lingering"))
+                local[0] = before[0] * (1 - before[0])
         variance[leg.targets] += np.vecdot(means[leg.sources], local.reshape(len(local), -1))
-        variance[leg.targets] += _release_variance(leg.step, values[:, STOCKED, SUBADULTS])
+        variance[leg.targets] += released
         return before
 
     def at_start(targets: NDArray[np.int_], values: Array) -> None:
         if counts == "poisson":
-            variance[targets] += (fish * values**2).sum(axis=(1, 2, 3))
+            variance[targets] += (fish * values**2).sum(axis=(1, 2))
 
     def last(census: int) -> Array:
         if of_step:
             return np.zeros_like(fish)
-        return census_weights(schedule.measured_by(census), schedule.mesh, measure)
+        return census_weights(schedule.measured_by(census), schedule.mesh, measure).reshape(
+            fish.shape
+        )
 
     _go_back(schedule, last, step_back, at_start)
     variance[0] = np.nan if of_step else variance[0]
@@ -116,49 +120,59 @@ def demographic_variance(p: Parameters) -> float:
     It is the mean over the stable distribution, so N females grow with a
     variance of this over N.
     """
-    kernel = best_kernel(p)
-    eigen = Eigen(kernel)
-    stable = eigen.stable()
-    values = eigen.values(stable)
-    return float(np.vdot(stable, _moments(kernel, values, values)[1]))
+    eigen = Eigen(best_kernel(p))
+    return float(np.vdot(eigen.stable, _moments(eigen.kernel, eigen.values)[1]))
 
 
-def _moments(kernel: Kernel, values: Array, wild_values: Array) -> tuple[Array, Array]:
-    """The mean and variance of what a fish and her daughters are worth at the next census."""
-    own, young = kernel.own_value(values), kernel.daughters_value(wild_values)
-    of_own = kernel.own_value(values**2) - own**2
-    spread = kernel.rates.p.recruitment.overdispersion
-    return own + young, of_own + kernel.daughters_value(wild_values**2) + spread * young**2
+def _moments(kernel: Kernel, values: Array) -> tuple[Array, Array, Array | float]:
+    """The mean and variance of what a fish and her daughters are worth at the next census.
+
+    Last is the variance of what the releases are worth, whose number is rounded at random.
+    """
+    first, second = (kernel.year.values(kernel.split(powers)) for powers in (values, values**2))
+    own, squares = (kernel.join(moment, values.shape[:-2]) for moment in (first, second))
+    young, spread = kernel.daughters_value(values), kernel.p.recruitment.overdispersion
+    variance = squares - own**2 + kernel.daughters_value(values**2) + spread * young**2
+    pairs = zip(_released(kernel, first), _released(kernel, second), strict=True)
+    released = sum(
+        females * (square - mean**2) + mean**2 * (females % 1) * (1 - females % 1)
+        for (females, mean), (_, square) in pairs
+    )
+    return own + young, variance, released
 
 
-def _step_moments(kernel: Kernel, origin: int, measure: str) -> tuple[Array, Array]:
-    origins, counted = split_origin(measure)
-    mean, square = (step_mean(kernel, counted, power) * (origin in origins) for power in (1, 2))
+def _released(kernel: Kernel, values: Fish) -> list[tuple[float, Array]]:
+    """The females of each release, and the mean value of one."""
+    releases = kernel.year.releases.items()
+    return [(n, values[state] @ lengths) for state, (n, lengths) in releases if state in values]
+
+
+def _step_moments(kernel: Kernel, measure: str) -> tuple[Array, Array]:
     if measure == "recruits":
-        return mean, mean + kernel.rates.p.recruitment.overdispersion * mean**2
-    return mean, square - mean**2
+        mean = kernel.daughters
+        return mean, mean + kernel.p.recruitment.overdispersion * mean**2
+    mean = _expected(kernel, measure)
+    return mean, _expected(kernel, measure, power=2) - mean**2
 
 
-def _release_variance(step: Step, values: Array) -> Array:
-    """From each released female's fate, and from rounding their number at random."""
-    females, fates = step.releases
-    mean, part = values @ fates.T, females % 1
-    return (values**2 @ fates.T - mean**2) @ females + mean**2 @ (part * (1 - part))
+def _expected(kernel: Kernel, measure: str, power: int = 1) -> Array:
+    """What a fish of a census is expected to add to a measure of the step, or to a power of it."""
+    origins, counted = split_origin(measure)
+    if counted not in IN_A_STEP:
+        return np.zeros(kernel.shape)
+    event, worth = IN_A_STEP[counted]
+    each = np.ones(len(kernel.mesh)) * worth(kernel.p, Bins(kernel.mesh)) ** power
+    chances = kernel.chances_of(event).items()
+    rewards = {state: chance * each for state, chance in chances if state.origin in origins}
+    return kernel.join(kernel.year.values({}, rewards))
 
 
 class _Leg(NamedTuple):
     """One step on the way back from several target censuses at once."""
 
-    step: Step
+    kernel: Kernel
     targets: NDArray[np.int_]
     sources: NDArray[np.int_]  # for each target, the census at which this step begins
-
-    @property
-    def kernels(self) -> list[Kernel]:
-        # A proportional form of strength 0 is no feedback, but keeps its ceiling on survival.
-        nobody = np.zeros((2, *self.step.kernels[WILD].survival.shape))
-        neutral = feedback_from(nobody, self.step.kernels, References(*[np.nan] * 5))
-        return [kernel.under(neutral) for kernel in self.step.kernels]
 
 
 def _go_back(
@@ -194,8 +208,8 @@ def _prepare(
 ) -> tuple[Schedule, Array]:
     position(counts, ("poisson", "exact"))
     schedule = Schedule(p, years=years, burn_in=burn_in, environment=environment)
-    feedbacks = [key for period in schedule.periods for key in active_feedbacks(period)]
-    for key in feedbacks or ["rule"] * len(p.rule):
+    switches = [key for period in schedule.periods for key in active_feedbacks(period)]
+    for key in switches or ["rule"] * len(p.rule):
         raise InputError(
             f"Exact results need fish that do not affect each other, but {key} makes them. "
             "Switch it off, or simulate.",
@@ -207,4 +221,4 @@ def _prepare(
             'counts = "exact" needs whole numbers of fish on the mesh of these parameters: '
             "see Distribution.of_fish and Mesh.of."
         )
-    return schedule, fish
+    return schedule, fish.reshape(len(CENSUS), -1)

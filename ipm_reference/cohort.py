@@ -1,13 +1,17 @@
 """A life in the words of those who age fish: a wild cohort, followed until it is gone."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ipm_reference.best_density import best_kernel
 from ipm_reference.eigen import Eigen
+from ipm_reference.life.states import State
+from ipm_reference.lifetime import at_censuses
 from ipm_reference.parameters import Parameters
-from ipm_reference.states import FIRST, JUVENILES, REPEAT, SUBADULTS, Array
+from ipm_reference.states import Array
+from ipm_reference.year import Fish, total
 
 OLDEST = 100
 GONE = 1e-9  # of the recruits
@@ -33,26 +37,35 @@ class LifeHistory(NamedTuple):
 def life_history(p: Parameters) -> LifeHistory:
     """In average years, under the management of year 0, at the density that is best for growth."""
     kernel = best_kernel(p)
-    stable = Eigen(kernel).stable()
-    recruits, eggs = kernel.recruits(stable), 0.0
-    for mothers in (FIRST, REPEAT):
-        eggs += float(stable[mothers].sum(axis=0) @ kernel.rates.female_eggs)
-    censuses = [kernel.newborn(recruits / recruits.sum() if recruits.any() else np.full(2, 0.5))]
-    while len(censuses) < OLDEST and censuses[-1].sum() > GONE:
-        censuses.append(kernel.survivors(censuses[-1]))
-    fish, ages = np.array(censuses), np.arange(1, len(censuses) + 1)
-    alive, first, repeat = (fish[:, who].sum(axis=(1, 2)) for who in (slice(None), FIRST, REPEAT))
-    smolts = (fish[:, JUVENILES] * kernel.reaches_lake).sum(axis=(1, 2))
-    returns = (fish[:, SUBADULTS] @ kernel.matures).sum()
+    year, stable = kernel.year, kernel.split(Eigen(kernel).stable)
+    eggs = sum(stable[one] @ brood.eggs for one, brood in year.broods.items() if one in stable)
+    born = year.recruits(stable)
+    recruits = np.float64(sum(born.values()))
+    mix = born if recruits else {brood.young: 1.0 for brood in year.broods.values()}
+    fish = year.newborn({young: np.divide(n, sum(mix.values())) for young, n in mix.items()})
+    lives: list[Fish] = []  # all that were in each state, in the step from each age
+    while len(lives) < OLDEST and (not lives or total(at_censuses(lives[-1])) > GONE):
+        fish, seen = year.survivors(fish)
+        lives.append(seen)
+
+    def by_age(states: Iterable[State]) -> Array:
+        return np.array(
+            [total({one: seen[one] for one in states if one in seen}) for seen in lives]
+        )
+
+    ages, spawners = np.arange(1, len(lives) + 1), [one for one in kernel.states if one.spawns]
+    alive, smolts = by_age(kernel.states), by_age(kernel.chances_of("smolts"))
+    first = by_age([state for state in spawners if state.stage == "first_spawners"])
+    lengths = np.array([kernel.join(seen).sum(axis=0) @ kernel.mesh.lengths for seen in lives])
     with np.errstate(invalid="ignore", divide="ignore"):
         return LifeHistory(
             alive=alive,
-            length_mm=fish.sum(axis=1) @ kernel.mesh.lengths / alive,
+            length_mm=lengths / alive,
             smolts=smolts,
             first_spawners=first,
             smolt_age=float(ages @ smolts / smolts.sum()),
             first_spawning_age=float(ages @ first / first.sum()),
-            smolts_per_egg=float(recruits.sum() * smolts.sum() / eggs),
-            returns_per_smolt=float(returns / smolts.sum()),
-            repeat_share=float(repeat.sum() / (first + repeat).sum()),
+            smolts_per_egg=float(recruits * smolts.sum() / eggs),
+            returns_per_smolt=float(by_age([State("wild", "first_run")]).sum() / smolts.sum()),
+            repeat_share=float(1 - first.sum() / by_age(spawners).sum()),
         )

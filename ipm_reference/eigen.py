@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ipm_reference.kernel import Kernel
-from ipm_reference.lifetime import Lifetime
+from ipm_reference.lifetime import EndlessError, Lifetime
 from ipm_reference.states import Array
+from ipm_reference.year import Fish
 
 SMALLEST_RATE = 1e-6  # below it, λ is reported as 0
 
@@ -16,20 +19,24 @@ class Eigen:
     """λ and its eigenvectors. Inverse iteration finds them for periodic and reducible kernels."""
 
     def __init__(self, kernel: Kernel) -> None:
-        self.rate = dominant_eigenvalue(kernel)
-        self._just_above = Lifetime(kernel, max(self.rate * (1 + 1e-8), SMALLEST_RATE))
+        self.kernel, self.rate = kernel, dominant_eigenvalue(kernel)
+        self._just_above = Lifetime(kernel.year, max(self.rate * (1 + 1e-8), SMALLEST_RATE))
 
+    @cached_property
     def stable(self) -> Array:
-        return self._iterate(self._just_above.with_descendants)
+        """It sums to 1."""
+        reached = {state: n.sum(axis=0) for state, n in self._just_above.cohorts.items()}
+        return self._iterate(self._just_above.with_descendants, self.kernel.join(reached))
 
-    def values(self, stable: Array) -> Array:
-        values = self._iterate(self._just_above.value_with_descendants)
-        return values / np.vdot(values, stable)
+    @cached_property
+    def values(self) -> Array:
+        """Their mean over the stable distribution is 1."""
+        values = self._iterate(self._just_above.value_with_descendants, np.ones(self.kernel.shape))
+        return values / np.vdot(values, self.stable)
 
-    def _iterate(self, inverse: Callable[[Array], Array]) -> Array:
-        vector = np.ones_like(self._just_above.kernel.survival)
+    def _iterate(self, inverse: Callable[[Fish], Fish], vector: Array) -> Array:
         for _ in range(6):  # each round gains about eight digits
-            vector = inverse(vector)
+            vector = self.kernel.join(inverse(self.kernel.split(vector)))
             vector /= vector.sum()
         return np.maximum(vector, 0)
 
@@ -40,9 +47,10 @@ def dominant_eigenvalue(kernel: Kernel, *, guess: float = 1.0) -> float:
     Newton's method runs inside a bracket. Where the young are too few to matter there is no
     root, and the bracket closes on the rate at which the survivors dwindle, which is then λ.
     """
+    lifetime = Lifetime(kernel.year)
     low, high, log_rate = math.log(SMALLEST_RATE), math.inf, math.log(guess)
     while high - low > 1e-11:
-        excess, mean_age = _renewal(Lifetime(kernel, math.exp(log_rate)))
+        excess, mean_age = _renewal(lifetime.at(math.exp(log_rate)))
         if abs(excess) < 1e-4:  # the step that follows leaves an error of its square
             return math.exp(log_rate + excess / mean_age)
         low, high = (log_rate, high) if excess > 0 else (low, log_rate)
@@ -52,24 +60,25 @@ def dominant_eigenvalue(kernel: Kernel, *, guess: float = 1.0) -> float:
     return math.exp(high) if low > math.log(SMALLEST_RATE) else 0.0
 
 
+def per_generation(lifetime: Lifetime) -> tuple[float, Array, Array]:
+    """A recruit's daughters in the long run, and the stable mix and worth of the recruits."""
+    none = np.zeros(len(lifetime.young))
+    try:
+        matrix = np.maximum(lifetime.next_generation, 0)
+    except EndlessError:
+        return math.inf, none, none
+    if not matrix.max() < math.inf:
+        return math.inf, none, none
+    roots, _, left, right, _ = lapack.dgeev(matrix)
+    largest = roots.argmax()
+    return float(roots[largest]), np.abs(right[:, largest]), np.abs(left[:, largest])
+
+
 def _renewal(lifetime: Lifetime) -> tuple[float, float]:
     """The log of a recruit's discounted daughters, and how fast it falls with the log rate."""
-    if not lifetime.converges:
-        return math.inf, 1.0
-    matrix = lifetime.next_generation
-    root = perron_root(matrix)
+    root, mix, worth = per_generation(lifetime)
     if not 0 < root < math.inf:
         return (-math.inf if root == 0 else math.inf), 1.0
-    (a, b), (c, d) = matrix / root
-    projector = np.array([[1 - d, b], [c, 1 - a]]) / (2 - a - d)
-    # The projector has rank 1, so its largest column is the stable mix of recruits.
-    column = int(projector.diagonal().argmax())
-    mix, worth = projector[:, column], projector[column] / projector[column, column]
-    later = lifetime.censuses(mix[0] * lifetime.cohorts[0] + mix[1] * lifetime.cohorts[1])
-    return math.log(root), lifetime.rate * float(worth @ lifetime.kernel.recruits(later)) / root
-
-
-def perron_root(matrix: Array) -> float:
-    """The dominant eigenvalue of a non-negative 2 × 2 matrix."""
-    a, b, c, d = np.maximum(matrix, 0).ravel().tolist()
-    return (a + d) / 2 + math.hypot((a - d) / 2, math.sqrt(b) * math.sqrt(c))
+    later = lifetime.censuses({state: mix @ n for state, n in lifetime.cohorts.items()})
+    ages = lifetime.rate * float(worth @ lifetime.recruits(later))
+    return math.log(root), ages / (root * float(worth @ mix))

@@ -1,4 +1,4 @@
-"""Equilibria, and the reference densities that the historical one gives to the feedbacks."""
+"""Equilibria, and the reference densities that the historical one gives to density dependence."""
 
 import math
 
@@ -13,14 +13,14 @@ NOBODY = 1e-6  # expected females
 def equilibrium(p: Parameters) -> Distribution | None:
     """The population that the management of year 0 holds constant in average years.
 
-    It includes every feedback. Of several, it is the largest that numbers just above and below
-    move towards, though strong feedback may cycle around it. None where it is 0 or does not exist.
+    It includes density dependence. Of several, it is the largest that numbers just above and below
+    move towards, though they may cycle around it. None where it is 0 or does not exist.
     """
     return balance(p.in_year(0), Mesh.of(p), references_for(p, [p.in_year(0)]))
 
 
 def historical_equilibrium(p: Parameters) -> Distribution | None:
-    """The same under `[history]`. A feedback whose reference is unset is neutral there."""
+    """The same under `[history]`. Where a reference is unset, the stated rate holds there."""
     return balance(p.in_year(-1), Mesh.of(p), _given(p))
 
 
@@ -70,7 +70,7 @@ def _fill(p: Parameters, historical: Distribution | None, periods: list[Paramete
             raise InputError(
                 f"{user} compares {name.replace('large', 'large fish')} with their number under "
                 f"[history], which {why}. Set density.reference.{name} to the number of females "
-                "at which the feedback is neutral.",
+                "at which the stated rate holds.",
                 user,
                 f"density.reference.{name}",
             )

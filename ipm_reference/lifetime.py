@@ -1,119 +1,241 @@
-"""Sums over a fish's remaining life, by three banded solves instead of one dense inverse."""
+"""Sums over a fish's remaining life, by a few banded solves instead of one dense inverse.
 
-from functools import cached_property
+Life runs one way through the parts of its table. A part is a state that she is in once, or some
+states that she may go round, such as those of spawning and rest.
+"""
+
+from functools import cached_property, lru_cache
+from graphlib import TopologicalSorter
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import coo_array, csgraph
 
-from ipm_reference.adults import Alternating, Yearly, adult_loop
-from ipm_reference.banded import Loop
-from ipm_reference.kernel import Kernel
-from ipm_reference.states import (
-    ABOVE,
-    ADULTS,
-    BELOW,
-    FIRST,
-    JUVENILES,
-    REPEAT,
-    RESTING,
-    SUBADULTS,
-    Array,
-)
+from ipm_reference.banded import Loop, Way
+from ipm_reference.life.states import CENSUS, State
+from ipm_reference.states import Array
+from ipm_reference.year import Fish, Link, Year, add, out_of
+
+
+class EndlessError(Exception):
+    """The fish reach a loop that loses them too slowly for their censuses to have a sum."""
+
+
+class _Edge(NamedTuple):
+    source: State
+    target: State
+    grows: bool
+    by_length: bool  # whether its chance depends on length
+
+
+class _Part(NamedTuple):
+    """Every round passes one of the `pivots`, so only those need to be solved for."""
+
+    entries: list[Link]  # from earlier parts
+    pivots: list[State]
+    others: list[State]
+    onward: list[Link]  # within it, to the others in turn
+    back: list[Link]  # from the others to the pivots
+    rounds: list[tuple[Way, int]]  # from pivot to pivot, and how many years that takes
 
 
 class Lifetime:
-    """The inverse of (rate - P), for a year without catastrophe.
+    """The inverse of (rate - P).
 
     At rate 1 it counts all the censuses of a life. At another rate each further year is
-    discounted by it. Life runs one way through three loops: the river, the subadult years, and
-    spawning and rest.
+    discounted by it.
     """
 
-    def __init__(self, kernel: Kernel, rate: float = 1.0) -> None:
-        self.kernel, self.rate = kernel, rate
+    def __init__(self, year: Year, rate: float = 1.0, parts: list[_Part] | None = None) -> None:
+        self.year, self.rate, self._parts = year, rate, parts or _parts_of(year)
+        self._loops: dict[Any, Loop] = {}
 
-    @cached_property
-    def river(self) -> tuple[Loop, Loop]:
-        growth, stays = self.kernel.growth.river, self.kernel.stays_in_river
-        above = Loop(growth, stays[ABOVE], self.rate)
-        same = np.array_equal(stays[ABOVE], stays[BELOW])
-        return above, above if same else Loop(growth, stays[BELOW], self.rate)
+    def at(self, rate: float) -> Self:
+        return type(self)(self.year, rate, self._parts)
 
-    @cached_property
-    def subadults(self) -> Loop:
-        return Loop(self.kernel.growth.immature, self.kernel.stays_immature, self.rate)
-
-    @cached_property
-    def adults(self) -> Alternating | Yearly:
-        return adult_loop(self.kernel, self.rate)
-
-    @property
-    def converges(self) -> bool:
-        """Whether the sums are finite: `rate` is above the growth rate without young."""
-        return all(loop.converges for loop in (self.adults, self.subadults, *self.river))
-
-    def censuses(self, entering: Array) -> Array:
-        """How often the `entering` fish are counted in each state, this census included."""
-        k, grow, rate = self.kernel, self.kernel.growth, self.rate
-        seen = entering / rate
-        immature = entering[..., SUBADULTS, :]
-        if entering[..., JUVENILES, :].any():
-            for reach, loop in enumerate(self.river):
-                seen[..., reach, :] = loop.forward(entering[..., reach, :])
-            smolts = _total(k.reaches_lake * seen[..., JUVENILES, :])
-            immature = immature + grow.immature.forward(smolts)
-        seen[..., SUBADULTS, :] = self.subadults.forward(immature)
-        maturing = grow.towards_spawning.forward(k.matures * seen[..., SUBADULTS, :])
-        seen[..., FIRST, :] += k.first_run * maturing[..., None, :] / rate
-        seen[..., RESTING, :] = 0  # they join the loop as they are
-        spawners = seen[..., ADULTS, :]
-        running, seen[..., RESTING, :] = self.adults.forward(
-            grow.towards_spawning.forward((k.runs[ADULTS] * spawners).sum(axis=-2)),
-            entering[..., RESTING, :]
-            + grow.towards_rest.forward((k.rests * spawners).sum(axis=-2)),
-        )
-        seen[..., REPEAT, :] += k.repeat_run * running[..., None, :]
+    def censuses(self, entering: Fish) -> Fish:
+        """How often the `entering` fish are in each state, this time included."""
+        seen = self._discounted(entering)
+        for part in self._parts:
+            self._push(part.entries, seen, seen)
+            if not part.pivots:
+                continue
+            others = {state: seen[state] for state in part.others if state in seen}
+            self._push(part.onward, others, others)
+            self._push(part.back, others, seen)
+            if not seen.keys().isdisjoint(part.pivots):
+                if not (loop := self._loop(part)).converges:
+                    raise EndlessError
+                visits = loop.solve([seen.get(state, 0.0) for state in part.pivots])
+                seen.update(zip(part.pivots, visits, strict=True))
+            self._push(part.onward, seen, seen)
         return seen
 
-    def value(self, rewards: Array) -> Array:
-        """The transpose: what a fish in each state will collect, at `rewards` per census."""
-        k, grow, rate = self.kernel, self.kernel.growth, self.rate
-        value = rewards / rate
-        running, resting = self.adults.backward(
-            _total(k.repeat_run * rewards[REPEAT]), rewards[RESTING]
-        )
-        value[ADULTS] += k.runs[ADULTS] * grow.towards_spawning.backward(running) / rate
-        value[ADULTS] += k.rests * grow.towards_rest.backward(resting) / rate
-        maturing = grow.towards_spawning.backward(_total(k.first_run * value[FIRST]))
-        value[SUBADULTS] = self.subadults.backward(rewards[SUBADULTS] + k.matures * maturing)
-        smolt = grow.immature.backward(value[SUBADULTS])
-        for reach, loop in enumerate(self.river):
-            value[reach] = loop.backward(rewards[reach] + k.reaches_lake[reach] * smolt)
-        return value
+    def value(self, rewards: Fish) -> Fish:
+        """The transpose: what a fish in each state will collect. An endless loop is left out."""
+        value = dict(rewards)
+        for part in reversed(self._parts):
+            self._pull(part.onward, value, value)
+            if not value.keys().isdisjoint(part.pivots):
+                each = [value.pop(state, 0.0) for state in part.pivots]
+                if (loop := self._loop(part)).converges:
+                    value.update(zip(part.pivots, loop.solve(each, transposed=True), strict=True))
+            others: Fish = {}
+            self._pull(part.back, value, others)
+            self._pull(part.onward, others, others)
+            for state in others.keys() - part.pivots:
+                add(value, state, others[state])
+            self._pull(part.entries, value, value)
+        return self._discounted(value)
 
     @cached_property
-    def cohorts(self) -> Array:
-        """The censuses of one recruit from each reach: [reach, stage, bin]."""
-        return self.censuses(self.kernel.newborn(np.eye(2)))
+    def young(self) -> list[State]:
+        """The states that life can start in."""
+        return list(dict.fromkeys(brood.young for brood in self.year.broods.values()))
+
+    @cached_property
+    def cohorts(self) -> Fish:
+        """The censuses of one recruit of each of those, along a first axis."""
+        recruits = dict(zip(self.young, np.eye(len(self.young)), strict=True))
+        return at_censuses(self.censuses(self.year.newborn(recruits)))
 
     @cached_property
     def next_generation(self) -> Array:
-        """A recruit's lifetime daughters: [their reach, her reach]."""
-        return self.kernel.recruits(self.cohorts).T
+        """A recruit's lifetime daughters: [their kind, her kind]."""
+        return self.recruits(self.cohorts, len(self.young))
 
-    def with_descendants(self, entering: Array) -> Array:
-        """The inverse of (rate - K): the censuses of these wild fish and all their line."""
-        own = self.censuses(entering)
-        born = np.linalg.solve(np.eye(2) - self.next_generation, self.kernel.recruits(own))
-        return own + np.tensordot(born, self.cohorts, axes=1)
+    def recruits(self, fish: Fish, *leading: int) -> Array:
+        """Their daughters, in the order of `young`."""
+        born, none = self.year.recruits(fish), np.zeros(leading)
+        return np.array([born.get(young, none) for young in self.young])
 
-    def value_with_descendants(self, rewards: Array) -> Array:
-        """The transpose: what a wild fish and all her line will collect."""
-        per_cohort = (self.cohorts * rewards).sum(axis=(1, 2))
-        per_recruit = np.linalg.solve(np.eye(2) - self.next_generation.T, per_cohort)
-        per_daughter = np.zeros(len(rewards))
-        per_daughter[FIRST] = per_daughter[REPEAT] = per_recruit
-        return self.value(rewards + per_daughter[:, None] * self.kernel.daughters)
+    def descendants(self, fish: Fish) -> Fish:
+        """The censuses of their daughters, and of all who descend from those."""
+        lost = np.eye(len(self.young)) - self.next_generation
+        born = np.linalg.solve(lost, self.recruits(fish))
+        return {state: born @ cohorts for state, cohorts in self.cohorts.items()}
+
+    def with_descendants(self, entering: Fish) -> Fish:
+        """The inverse of (rate - K): the censuses of these fish and all their line."""
+        fish = at_censuses(self.censuses(entering))
+        for state, n in self.descendants(fish).items():
+            add(fish, state, n)
+        return fish
+
+    def value_with_descendants(self, rewards: Fish) -> Fish:
+        """The transpose: what a fish and all her line will collect."""
+        own = np.zeros(len(self.young))
+        for state in filter(rewards.__contains__, self.cohorts):
+            own += self.cohorts[state] @ rewards[state]
+        worth = np.linalg.solve(np.eye(len(own)) - self.next_generation.T, own)
+        rewards = dict(rewards)
+        for mother, brood in self.year.broods.items():
+            add(
+                rewards,
+                mother,
+                brood.eggs * brood.survival() * worth[self.young.index(brood.young)],
+            )
+        return self.value(rewards)
+
+    def _discounted(self, fish: Fish) -> Fish:
+        return {state: n / self.rate if state in CENSUS else n for state, n in fish.items()}
+
+    def _push(self, links: list[Link], fish: Fish, into: Fish) -> None:
+        for link in links:
+            link.push(fish, into, 1 / self.rate if link.target in CENSUS else 1)
+
+    def _pull(self, links: list[Link], values: Fish, into: Fish) -> None:
+        for link in reversed(links):
+            link.pull(values, into, 1 / self.rate if link.target in CENSUS else 1)
+
+    def _loop(self, part: _Part) -> Loop:
+        """Parts that are alike, as the reaches' juveniles often are, share one."""
+        alike = tuple((*way[:2], way.chance.tobytes(), way.growth, n) for way, n in part.rounds)
+        if alike not in self._loops:
+            ways = [way._replace(chance=way.chance / self.rate**n) for way, n in part.rounds]
+            self._loops[alike] = Loop(ways, len(part.pivots))
+        return self._loops[alike]
 
 
-def _total(by_reach: Array) -> Array:
-    return by_reach[..., ABOVE, :] + by_reach[..., BELOW, :]
+def at_censuses(fish: Fish) -> Fish:
+    return {state: n for state, n in fish.items() if state in CENSUS}
+
+
+def _parts_of(year: Year) -> list[_Part]:
+    into: dict[State, list[Link]] = {}
+    edges = []
+    for target, growth, chances in year.links:
+        alive = {source: chance * year.survival[source] for source, chance in chances.items()}
+        into.setdefault(target, []).append(Link(target, growth, alive))
+        edges += [(one, target, bool(growth), not isinstance(c, float)) for one, c in alive.items()]
+    parts = []
+    for pivots, others in _layout(tuple(edges)):
+        inside = {*pivots, *others} if pivots else set()
+        to_others, to_pivots = (
+            [x for one in some for x in into.get(one, ())] for some in (others, pivots)
+        )
+        onward = out_of(inside, to_others)
+        entries = (
+            out_of(year.survival.keys() - inside, to_others + to_pivots) if pivots else to_others
+        )
+        rounds = _rounds(pivots, onward + out_of(inside, to_pivots))
+        parts.append(_Part(entries, pivots, others, onward, out_of(set(others), to_pivots), rounds))
+    return parts
+
+
+def _rounds(pivots: list[State], links: list[Link]) -> list[tuple[Way, int]]:
+    """Follow each pivot's fish until they are at a pivot again."""
+    rounds: dict[Any, Array] = {}
+    for number, pivot in enumerate(pivots):
+        ways: dict[State, Any] = {pivot: {(None, 0): 1.0}}  # by growth and years so far
+        for target, growth, chances in links:
+            for source in filter(ways.__contains__, chances):
+                for (grown, years), chance in ways[source].items():
+                    key: Any = grown.then(growth) if grown and growth else grown or growth
+                    key = key, years + (target in CENSUS)
+                    if target in pivots:
+                        found, key = rounds, (number, pivots.index(target), *key)
+                    else:
+                        found = ways.setdefault(target, {})
+                    add(found, key, chance * chances[source])
+    return [(Way(i, j, np.asarray(c), growth), n) for (i, j, growth, n), c in rounds.items()]
+
+
+@lru_cache(maxsize=64)
+def _layout(
+    table: tuple[tuple[State, State, bool, bool], ...],
+) -> list[tuple[list[State], list[State]]]:
+    """The pivots and the other states of each part, all in the order in which fish reach them."""
+    edges = [_Edge(*row) for row in table]
+    states = list(dict.fromkeys(state for edge in edges for state in edge[:2]))
+    place = {state: number for number, state in enumerate(states)}
+    ends = np.array([[place[edge.source], place[edge.target]] for edge in edges]).T
+    graph = coo_array((np.ones(len(edges)), tuple(ends)), shape=(len(states), len(states)))
+    part_of = dict(
+        zip(states, csgraph.connected_components(graph, connection="strong")[1], strict=True)
+    )
+    parts = TopologicalSorter[int](dict.fromkeys(part_of.values(), ()))
+    inner: dict[int, list[_Edge]] = {part: [] for part in part_of.values()}
+    for edge in edges:
+        if part_of[edge.source] == part_of[edge.target]:
+            inner[part_of[edge.source]].append(edge)
+        else:
+            parts.add(part_of[edge.target], part_of[edge.source])
+    return [
+        _pivots_and_others([one for one in states if part_of[one] == part], inner[part])
+        for part in parts.static_order()
+    ]
+
+
+def _pivots_and_others(states: list[State], edges: list[_Edge]) -> tuple[list[State], list[State]]:
+    """A state that fish grow into is a pivot, unless all lengths pass on alike to other pivots."""
+    pivots = list(dict.fromkeys(edge.target for edge in edges if edge.grows))
+    for state in list(pivots):
+        out = [edge for edge in edges if edge.source == state]
+        if all(state != edge.target in pivots and not edge.by_length for edge in out):
+            pivots.remove(state)
+    others = TopologicalSorter[State](dict.fromkeys(states, ()))
+    for edge in edges:
+        if edge.target not in pivots:
+            others.add(edge.target, edge.source)
+    return pivots, [state for state in others.static_order() if state not in pivots]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -28,6 +28,11 @@ class Mesh:
 
     def __len__(self) -> int:
         return len(self.lengths)
+
+    @cached_property
+    def weights(self) -> Array:
+        """What each bin's density is multiplied by."""
+        return np.ones(len(self)) if self.published else np.diff(self.edges)
 
     @staticmethod
     def of(p: Parameters) -> "Mesh":

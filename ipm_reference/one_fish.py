@@ -1,19 +1,18 @@
 """What one step does to one fish of an exact length: a column of the kernel."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
-from ipm_reference.banded import Block
-from ipm_reference.distribution import Distribution
-from ipm_reference.growth import GrowthSteps
-from ipm_reference.kernel import Kernel
-from ipm_reference.measures import position
+from ipm_reference.distribution import Distribution, position
+from ipm_reference.life.measures import chances_of
+from ipm_reference.life.rates import Conditions, Growth
+from ipm_reference.life.states import CENSUS
 from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, STAGES, Environment, InputError, Parameters
-from ipm_reference.rates import Conditions, Rates
 from ipm_reference.states import Array
+from ipm_reference.year import Fish, Year
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +35,7 @@ def one_step(
     origin: str = "wild",
     environment: Environment | None = None,
 ) -> Fates:
-    """The step from year 0 without feedback: an average one, or the first of `environment`.
+    """The step from year 0 at the stated rates: an average one, or the first of `environment`.
 
     The bins are those of the fine mesh, and hold the exact integrals of the growth distribution.
     """
@@ -45,40 +44,60 @@ def one_step(
         raise InputError(f"length_mm = {length_mm:g} must be from 0 to {p.lengths.max_mm:g}.")
     mesh = Mesh.of(p.model_copy(update={"ipm": p.ipm.replace({"mesh": "fine"})}))
     conditions = Conditions.average(p) if environment is None else Conditions.during(environment, 0)
-    kernel = _kernel_at(p.in_year(0), mesh, where[0], length_mm, conditions)
-    her = np.eye(len(STAGES))[:, [where[1]]]
-    survivors = np.zeros((len(ORIGINS), len(STAGES), len(mesh)))
-    survivors[where[0]] = kernel.survivors(her)
-    harvested, released = float(np.vdot(kernel.harvested, her)), np.vdot(kernel.released_dead, her)
-    daughters = Distribution.of_wild(mesh, kernel.newborn(kernel.recruits(her)))
+    bins, state = _Exact(mesh, length_mm), next(one for one in CENSUS if CENSUS[one] == where)
+    year = Year.of(p.in_year(0), conditions, ORIGINS, bins, bins)
+    her = {state: np.r_[np.zeros(len(mesh)), 1.0]}
+    after, seen = year.survivors(her)
+    harvested, released = (
+        float(
+            sum(np.sum(seen.get(one, 0) * x) for one, x in chances_of(event, year.hazards).items())
+        )
+        for event in ("harvested", "released_dead")
+    )
+    survivors, daughters = bins.binned(after), bins.binned(year.newborn(year.recruits(her)))
+    spread = p.in_year(0).recruitment.overdispersion
     return Fates(
-        survivors=Distribution(mesh, survivors),
+        survivors=survivors,
         harvested=harvested,
-        released_dead=float(released),
-        other_dead=max(float(1 - survivors.sum() - harvested - released), 0.0),
+        released_dead=released,
+        other_dead=max(1 - survivors.total - harvested - released, 0.0),
         daughters=daughters,
-        daughters_variance=daughters.total
-        * (1 + kernel.rates.p.recruitment.overdispersion * daughters.total),
+        daughters_variance=daughters.total * (1 + spread * daughters.total),
     )
 
 
-def _kernel_at(
-    p: Parameters, mesh: Mesh, origin: int, length_mm: float, conditions: Conditions
-) -> Kernel:
-    river, lake = conditions.effects["river_growth"], conditions.effects["lake_growth"]
-    growth = _ExactGrowth(
-        p.growth, p.trend_year, mesh, origin, river_effect=river, lake_effect=lake
-    )
-    growth.lengths = np.array([float(length_mm)])
-    return Kernel(Rates(p, origin, growth.lengths, conditions), growth)
+class _Exact(NamedTuple):
+    """The mesh's bins, and after them one for her own length, which she grows out of."""
 
+    mesh: Mesh
+    length: float
+    growth: Growth | None = None
 
-class _ExactGrowth(GrowthSteps):
-    def _spread(self, means: Array, variance: float, *, shrink: bool = True) -> Block:
-        edges, sd = self.mesh.edges, variance**0.5
-        shortest = 0.0 if shrink else min(self.lengths[0], edges[-2])
-        z = (np.maximum(edges, shortest) - means[0]) / sd
+    @property
+    def lengths(self) -> Array:
+        return np.r_[self.mesh.lengths, self.length]
+
+    def share_between(self, shortest: float, longest: float) -> Array:
+        return 1.0 * ((self.lengths >= shortest) & (self.lengths <= longest))
+
+    def normal(self, mean: float, variance: float, shortest: float = 0.0) -> Array:
         from scipy.stats import truncnorm  # slow to import, and every command imports this file
 
-        chances = np.maximum(np.diff(truncnorm.cdf(z, z[0], z[-1])), 0)
-        return Block(sparse.csc_array(chances[:, None]))
+        z = (np.maximum(self.mesh.edges, min(shortest, self.mesh.edges[-2])) - mean) / variance**0.5
+        return np.r_[np.maximum(np.diff(truncnorm.cdf(z, z[0], z[-1])), 0), 0.0]
+
+    def growth_from(self, old: Self, growth: Growth) -> Self:
+        return self._replace(growth=growth)
+
+    def forward(self, fish: Array) -> Array:
+        assert self.growth
+        gain, kept, variance, shrinks, *_ = self.growth
+        return fish[-1] * self.normal(
+            gain + kept * self.length, variance, 0 if shrinks else self.length
+        )
+
+    def binned(self, fish: Fish) -> Distribution:
+        females = np.zeros((len(ORIGINS), len(STAGES), len(self.mesh)))
+        for state, n in fish.items():
+            females[CENSUS[state]] = n[:-1]
+        return Distribution(self.mesh, females)

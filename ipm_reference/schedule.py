@@ -2,32 +2,14 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ipm_reference.kernel import Kernel
+from ipm_reference.life.rates import Conditions
 from ipm_reference.mesh import Mesh
-from ipm_reference.parameters import Environment, InputError, Parameters
-from ipm_reference.rates import Conditions
-from ipm_reference.states import STOCKED, WILD
-from ipm_reference.stocking import Releases
-
-
-class Step:
-    """One year for both origins, before any feedback."""
-
-    def __init__(self, p: Parameters, mesh: Mesh, conditions: Conditions) -> None:
-        self.p = p
-        self.kernels = [
-            Kernel.of(p, origin=origin, mesh=mesh, conditions=conditions)
-            for origin in (WILD, STOCKED)
-        ]
-
-    @cached_property
-    def releases(self) -> Releases:
-        return Releases.of(self.kernels[STOCKED])
+from ipm_reference.parameters import ORIGINS, Environment, InputError, Parameters
 
 
 class Schedule:
@@ -50,7 +32,7 @@ class Schedule:
         self._starts, self.periods = [step for step, _ in held], [then for _, then in held]
         self._environment = None if _is_average(environment, p) else environment
         self.p = p
-        self._last: Step | None = None
+        self._last: Kernel | None = None
 
     def __len__(self) -> int:
         return self._steps
@@ -66,15 +48,18 @@ class Schedule:
     def planned(self, step: int) -> Parameters:
         return self.periods[bisect_right(self._starts, step) - 1]
 
-    def step(self, number: int, decided: Mapping[str, Any] | None = None) -> Step:
+    def step(self, number: int, decided: Mapping[str, Any] | None = None) -> Kernel:
         """One step, with any values that rules have decided on."""
         p = self.planned(number)
         p = p.setting(decided) if decided else p
         if self._environment is not None:
-            return Step(p, self.mesh, Conditions.during(self._environment, number))
+            return self._kernel(p, Conditions.during(self._environment, number))
         if self._last is None or self._last.p is not p:
-            self._last = Step(p, self.mesh, Conditions.average(p))
+            self._last = self._kernel(p, Conditions.average(p))
         return self._last
+
+    def _kernel(self, p: Parameters, conditions: Conditions) -> Kernel:
+        return Kernel.of(p, origins=ORIGINS, mesh=self.mesh, conditions=conditions)
 
 
 def _is_average(environment: Environment | None, p: Parameters) -> bool:

@@ -9,25 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ipm_reference.best_density import best_kernel
+from ipm_reference.distribution import census_weights
 from ipm_reference.eigen import Eigen
 from ipm_reference.equilibria import equilibrium
-from ipm_reference.feedback import active_feedbacks
+from ipm_reference.fishers import active_feedbacks
 from ipm_reference.kernel import Kernel
+from ipm_reference.life.measures import split_origin
 from ipm_reference.lifetime import Lifetime
-from ipm_reference.measures import census_weights
-from ipm_reference.parameters import ORIGINS, REACHES, InputError, Parameters
-from ipm_reference.states import (
-    ABOVE,
-    ADULTS,
-    FIRST,
-    REPEAT,
-    RESTING,
-    STOCKED,
-    SUBADULTS,
-    WILD,
-    Array,
-)
-from ipm_reference.stocking import Releases, passing_smolts
+from ipm_reference.parameters import ORIGINS, InputError, Parameters
+from ipm_reference.states import Array
+from ipm_reference.year import Fish, add
 
 HAZARDS = (
     "early_above",
@@ -51,11 +42,8 @@ class Sensitivities(NamedTuple):
 
 def growth_rate_sensitivities(p: Parameters) -> Sensitivities:
     """The response of λ."""
-    kernel = best_kernel(p)
-    eigen = Eigen(kernel)
-    stable = eigen.stable()
-    values = eigen.values(stable)
-    return _derivatives(kernel, stable, values, values, relative_to=eigen.rate)
+    eigen = Eigen(best_kernel(p))
+    return _derivatives(eigen.kernel, eigen.stable, eigen.values, {}, eigen.rate)["wild"]
 
 
 def equilibrium_sensitivities(p: Parameters, *, measure: str = "total") -> dict[str, Sensitivities]:
@@ -64,77 +52,49 @@ def equilibrium_sensitivities(p: Parameters, *, measure: str = "total") -> dict[
     The two add up to the response to both. Eggs count with their mother's origin.
     """
     for key in active_feedbacks(p.in_year(0)):
-        raise InputError(f"The equilibrium's sensitivities need no feedback, but {key} is on.", key)
+        raise InputError(
+            f"The equilibrium's sensitivities need no density dependence, but {key} is on.", key
+        )
     found = equilibrium(p)
     if found is None:
         raise InputError("There is no stocked equilibrium: that needs stocking, and λ below 1.")
-    wild, stocked = (Kernel.of(p, origin=origin) for origin in (WILD, STOCKED))
-    weights = census_weights(p.in_year(0), found.mesh, measure)
-    wild_values = Lifetime(wild).value_with_descendants(weights[WILD])
-    stocked_values = Lifetime(stocked).value(
-        weights[STOCKED] + stocked.daughters_value(wild_values)
-    )
-    size = float(np.vdot(weights, found.females))
-    released = Releases.of(stocked).females[ABOVE] * passing_smolts(stocked)[ABOVE]
-    by_origin = (
-        _derivatives(wild, found.females[WILD], wild_values, wild_values, relative_to=size),
-        _derivatives(
-            stocked,
-            found.females[STOCKED],
-            stocked_values,
-            wild_values,
-            relative_to=size,
-            released=released,
-        ),
-    )
-    return dict(zip(ORIGINS, by_origin, strict=True))
+    kernel, (origins, counted) = Kernel.of(p, origins=ORIGINS), split_origin(measure)
+    rewards = kernel.split(census_weights(kernel.p, found.mesh, measure).reshape(kernel.shape))
+    direct = {}
+    for state, lingers in kernel.chances_of("lingering").items() if counted == "adults" else ():
+        if state.origin in origins:  # it is the root of her survival, less her survival
+            add(rewards, state, lingers)
+            direct[state] = (lingers - kernel.year.survival[state]) / 2
+    values = kernel.join(Lifetime(kernel.year).value_with_descendants(rewards))
+    fish, size = found.females.reshape(kernel.shape), found.measures(kernel.p)[measure]
+    return _derivatives(kernel, fish, values, direct, size)
 
 
 def _derivatives(
-    kernel: Kernel,
-    fish: Array,
-    values: Array,
-    wild_values: Array,
-    *,
-    relative_to: float,
-    released: Array | float = 0.0,
-) -> Sensitivities:
-    """A little more hazard takes that share of the value that passes through it."""
-    rates = kernel.rates
-    surviving, born = fish * kernel.own_value(values), fish * kernel.daughters_value(wild_values)
-    smolts = kernel.reaches_lake[ABOVE] * fish[ABOVE] + released
-    past_dam = smolts * kernel.growth.immature.backward(values[SUBADULTS])
-    early = np.nan_to_num(rates.early_hazard(kernel.feedback.early), posinf=0)[:, None]
-    years, after_release = rates.years_in_lake, rates.p.harvest.release_mortality
-    years_fished = years * np.where(rates.legal, 1, after_release)
-    # For each: the value at stake, the years that the hazard covers, and the hazard.
-    stakes: dict[str, tuple[Array, Array | int, Array]] = {
-        "dam": (past_dam, 1, rates.dam),
-        "subadult": (surviving[SUBADULTS], 1, kernel.background[SUBADULTS]),
-        "harvest": (surviving, years_fished, kernel.harvest),
+    kernel: Kernel, fish: Array, values: Array, direct: Fish, size: float
+) -> dict[str, Sensitivities]:
+    """A little more hazard takes that share of the value that passes through it, or of `direct`."""
+    year = kernel.year
+    seen, worth = year.step(kernel.split(fish))[1], year.values(kernel.split(values), direct)
+    born = kernel.split(fish * kernel.daughters_value(values))
+    found = {state.origin: {name: np.zeros(2) for name in HAZARDS} for state in kernel.states}
+
+    def risk(origin: str, name: str, value: Array, years: Array | int, hazard: Array) -> None:
+        lost = np.sum(value * years), np.sum(value * hazard) / size if size else 0.0
+        found[origin][name] = found[origin].get(name, np.zeros(2)) - lost
+
+    for state, own in year.hazards.items():
+        value = seen.get(state, 0.0) * worth.get(state, 0.0)
+        if own.cause and own.years:
+            risk(state.origin, own.cause, value, own.years, own.natural)
+        if own.fishery:
+            borne = own.legal + (1 - own.legal) * own.after_release
+            risk(state.origin, own.fishery, value * borne, own.years, own.fishing)
+    for mother, brood in year.broods.items():
+        risk(mother.origin, f"early_{mother.reach}", born.get(mother, 0.0), 1, brood.hazard)
+    return {
+        origin: Sensitivities(
+            *({name: float(x[kind]) for name, x in own.items()} for kind in (0, 1))
+        )
+        for origin, own in found.items()
     }
-    for reach, side in enumerate(REACHES):
-        spawners = [FIRST.start + reach, REPEAT.start + reach]
-        stakes[f"early_{side}"] = born[spawners], 1, early[spawners]
-        stakes[f"juvenile_{side}"] = surviving[reach], 1, kernel.background[reach]
-        stakes[f"spawner_{side}"] = (
-            surviving[spawners],
-            years[spawners],
-            kernel.background[spawners],
-        )
-    stakes = {name: stakes[name] for name in HAZARDS}
-    if rates.p.adults.yearly:
-        stakes["resting"] = surviving[RESTING], 1, kernel.background[RESTING]
-    if rates.p.harvest.river_share:
-        running = kernel.runs * fish
-        arriving = kernel.growth.towards_spawning.forward(
-            np.array([running[SUBADULTS], running[ADULTS].sum(axis=0)])
-        )
-        escaping = np.array([kernel.first_run * values[FIRST], kernel.repeat_run * values[REPEAT]])
-        exposed = np.where(rates.on_the_run(kernel.mesh.lengths)[1], 1, after_release)
-        stakes["river_harvest"] = arriving * escaping.sum(axis=1), exposed, kernel.river_harvest
-    sensitivity, elasticity = {}, {}
-    for name, (value, covered, hazard) in stakes.items():
-        sensitivity[name] = 0.0 - float((value * covered).sum())
-        elasticity[name] = 0.0 - float((value * hazard).sum()) / relative_to if relative_to else 0.0
-    return Sensitivities(sensitivity, elasticity)

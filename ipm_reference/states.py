@@ -1,32 +1,14 @@
-"""Where each stage, origin and reach sits in an array."""
+"""Where origins and stages sit in an array of females."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ipm_reference.life.states import CENSUS
+from ipm_reference.parameters import ORIGINS, STAGES
+
 Array = NDArray[np.float64]
 
-WILD, STOCKED = range(2)
-ABOVE, BELOW = range(2)
-(
-    JUVENILES_ABOVE,
-    JUVENILES_BELOW,
-    SUBADULTS,
-    FIRST_ABOVE,
-    FIRST_BELOW,
-    RESTING,
-    REPEAT_ABOVE,
-    REPEAT_BELOW,
-) = range(8)
-
-# Each of these has a row for above the dam and a row for below it.
-JUVENILES = slice(JUVENILES_ABOVE, JUVENILES_BELOW + 1)
-FIRST = slice(FIRST_ABOVE, FIRST_BELOW + 1)
-REPEAT = slice(REPEAT_ABOVE, REPEAT_BELOW + 1)
-
-SPAWNERS = [FIRST_ABOVE, FIRST_BELOW, REPEAT_ABOVE, REPEAT_BELOW]
-ADULTS = slice(FIRST_ABOVE, None)
-
-
-def by_reach(by_stage: Array) -> Array:
-    """Add first-time and repeat spawners, along a last axis of stages."""
-    return by_stage[..., FIRST] + by_stage[..., REPEAT]
+WILD, STOCKED = ORIGINS.index("wild"), ORIGINS.index("stocked")
+SUBADULTS = STAGES.index("subadults")
+JUVENILES = sorted({place[1] for state, place in CENSUS.items() if state.stage == "juveniles"})
+SPAWNERS = sorted({place[1] for state, place in CENSUS.items() if state.spawns})

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from ipm_reference.best_density import best_kernel
+from ipm_reference.best_density import best_density
 from ipm_reference.eigen import Eigen
 from ipm_reference.environment import draw_environment
 from ipm_reference.kernel import Kernel
+from ipm_reference.life.rates import Conditions
 from ipm_reference.parameters import Environment, InputError, Parameters
-from ipm_reference.rates import Conditions
 from ipm_reference.states import Array
 
 BATCHES = 20
@@ -64,15 +64,15 @@ def stochastic_growth_rate(
 
 def _log_growth(p: Parameters, environment: Environment) -> Array:
     """Of total reproductive value. It grows like the total, without echoes of strong cohorts."""
-    average = best_kernel(p)
-    eigen, now = Eigen(average), p.in_year(0)
-    fish = eigen.stable()
-    values = eigen.values(fish)
+    average = Kernel.of(p)
+    density = best_density(p, average)
+    eigen = Eigen(density.on(average))
+    fish, values = eigen.stable, eigen.values
     growth = np.full(len(environment), -np.inf)
     for year in range(len(environment)):
         conditions = Conditions.during(environment, year)
-        kernel = Kernel.of(now, mesh=average.mesh, conditions=conditions)
-        fish = kernel.under(average.feedback).step(fish)
+        kernel = Kernel.of(average.p, mesh=average.mesh, conditions=conditions)
+        fish = density.on(kernel).step(fish)
         worth = np.vdot(values, fish)
         if not worth > 0:
             break

@@ -1,12 +1,14 @@
 """The normal distribution of each rate's year effect, on its link scale.
 
-`get` gives a key's value, and `xp` is the array library of those values.
+`get` gives a key's value, which in the fit is a column of years.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
+from ipm_reference.arrays import exp, log, maximum, minimum
 
 SPREADS = {
     "river_growth": "growth.river.year_variance",
@@ -38,31 +40,31 @@ def year_sd(get: Callable[[str], Any], rate: str) -> Any:
     return (spread + 1e-100) ** 0.5 * (spread > 0) if "variance" in SPREADS[rate] else spread
 
 
-def stated_hazard(get: Callable[[str], Any], rate: str, xp: Any = np) -> Any:
+def stated_hazard(get: Callable[[str], Any], rate: str) -> Any:
     """That of the survival which a year effect acts on, or None if that is not stated."""
     if rate not in _STATED:
         return None
     value = get(_STATED[rate])
-    return -xp.log(value) if _STATED[rate].endswith("survival") else value
+    return -log(value) if _STATED[rate].endswith("survival") else value
 
 
-def mean_effect(get: Callable[[str], Any], rate: str, xp: Any = np) -> Any:
+def mean_effect(get: Callable[[str], Any], rate: str) -> Any:
     """What makes the stated value the mean over the years. The published effects have 0."""
     if rate == "releases":
         return -(year_sd(get, rate) ** 2) / 2
-    hazard = stated_hazard(get, rate, xp)
-    return 0.0 if hazard is None else _keeping_mean_survival(hazard, year_sd(get, rate), xp)
+    hazard = stated_hazard(get, rate)
+    return 0.0 if hazard is None else _keeping_mean_survival(hazard, year_sd(get, rate))
 
 
-def _keeping_mean_survival(hazard: Any, sd: Any, xp: Any) -> Any:
+def _keeping_mean_survival(hazard: Any, sd: Any) -> Any:
     """Newton's method, on the log hazard of the mean survival, which is nearly straight."""
-    stated = xp.log(xp.clip(hazard, 1e-4, 100))
-    years, mean = stated[..., None] + xp.asarray(sd)[..., None] * _SCORES, xp.zeros_like(stated)
+    stated = log(minimum(maximum(hazard, 1e-4), 100))
+    years, mean = stated[..., None] + (sd * np.ones(()))[..., None] * _SCORES, 0 * stated
     for _ in range(7):
-        hazards = xp.exp(xp.minimum(years + mean[..., None], 7))
-        survivals = xp.exp(-hazards)
+        hazards = exp(minimum(years + mean[..., None], 7))
+        survivals = exp(-hazards)
         survival = survivals @ _WEIGHTS
-        found = -xp.log(survival)
+        found = -log(survival)
         slope = (hazards * survivals) @ _WEIGHTS / (survival * found)
-        mean = mean + (stated - xp.log(found)) / slope
+        mean = mean + (stated - log(found)) / slope
     return mean

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import ipm_reference as ipm
-from ipm_reference.measures import census_weights, kilograms
+from ipm_reference.distribution import census_weights
+from ipm_reference.life.rates import kilograms
 from ipm_reference.parameters import InputError
 from ipm_reference.schedule import Schedule
 
@@ -40,23 +41,27 @@ def simulate(p, start, counts, environment):
     who, state = np.divmod(np.repeat(np.arange(len(numbers)), numbers), len(occupied))
     state, years = occupied[state], []
     for year in range(YEARS):
-        step, found = schedule.step(year), {}
-        fates = np.zeros((2 * size + 1, 2 * size))
-        for origin, kernel in enumerate(step.kernels):
-            matrix, block = kernel.matrix(), slice(origin * size, (origin + 1) * size)
-            matrix[: 2 * bins, 2 * bins :] = 0
-            fates[block, block], fates[-1, block] = matrix, kernel.harvested.ravel()
+        kernel, found = schedule.step(year), {}
+        each = np.eye(2 * size).reshape(-1, *kernel.shape)
+        survivors = kernel.survivors(each).reshape(2 * size, -1).T
+        fates = np.vstack([survivors, kernel.join(kernel.chances_of("harvested")).ravel()])
         after = choose(rng, fates, state)
-        weight = kilograms(p, start.mesh.lengths)[state % bins] * (after == 2 * size)
+        weight = kilograms(p, start.mesh)[state % bins] * (after == 2 * size)
         found["harvested_kg"] = np.bincount(who, weight, REPLICATES)
         luck = rng.gamma(1 / 0.7, 0.7, len(state))
         born = rng.poisson(kernel.daughters.ravel()[state % size] * luck)
         found["recruits"] = np.bincount(who, born, REPLICATES)
         below = np.repeat(np.isin(state % size // bins, [4, 7]), born)
-        young = below * bins + rng.choice(bins, len(below), p=kernel.growth.recruits)
-        released = (step.releases.females + rng.random((REPLICATES, 2))).astype(int).ravel()
+        young = below * bins + rng.choice(
+            bins, len(below), p=next(iter(kernel.year.broods.values())).lengths
+        )
+        females, arriving = np.zeros(2), np.zeros((bins, 2))
+        for reach, (smolts, release) in enumerate(kernel.year.releases.items()):
+            (subadults,) = kernel.year.survivors({smolts: release.lengths})[0].values()
+            females[reach], arriving[:, reach] = release.females, subadults
+        released = (females + rng.random((REPLICATES, 2))).astype(int).ravel()
         owner, reach = np.divmod(np.repeat(np.arange(len(released)), released), 2)
-        arrives = choose(rng, step.releases.fates.T, reach)
+        arrives = choose(rng, arriving, reach)
         alive, passed = after < 2 * size, arrives < bins
         who = np.r_[who[alive], np.repeat(who, born), owner[passed]]
         state = np.r_[after[alive], young, size + 2 * bins + arrives[passed]]

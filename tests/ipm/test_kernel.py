@@ -72,10 +72,11 @@ def test_damping_ratio(coarse):
 
 def test_r0_and_generation_time_from_a_followed_cohort(coarse):
     kernel, rate = ipm.Kernel.of(coarse), ipm.growth_rate(coarse)
-    cohorts, daughters = kernel.newborn(np.eye(2)), []
+    lifetime, daughters = Lifetime(kernel.year), []
+    cohorts = kernel.year.newborn(dict(zip(lifetime.young, np.eye(2), strict=True)))
     for _ in range(150):
-        daughters.append(kernel.recruits(cohorts).T)
-        cohorts = np.array([kernel.survivors(cohort) for cohort in cohorts])
+        daughters.append(lifetime.recruits(cohorts, 2))
+        cohorts = kernel.year.survivors(cohorts)[0]
     by_age, ages = np.array(daughters), np.arange(1, 151)
     r0 = np.linalg.eigvals(by_age.sum(axis=0)).max()
     assert ipm.net_reproductive_rate(coarse) == pytest.approx(r0)
@@ -87,13 +88,16 @@ def test_r0_and_generation_time_from_a_followed_cohort(coarse):
 
 def test_steps_and_lifetime_sums_match_the_sub_kernels(coarse):
     kernel = ipm.Kernel.of(coarse.replace({"recruitment.repeat_penalty": 1.2}))
-    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.survival.shape)
-    inverse, lifetime = np.linalg.inv(0.9 * np.eye(len(matrix)) - matrix), Lifetime(kernel, 0.9)
+    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.shape)
+    inverse, lifetime = (
+        np.linalg.inv(0.9 * np.eye(len(matrix)) - matrix),
+        Lifetime(kernel.year, 0.9),
+    )
     for ours, dense in [
         (kernel.step(x), matrix),
         (kernel.own_value(x) + kernel.daughters_value(x), matrix.T),
-        (lifetime.with_descendants(x), inverse),
-        (lifetime.value_with_descendants(x), inverse.T),
+        (kernel.join(lifetime.with_descendants(kernel.split(x))), inverse),
+        (kernel.join(lifetime.value_with_descendants(kernel.split(x))), inverse.T),
     ]:
         np.testing.assert_allclose(ours.ravel(), dense @ x.ravel(), rtol=1e-7)
     assert len(kernel.sub_kernels()) == 17
@@ -113,11 +117,13 @@ def test_no_fish_leaks_off_the_mesh(coarse, mesh, increment, asymptote, variance
         "lake": {"asymptote_wild_mm": asymptote, "variance": variance},
     }
     p = coarse.replace({"ipm.mesh": mesh, "growth": growth, "harvest.min_length_mm": limit})
-    steps = ipm.Kernel.of(p).growth
-    for block in (steps.river, steps.immature, steps.towards_spawning, steps.towards_rest):
-        np.testing.assert_allclose(block.dense().sum(axis=0), 1, rtol=1e-12)
-    assert steps.recruits.sum() == pytest.approx(1)
-    assert not np.triu(steps.river.dense(), 1).any()
+    year = ipm.Kernel.of(p).year
+    for link in year.links:
+        if link.growth:
+            block = link.growth.matrix.toarray()
+            np.testing.assert_allclose(block.sum(axis=0), 1, rtol=1e-12)
+            assert not (link.target.in_river and np.triu(block, 1).any())
+    assert [brood.lengths.sum() for brood in year.broods.values()] == pytest.approx([1] * 4)
 
 
 @pytest.mark.parametrize("limits", [{}, {"min_length_mm": 512.5, "max_length_mm": 687.3}])

@@ -173,7 +173,8 @@ def test_a_neutral_value_changes_nothing(unstocked, neutral):
 )
 def test_allee_comes_before_crowding_in_each_reach(coarse, changes, formula):
     start = ipm.equilibrium(coarse)
-    free = ipm.Kernel.of(coarse).recruits(start.females.sum(axis=0))
+    kernel = ipm.Kernel.of(coarse)
+    free = np.array([*kernel.year.recruits(kernel.split(start.females.sum(axis=0))).values()])
     mated = free * start.spawners / (start.spawners + 100)
     p = coarse.replace(changes | {"density.allee.half_spawners": 100})
     recruits = ipm.project(p, start, years=1).measures["recruits"][1]
@@ -216,8 +217,8 @@ def test_the_measures(coarse):
     x, spawners = fish.mesh.lengths, fish.females[:, [3, 4, 6, 7]]
     assert list(projection.table.columns) == ["year", *ipm.MEASURES]
     assert now.spawners == pytest.approx(spawners.sum())
-    assert now.adults == pytest.approx(now.spawners + now.resting)
-    assert now.wild_adults == pytest.approx(fish.counts[0, 3:].sum())
+    assert now.spawners + now.resting == pytest.approx(0.83 * now.adults, rel=0.01)
+    assert now.wild_adults == pytest.approx(fish.counts[0, 3:].sum() + fish.lingering[0])
     assert now.large == pytest.approx(fish.females[..., x > 500].sum())
     assert now.spawner_kg == pytest.approx((spawners * 1.1e-8 * x**3).sum())
     assert 1 < now.harvested_kg / now.harvested < 3
@@ -252,3 +253,21 @@ def test_a_fish_on_a_size_limit_is_legal():
         return ipm.project(p, fish, years=1).measures["harvested"][1] > 0
 
     assert [caught(x) for x in (519.9, 520, 700, 700.1)] == [False, True, True, False]
+
+
+def test_adults_include_those_that_die_in_their_second_year(coarse):
+    flat = {"slope": 0, "hazard_wild": 0.2, "hazard_stocked": 0.2}
+    harvest = flat | {"curvature": 0}
+    p = coarse.replace(
+        {"mortality": {"spawner_above": flat, "spawner_below": flat, "harvest": harvest}}
+    )
+    p = p.replace({"recruitment.early_survival": 0.01})
+    start = ipm.equilibrium(p)
+    found = ipm.project(p, start, years=2).measures
+    assert found["resting"] == pytest.approx(found["spawners"] * np.exp(-0.4))
+    assert found["adults"] == pytest.approx(found["spawners"] * (1 + np.exp(-0.2)))
+    assert start.measures(p)["wild_adults"] == pytest.approx(found["wild_adults"][2])
+    closed = ipm.project(p.replace({"harvest.quota": 0}), start, years=1).measures
+    assert closed["adults"][1] - closed["spawners"][1] == pytest.approx(
+        closed["spawners"][0] * np.exp(-0.1)
+    )

@@ -43,13 +43,16 @@ def test_growth_rates_are_those_of_a_second_implementation(hunder, keys, rate):
 def test_steps_and_lifetime_sums_match_the_dense_matrix(coarse, name):
     p = coarse.replace(CYCLES[name])
     kernel = ipm.Kernel.of(p)
-    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.survival.shape)
-    inverse, lifetime = np.linalg.inv(1.1 * np.eye(len(matrix)) - matrix), Lifetime(kernel, 1.1)
+    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.shape)
+    inverse, lifetime = (
+        np.linalg.inv(1.1 * np.eye(len(matrix)) - matrix),
+        Lifetime(kernel.year, 1.1),
+    )
     for ours, dense in [
         (kernel.step(x), matrix),
         (kernel.own_value(x) + kernel.daughters_value(x), matrix.T),
-        (lifetime.with_descendants(x), inverse),
-        (lifetime.value_with_descendants(x), inverse.T),
+        (kernel.join(lifetime.with_descendants(kernel.split(x))), inverse),
+        (kernel.join(lifetime.value_with_descendants(kernel.split(x))), inverse.T),
     ]:
         np.testing.assert_allclose(ours.ravel(), dense @ x.ravel(), rtol=1e-7)
     assert ipm.growth_rate(p) == pytest.approx(np.abs(np.linalg.eigvals(matrix)).max(), abs=1e-7)

@@ -4,40 +4,36 @@ import numpy as np
 import pytest
 
 import ipm_reference as ipm
+from ipm_reference.life import cycle
 from ipm_reference.parameters import ORIGINS, InputError
-from ipm_reference.rates import Rates
 
 STEP = 1e-5
-# The table of `Rates` that holds each hazard, and the years that it covers by stage.
-PLACES = {
-    "early_above": ("early_hazard", {3: 1, 6: 1}),
-    "early_below": ("early_hazard", {4: 1, 7: 1}),
-    "juvenile_above": ("background", {0: 1}),
-    "juvenile_below": ("background", {1: 1}),
-    "dam": ("dam", {...: 1}),
-    "subadult": ("background", {2: 1}),
-    "spawner_above": ("background", {3: 2, 6: 2}),
-    "spawner_below": ("background", {4: 2, 7: 2}),
-    "harvest": ("harvest", {2: 1, 3: 2, 4: 2, 6: 2, 7: 2}),
-}
 
 
 @pytest.fixture
 def slope(monkeypatch):
     """The central difference of `result` as a hazard is added to, or multiplied."""
+    hazards, broods = cycle.hazards, cycle.broods
 
     def nudged(result, hazard, step, multiply, origins):
-        name, rows = PLACES[hazard]
-        original = vars(Rates)[name]
+        def moved(state, row, field, name, years):
+            if name == hazard and state.origin in origins:
+                value = getattr(row, field)
+                row = row._replace(**{field: value + step * (value if multiply else years)})
+            return row
 
-        def table(rates, *arguments):
-            values = getattr(original, "func", original)(rates, *arguments).copy()
-            for row, years in rows.items() if ORIGINS[not rates._wild] in origins else ():
-                values[row] += step * (values[row] if multiply else years)
-            return values
+        def of_fish(rates):
+            for state, row in hazards(rates):
+                row = moved(state, row, "natural", row.cause, row.years)
+                yield state, moved(state, row, "fishing", row.fishery, row.years)
+
+        def of_eggs(*rates):
+            for mother, row in broods(*rates):
+                yield mother, moved(mother, row, "hazard", f"early_{mother.reach}", 1)
 
         with monkeypatch.context() as patch:
-            patch.setattr(Rates, name, table if name == "early_hazard" else property(table))
+            patch.setattr(cycle, "hazards", of_fish)
+            patch.setattr(cycle, "broods", of_eggs)
             return result()
 
     def slope(result, hazard, *, multiply, origins=ORIGINS):
@@ -56,25 +52,17 @@ def test_of_lambda(coarse, slope, hazard):
 
 
 @pytest.mark.parametrize("hazard", ipm.HAZARDS)
-@pytest.mark.parametrize("measure", ["total", "large"])
+@pytest.mark.parametrize("measure", ["total", "large", "wild_adults"])
 def test_of_the_equilibrium(coarse, slope, hazard, measure):
     def size():
         return ipm.equilibrium(coarse).measures(coarse)[measure]
 
     found = ipm.equilibrium_sensitivities(coarse, measure=measure)
-    # The solver takes every mother's eggs through the wild kernel, so eggs move together.
-    for origins in [ORIGINS] if "early" in hazard else [["wild"], ["stocked"]]:
+    for origins in (["wild"], ["stocked"]):
         for kind, multiply in enumerate((False, True)):
             exact = sum(found[origin][kind][hazard] for origin in origins)
             numeric = slope(size, hazard, multiply=multiply, origins=origins)
             assert exact == pytest.approx(numeric, rel=1e-5, abs=1e-9)
-
-
-def test_eggs_count_with_their_mothers_origin(coarse):
-    found, fish = ipm.equilibrium_sensitivities(coarse), ipm.equilibrium(coarse).females
-    wild, stocked = ipm.Kernel.of(coarse).recruits(fish)[:, 0]
-    ratio = found["stocked"].sensitivity["early_above"] / found["wild"].sensitivity["early_above"]
-    assert ratio == pytest.approx(stocked / wild)
 
 
 def test_harvest_elasticity_under_rules_is_that_to_intensity(coarse):

@@ -118,6 +118,7 @@ def by_twin(p, environment, fish, seed):
     for year in range(YEARS):
         tally = twin.step(p.in_year(year), environment, year)
         found = {("step", "", name): tally[name] for name in TALLIES}
+        found["step", "", "adults"] = tally["lingering"] + sum(f.spawnings > 0 for f in twin.fish)
         for pool in POOLS:
             own = [(f.length, f.age, f.spawnings) for f in twin.fish if (f.origin, f.stage) == pool]
             found |= describe(pool, *np.reshape(own, (-1, 3)).T)
@@ -130,7 +131,7 @@ def by_engine(schedule, founders, seed):
     )
     for year in range(YEARS):
         population.advance(year + 1)
-        found = {("step", "", name): population.measured(name)[-1] for name in TALLIES}
+        found = {("step", "", name): population.measured(name)[-1] for name in (*TALLIES, "adults")}
         for origin, stage in POOLS:
             own = population.fish(ORIGINS.index(origin), STAGES.index(stage))
             own = {trait: values.astype(float) for trait, values in own.items()}

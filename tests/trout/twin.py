@@ -90,6 +90,9 @@ class Twin:
         if not self.survives(total):
             if self.happens(fishing / total):
                 self.land(fish)
+            if "spawners" in fish.stage and self.p.adults.cycle == "two-year":
+                first = math.exp(-(total + self.catastrophe[fish.stage]) / 2)
+                self.tally["lingering"] += self.happens(1 - (1 - first) / -math.expm1(-total))
             return None
         if fish.stage != "subadults":
             adults, rested = self.p.adults, fish.stage == "resting"

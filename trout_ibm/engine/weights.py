@@ -96,12 +96,12 @@ def share_out(
     generator, number = stock.random.generator, stands_for(fish, i)
     for fate in range(len(stock.shares)):
         stock.shares[fate, i] = 0
-    stock.shares[first, i] = lucky = _some_of(generator, number, chance)
-    stock.shares[second, i] = _some_of(generator, number - lucky, other_chance / (1 - chance))
+    stock.shares[first, i] = lucky = some_of(generator, number, chance)
+    stock.shares[second, i] = some_of(generator, number - lucky, other_chance / (1 - chance))
 
 
 @compiled
-def _some_of(generator: np.random.Generator, number: float, chance: float) -> float:
+def some_of(generator: np.random.Generator, number: float, chance: float) -> float:
     """A binomial count."""
     if not (number and 0 < chance < 1):
         return number * (chance >= 1)

@@ -6,7 +6,7 @@ from typing import cast
 import ipm_reference as ipm
 from ipm_reference.best_density import at_stated_rates
 from ipm_reference.equilibria import references_for
-from ipm_reference.parameters import InputError
+from ipm_reference.parameters import ORIGINS, InputError
 from trout_ibm.model import Draw
 from trout_ibm.trout.fitted_start import states_in
 from trout_ibm.trout.scenario import TroutScenario
@@ -64,7 +64,9 @@ def fitted_fish(scenario: TroutScenario, draw: int | None = None) -> ipm.Distrib
             f"{scenario.lengths.max_mm:g}. No fish may be longer than that.",
             "lengths.max_mm",
         )
-    return ipm.Distribution(ipm.Mesh((edges[:-1] + edges[1:]) / 2, edges, False), females)
+    mesh = ipm.Mesh((edges[:-1] + edges[1:]) / 2, edges, False)
+    last_year = ipm.Kernel.of(scenario.in_year(-1), origins=ORIGINS, mesh=mesh)
+    return last_year.distribution(females.reshape(last_year.shape))
 
 
 def no_equilibrium(scenario: TroutScenario) -> InputError:

@@ -11,9 +11,9 @@ from trout_ibm.engine.elementary import ONE
 from trout_ibm.engine.fates import toss, toss_alike
 from trout_ibm.engine.pools import WEIGHT, Fish, Stock, factors, has, trait
 from trout_ibm.engine.random import uniforms
-from trout_ibm.engine.weights import share_out
+from trout_ibm.engine.weights import share_out, some_of, stands_for
 from trout_ibm.trout.fish import DIES, DIES_RELEASED, KEPT, LENGTH, MOVES_ON, STAYS, SURVIVES
-from trout_ibm.trout.rates import Hazards, competing_risks, is_legal
+from trout_ibm.trout.rates import Hazards, competing_risks, first_of_two_years, is_legal
 
 
 @compiled
@@ -31,21 +31,33 @@ def survival(stock: Stock, fish: Fish, hazard: Line, frailty: int, catastrophe: 
 
 
 @compiled
-def fished(stock: Stock, fish: Fish, hazards: Hazards) -> None:
-    """A fish survives, is kept by a fisher, dies after release, or dies of something else."""
+def fished(stock: Stock, fish: Fish, hazards: Hazards) -> float:
+    """A fish survives, is kept by a fisher, dies after release, or dies of something else.
+
+    Where the step bears two years, this counts those that die only in the second.
+    """
     lengths, own, fates = trait(fish, LENGTH), factors(stock, fish, hazards.frailty), stock.fates
+    lingering = 0.0
     if has(fish, WEIGHT):
         for i in range(fish.n):
             survives, hooking = competing_risks(hazards, lengths[i], own[i])
             hooked = KEPT if is_legal(hazards, lengths[i]) else DIES_RELEASED
             share_out(stock, fish, i, (SURVIVES, float(survives)), (hooked, float(hooking)))
-        return
+            if hazards.two_years and survives < ONE:
+                dead = stands_for(fish, i) - stock.shares[SURVIVES, i]
+                lingers = (first_of_two_years(hazards, survives) - survives) / (ONE - survives)
+                lingering += some_of(stock.random.generator, dead, float(lingers))
+        return lingering
     luck = uniforms(stock.random, fish.n)
     for i in range(fish.n):
         survives, hooking = competing_risks(hazards, lengths[i], own[i])
         hooked = KEPT if is_legal(hazards, lengths[i]) else DIES_RELEASED
         fate = hooked if ONE - luck[i] < hooking else DIES
         fates[i] = SURVIVES if luck[i] < survives else fate
+    for i in range(fish.n if hazards.two_years else 0):
+        survives, _ = competing_risks(hazards, lengths[i], own[i])
+        lingering += (survives <= luck[i]) & (luck[i] < first_of_two_years(hazards, survives))
+    return lingering
 
 
 @compiled

@@ -11,7 +11,16 @@ from trout_ibm.engine.pools import Stock, add, n_blocks, newborn, set_all, some,
 from trout_ibm.engine.random import poisson, uniforms
 from trout_ibm.engine.weights import has_room, stand_for
 from trout_ibm.trout import growth
-from trout_ibm.trout.fish import BORN, LENGTH, N_LIVING, N_STAGES, SPAWNINGS, WILD, fewest_spawnings
+from trout_ibm.trout.fish import (
+    BORN,
+    LENGTH,
+    N_LIVING,
+    N_STAGES,
+    RESTING,
+    SPAWNINGS,
+    WILD,
+    fewest_spawnings,
+)
 from trout_ibm.trout.schedule import Model
 
 _RECORDS = 16  # for each group, in a start that is past max_fish
@@ -26,14 +35,23 @@ class Founders(NamedTuple):
     age: NDArray[np.float64]  # NaN if unknown
     females: NDArray[np.float64]
     exact: bool  # otherwise `females` is the mean of a Poisson count
+    lingering: tuple[float, float] = (0.0, 0.0)  # by origin, for each resting fish
 
     @classmethod
-    def around(cls, females: NDArray[np.float64], edges: NDArray[np.float64]) -> Self:
-        """Poisson counts around the expected females by origin, stage and length bin."""
+    def around(
+        cls, females: NDArray[np.float64], edges: NDArray[np.float64], lingering: ArrayLike = 0.0
+    ) -> Self:
+        """Poisson counts around the expected females by origin, stage and length bin.
+
+        The `lingering` adults, by origin, will die before they spawn again, and are only counted.
+        """
         by_pool = females.reshape(-1, len(edges) - 1)
         pool, bin_ = (np.ascontiguousarray(index) for index in np.nonzero(by_pool > 0))
         unknown = np.full(len(pool), np.nan)
-        return cls(pool, edges[bin_], edges[bin_ + 1], unknown, by_pool[pool, bin_], False)
+        resting = np.resize(by_pool[RESTING::N_STAGES].sum(axis=1), 2)
+        wild, stocked = (lingering / np.maximum(resting, 1e-100)).tolist()
+        lengths = edges[bin_], edges[bin_ + 1]
+        return cls(pool, *lengths, unknown, by_pool[pool, bin_], False, (wild, stocked))
 
     @classmethod
     def exactly(

@@ -23,6 +23,7 @@ from trout_ibm.trout.fish import (
     LENGTH,
     N_LIVING,
     N_STAGES,
+    RESTING,
     RIVER_EFFECT,
     STOCKED,
     WILD,
@@ -129,6 +130,9 @@ def _found(
     stock = by_reference(whole)
     found(stock, models[0], founders, year)
     take_census(stock, models[0], censuses[0])
+    for origin, counted in enumerate(censuses[0]):
+        lingering = counted[measures.IN_STAGE[RESTING]] * founders.lingering[origin]
+        counted[measures.ADULTS] += np.rint(lingering)
 
 
 @entry_point

@@ -36,6 +36,7 @@ class Hazards(NamedTuple):
     background: Curve
     frailty: int  # the trait, if any, that multiplies each fish's background hazard
     catastrophe: float32
+    two_years: bool  # whether the harvest and the background are those of two years
 
 
 class LakeGrowth(NamedTuple):
@@ -195,6 +196,7 @@ def _under_rules(
         background,
         LAKE_FRAILTY if stage == SUBADULTS or _dies_as_a_subadult(p, stage) else NO_TRAIT,
         float32(catastrophe),
+        _years_borne(p, stage) == 2,
     )
 
 
@@ -211,6 +213,12 @@ def competing_risks(hazards: Hazards, length: float32, frailty: float32) -> tupl
     total = fishing + on_curve(hazards.background, length) * frailty + hazards.catastrophe
     survives = survival_from(total)
     return survives, (ONE - survives) * (fishing / total if total > ZERO else ZERO)
+
+
+@inlined
+def first_of_two_years(hazards: Hazards, survives: float32) -> float32:
+    """The chance of surviving the first, from that of surviving both. A catastrophe is in it."""
+    return float32(math.sqrt(survives * survival_from(hazards.catastrophe)))
 
 
 @inlined

@@ -75,7 +75,7 @@ def begin(
 
 
 def _around(expected: ipm.Distribution) -> Founders:
-    return Founders.around(expected.females, expected.mesh.edges)
+    return Founders.around(expected.females, expected.mesh.edges, expected.lingering)
 
 
 def _from_file(start: Start) -> Founders:

@@ -247,7 +247,7 @@ def _iucn_table(results: Results, scenario: TroutScenario) -> Grid:
 
 def _charts(results: Results) -> Iterator[Chart]:
     two_year = not cast(TroutScenario, results.scenario).adults.yearly
-    few = " Resting fish are undercounted by about half." * two_year
+    few = " Resting fish are those that will live to spawn again." * two_year
     booked = " In the lake, an adult's is booked in the year after spawning." * two_year
     captions = {
         "risk": f"The population, and the chance of having been below each threshold. {BANDS} "

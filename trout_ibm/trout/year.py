@@ -151,7 +151,8 @@ def fish_the_run(
 def _meet(stock: Stock, group: Fish, hazards: Hazards, origin: int, tally: Census) -> None:
     for index in range(n_blocks(group)):
         fish = block(group, index)
-        fates.fished(stock, fish, hazards)
+        # Those that die in the second of two years are still alive at the next census.
+        tally[origin, measures.ADULTS] += fates.fished(stock, fish, hazards)
         if hazards.release_mortality:
             tally[origin, measures.RELEASED_DEAD] += how_many(stock, fish, DIES_RELEASED)
         split(stock, fish, (SURVIVES, fish.pool), (KEPT, CATCH[origin]))

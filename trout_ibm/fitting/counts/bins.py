@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from ipm_reference.life.states import State
 from ipm_reference.parameters import Parameters
 from ipm_reference.states import Array
 
@@ -40,6 +41,9 @@ class Waters(NamedTuple):
 
     river: Bins
     lake: Bins
+
+    def of(self, state: State) -> Bins:
+        return self.river if state.in_river else self.lake
 
     @classmethod
     def suiting(cls, periods: Sequence[Parameters]) -> "Waters":

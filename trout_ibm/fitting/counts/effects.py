@@ -39,14 +39,14 @@ class YearEffects(NamedTuple):
         effects = {rate: in_sds[:, i, None] * year_sd(v, rate) for i, rate in enumerate(self.rates)}
         if v.stated("variation.stated_as")[0] == "median":
             return effects
-        return {rate: effect + mean_effect(v, rate, jnp) for rate, effect in effects.items()}
+        return {rate: effect + mean_effect(v, rate) for rate, effect in effects.items()}
 
     def strengths(self, v: Values, steps: int) -> Traced:
         """About how much a slow or a fast wave of shocks moves each rate, by [wave, rate]."""
         cosines = np.cos(np.pi * (np.arange(steps) + 0.5) / steps)
         columns = [np.ones((steps, 0))]
         for rate in self.rates:
-            memory, hazard = v(_memory(v, rate))[0, 0], stated_hazard(v, rate, jnp)
+            memory, hazard = v(_memory(v, rate))[0, 0], stated_hazard(v, rate)
             size = (year_sd(v, rate) * (1 if hazard is None else hazard)).mean()
             spectrum = (1 - memory**2) / (1 + memory**2 - 2 * memory * cosines)
             columns.append((size * jnp.sqrt(spectrum) + 1e-9)[:, None])

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ipm_reference.parameters.measures import MEASURES, STEP_MEASURES
 from ipm_reference.states import Array
+from ipm_reference.year import Fish
 from trout_ibm.fitting.counts import errors
 from trout_ibm.fitting.counts.compiled import compiled
 from trout_ibm.fitting.counts.model import StateSpace, Unknowns
 from trout_ibm.fitting.counts.observations import Counts, Series
 from trout_ibm.fitting.counts.process import Process
-from trout_ibm.fitting.counts.projection import Fish
 from trout_ibm.fitting.counts.timeline import Traced
 
 QUANTILES = {"median": 0.5, "lower": 0.025, "upper": 0.975}

@@ -81,5 +81,5 @@ def _beyond_the_fit(scenario: TroutScenario) -> Iterator[tuple[str, str]]:
             yield (
                 f'density.{table}.form = "proportional" and no {" or ".join(unset)}',
                 "the historical equilibrium would move with every draw. Give the number of "
-                "females at which the feedback is neutral a value or a prior.",
+                "females at which the stated rate holds a value or a prior.",
             )

@@ -4,14 +4,16 @@ import jax
 import numpy as np
 
 import ipm_reference as ipm
+from ipm_reference.life.rates import Conditions
+from ipm_reference.life.states import State
 from ipm_reference.states import Array
+from ipm_reference.year import Fish
 from trout_ibm.fitting.counts import start
 from trout_ibm.fitting.counts.bins import Waters
 from trout_ibm.fitting.counts.effects import YearEffects
 from trout_ibm.fitting.counts.measures import Course
 from trout_ibm.fitting.counts.priors import Priors
-from trout_ibm.fitting.counts.projection import Feedback, Fish, project
-from trout_ibm.fitting.counts.rates import Conditions, year_of
+from trout_ibm.fitting.counts.projection import Years, parameters
 from trout_ibm.fitting.counts.timeline import Timeline, Traced
 from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.scenario import TroutScenario
@@ -54,40 +56,50 @@ class Process:
     def course(self, values: Traced, shocks: Traced) -> Course:
         v = self.timeline.at(values, self.steps)
         in_sds = self.effects.in_sds(v, shocks)
-        now = Conditions(self.effects.on_link_scale(v, in_sds), *self._discharge)
-        years = year_of(v, self.waters, now)
-        fish, flows = project(self.start(values), years, Feedback.of(v), len(self.steps))
+        flow = Conditions.average(parameters(v))
+        summer, autumn = (usual + more for usual, more in zip(flow, self._discharge, strict=False))
+        now = Conditions(summer, autumn, self.effects.on_link_scale(v, in_sds))
+        years, (first, lingering) = Years.of(v, self.waters, now), self.start(values)
+        fish, seen = years.project(years.filled(first, self.waters), len(self.steps))
         by_census = self.timeline.at(values, range(self.steps.start - 1, self.steps.stop))
-        return Course(fish, flows, years, now, in_sds, by_census, self.waters)
+        return Course(fish, lingering, seen, years.year, now, in_sds, v, by_census, self.waters)
 
-    def start(self, values: Traced) -> Fish:
-        """The fish before any burn-in."""
+    def start(self, values: Traced) -> tuple[Fish, Fish]:
+        """The fish before any burn-in, and the adults that linger beside them."""
         match self.central.start.state:
             case "stable":
-                v = self.timeline.at(values, range(1))
-                shares = start.stable(self._start, v, self.waters, _TO_STABLE_START).fish
-                return jax.tree.map(lambda n: n * self.value_of("start.females", values), shares)
+                years = self._in_step(values, 0, wild=True)
+                guess = years.filled(self._start, self.waters)
+                shares = start.stable(guess, years, _TO_STABLE_START)[0]
+                fish = jax.tree.map(lambda n: n * self.value_of("start.females", values), shares)
             case "equilibrium":
-                v = self.timeline.at(values, range(-1, 0))
-                return start.equilibrium(self._start, v, self.waters, _TO_EQUILIBRIUM)
+                years = self._in_step(values, -1)
+                guess = years.filled(self._start, self.waters)
+                fish = start.equilibrium(guess, years, _TO_EQUILIBRIUM)
             case _:
-                return self._start
+                return self._start, {}
+        return fish, years.year.lingering_beside(fish)
 
     def growth_rate(self, values: Traced, step: int) -> Traced:
-        """λ of sparse wild fish in average years, under the values of one step."""
-        size = sum(stage.size for stage in self._start)
-        even = jax.tree.map(lambda stage: np.full(stage.shape, 1 / size), self._start)
+        """λ of wild fish in average years at their best density, under the values of one step."""
+        years = self._in_step(values, step, wild=True)
+        young = {State("wild", "juveniles", "below"): np.zeros(self.waters.river.number)}
+        even = jax.tree.map(np.ones_like, years.filled(young, self.waters))
+        return start.best_growth_rate(even, years, _TO_GROWTH_RATE)
+
+    def _in_step(self, values: Traced, step: int, *, wild: bool = False) -> Years:
         v = self.timeline.at(values, range(step, step + 1))
-        return start.stable(even, v, self.waters, _TO_GROWTH_RATE, sparse=True).rate
+        return Years.of(v, self.waters, wild=wild).only()
 
     def _of_one_female(self) -> TroutScenario:
         is_stable = self.central.start.state == "stable"
         return self.central.replace({"start.females": 1.0}) if is_stable else self.central
 
-    def _discharge_series(self) -> tuple[Array, Array]:
+    def _discharge_series(self) -> tuple[Array | float, Array | float]:
+        """Beyond the scenario's constant."""
         rule = self.central.discharge
         if not (rule.series_years or rule.trend):
-            return np.zeros((1, 1)), np.zeros((1, 1))
+            return 0.0, 0.0
         known = ipm.draw_environment(
             self.central,
             years=self.steps.stop,

@@ -1,81 +1,95 @@
 """The fish at the start, for any value of the fitted keys, and the long run of wild fish."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 import ipm_reference as ipm
-from ipm_reference.states import (
-    FIRST,
-    JUVENILES,
-    REPEAT,
-    RESTING,
-    SUBADULTS,
-    WILD,
-    Array,
-)
+from ipm_reference.life.states import CENSUS
+from ipm_reference.parameters import ORIGINS, STAGES
+from ipm_reference.states import Array
+from ipm_reference.year import Fish, total
 from trout_ibm.fitting.counts.bins import Bins, Waters
-from trout_ibm.fitting.counts.projection import Feedback, Fish, only_year, step, total
-from trout_ibm.fitting.counts.rates import MEDIAN, year_of
-from trout_ibm.fitting.counts.timeline import Traced, Values
+from trout_ibm.fitting.counts.projection import Years
+from trout_ibm.fitting.counts.timeline import Traced
 
 # Keeping some of last year's fish damps the waves of cohorts, and moves no fixed point.
 _KEPT = 0.3
+_NARROWING = 0.97  # of the search for the best density, in each round
 
 
-class Settled(NamedTuple):
-    """The stable distribution of wild fish, which sums to 1, and its growth rate λ."""
+def stable(
+    guess: Fish, years: Years, rounds: int, crowd: Fish | None = None
+) -> tuple[Fish, Traced]:
+    """By power iteration: the stable distribution, which sums to 1, and its growth rate λ.
 
-    fish: Fish
-    rate: Traced
-
-
-def stable(guess: Fish, v: Values, waters: Waters, rounds: int, sparse: bool = False) -> Settled:
-    """Power iteration in average years, of sparse fish if so asked. `v` has one step."""
-    year = only_year(year_of(v, waters, MEDIAN))
-    year = year._replace(released=jnp.zeros_like(year.released))
-
-    on = only_year(Feedback.of(v)) if sparse else Feedback()
-    early, juvenile = (x and (x[0], np.inf, x[2]) for x in (on.early, on.juvenile))
-
-    def advance(fish: Fish, _: None = None) -> tuple[Fish, None]:
-        after = step(fish, year, Feedback(early, juvenile))[0]
-        return jax.tree.map(lambda old, new: _KEPT * old + new, fish, after), None
-
-    fish = jax.lax.scan(advance, guess, length=rounds)[0]
-    shares = jax.tree.map(lambda stage: stage / total(fish), fish)
-    return Settled(shares, total(advance(shares)[0]) - _KEPT)
+    That is at the stated rates, or else among a crowd.
+    """
+    year = years.year if crowd is None else years.year.crowded(years.density, crowd)
+    fish = jax.lax.fori_loop(0, rounds, lambda _, fish: _damped(fish, year.step(fish)[0]), guess)
+    shares = _shares(fish)
+    return shares, total(year.step(shares)[0])
 
 
-def equilibrium(guess: Fish, v: Values, waters: Waters, rounds: int) -> Fish:
-    """Where median years lead, with stocking and feedback. `v` has one step."""
-    held = only_year((year_of(v, waters, MEDIAN), Feedback.of(v)))
-    return jax.lax.scan(lambda fish, _: (step(fish, *held)[0], None), guess, length=rounds)[0]
+def best_growth_rate(guess: Fish, years: Years, rounds: int) -> Traced:
+    """λ at the density that is best for growth."""
+    year, density = years
+    if not (density.has_allee_effect and density.compensates):
+        sparse = years._replace(density=density._replace(half_spawners=0.0))
+        return stable(guess, sparse, rounds, {})[1]
+
+    def crowd(fish: Fish, log_spawners: Traced) -> Fish:
+        now = total({state: n for state, n in fish.items() if state.spawns})
+        return jax.tree.map(lambda n: n * jnp.exp(log_spawners) / (now + 1e-100), fish)
+
+    def climb(number: Traced, found: tuple[Fish, Fish, Traced]) -> tuple[Fish, Fish, Traced]:
+        """Try a lower density and a higher, while the fish and their values settle."""
+        fish, values, log_spawners = found
+
+        def step(log_spawners: Traced, these: Fish) -> Fish:
+            return _damped(these, year.crowded(density, crowd(fish, log_spawners)).step(these)[0])
+
+        def worth(log_spawners: Traced) -> Traced:
+            return total(jax.tree.map(jnp.multiply, values, step(log_spawners, fish)))
+
+        tried = log_spawners + _NARROWING**number * np.arange(-1, 2)
+        best = tried[jax.vmap(worth)(tried).argmax()]
+        after, back = jax.vjp(lambda these: step(best, these), fish)
+        return _shares(after), _shares(back(values)[0]), best
+
+    first = guess, guess, jnp.log(density.half_spawners + 1e-3)
+    fish, _, log_spawners = jax.lax.fori_loop(0, 2 * rounds, climb, first)
+    return stable(fish, years, 1, crowd(fish, log_spawners))[1]
+
+
+def equilibrium(guess: Fish, years: Years, rounds: int) -> Fish:
+    """Where average years lead, with stocking and density dependence."""
+    return jax.lax.fori_loop(0, rounds, lambda _, fish: years.step(fish)[0], guess)
 
 
 def from_ipm(found: ipm.Distribution, waters: Waters) -> Fish:
-    in_river, in_lake = (_coarsened(found, bins) for bins in waters)
-    return Fish(
-        juveniles=in_river[WILD, JUVENILES],
-        subadults=in_lake[:, SUBADULTS],
-        spawners=np.stack([in_lake[:, FIRST], in_lake[:, REPEAT]], axis=1),
-        resting=in_lake[:, RESTING],
-    )
+    coarse = {bins: _coarsened(found, bins) for bins in waters}
+    filled = {state: place for state, place in CENSUS.items() if found.females[place].any()}
+    return {state: coarse[waters.of(state)][place] for state, place in filled.items()}
 
 
 def to_ipm(fish: Fish, waters: Waters) -> tuple[Array, Array]:
-    """Females by [..., origin, stage, bin], and the edges of bins that suit river and lake."""
+    """Females by [draw, origin, stage, bin], and the edges of bins that suit river and lake."""
     edges = np.unique(np.concatenate([bins.edges for bins in waters]).round(6))
-    from_river, from_lake = (_overlap(bins, edges) for bins in waters)
-    females = np.zeros((*fish.resting.shape[:-1], len(ipm.parameters.STAGES), len(edges) - 1))
-    females[..., WILD, JUVENILES, :] = fish.juveniles @ from_river
-    females[..., SUBADULTS, :] = fish.subadults @ from_lake
-    females[..., FIRST, :] = fish.spawners[..., 0, :, :] @ from_lake
-    females[..., REPEAT, :] = fish.spawners[..., 1, :, :] @ from_lake
-    females[..., RESTING, :] = fish.resting @ from_lake
+    draws = len(next(iter(fish.values())))
+    females = np.zeros((draws, len(ORIGINS), len(STAGES), len(edges) - 1))
+    for state, n in fish.items():
+        females[:, *CENSUS[state]] = n @ _overlap(waters.of(state), edges)
     return females, edges
+
+
+def _damped(fish: Fish, after: Fish) -> Fish:
+    return {state: _KEPT * n + after.get(state, 0) for state, n in fish.items()}
+
+
+def _shares(fish: Fish) -> Fish:
+    size = total(fish)
+    return {state: n / size for state, n in fish.items()}
 
 
 def _coarsened(found: ipm.Distribution, bins: Bins) -> Array:

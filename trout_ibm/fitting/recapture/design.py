@@ -6,10 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ipm_reference.banded import Bins
+from ipm_reference.life.rates import Conditions, Rates
+from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, Origin, Parameters
 from ipm_reference.parameters.links import Link, Scale
-from ipm_reference.rates import Conditions, Rates
-from ipm_reference.states import REPEAT_BELOW
 from trout_ibm.fitting.recapture.lengths import Floats, Integers
 from trout_ibm.fitting.recapture.likelihood import Array, Predictors
 from trout_ibm.fitting.recapture.study import Study
@@ -177,9 +178,13 @@ def _link(name: str) -> Link:
 
 def _harvest_in(p: Parameters, study: Study) -> Floats:
     """The hazard from run to run of the fishing in the scenario's history, by [origin, class]."""
-    lengths, then = study.classes.centres, p.in_year(-1)
-    by_origin = (Rates(then, origin, lengths, Conditions.average(p)) for origin in range(2))
-    return np.array([r.harvest[REPEAT_BELOW] + r.on_the_run(lengths)[0][1] for r in by_origin])
+    bins, hazards = Bins(Mesh(study.classes.centres.copy(), np.empty(0), False)), []
+    for origin in ORIGINS:
+        r = Rates(p.in_year(-1), origin, Conditions.average(p), bins, bins)
+        borne = r.legal(2) + (1 - r.legal(2)) * r.p.harvest.release_mortality
+        hazard = borne * (r.spawner_years * r.harvest_hazard + r.river_harvest_hazard)
+        hazards.append(np.broadcast_to(hazard, len(bins.lengths)))
+    return np.array(hazards)
 
 
 def _medians(form: Form, origin: Origin) -> list[Coefficient]:

@@ -109,7 +109,9 @@ class Experiment:
         return replace(
             self,
             p=_with_levels_times(factor, _edit(self.p, edits)),
-            start=ipm.Distribution(self.start.mesh, self.start.females * factor),
+            start=ipm.Distribution(
+                self.start.mesh, self.start.females * factor, self.start.lingering * factor
+            ),
             references=References(*(factor * level for level in self.references)),
             counts="exact" if exact else "poisson",
             size=self.size * factor,
@@ -141,7 +143,7 @@ class Experiment:
         plan = Schedule(self.rough.p, **self._span)
         released = max(map(females_released, (*plan.periods, *self.p.under_rules())))
         totals: list[float] = []
-        for fish, _ in censuses(plan, self.start, self.references):
+        for fish, *_ in censuses(plan, self.start, self.references):
             early = totals[: self.burn_in + 3]
             if len(early) < len(totals) and fish.sum() > _MOST_GROWTH * max(*early, released):
                 break

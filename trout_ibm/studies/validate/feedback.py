@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 import ipm_reference as ipm
-from ipm_reference.feedback import feedback_from
 from ipm_reference.managers import Managers
 from ipm_reference.parameters import ORIGINS, STAGES
 from ipm_reference.schedule import Schedule
@@ -114,9 +113,7 @@ def check_large_populations(lab: Lab) -> Evidence:
 
 def _with_feedback(lab: Lab) -> Experiment:
     held = [p for since, p in lab.scenario.p.periods() if since < lab.scenario.years]
-    # A proportional form of strength 0 is no feedback, but its ceiling on survival needs a check.
-    reacts = (ipm.active_feedbacks(p) or p.density.early.form != "none" for p in held)
-    if not (lab.scenario.p.rule or any(reacts)):
+    if not (lab.scenario.p.rule or any(map(ipm.active_feedbacks, held))):
         raise NotApplicableError("No rate depends on the number of fish in the years compared.")
     river = in_drawn_years(lab, lab.scenario).within_reach()
     if not river.workload.any():
@@ -152,10 +149,10 @@ def _forecast(
 
 
 def _largest_brood(now: Experiment) -> float:
-    fish = now.start.females
-    kernels = Schedule(now.p, years=1, burn_in=0, environment=now.environment).step(0).kernels
-    broods = kernels[0].under(feedback_from(fish, kernels, now.references)).daughters
-    return float(broods[fish.any(axis=0)].max(initial=0))
+    kernel = Schedule(now.p, years=1, burn_in=0, environment=now.environment).step(0)
+    fish = now.start.females.reshape(kernel.shape)
+    broods = kernel.crowded(kernel.split(fish), now.references).daughters
+    return float(broods[fish > 0].max(initial=0))
 
 
 def _replicates(lab: Lab, river: Experiment, share: float) -> Array:

@@ -80,9 +80,7 @@ class Lab:
         eigen = Eigen(kernel)
         if eigen.rate < 0.01:
             raise NotApplicableError("λ is below 0.01, so too few fish live to measure it by.")
-        stable = eigen.stable()
-        start = ipm.Distribution.of_wild(kernel.mesh, stable)
-        return LongRun(wild.starting(start), eigen.rate, eigen.values(stable))
+        return LongRun(wild.starting(kernel.distribution(eigen.stable)), eigen.rate, eigen.values)
 
     def stream(self, *purpose: object) -> np.random.SeedSequence:
         key = tuple(zlib.crc32(str(word).encode()) for word in ("validate", *purpose))
@@ -133,7 +131,7 @@ def schedule_of(experiment: Experiment) -> Schedule:
 
 def founders_of(experiment: Experiment) -> Founders:
     start = experiment.start
-    founders = Founders.around(start.females, start.mesh.edges)
+    founders = Founders.around(start.females, start.mesh.edges, start.lingering)
     return founders._replace(exact=experiment.counts == "exact")
 
 

@@ -29,7 +29,7 @@ _SUMS: tuple[str, ...] = (
     "released_dead",
 )
 _SUMS += ("eggs", "ladder_counter", "smolts", "returns", "river_catch", "stocked_harvested")
-_SUMS += ("harvested_small", "harvested_large_kg")
+_SUMS += ("harvested_small", "harvested_large_kg", "adults")
 SERIES = (*(f"{origin} {stage}" for origin in ORIGINS for stage in STAGES), *_SUMS)
 _SETTLING_YEARS = 20
 _WORTH_COMPARING = 10  # fish over all replicates, in either model

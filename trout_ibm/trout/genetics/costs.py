@@ -6,8 +6,8 @@ from ipm_reference import generation_time
 from ipm_reference.best_density import at_stated_rates
 from ipm_reference.eigen import dominant_eigenvalue
 from ipm_reference.kernel import Kernel
+from ipm_reference.life.rates import Conditions
 from ipm_reference.parameters import Parameters
-from ipm_reference.rates import Conditions
 
 # Each trait acts like a year effect of its own name: the hazard that pays, and a small step.
 _PAID_BY = {
@@ -60,7 +60,6 @@ def coarse(p: Parameters) -> Parameters:
 def _slope(p: Parameters, rate: str, step: float) -> float:
     p, logs = coarse(p), []
     for shift in (step, -step):
-        conditions = Conditions.average(p)
-        conditions.effects[rate] = shift
+        conditions = Conditions.average(p)._replace(effects={rate: shift})
         logs.append(math.log(max(dominant_eigenvalue(Kernel.of(p, conditions=conditions)), 1e-9)))
     return (logs[0] - logs[1]) / (2 * step)
