@@ -63,6 +63,7 @@ _FIXED = {
     "catastrophe": "its chance is that of every year",
     "variation.individual_growth": "a fish keeps her own growth for life",
     "variation.year_effects": _ONE_SEQUENCE,
+    "variation.stated_as": "it says what the values of every year mean",
     "variation.autocorrelation": _ONE_SEQUENCE,
     "variation.persistence": _ONE_SEQUENCE,
     "variation.correlations": _ONE_SEQUENCE,
