@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from ipm_reference.parameters.errors import InputError
+from ipm_reference.parameters.keys import Bounds, Plausible, key, on, one_of
 from ipm_reference.parameters.paths import Get
 from ipm_reference.parameters.sources import (
     EGG_COUNTS,
@@ -17,8 +18,7 @@ from ipm_reference.parameters.sources import (
     SCALES,
     TRAP,
 )
-from ipm_reference.parameters.table import Bounds, Table, key
-from ipm_reference.parameters.units import Plausible
+from ipm_reference.parameters.table import Table
 
 # Wide enough for any fish, and narrow enough that no rate overflows.
 EFFECT: Bounds = {"ge": -50, "le": 50}
@@ -26,6 +26,7 @@ LENGTH: Bounds = {"ge": 1, "le": 5000}
 SPREAD: Bounds = {"ge": 0, "le": 10, "plausible": Plausible(high=4)}
 YEAR: Bounds = {"ge": 1000, "le": 3000}
 CHANCE: Bounds = {"ge": 0, "le": 1}
+YEARLY, YEAR_EFFECTS = one_of("adults.cycle", "yearly"), on("variation.year_effects")
 
 
 def _largest(get: Get) -> float:
@@ -54,16 +55,30 @@ def stated(meaning: str, unit: str = "", **bounds: Any) -> Any:
     return key(None, meaning, unit, **bounds)
 
 
+_GROWTH_TREND = on("growth.river.trend_mm")
+_SMOLT_TREND, _MATURE_TREND = on("smolting.slope_trend"), on("maturation.trend")
+_Z_ACTS = on(
+    "dam", "mortality.harvest.slope", "mortality.harvest.curvature", "mortality.spawner_below.slope"
+)
+
+
 class Lengths(Table):
     """The range of lengths, and the standardised adult length z."""
 
     max_mm: float = key(
-        1300.0, "No fish is longer", "mm", PAPER, ge=100, le=3000, plausible=Plausible(160)
+        1300.0, "Greatest length", "mm", PAPER, ge=100, le=3000, plausible=Plausible(160)
     )
-    large_mm: float = key(500.0, "A fish of this length and up is large", "mm", PAPER, **ADULT)
-    adult_mean_mm: float = key(669.1941, "Length at which z is 0", "mm", RECAPTURES, **ADULT)
+    large_mm: float = key(500.0, "Least length of a large fish", "mm", PAPER, **ADULT)
+    adult_mean_mm: float = key(
+        669.1941, "Central adult length; where z is 0", "mm", RECAPTURES, **ADULT, when=_Z_ACTS
+    )
     adult_sd_mm: float = key(
-        108.6021, "Length of one unit of z", "mm", RECAPTURES, **around("lengths.adult_mean_mm", 25)
+        108.6021,
+        "Scale of adult length; one unit of z",
+        "mm",
+        RECAPTURES,
+        **around("lengths.adult_mean_mm", 25),
+        when=_Z_ACTS,
     )
 
 
@@ -72,53 +87,65 @@ class RiverGrowth(Table):
 
     increment_mm: float = key(
         69.206,
-        "Increment in trend_start",
+        "Yearly growth in the river; in trend_start",
         "mm/year",
         GROWTH,
         gt=0,
         le=1000,
         plausible=Plausible(12, 300),
     )
-    trend_mm: float = key(-0.224, "Yearly change of the increment", "mm/year", GROWTH, **EFFECT)
-    trend_start: float = key(1951.0, "Year from which the trend counts", "year", GROWTH, **YEAR)
+    trend_mm: float = key(-0.224, "Trend in river growth; a year", "mm/year", GROWTH, **EFFECT)
+    trend_start: float = key(
+        1951.0, "Start of the growth trend", "year", GROWTH, **YEAR, when=_GROWTH_TREND
+    )
     hatching_mm: float = key(
         1.548, "Length before the first increment", "mm", GROWTH, ge=-1000, le=500
     )
     first_length_mm: float | None = stated(
         "Length at age 1; sets hatching_mm", "mm", **LENGTH, plausible=Plausible(20, 300)
     )
-    variance: float = key(188.074, "Residual variance of a step", "mm²", GROWTH, **VARIANCE)
-    year_variance: float = key(10.375, "Variance of the year effect", "mm²", GROWTH, ge=0, le=1e5)
+    variance: float = key(188.074, "Residual variance of river growth", "mm²", GROWTH, **VARIANCE)
+    year_variance: float = key(10.375, "Year variance of river growth", "mm²", GROWTH, ge=0, le=1e5)
     individual_variance: float = key(
-        59.521, "Variance of the lifelong effect", "mm²", GROWTH, ge=0, le=1e5
+        59.521, "Lifelong variance of river growth; between fish", "mm²", GROWTH, ge=0, le=1e5
     )
 
 
 class LakeGrowth(Table):
     """Lake fish follow a von Bertalanffy curve, more slowly once mature."""
 
-    asymptote_mm: float | None = stated("Linf; sets that of both origins", "mm", **ASYMPTOTE)
-    rate: float | None = stated("k; sets that of both origins", "1/year", **GROWTH_RATE)
-    asymptote_wild_mm: float = key(1295.570, "Linf of wild fish", "mm", GROWTH, **ASYMPTOTE)
-    asymptote_stocked_mm: float = key(1435.445, "Linf of stocked fish", "mm", GROWTH, **ASYMPTOTE)
-    rate_wild: float = key(0.155, "k of wild fish", "1/year", GROWTH, **GROWTH_RATE)
-    rate_stocked: float = key(0.139, "k of stocked fish", "1/year", GROWTH, **GROWTH_RATE)
-    spawning_effect: float = key(-1.770, "Effect of a step to spawning", "log k", GROWTH, **EFFECT)
-    mature_factor: float = key(
-        0.63, "Multiplies the increment towards spawning or rest", "", GROWTH, ge=0, le=1
+    asymptote_mm: float | None = stated(
+        "Asymptotic length; Linf of both origins", "mm", **ASYMPTOTE
     )
-    variance: float = key(396.822, "Residual variance of a step", "mm²", GROWTH, **VARIANCE)
-    year_variance: float = key(0.014, "Variance of the year effect", "(log k)²", GROWTH, **SPREAD)
+    rate: float | None = stated(
+        "Growth rate in the lake; k of both origins", "1/year", **GROWTH_RATE
+    )
+    asymptote_wild_mm: float = key(
+        1295.570, "Asymptotic length of wild fish", "mm", GROWTH, **ASYMPTOTE
+    )
+    asymptote_stocked_mm: float = key(
+        1435.445, "Asymptotic length of stocked fish", "mm", GROWTH, **ASYMPTOTE
+    )
+    rate_wild: float = key(0.155, "Growth rate k of wild fish", "1/year", GROWTH, **GROWTH_RATE)
+    rate_stocked: float = key(
+        0.139, "Growth rate k of stocked fish", "1/year", GROWTH, **GROWTH_RATE
+    )
+    spawning_effect: float = key(-1.770, "Effect of spawning on growth", "log k", GROWTH, **EFFECT)
+    mature_factor: float = key(
+        0.63, "Factor on adults' growth; in a step towards spawning or rest", "", GROWTH, ge=0, le=1
+    )
+    variance: float = key(396.822, "Residual variance of lake growth", "mm²", GROWTH, **VARIANCE)
+    year_variance: float = key(0.014, "Year variance of lake growth", "(log k)²", GROWTH, **SPREAD)
     individual_variance: float = key(
-        0.024, "Variance of the lifelong effect", "(log k)²", GROWTH, **SPREAD
+        0.024, "Lifelong variance of lake growth; between fish", "(log k)²", GROWTH, **SPREAD
     )
 
 
 class Growth(Table):
     """Growth in length."""
 
-    river: RiverGrowth = RiverGrowth()
-    lake: LakeGrowth = LakeGrowth()
+    river: RiverGrowth = key(RiverGrowth(), "River growth")
+    lake: LakeGrowth = key(LakeGrowth(), "Lake growth")
 
 
 class _Ogive(Table):
@@ -135,61 +162,81 @@ class Smolting(_Ogive):
     """The chance that a surviving juvenile leaves for the lake."""
 
     half_length_mm: float | None = stated(
-        "Half of the juveniles this long in autumn leave; sets the intercept", "mm", **SMOLT
+        "Length at which half smolt; in autumn. Sets the intercept", "mm", **SMOLT
     )
     width_mm: float | None = stated(
-        "From a chance of 5% to 95%; sets the slope", "mm", **LENGTH, plausible=Plausible(8)
+        "Width of smolting; from 5% to 95%. Sets the slope", "mm", **LENGTH, plausible=Plausible(8)
     )
-    intercept: float = key(-2.482, "Chance at length_mean_mm", "logit", SCALES, **EFFECT)
-    slope: float = key(2.935, "Effect of standardised length", "logit", SCALES, **EFFECT)
-    slope_trend: float = key(0.294, "Effect of length times year", "logit", SCALES, **EFFECT)
-    length_mean_mm: float = key(164.5047, "Centres length", "mm", SCALES, **SMOLT)
+    intercept: float = key(-2.482, "Intercept of smolting", "logit", SCALES, **EFFECT)
+    slope: float = key(2.935, "Effect of length on smolting", "logit", SCALES, **EFFECT)
+    slope_trend: float = key(
+        0.294, "Trend in length's effect on smolting", "logit", SCALES, **EFFECT
+    )
+    length_mean_mm: float = key(164.5047, "Central length of smolting", "mm", SCALES, **SMOLT)
     length_sd_mm: float = key(
-        78.71436, "Scales length", "mm", SCALES, **around("smolting.length_mean_mm", 12)
+        78.71436, "Scale of smolts' length", "mm", SCALES, **around("smolting.length_mean_mm", 12)
     )
-    trend_mean: float = key(1977.933, "Centres the year", "year", SCALES, **YEAR)
-    trend_sd: float = key(12.48213, "Scales the year", "years", SCALES, ge=1, le=1000)
-    year_variance: float = key(0.205, "Variance of the year effect", "logit²", SCALES, **SPREAD)
+    trend_mean: float = key(
+        1977.933, "Central year of smolting", "year", SCALES, **YEAR, when=_SMOLT_TREND
+    )
+    trend_sd: float = key(
+        12.48213, "Scale of years in smolting", "years", SCALES, ge=1, le=1000, when=_SMOLT_TREND
+    )
+    year_variance: float = key(0.205, "Year variance of smolting", "logit²", SCALES, **SPREAD)
 
 
 class Maturation(_Ogive):
     """The chance that a surviving subadult spawns at the next census."""
 
     half_length_mm: float | None = stated(
-        "Half of those that would be this long as spawners mature; sets the intercepts",
-        "mm",
-        **ADULT,
+        "Length at which half mature; as spawners. Sets the intercepts", "mm", **ADULT
     )
     width_mm: float | None = stated(
-        "From a chance of 5% to 95%; sets the slopes",
+        "Width of the maturation curve; from 5% to 95%. Sets the slopes",
         "mm",
         **around("maturation.length_mean_mm", 15),
     )
-    intercept_wild: float = key(-1.233, "Wild fish at length_mean_mm", "logit", SCALES, **EFFECT)
-    intercept_stocked: float = key(-1.165, "The same, stocked fish", "logit", SCALES, **EFFECT)
-    slope_wild: float = key(2.176, "Effect of standardised length, wild", "logit", SCALES, **EFFECT)
-    slope_stocked: float = key(2.556, "The same, stocked fish", "logit", SCALES, **EFFECT)
-    trend: float = key(0.413, "Effect of the standardised year", "logit", SCALES, **EFFECT)
-    length_mean_mm: float = key(511.4021, "Centres length", "mm", SCALES, **ADULT)
-    length_sd_mm: float = key(
-        128.2904, "Scales length", "mm", SCALES, **around("maturation.length_mean_mm", 20)
+    intercept_wild: float = key(
+        -1.233, "Intercept of wild fish's maturation", "logit", SCALES, **EFFECT
     )
-    trend_mean: float = key(1984.539, "Centres the year", "year", SCALES, **YEAR)
-    trend_sd: float = key(11.64529, "Scales the year", "years", SCALES, ge=1, le=1000)
-    year_variance: float = key(0.547, "Variance of the year effect", "logit²", SCALES, **SPREAD)
+    intercept_stocked: float = key(
+        -1.165, "Intercept of stocked fish's maturation", "logit", SCALES, **EFFECT
+    )
+    slope_wild: float = key(
+        2.176, "Effect of length on wild fish's maturation", "logit", SCALES, **EFFECT
+    )
+    slope_stocked: float = key(
+        2.556, "Effect of length on stocked fish's maturation", "logit", SCALES, **EFFECT
+    )
+    trend: float = key(0.413, "Trend in maturation; per trend_sd", "logit", SCALES, **EFFECT)
+    length_mean_mm: float = key(511.4021, "Central length of maturation", "mm", SCALES, **ADULT)
+    length_sd_mm: float = key(
+        128.2904,
+        "Scale of maturing length",
+        "mm",
+        SCALES,
+        **around("maturation.length_mean_mm", 20),
+    )
+    trend_mean: float = key(
+        1984.539, "Central year of maturation", "year", SCALES, **YEAR, when=_MATURE_TREND
+    )
+    trend_sd: float = key(
+        11.64529, "Scale of years in maturation", "years", SCALES, ge=1, le=1000, when=_MATURE_TREND
+    )
+    year_variance: float = key(0.547, "Year variance of maturation", "logit²", SCALES, **SPREAD)
 
 
 class Adults(Table):
     """How often adults spawn."""
 
     cycle: Literal["two-year", "yearly"] = key(
-        "two-year", "Rest every second year, as Hunder trout do, or decide each year"
+        "two-year", "Spawning cycle; rest every second year, as Hunder trout do, or decide yearly"
     )
     spawn_next_year: float = key(
-        1.0, "Yearly: share of surviving spawners that spawn next year", "", NO_DATA, **CHANCE
+        1.0, "Share of survivors that spawn again next year", "", NO_DATA, **CHANCE, when=YEARLY
     )
     spawn_after_rest: float = key(
-        1.0, "Yearly: share of surviving resting fish that spawn next year", "", NO_DATA, **CHANCE
+        1.0, "Share of resting adults that spawn next year", "", NO_DATA, **CHANCE, when=YEARLY
     )
 
     @property
@@ -205,21 +252,29 @@ class Adults(Table):
 class Ladder(Table):
     """The chance that a spawner takes the fish ladder, by her new length."""
 
-    use_wild: float = key(0.532, "Chance for wild fish at z = 0", "", RECAPTURES, gt=0, lt=1)
-    use_stocked: float = key(0.476, "Chance for stocked fish at z = 0", "", RECAPTURES, gt=0, lt=1)
-    slope: float = key(0.155, "Effect of z", "logit", RECAPTURES, **EFFECT)
-    curvature: float = key(-0.622, "Effect of z²", "logit", RECAPTURES, **EFFECT)
-    discharge: float = key(0.271, "Effect of summer discharge", "logit", RECAPTURES, **EFFECT)
-    discharge_slope: float = key(
-        -0.281, "Effect of summer discharge times z", "logit", RECAPTURES, **EFFECT
+    use_wild: float = key(
+        0.532, "Share of wild spawners in the ladder; at z = 0", "", RECAPTURES, gt=0, lt=1
     )
-    year_sd: float = key(0.383, "SD of the year effect", "logit", RECAPTURES, **SPREAD)
+    use_stocked: float = key(
+        0.476, "Share of stocked spawners in the ladder; at z = 0", "", RECAPTURES, gt=0, lt=1
+    )
+    slope: float = key(0.155, "Effect of length on ladder use; of z", "logit", RECAPTURES, **EFFECT)
+    curvature: float = key(
+        -0.622, "Curvature of ladder use; with z²", "logit", RECAPTURES, **EFFECT
+    )
+    discharge: float = key(
+        0.271, "Effect of summer discharge on ladder use", "logit", RECAPTURES, **EFFECT
+    )
+    discharge_slope: float = key(
+        -0.281, "Effect of discharge times length on ladder use", "logit", RECAPTURES, **EFFECT
+    )
+    year_sd: float = key(0.383, "SD between years of ladder use", "logit", RECAPTURES, **SPREAD)
     female_share: float = key(
-        0.626, "Share of the run that is female; only for ladder_count", "", TRAP, gt=0, le=1
+        0.626, "Female share of the run; only for ladder_count", "", TRAP, gt=0, le=1
     )
     counter_factor: float = key(
         1.0,
-        "Fish that the counter shows for each that passes; only for ladder_counter",
+        "The counter's correction factor; fish shown for each that passes, only for ladder_counter",
         source=NO_DATA,
         gt=0,
         le=100,
@@ -239,18 +294,22 @@ class Fecundity(Table):
     """Eggs per spawner: log eggs is linear in log length."""
 
     eggs: float | None = stated(
-        "Eggs at at_length_mm; sets the intercept",
+        "Eggs per female; at at_length_mm. Sets the intercept",
         "eggs",
         gt=0,
         le=1e6,
         plausible=Plausible(20, 30_000),
     )
-    at_length_mm: float = key(500.0, "The length that eggs is given for", "mm", NO_DATA, **ADULT)
-    intercept: float = key(
-        -7.0218, "Eggs at 1 mm", "log eggs", EGG_COUNTS, ge=-50, le=15, plausible=_EGGS
+    at_length_mm: float = key(
+        500.0, "Length that eggs are given for", "mm", NO_DATA, **ADULT, when=on("fecundity.eggs")
     )
-    exponent: float = key(2.3422, "Effect of log length", "log eggs", EGG_COUNTS, ge=0, le=5)
-    female_share: float = key(0.5, "Share of eggs that are female", "", PAPER, ge=0, le=1)
+    intercept: float = key(
+        -7.0218, "Intercept of fecundity", "log eggs", EGG_COUNTS, ge=-50, le=15, plausible=_EGGS
+    )
+    exponent: float = key(
+        2.3422, "Power of length in fecundity", "log eggs", EGG_COUNTS, ge=0, le=5
+    )
+    female_share: float = key(0.5, "Female share of the eggs", "", PAPER, ge=0, le=1)
 
 
 class Hatchery(Table):
@@ -260,18 +319,18 @@ class Hatchery(Table):
     length_sd_mm: float = key(
         26.66747, "SD of length at release", "mm", RELEASES, **around("hatchery.length_mean_mm", 35)
     )
-    female_share: float = key(0.5, "Share of smolts that are female", "", PAPER, ge=0, le=1)
+    female_share: float = key(0.5, "Female share of released smolts", "", PAPER, ge=0, le=1)
     age: int = key(2, "Age at release", "years", PAPER, ge=0, le=20, plausible=Plausible(high=8))
     release_survival: float = key(
         1.0,
-        "Multiplies the released smolts, before the dam; at 1 they fare like wild ones",
+        "Survival of released smolts; before the dam. At 1 they fare like wild ones",
         source=PAPER,
         ge=0,
         le=100,
         plausible=Plausible(high=4),
     )
     year_sd: float = key(
-        0.0, "SD of a year effect on the number released", "log", NO_DATA, **SPREAD
+        0.0, "SD between years of the releases", "log", NO_DATA, **SPREAD, when=YEAR_EFFECTS
     )
 
 
@@ -281,4 +340,4 @@ class Weight(Table):
     coefficient: float = key(
         1.1e-5, "Weight at 1 mm", "g", NO_DATA, gt=0, le=1e-3, plausible=_WEIGHT
     )
-    exponent: float = key(3.0, "Power of length in mm", "", NO_DATA, ge=2, le=4)
+    exponent: float = key(3.0, "Power of length in weight", "", NO_DATA, ge=2, le=4)

@@ -23,10 +23,11 @@ from ipm_reference.parameters.biology import (
 from ipm_reference.parameters.density import Density
 from ipm_reference.parameters.errors import InputError, suggest
 from ipm_reference.parameters.genetics import Broodstock
+from ipm_reference.parameters.keys import DECIMAL, FACTOR, WHOLE, Key, key
 from ipm_reference.parameters.management import Harvest, Mitigation, Stocking
 from ipm_reference.parameters.mortality import Mortality, Recruitment
 from ipm_reference.parameters.paths import ALWAYS, TIMES, Get, covers, flatten, nest, split
-from ipm_reference.parameters.table import DECIMAL, FACTOR, WHOLE, Key, Table, key
+from ipm_reference.parameters.table import Table
 from ipm_reference.parameters.variation import Variation
 
 _TABLES: dict[str, type[Table]] = {
@@ -101,8 +102,10 @@ class Setting(NamedTuple):
 class Change(Table):
     """New values from one year on. Year t is the step from the autumn census of t."""
 
-    year: int = key(..., "The step from this year's census is the first changed", "year", ge=0)
-    over_years: int = key(1, "Move there in this many equal steps", "years", ge=1, le=1000)
+    year: int = key(..., "Year; the step from its census is the first changed", "year", ge=0)
+    over_years: int = key(
+        1, "Duration; it moves there in this many equal steps", "years", ge=1, le=1000
+    )
     stocking: dict[str, Any] = key({}, "Keys of [stocking]")
     harvest: dict[str, Any] = key({}, "Keys of [harvest]")
     mitigation: dict[str, Any] = key({}, "Keys of [mitigation]")

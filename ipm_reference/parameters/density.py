@@ -6,32 +6,48 @@ from pydantic import model_validator
 
 from ipm_reference.parameters.biology import stated
 from ipm_reference.parameters.errors import InputError
+from ipm_reference.parameters.keys import Bounds, key, one_of
 from ipm_reference.parameters.sources import NO_DATA, OTHER_RIVERS
-from ipm_reference.parameters.table import Bounds, Table, key
+from ipm_reference.parameters.table import Table
 
-STRENGTH: Bounds = {"ge": 0, "le": 100}
-FEMALES: Bounds = {"gt": 0, "le": 1e12}
 HIGHEST_EGG_SURVIVAL, HIGHEST_JUVENILE_SURVIVAL = 0.14, 0.75  # Nater et al. 2021, S3.1
-_CEILING = "the most that low density can raise survival to; 1 lifts the cap"
+STRENGTH: Bounds = {"ge": 0, "le": 100}
+CAPACITY: Bounds = {
+    "gt": 0,
+    "le": 1e12,
+    "when": one_of("density.early.form", "beverton-holt", "ricker"),
+}
+_ON_EGGS = one_of("density.early.form", "proportional")
+_ON_JUVENILES = one_of("density.juvenile.form", "proportional")
 
 
 class EarlyDensity(Table):
     """How the number of spawners changes the survival of their eggs."""
 
-    form: Literal["none", "proportional", "beverton-holt", "ricker"] = key("none", "Its form")
-    strength: float = key(1.0, "Proportional: response of the hazard", "", NO_DATA, **STRENGTH)
+    form: Literal["none", "proportional", "beverton-holt", "ricker"] = key(
+        "none", "Form of density dependence in eggs"
+    )
+    strength: float = key(
+        1.0, "Strength of density dependence in eggs", "", NO_DATA, **STRENGTH, when=_ON_EGGS
+    )
     max_survival: float = key(
-        HIGHEST_EGG_SURVIVAL, f"Proportional: {_CEILING}", "", OTHER_RIVERS, gt=0, le=1
+        HIGHEST_EGG_SURVIVAL,
+        "Ceiling on egg survival; at low density. 1 lifts it",
+        "",
+        OTHER_RIVERS,
+        gt=0,
+        le=1,
+        when=_ON_EGGS,
     )
     capacity: float | None = stated(
-        "Beverton-Holt and Ricker: most recruits a year; sets that of each reach",
-        "females",
-        **FEMALES,
+        "Capacity for recruits; the most in a year. Sets that of each reach", "females", **CAPACITY
     )
     capacity_above: float | None = key(
-        None, "Beverton-Holt and Ricker: most recruits above the dam", "females", NO_DATA, **FEMALES
+        None, "Capacity for recruits above the dam", "females", NO_DATA, **CAPACITY
     )
-    capacity_below: float | None = key(None, "The same, below", "females", NO_DATA, **FEMALES)
+    capacity_below: float | None = key(
+        None, "Capacity for recruits below the dam", "females", NO_DATA, **CAPACITY
+    )
 
     @model_validator(mode="after")
     def _check_capacities(self) -> Self:
@@ -49,11 +65,13 @@ class EarlyDensity(Table):
 class JuvenileDensity(Table):
     """How the number of juveniles changes their survival."""
 
-    form: Literal["none", "proportional"] = key("none", "Its form")
-    strength: float = key(1.0, "Response of the hazard", "", NO_DATA, **STRENGTH)
+    form: Literal["none", "proportional"] = key("none", "Form of density dependence in juveniles")
+    strength: float = key(
+        1.0, "Strength of density dependence in juveniles", "", NO_DATA, **STRENGTH
+    )
     max_survival: float = key(
         HIGHEST_JUVENILE_SURVIVAL,
-        f"At mortality.juvenile.length_mm: {_CEILING}",
+        "Ceiling on juvenile survival; at low density and mortality.juvenile.length_mm. 1 lifts it",
         "",
         OTHER_RIVERS,
         gt=0,
@@ -65,27 +83,39 @@ class Allee(Table):
     """Lost recruitment where spawners are few."""
 
     half_spawners: float = key(
-        0.0, "Spawners in a reach that halve its recruits; 0 is off", "females", NO_DATA, ge=0
+        0.0, "Spawners that halve recruitment; in a reach. 0 is off", "females", NO_DATA, ge=0
     )
 
 
 class ReferenceDensity(Table):
     """Densities at which the stated rates hold. Unset ones are the historical equilibrium's."""
 
-    spawners_above: float | None = key(None, "For the eggs' proportional form", "females", gt=0)
-    spawners_below: float | None = key(None, "For the eggs' proportional form", "females", gt=0)
-    juveniles_above: float | None = key(None, "For the juveniles' form", "females", gt=0)
-    juveniles_below: float | None = key(None, "For the juveniles' form", "females", gt=0)
-    large: float | None = key(None, "For the fishers' effort response", "females", gt=0)
+    spawners_above: float | None = key(
+        None, "Reference spawners above the dam", "females", gt=0, when=_ON_EGGS
+    )
+    spawners_below: float | None = key(
+        None, "Reference spawners below the dam", "females", gt=0, when=_ON_EGGS
+    )
+    juveniles_above: float | None = key(
+        None, "Reference juveniles above the dam", "females", gt=0, when=_ON_JUVENILES
+    )
+    juveniles_below: float | None = key(
+        None, "Reference juveniles below the dam", "females", gt=0, when=_ON_JUVENILES
+    )
+    large: float | None = key(
+        None, "Reference number of large fish; for the fishers' response", "females", gt=0
+    )
 
 
 class Density(Table):
     """Density dependence."""
 
-    early: EarlyDensity = EarlyDensity()
-    juvenile: JuvenileDensity = JuvenileDensity()
-    allee: Allee = Allee()
-    reference: ReferenceDensity = ReferenceDensity()
+    early: EarlyDensity = key(EarlyDensity(), "Density dependence in eggs")
+    juvenile: JuvenileDensity = key(
+        JuvenileDensity(), "Density dependence in juveniles", when=_ON_JUVENILES
+    )
+    allee: Allee = key(Allee(), "The Allee effect")
+    reference: ReferenceDensity = key(ReferenceDensity(), "The reference densities")
 
 
 class References(NamedTuple):

@@ -71,7 +71,7 @@ def explain(error: ValidationError, schema: type[BaseModel]) -> InputError:
         return InputError(f"{name or 'The scenario'}: {fault['msg']}.", name)
     if fault["type"] == "missing":
         return InputError(f"{name} is missing. It must be {allowed(field)}.", name)
-    value = _spell(fault["input"])
+    value = as_typed(fault["input"])
     unit = likely_unit(field, fault["input"])
     return InputError(f"{name} = {value} is not allowed. It must be {allowed(field)}.{unit}", name)
 
@@ -130,7 +130,7 @@ def _is_table(kind: Any) -> bool:
 def _describe(kind: Any) -> str:
     origin, parts = get_origin(kind), get_args(kind)
     if origin is Literal:
-        return "one of " + ", ".join(_spell(part) for part in parts)
+        return "one of " + ", ".join(as_typed(part) for part in parts)
     if origin is tuple:
         return f"a list in square brackets, each item {_describe(parts[0])}"
     if origin is dict or _is_table(kind):
@@ -138,9 +138,9 @@ def _describe(kind: Any) -> str:
     return _describe(parts[0]) if parts else _KINDS.get(kind, "a value")
 
 
-def _spell(value: Any) -> str:
+def as_typed(value: Any) -> str:
     """Write a value as the user would have."""
-    if isinstance(value, bool):
+    if isinstance(value, bool | None):
         return str(value).lower()
     if isinstance(value, tuple):
         value = list(value)

@@ -6,44 +6,51 @@ from pydantic import model_validator
 
 from ipm_reference.parameters.biology import CHANCE, EFFECT
 from ipm_reference.parameters.errors import InputError
+from ipm_reference.parameters.keys import SHARE, key, on
 from ipm_reference.parameters.paths import flatten
 from ipm_reference.parameters.sources import NO_DATA
-from ipm_reference.parameters.table import Table, key
+from ipm_reference.parameters.table import Table
 
-_HERITABILITY = "Heritable share of the lifelong effect's variance; 0 is off"
-_NEUTRAL = "by default that at which the unfished λ does not change with the trait"
+_SLOPE = "log hazard. By default the slope at which the unfished λ does not change"
+_HARMFUL, _BRED = on("genetics.lethal_equivalents"), on("broodstock.females")
 
 
 class GrowthGenes(Table):
     """Two independent traits: the lifelong effects on growth in the river and in the lake."""
 
-    heritability: float = key(0.25, _HERITABILITY, "", NO_DATA, **CHANCE)
+    heritability: float = key(
+        0.25, "Heritability of lifelong growth; 0 is off", "", NO_DATA, **CHANCE
+    )
     river_cost: float | None = key(
-        None, f"Slope of the juveniles' log hazard; {_NEUTRAL}", "1/mm", NO_DATA, ge=-1, le=1
+        None, f"Cost of fast river growth; in juveniles' {_SLOPE}", "1/mm", NO_DATA, ge=-1, le=1
     )
     lake_cost: float | None = key(
-        None, f"Slope of the subadults' log hazard; {_NEUTRAL}", "1/log k", NO_DATA, **EFFECT
+        None, f"Cost of fast lake growth; in subadults' {_SLOPE}", "1/log k", NO_DATA, **EFFECT
     )
 
 
 class MaturationGenes(Table):
     """A lifelong effect on the logit of maturing."""
 
-    heritability: float = key(0.25, _HERITABILITY, "", NO_DATA, **CHANCE)
-    sd: float = key(0.5, "SD of the lifelong effect", "logit", NO_DATA, ge=0, le=5)
+    heritability: float = key(
+        0.25, "Heritability of early maturation; 0 is off", "", NO_DATA, **CHANCE
+    )
+    sd: float = key(0.5, "SD between fish in maturation", "logit", NO_DATA, ge=0, le=5)
     cost: float | None = key(
-        None, f"Slope of the subadults' log hazard; {_NEUTRAL}", "1/logit", NO_DATA, **EFFECT
+        None, f"Cost of early maturation; in subadults' {_SLOPE}", "1/logit", NO_DATA, **EFFECT
     )
 
 
 class Domestication(Table):
     """The trait of Ford (2002), whose best value is 0 in the river and another in the hatchery."""
 
-    heritability: float = key(
-        0.5, "Heritable share of its variance; 0 is off", "", NO_DATA, **CHANCE
+    heritability: float = key(0.5, "Heritability of domestication; 0 is off", "", NO_DATA, **CHANCE)
+    width: float = key(
+        3.0, "Width of selection on domestication; ω", "phenotypic SD", NO_DATA, ge=0.5, le=100
     )
-    width: float = key(3.0, "ω, the width of selection", "phenotypic SD", NO_DATA, ge=0.5, le=100)
-    optimum: float = key(3.0, "d, the hatchery's best value", "phenotypic SD", NO_DATA, ge=0)
+    optimum: float = key(
+        3.0, "The hatchery's optimum of domestication; d", "phenotypic SD", NO_DATA, ge=0
+    )
 
     @model_validator(mode="after")
     def _check_reach(self) -> Self:
@@ -60,8 +67,10 @@ class Domestication(Table):
 class Males(Table):
     """The rates in which males differ from females."""
 
-    maturation: dict[str, Any] = key({}, "Keys of [maturation]")
-    mortality: dict[str, Any] = key({}, "Keys of the spawners' tables in [mortality]")
+    maturation: dict[str, Any] = key({}, "Males' maturation; keys of [maturation]")
+    mortality: dict[str, Any] = key(
+        {}, "Males' mortality; keys of the spawners' tables in [mortality]"
+    )
 
     @property
     def values(self) -> dict[str, Any]:
@@ -81,29 +90,40 @@ class Males(Table):
 class Genetics(Table):
     """Both sexes, mating and unlinked loci with two alleles."""
 
-    enabled: bool = key(False, "Follow males and genes too")
+    enabled: bool = key(False, "Males and genes; whether they are followed too")
     inherited: bool = key(
-        True, "False is the control: the same variation, with every fish's genes like a founder's"
+        True, "Inheritance; false is the control, where every fish has genes like a founder's"
     )
-    mates: int = key(3, "Fathers drawn for each female's brood", "", NO_DATA, ge=1, le=100)
+    mates: int = key(3, "Fathers of a brood; drawn for each female", "", NO_DATA, ge=1, le=100)
     mate_exponent: float | None = key(
-        None, "Males sire by this power of length; by default fecundity's", "", NO_DATA, ge=0, le=10
+        None, "Advantage of long males; a power, by default fecundity's", "", NO_DATA, ge=0, le=10
     )
-    neutral_loci: int = key(64, "Loci that measure heterozygosity", ge=1, le=256)
-    harmful_loci: int = key(64, "Loci with a harmful recessive allele", "", NO_DATA, ge=1, le=256)
-    trait_loci: int = key(32, "Loci of equal effect for each trait", "", NO_DATA, ge=1, le=64)
-    lethal_equivalents: float = key(3.0, "B, per gamete; 0 is off", "", NO_DATA, ge=0, le=30)
+    neutral_loci: int = key(64, "Neutral loci; they measure heterozygosity", ge=1, le=256)
+    harmful_loci: int = key(
+        64, "Harmful loci; each with a recessive allele", "", NO_DATA, ge=1, le=256, when=_HARMFUL
+    )
+    trait_loci: int = key(32, "Loci for each trait; of equal effect", "", NO_DATA, ge=1, le=64)
+    lethal_equivalents: float = key(
+        3.0, "Lethal equivalents; B, per gamete. 0 is off", "", NO_DATA, ge=0, le=30
+    )
     harm: float = key(
         0.5,
-        "s, the share of her survival to age 1 that a homozygote loses",
+        "Harm to a homozygote; s, the share of her survival to age 1 that she loses",
         "",
         NO_DATA,
         gt=0,
         le=1,
+        when=_HARMFUL,
     )
-    growth: GrowthGenes = GrowthGenes()
-    maturation: MaturationGenes = MaturationGenes()
-    domestication: Domestication = Domestication()
+    growth: GrowthGenes = key(
+        GrowthGenes(), "Inherited growth", when=on("genetics.growth.heritability")
+    )
+    maturation: MaturationGenes = key(
+        MaturationGenes(), "Inherited maturation", when=on("genetics.maturation.heritability")
+    )
+    domestication: Domestication = key(
+        Domestication(), "Domestication", when=on("genetics.domestication.heritability")
+    )
     males: Males = Males()
 
     @model_validator(mode="after")
@@ -123,12 +143,31 @@ class Genetics(Table):
 class Broodstock(Table):
     """The hatchery's parents, under genetics. With none, smolts come from a large outside stock."""
 
-    females: int = key(0, "Taken from the ladder each year", "fish", ge=0, le=10_000)
-    males: int = key(0, "The same, males", "fish", ge=0, le=10_000)
-    wild_share: float | None = key(
-        None, "Wild ones among them, as far as there are any; by default as they come", **CHANCE
+    females: int = key(
+        0,
+        "Females taken as broodstock; from the ladder each year",
+        "fish",
+        ge=0,
+        le=10_000,
+        says={0: "smolts from an outside stock", ...: "{} females as broodstock"},
     )
-    egg_to_smolt: float = key(0.7, "Survival in the hatchery", "", NO_DATA, **CHANCE)
+    males: int = key(
+        0,
+        "Males taken as broodstock",
+        "fish",
+        ge=0,
+        le=10_000,
+        says={0: "no males as broodstock", ...: "{} males as broodstock"},
+    )
+    wild_share: float | None = key(
+        None,
+        "Wild share of the broodstock; as far as there are any. By default as they come",
+        SHARE,
+        **CHANCE,
+        when=_BRED,
+        says={None: "broodstock of either origin", ...: "{} of the broodstock wild"},
+    )
+    egg_to_smolt: float = key(0.7, "Survival in the hatchery", "", NO_DATA, **CHANCE, when=_BRED)
 
     @model_validator(mode="after")
     def _check_both_sexes(self) -> Self:

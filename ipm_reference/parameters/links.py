@@ -1,13 +1,12 @@
 """The scale on which a key has no edges. Draws are shifted on it, and rates are fitted on it."""
 
 import math
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic.fields import FieldInfo
 
-# "survival" is minus the log of the hazard, and "share" the log of the hazard that kills so many.
-Link = Literal["identity", "log", "logit", "correlation", "survival", "share"]
+from ipm_reference.parameters.keys import Link, about
 
 _THERE_AND_BACK: dict[Link, Any] = {
     "identity": (np.asarray, np.asarray),
@@ -47,10 +46,9 @@ class Scale(NamedTuple):
         high = rules.get("le", rules.get("lt", math.inf))
         shares: dict[Any, Link] = {(0, 1): "logit", (-1, 1): "correlation"}
         usual = shares.get((low, high), "log" if low >= 0 else "identity")
-        about: Any = field.json_schema_extra or {}
         low += _INSIDE if "gt" in rules else 0
         high -= _INSIDE if "lt" in rules else 0
-        return cls(about.get("link") or usual, low, high)
+        return cls(about(field).link or usual, low, high)
 
     def is_edge(self, value: Any) -> Any:
         """Such as a survival of 1, which no shift can move."""

@@ -6,9 +6,9 @@ from pydantic import model_validator
 
 from ipm_reference.parameters.biology import OF_ADULTS, stated
 from ipm_reference.parameters.errors import InputError
+from ipm_reference.parameters.keys import OF_TODAY, SHARE, Bounds, Plausible, key, on
 from ipm_reference.parameters.sources import NO_DATA, RELEASES
-from ipm_reference.parameters.table import Bounds, Table, key
-from ipm_reference.parameters.units import Plausible
+from ipm_reference.parameters.table import Table
 
 MULTIPLIER: Bounds = {"ge": 0, "le": 1000, "plausible": Plausible(high=20, also=1000)}
 SMOLTS: Bounds = {"ge": 0, "le": 1e9}
@@ -18,39 +18,103 @@ class Stocking(Table):
     """Smolts released a year, of both sexes."""
 
     smolts: float | None = stated(
-        "All of them, below any dam; sets the two below", "smolts/year", **SMOLTS
+        "Stocking; all of it, below any dam. Sets the two below",
+        "smolts/year",
+        **SMOLTS,
+        says={0: "no stocking", ...: "{} smolts a year stocked"},
     )
-    smolts_above_dam: float = key(11908.84, "Above the dam", "smolts/year", RELEASES, **SMOLTS)
-    smolts_below_dam: float = key(15110.59, "Below the dam", "smolts/year", RELEASES, **SMOLTS)
+    smolts_above_dam: float = key(
+        11908.84,
+        "Stocking above the dam",
+        "smolts/year",
+        RELEASES,
+        **SMOLTS,
+        says={0: "no stocking above the dam", ...: "{} smolts a year stocked above the dam"},
+    )
+    smolts_below_dam: float = key(
+        15110.59,
+        "Stocking below the dam",
+        "smolts/year",
+        RELEASES,
+        **SMOLTS,
+        says={0: "no stocking below the dam", ...: "{} smolts a year stocked below the dam"},
+    )
 
 
 class Harvest(Table):
     """The fishery's rules. The size limits themselves are legal."""
 
-    intensity: float = key(1.0, "Multiplies the harvest hazard", **MULTIPLIER)
+    intensity: float = key(
+        1.0,
+        "Harvest intensity; multiplies the harvest hazard",
+        OF_TODAY,
+        **MULTIPLIER,
+        says={0: "no fishing", 1: "today's fishing pressure", ...: "fishing pressure at {}"},
+    )
     river_share: float = key(
-        0.0, "Share of the legal run that is caught before spawning, at intensity 1", ge=0, lt=1
+        0.0,
+        "Share of the run caught; of legal fish before they spawn, at intensity 1",
+        SHARE,
+        ge=0,
+        lt=1,
+        says={...: "{} of the run caught"},
     )
     min_length_mm: float | None = key(
-        None, "Shorter fish are protected", "mm", ge=0, plausible=OF_ADULTS
+        None,
+        "Minimum legal length",
+        "mm",
+        ge=0,
+        plausible=OF_ADULTS,
+        says={None: "no minimum length", ...: "fish under {} released"},
     )
     max_length_mm: float | None = key(
-        None, "Longer fish are protected", "mm", gt=0, plausible=OF_ADULTS
+        None,
+        "Maximum legal length",
+        "mm",
+        gt=0,
+        plausible=OF_ADULTS,
+        says={None: "no maximum length", ...: "fish over {} released"},
     )
     protect_until_spawnings: int = key(
-        0, "1 protects subadults, and 2 first-time spawners too", "spawnings", ge=0, le=2
+        0,
+        "Spawnings before a fish may be kept; 1 protects subadults, and 2 first-time spawners too",
+        "spawnings",
+        ge=0,
+        le=2,
+        says={
+            0: "fish may be kept before they have spawned",
+            1: "fish released until they have spawned once",
+            2: "fish released until they have spawned twice",
+        },
     )
-    protect_wild: bool = key(False, "Only stocked (fin-clipped) fish may be kept")
+    protect_wild: bool = key(
+        False,
+        "Release of wild fish; only stocked (fin-clipped) ones may be kept",
+        says={True: "wild fish released", False: "wild fish may be kept"},
+    )
     release_mortality: float = key(
-        0.0, "Share of the harvest hazard that protected fish still bear", "", NO_DATA, ge=0, le=1
+        0.0,
+        "Mortality after release; the share of the harvest hazard that protected fish still bear",
+        SHARE,
+        NO_DATA,
+        ge=0,
+        le=1,
+        says={...: "{} of released fish die"},
     )
-    quota: float | None = key(None, "Ceiling on the expected catch", "females/year", ge=0)
+    quota: float | None = key(
+        None,
+        "Quota; a ceiling on the expected catch",
+        "females/year",
+        ge=0,
+        says={None: "no quota", ...: "a quota of {} females"},
+    )
     effort_response: float = key(
         0.0,
-        "The hazard is multiplied by (large fish / their reference) to this power",
+        "Fishers' response to the stock; multiplies the hazard by (large fish / reference) ^ this",
         source=NO_DATA,
         ge=0,
         le=10,
+        says={...: "fishing effort follows the number of large fish, to the power {}"},
     )
 
     @model_validator(mode="after")
@@ -76,14 +140,21 @@ class Harvest(Table):
 class Mitigation(Table):
     """Multipliers on the dam's effects; 1 is today's river."""
 
-    smolt_dam_mortality: float = key(1.0, "Multiplies the smolts' dam hazard", **MULTIPLIER)
+    smolt_dam_mortality: float = key(
+        1.0, "The dam's hazard to smolts", OF_TODAY, **MULTIPLIER, when=on("dam")
+    )
     spawner_dam_mortality: float = key(
-        1.0, "Multiplies the length slope of spawners above the dam, where z < 0", ge=0, le=10
+        1.0,
+        "The dam's extra hazard to small spawners; their length slope above it, where z < 0",
+        OF_TODAY,
+        ge=0,
+        le=10,
+        when=on("dam"),
     )
     below_dam_spawner_mortality: float = key(
-        1.0, "Multiplies the background hazard of spawners below the dam", **MULTIPLIER
+        1.0, "The hazard to spawners below the dam; without fishing", OF_TODAY, **MULTIPLIER
     )
-    ladder_odds: float = key(1.0, "Multiplies the odds of taking the ladder", ge=0, le=1e9)
+    ladder_odds: float = key(1.0, "The odds of taking the ladder", OF_TODAY, ge=0, le=1e9)
 
 
 class History(Table):

@@ -33,23 +33,28 @@ from ipm_reference.parameters.density import (
 )
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.genetics import Broodstock, Genetics, Males
+from ipm_reference.parameters.keys import key, on
 from ipm_reference.parameters.links import Scale
 from ipm_reference.parameters.management import Harvest, History, Mitigation, Stocking
 from ipm_reference.parameters.mortality import Mortality, Recruitment
 from ipm_reference.parameters.paths import Get, flatten, is_number, look_up, merge, nest, split
 from ipm_reference.parameters.rules import MANAGEMENT, Monitoring, Rule
 from ipm_reference.parameters.sources import PAPER
-from ipm_reference.parameters.table import Table, key
+from ipm_reference.parameters.table import Table
 from ipm_reference.parameters.variation import Catastrophe, Discharge, Variation
 
 Item = TypeVar("Item")
+_TRENDS = on("growth.river.trend_mm", "smolting.slope_trend", "maturation.trend")
+_STOCKED = on(
+    "stocking.smolts_above_dam", "stocking.smolts_below_dam", otherwise="nothing is ever stocked"
+)
 
 
 class Ipm(Table):
     """How the IPM divides length. The IBM has no mesh."""
 
     mesh: Literal["fine", "published"] = key(
-        "fine", "Bins whose edges lie on the size limits, or the papers' 300 points"
+        "fine", "The IPM's mesh; bins whose edges lie on the size limits, or the papers' 300 points"
     )
     bin_mm: float = key(2.0, "Widest bin of the fine mesh", "mm", ge=0.5, le=20)
 
@@ -61,35 +66,39 @@ class Parameters(Table):
     __slots__ = ("_periods",)
 
     first_year: int | None = key(
-        None, "The calendar year of the first census; without it years count from 0", "year", **YEAR
+        None, "First year; that of the first census. Without it years count from 0", "year", **YEAR
     )
-    trend_year: float = key(1991.0, "Time trends are frozen at this year", "year", PAPER, **YEAR)
-    dam: bool = key(True, "Without a dam there is one reach, which results call below")
+    trend_year: float = key(
+        1991.0, "Year at which time trends are frozen", "year", PAPER, **YEAR, when=_TRENDS
+    )
+    dam: bool = key(True, "The dam; without one there is one reach, which results call below")
     stocking: Stocking = Stocking()
     harvest: Harvest = Harvest()
     mitigation: Mitigation = Mitigation()
-    change: tuple[Change, ...] = key((), "Later changes of management or of any rate")
+    change: tuple[Change, ...] = key((), "Later changes; of management or of any rate")
     series: Series = Series()
-    rule: tuple[Rule, ...] = key((), "Management that reacts to the counts; later rules win")
-    monitoring: Monitoring = Monitoring()
+    rule: tuple[Rule, ...] = key((), "Rules; management that reacts to the counts. Later rules win")
+    monitoring: Monitoring = key(
+        Monitoring(), "Monitoring", when=on("rule", otherwise="there is no [[rule]]")
+    )
     history: History = History()
-    recruitment: Recruitment = Recruitment()
+    recruitment: Recruitment = key(Recruitment(), "Early survival")
     density: Density = Density()
-    variation: Variation = Variation()
-    catastrophe: tuple[Catastrophe, ...] = key((), "Rare events that add a hazard")
+    variation: Variation = key(Variation(), "Variation between years")
+    catastrophe: tuple[Catastrophe, ...] = key((), "Catastrophes; rare events that add a hazard")
     discharge: Discharge = Discharge()
     lengths: Lengths = Lengths()
     growth: Growth = Growth()
     mortality: Mortality = Mortality()
     smolting: Smolting = Smolting()
     maturation: Maturation = Maturation()
-    adults: Adults = Adults()
-    ladder: Ladder = Ladder()
+    adults: Adults = key(Adults(), "The adults' cycle")
+    ladder: Ladder = key(Ladder(), "Ladder use", when=on("dam"))
     fecundity: Fecundity = Fecundity()
-    hatchery: Hatchery = Hatchery()
+    hatchery: Hatchery = key(Hatchery(), "Hatchery", when=_STOCKED)
     weight: Weight = Weight()
-    genetics: Genetics = Genetics()
-    broodstock: Broodstock = Broodstock()
+    genetics: Genetics = key(Genetics(), "Mating and harmful alleles", when=on("genetics.enabled"))
+    broodstock: Broodstock = key(Broodstock(), "Broodstock", when=on("genetics.enabled"))
     ipm: Ipm = Ipm()
 
     @property

@@ -8,11 +8,11 @@ from pydantic import model_validator
 
 from ipm_reference.parameters.changes import CHANGEABLE, check_changeable, field_of
 from ipm_reference.parameters.errors import InputError, suggest
+from ipm_reference.parameters.keys import DECIMAL, SHARE, Key, Plausible, key
 from ipm_reference.parameters.measures import MeasureName
 from ipm_reference.parameters.paths import TIMES, flatten, split
 from ipm_reference.parameters.sources import NO_DATA
-from ipm_reference.parameters.table import DECIMAL, Key, Table, key
-from ipm_reference.parameters.units import Plausible
+from ipm_reference.parameters.table import Table
 
 MOST_POINTS = 16
 _TABLES = ("stocking", "harvest", "mitigation")
@@ -27,15 +27,20 @@ class Monitoring(Table):
 
     cv: float = key(
         0.0,
-        "Of a lognormal counting error with mean 1",
-        "",
+        "Counting error (CV); lognormal, with mean 1",
+        SHARE,
         NO_DATA,
         ge=0,
         le=10,
         plausible=Plausible(high=3),
+        says={...: "a counting error of {}"},
     )
-    lag_years: int = key(0, "The age of the latest count that they have", "years", ge=0, le=100)
-    average_years: int = key(1, "They act on the mean of so many counts", "years", ge=1, le=100)
+    lag_years: int = key(
+        0, "Years before a count is known", "years", ge=0, le=100, says={...: "a lag of {} years"}
+    )
+    average_years: int = key(
+        1, "Years of counts averaged", "years", ge=1, le=100, says={...: "a mean of {} counts"}
+    )
 
 
 class Response(NamedTuple):
@@ -49,17 +54,24 @@ class Response(NamedTuple):
 class Rule(Table):
     """A switch, with `below` and keys of management, or a scale, with `key` and `points`."""
 
-    name: str = key("", "A label")
-    measure: MeasureName = key(..., "What is watched; the ladder's run as the counter shows it")
-    below: float | None = key(None, "Switch: comes on when the count is under this", ge=0)
-    until_above: float | None = key(None, "Switch: goes off at this count; by default below", ge=0)
+    name: str = key("", "Name")
+    measure: MeasureName = key(..., "The measure watched; the ladder's run as the counter shows it")
+    below: float | None = key(
+        None, "The trigger; a switch comes on under this count", ge=0, says={...: "a trigger of {}"}
+    )
+    until_above: float | None = key(
+        None,
+        "The count that ends it; a switch goes off at this. By default below",
+        ge=0,
+        says={...: "an end at a count of {}"},
+    )
     stocking: dict[str, Any] = key({}, "Switch: keys of [stocking], while it is on")
     harvest: dict[str, Any] = key({}, "Switch: keys of [harvest], while it is on")
     mitigation: dict[str, Any] = key({}, "Switch: keys of [mitigation], while it is on")
     points: tuple[tuple[float, ...], ...] = key(
-        (), "Scale: pairs of a count and the key's value; level beyond the ends"
+        (), "The sliding scale; pairs of a count and the key's value, level beyond the ends"
     )
-    key: str | None = key(None, "Scale: the key of management that slides")
+    key: str | None = key(None, "The key that slides; one of management")
 
     @property
     def values(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Where the published values come from. They are those in the authors' code, HunderTroutIPM."""
 
-from ipm_reference.parameters.table import Source
+from ipm_reference.parameters.keys import Source
 
 GROWTH = Source("estimated", "Nater et al. 2021, growth model of scale data")
 SCALES = Source("estimated", "Nater et al. 2021, mixed models of scale data")

@@ -1,4 +1,4 @@
-"""The base of every table of keys: frozen, strict, and with a unit and a source for each key."""
+"""The base of every table of keys: frozen and strict."""
 
 import math
 import os
@@ -6,14 +6,15 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from functools import reduce
-from typing import Any, Literal, NamedTuple, Self, get_args
+from functools import cache, reduce
+from typing import Any, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
 from ipm_reference.parameters.errors import InputError, explain, locate_key
+from ipm_reference.parameters.keys import DECIMAL, TEXT, WHOLE, Key
 from ipm_reference.parameters.paths import (
     TIMES,
     Get,
@@ -25,37 +26,7 @@ from ipm_reference.parameters.paths import (
     split,
 )
 
-Bounds = dict[str, Any]  # pydantic's ge, gt, le and lt
-Basis = Literal[
-    "setting", "given", "estimated", "literature", "fitted", "inferred", "assumed", "borrowed"
-]
-TEXT, DECIMAL, WHOLE = (str, str | None), (float, float | None), (int, int | None)
 _HUGE = 10**30  # no count is this large, and arithmetic on far larger ones overflows
-
-
-class Source(NamedTuple):
-    """Where a default value comes from, and so how far to trust it."""
-
-    basis: Basis
-    citation: str = ""
-
-
-SETTING = Source("setting")
-
-
-def key(default: Any, meaning: str, unit: str = "", source: Source = SETTING, **bounds: Any) -> Any:
-    """Declare a key. A default of `...` makes it required; `bounds` are pydantic's.
-
-    They may also have a `link`, where that does not follow from them, and a `plausible` range.
-    """
-    ours = {name: bounds.pop(name, None) for name in ("link", "plausible")}
-    about = {"unit": unit, **source._asdict(), **ours}
-    return Field(default, description=meaning, json_schema_extra=dict(about), **bounds)
-
-
-FACTOR: FieldInfo = FieldInfo.from_annotated_attribute(
-    float, key(1.0, "Multiplies the key's value, and each of its draws", "times", ge=0)
-)
 
 
 def times(name: str, value: Any, factor: Any) -> Any:
@@ -65,26 +36,6 @@ def times(name: str, value: Any, factor: Any) -> Any:
     if not (is_number(value) or isinstance(value, np.ndarray)):
         raise InputError(f"{name} has no value that times could multiply. Give it a number.", name)
     return value * factor
-
-
-class Key(NamedTuple):
-    """One key of a table, with its value and its documentation."""
-
-    name: str
-    value: Any
-    field: FieldInfo
-
-    @property
-    def unit(self) -> str:
-        return self._about("unit")
-
-    @property
-    def source(self) -> Source:
-        return Source(self._about("basis") or "setting", self._about("citation"))  # type: ignore[arg-type]
-
-    def _about(self, what: str) -> str:
-        about = self.field.json_schema_extra
-        return str(about[what]) if isinstance(about, dict) else ""
 
 
 class Table(BaseModel):
@@ -143,12 +94,24 @@ class Table(BaseModel):
         return plain
 
     @classmethod
-    def number_field(cls, name: str) -> FieldInfo | None:
-        """The declaration of a dotted key, if it is one that takes a number."""
+    @cache
+    def declaration(cls, name: str) -> FieldInfo | None:
+        """That of a dotted key or table, if there is one of this name."""
         path = re.sub(r"\[\d+\]", "", name).split(".")
         table, field = locate_key(cls, path)
-        is_own = table.model_fields.get(path[-1]) is field
-        return field if field and is_own and field.annotation in (*DECIMAL, *WHOLE) else None
+        return field if table.model_fields.get(path[-1]) is field else None
+
+    @classmethod
+    def field_of(cls, name: str) -> FieldInfo | None:
+        """Also of a key that is set inside another table, as in change[1].harvest.quota."""
+        parts = name.split(".")
+        return next(filter(None, (cls.declaration(".".join(parts[n:])) for n in range(3))), None)
+
+    @classmethod
+    def number_field(cls, name: str) -> FieldInfo | None:
+        """The declaration of a dotted key, if it is one that takes a number."""
+        field = cls.declaration(name)
+        return field if field and field.annotation in (*DECIMAL, *WHOLE) else None
 
     @classmethod
     def reader(cls, layers: Sequence[Mapping[str, Any]]) -> Get:

@@ -1,14 +1,13 @@
-"""What is plausible for a key, and the unit that a value beyond that was probably given in."""
+"""The unit that a refused value was probably given in."""
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic.fields import FieldInfo
 
+from ipm_reference.parameters.keys import about
 from ipm_reference.parameters.links import Scale
-
-Limit = float | Callable[[Callable[[str], Any]], float]  # it may follow from other keys
 
 _PERCENT = ("a percentage", lambda x: x / 100)
 _SLIPS: dict[str, tuple[tuple[str, Callable[[float], float]], ...]] = {
@@ -31,28 +30,10 @@ _SLIPS: dict[str, tuple[tuple[str, Callable[[float], float]], ...]] = {
 }
 
 
-class Plausible(NamedTuple):
-    """The range of all salmonids, from dwarf brook trout to salmon. 0 is never doubted."""
-
-    low: Limit = 0.0
-    high: Limit = math.inf
-    also: float | None = None  # a value beyond it that says "all die"
-
-    def limits(self, get: Callable[[str], Any]) -> tuple[float, float]:
-        low, high = (end(get) if callable(end) else end for end in (self.low, self.high))
-        return low, high
-
-
-def plausible(field: FieldInfo) -> Plausible | None:
-    about: Any = field.json_schema_extra or {}
-    return about.get("plausible")
-
-
 def likely_unit(field: FieldInfo, value: Any, limits: tuple[float, float] | None = None) -> str:
     """A sentence that names the unit of a refused value. It is empty if none would explain it."""
-    about: Any = field.json_schema_extra or {}
     low, high = limits or Scale.of(field)[1:]
-    is_judged = plausible(field) or (high <= 1 and field.annotation is not int)
+    is_judged = about(field).plausible or (high <= 1 and field.annotation is not int)
     if (
         not is_judged
         or type(value) not in (int, float)
@@ -60,7 +41,7 @@ def likely_unit(field: FieldInfo, value: Any, limits: tuple[float, float] | None
         or value <= 0 <= low
     ):
         return ""
-    for words, convert in _SLIPS.get(about["unit"].replace("mm/year", "mm"), (_PERCENT,)):
+    for words, convert in _SLIPS.get(about(field).unit.replace("mm/year", "mm"), (_PERCENT,)):
         if low <= (meant := convert(value)) <= high:
             return f" It looks like {words}, for which you would write {meant:.4g}."
     return ""

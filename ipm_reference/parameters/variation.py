@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from ipm_reference.parameters.biology import HAZARD, SPREAD
+from ipm_reference.parameters.biology import HAZARD, SPREAD, YEAR_EFFECTS
 from ipm_reference.parameters.errors import InputError
+from ipm_reference.parameters.keys import key
 from ipm_reference.parameters.sources import NO_DATA
 from ipm_reference.parameters.stages import REACHES, STAGES, Reach
-from ipm_reference.parameters.table import Table, key
+from ipm_reference.parameters.table import Table
 
 Rate = Literal[
     "river_growth",
@@ -27,6 +28,7 @@ Rate = Literal[
     "subadult_mortality",
 ]
 RATES: tuple[Rate, ...] = get_args(Rate)
+_YEAR_SD = SPREAD | {"when": YEAR_EFFECTS}
 
 Victims = Literal[
     "eggs", "juveniles", "subadults", "spawners", "first_spawners", "repeat_spawners", "resting"
@@ -37,7 +39,7 @@ class Correlation(Table):
     """The correlation between two rates' year effects, on their link scales."""
 
     rates: tuple[Rate, ...] = key(..., "The two rates")
-    value: float = key(..., "Their correlation", ge=-1, le=1)
+    value: float = key(..., "Correlation", ge=-1, le=1)
 
     @model_validator(mode="after")
     def _check_pair(self) -> Self:
@@ -46,47 +48,58 @@ class Correlation(Table):
         return self
 
 
-def _own_autocorrelation() -> Any:
-    return key(None, "Correlation with last year's effect", "", NO_DATA, gt=-1, lt=1)
+def _persistence_of(rate: str) -> Any:
+    return key(None, f"Persistence of year effects on {rate}", "", NO_DATA, gt=-1, lt=1)
 
 
 class Persistence(Table):
     """Each year effect's own autocorrelation. "none" means variation.autocorrelation."""
 
-    river_growth: float | None = _own_autocorrelation()
-    lake_growth: float | None = _own_autocorrelation()
-    harvest: float | None = _own_autocorrelation()
-    spawner_mortality: float | None = _own_autocorrelation()
-    smolting: float | None = _own_autocorrelation()
-    maturation: float | None = _own_autocorrelation()
-    ladder: float | None = _own_autocorrelation()
-    early_mortality: float | None = _own_autocorrelation()
-    juvenile_mortality: float | None = _own_autocorrelation()
-    releases: float | None = _own_autocorrelation()
-    subadult_mortality: float | None = _own_autocorrelation()
+    river_growth: float | None = _persistence_of("river growth")
+    lake_growth: float | None = _persistence_of("lake growth")
+    harvest: float | None = _persistence_of("harvest")
+    spawner_mortality: float | None = _persistence_of("spawner mortality")
+    smolting: float | None = _persistence_of("smolting")
+    maturation: float | None = _persistence_of("maturation")
+    ladder: float | None = _persistence_of("ladder")
+    early_mortality: float | None = _persistence_of("early mortality")
+    juvenile_mortality: float | None = _persistence_of("juvenile mortality")
+    releases: float | None = _persistence_of("releases")
+    subadult_mortality: float | None = _persistence_of("subadult mortality")
 
 
 class Variation(Table):
     """Random differences between years and between fish."""
 
-    year_effects: bool = key(False, "Draw a normal effect on each rate's link scale every year")
+    year_effects: bool = key(False, "Good and bad years; a normal effect on each rate's link scale")
     stated_as: Literal["mean", "median"] = key(
         "mean",
-        "Whether the survivals of eggs, juveniles and subadults, and the releases, are means over "
-        "the years or those of the median year",
+        "What a stated rate is; for the survivals of eggs, juveniles and subadults and the "
+        "releases, the mean over the years or the median year's",
+        when=YEAR_EFFECTS,
     )
-    individual_growth: bool = key(False, "Give each fish lifelong river and lake growth effects")
+    individual_growth: bool = key(
+        False, "Fast and slow growers; lifelong effects on river and lake growth"
+    )
     early_mortality_sd: float = key(
-        0.0, "SD of a year effect from egg to age 1", "log hazard", NO_DATA, **SPREAD
+        0.0, "SD between years of mortality from egg to age 1", "log hazard", NO_DATA, **_YEAR_SD
     )
     juvenile_mortality_sd: float = key(
-        0.0, "SD of a year effect on juveniles", "log hazard", NO_DATA, **SPREAD
+        0.0, "SD between years of juvenile mortality", "log hazard", NO_DATA, **_YEAR_SD
     )
     autocorrelation: float = key(
-        0.0, "Correlation of each effect with last year's", "", NO_DATA, gt=-1, lt=1
+        0.0,
+        "Likeness of one year to the last; each effect's autocorrelation",
+        "",
+        NO_DATA,
+        gt=-1,
+        lt=1,
+        when=YEAR_EFFECTS,
     )
-    correlations: tuple[Correlation, ...] = key((), "Correlations between rates", "", NO_DATA)
-    persistence: Persistence = Persistence()
+    correlations: tuple[Correlation, ...] = key(
+        (), "Correlations between rates", "", NO_DATA, when=YEAR_EFFECTS
+    )
+    persistence: Persistence = key(Persistence(), "Persistence of year effects", when=YEAR_EFFECTS)
 
     def autocorrelation_of(self, rate: Rate) -> float:
         own = getattr(self.persistence, rate)
@@ -123,12 +136,16 @@ class Variation(Table):
 class Catastrophe(Table):
     """An outbreak or accident. A new one during the last prolongs it, and does not add to it."""
 
-    name: str = key("", "A label")
-    chance: float = key(..., "Chance that one begins", "1/year", NO_DATA, ge=0, le=1)
-    duration_years: int = key(1, "How long it lasts", "years", NO_DATA, ge=1, le=1000)
-    hazard: float = key(..., "Added in each step that it lasts", "1/year", NO_DATA, **HAZARD)
-    stages: tuple[Victims, ...] = key(..., "Who is hit, by stage at the census")
-    reaches: tuple[Reach, ...] = key(REACHES, "Where river stages are hit; the lake has no reach")
+    name: str = key("", "Name")
+    chance: float = key(..., "Yearly chance; that one begins", "1/year", NO_DATA, ge=0, le=1)
+    duration_years: int = key(1, "Duration", "years", NO_DATA, ge=1, le=1000)
+    hazard: float = key(
+        ..., "Hazard; added in each step that it lasts", "1/year", NO_DATA, **HAZARD
+    )
+    stages: tuple[Victims, ...] = key(..., "Victims; by stage at the census")
+    reaches: tuple[Reach, ...] = key(
+        REACHES, "Reaches; where river stages are hit. The lake has none"
+    )
 
     @model_validator(mode="after")
     def _check_victims(self) -> Self:
@@ -141,11 +158,13 @@ class Catastrophe(Table):
 class Discharge(Table):
     """Standardised mean discharge in summer (July-October) and autumn (October-November)."""
 
-    summer: float = key(0.0, "Added to every summer", "SD", ge=-10, le=10)
-    autumn: float = key(0.0, "Added to every autumn", "SD", ge=-10, le=10)
-    trend: float = key(0.0, "Added to both for each year after year 0", "SD/year", ge=-1, le=1)
+    summer: float = key(0.0, "Summer discharge; added to every year", "SD", ge=-10, le=10)
+    autumn: float = key(0.0, "Autumn discharge; added to every year", "SD", ge=-10, le=10)
+    trend: float = key(
+        0.0, "Trend in discharge; added to both for each year after year 0", "SD/year", ge=-1, le=1
+    )
     order: Literal["replay", "resample"] = key(
-        "replay", "Repeat the series in order, or draw its years at random"
+        "replay", "Order of the discharge series; repeated, or its years drawn at random"
     )
     series_years: tuple[int, ...] = key((), "Calendar years of the series", "year")
     series_summer: tuple[float, ...] = key((), "Summer discharge in those years", "SD")

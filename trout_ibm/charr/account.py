@@ -10,31 +10,10 @@ from trout_ibm.report.words import Words
 SMALAS_2020 = (
     "Smalås et al. (2020), on climate warming and fishing of Arctic charr in Lake Takvatn."
 )
-_KEYS = {
-    "max_fish": "the cap on simulated fish",
-    "start.fish": "fish at the start",
-    "fishing.unselective": "fishing mortality at every length",
-    "fishing.steepness": "sharpness of the nets' selection",
-    "fishing.half_length_cm": "length that the nets half select (cm)",
-    "mortality.rate": "natural mortality",
-    "growth.max_length_cm": "asymptotic length (cm)",
-    "growth.max_rate": "growth rate at the best temperature",
-    "growth.optimum_celsius": "best temperature for growth (°C)",
-    "recruitment.max_recruits": "most recruits a year",
-    "season.mean_celsius": "mean water temperature (°C)",
-    "warming.scale": "factor on the warming",
-}
-_TABLES = {
-    "start": "the starting ages",
-    "fishing": "fishing",
-    "mortality": "natural mortality",
-    "season": "the water's seasons",
-}
 
 
 class CharrAccount(Account):
     references = (SMALAS_2020,)
-    key_words, table_words = _KEYS, _TABLES
     scenario: CharrScenario
 
     def subject(self) -> str:

@@ -9,21 +9,37 @@ from numpy.typing import NDArray
 from pydantic import field_validator, model_validator
 
 from ipm_reference.parameters import InputError, Table, key
+from ipm_reference.parameters.keys import on
 from trout_ibm.charr.parameters import ASSUMED, FITTED, GIVEN
 from trout_ibm.charr.temperature_file import COLDEST, WARMEST, read_temperature
 from trout_ibm.inputs import DateOrder
 from trout_ibm.scenario.file_table import FileTable
 
 Days = NDArray[np.float64]
+_UNMEASURED = on("temperature.is_unmeasured", otherwise="a series of temperatures is given")
+_ADDED = on(
+    "temperature.is_unmeasured",
+    "repeats_series",
+    otherwise="the series covers every year of the run",
+)
+_RISES = on("warming.years")
 
 
 class Season(Table):
     """A synthetic year: a bell-shaped summer on a constant winter."""
 
-    mean_celsius: float = key(4.74, "Mean of the year, before warming", "°C", FITTED, ge=0, le=30)
-    winter_celsius: float = key(1.0, "Under the ice", "°C", ASSUMED, ge=0, le=30)
-    warmest_day: float = key(222.0, "The peak of summer", "day of year", ASSUMED, ge=1, le=365)
-    width_days: float = key(46.6, "SD of the summer's bell", "days", FITTED, ge=10, le=365)
+    mean_celsius: float = key(
+        4.74, "Mean water temperature; before warming", "°C", FITTED, ge=0, le=30, when=_UNMEASURED
+    )
+    winter_celsius: float = key(
+        1.0, "Temperature under the ice", "°C", ASSUMED, ge=0, le=30, when=_UNMEASURED
+    )
+    warmest_day: float = key(
+        222.0, "The peak of summer", "day of year", ASSUMED, ge=1, le=365, when=_ADDED
+    )
+    width_days: float = key(
+        46.6, "Width of the summer; the SD of its bell", "days", FITTED, ge=10, le=365, when=_ADDED
+    )
 
     def summer(self, days: int) -> Days:
         """The bell on each day of a year, scaled to a mean of 1."""
@@ -50,10 +66,10 @@ class Warming(Table):
     """The rise of the yearly mean: straight lines between the years given, and level outside."""
 
     years: tuple[int, ...] = key((), "The years whose warming is given", "calendar year")
-    celsius: tuple[float, ...] = key((), "The warming in each of them", "°C")
-    scale: float = key(1.0, "Multiplies the warming; 0 switches it off", ge=-10, le=10)
+    celsius: tuple[float, ...] = key((), "Warming; in each of those years", "°C")
+    scale: float = key(1.0, "Factor on the warming; 0 switches it off", ge=-10, le=10, when=_RISES)
     summer_share: float = key(
-        0.0, "The part that follows the summer's bell; the rest is even", "", FITTED, ge=0, le=1
+        0.0, "Summer's share of the warming; the rest is even", "", FITTED, ge=0, le=1, when=_RISES
     )
 
     def in_year(self, year: int) -> float:
@@ -105,6 +121,10 @@ class Temperature(FileTable):
     def series_years(self) -> range:
         return range(self.series_first_year, self.series_first_year + len(self.series_celsius))
 
+    @property
+    def is_unmeasured(self) -> bool:
+        return not self.series_celsius
+
     def read(self, scenario: Any) -> dict[str, Any]:
         series = read_temperature(str(self.file), **self.options())
         return {
@@ -127,8 +147,8 @@ class Temperature(FileTable):
 class Climate(Table):
     """The tables that together give each day's temperature."""
 
-    season: Season = Season()
-    warming: Warming = Warming()
+    season: Season = key(Season(), "The water's seasons")
+    warming: Warming = key(Warming(), "Warming", when=_ADDED)
     temperature: Temperature = Temperature()
 
     def daily_celsius(self, years: Iterable[int]) -> list[Days]:

@@ -9,13 +9,14 @@ from typing import Self
 from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, Source, Table, key
-from ipm_reference.parameters.units import Plausible
+from ipm_reference.parameters.keys import Plausible, on
 
 GIVEN = Source("given", "Smalås et al. 2020")
 FITTED = Source("fitted", "to results printed by Smalås et al. 2020; not their value")
 ASSUMED = Source("assumed", "Smalås et al. 2020 print no value")
 _PAULY = Source("assumed", "0.18 is from Pauly's equation and the inputs of Smalås et al. 2020")
 _RATE, _WATER = Plausible(high=5, also=100), Plausible(high=32)
+_NETS = on("fishing.mortality")
 
 
 def _up_to(times: float, least: float = 1) -> Plausible:
@@ -33,9 +34,9 @@ def _at_40_cm(table: str, least: float, most: float) -> Plausible:
 class Start(Table):
     """The fish of the first census. They have grown and matured in the first year's water."""
 
-    fish: int = key(3000, "Number of starting fish", "fish", GIVEN, ge=0, le=10**8)
+    fish: int = key(3000, "Fish at the start", "fish", GIVEN, ge=0, le=10**8)
     oldest_age: int = key(
-        10, "Every starting age from 0 to this is equally likely", "years", ASSUMED, ge=0, le=100
+        10, "Oldest starting age; all up to it are equally likely", "years", ASSUMED, ge=0, le=100
     )
 
 
@@ -43,44 +44,35 @@ class Mortality(Table):
     """Natural mortality: rate · (length / reference_length_cm) ^ -exponent."""
 
     rate: float = key(
-        0.18,
-        "Mr, mortality at the reference length",
-        "1/year",
-        _PAULY,
-        ge=0,
-        le=100,
-        plausible=_RATE,
+        0.18, "Natural mortality; Mr, at Lr", "1/year", _PAULY, ge=0, le=100, plausible=_RATE
     )
     reference_length_cm: float = key(
-        9.13, "Lr, the reference length", "cm", FITTED, ge=0.1, le=500, plausible=_up_to(1)
+        9.13, "Reference length of mortality; Lr", "cm", FITTED, ge=0.1, le=500, plausible=_up_to(1)
     )
-    exponent: float = key(0.776, "c, how fast it falls with length", "", FITTED, ge=0, le=5)
+    exponent: float = key(0.776, "Fall of mortality with length; c", "", FITTED, ge=0, le=5)
 
 
 class Fishing(Table):
     """Gillnets: unselective + mortality / (1 + exp(-steepness · (length - half_length_cm)))."""
 
     mortality: float = key(
-        0.0, "F1, fishing mortality of large fish", "1/year", ge=0, le=100, plausible=_RATE
+        0.0, "Fishing mortality; F1, of large fish", "1/year", ge=0, le=100, plausible=_RATE
     )
     unselective: float = key(
-        0.0,
-        "F0, further fishing mortality at every length",
-        "1/year",
-        ASSUMED,
-        ge=0,
-        le=100,
-        plausible=_RATE,
+        0.0, "Fishing mortality at any length; F0", "1/year", ASSUMED, ge=0, le=100, plausible=_RATE
     )
-    steepness: float = key(0.963, "F2, how sharply the nets select", "1/cm", FITTED, gt=0, le=100)
+    steepness: float = key(
+        0.963, "Sharpness of the nets' selection; F2", "1/cm", FITTED, gt=0, le=100, when=_NETS
+    )
     half_length_cm: float = key(
         25.1,
-        "F3, the length that suffers half of F1",
+        "Length that the nets half select; F3",
         "cm",
         FITTED,
         ge=0,
         le=500,
         plausible=_up_to(1.5),
+        when=_NETS,
     )
 
 
@@ -88,12 +80,12 @@ class Maturation(Table):
     """The reaction norm: half of the immature mature at intercept_cm + slope · age."""
 
     intercept_cm: float = key(
-        42.9, "i, that length at age 0", "cm", FITTED, ge=-1000, le=1000, plausible=_up_to(3)
+        42.9, "Intercept of maturation; i", "cm", FITTED, ge=-1000, le=1000, plausible=_up_to(3)
     )
-    slope: float = key(-3.42, "s, its change with age", "cm/year", FITTED, ge=-100, le=100)
+    slope: float = key(-3.42, "Slope of maturation with age; s", "cm/year", FITTED, ge=-100, le=100)
     width_cm: float = key(
         2.4,
-        "d, the width of the norm",
+        "Width of the maturation norm; d",
         "cm",
         FITTED,
         ge=0.001,
@@ -106,24 +98,26 @@ class Growth(Table):
     """Von Bertalanffy growth, at a rate that follows each day's temperature."""
 
     max_length_cm: float = key(
-        50.0, "Linf, the asymptotic length", "cm", GIVEN, gt=0, le=500, plausible=Plausible(5, 120)
+        50.0, "Asymptotic length; Linf", "cm", GIVEN, gt=0, le=500, plausible=Plausible(5, 120)
     )
     max_rate: float = key(
         0.35,
-        "Kmax, the mean rate at the optimum",
+        "Growth rate at the best temperature; the mean Kmax",
         "1/year",
         GIVEN,
         ge=0,
         le=10,
         plausible=Plausible(0.01, 3),
     )
-    rate_cv: float = key(0.15, "CV of Kmax among fish, for life", "", ASSUMED, ge=0, le=1)
-    min_celsius: float = key(1.0, "Tmin: no growth below it", "°C", GIVEN, ge=-5, le=40)
+    rate_cv: float = key(
+        0.15, "CV of growth among fish; of Kmax, for life", "", ASSUMED, ge=0, le=1
+    )
+    min_celsius: float = key(1.0, "Lowest temperature for growth; Tmin", "°C", GIVEN, ge=-5, le=40)
     optimum_celsius: float = key(
-        14.1, "Topt: the fastest growth", "°C", GIVEN, ge=-5, le=40, plausible=_WATER
+        14.1, "Best temperature for growth; Topt", "°C", GIVEN, ge=-5, le=40, plausible=_WATER
     )
     max_celsius: float = key(
-        20.0, "Tmax: no growth above it", "°C", GIVEN, ge=-5, le=40, plausible=_WATER
+        20.0, "Highest temperature for growth; Tmax", "°C", GIVEN, ge=-5, le=40, plausible=_WATER
     )
     birth_length_cm: float = key(
         2.0, "Mean length at age 0", "cm", ASSUMED, ge=0.1, le=500, plausible=Plausible(0.5, 10)
@@ -152,7 +146,7 @@ class Weight(Table):
     coefficient: float = key(
         0.01, "Weight at 1 cm", "g", ASSUMED, gt=0, le=100, plausible=_at_40_cm("weight", 200, 2000)
     )
-    exponent: float = key(3.0, "Power of length", "", ASSUMED, ge=0, le=5)
+    exponent: float = key(3.0, "Power of length in weight", "", ASSUMED, ge=0, le=5)
 
 
 class Fecundity(Table):
@@ -160,34 +154,34 @@ class Fecundity(Table):
 
     coefficient: float = key(
         0.15,
-        "fr, eggs at 1 cm",
+        "Eggs at 1 cm; fr",
         "eggs",
         ASSUMED,
         ge=0,
         le=1e6,
         plausible=_at_40_cm("fecundity", 20, 15_000),
     )
-    exponent: float = key(2.4, "b, power of length", "", ASSUMED, ge=0, le=5)
-    female_share: float = key(0.5, "Chance that a recruit is female", "", ASSUMED, ge=0, le=1)
+    exponent: float = key(2.4, "Power of length in fecundity; b", "", ASSUMED, ge=0, le=5)
+    female_share: float = key(0.5, "Female share of the recruits", "", ASSUMED, ge=0, le=1)
 
 
 class Recruitment(Table):
     """Beverton-Holt: max_recruits · eggs / (eggs + half_saturation · max_recruits)."""
 
     max_recruits: float = key(
-        1000.0, "Rmax, which only sets the size of the stock", "fish", ASSUMED, gt=0, le=1e12
+        1000.0, "Most recruits a year; Rmax, which scales the stock", "fish", ASSUMED, gt=0, le=1e12
     )
     half_saturation: float = key(
-        38.7, "The eggs that give half of Rmax, as a multiple of Rmax", "", FITTED, gt=0, le=1e12
+        38.7, "Eggs for half of the most recruits; as a multiple of Rmax", "", FITTED, gt=0, le=1e12
     )
 
 
 class Parameters(Table):
     """All that the compiled year reads."""
 
-    start: Start = Start()
+    start: Start = key(Start(), "The starting ages")
     fishing: Fishing = Fishing()
-    mortality: Mortality = Mortality()
+    mortality: Mortality = key(Mortality(), "Natural mortality")
     maturation: Maturation = Maturation()
     growth: Growth = Growth()
     weight: Weight = Weight()

@@ -22,9 +22,11 @@ class CharrScenario(Climate, Parameters, Runnable):
     """The keys of a charr scenario."""
 
     model: Literal["charr"] = key("charr", "The life cycle that the scenario is for")
-    years: int = key(150, "Steps to simulate", "years", ge=1, le=10_000)
-    replicates: int = key(50, "Simulated populations", ge=1, le=100_000_000)
-    first_year: int = key(1950, "The first census", "calendar year", GIVEN, ge=1, le=9999)
+    years: int = key(150, "Years; the steps to simulate", "years", ge=1, le=10_000)
+    replicates: int = key(50, "Replicates; the simulated populations", ge=1, le=100_000_000)
+    first_year: int = key(
+        1950, "First year; that of the first census", "calendar year", GIVEN, ge=1, le=9999
+    )
     ages_every: int = key(50, "Save the fish by age this often, and at the end", "years", ge=1)
 
     @property
@@ -70,19 +72,3 @@ class CharrScenario(Climate, Parameters, Runnable):
 
     def _slips(self, overrides: Overrides) -> Iterator[InputError]:
         return implausible(self)
-
-    def idle_keys(self) -> dict[str, str]:
-        idle: dict[str, str] = {}
-        if not (self.fishing.mortality or "fishing.mortality" in self.uncertainty.drawn_keys):
-            nets = ("fishing.steepness", "fishing.half_length_cm")
-            idle |= dict.fromkeys(nets, "fishing.mortality = 0")
-        if not self.warming.years:
-            idle |= dict.fromkeys(("warming.scale", "warming.summer_share"), "warming.years = []")
-        if self.temperature.series_years:
-            season = ("season.mean_celsius", "season.winter_celsius")
-            idle |= dict.fromkeys(season, "a series of temperatures is given")
-            if not self.repeats_series:
-                shape = ("season.warmest_day", "season.width_days")
-                warming = (found.name for found in self.warming.walk("warming."))
-                idle |= dict.fromkeys((*shape, *warming), "the series covers every year of the run")
-        return idle

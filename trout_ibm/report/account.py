@@ -1,9 +1,10 @@
 """What a page says of a scenario, whichever study it is of."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, NamedTuple
 
+from ipm_reference.parameters.keys import about
 from ipm_reference.parameters.paths import TIMES, split
 from trout_ibm.runs.protocol import Runnable
 
@@ -23,8 +24,6 @@ class Account:
     """The words here are those of a model with nothing more to say."""
 
     references: ClassVar[Sequence[str]] = ()
-    key_words: ClassVar[Mapping[str, str]] = {}
-    table_words: ClassVar[Mapping[str, str]] = {}  # for the keys that have no words of their own
 
     def __init__(self, scenario: Runnable) -> None:
         self.scenario = scenario
@@ -58,24 +57,21 @@ class Account:
         yield from ()
 
     def words(self, key: str) -> str:
-        """What a key is called within a sentence."""
-        if key in self.key_words:
-            return self.key_words[key]
-        if how := split(key)[1]:
-            return f"{'the factor on ' if how == TIMES else ''}{self.words(split(key)[0])}"
-        if inside := re.fullmatch(r"(\w+)\[(\d+)\]\.(.+)", key):
-            return f"{self.words(inside[3])} of {inside[1]} {inside[2]}"
-        if key.startswith("history."):
-            return f"past {self.words(key.removeprefix('history.'))}"
-        table, _, name = key.rpartition(".")
-        for pattern, plain in _SPELLINGS:
-            name = re.sub(pattern, plain, name)
-        return f"{self.rate_of(key)} {name}" if table else name
+        """What a key, or a table of keys, is called within a sentence."""
+        name, how = split(key)
+        if how:
+            return f"the factor on {self.words(name)}" if how == TIMES else self.words(name)
+        declared = about(self.scenario.field_of(key))
+        label = declared.label or key.rpartition(".")[2].replace("_", " ")
+        if declared.unit in ("mm", "cm", "°C"):
+            label = f"{label} ({declared.unit})"
+        if item := re.search(r"(\w+)\[(\d+)\]\.", key):
+            return f"{label} of {item[1]} {item[2]}"
+        return f"past {label.removeprefix('the ')}" if key.startswith("history.") else label
 
     def rate_of(self, key: str) -> str:
         """What the table that holds a key is about."""
-        table = key.rpartition(".")[0] or key
-        return self.table_words.get(table, re.sub(r"[._\[\]]+", " ", table).strip())
+        return self.words(key.rpartition(".")[0] or key)
 
 
 class Described(Runnable):
@@ -83,13 +79,3 @@ class Described(Runnable):
 
     def account(self) -> Account:
         return Account(self)
-
-
-_SPELLINGS = (
-    (r"_(mm|cm|kg)$", r" (\1)"),
-    ("_celsius$", " (°C)"),
-    ("_(wild|stocked)", r" of \1 fish"),
-    ("_", " "),
-    (r"\bsd\b", "SD"),
-    (r"\bcv\b", "CV"),
-)

@@ -52,8 +52,7 @@ class Prose:
         }
         for scenario in scenarios[:1]:
             measures = {one.name: one.name.replace("_", " ") for one in scenario.measures}
-            known = measures | dict(scenario.account().key_words)
-            self._words |= {name: words for name, words in known.items() if "_" in name}
+            self._words |= {name: words for name, words in measures.items() if "_" in name}
 
     def in_words(self, text: str, which: str = _TYPED + _KEY) -> str:
         """With words in place of keys."""

@@ -1,7 +1,10 @@
 """What the scenario of every model has."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -9,8 +12,9 @@ from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, Key, Source, Table, nearest
 from ipm_reference.parameters import key as declare
+from ipm_reference.parameters.errors import as_typed
+from ipm_reference.parameters.keys import Basis, When, about
 from ipm_reference.parameters.paths import covers, flatten, merge, nest
-from ipm_reference.parameters.table import Basis
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.scenario.objective import Objective
 from trout_ibm.scenario.shifts import Overrides
@@ -50,10 +54,12 @@ class Scenario(Table):
     population: str = declare(
         "", "Names a population other than the model's own. What it inherits is then borrowed"
     )
-    years: int = declare(100, "Steps to simulate", "years", ge=1, le=10_000)
-    replicates: int = declare(1000, "Simulated populations", ge=1, le=100_000_000)
-    seed: int = declare(1, "Fixes every random number", ge=0, lt=2**63)
-    max_fish: int = declare(2_000_000, "Past this, one record stands for many fish", "fish", ge=1)
+    years: int = declare(100, "Years; the steps to simulate", "years", ge=1, le=10_000)
+    replicates: int = declare(1000, "Replicates; the simulated populations", ge=1, le=100_000_000)
+    seed: int = declare(1, "Seed; it fixes every random number", ge=0, lt=2**63)
+    max_fish: int = declare(
+        2_000_000, "The cap on simulated fish; past it, one record stands for many", "fish", ge=1
+    )
     source: tuple[Provenance, ...] = declare((), "Where the scenario's own values come from")
     objective: tuple[Objective, ...] = declare((), "The aims that plans are judged on")
     replaced: tuple[str, ...] = declare((), "Set on loading: inherited lists that were replaced")
@@ -168,7 +174,20 @@ class Scenario(Table):
 
     def idle_keys(self) -> dict[str, str]:
         """The keys that have no effect in this scenario, each with the reason."""
-        return {}
+        idle: dict[str, str] = {}
+        for when, names in _conditions(type(self)).items():
+            if not any(self.can_be(switch, when.is_on) for switch in when.switches):
+                values = (
+                    f"{name} = {as_typed(self.get(name))}".removesuffix(".0")
+                    for name in when.switches
+                )
+                why = when.otherwise or " and ".join(values)
+                idle = dict.fromkeys(names, why) | idle
+        return idle
+
+    def can_be(self, name: str, test: Callable[[Any], bool] = bool) -> bool:
+        """Whether a key can ever have a value that passes the test. One that is drawn can."""
+        return name in self.uncertainty.drawn_keys or test(self.get(name))
 
     @model_validator(mode="after")
     def _check_sources(self) -> Self:
@@ -214,6 +233,18 @@ class _Early(Table):
 
     uncertainty: Uncertainty = Uncertainty()
     source: tuple[Provenance, ...] = ()
+
+
+@cache
+def _conditions(schema: type[Scenario]) -> dict[When, list[str]]:
+    """The keys that each condition holds for, be it their own or their table's."""
+    found = defaultdict(list)
+    for name, _, _ in schema().walk():
+        for outer in accumulate(name.split("."), "{}.{}".format):
+            when = about(schema.declaration(outer)).when
+            if when and name not in when.switches:
+                found[when].append(name)
+    return found
 
 
 def _labels(layers: Sequence[Mapping[str, Any]]) -> tuple[Provenance, ...]:

@@ -9,8 +9,8 @@ from typing import Any
 
 from ipm_reference.parameters import InputError, nest
 from ipm_reference.parameters.errors import locate_key
+from ipm_reference.parameters.keys import TEXT
 from ipm_reference.parameters.paths import covers, flatten, look_up, merge
-from ipm_reference.parameters.table import TEXT
 from trout_ibm.inputs.text import readable
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.layers import Layer, check_limits, locate, read_layers

@@ -8,8 +8,9 @@ import numpy as np
 from pydantic.fields import FieldInfo
 
 from ipm_reference.parameters import InputError, Key, Table
+from ipm_reference.parameters.keys import about
 from ipm_reference.parameters.paths import is_number
-from ipm_reference.parameters.units import likely_unit, plausible
+from ipm_reference.parameters.units import likely_unit
 from trout_ibm.scenario.base import Scenario
 
 _LISTS = ("catastrophe[", "observed[")
@@ -44,7 +45,7 @@ def judge(
 ) -> Iterator[InputError]:
     """The refusal of one value of a key, if any. `held` has the other keys as they are then."""
     field = _field(type(scenario), name)
-    usual = plausible(field) if field else None
+    usual = about(field).plausible if field else None
     if not (field and usual and is_number(value)) or value in (0, field.default, usual.also):
         return
     read: list[str] = []
@@ -87,9 +88,9 @@ def _is_vouched_for(scenario: Scenario, name: str, given_by: str, value: float) 
 def _field(schema: type[Table], name: str) -> FieldInfo | None:
     """The declaration of a key that has a plausible range, also inside a change or a rule."""
     field = schema.number_field(name) or schema.number_field(name.partition("].")[2])
-    return field if field and plausible(field) else None
+    return field if field and about(field).plausible else None
 
 
 @cache
 def _judged_keys(schema: type[Table]) -> list[str]:
-    return [key.name for key in schema().walk() if plausible(key.field)]
+    return [key.name for key in schema().walk() if about(key.field).plausible]

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ipm_reference.parameters import InputError, Table
+from ipm_reference.parameters.keys import FACTOR
 from ipm_reference.parameters.links import Scale
 from ipm_reference.parameters.paths import EXACTLY, TIMES, Get, covers, flatten, split
-from ipm_reference.parameters.table import FACTOR
 from trout_ibm.scenario.draws_file import Draws
 from trout_ibm.scenario.uncertainty import Uncertain, Uncertainty
 

@@ -9,8 +9,8 @@ from typing import Any, Literal, cast, get_args, get_origin
 import numpy as np
 
 from ipm_reference.parameters import InputError, Key, nearest
+from ipm_reference.parameters.keys import FACTOR
 from ipm_reference.parameters.paths import ALWAYS, TIMES, split
-from ipm_reference.parameters.table import FACTOR
 from trout_ibm.model import Model
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import prepare

@@ -11,7 +11,7 @@ from trout_ibm.inputs.cells import counted
 from trout_ibm.report import assumptions
 from trout_ibm.report.account import Account, Leverage
 from trout_ibm.report.text import listed, number
-from trout_ibm.trout import key_words, wording
+from trout_ibm.trout import wording
 from trout_ibm.trout.genetics import methods as genes
 from trout_ibm.trout.risk import widest_bin
 from trout_ibm.trout.scenario import TroutScenario
@@ -37,7 +37,6 @@ _BIN_MM = 20.0
 
 class TroutAccount(Account):
     references = (NATER_2020, NATER_2021, STUBBERUD_2021, genes.FORD_2002)
-    key_words, table_words = key_words.KEYS, key_words.TABLES
     scenario: TroutScenario
 
     def subject(self) -> str:

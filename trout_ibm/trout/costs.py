@@ -12,21 +12,25 @@ from trout_ibm.model import Bill
 class Outlay(Table):
     """A measure that costs money, such as a screen at the turbines. Its effect is set elsewhere."""
 
-    name: str = key("", "A label")
-    year: int | None = key(None, "When it begins; by default the first year", "year", ge=0)
-    one_off: float = key(0.0, "Paid in that year", "money", ge=0)
-    yearly: float = key(0.0, "Paid in that year and each later one", "money/year", ge=0)
+    name: str = key("", "Name")
+    year: int | None = key(None, "First year; by default the run's", "year", ge=0)
+    one_off: float = key(0.0, "One-off cost; paid in that year", "money", ge=0)
+    yearly: float = key(
+        0.0, "Yearly cost; paid in that year and each later one", "money/year", ge=0
+    )
 
 
 class Costs(Table):
     """Prices, in any one currency. None is built in."""
 
-    currency: str = key("", "A label, such as NOK")
-    smolt: float | None = key(None, "The cost of releasing one smolt", "money", ge=0)
+    currency: str = key("", "Currency; a label, such as NOK")
+    smolt: float | None = key(None, "Cost of a smolt; of releasing one", "money", ge=0)
     catch_kg: float | None = key(
-        None, "What a kilogram of either sex is worth; it lowers the cost", "money/kg", ge=0
+        None, "Worth of a kilogram of catch; of either sex. It lowers the cost", "money/kg", ge=0
     )
-    discount_rate: float | None = key(None, "Such as 0.04; none is 0", "1/year", ge=0, lt=1)
+    discount_rate: float | None = key(
+        None, "Discount rate; such as 0.04. None is 0", "1/year", ge=0, lt=1
+    )
     measure: tuple[Outlay, ...] = key((), "Measures with a one-off or yearly cost")
 
     @property

@@ -19,6 +19,7 @@ from ipm_reference.parameters import (
     Stage,
     key,
 )
+from ipm_reference.parameters.keys import one_of
 from trout_ibm.inputs import DateOrder, LengthUnit, read_discharge
 from trout_ibm.inputs.discharge import MIN_COVERAGE
 from trout_ibm.scenario.file_table import FileTable
@@ -48,12 +49,25 @@ class Start(FileTable):
 
     state: Literal["equilibrium", "stable", "file", "fitted"] = key(
         "equilibrium",
-        "Poisson counts around the equilibrium under [history] or around the stable wild "
+        "The start; Poisson counts around the equilibrium under [history] or the stable wild "
         "distribution, the fish in a file, or where each draw of a fit left the river",
     )
-    females: float | None = key(None, "The expected total of a stable start", "females", ge=0)
+    females: float | None = key(
+        None,
+        "Females at the start; their expected total",
+        "females",
+        ge=0,
+        when=one_of("start.state", "stable"),
+    )
     burn_in_years: int = key(
-        0, "Simulated under [history] before year 0; no part of the risk", "years", ge=0, le=1000
+        0,
+        "Years of burn-in; under [history] before year 0, and no part of the risk",
+        "years",
+        ge=0,
+        le=1000,
+    )
+    read_from: str = key(
+        "", "Set on reading: the file", when=one_of("start.state", "file", "fitted")
     )
     length_unit: LengthUnit | None = key(
         None, "The unit of the file's lengths, where its header gives none"

@@ -26,9 +26,9 @@ class Observed(Table):
     error: Literal["count", "lognormal"] = key(
         "count", "Whole numbers with chance in them, or estimates that have only their cv"
     )
-    cv: float = key(0.1, "The error's coefficient of variation, beyond chance", ge=0.001, le=3)
+    cv: float = key(0.1, "CV; of the error beyond chance", ge=0.001, le=3)
     index: bool = key(False, "The numbers are the measure times an unknown factor")
-    factor: float = key(1.0, "The number seen for each that is there", gt=0)
+    factor: float = key(1.0, "Factor; the number seen for each that is there", gt=0)
     first_year: int | None = key(None, "Earlier years are not used", "year", **YEAR)
     last_year: int | None = key(None, "Later years are not used", "year", **YEAR)
     year_column: str = key("year", "The heading of the years")

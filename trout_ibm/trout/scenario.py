@@ -1,12 +1,13 @@
 """A trout scenario: the model's parameters, and how to start, judge and record a run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, Parameters, Table, key
 from ipm_reference.parameters.biology import YEAR
+from ipm_reference.parameters.changes import CHANGEABLE
 from ipm_reference.parameters.measures import MeasureName
 from trout_ibm.runs.measure import Measure
 from trout_ibm.runs.protocol import Runnable
@@ -16,7 +17,6 @@ from trout_ibm.trout import genetic_measures as genetic
 from trout_ibm.trout.costs import Costs
 from trout_ibm.trout.draws import Draw
 from trout_ibm.trout.files import DischargeSeries, Start
-from trout_ibm.trout.idle import idle_keys
 from trout_ibm.trout.measures import MEASURES
 from trout_ibm.trout.observed import Observed
 from trout_ibm.trout.series_file import SeriesFile
@@ -48,10 +48,13 @@ class Risk(Table):
 
     thresholds: tuple[Threshold, ...] = key(
         (Threshold(measure="total", below=1), Threshold(measure="spawners", below=10)),
-        "The levels whose risk is reported",
+        "Thresholds; the levels whose risk is reported",
     )
     spawning_target_kg: float | None = key(
-        None, "Report the chance that spawners weigh at least this", "kg of females", gt=0
+        None,
+        "Spawning target; the chance that spawners weigh at least this is reported",
+        "kg of females",
+        gt=0,
     )
 
     @model_validator(mode="after")
@@ -101,7 +104,23 @@ class TroutScenario(Parameters, Runnable):
         return implausible(self)
 
     def idle_keys(self) -> dict[str, str]:
-        return idle_keys(self, self.uncertainty.drawn_keys, self.years, self.start.stages)
+        idle = super().idle_keys()
+        may_rest = self.can_be("adults.spawn_next_year", lambda share: share < 1)
+        if self.adults.yearly and not (may_rest or "resting" in self.start.stages):
+            of_rest = ("mortality.resting.yearly_survival", "adults.spawn_after_rest")
+            idle |= dict.fromkeys(of_rest, "adults.spawn_next_year = 1")
+        return idle
+
+    def can_be(self, name: str, test: Callable[[Any], bool] = bool) -> bool:
+        """In any year of the run or of its history. A key that a rule sets can."""
+        if name not in CHANGEABLE:
+            return super().can_be(name, test)
+        ruled = (key for rule in self.rule for key in rule.responses)
+        names = (name, *self.rivals(name))
+        if any(key.endswith(names) for key in (*self.uncertainty.drawn_keys, *ruled)):
+            return True
+        steps = [step for step, _ in self.periods() if step < self.years]
+        return any(test(self.in_year(step).get(name)) for step in (-1, *steps))
 
     def _schedule_under(self, drawn: Mapping[str, float]) -> dict[str, Any]:
         if not (self.change or self.series.keys or self.rule):

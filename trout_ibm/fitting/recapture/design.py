@@ -10,7 +10,8 @@ from ipm_reference.banded import Bins
 from ipm_reference.life.rates import Conditions, Rates
 from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, Origin, Parameters
-from ipm_reference.parameters.links import Link, Scale
+from ipm_reference.parameters.keys import Link
+from ipm_reference.parameters.links import Scale
 from trout_ibm.fitting.recapture.lengths import Floats, Integers
 from trout_ibm.fitting.recapture.likelihood import Array, Predictors
 from trout_ibm.fitting.recapture.study import Study

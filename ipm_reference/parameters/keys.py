@@ -1,0 +1,114 @@
+"""How a key is declared. All that is known of it stands in that one place."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple
+
+from pydantic import Field
+from pydantic.fields import FieldInfo
+
+Bounds = dict[str, Any]  # arguments of `key` that several keys share
+Basis = Literal[
+    "setting", "given", "estimated", "literature", "fitted", "inferred", "assumed", "borrowed"
+]
+# "survival" is minus the log of the hazard, and "share" the log of the hazard that kills so many.
+Link = Literal["identity", "log", "logit", "correlation", "survival", "share"]
+Limit = float | Callable[[Callable[[str], Any]], float]  # it may follow from other keys
+
+TEXT, DECIMAL, WHOLE = (str, str | None), (float, float | None), (int, int | None)
+OF_TODAY, SHARE = "times today's", "share"  # units that sentences give in percent
+
+
+class Source(NamedTuple):
+    """Where a default value comes from, and so how far to trust it."""
+
+    basis: Basis
+    citation: str = ""
+
+
+SETTING = Source("setting")
+
+
+class Plausible(NamedTuple):
+    """The range of all salmonids, from dwarf brook trout to salmon. 0 is never doubted."""
+
+    low: Limit = 0.0
+    high: Limit = math.inf
+    also: float | None = None  # a value beyond it that says "all die"
+
+    def limits(self, get: Callable[[str], Any]) -> tuple[float, float]:
+        low, high = (end(get) if callable(end) else end for end in (self.low, self.high))
+        return low, high
+
+
+class When(NamedTuple):
+    """A key, or a table of keys, matters only while one of these switches is on."""
+
+    switches: tuple[str, ...]
+    values: tuple[Any, ...] = ()  # those that count as on; by default all but 0, false and none
+    otherwise: str = ""  # why it does nothing, where the switch's value would not say
+
+    def is_on(self, value: Any) -> bool:
+        return value in self.values if self.values else bool(value)
+
+
+def on(*switches: str, otherwise: str = "") -> When:
+    return When(switches, (), otherwise)
+
+
+def one_of(switch: str, *values: Any) -> When:
+    return When((switch,), values)
+
+
+class About(NamedTuple):
+    """What a declaration holds, besides the default and the bounds."""
+
+    meaning: str = ""  # its label, and after a semicolon whatever more there is to say
+    unit: str = ""
+    source: Source = SETTING
+    link: Link | None = None  # where that does not follow from the bounds
+    plausible: Plausible | None = None
+    when: When | None = None
+    says: Mapping[Any, str] | None = None  # the phrases for some values, and under ... for the rest
+
+    @property
+    def label(self) -> str:
+        """What a sentence calls it."""
+        words = self.meaning.partition(";")[0]
+        return words if words[:2].isupper() and words[1:2] != " " else words[:1].lower() + words[1:]
+
+
+def key(default: Any, meaning: str, unit: str = "", source: Source = SETTING, **more: Any) -> Any:
+    """Declare a key. A default of `...` makes it required.
+
+    `more` are the other parts of `About`, and pydantic's bounds: ge, gt, le and lt.
+    """
+    ours = {name: more.pop(name) for name in About._fields if name in more}
+    extra: Any = {"about": About(meaning, unit, source, **ours)}
+    return Field(default, description=meaning, json_schema_extra=extra, **more)
+
+
+def about(field: FieldInfo | None) -> About:
+    extra: Any = field and field.json_schema_extra
+    return extra["about"] if extra else About()
+
+
+FACTOR: FieldInfo = FieldInfo.from_annotated_attribute(
+    float, key(1.0, "Multiplies the key's value, and each of its draws", "times", ge=0)
+)
+
+
+class Key(NamedTuple):
+    """One key of a table, with its value and its declaration."""
+
+    name: str
+    value: Any
+    field: FieldInfo
+
+    @property
+    def unit(self) -> str:
+        return about(self.field).unit
+
+    @property
+    def source(self) -> Source:
+        return about(self.field).source
