@@ -129,6 +129,8 @@ def test_every_command_refuses_it(cli, command):
 def test_a_value_that_is_labelled_as_assumed_is_meant():
     label = {"key": LENGTH, "value": 28, "basis": "assumed"}
     assert load("hunder", {LENGTH: 28, "source": [label]}).get(LENGTH) == 28
+    knife_edge = {"maturation.length_sd_mm": load("bull-trout").maturation.length_sd_mm}
+    assert load("bull-trout", {"change": [{"year": 1, **knife_edge}]}).change
 
 
 @pytest.mark.parametrize("kind", ["run", "sweep", "calibrate"])

@@ -45,7 +45,8 @@ def _judged(
 ) -> Iterator[InputError]:
     if key in stated.STATED and value in (None, "none"):
         yield InputError(f'{where}{key} = "none" would change nothing. Give a number, or 0.', by)
-    yield from judge(p, key, value, by, where, held)
+    elif value != p.get(key):  # which is judged as the scenario's own
+        yield from judge(p, key, value, by, where, held)
 
 
 def _outside_the_calendar(p: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
