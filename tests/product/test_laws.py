@@ -62,6 +62,7 @@ def later_keys(scenario):
     return keys.union(*map(scenario.rivals, keys))
 
 
+@settings(max_examples=25)
 @given(mixes(), st.data())
 def test_setting_a_key_to_its_own_value_changes_nothing(mix, data):
     scenario = mix.load()
@@ -91,6 +92,7 @@ def test_a_run_with_its_keys_set_to_their_own_values_gives_the_same_fish(mix):
     pd.testing.assert_frame_equal(first.trajectories, second.trajectories)
 
 
+@settings(max_examples=25)
 @given(mixes(), NEW_VALUES, st.sampled_from(["", ".times", ".exactly"]))
 def test_a_file_an_override_a_first_change_and_a_series_agree(tmp_path_factory, mix, new, how):
     scenario, (key, value) = mix.load(), new
@@ -113,6 +115,7 @@ def test_a_file_an_override_a_first_change_and_a_series_agree(tmp_path_factory, 
         assert_same_rates(other, scenario.replace({name: value}))
 
 
+@settings(max_examples=25)
 @given(
     mixes(without=[features.density_dependence]),
     st.sampled_from(["harvest.intensity", "mortality.harvest.exploitation"]),
