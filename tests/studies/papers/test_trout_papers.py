@@ -6,9 +6,9 @@ import pytest
 
 import ipm_reference as ipm
 import trout_ibm
-from trout_ibm.report.style import render
+from trout_ibm.report.marks import table_of
 from trout_ibm.studies.papers import nater as tables_of_nater
-from trout_ibm.studies.papers import nater_claims, nater_design, stubberud
+from trout_ibm.studies.papers import nater_claims, stubberud
 from trout_ibm.studies.papers.claims import Claim, Effort
 
 
@@ -37,7 +37,7 @@ def command(cli, *arguments, status=0):
 def test_a_number_agrees_if_it_rounds_to_the_printed_one(printed, ours, spelt, agrees):
     claim = Claim.numbers("", "", printed, *ours, why="Because.")
     assert (claim.ours, claim.agrees) == (spelt, agrees)
-    assert claim.remark == ("" if agrees else "Because.")
+    assert claim.row()["why"] == ("" if agrees else "Because.")
 
 
 def test_nater_differs_only_where_we_say_why(nater):
@@ -47,7 +47,7 @@ def test_nater_differs_only_where_we_say_why(nater):
         "Gain, relative gain: 1.5, max 700",
         "Gain in λ with the slot",
         "Harvest cut for λ = 1, penalty 1.5",
-        "Both feedbacks at 1: total",
+        "Both at 1: total",
         "Both at 0.75, slot: total",
         "Both at 0.75, no harvest: total",
         "Both at 0.75, no harvest: large fish",
@@ -59,7 +59,9 @@ def test_nater_differs_only_where_we_say_why(nater):
 @pytest.mark.slow
 def test_the_gain_from_safe_smolts_rounds_to_the_printed_one_on_the_papers_grid(monkeypatch):
     """It is a mean over the 51 × 51 cells, which a coarser grid does not give."""
-    pair = {name: how for name, how in nater_design.MITIGATIONS.items() if "dam mortality" in name}
+    pair = {
+        name: how for name, how in tables_of_nater.MITIGATIONS.items() if "dam mortality" in name
+    }
     monkeypatch.setattr(tables_of_nater, "MITIGATIONS", pair)
     monkeypatch.setattr(tables_of_nater, "PENALTIES", (1.0, 2.0))
     grids = tables_of_nater._mitigation_grids(Effort(grid_points=51))
@@ -71,7 +73,11 @@ def test_the_gain_from_safe_smolts_rounds_to_the_printed_one_on_the_papers_grid(
 def test_a_model_that_is_off_is_reported(nater):
     tables = {name.removeprefix("nater_"): table.copy() for name, table in nater.tables.items()}
     tables["growth_rates"]["lambda"] += 0.001
-    assert not any(claim.agrees for claim in nater_claims.claims(tables)[:15])
+    assert not any(
+        claim.agrees
+        for claim in nater_claims._table_s1_1(tables["growth_rates"])
+        if "λ" in claim.quantity
+    )
 
 
 def test_grid_cells_are_labelled_with_their_own_cuts(nater):
@@ -93,22 +99,11 @@ def test_grid_cells_are_labelled_with_their_own_cuts(nater):
 
 
 def test_every_figure_of_nater_is_drawn(nater):
-    numbers = [
-        2,
-        3,
-        4,
-        5,
-        *(f"s1_{n}" for n in range(2, 9)),
-        "s3_2",
-        "s3_3",
-        "s5_1",
-        "s5_2",
-        "s5_3",
-    ]
-    figures = nater.figures()
-    assert set(figures) == {f"nater_figure_{number}" for number in numbers}
-    assert all(render(figure, "png", dpi=20).startswith(b"\x89PNG") for figure in figures.values())
-    total = figures["nater_figure_2"].axes[0].lines[0].get_ydata()
+    charts = {one.name.removeprefix("nater_figure_"): one for one in nater._view.charts}
+    supplement = {"s3_2", "s3_3", "s5_1", "s5_2", "s5_3", *(f"s1_{n}" for n in range(2, 9))}
+    assert set(charts) == {*"2345", *supplement}
+    assert all(len(table_of(chart.panels())) for chart in charts.values())
+    total = nater.plot("nater_figure_2").axes[0].lines[0].get_ydata()
     assert total[50] == pytest.approx(143_831, rel=1e-4)
     assert total[100] / total[99] == pytest.approx(0.7838, abs=1e-3)
 

@@ -1,12 +1,19 @@
-"""What a paper states, beside what we compute."""
+"""What a paper states, and what we compute."""
 
 import re
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
-ROUNDS = "A number agrees if ours rounds to the printed one."
+from trout_ibm.report.marks import Panel
+from trout_ibm.report.words import Words
+
+WORDS = "studies/papers/words.jinja"
+Tables = Mapping[str, pd.DataFrame]
+Figures = Mapping[str, Callable[[], Iterable[Panel]]]
+say = Words(WORDS)
 _NUMBER = re.compile(r"(?<![\d.%])-?\d+(?:\.(\d+))?")
 
 
@@ -14,9 +21,14 @@ class Effort(NamedTuple):
     """How finely to work, and whom to tell about it."""
 
     grid_points: int = 51  # along each side of a grid; 51 is the papers' steps of 2%
-    say: Callable[[str], None] = lambda _: None  # told what is being computed now
+    tell: Callable[[str], None] = lambda _: None  # what is being computed now
     replicates: int = 50  # of each simulated scenario
     threads: int | None = None
+
+    @property
+    def shares(self) -> Any:
+        """The side of a grid that runs from 0 to 1."""
+        return np.linspace(0, 1, self.grid_points).round(12)
 
 
 class Claim(NamedTuple):
@@ -45,24 +57,14 @@ class Claim(NamedTuple):
         text = _NUMBER.sub(lambda _: next(spelt), printed)
         return cls(where, quantity, printed, text, agrees, why, note)
 
-    @property
-    def verdict(self) -> str:
-        return "agrees" if self.agrees else "differs"
-
-    @property
-    def remark(self) -> str:
+    def row(self) -> dict[str, str]:
+        """As comparison.csv has it."""
         why = "" if self.agrees else self.why or "The cause is not known."
-        return f"{why} {self.note}".strip()
+        said = dict(zip(("where", "quantity", "paper", "ours"), self[:4], strict=True))
+        verdict = "agrees" if self.agrees else "differs"
+        return said | {"verdict": verdict, "why": f"{why} {self.note}".strip()}
 
 
-class Reproduction(NamedTuple):
-    """One paper's results. The keys of `tables` name their files."""
-
-    claims: Sequence[Claim]
-    tables: dict[str, pd.DataFrame]
-    notes: Sequence[str]  # on the whole paper
-
-    @property
-    def comparison(self) -> pd.DataFrame:
-        rows = [(*claim[:4], claim.verdict, claim.remark) for claim in self.claims]
-        return pd.DataFrame(rows, columns=["where", "quantity", "paper", "ours", "verdict", "why"])
+def stacked(tables: Mapping[Any, pd.DataFrame], *labels: str) -> pd.DataFrame:
+    """One long table, whose first columns say which of `tables` each row is from."""
+    return pd.concat(tables, names=labels).reset_index(list(labels)).reset_index(drop=True)

@@ -1,31 +1,54 @@
 """Nater et al. 2021: the tables behind each figure, on the published mesh."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import ipm_reference as ipm
-from trout_ibm.studies.papers.claims import Effort, Reproduction
-from trout_ibm.studies.papers.nater_claims import NOTES, claims
-from trout_ibm.studies.papers.nater_design import (
-    LITERATURE,
-    MITIGATIONS,
-    NO_STOCKING,
-    PENALTIES,
-    RULES,
-    STOCKED_YEARS,
-    with_penalty,
-)
-from trout_ibm.studies.papers.trout import PUBLISHED, by_length, pairs, stacked, surface
+from trout_ibm.studies.papers.claims import Effort, Tables, stacked
+from trout_ibm.studies.papers.trout import PUBLISHED, by_length, surface
 
-CITATION = "Nater et al. 2021, Towards a future without stocking (Climate Research)"
 PENALTY = "below_dam_penalty"
+PENALTIES = (1.0, 1.5, 2.0)
+STOCKED_YEARS = 50
+RULES: dict[str, dict[str, float]] = {
+    "current": {},
+    "none": {"intensity": 0},
+    "min 500": {"min_length_mm": 500},
+    "max 700": {"max_length_mm": 700},
+    "slot 500-700": {"min_length_mm": 500, "max_length_mm": 700},
+}
+# The lever that is cut along with harvest, and what else is changed.
+MITIGATIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "spawner dam mortality": ("mitigation.spawner_dam_mortality", {}),
+    "spawner dam mortality, smolts safe": (
+        "mitigation.spawner_dam_mortality",
+        {"mitigation.smolt_dam_mortality": 0},
+    ),
+    "below-dam spawner mortality": ("mitigation.below_dam_spawner_mortality", {}),
+}
+# The survivals' ranges are those of Table S3.1. A subadult survival of 0.01 is a background hazard
+# of 3.94, and one of 0.72 is more than harvest alone allows. The slopes' ranges are assumed.
+LITERATURE = {
+    "recruitment.early_survival": (0.009, 0.14),
+    "mortality.juvenile.survival": (0.025, 0.75),
+    "mortality.dam.survival": (0.41, 0.92),
+    "mortality.subadult.hazard": (0.0, 3.94),
+    "mortality.juvenile.slope": (-0.4, 0.0),
+    "mortality.dam.slope": (0.0, 0.1),
+    "mortality.subadult.slope": (-1.4, 0.0),
+}
 
 
-def reproduce(effort: Effort) -> Reproduction:
-    effort.say("growth rates, projections and sensitivities")
-    tables = {
+def with_penalty(penalty: float) -> ipm.Parameters:
+    return PUBLISHED.replace({"recruitment.below_dam_penalty": penalty})
+
+
+def tables(effort: Effort) -> Tables:
+    effort.tell("growth rates, projections and sensitivities")
+    return {
         "growth_rates": _growth_rates(),
         "projections": _projections(),
         "distributions": _distributions(),
@@ -35,7 +58,6 @@ def reproduce(effort: Effort) -> Reproduction:
         "early_and_juvenile_survival": _survival_grid(effort.grid_points),
         "mitigation_grids": _mitigation_grids(effort),
     }
-    return Reproduction(claims(tables), tables, NOTES)
 
 
 def _growth_rates() -> pd.DataFrame:
@@ -51,7 +73,8 @@ def _growth_rates() -> pd.DataFrame:
 
 
 def _end_of_stocking(p: ipm.Parameters, rule: str, years_after: int) -> pd.DataFrame:
-    change = {"year": STOCKED_YEARS, "stocking": NO_STOCKING, "harvest": RULES[rule]}
+    none = {"smolts_above_dam": 0, "smolts_below_dam": 0}
+    change = {"year": STOCKED_YEARS, "stocking": none, "harvest": RULES[rule]}
     projection = ipm.project(
         p.replace({"change": [change]}), _stocked(p), years=STOCKED_YEARS + years_after
     )
@@ -109,42 +132,50 @@ def _compensation() -> pd.DataFrame:
         *product(PENALTIES, ["early and juvenile"], [0.75], RULES),
     ]
     runs = {}
-    for penalty, feedback, strength, rule in dict.fromkeys(cases):
+    for penalty, stages, strength, rule in dict.fromkeys(cases):
         form = {"form": "proportional", "strength": strength, "max_survival": 1}  # as in S5
-        p = with_penalty(penalty).replace({"density": dict.fromkeys(feedback.split(" and "), form)})
-        runs[penalty, feedback, strength, rule] = _end_of_stocking(p, rule, 70)
+        p = with_penalty(penalty).replace({"density": dict.fromkeys(stages.split(" and "), form)})
+        runs[penalty, stages, strength, rule] = _end_of_stocking(p, rule, 70)
     return stacked(runs, PENALTY, "feedback", "strength", "harvest")
 
 
 def _literature_values(points: int) -> pd.DataFrame:
     """Figure S3.2."""
-    found = {}
-    for penalty, (key, (low, high)) in product(PENALTIES, LITERATURE.items()):
-        values = np.linspace(low, high, points)
-        rates = surface(with_penalty(penalty), [{}], [{key: value} for value in values])
-        chosen = PUBLISHED.get(key)
-        found[penalty, key] = pd.DataFrame({"chosen": chosen, "value": values, "lambda": rates})
-    return stacked(found, PENALTY, "key")
+
+    def curve(penalty: float, key: str) -> pd.DataFrame:
+        values = np.linspace(*LITERATURE[key], points)
+        return surface(with_penalty(penalty), lambda value: {key: value}, value=values)
+
+    found = {
+        (p, key, PUBLISHED.get(key)): curve(p, key) for p, key in product(PENALTIES, LITERATURE)
+    }
+    return stacked(found, PENALTY, "key", "chosen")
 
 
 def _survival_grid(points: int) -> pd.DataFrame:
     """Figure S3.3."""
-    keys = "recruitment.early_survival", "mortality.juvenile.survival"
-    early, juvenile = (np.linspace(*LITERATURE[key], points) for key in keys)
-    rates = surface(PUBLISHED, [{keys[0]: s} for s in early], [{keys[1]: s} for s in juvenile])
-    return pairs(early_survival=early, juvenile_survival=juvenile).assign(**{"lambda": rates})
+    early, juvenile = "recruitment.early_survival", "mortality.juvenile.survival"
+    return surface(
+        PUBLISHED,
+        lambda first, second: {early: first, juvenile: second},
+        early_survival=np.linspace(*LITERATURE[early], points),
+        juvenile_survival=np.linspace(*LITERATURE[juvenile], points),
+    )
 
 
 def _mitigation_grids(effort: Effort) -> pd.DataFrame:
     """Figures 5 and S1.6 to S1.8."""
-    cuts = np.linspace(0, 1, effort.grid_points).round(12)
-    found: dict[tuple[str, float], pd.DataFrame] = {}
-    for (name, (lever, besides)), penalty in product(MITIGATIONS.items(), PENALTIES):
-        effort.say(f"grid {len(found) + 1} of {len(MITIGATIONS) * len(PENALTIES)}")
-        rates = surface(
+
+    def grid(name: str, penalty: float) -> pd.DataFrame:
+        effort.tell(f"the grid of {name}, penalty {penalty:g}")
+        lever, besides = MITIGATIONS[name]
+        return surface(
             with_penalty(penalty).replace(besides),
-            [{"harvest.intensity": 1 - cut} for cut in cuts],
-            [{lever: 1 - cut} for cut in cuts],
+            lambda harvest, other: {"harvest.intensity": 1 - harvest, lever: 1 - other},
+            harvest_cut=effort.shares,
+            other_cut=effort.shares,
         )
-        found[name, penalty] = pairs(harvest_cut=cuts, other_cut=cuts).assign(**{"lambda": rates})
-    return stacked(found, "other", PENALTY)
+
+    return stacked(
+        {case: grid(*case) for case in product(MITIGATIONS, PENALTIES)}, "other", PENALTY
+    )

@@ -1,12 +1,9 @@
 """The papers' tables and figures, with each printed value beside ours."""
 
 import sys
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from fnmatch import fnmatch
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,36 +12,15 @@ from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute, whole_number
 from trout_ibm.runs.files import Folder
-from trout_ibm.studies.papers import (
-    nater,
-    nater_figures,
-    smalas,
-    smalas_figures,
-    stubberud,
-    stubberud_figures,
-)
-from trout_ibm.studies.papers.claims import ROUNDS, Effort, Reproduction
-from trout_ibm.studies.papers.nater_claims import NOTES
-from trout_ibm.studies.papers.trout import stacked
-from trout_ibm.studies.papers.view import Drawings, Tables, charts, claims_grid, summary
+from trout_ibm.studies.papers import nater, nater_claims, smalas, stubberud
+from trout_ibm.studies.papers.claims import Effort
+from trout_ibm.studies.papers.view import view
 
-
-class Paper(NamedTuple):
-    citation: str
-    rule: str  # for agreeing
-    notes: Sequence[str]
-    compute: Callable[[Effort], Reproduction]
-    figures: Callable[[Tables], Drawings]
-
-
+# How each paper's tables are computed, and how its claims are judged by them.
 PAPERS = {
-    "nater": Paper(nater.CITATION, ROUNDS, NOTES, nater.reproduce, nater_figures.figures),
-    "stubberud": Paper(
-        stubberud.CITATION, ROUNDS, stubberud.NOTES, stubberud.reproduce, stubberud_figures.figures
-    ),
-    "smalas": Paper(
-        smalas.CITATION, smalas.RULE, smalas.NOTES, smalas.reproduce, smalas_figures.figures
-    ),
+    "nater": (nater.tables, nater_claims.claims),
+    "stubberud": (stubberud.tables, stubberud.claims),
+    "smalas": (smalas.tables, smalas.claims),
 }
 
 
@@ -66,24 +42,7 @@ class ReproduceResult(Answer):
         return {name: self._folder.table(f"tables/{name}") for name in names}
 
     def _describe(self) -> View:
-        grids, drawn, record = [], [], self._folder.record
-        for name, claims in self.comparison.groupby("source", sort=False):
-            paper, start = PAPERS[name], f"{name}_"
-            notes = record.get("notes", {}).get(name, paper.notes)
-            grids.append(claims_grid(paper.citation, paper.rule, claims, notes))
-            own = {n.removeprefix(start): t for n, t in self.tables.items() if n.startswith(start)}
-            drawn += list(charts(name, paper.citation, paper.figures(own)))
-        one = f" {record['papers'][0]}" if len(record["papers"]) == 1 else ""
-        options = f"--grid-points {record['grid_points']} --replicates {record['replicates']}"
-        command = f"trout-ibm reproduce{one} {options} --out again"
-        title = "The papers' results beside ours"
-        return replace(
-            summary(self.comparison, record),
-            title=title,
-            tables=grids,
-            charts=drawn,
-            command=command,
-        )
+        return view(self.comparison, self.tables, self._folder.record)
 
 
 def reproduce(
@@ -106,13 +65,16 @@ def reproduce(
     replicates = whole_number("replicates", replicates, 2, 10_000)
     effort = Effort(grid_points, replicates=replicates, threads=Compute(threads).threads)
     Folder.check_free(out, overwrite=overwrite)
-    found = {name: _compute(name, effort, progress) for name in names}
-    comparison = stacked({name: one.comparison for name, one in found.items()}, "source")
-    tables = {f"tables/{name}_{n}": t for name in names for n, t in found[name].tables.items()}
+    tables, rows = {}, []
+    for name in names:
+        compute, judge = PAPERS[name]
+        tell = partial(print, f"{name}:", file=sys.stderr, flush=True)
+        found = compute(effort._replace(tell=tell) if progress else effort)
+        tables |= {f"tables/{name}_{title}": table for title, table in found.items()}
+        rows += [{"source": name, **claim.row()} for claim in judge(found)]
     with Folder.claim(out, "reproduction", overwrite=overwrite) as folder:
-        notes = {name: one.notes for name, one in found.items()}
-        folder.note(papers=names, grid_points=grid_points, replicates=replicates, notes=notes)
-        folder.keep({"comparison": comparison, **tables})
+        folder.note(papers=names, grid_points=grid_points, replicates=replicates)
+        folder.keep({"comparison": pd.DataFrame(rows), **tables})
         folder.write_text("comparison.txt", f"{(result := ReproduceResult(folder))._view}\n")
     return delivered(result)
 
@@ -124,11 +86,3 @@ def _known(paper: str) -> str:
             f"The papers are: {', '.join(PAPERS)}."
         )
     return paper.lower()
-
-
-def _compute(name: str, effort: Effort, progress: bool) -> Reproduction:
-    def say(doing: str) -> None:
-        if progress:
-            print(f"{name}: {doing}", file=sys.stderr, flush=True)
-
-    return PAPERS[name].compute(effort._replace(say=say))

@@ -2,106 +2,45 @@
 
 from collections.abc import Iterator
 from itertools import pairwise, product
-from typing import cast
 
 import pandas as pd
 
-from trout_ibm.catalogue import load
-from trout_ibm.charr.scenario import CharrScenario
+from trout_ibm.catalogue import as_kind, load
+from trout_ibm.charr.model import Charr
 from trout_ibm.charr.tables import pooled_by_age, yearly_water
 from trout_ibm.runs.compute import Compute
-from trout_ibm.runs.results import Results
 from trout_ibm.runs.simulate import simulate
-from trout_ibm.studies.papers.claims import Claim, Effort, Reproduction
-from trout_ibm.studies.papers.smalas_printed import (
-    CLIMATES,
-    FISHING,
-    LABELS,
-    LENGTH_TOLERANCE_CM,
-    PRINTED,
-    RCP45,
-    RCP85,
-    TOLERANCE,
-    Means,
-    Printed,
-)
-from trout_ibm.studies.papers.trout import stacked
-
-CITATION = "Smalås et al. 2020, on climate warming and fishing of Arctic charr in Lake Takvatn"
-RULE = (
-    f"A length agrees within {LENGTH_TOLERANCE_CM} cm, and any other number within "
-    f"{TOLERANCE:.0%} of the printed one."
-)
-NOTES = (
-    "The paper's table of parameters and its temperatures were not available. Our temperatures "
-    "are synthetic, and the missing values are fitted or assumed, so this is a calibration and not "
-    "an independent reproduction. `trout-ibm scenarios charr-rcp85` labels each value.",
-    'The "Fit" rows were fitted to. The "Check" rows were set aside before the fit, but its '
-    "starting values came from a rough fit that had seen them. "
-    'The "Trend" rows are the directions that the paper reports.',
-    "Our unfished stock is still filling up in 2000, so part of its gain is not due to warming. "
-    "`trout-ibm charr charr-rcp85 --set warming.scale=0` shows how much.",
-    "Where the paper names no climate, we take RCP8.5. Its tests of significance are not repeated.",
-)
-NOT_THEIRS = "Our parameters and temperatures are not the authors', and our years have no weather."
+from trout_ibm.studies.papers.claims import Claim, Effort, Tables, say, stacked
+from trout_ibm.studies.papers.smalas_printed import FISHING, LABELS, PRINTED, RCP45, RCP85, Means
 
 
-def reproduce(effort: Effort) -> Reproduction:
-    runs: dict[tuple[str, float], Results] = {}
-    for climate, fishing in product(CLIMATES, FISHING):
-        effort.say(f"{LABELS[climate]}, F = {fishing:g}")
-        keys = {"fishing.mortality": fishing, "replicates": effort.replicates}
-        scenario = load(climate, keys)
-        runs[climate, fishing] = simulate(scenario, compute=Compute(effort.threads, progress=False))
-    yearly = {case: _yearly_means(results) for case, results in runs.items()}
+def tables(effort: Effort) -> Tables:
+    summaries, ages = {}, {}
+    for (climate, label), fishing in product(LABELS.items(), FISHING):
+        effort.tell(f"{label}, F = {fishing:g}")
+        scenario = load(climate, {"fishing.mortality": fishing, "replicates": effort.replicates})
+        results = simulate(scenario, compute=Compute(effort.threads, progress=False))
+        summaries[label, fishing], ages[label, fishing] = results.summary, pooled_by_age(results)
+    cases = "climate", "fishing_mortality"
+    return {"summary": stacked(summaries, *cases), "ages": stacked(ages, *cases)}
+
+
+def claims(tables: Tables) -> Iterator[Claim]:
+    cases = ["climate", "fishing_mortality", "year"]
+    yearly = tables["summary"].pivot(index=cases, columns="measure", values="mean")
+    water = {climate: yearly_water(as_kind(climate, Charr)) for climate in LABELS}
 
     def means(climate: str, fishing: float) -> pd.DataFrame:
-        return yearly[climate, fishing]
+        return yearly.loc[LABELS[climate], fishing].join(water[climate])
 
-    numbers = [
-        _claim(printed, printed.ours(means))
-        for use in ("fit", "check")
-        for printed in PRINTED
-        if printed.use == use
-    ]
-    tables = {
-        "summary": _stacked({case: results.summary for case, results in runs.items()}),
-        "ages": _stacked({case: pooled_by_age(results) for case, results in runs.items()}),
-    }
-    notes = (_tally(numbers, effort.replicates), *NOTES)
-    return Reproduction([*numbers, *_trends(means)], tables, notes)
-
-
-def _yearly_means(results: Results) -> pd.DataFrame:
-    means = results.summary.pivot(index="year", columns="measure", values="mean")
-    return means.join(yearly_water(cast(CharrScenario, results.scenario)))
-
-
-def _stacked(tables: dict[tuple[str, float], pd.DataFrame]) -> pd.DataFrame:
-    labelled = {(LABELS[climate], f): table for (climate, f), table in tables.items()}
-    return stacked(labelled, "climate", "fishing_mortality")
-
-
-def _claim(printed: Printed, ours: float) -> Claim:
-    unit = {"%": "%", "ratio": ""}.get(printed.unit, f" {printed.unit}")
-    digits = 2 if printed.unit == "ratio" else 1
-    return Claim(
-        printed.use.capitalize(),
-        printed.what,
-        f"{printed.value:g}{unit}",
-        f"{ours:.{digits}f}{unit}",
-        bool(abs(ours - printed.value) <= printed.tolerance),
-        why=NOT_THEIRS,
-        note=printed.note,
-    )
-
-
-def _tally(claims: list[Claim], replicates: int) -> str:
-    fit, check = ([one.agrees for one in claims if one.where == use] for use in ("Fit", "Check"))
-    return (
-        f"{sum(fit)} of the {len(fit)} fitted results agree, and {sum(check)} of the {len(check)} "
-        f"left out as a check. Ours are means of {replicates:,} replicates."
-    )
+    for printed in sorted(PRINTED, key=lambda one: one.use != "fit"):
+        ours = printed.ours(means)
+        unit = {"%": "%", "ratio": ""}.get(printed.unit, f" {printed.unit}")
+        spelt = f"{printed.value:g}{unit}", f"{ours:.{1 if unit else 2}f}{unit}"
+        agrees = abs(ours - printed.value) <= printed.tolerance
+        where = printed.use.capitalize()
+        yield Claim(where, printed.what, *spelt, agrees, say("not_theirs"), printed.note)
+    yield from _trends(means)
 
 
 def _trends(means: Means) -> Iterator[Claim]:
@@ -134,7 +73,7 @@ def _trends(means: Means) -> Iterator[Claim]:
         ("Recruits, 2000 to 2100, F = 0.3", "falls", since_2000("recruits", 0.3)),
     ):
         trend = _direction(ours)
-        yield Claim("Trend", f"{quantity}, RCP8.5", paper, trend, trend == paper, why=NOT_THEIRS)
+        yield Claim("Trend", f"{quantity}, RCP8.5", paper, trend, trend == paper, say("not_theirs"))
 
 
 def _direction(values: list[float]) -> str:

@@ -79,10 +79,19 @@ def _climate_ratio(use: Use, value: float, f: float) -> Printed:
     return Printed(use, value, "ratio", f"Biomass in 2100, RCP8.5 over RCP4.5, F = {f:g}", ours)
 
 
-def _between(means: Means, measure: str, f: float, other: float, first: int, last: int) -> float:
-    """A period's mean under one fishing mortality, as a percentage of that under another."""
-    ours, theirs = (means(RCP85, one)[measure].loc[first:last].mean() for one in (f, other))
-    return 100 * ours / theirs
+def _against(
+    use: Use, value: float, measure: str, f: float, other: float, *years: int, gain: bool = False
+) -> Printed:
+    """A period's mean under one fishing mortality, as a share of or a gain over another's."""
+
+    def ours(means: Means) -> float:
+        one, base = (means(RCP85, x)[measure].loc[slice(*years)].mean() for x in (f, other))
+        return 100 * (one / base - 1 if gain else one / base)
+
+    base = f"F = {other:g}" if other else "unfished"
+    how = f"gain of F = {f:g} over {base}" if gain else f"F = {f:g} as a share of {base}"
+    period = "-".join(map(str, dict.fromkeys(years)))
+    return Printed(use, value, "%", f"{_NAMES[measure][0]} in {period}, {how}, RCP8.5", ours)
 
 
 PRINTED = (
@@ -104,41 +113,18 @@ PRINTED = (
     _climate_ratio("fit", 1.14, 0.2),
     _climate_ratio("check", 1.09, 0.3),
     _climate_ratio("check", 1.03, 0.5),
-    Printed(
-        "fit",
-        5,
-        "%",
-        "Biomass in 2100, F = 0.5 as a share of unfished, RCP8.5",
-        lambda means: _between(means, "biomass_kg", 0.5, 0, 2100, 2100),
-    ),
+    _against("fit", 5, "biomass_kg", 0.5, 0, 2100, 2100),
     _gain("check", 28, "yield_kg", RCP45, 0.1, 2050),
     _gain("check", 28, "yield_kg", RCP45, 0.1, 2100)._replace(
         note="Printed as no further increase after 2050."
     ),
     _gain("check", 33, "yield_kg", RCP85, 0.1, 2050),
     _gain("fit", 67, "yield_kg", RCP85, 0.1, 2100),
-    Printed(
-        "check",
-        40,
-        "%",
-        "Yield in 1953-2100, F = 0.5 as a share of F = 0.1, RCP8.5",
-        lambda means: _between(means, "yield_kg", 0.5, 0.1, 1953, 2100),
+    _against("check", 40, "yield_kg", 0.5, 0.1, 1953, 2100),
+    _against("check", 100, "yield_kg", 0.1, 0.2, 1950, 2005)._replace(
+        note="Printed as no significant difference."
     ),
-    Printed(
-        "check",
-        100,
-        "%",
-        "Yield in 1950-2005, F = 0.1 as a share of F = 0.2, RCP8.5",
-        lambda means: _between(means, "yield_kg", 0.1, 0.2, 1950, 2005),
-        "Printed as no significant difference.",
-    ),
-    Printed(
-        "fit",
-        13,
-        "%",
-        "Yield in 2006-2100, gain of F = 0.1 over F = 0.2, RCP8.5",
-        lambda means: _between(means, "yield_kg", 0.1, 0.2, 2006, 2100) - 100,
-    ),
+    _against("fit", 13, "yield_kg", 0.1, 0.2, 2006, 2100, gain=True),
     _level("fit", 4.3, "mean_age", RCP85, 0.2, 2000),
     _level("check", 4.0, "mean_age", RCP85, 0.2, 2050),
     _level("check", 3.8, "mean_age", RCP85, 0.2, 2100),

@@ -4,27 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import ipm_reference as ipm
 from ipm_reference.parameters import STAGES
-from trout_ibm.studies.papers.claims import Claim, Effort, Reproduction
-from trout_ibm.studies.papers.trout import PUBLISHED, by_length, pairs, stacked, surface
+from trout_ibm.studies.papers.claims import Claim, Effort, Tables, say, stacked
+from trout_ibm.studies.papers.trout import PUBLISHED, by_length, surface
 
-CITATION = (
-    "Stubberud et al. 2021, Low impact of first-time spawners on population growth in a brown "
-    "trout population (Climate Research)"
-)
-NOTES = (
-    "Two values are inferred, because the paper's supplement was not available: first-time "
-    "spawners below the dam bear two years of the subadult hazard, and that hazard is 0.722 "
-    "instead of 0.62. They were chosen, among four forms and six parameters, to match the paper's "
-    "four growth rates. That match is a calibration, not an independent reproduction.",
-    "Figure 4 shows the cut in early survival on a linear axis, which is assumed.",
-    'A share given in words, such as "about a third", agrees if ours is within 5 points.',
-)
-CALIBRATED = "Calibrated: the two inferred values were chosen to match this."
 BASELINE = PUBLISHED.replace(
     {
         "harvest.intensity": 0,
@@ -52,16 +38,15 @@ CASES: dict[str, tuple[dict[str, Any], str, str]] = {
 }
 
 
-def reproduce(effort: Effort) -> Reproduction:
+def tables(effort: Effort) -> Tables:
     cases = {name: BASELINE.replace(changes) for name, (changes, _, _) in CASES.items()}
     stable = {name: by_length(ipm.stable_distribution(p)) for name, p in cases.items()}
-    tables = {
+    return {
         "growth_rates": _growth_rates(cases),
         "distributions": stacked(stable, "case"),
         "spawners": _spawners(),
-        "surfaces": _surfaces(effort),
+        "surfaces": stacked({whose: _surface(whose, effort) for whose in MOTHERS}, "mothers"),
     }
-    return Reproduction(list(_claims(tables)), tables, NOTES)
 
 
 def _growth_rates(cases: dict[str, ipm.Parameters]) -> pd.DataFrame:
@@ -82,46 +67,34 @@ def _spawners() -> pd.DataFrame:
     return shares.add_prefix("share_of_").rename_axis("stage").reset_index()
 
 
-def _surfaces(effort: Effort) -> pd.DataFrame:
+def _surface(mothers: str, effort: Effort) -> pd.DataFrame:
     """Figure 4."""
-    steps = np.linspace(0, 1, effort.grid_points).round(12)
-    found: dict[str, pd.DataFrame] = {}
-    for mothers in MOTHERS:
-        effort.say(f"grid {len(found) + 1} of {len(MOTHERS)}")
-        rates = surface(
-            BASELINE,
-            [_fewer_young(mothers, cut) for cut in steps],
-            [{"harvest.intensity": intensity} for intensity in steps],
-        )
-        cells = pairs(early_survival_cut=steps, harvest_intensity=steps)
-        found[mothers] = cells.assign(**{"lambda": rates})
-    return stacked(found, "mothers")
+    effort.tell(f"the grid for the young of {mothers} spawners")
+    return surface(
+        BASELINE,
+        lambda cut, intensity: {**_fewer_young(mothers, cut), "harvest.intensity": intensity},
+        early_survival_cut=effort.shares,
+        harvest_intensity=effort.shares,
+    )
 
 
-def _claims(tables: dict[str, pd.DataFrame]) -> Iterator[Claim]:
-    rates = tables["growth_rates"].set_index("case")["lambda"]
+def claims(tables: Tables) -> Iterator[Claim]:
+    rates, note = tables["growth_rates"].set_index("case")["lambda"], say("calibrated")
     for name, (_, printed, _) in CASES.items():
-        yield Claim.numbers("Results", f"λ, {name}", printed, rates[name], note=CALIBRATED)
+        yield Claim.numbers("Results", f"λ, {name}", printed, rates[name], note=note)
     for name, (_, _, printed) in list(CASES.items())[1:]:
-        fall = 100 * (1 - rates[name] / rates["no harvest"])
-        rounded = 100 * (1 - round(rates[name], 3) / round(rates["no harvest"], 3))
-        why = f"From growth rates rounded to three decimals it is {rounded:.1f}%."
+        fall, rounded = (1 - some[name] / some["no harvest"] for some in (rates, rates.round(3)))
+        why = say("rounded_fall", rounded)
         yield Claim.numbers(
-            "Results", f"Fall in λ, {name}", printed, fall, why=why, note=CALIBRATED
+            "Results", f"Fall in λ, {name}", printed, 100 * fall, why=why, note=note
         )
 
     shares = tables["spawners"].set_index("stage")
     first, repeat = (shares.filter(like=kind, axis=0) for kind in ("first", "repeat"))
-    for quantity, words, paper, ours in (
-        ("First-timers' share of spawners", "about a third", 1 / 3, first.share_of_spawners.sum()),
-        (
-            "Repeat spawners' share of recruits",
-            "three quarters",
-            0.75,
-            repeat.share_of_recruits.sum(),
-        ),
-    ):
-        yield Claim("Results", quantity, words, f"{ours:.1%}", abs(ours - paper) <= 0.05)
+    ours, quantity = first.share_of_spawners.sum(), "First-timers' share of spawners"
+    yield Claim("Results", quantity, "about a third", f"{ours:.1%}", abs(ours - 1 / 3) <= 0.05)
+    ours, quantity = repeat.share_of_recruits.sum(), "Repeat spawners' share of recruits"
+    yield Claim("Results", quantity, "three quarters", f"{ours:.1%}", abs(ours - 3 / 4) <= 0.05)
     below = repeat.share_of_recruits["repeat_spawners_below"] / repeat.share_of_recruits.sum()
     yield Claim("Results", "Their recruits born below the dam", "most", f"{below:.1%}", below > 0.5)
 
