@@ -26,9 +26,9 @@ from benchmarks.scale import Finding, report, rule_findings, scale_findings
 from trout_ibm.engine import random, simd
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.runs.seeds import Trials
-from trout_ibm.trout import year
-from trout_ibm.trout.census import take_census
-from trout_ibm.trout.measures import IN_STAGE, TOTAL
+from trout_ibm.trout.life import year
+from trout_ibm.trout.life.census import take_census
+from trout_ibm.trout.measures import TOTAL
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
 from trout_ibm.trout.start import begin
@@ -83,7 +83,7 @@ class Course:
     def engine(self, seed: int) -> Lap:
         population = self.population(seed)
         seconds = timed(population.advance).seconds
-        return Lap(population.censuses[:, :, IN_STAGE], seconds)
+        return Lap(population.counts, seconds)
 
     def numpy(self, seed: int) -> Lap:
         peer = Vectorised(self.p, self.founders, self.references, seed)
@@ -155,15 +155,8 @@ def phases() -> Iterator[Finding]:
     for t in range(YEARS):
         if t == 1:
             spent.clear()  # the first year compiled
-        conditions = plan.models[0], plan.years[t], plan.references
-        step(
-            population._stock,
-            *conditions,
-            2**62,
-            population._youngest,
-            censuses[t],
-            censuses[t + 1],
-        )
+        females = (population._stock,), (plan.models[0],), (censuses[t + 1],)
+        step(*females, plan.years[t], censuses[t], population._youngest, None)
         clocked("take_census", take_census)(population._stock, plan.models[0], censuses[t + 1])
     for name, seconds in spent.most_common(8):
         yield Finding(f"Share of the year in {name}, %", 100 * seconds / spent.total())

@@ -31,7 +31,10 @@ class PlainLoop:
         self.fish = np.zeros(4 * self.n, FISH)
         start = self.fish[: self.n]
         start["length"] = self.rng.uniform(*(edge.repeat(counts) for edge in founders[1:3]))
-        start["origin"], start["stage"] = np.divmod(founders.pool.repeat(counts), 8)
+        start["origin"], start["stage"] = (
+            founders.origin.repeat(counts),
+            founders.stage.repeat(counts),
+        )
 
     def run(self, years: int) -> NDArray[np.float64]:
         """Return females[year, origin, stage]."""

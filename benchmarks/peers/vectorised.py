@@ -40,7 +40,7 @@ class Vectorised:
         counts = self.rng.poisson(founders.females)
         self.fish: dict[tuple[int, int], Fish] = {}
         for pool in (*range(8), *range(10, 16)):
-            mine = founders.pool == pool
+            mine = founders.origin * 8 + founders.stage == pool
             low, high = (edge[mine].repeat(counts[mine]) for edge in founders[1:3])
             length = self.rng.uniform(low, high).astype(float32)
             fish = self.new(length, math.nan, in_lake=pool >= SUBADULTS)

@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from ipm_reference.parameters.stages import Stage
+from ipm_reference.parameters.stages import StageName
 
 CensusMeasure = Literal[
     "total",
@@ -13,7 +13,7 @@ CensusMeasure = Literal[
     "eggs",
     "ladder_count",
     "ladder_counter",
-    Stage,
+    StageName,
     "wild_total",
     "wild_subadults",
     "wild_spawners",

@@ -40,6 +40,7 @@ from ipm_reference.parameters.mortality import Mortality, Recruitment
 from ipm_reference.parameters.paths import Get, flatten, is_number, look_up, merge, nest, split
 from ipm_reference.parameters.rules import MANAGEMENT, Monitoring, Rule
 from ipm_reference.parameters.sources import PAPER
+from ipm_reference.parameters.stages import States, states_of
 from ipm_reference.parameters.table import Table
 from ipm_reference.parameters.variation import Catastrophe, Discharge, Variation
 
@@ -100,6 +101,11 @@ class Parameters(Table):
     genetics: Genetics = key(Genetics(), "Mating and harmful alleles", when=on("genetics.enabled"))
     broodstock: Broodstock = key(Broodstock(), "Broodstock", when=on("genetics.enabled"))
     ipm: Ipm = Ipm()
+
+    @property
+    def states(self) -> States:
+        """The reaches and stages that a fish can be in."""
+        return states_of(dam=self.dam)
 
     @property
     def year_zero(self) -> int:

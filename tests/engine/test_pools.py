@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from ipm_reference.parameters import Table, key
 from trout_ibm.engine import pools
+from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.numbering import new_traits, numbering
 from trout_ibm.engine.population import Population
@@ -21,9 +22,7 @@ HERE, THERE = islice(numbering(), 2)
 
 @compiled
 def sort_out(stock, fates, one, other, turn):
-    everyone = pools.take_out(stock, HERE, turn)
-    for index in range(pools.n_blocks(everyone)):
-        fish = pools.block(everyone, index)
+    for index, fish in enumerate(blocks(pools.take_out(stock, HERE, turn))):
         for i in range(fish.n):
             stock.fates[i] = fates[index * BLOCK + i]
         pools.split(stock, fish, one, other)

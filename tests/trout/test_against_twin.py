@@ -8,8 +8,8 @@ from scipy import stats
 import ipm_reference as ipm
 from ipm_reference.parameters import ORIGINS, STAGES, References
 from tests.trout.twin import Female, Twin
-from trout_ibm.trout.fish import BORN, LENGTH, SPAWNINGS
 from trout_ibm.trout.founding import Founders
+from trout_ibm.trout.life.fish import BORN, LENGTH, SPAWNINGS
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
 

@@ -8,7 +8,6 @@ import ipm_reference as ipm
 import trout_ibm
 from ipm_reference.parameters import RATES, STAGES
 from trout_ibm.trout.fitted_start import read_file, states_in, write_states
-from trout_ibm.trout.measures import MEASURES
 
 SPAWNERS, INTENSITIES, HARVEST_EFFECTS = (400, 3000), (0.5, 1.5), (-3, 3)
 
@@ -82,4 +81,4 @@ def test_refusals(forecast, keys, words):
 
 
 def test_both_models_count_the_same_measures():
-    assert {measure.name for measure in MEASURES} == set(ipm.MEASURES)
+    assert {measure.name for measure in trout_ibm.load().measures} == set(ipm.MEASURES)

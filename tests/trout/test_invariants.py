@@ -14,8 +14,8 @@ from scipy import stats
 import ipm_reference as ipm
 from ipm_reference.parameters import STAGES
 from trout_ibm.engine.random import BLOCK
-from trout_ibm.trout.fish import BORN, FIRST_GENE, LAKE_EFFECT, LENGTH, SPAWNINGS, TAG
 from trout_ibm.trout.founding import Founders
+from trout_ibm.trout.life.fish import BORN, FIRST_GENE, LAKE_EFFECT, LENGTH, SPAWNINGS, TAG
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
 
@@ -131,7 +131,7 @@ def test_pausing_changes_nothing_and_stopping_stops():
     paused.advance(stop=stop)
     assert paused.year == 5
     paused.advance()
-    assert whole.censuses.tobytes() == paused.censuses.tobytes()
+    assert whole.values.tobytes() == paused.values.tobytes()
 
 
 def test_a_run_carries_only_the_traits_that_it_needs_and_they_change_nothing():
@@ -143,7 +143,7 @@ def test_a_run_carries_only_the_traits_that_it_needs_and_they_change_nothing():
     listed.advance()
     assert list(plain.fish(0, 0)) == list(plain.fish(0, 2)) == [LENGTH]
     assert set(listed.fish(0, 2)) == {LENGTH, BORN, SPAWNINGS, TAG}
-    assert plain.censuses.tobytes() == listed.censuses.tobytes()
+    assert plain.values.tobytes() == listed.values.tobytes()
 
 
 def test_a_new_trait_is_kept_from_the_river_to_the_spawning_grounds():
@@ -166,10 +166,10 @@ def test_a_population_is_a_value(duplicate):
     for population in (other, first, same):
         assert population.year == 6
         population.advance()
-    assert first.censuses.tobytes() == same.censuses.tobytes()
+    assert first.values.tobytes() == same.values.tobytes()
     assert (everyone(first, BORN) == everyone(same, BORN)).all()
-    assert (first.censuses[:7] == other.censuses[:7]).all()
-    assert (first.censuses[7] != other.censuses[7]).any()
+    assert (first.values[:7] == other.values[:7]).all()
+    assert (first.values[7] != other.values[7]).any()
 
 
 def test_management_can_be_decided_in_the_year():
@@ -180,4 +180,4 @@ def test_management_can_be_decided_in_the_year():
     closure = {"change": [{"year": 3, "harvest": {"intensity": 0}}]}
     planned = found(closure, "subadults", 600, 5000, years=6)
     planned.advance()
-    assert decided.censuses.tobytes() == planned.censuses.tobytes()
+    assert decided.values.tobytes() == planned.values.tobytes()

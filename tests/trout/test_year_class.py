@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import trout_ibm
-from trout_ibm.trout.fish import BORN, LENGTH, RIVER_EFFECT
 from trout_ibm.trout.founding import Founders
+from trout_ibm.trout.life.fish import BORN, LENGTH, RIVER_EFFECT
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
 
@@ -83,7 +83,7 @@ def test_listing_the_fish_changes_nothing_and_gives_the_same_list_again():
 def test_a_catastrophe_strikes_those_that_were_only_counted():
     p = trout_ibm.load("hunder", {**QUIET, "mortality.juvenile.slope": 0})
     river = population(p, 400, 1)
-    river.schedule.years["stage_hazard"][:, BELOW] = 1
+    river.schedule.years["catastrophe"][:, BELOW, 0] = 1
     river.advance()
     born, alive = int(river.measured("recruits")[1]), (river.fish(0, BELOW)[BORN] == 0).sum()
     assert stats.binomtest(alive, born, p.mortality.juvenile.survival / np.e).pvalue > 0.001

@@ -36,7 +36,7 @@ class Lake(NamedTuple):
 class Population(population.Population):
     """The charr of one replicate."""
 
-    total, living = TOTAL, CATCH
+    total, passing = TOTAL, LAKE
 
     def __init__(
         self, lake: Lake, seed: np.random.SeedSequence, max_fish: int = population.NO_LIMIT

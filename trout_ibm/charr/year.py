@@ -9,18 +9,19 @@ from numpy.typing import NDArray
 from trout_ibm.charr import measures, rates
 from trout_ibm.charr.rates import Record
 from trout_ibm.engine import pools
+from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ONE, ZERO, exp
 from trout_ibm.engine.fates import deviations
 from trout_ibm.engine.numbering import new_traits, numbering
-from trout_ibm.engine.pools import Fish, Stock, block, everyone, n_blocks, split, trait
+from trout_ibm.engine.pools import Fish, Stock, everyone, split, trait
 from trout_ibm.engine.random import uniforms
 from trout_ibm.engine.weights import add_fish, draw_young, number_of, share_out, stands_for
 
-LAKE, CATCH = islice(numbering(), 2)
+CATCH, LAKE = islice(numbering(), 2)
 # MAX_RATE is her own Kmax. MATURE and FEMALE are 0 or 1.
 LENGTH, MAX_RATE, AGE, MATURE, FEMALE = islice(new_traits(), 5)
-CARRIED = (LENGTH | MAX_RATE | AGE | MATURE | FEMALE, LENGTH | AGE | MATURE)  # by pool
+CARRIED = (LENGTH | AGE | MATURE, LENGTH | MAX_RATE | AGE | MATURE | FEMALE)  # by pool
 _SURVIVES, _DIES, _CAUGHT = islice(numbering(), 3)
 _SHORTEST_CM = float32(0.01)
 
@@ -30,7 +31,7 @@ Census = NDArray[np.float64]
 @compiled
 def step(stock: Stock, p: Record, growing_time: float32, census: Census) -> None:
     """Live to the next census, and fill it in."""
-    pools.begin_step(stock, CATCH)
+    pools.begin_step(stock, LAKE)
     _survive(stock, p)
     _mature_and_grow(stock, p, growing_time)
     expected = rates.expected_recruits(p.recruitment, _eggs(stock, p))
@@ -69,8 +70,8 @@ def take_census(stock: Stock, p: Record, census: Census) -> None:
 def _sums(stock: Stock, everybody: Fish, p: Record) -> tuple[float, float, float, float]:
     """Their kilograms, years of age and mature fish, and the mean length of those aged 4."""
     total_kg = total_age = all_mature = aged_4 = cm_at_4 = 0.0
-    for index in range(n_blocks(everybody)):
-        fish, kg = block(everybody, index), stock.scratch
+    kg = stock.scratch
+    for fish in blocks(everybody):
         length, age, mature = trait(fish, LENGTH), trait(fish, AGE), trait(fish, MATURE)
         for i in range(fish.n):
             kg[i] = rates.kilograms(p.weight, length[i])
@@ -88,8 +89,7 @@ def _sums(stock: Stock, everybody: Fish, p: Record) -> tuple[float, float, float
 def _survive(stock: Stock, p: Record) -> None:
     """Nets and nature compete for each fish, and one random number decides her fate."""
     everybody, fates = pools.take_out(stock, LAKE, pools.COUNTED), stock.fates
-    for index in range(n_blocks(everybody)):
-        fish = block(everybody, index)
+    for fish in blocks(everybody):
         length, luck = trait(fish, LENGTH), uniforms(stock.random, fish.n)
         for i in range(fish.n):
             dies, caught = _risks(p, length[i])
@@ -111,8 +111,7 @@ def _risks(p: Record, length: float32) -> tuple[float32, float32]:
 
 @compiled
 def _mature_and_grow(stock: Stock, p: Record, growing_time: float32) -> None:
-    for index in range(n_blocks(everyone(stock, LAKE))):
-        fish = block(everyone(stock, LAKE), index)
+    for fish in blocks(everyone(stock, LAKE)):
         length, age, mature = trait(fish, LENGTH), trait(fish, AGE), trait(fish, MATURE)
         max_rate, luck = trait(fish, MAX_RATE), uniforms(stock.random, fish.n)
         for i in range(fish.n):
@@ -126,8 +125,7 @@ def _mature_and_grow(stock: Stock, p: Record, growing_time: float32) -> None:
 @compiled
 def _eggs(stock: Stock, p: Record) -> float:
     total, eggs = 0.0, stock.scratch
-    for index in range(n_blocks(everyone(stock, LAKE))):
-        fish = block(everyone(stock, LAKE), index)
+    for fish in blocks(everyone(stock, LAKE)):
         length, mature, female = trait(fish, LENGTH), trait(fish, MATURE), trait(fish, FEMALE)
         for i in range(fish.n):
             eggs[i] = mature[i] * female[i] * rates.eggs(p.fecundity, length[i])
@@ -140,8 +138,8 @@ def _eggs(stock: Stock, p: Record) -> float:
 def _hatch(stock: Stock, p: Record, born: float) -> None:
     """Each draws her length, her growth rate for life and her sex."""
     young, growth = add_fish(stock, LAKE, born), p.growth
-    for index in range(n_blocks(young)):
-        fish = pools.newborn(young, index)
+    for fish in blocks(young):
+        pools.newborn(fish)
         length, max_rate, female = trait(fish, LENGTH), trait(fish, MAX_RATE), trait(fish, FEMALE)
         for i, z in enumerate(deviations(stock, fish)):
             length[i] = max(growth.birth_length_cm + growth.birth_length_sd_cm * z, _SHORTEST_CM)

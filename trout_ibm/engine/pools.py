@@ -9,17 +9,18 @@ import numpy as np
 from numpy import float32, int32
 from numpy.typing import NDArray
 
+from trout_ibm.engine.blocks import BYTES
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ZERO
 from trout_ibm.engine.numbering import numbering
-from trout_ibm.engine.random import BLOCK, Floats, Random
+from trout_ibm.engine.random import Floats, Random
 from trout_ibm.engine.references import floats_at
 from trout_ibm.engine.simd import CAN_PACK, LANES, count_bits, pack
 
 # How far a pool's fish have come in the step. Taking them out of turn raises an error.
 _turns = numbering()
 COUNTED, SURVIVED, ARRIVED = next(_turns), next(_turns), next(_turns)
-_NO_FATE, _BYTES = -1, 4
+_NO_FATE = -1
 Route = tuple[int, int]  # a fate, and the pool that it leads to
 # A trait that any pool gains past max_fish: the log of the number of fish that a record stands for.
 WEIGHT = 1 << 62
@@ -61,12 +62,12 @@ def trait(fish: Fish, which: int) -> Floats:
     if not fish.traits & which:
         raise KeyError("These fish do not carry that trait.")
     row = count_bits(fish.traits & (which - 1))
-    return floats_at(fish.address + _BYTES * row * fish.capacity, fish.n)
+    return floats_at(fish.address + BYTES * row * fish.capacity, fish.n)
 
 
 @inlined
 def some(fish: Fish, first: int, n: int) -> Fish:
-    return Fish(fish.address + _BYTES * first, fish.capacity, fish.traits, fish.pool, n)
+    return Fish(fish.address + BYTES * first, fish.capacity, fish.traits, fish.pool, n)
 
 
 @inlined
@@ -114,34 +115,23 @@ def take_out(stock: Stock, pool: int, turn: int) -> Fish:
 
 
 @inlined
-def begin_step(stock: Stock, living: int) -> None:
-    """The first so many pools hold the census. The others, such as the last catch, are emptied."""
+def begin_step(stock: Stock, passing: int) -> None:
+    """Empty the first so many pools, such as the last catch. The others hold the census."""
     for pool, book in enumerate(stock.books):
         book.turn = COUNTED
-        if pool >= living:
+        if pool < passing:
             book.count, book.traits = 0, book.traits & ~WEIGHT
 
 
 @inlined
-def n_blocks(fish: Fish) -> int:
-    return (fish.n + BLOCK - 1) // BLOCK
-
-
-@inlined
-def block(fish: Fish, index: int) -> Fish:
-    return some(fish, index * BLOCK, min(BLOCK, fish.n - index * BLOCK))
-
-
-@inlined
-def newborn(fish: Fish, index: int) -> Fish:
-    """A block of fish that were just added, with every trait at 0."""
-    set_all(block(fish, index), ~WEIGHT, ZERO)
-    return block(fish, index)
+def newborn(fish: Fish) -> None:
+    """Give a block of fish that were just added every trait at 0."""
+    set_all(fish, ~WEIGHT, ZERO)
 
 
 @inlined
 def add(stock: Stock, pool: int, n: int) -> Fish:
-    """Add n fish to a pool. Go through them with `newborn`."""
+    """Add n fish to a pool. Each block of them needs `newborn`."""
     book, fish = stock.books[pool], on_trial(stock, pool, n)
     book.latest, book.count, book.turn = book.count, book.count + n, ARRIVED
     set_all(fish, WEIGHT, ZERO)
@@ -213,11 +203,11 @@ def _enlarge(stock: Stock, pool: int, needed: int, traits: int) -> None:
     capacity = (needed + needed // 4) // LANES * LANES + 4 * LANES
     memory = np.empty(count_bits(traits) * capacity + LANES, float32)
     address = np.int64(memory.ctypes.data)
-    book.address = address + -address % (_BYTES * LANES)  # so that no vector straddles cache lines
+    book.address = address + -address % (BYTES * LANES)  # so that no vector straddles cache lines
     book.capacity, book.traits = capacity, traits
     for row in range(count_bits(old.traits)):
-        source = floats_at(old.address + _BYTES * row * old.capacity, old.n)
-        target = floats_at(book.address + _BYTES * row * capacity, old.n)
+        source = floats_at(old.address + BYTES * row * old.capacity, old.n)
+        target = floats_at(book.address + BYTES * row * capacity, old.n)
         for i in range(old.n):
             target[i] = source[i]
     stock.pools[pool] = memory

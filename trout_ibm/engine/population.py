@@ -30,7 +30,7 @@ class Population:
     """A model gives the traits of each pool and room for its censuses, and implements `_live`."""
 
     total: int  # the column of a census that counts every fish
-    living: int  # the first so many pools hold them
+    passing: int  # the first so many pools hold fish only during a step
 
     def __init__(
         self,
@@ -95,10 +95,11 @@ class Population:
         if self.steps == len(self._censuses) - 1:
             return
         if self.capped:
-            for pool in range(self.living):
+            for pool in range(self.passing, len(self._stock.books)):
                 self._fill(pool, weights.grouped(self.pool(pool), self._stock.random.generator))
         else:
-            for pool in np.flatnonzero(self._stock.books["traits"][: self.living] & WEIGHT):
+            weighted = np.flatnonzero(self._stock.books["traits"][self.passing :] & WEIGHT)
+            for pool in self.passing + weighted:
                 self._fill(pool, weights.singled(self.pool(pool)))
 
     def _fill(self, pool: int, records: dict[int, Floats]) -> None:

@@ -11,6 +11,7 @@ class Measure(NamedTuple):
 
     name: str
     label: str  # for an axis, with the unit
+    noun: str = ""  # what follows a number of it in a sentence
     whole: bool = True
     kind: Literal["abundance", "other"] = "abundance"
     step: bool = False  # of the step that ended at the census, so the first year has none
@@ -39,5 +40,5 @@ class Measures(list[Measure]):
 
     def declare(self, name: str, label: str, **how: Any) -> int:
         """Add a measure, and return its column."""
-        self.append(Measure(name, label, **how))
+        self.append(Measure(name, label, **{"noun": name.replace("_", " "), **how}))
         return next(numbering(len(self) - 1))

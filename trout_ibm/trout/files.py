@@ -16,7 +16,7 @@ from ipm_reference.parameters import (
     InputError,
     Origin,
     Parameters,
-    Stage,
+    StageName,
     key,
 )
 from ipm_reference.parameters.keys import one_of
@@ -80,7 +80,7 @@ class Start(FileTable):
         None, "Scale the file's sample to this total", "females", ge=1, le=MAX_COUNT
     )
     lengths_mm: tuple[float, ...] = key((), "Set on reading: each row's length", "mm")
-    stages: tuple[Stage, ...] = key((), "Set on reading: each row's stage")
+    stages: tuple[StageName, ...] = key((), "Set on reading: each row's stage")
     origins: tuple[Origin, ...] = key((), "Set on reading: each row's origin")
     ages: tuple[int, ...] = key((), "Set on reading: each row's age, or -1 if unknown", "years")
     counts: tuple[int, ...] = key((), "Set on reading: each row's number of fish", "females")

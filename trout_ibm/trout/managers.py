@@ -12,14 +12,12 @@ from ipm_reference.parameters import Parameters
 from ipm_reference.parameters.rules import MOST_POINTS
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.records import position_of
-from trout_ibm.trout import measures
+from trout_ibm.trout.measures import LADDER_COUNT, LADDER_COUNTER, reading_of
 
 Array = NDArray[np.float64]
 
 _RULE = np.dtype(
     [
-        ("column", "i8"),  # of the census
-        ("origins", "f8", 2),  # 1 for each that is counted
         ("of_step", "i8"),
         ("below", "f8"),  # infinite for a sliding scale, which is always on
         ("until_above", "f8"),
@@ -44,19 +42,24 @@ class Rules(NamedTuple):
     """A scenario's rules, in the form that compiled code reads."""
 
     rules: NDArray[Any]
+    watched: Array  # by rule: 1 for each cell of the flattened census that it counts
     responses: NDArray[Any]
     lag: int
     window: int
 
     @classmethod
     def of(cls, p: Parameters, model: np.dtype[np.void]) -> Self:
-        rules, responses = np.zeros(len(p.rule), _RULE), []
+        rules, responses, reading = np.zeros(len(p.rule), _RULE), [], reading_of(p.states)
+        watched = np.zeros((len(rules), math.prod(reading.shape)))
+        of_step = {measure.name for measure in reading.measures if measure.step}
         for number, rule in enumerate(p.rule):
-            column, origins = measures.source_of(rule.measure)
-            column = measures.LADDER_COUNTER if column == measures.LADDER_COUNT else column
+            counter = rule.measure.endswith("ladder_count")  # which is all that managers see of it
+            watched[
+                number, reading.cells[rule.measure] + counter * (LADDER_COUNTER - LADDER_COUNT)
+            ] = 1
             below = math.inf if rule.below is None else rule.below
             until = below if rule.until_above is None else rule.until_above
-            rules[number] = column, origins, measures.MEASURES[column].step, below, until
+            rules[number] = rule.measure in of_step, below, until
             for name, (counts, values, times) in rule.responses.items():
                 numbers = [math.nan if one in (None, "none") else one for one in values]
                 lines = (
@@ -64,7 +67,7 @@ class Rules(NamedTuple):
                 )
                 responses.append((number, position_of(model, name), times, len(counts), *lines))
         lag, window = p.monitoring.lag_years, p.monitoring.average_years
-        return cls(rules, np.array(responses, _RESPONSE), lag, window)
+        return cls(rules, watched, np.array(responses, _RESPONSE), lag, window)
 
     def new_diary(self, steps: int) -> NDArray[Any]:
         """With no error, and no counts from before the start."""
@@ -113,8 +116,9 @@ def observe(plan: Rules, diary: NDArray[Any], step: int, census: Array) -> None:
         if step == 0 and rule.of_step:
             continue
         page.count = 0.0
-        for origin in range(len(census)):
-            page.count += rule.origins[origin] * census[origin, rule.column] * page.error
+        for cell, number_there in enumerate(census.ravel()):
+            page.count += plan.watched[number, cell] * number_there
+        page.count *= page.error
         for before in range(now if step == 0 else 0):  # unknown years count as the first
             if math.isnan(diary[number, before].count):
                 diary[number, before].count = page.count

@@ -1,91 +1,130 @@
-"""What a trout census counts. The compiled code fills in a row of these for each origin."""
+"""What a trout census counts. The compiled code fills in a row for each reach and origin."""
+
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import ORIGINS, STAGES
-from trout_ibm.runs.measure import Measures
+from ipm_reference.parameters.stages import LIFE_STAGES, ORIGINS, States
+from trout_ibm.runs.measure import Measure, Measures
 
-_COUNTED = Measures()
-_declare = _COUNTED.declare
-_STAGE_LABELS = {
-    "juveniles_above": "Juveniles above the dam",
-    "juveniles_below": "Juveniles below the dam",
-    "subadults": "Subadults",
-    "first_spawners_above": "First-time spawners above the dam",
-    "first_spawners_below": "First-time spawners below the dam",
-    "resting": "Resting adults",
-    "repeat_spawners_above": "Repeat spawners above the dam",
-    "repeat_spawners_below": "Repeat spawners below the dam",
-}
+COLUMNS = Measures()
+_declare = COLUMNS.declare
 
-IN_STAGE = tuple(
-    _declare(stage, f"{_STAGE_LABELS[stage]} (females)", by_origin=stage == "subadults")
-    for stage in STAGES
-)
-TOTAL = _declare("total", "All females, age 1 and up", by_origin=True)
-SPAWNERS = _declare("spawners", "Spawners (females)", by_origin=True)
-ADULTS = _declare("adults", "Adults (females)", by_origin=True)
-LARGE = _declare("large", "Large fish (females)", by_origin=True)
-SPAWNER_KG = _declare("spawner_kg", "Spawners (kg of females)", whole=False, by_origin=True)
-EGGS = _declare("eggs", "Eggs of the spawners (both sexes)", whole=False, by_origin=True)
+IN_STAGE = tuple(_declare(life.name, life.noun) for life in LIFE_STAGES)
+
+_APART = {"by_origin": True}
+TOTAL = _declare("total", "All females, age 1 and up", noun="females", **_APART)
+SPAWNERS = _declare("spawners", "Spawners (females)", **_APART)
+ADULTS = _declare("adults", "Adults (females)", **_APART)
+LARGE = _declare("large", "Large fish (females)", noun="large females", **_APART)
+
+_AMOUNT = {**_APART, "whole": False}
+SPAWNER_KG = _declare("spawner_kg", "Spawners (kg of females)", noun="kg of spawners", **_AMOUNT)
+EGGS = _declare("eggs", "Eggs of the spawners (both sexes)", **_AMOUNT)
 LADDER_COUNT = _declare(
-    "ladder_count", "Run in the ladder (both sexes)", whole=False, by_origin=True
+    "ladder_count", "Run in the ladder (both sexes)", noun="fish in the ladder", **_AMOUNT
 )
-LADDER_COUNTER = _declare("ladder_counter", "Run as the counter shows it (both sexes)", whole=False)
+LADDER_COUNTER = _declare(
+    "ladder_counter",
+    "Run as the counter shows it (both sexes)",
+    noun="fish on the counter",
+    whole=False,
+)
+
 RECRUITS = _declare("recruits", "Recruits (females a year)", step=True)
 SMOLTS = _declare("smolts", "Wild smolts that reach the lake (females a year)", step=True)
-RETURNS = _declare("returns", "Run before its fishery (females)", step=True, by_origin=True)
+RETURNS = _declare(
+    "returns", "Run before its fishery (females)", noun="returning females", step=True, **_APART
+)
 
-_FISHED = {"kind": "other", "step": True, "by_origin": True}
-HARVESTED = _declare("harvested", "Catch (females a year)", **_FISHED)
-HARVESTED_KG = _declare("harvested_kg", "Catch (kg of females a year)", whole=False, **_FISHED)
-RELEASED_DEAD = _declare("released_dead", "Deaths after release (females a year)", **_FISHED)
-RIVER_CATCH = _declare("river_catch", "Catch from the run (females a year)", **_FISHED)
+_FISHED = {"kind": "other", "step": True, **_APART}
+HARVESTED = _declare("harvested", "Catch (females a year)", noun="females caught", **_FISHED)
+HARVESTED_KG = _declare(
+    "harvested_kg",
+    "Catch (kg of females a year)",
+    noun="kg of females caught",
+    whole=False,
+    **_FISHED,
+)
+RELEASED_DEAD = _declare(
+    "released_dead", "Deaths after release (females a year)", noun="deaths after release", **_FISHED
+)
+RIVER_CATCH = _declare(
+    "river_catch",
+    "Catch from the run (females a year)",
+    noun="females caught in the river",
+    **_FISHED,
+)
 
 _OTHER = {"kind": "other", "step": True}
-SMALL_CATCH = _declare("harvested_small", "Catch of small fish (females a year)", **_OTHER)
-LARGE_CATCH = _declare("harvested_large", "Catch of large fish (females a year)", **_OTHER)
+SMALL_CATCH, LARGE_CATCH = (
+    _declare(
+        f"harvested_{size}",
+        f"Catch of {size} fish (females a year)",
+        noun=f"{size} females caught",
+        **_OTHER,
+    )
+    for size in ("small", "large")
+)
 _OTHER = {**_OTHER, "whole": False}
-SMALL_KG = _declare("harvested_small_kg", "Catch of small fish (kg of females a year)", **_OTHER)
-LARGE_KG = _declare("harvested_large_kg", "Catch of large fish (kg of females a year)", **_OTHER)
+SMALL_KG, LARGE_KG = (
+    _declare(
+        f"harvested_{size}_kg",
+        f"Catch of {size} fish (kg of females a year)",
+        noun=f"kg of {size} females caught",
+        **_OTHER,
+    )
+    for size in ("small", "large")
+)
 RELEASED = _declare("smolts_released", "Smolts released (both sexes, a year)", **_OTHER)
 CLOSED = _declare("closed", "Fishery closed (share of years)", **_OTHER)
 
-CENSUS_SHAPE = (len(ORIGINS), len(_COUNTED))
 
-MEASURES = (
-    *_COUNTED,
-    *(
-        one._replace(name=f"{origin}_{one.name}", label=f"{origin.title()}: {one.label.lower()}")
-        for origin in ORIGINS
-        for one in _COUNTED
-        if one.by_origin
-    ),
-)
-COLUMNS = {measure.name: column for column, measure in enumerate(MEASURES)}
-_OF_THE_STEP = np.flatnonzero([measure.step for measure in MEASURES])
+class Reading(NamedTuple):
+    """A scenario's measures, and the cells of a census that each one adds up."""
 
+    measures: tuple[Measure, ...]
+    shape: tuple[int, int, int]  # of a census
+    cells: dict[str, NDArray[np.intp]]  # as places in the flattened census
+    places: NDArray[np.intp]  # all those, end to end
+    starts: NDArray[np.intp]  # where each measure's begin
 
-def source_of(name: str) -> tuple[int, list[bool]]:
-    """The column of the census that a measure comes from, and whether it counts each origin."""
-    origin, _, rest = name.partition("_")
-    apart = origin in ORIGINS
-    return COLUMNS[rest if apart else name], [one == origin or not apart for one in ORIGINS]
+    def values(self, censuses: NDArray[np.float64]) -> NDArray[np.float64]:
+        """From censuses by [year, reach, origin, column], to [year, measure]."""
+        cells = censuses.reshape(len(censuses), -1).take(self.places, axis=1)
+        return np.add.reduceat(cells, self.starts, axis=1)
 
 
-def _place(name: str) -> int:
-    """In a census's row for each origin, and then one for both, laid end to end."""
-    column, origins = source_of(name)
-    return (len(ORIGINS) if all(origins) else origins.index(True)) * CENSUS_SHAPE[1] + column
+@cache
+def reading_of(states: States) -> Reading:
+    shape = len(states.reaches), len(ORIGINS), len(COLUMNS)
+    census, found = np.arange(np.prod(shape)).reshape(shape), {}
+    for stage in states.stages:
+        column, label = (
+            IN_STAGE[LIFE_STAGES.index(stage.life)],
+            f"{stage.noun.capitalize()} (females)",
+        )
+        measure = Measure(stage.name, label, noun=stage.noun, by_origin=stage.name == "subadults")
+        found[measure] = census[
+            [states.reaches.index(stage.reach) if stage.reach else 0], :, column
+        ]
+    found |= {COLUMNS[column]: census[..., column] for column in range(len(IN_STAGE), len(COLUMNS))}
+    found |= {
+        _of_origin(measure, origin): cells[:, place]
+        for place, origin in enumerate(ORIGINS)
+        for measure, cells in found.items()
+        if measure.by_origin
+    }
+    cells = {measure.name: places.ravel() for measure, places in found.items()}
+    starts = np.cumsum([0, *map(len, cells.values())])[:-1]
+    return Reading(tuple(found), shape, cells, np.concatenate([*cells.values()]), starts)
 
 
-_PLACES = np.array([_place(measure.name) for measure in MEASURES])
-
-
-def measures_of(censuses: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From the censuses since year 0, by [year, origin, column], to [year, each of MEASURES]."""
-    wild, stocked = censuses.transpose(1, 0, 2)
-    values = np.concatenate([wild, stocked, wild + stocked], axis=1).take(_PLACES, axis=1)
-    values[:1, _OF_THE_STEP] = 0  # a burn-in's last step is no part of the run
-    return values
+def _of_origin(measure: Measure, origin: str) -> Measure:
+    unit, of, things = measure.noun.rpartition("kg of ")
+    label = f"{origin.title()}: {measure.label.lower()}"
+    return measure._replace(
+        name=f"{origin}_{measure.name}", label=label, noun=f"{unit}{of}{origin} {things}"
+    )

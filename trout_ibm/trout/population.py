@@ -7,35 +7,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import References
 from trout_ibm.engine import population
-from trout_ibm.engine.compiling import entry_point, inlined, remember_type
+from trout_ibm.engine.compiling import entry_point, remember_type
 from trout_ibm.engine.pools import Stock, begin_step
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import borrowed, by_reference
 from trout_ibm.engine.weights import outgrown
 from trout_ibm.runs.measure import Measure
-from trout_ibm.trout import measures
-from trout_ibm.trout.census import note_management, take_census
-from trout_ibm.trout.fish import (
-    JUVENILES,
-    LAKE_EFFECT,
-    LENGTH,
-    N_LIVING,
-    N_STAGES,
-    RESTING,
-    RIVER_EFFECT,
-    STOCKED,
-    WILD,
-    carried,
-)
 from trout_ibm.trout.founding import Founders, found
+from trout_ibm.trout.life import fish, year_class
+from trout_ibm.trout.life.census import in_all, note_management, take_census
+from trout_ibm.trout.life.fish import JUVENILES, LAKE, LENGTH, PASSING, WILD, pool_of
+from trout_ibm.trout.life.genetics import census as genes
+from trout_ibm.trout.life.genetics.breeding import Lineage
+from trout_ibm.trout.life.year import step
 from trout_ibm.trout.managers import Rules, observe, this_years
-from trout_ibm.trout.schedule import Census, Schedule
-from trout_ibm.trout.year import step
-from trout_ibm.trout.year_class import YEAR_CLASS, listed
+from trout_ibm.trout.measures import ADULTS, TOTAL, reading_of
+from trout_ibm.trout.schedule import Schedule, pools_of
 
 _LISTS = 0  # the stream of the seed for lists of fish, so that asking for one changes nothing
+_DEARER = 10  # about what a year with genes costs, in years without
 
 
 class Population(population.Population):
@@ -45,8 +36,7 @@ class Population(population.Population):
     steps, `schedule` may be replaced by one of the same years under other management.
     """
 
-    total, living = measures.TOTAL, N_LIVING
-    measures: Sequence[Measure] = measures.MEASURES
+    total, passing = TOTAL, PASSING
 
     def __init__(
         self,
@@ -56,18 +46,26 @@ class Population(population.Population):
         *,
         max_fish: int = population.NO_LIMIT,
         traits: int = 0,
-        carried: Callable[[int], Sequence[int]] = carried,
+        carried: Callable[[int, int], Sequence[int]] = fish.carried,
         spares: population.Spares | None = None,
     ) -> None:
-        traits |= LENGTH | (RIVER_EFFECT | LAKE_EFFECT if schedule.individual_growth else 0)
-        censuses = np.zeros((len(schedule.years) + 1, *measures.CENSUS_SHAPE))
-        super().__init__(carried(traits), censuses, seed, max_fish, spares)
-        self.schedule, self.diary = schedule, schedule.rules.new_diary(len(schedule.years))
-        self._youngest, self._seed = np.zeros(len(JUVENILES), YEAR_CLASS), seed
+        steps, reaches = schedule.years.shape
+        traits |= LENGTH | (
+            fish.RIVER_EFFECT | fish.LAKE_EFFECT if schedule.individual_growth else 0
+        )
+        self._reading, self._pools = reading_of(schedule.states), pools_of(schedule.states)
+        censuses = np.zeros((steps + 1, *self._reading.shape))
+        super().__init__(carried(traits, reaches), censuses, seed, max_fish, spares)
+        self.schedule, self.diary, self._seed = schedule, schedule.rules.new_diary(steps), seed
+        self._youngest = np.zeros(reaches, year_class.YEAR_CLASS)
         remember_type(founders)
         remember_type(schedule.rules)
-        _found(self._stock, schedule.models, founders, float(self.year), censuses)
+        _found(self._stock, schedule.models, founders, self._pools, float(self.year), censuses)
         self._regroup()
+
+    @property
+    def measures(self) -> Sequence[Measure]:
+        return self._reading.measures
 
     @property
     def year(self) -> int:
@@ -75,14 +73,22 @@ class Population(population.Population):
         return self.steps - self.schedule.burn_in
 
     @property
-    def censuses(self) -> NDArray[np.float64]:
-        """From year 0 to the latest, by [year, origin, column of `measures`]."""
-        return self._censuses[self.schedule.burn_in : self.steps + 1]
-
-    @property
     def values(self) -> NDArray[np.float64]:
         """By [year from 0, each of `measures`]."""
-        return measures.measures_of(self.censuses)
+        values = self._reading.values(self._censuses[self.schedule.burn_in : self.steps + 1])
+        if self.schedule.burn_in:  # whose last step is no part of the run
+            values[:1, [one.step for one in self._reading.measures]] = 0
+        return values
+
+    @property
+    def counts(self) -> NDArray[np.float64]:
+        """By [year from 0, origin, stage]."""
+        censuses, cells = (
+            self._censuses[self.schedule.burn_in : self.steps + 1],
+            self._reading.cells,
+        )
+        places = np.transpose([cells[name] for name in self.schedule.states.names])
+        return censuses.reshape(len(censuses), -1)[:, places]
 
     def measured(self, *names: str) -> NDArray[np.float64]:
         """One measure by year, or several by [year, measure]."""
@@ -93,8 +99,8 @@ class Population(population.Population):
     @property
     def latest(self) -> dict[str, float]:
         """Every measure at the latest census, even in the burn-in."""
-        values = measures.measures_of(self._censuses[[0, self.steps]])[-1]
-        pairs = zip(measures.MEASURES, values.tolist(), strict=True)
+        values = self._reading.values(self._censuses[[self.steps]])[0]
+        pairs = zip(self._reading.measures, values.tolist(), strict=True)
         return {one.name: np.nan if one.step and not self.steps else value for one, value in pairs}
 
     def advance(self, to_year: int | None = None, stop: threading.Event | None = None) -> None:
@@ -104,19 +110,23 @@ class Population(population.Population):
 
     def fish(self, origin: int, stage: int) -> dict[int, Floats]:
         """The living fish's traits. All but those of wild juveniles are their own records."""
-        fish = self.pool(origin * N_STAGES + stage)
-        young = self._youngest[JUVENILES.index(stage)] if stage in JUVENILES else None
-        if origin != WILD or young is None or not young["n"]:
-            return fish
-        key = (*self._seed.spawn_key, _LISTS, self.steps, stage)
-        seed = np.random.SeedSequence(self._seed.entropy, spawn_key=key)
-        more, none = listed(young, np.random.default_rng(seed)), np.zeros(young["n"], np.float32)
-        return {one: np.concatenate([fish[one], more.get(one, none)]) for one in fish}
+        records = self.pool(pool := self._pools[origin, stage])
+        for reach, young in enumerate(self._youngest):
+            if young["n"] and pool == pool_of.py_func(WILD, JUVENILES, reach):  # type: ignore[attr-defined]
+                key = (*self._seed.spawn_key, _LISTS, self.steps, stage)
+                seed = np.random.SeedSequence(self._seed.entropy, spawn_key=key)
+                more = year_class.listed(young, np.random.default_rng(seed))
+                none = np.zeros(young["n"], np.float32)
+                return {one: np.r_[values, more.get(one, none)] for one, values in records.items()}
+        return records
+
+    def _lineage(self) -> Lineage | None:
+        return None
 
     def _live(self, until: int) -> int:
         plan = self.schedule
-        given = plan.models, plan.years, plan.references, plan.rules, self._youngest
-        return _live(self._stock, *given, self.diary, self._censuses, self.steps, until)
+        state = self._stock, self._lineage(), self._youngest, self.diary, self._censuses
+        return _live(*state, plan.models, plan.years, plan.rules, self.steps, until)
 
     def __getstate__(self) -> dict[str, Any]:
         own = {name: vars(self)[name].copy() for name in ("diary", "_youngest")}
@@ -125,47 +135,55 @@ class Population(population.Population):
 
 @entry_point
 def _found(
-    whole: Stock, models: NDArray[Any], founders: Founders, year: float, censuses: NDArray[Any]
+    whole: Stock,
+    models: NDArray[Any],
+    founders: Founders,
+    pools: NDArray[np.int64],
+    year: float,
+    censuses: NDArray[Any],
 ) -> None:
     stock = by_reference(whole)
-    found(stock, models[0], founders, year)
+    found(stock, models[0], founders, pools, year)
     take_census(stock, models[0], censuses[0])
-    for origin, counted in enumerate(censuses[0]):
-        lingering = counted[measures.IN_STAGE[RESTING]] * founders.lingering[origin]
-        counted[measures.ADULTS] += np.rint(lingering)
+    for origin, lingering in enumerate(founders.lingering):
+        censuses[0, LAKE, origin, ADULTS] += np.rint(lingering)
 
 
 @entry_point
 def _live(
     whole: Stock,
-    models: NDArray[Any],
-    years: NDArray[Any],
-    references: References,
-    plan: Rules,
+    line: Lineage | None,
     youngest: NDArray[Any],
     diary: NDArray[Any],
     censuses: NDArray[Any],
+    models: NDArray[Any],
+    steps: NDArray[Any],
+    plan: Rules,
     done: int,
     until: int,
 ) -> int:
-    stock, censuses, work = by_reference(whole), borrowed(censuses), 0.0
-    rules, diary, decided = by_reference(plan), borrowed(diary), np.empty(1, models.dtype)
+    stock, rules, work = by_reference(whole), by_reference(plan), 0.0
+    censuses, steps, diary, youngest = borrowed((censuses, steps, diary, youngest))
+    decided = np.empty(2, models.dtype)
     while done < until and work < population.FISH_YEARS_PER_CALL:
-        year, census, next_census = years[done], censuses[done], censuses[done + 1]
-        if _total(census) == 0 and not year.managed_ahead:
-            begin_step(stock, N_LIVING)
+        years, census, tally = steps[done], censuses[done], censuses[done + 1]
+        year, total = years[LAKE], in_all(census, TOTAL)
+        if line is None and total == 0 and not year.managed_ahead:
+            begin_step(stock, PASSING)
             return until  # extinct for good, and the later censuses are zeros already
         observe(rules, diary, done, census)
-        p = this_years(rules, diary, done, year.number, models[year.period], decided)
-        note_management(p, year, next_census)
-        step(stock, p, year, references, borrowed(youngest), census, next_census)
-        take_census(stock, p, next_census)
-        done, work = done + 1, work + _total(census)
-        if outgrown(stock, _total(next_census)):
+        p = this_years(rules, diary, done, year.number, models[year.period], decided[:1])
+        note_management(p, year, tally)
+        if line is None:
+            step((stock,), (p,), (tally,), years, census, youngest, None)
+        else:
+            lineage, total = by_reference(line), _DEARER * total
+            sexes, planned = (stock, lineage.males), lineage.male_models[year.period]
+            his = this_years(rules, diary, done, year.number, planned, decided[1:])
+            step(sexes, (p, his), (tally, np.zeros(tally.shape)), years, census, youngest, lineage)
+            genes.take_census(sexes, lineage.genome, lineage.censuses[done + 1])
+        take_census(stock, p, tally)
+        done, work = done + 1, work + total
+        if outgrown(stock, in_all(tally, TOTAL)):
             break
     return done
-
-
-@inlined
-def _total(census: Census) -> float:
-    return census[WILD, measures.TOTAL] + census[STOCKED, measures.TOTAL]

@@ -17,7 +17,7 @@ from trout_ibm.trout import genetic_measures as genetic
 from trout_ibm.trout.costs import Costs
 from trout_ibm.trout.draws import Draw
 from trout_ibm.trout.files import DischargeSeries, Start
-from trout_ibm.trout.measures import MEASURES
+from trout_ibm.trout.measures import reading_of
 from trout_ibm.trout.observed import Observed
 from trout_ibm.trout.series_file import SeriesFile
 
@@ -90,7 +90,8 @@ class TroutScenario(Parameters, Runnable):
 
     @property
     def measures(self) -> Sequence[Measure]:
-        return (*MEASURES, *genetic.MEASURES) if self.genetics.enabled else MEASURES
+        own = reading_of(self.states).measures
+        return (*own, *genetic.MEASURES) if self.genetics.enabled else own
 
     @property
     def census_years(self) -> range:

@@ -2,31 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeAlias
+from functools import cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import RATES, REACHES, STAGES, Environment, Parameters, References
+from ipm_reference.parameters import ORIGINS, RATES, Environment, Parameters, References
+from ipm_reference.parameters.stages import LIFE_STAGES, States
 from trout_ibm.engine.records import as_records
+from trout_ibm.trout.life.fish import LAKE, pool_of
 from trout_ibm.trout.managers import Rules
 
-# Type checkers cannot see the fields of a NumPy record, so these names are for the reader.
-Model: TypeAlias = Any  # a `Parameters` as a record, with the management of one step
-Year: TypeAlias = Any  # a record of YEAR
-Census: TypeAlias = NDArray[np.float64]  # by [origin, column of `measures`]
-
-# What sets one step apart.
+# What sets one step apart, in one reach.
 YEAR = np.dtype(
     [
+        ("step", "i8"),  # counted from the first of the burn-in
         ("number", "f8"),  # of the census that the step begins at
         ("period", "i8"),  # which `Model` holds
         ("managed_ahead", "i8"),  # whether an empty river still has something to record
         ("effect", [(rate, "f8") for rate in RATES]),
         ("summer", "f8"),
         ("autumn", "f8"),
-        ("stage_hazard", "f8", len(STAGES)),
-        ("egg_hazard", "f8", len(REACHES)),
+        ("catastrophe", "f8", len(LIFE_STAGES)),  # the hazards that they add
+        ("egg_catastrophe", "f8"),
+        # The numbers at which the proportional form, and the fishers' effort, are as stated.
+        *((f"usual_{counted}", "f8") for counted in ("spawners", "juveniles", "large")),
     ]
 )
 # These keys reach the loop as its periods and its years.
@@ -42,9 +43,9 @@ _NO_REFERENCES = References(*[np.nan] * len(References._fields))
 class Schedule:
     """Replicates that share their parameters can share one, from any thread."""
 
+    states: States
     models: NDArray[np.void]  # the history, then each period of management
-    years: NDArray[np.void]  # of YEAR: the burn-in, then the run
-    references: References
+    years: NDArray[np.void]  # of YEAR, by [step, reach]: the burn-in, then the run
     burn_in: int
     individual_growth: bool
     rules: Rules
@@ -53,35 +54,54 @@ class Schedule:
     @classmethod
     def of(
         cls,
-        parameters: Parameters,
+        p: Parameters,
         *,
         years: int,
         burn_in: int = 0,
         references: References = _NO_REFERENCES,
     ) -> Self:
-        """A schedule of average years. Feedback that is on needs its `references`."""
-        starts, periods = zip(*parameters.periods(), strict=True)
-        models = records_of([parameters.in_year(-1), *periods])
-        steps = np.zeros(burn_in + years, YEAR)
-        steps["number"] = np.arange(-burn_in, years)
+        """A schedule of average years. The proportional form needs its `references`."""
+        starts, periods = zip(*p.periods(), strict=True)
+        models, reaches = records_of([p.in_year(-1), *periods]), p.states.reaches
+        steps = np.zeros((burn_in + years, len(reaches)), YEAR)
+        steps["step"] = np.arange(len(steps))[:, None]
+        steps["number"] = steps["step"] - burn_in
         steps["period"] = np.searchsorted(starts, steps["number"], side="right")
         smolts = models["stocking"]["smolts_above_dam"] + models["stocking"]["smolts_below_dam"]
         closed = (models["harvest"]["intensity"] == 0) | (models["harvest"]["quota"] == 0)
-        managed = ((smolts > 0) | closed | bool(parameters.rule))[steps["period"]]
-        steps["managed_ahead"] = np.cumsum(managed[::-1])[::-1] > 0
-        steps["summer"], steps["autumn"] = parameters.discharge.summer, parameters.discharge.autumn
-        references = References(*map(float, references))
-        varied, rules = parameters.variation.individual_growth, Rules.of(parameters, models.dtype)
-        stocks = any(key.startswith("stocking") for one in parameters.rule for key in one.responses)
-        return cls(models, steps, references, burn_in, varied, rules, stocks)
+        managed = ((smolts > 0) | closed | bool(p.rule))[steps["period"]]
+        steps["managed_ahead"] = np.cumsum(managed[::-1], axis=0)[::-1] > 0
+        steps["summer"], steps["autumn"] = p.discharge.summer, p.discharge.autumn
+        steps["usual_large"] = references.large
+        for counted in ("spawners", "juveniles"):
+            steps[f"usual_{counted}"] = [getattr(references, f"{counted}_{one}") for one in reaches]
+        varied, rules = p.variation.individual_growth, Rules.of(p, models.dtype)
+        stocks = any(key.startswith("stocking") for one in p.rule for key in one.responses)
+        return cls(p.states, models, steps, burn_in, varied, rules, stocks)
 
     def under(self, environment: Environment) -> Self:
         """The same management in other years, given from the first of the burn-in."""
-        steps = self.years.copy()
-        steps["effect"] = np.ascontiguousarray(environment.effects).view(YEAR["effect"])[:, 0]
-        for name in ("summer", "autumn", "stage_hazard", "egg_hazard"):
-            steps[name] = getattr(environment, name)
+        steps, (stages, reaches) = self.years.copy(), _places(self.states)
+        steps["effect"] = np.ascontiguousarray(environment.effects).view(YEAR["effect"])
+        steps["summer"], steps["autumn"] = environment.summer[:, None], environment.autumn[:, None]
+        steps["catastrophe"][:, reaches, stages] = environment.stage_hazard
+        steps["egg_catastrophe"] = environment.egg_hazard
         return replace(self, years=steps)
+
+
+@cache
+def pools_of(states: States) -> NDArray[np.int64]:
+    """Where the fish are kept, by [origin, stage]."""
+    return pool_of.py_func(np.arange(len(ORIGINS))[:, None], *_places(states))  # type: ignore[attr-defined]
+
+
+@cache
+def _places(states: States) -> NDArray[np.int64]:
+    """The life stage and the reach of each stage."""
+    reaches = {"": LAKE} | {name: place for place, name in enumerate(states.reaches)}
+    return np.transpose(
+        [(LIFE_STAGES.index(one.life), reaches[one.reach]) for one in states.stages]
+    )
 
 
 def records_of(periods: Sequence[Parameters]) -> NDArray[np.void]:

@@ -1,14 +1,15 @@
 """Looking inside a replicate: every fish, the number of fish by length, and what rules did."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ipm_reference.parameters import ORIGINS, STAGES, Parameters
+from ipm_reference.parameters import ORIGINS, Parameters
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.weights import numbers
-from trout_ibm.trout.fish import BORN, LENGTH, SPAWNINGS
+from trout_ibm.trout.life.fish import BORN, LENGTH, SPAWNINGS
 from trout_ibm.trout.population import Population
 
 LENGTH_CLASS_MM = 20
@@ -18,21 +19,30 @@ CENSUS_TRAITS = BORN | SPAWNINGS
 def census(population: Population, year: int) -> pa.Table:
     """A row for each record. The age of a starting fish is null unless her file gave it."""
     return pa.concat_tables(
-        pa.table(columns_of(population.fish(origin, stage), origin, stage, population.year, year))
-        for origin, stage in np.ndindex(len(ORIGINS), len(STAGES))
+        pa.table(columns) for _, columns in listed(population, population.year, year)
     )
 
 
-def columns_of(
-    fish: dict[int, Floats], origin: int, stage: int, step: int, year: int
+def listed(
+    population: Population, step: int, year: int
+) -> Iterator[tuple[dict[int, Floats], dict[str, Any]]]:
+    """The records of each origin and stage, and their columns in a census."""
+    names = population.schedule.states.names
+    for origin, stage in np.ndindex(len(ORIGINS), len(names)):
+        fish = population.fish(origin, stage)
+        yield fish, _columns(fish, ORIGINS[origin], names[stage], step, year)
+
+
+def _columns(
+    fish: dict[int, Floats], origin: str, stage: str, step: int, year: int
 ) -> dict[str, Any]:
     n, age = len(fish[LENGTH]), step - fish[BORN]
     return {
         "year": np.full(n, year),
         "length_mm": fish[LENGTH].astype(float),
         "age": pa.array(age, mask=np.isnan(age)).cast(pa.int64(), safe=False),
-        "stage": pa.repeat(STAGES[stage], n),
-        "origin": pa.repeat(ORIGINS[origin], n),
+        "stage": pa.repeat(stage, n),
+        "origin": pa.repeat(origin, n),
         "spawnings": fish.get(SPAWNINGS, np.zeros(n)).astype(np.int64),
         "count": numbers(fish),
     }
@@ -41,7 +51,7 @@ def columns_of(
 def lengths(population: Population, year: int) -> pa.Table:
     """Females by stage and length class, which `length_mm` gives the lower end of."""
     columns: dict[str, list[Any]] = {"stage": [], "length_mm": [], "females": []}
-    for stage, name in enumerate(STAGES):
+    for stage, name in enumerate(population.schedule.states.names):
         both = [population.fish(origin, stage) for origin in range(len(ORIGINS))]
         places = np.concatenate([fish[LENGTH] for fish in both]) / LENGTH_CLASS_MM
         counts = np.bincount(places.astype(np.int64), np.concatenate([*map(numbers, both)]))

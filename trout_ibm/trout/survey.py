@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import ORIGINS, STAGES, InputError, Origin, Stage
+from ipm_reference.parameters import ORIGINS, STAGES, InputError, Origin, StageName
 from trout_ibm.inputs import words
 from trout_ibm.inputs.cells import Stored
 from trout_ibm.inputs.column import Column, LengthUnit, spelling
@@ -39,7 +39,7 @@ class Survey:
     """The rows that hold at least one female, and apart from them the males."""
 
     lengths_mm: tuple[float, ...]
-    stages: tuple[Stage, ...]
+    stages: tuple[StageName, ...]
     origins: tuple[Origin, ...]
     ages: tuple[int, ...]
     counts: tuple[int, ...]
@@ -139,7 +139,7 @@ def _possible_stages(
         asked = table.lacks("stage", why=f"Say which it is. {ask}")
         is_blank = asked.lines[0][1] == BLANK
         raise Unrecognised(asked.problem, (("caught_in",), BLANK)) if is_blank else asked
-    meanings: dict[str, tuple[Stage, ...]] = {one: (one,) for one in STAGES}
+    meanings: dict[str, tuple[StageName, ...]] = {one: (one,) for one in STAGES}
     meanings |= {
         "first_time" + one.removeprefix("first"): (one,) for one in STAGES if "first" in one
     }

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import STAGES, Stage
+from ipm_reference.parameters import STAGES, StageName
 from trout_ibm.inputs.column import Column
 
 Place = Literal[
@@ -14,12 +14,12 @@ Place = Literal[
 ]
 
 
-def _with(*parts: str) -> tuple[Stage, ...]:
+def _with(*parts: str) -> tuple[StageName, ...]:
     return tuple(stage for stage in STAGES if any(part in stage for part in parts))
 
 
 # At the autumn census, spawners are in the river with the juveniles.
-PLACES: dict[str, tuple[Stage, ...]] = {
+PLACES: dict[str, tuple[StageName, ...]] = {
     "lake": _with("subadults", "resting"),
     "sea": _with("subadults", "resting"),
     "river": _with("above", "below"),
@@ -30,7 +30,7 @@ PLACES: dict[str, tuple[Stage, ...]] = {
     "anywhere": STAGES,
 }
 # What a field sheet may have for a stage.
-GROUPS: dict[str, tuple[Stage, ...]] = {
+GROUPS: dict[str, tuple[StageName, ...]] = {
     **dict.fromkeys(("juveniles", "parr", "fry"), _with("juveniles")),
     **dict.fromkeys(("adults", "mature"), _with("spawners", "resting")),
     "immature": _with("juveniles", "subadults"),

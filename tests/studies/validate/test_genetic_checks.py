@@ -9,8 +9,8 @@ import pytest
 import trout_ibm
 from tests.studies.validate.planting import altered, edit, off_by, verdict
 from trout_ibm.studies.validate import suite
-from trout_ibm.trout.genetics.genome import LAKE_GROWTH, MATURATION, Genome
 from trout_ibm.trout.genetics.population import Breeding
+from trout_ibm.trout.life.genetics.genome import LAKE_GROWTH, MATURATION, Genome
 
 pytestmark = pytest.mark.slow
 

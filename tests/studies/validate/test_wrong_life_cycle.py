@@ -16,13 +16,13 @@ import trout_ibm
 from tests.studies.validate.planting import verdict
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.studies.validate import lab, suite
-from trout_ibm.trout import rates
-from trout_ibm.trout.fish import BELOW, RESTING, STOCKED, SUBADULTS
+from trout_ibm.trout.life import rates
+from trout_ibm.trout.life.fish import BELOW, RESTING, STOCKED, SUBADULTS
 
 pytestmark = pytest.mark.slow
 
 # Each before those that import from it.
-MODULES = ("rates", "fates", "growth", "census", "fishery", "spawning", "year", "population")
+MODULES = ("rates", "fates", "growth", "census", "fishery", "spawning", "year")
 CROWDED = {"form": "beverton-holt", "capacity_above": 30_000, "capacity_below": 60_000}
 FAULTS = {}
 SWITCH = np.zeros(1, np.int64)
@@ -61,15 +61,25 @@ def ladder_choice_on_a_length_before_growth(right, on):
 
 @fault("rates.lake_hazards", "growth rate")
 def the_full_two_year_harvest_on_subadults(right, on):
-    return lambda p, year, origin, stage, pressure: right(
-        p, year, origin, stage, pressure * (2 if switch() == on and stage == SUBADULTS else 1)
+    return lambda p, year, origin, stage, reach, pressure: right(
+        p,
+        year,
+        origin,
+        stage,
+        reach,
+        pressure * (2 if switch() == on and stage == SUBADULTS else 1),
     )
 
 
 @fault("rates.lake_hazards", "stable distribution")
 def resting_fish_die_like_subadults(right, on):
-    return lambda p, year, origin, stage, pressure: right(
-        p, year, origin, SUBADULTS if switch() == on and stage == RESTING else stage, pressure
+    return lambda p, year, origin, stage, reach, pressure: right(
+        p,
+        year,
+        origin,
+        SUBADULTS if switch() == on and stage == RESTING else stage,
+        reach,
+        pressure,
     )
 
 
@@ -84,8 +94,8 @@ def stocked_smolts_spared_the_dam(right, on):
 
 @fault("spawning.daughters", "trajectories")
 def daughters_in_the_wrong_reach(right, on):
-    return lambda stock, p, year, reach, references: right(
-        stock, p, year, 1 - reach if switch() == on else reach, references
+    return lambda stock, p, year, reach: right(
+        stock, p, year, 1 - reach if switch() == on else reach
     )
 
 
@@ -122,10 +132,8 @@ def a_fish_on_the_size_limit_protected(right, on):
 
 
 @fault("spawning.juvenile_crowding", "feedback steps", **{"density.juvenile.form": "proportional"})
-def juveniles_crowded_by_the_other_reach(right, on):
-    return lambda p, census, reach, references: right(
-        p, census, 1 - reach if switch() == on else reach, references
-    )
+def juveniles_crowded_by_a_tenth_too_many(right, on):
+    return lambda p, year, census: right(p, year, census * (1.0 + 0.1 * (switch() == on)))
 
 
 @fault(
@@ -186,10 +194,11 @@ def a_first_run_not_protected(right, on):
 
 @pytest.fixture(scope="module", autouse=True)
 def _faulty_engine(tmp_path_factory):
-    package = sys.modules["trout_ibm.trout"]
+    package = sys.modules["trout_ibm.trout.life"]
     with (
         mock.patch.dict(sys.modules),
         mock.patch.dict(vars(package)),
+        mock.patch.dict(vars(trout_ibm.trout)),
         mock.patch("trout_ibm.engine.compiling.entry_point", compiled),  # never cached
     ):
         for name in MODULES:
@@ -199,6 +208,8 @@ def _faulty_engine(tmp_path_factory):
                 home, function = target.split(".")
                 if home == name:
                     setattr(module, function, compiled(plant(getattr(module, function), number)))
+        del sys.modules["trout_ibm.trout.population"]
+        module = importlib.import_module("trout_ibm.trout.population")
     with mock.patch.object(lab, "Population", module.Population):
         yield
 

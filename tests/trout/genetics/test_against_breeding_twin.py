@@ -13,12 +13,12 @@ from ipm_reference.parameters import ORIGINS, STAGES, References
 from tests.trout.genetics.twin import TRAITS, BreedingTwin, copies
 from tests.trout.test_against_twin import FALSE_ALARMS, POOLS, TALLIES, starting_fish
 from trout_ibm.trout import genetic_measures
-from trout_ibm.trout.fish import BORN, LENGTH
 from trout_ibm.trout.founding import Founders
-from trout_ibm.trout.genetics import genome
 from trout_ibm.trout.genetics.costs import costs
 from trout_ibm.trout.genetics.population import Breeding, Heritage
 from trout_ibm.trout.genetics.snapshots import alleles, breeding_values
+from trout_ibm.trout.life.fish import BORN, LENGTH
+from trout_ibm.trout.life.genetics import genome
 from trout_ibm.trout.schedule import Schedule
 
 pytestmark = pytest.mark.slow
@@ -115,7 +115,7 @@ def by_engine(schedule, heritage, founders, seed):
     population = Breeding(
         schedule, founders, np.random.SeedSequence(seed), heritage=heritage, traits=BORN
     )
-    sexes = list(enumerate((population.fish, population.male_fish)))
+    sexes = list(enumerate((population.fish, population.males.fish)))
     for year in range(YEARS):
         population.advance(year + 1)
         measured = zip(MEASURED, population.measured(*MEASURED)[-1], strict=True)

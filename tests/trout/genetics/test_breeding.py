@@ -12,12 +12,13 @@ from scipy import stats
 
 import ipm_reference as ipm
 from ipm_reference.parameters import STAGES
-from trout_ibm.trout.fish import LAKE_EFFECT, MATURING, RIVER_EFFECT, STOCKED, WILD
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.genetic_measures import TRAITS
-from trout_ibm.trout.genetics import genome, snapshots
+from trout_ibm.trout.genetics import snapshots
 from trout_ibm.trout.genetics.costs import costs
 from trout_ibm.trout.genetics.population import Breeding, Heritage
+from trout_ibm.trout.life.fish import LAKE_EFFECT, MATURING, RIVER_EFFECT, STOCKED, WILD
+from trout_ibm.trout.life.genetics import genome
 from trout_ibm.trout.schedule import Schedule
 
 RARE = 1e-6  # the chance that a correct model fails a statistical test here
@@ -49,7 +50,7 @@ def census(population):
 
 
 def pools(population):
-    for fish_of in (population.fish, population.male_fish):
+    for fish_of in (population.fish, population.males.fish):
         yield from (fish_of(*pool) for pool in np.ndindex(2, len(STAGES)))
 
 
@@ -245,7 +246,7 @@ def test_with_a_heritability_of_1_a_fish_is_her_genes():
         (STOCKED, 2, LAKE_EFFECT, genome.LAKE_GROWTH),
         (WILD, 2, MATURING, genome.MATURATION),
     ):
-        own = population.male_fish(origin, stage)
+        own = population.males.fish(origin, stage)
         values = snapshots.breeding_values(own, population.heritage.genome, kind)
         assert values.std() > 0
         np.testing.assert_allclose(

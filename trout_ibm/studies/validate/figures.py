@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from ipm_reference.parameters import ORIGINS, STAGES
+from ipm_reference.parameters.stages import PUBLISHED
 from trout_ibm.report import text
 from trout_ibm.report.style import BLACK, BLUE, COLOURS, GREY, VERMILION, new_figure
 from trout_ibm.report.views import Chart
@@ -18,11 +19,11 @@ from trout_ibm.studies.validate import suite
 from trout_ibm.studies.validate.chance import VARIED
 from trout_ibm.studies.validate.feedback import FOLLOWED
 from trout_ibm.studies.validate.long_run import DENSITY
-from trout_ibm.trout.measures import MEASURES
+from trout_ibm.trout.measures import reading_of
 
 _KEY = "Lines are the IPM; points are the IBM, with 2 standard errors."
 _THEORY = _KEY.replace("the IPM", "theory")
-_LABELS = {measure.name: measure.label.split(" (")[0] for measure in MEASURES}
+_LABELS = {measure.name: measure.label.split(" (")[0] for measure in reading_of(PUBLISHED).measures}
 _WIDEST_GAP = 8  # standard errors
 
 

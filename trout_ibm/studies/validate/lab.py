@@ -18,8 +18,8 @@ from ipm_reference.states import Array
 from trout_ibm.runs.workers import Workers
 from trout_ibm.studies.validate.comparisons import Comparison, NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.trout.fish import LENGTH
 from trout_ibm.trout.founding import Founders
+from trout_ibm.trout.life.fish import LENGTH
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
 

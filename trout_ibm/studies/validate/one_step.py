@@ -16,9 +16,7 @@ from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.lab import MOST_FISH, Lab, Lengths, populate, refined, schedule_of
-from trout_ibm.trout.fish import FIRST_SPAWNERS, REPEAT_SPAWNERS
 from trout_ibm.trout.founding import Founders
-from trout_ibm.trout.measures import IN_STAGE
 from trout_ibm.trout.schedule import Schedule
 
 # As shares of lengths.max_mm. The longest feels the ceiling on length.
@@ -113,7 +111,8 @@ def check_mate_finding(lab: Lab) -> Evidence:
         population.advance()
         return not population.measured("recruits")[1]
 
-    for kinds in (FIRST_SPAWNERS.above, REPEAT_SPAWNERS.above), (FIRST_SPAWNERS.below,):
+    for mixed, reach in zip((2, 1), p.states.reaches, strict=True):
+        kinds = [stage for stage in SPAWNERS if p.states.stages[stage].reach == reach][:mixed]
         for each in (1, 2):
             mothers = Founders.exactly(
                 origin=range(len(kinds)), stage=kinds, length=800, females=each
@@ -187,7 +186,7 @@ def _simulate(
         n = min(_AT_ONCE, fish - done)
         population = populate(schedule, case.founders(n), lab.stream(case, done), most)
         population.advance()
-        females = population.censuses[1][:, IN_STAGE]
+        females = population.counts[1]
         lengths = Lengths.of(population).between(edges)
         parts = females, lengths, *population.measured("harvested", "released_dead")[1]
         totals = [total + part for total, part in zip(totals, parts, strict=True)]

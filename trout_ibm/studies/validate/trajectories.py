@@ -16,7 +16,6 @@ from trout_ibm.studies.validate.comparisons import (
 )
 from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.lab import Lab, live, refined
-from trout_ibm.trout.measures import IN_STAGE
 from trout_ibm.trout.population import Population
 
 _SUMS: tuple[str, ...] = (
@@ -72,7 +71,7 @@ def check_equilibrium(lab: Lab) -> Evidence:
 
 def counted(population: Population, *sums: str) -> Array:
     """A replicate's females of each origin and stage, and then these measures, by year."""
-    females = population.censuses[:, :, IN_STAGE]
+    females = population.counts
     return np.column_stack([females.reshape(len(females), -1), population.measured(*sums)])
 
 

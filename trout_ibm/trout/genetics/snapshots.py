@@ -6,13 +6,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import ORIGINS, STAGES
 from trout_ibm.engine.random import Floats
 from trout_ibm.trout import genetic_measures as measures
 from trout_ibm.trout import snapshots
-from trout_ibm.trout.fish import FATHER, IDENTITY, LENGTH, MOTHER
-from trout_ibm.trout.genetics.genome import NEUTRAL, TRAITS, Genome
 from trout_ibm.trout.genetics.population import Breeding
+from trout_ibm.trout.life.fish import FATHER, IDENTITY, LENGTH, MOTHER
+from trout_ibm.trout.life.genetics.genome import NEUTRAL, TRAITS, Genome
 
 CENSUS_TRAITS = snapshots.CENSUS_TRAITS | IDENTITY | MOTHER | FATHER
 
@@ -20,10 +19,8 @@ CENSUS_TRAITS = snapshots.CENSUS_TRAITS | IDENTITY | MOTHER | FATHER
 def census(population: Breeding, year: int) -> pa.Table:
     """Founders and outside smolts have no parents. A genotype has a digit for each locus."""
     genome, tables = population.heritage.genome, []
-    for sex, fish_of in (("female", population.fish), ("male", population.male_fish)):
-        for origin, stage in np.ndindex(len(ORIGINS), len(STAGES)):
-            fish = fish_of(origin, stage)
-            columns = snapshots.columns_of(fish, origin, stage, population.year, year)
+    for sex, own in (("female", population), ("male", population.males)):
+        for fish, columns in snapshots.listed(own, population.year, year):
             columns["sex"] = pa.repeat(sex, len(fish[IDENTITY]))
             for name, which in (("id", IDENTITY), ("mother", MOTHER), ("father", FATHER)):
                 known = fish[which].view(np.uint32).astype(np.int64)

@@ -13,16 +13,17 @@ from ipm_reference.states import Array
 from trout_ibm.studies.validate.comparisons import Evidence, NotApplicableError, of_pairs
 from trout_ibm.studies.validate.genetics.rivers import (
     SEXES,
+    SPAWNING,
     SimpleRiver,
     fish_in,
     require_inheritance,
     spawning_year,
 )
 from trout_ibm.studies.validate.lab import Lab, live
-from trout_ibm.trout.fish import FIRST_SPAWNERS, STOCKED, WILD
-from trout_ibm.trout.genetics.genome import DOMESTICATION
 from trout_ibm.trout.genetics.population import Breeding
 from trout_ibm.trout.genetics.snapshots import alleles
+from trout_ibm.trout.life.fish import STOCKED, WILD
+from trout_ibm.trout.life.genetics.genome import DOMESTICATION
 
 _GENERATIONS, _REPLICATES = 5, 24
 _WILD, _FEWEST, _MOST = 8000, 800, 40_000  # females; half as many are stocked, a quarter taken
@@ -83,7 +84,7 @@ def _gametes(population: Breeding, g: Genetics) -> Array:
     mendel = comb(counts[:, None], counts) / 2.0 ** counts[:, None]
     gametes = np.zeros((len(SEXES), len(ORIGINS), 2 * len(counts)))
     for sex, origin in np.ndindex(gametes.shape[:2]):
-        fish = fish_in(population, FIRST_SPAWNERS.below, [sex], [origin])
+        fish = fish_in(population, SPAWNING, [sex], [origin])
         copies = alleles(fish, population.heritage.genome, DOMESTICATION)
         genotypes = np.zeros_like(mendel)
         np.add.at(genotypes, ((copies == 2).sum(axis=1), (copies == 1).sum(axis=1)), 1)

@@ -12,6 +12,7 @@ from trout_ibm.studies.validate.genetics.rivers import (
     FEMALES,
     MALES,
     SEXES,
+    SPAWNING,
     Records,
     SimpleRiver,
     fish_in,
@@ -20,8 +21,8 @@ from trout_ibm.studies.validate.genetics.rivers import (
     spawning_year,
 )
 from trout_ibm.studies.validate.lab import Lab, live
-from trout_ibm.trout.fish import FATHER, FIRST_SPAWNERS, LENGTH, MOTHER, STOCKED
 from trout_ibm.trout.genetics.population import Breeding
+from trout_ibm.trout.life.fish import FATHER, LENGTH, MOTHER, STOCKED
 
 _GENERATIONS, _REPLICATES = 8, 600
 _SMALL, _STOCKED_RIVER = 25, 60  # females
@@ -72,7 +73,7 @@ def check_ryman_laikre(lab: Lab) -> Evidence:
             mother = 1 / (females - _MOTHERS)
             in_river = (mother + _share_a_father(river.p, mother, 1 / (males - _FATHERS))) / 4
             total = sum(len(fish[LENGTH]) for fish in young)
-            stocked = len(fish_in(population, FIRST_SPAWNERS.below, origins=[STOCKED])[LENGTH])
+            stocked = len(fish_in(population, SPAWNING, origins=[STOCKED])[LENGTH])
             pairs = _pairs(stocked) * in_hatchery + _pairs(total - stocked) * in_river
             return [pairs / _pairs(total)]
 
@@ -96,7 +97,7 @@ def _generations(describe: Callable[[Sexes, Sexes], list[float]], population: Br
     cohorts, rows = [], []
     for generation in range(_GENERATIONS + 1):
         live(population, spawning_year(generation))
-        cohorts.append([fish_in(population, FIRST_SPAWNERS.below, [sex]) for sex in SEXES])
+        cohorts.append([fish_in(population, SPAWNING, [sex]) for sex in SEXES])
         if generation:
             rows.append(describe(*cohorts[-2:]))
     years = [spawning_year(generation + 1) for generation in range(_GENERATIONS)]

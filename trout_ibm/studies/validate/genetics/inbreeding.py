@@ -10,6 +10,7 @@ from ipm_reference.parameters.genetics import Genetics
 from ipm_reference.states import Array
 from trout_ibm.studies.validate.comparisons import Evidence, NotApplicableError, of_mean, of_pairs
 from trout_ibm.studies.validate.genetics.rivers import (
+    AGED_1,
     SEXES,
     SimpleRiver,
     fish_in,
@@ -17,10 +18,9 @@ from trout_ibm.studies.validate.genetics.rivers import (
     spawning_year,
 )
 from trout_ibm.studies.validate.lab import Lab, live
-from trout_ibm.trout.fish import JUVENILES
-from trout_ibm.trout.genetics.genome import HARMFUL
 from trout_ibm.trout.genetics.population import Breeding
 from trout_ibm.trout.genetics.snapshots import alleles
+from trout_ibm.trout.life.genetics.genome import HARMFUL
 
 _PAIRS, _SISTERS, _EMBRYOS = 2000, 40, 50  # the embryos are each sister's
 _GENERATIONS, _LARGE, _REPLICATES = 6, 20_000, 30
@@ -63,7 +63,7 @@ def check_full_sibs(lab: Lab) -> Evidence:
     survival = locus.grandchildren()
 
     def observe(population: Breeding) -> tuple[float, float]:
-        pair = (fish_in(population, JUVENILES.below, [sex]) for sex in SEXES)
+        pair = (fish_in(population, AGED_1, [sex]) for sex in SEXES)
         hers, his = (alleles(fish, population.heritage.genome, HARMFUL)[0] for fish in pair)
         return survival[hers, his].prod(), live(population, sibs_spawn + 1).measured("fitness")[-1]
 

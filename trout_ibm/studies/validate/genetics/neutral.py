@@ -9,7 +9,6 @@ from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.genetics.rivers import BreedingLab
 from trout_ibm.studies.validate.lab import Lab
 from trout_ibm.studies.validate.years import in_drawn_years
-from trout_ibm.trout.fish import FIRST_SPAWNERS, REPEAT_SPAWNERS
 
 _YEARS, _REPLICATES, _PEAK = 20, 16, 400_000
 _PLENTY = 20  # males expected in a reach, which then has none in 2 years of a billion
@@ -42,8 +41,12 @@ def check_steps(lab: Lab) -> Evidence:
 
 def _fewest_males(river: Experiment) -> Array:
     """For each step, those expected in the emptiest reach that has any spawners."""
-    fish = river.rough.project().counts[:-1].sum(axis=1)
-    spawners = fish[:, FIRST_SPAWNERS] + fish[:, REPEAT_SPAWNERS]
+    fish, states = river.rough.project().counts[:-1].sum(axis=1), river.p.states
+    spawn_in = [
+        [one.life.spawns and one.reach == reach for reach in states.reaches]
+        for one in states.stages
+    ]
+    spawners = fish @ np.array(spawn_in)
     return np.where(spawners > 1e-9 * river.size, spawners, np.inf).min(axis=1)
 
 

@@ -9,20 +9,24 @@ from numpy.typing import NDArray
 
 from ipm_reference.parameters import ORIGINS, Parameters
 from ipm_reference.parameters.genetics import Males
+from ipm_reference.parameters.stages import states_of
 from trout_ibm.engine.random import Floats
 from trout_ibm.studies.validate.comparisons import NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.lab import MOST_FISH, Lab, founders_of, schedule_of
-from trout_ibm.trout.fish import FATHER, IDENTITY, JUVENILES, MOTHER, WILD
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.genetics.costs import costs
 from trout_ibm.trout.genetics.population import Breeding, Heritage
+from trout_ibm.trout.life.fish import FATHER, IDENTITY, MOTHER, WILD
 
 Records = dict[int, Floats]  # some fish, by trait
 Founding = Callable[[np.random.SeedSequence], Breeding]
 
 SEXES = FEMALES, MALES = range(2)
-GENERATION = 3  # years, in the simple river
+GENERATION = 3  # years, in the simple river, which spends one in each of these stages
+AGED_1, AGED_2, SPAWNING = [n for n, one in enumerate(states_of(dam=False).stages) if one.occurs][
+    :3
+]
 _DEARER = 10  # about what a female and a male with genes cost, in females without
 _NEUTRAL = {
     "lethal_equivalents": 0,
@@ -97,7 +101,7 @@ class SimpleRiver(NamedTuple):
         """Stack what `observe` makes of n rivers. `founders` are the females, if not the usual."""
         river = replace(self.lab.scenario, p=self.p, years=spawning_year(generations), burn_in=0)
         females = founders or self.females
-        fish = Founders.exactly(origin=WILD, stage=JUVENILES.below, length=60, females=females)
+        fish = Founders.exactly(origin=WILD, stage=AGED_1, length=60, females=females)
         found, stream = _founding(river, fish, IDENTITY | MOTHER | FATHER), self.lab.stream
         return np.array(self.lab.each(lambda i: observe(found(stream(purpose, i))), range(n)))
 
@@ -114,7 +118,7 @@ def fish_in(
     origins: Iterable[int] = range(len(ORIGINS)),
 ) -> Records:
     """A copy of their records."""
-    of_sex = population.fish, population.male_fish
+    of_sex = population.fish, population.males.fish
     pools = [of_sex[sex](origin, stage) for sex in sexes for origin in origins]
     return {trait: np.concatenate([pool[trait] for pool in pools]) for trait in pools[0]}
 

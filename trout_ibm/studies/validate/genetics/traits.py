@@ -13,6 +13,8 @@ from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.genetics.rivers import (
+    AGED_1,
+    AGED_2,
     GENERATION,
     SEXES,
     BreedingLab,
@@ -22,12 +24,12 @@ from trout_ibm.studies.validate.genetics.rivers import (
     require_inheritance,
 )
 from trout_ibm.studies.validate.lab import Lab, LongRun, live
-from trout_ibm.trout import fish as records
-from trout_ibm.trout.fish import FATHER, JUVENILES, LENGTH, MOTHER, SUBADULTS, WILD
-from trout_ibm.trout.genetics import genome
 from trout_ibm.trout.genetics.costs import costs, selection
 from trout_ibm.trout.genetics.population import Breeding
 from trout_ibm.trout.genetics.snapshots import breeding_values
+from trout_ibm.trout.life import fish as records
+from trout_ibm.trout.life.fish import FATHER, LENGTH, MOTHER, WILD
+from trout_ibm.trout.life.genetics import genome
 
 _PARENTS, _REPLICATES = 20_000, 24
 _YEARS, _MOST_CHANGE = 12, 4  # the run stops before numbers change by a larger factor
@@ -88,7 +90,7 @@ def check_mid_parent(lab: Lab) -> Evidence:
         cohorts = {
             year: fish_in(live(population, year), stage)
             for born in (0, GENERATION)
-            for year, stage in ((born, JUVENILES.below), (born + 1, SUBADULTS))
+            for year, stage in ((born, AGED_1), (born + 1, AGED_2))
         }
         sums = []
         for trait in traits:
@@ -203,7 +205,7 @@ def _steepest(p: Parameters, trait: Trait, paid: dict[str, float]) -> float:
 def _weighted_means(population: Breeding, long_run: LongRun, traits: list[Trait]) -> Array:
     """Each sex has half of the future."""
     edges, means = long_run.experiment.start.mesh.edges, np.zeros(len(traits))
-    for of_sex in (population.fish, population.male_fish):
+    for of_sex in (population.fish, population.males.fish):
         sums, worth = np.zeros(len(traits)), 0.0
         for stage in range(len(STAGES)):
             fish = of_sex(WILD, stage)

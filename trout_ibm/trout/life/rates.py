@@ -11,17 +11,19 @@ from trout_ibm.engine.curves import Curve, Line, Power, curve, line, on_curve, s
 from trout_ibm.engine.elementary import ONE, ZERO
 from trout_ibm.engine.numbering import NO_TRAIT
 from trout_ibm.engine.records import choice
-from trout_ibm.trout.fish import (
+from trout_ibm.trout.life.fish import (
+    ABOVE,
     BELOW,
+    FEWEST_SPAWNINGS,
     FIRST_SPAWNERS,
+    LAKE,
     LAKE_FRAILTY,
-    REPEAT_SPAWNERS,
     RESTING,
     SUBADULTS,
     WILD,
-    fewest_spawnings,
+    Model,
+    Year,
 )
-from trout_ibm.trout.schedule import Model, Year
 
 _YEARLY = choice(Adults, "cycle", "yearly")
 
@@ -147,21 +149,23 @@ def ladder_odds(p: Model, year: Year, origin: int) -> Curve:
 
 
 @compiled
-def lake_hazards(p: Model, year: Year, origin: int, stage: int, pressure: float) -> Hazards:
+def lake_hazards(
+    p: Model, year: Year, origin: int, stage: int, reach: int, pressure: float
+) -> Hazards:
     """The hazards of one step. `pressure` is what effort and the quota do to the harvest."""
     m, years = p.mortality.harvest, _years_borne(p, stage)
     hazard = by_origin(origin, m.hazard_wild, m.hazard_stocked) * math.exp(year.effect.harvest)
     hazard = hazard * (years / 2) * p.harvest.intensity * pressure  # it is given for two years
     harvest = _on_adult_scale(p, hazard, m.slope, m.slope, m.curvature)
-    background = _background_hazard(p, year, origin, stage)
-    return _under_rules(p, origin, stage, harvest, background, year.stage_hazard[stage])
+    background = _background_hazard(p, year, origin, stage, reach)
+    return _under_rules(p, origin, stage, reach, harvest, background, year.catastrophe[stage])
 
 
 @compiled
 def run_hazards(p: Model, origin: int, stage: int, pressure: float) -> Hazards:
     """The fishery on the run, for fish that set out from this stage. Nothing competes with it."""
     hazard = -math.log(1 - p.harvest.river_share) * p.harvest.intensity * pressure
-    return _under_rules(p, origin, stage, _level(hazard), _level(0.0), 0.0)
+    return _under_rules(p, origin, stage, LAKE, _level(hazard), _level(0.0), 0.0)
 
 
 @inlined
@@ -182,10 +186,16 @@ def _years_borne(p: Model, stage: int) -> float:
 
 @inlined
 def _under_rules(
-    p: Model, origin: int, stage: int, harvest: Curve, background: Curve, catastrophe: float
+    p: Model,
+    origin: int,
+    stage: int,
+    reach: int,
+    harvest: Curve,
+    background: Curve,
+    catastrophe: float,
 ) -> Hazards:
     rules = p.harvest
-    too_young = fewest_spawnings(stage) < rules.protect_until_spawnings
+    too_young = FEWEST_SPAWNINGS[stage] < rules.protect_until_spawnings
     protected = too_young or (origin == WILD and rules.protect_wild == 1)
     shortest = 0.0 if math.isnan(rules.min_length_mm) else rules.min_length_mm
     return Hazards(
@@ -194,7 +204,7 @@ def _under_rules(
         float32(math.inf if math.isnan(rules.max_length_mm) else rules.max_length_mm),
         float32(rules.release_mortality),
         background,
-        LAKE_FRAILTY if stage == SUBADULTS or _dies_as_a_subadult(p, stage) else NO_TRAIT,
+        LAKE_FRAILTY if stage == SUBADULTS or _dies_as_a_subadult(p, stage, reach) else NO_TRAIT,
         float32(catastrophe),
         _years_borne(p, stage) == 2,
     )
@@ -235,7 +245,7 @@ def kilograms(p: Model) -> Power:
 def early_hazard(p: Model, year: Year, mothers: int, reach: int) -> float:
     """From egg to age 1, before density dependence and catastrophes."""
     r = p.recruitment
-    experience = r.first_time_penalty if mothers in FIRST_SPAWNERS else r.repeat_penalty
+    experience = r.first_time_penalty if mothers == FIRST_SPAWNERS else r.repeat_penalty
     place = r.below_dam_penalty if reach == BELOW else 1.0
     if math.isinf(experience) or math.isinf(place):
         return math.inf
@@ -244,16 +254,35 @@ def early_hazard(p: Model, year: Year, mothers: int, reach: int) -> float:
 
 
 @inlined
-def _background_hazard(p: Model, year: Year, origin: int, stage: int) -> Curve:
+def capacity(p: Model, reach: int) -> float:
+    return p.density.early.capacity_above if reach == ABOVE else p.density.early.capacity_below
+
+
+@inlined
+def smolts_released(p: Model, year: Year, reach: int, sex: int) -> float:
+    """Those that outlive their release."""
+    smolts = p.stocking.smolts_above_dam if reach == ABOVE else p.stocking.smolts_below_dam
+    smolts *= share_of(sex, p.hatchery.female_share)
+    return smolts * p.hatchery.release_survival * math.exp(year.effect.releases)
+
+
+@inlined
+def share_of(sex: int, female_share: float) -> float:
+    """The females are sex 0."""
+    return 1 - female_share if sex else female_share
+
+
+@inlined
+def _background_hazard(p: Model, year: Year, origin: int, stage: int, reach: int) -> Curve:
     m, lever, yearly = p.mortality, p.mitigation, p.adults.cycle == _YEARLY
     if stage == SUBADULTS:
         return _subadult_hazard(p, year, 1.0)
     if stage == RESTING:
         return _level(-math.log(m.resting.yearly_survival) if yearly else 0.0)
-    if _dies_as_a_subadult(p, stage):
+    if _dies_as_a_subadult(p, stage, reach):
         return _subadult_hazard(p, year, _years_borne(p, stage) * lever.below_dam_spawner_mortality)
     above, below = m.spawner_above, m.spawner_below
-    if stage in (FIRST_SPAWNERS.above, REPEAT_SPAWNERS.above):
+    if reach == ABOVE:
         hazard = by_origin(origin, above.hazard_wild, above.hazard_stocked)
         survival, slope, discharge = above.yearly_survival, above.slope, above.discharge
         factor, slope_if_small = 1.0, slope * lever.spawner_dam_mortality
@@ -269,8 +298,9 @@ def _background_hazard(p: Model, year: Year, origin: int, stage: int) -> Curve:
 
 
 @inlined
-def _dies_as_a_subadult(p: Model, stage: int) -> bool:
-    return stage == FIRST_SPAWNERS.below and p.mortality.spawner_below.first_time_as_subadult == 1
+def _dies_as_a_subadult(p: Model, stage: int, reach: int) -> bool:
+    first_below = stage == FIRST_SPAWNERS and reach == BELOW
+    return first_below and p.mortality.spawner_below.first_time_as_subadult == 1
 
 
 @inlined

@@ -10,9 +10,8 @@ from trout_ibm.engine.fates import deviations
 from trout_ibm.engine.pools import Fish, Stock, has, trait
 from trout_ibm.engine.random import truncated_normal
 from trout_ibm.engine.simd import fma
-from trout_ibm.trout.fish import LAKE_EFFECT, LENGTH, RIVER_EFFECT
-from trout_ibm.trout.rates import LakeGrowth, RiverGrowth
-from trout_ibm.trout.schedule import Model
+from trout_ibm.trout.life.fish import LAKE_EFFECT, LENGTH, RIVER_EFFECT, Model
+from trout_ibm.trout.life.rates import LakeGrowth, RiverGrowth
 
 
 @compiled

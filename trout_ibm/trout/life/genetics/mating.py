@@ -23,34 +23,34 @@ from trout_ibm.engine.pools import (
 )
 from trout_ibm.engine.random import BLOCK, poisson
 from trout_ibm.engine.simd import from_bits
-from trout_ibm.trout.fish import (
+from trout_ibm.trout.life.fish import (
+    BOTH_ORIGINS,
+    EMBRYOS,
     FATHER,
     FIRST_GENE,
-    FIRST_SPAWNERS,
     IDENTITY,
     LENGTH,
     MOTHER,
-    REPEAT_SPAWNERS,
-    STOCKED,
+    SPAWNERS,
     SURVIVES,
-    WILD,
+    Model,
     pool_of,
 )
-from trout_ibm.trout.genetics import heredity
-from trout_ibm.trout.genetics.genome import AFTER_SELECTION, BEFORE_SELECTION, EMBRYOS, Genome
-from trout_ibm.trout.genetics.heredity import (
+from trout_ibm.trout.life.genetics import heredity
+from trout_ibm.trout.life.genetics.genome import AFTER_SELECTION, BEFORE_SELECTION, Genome
+from trout_ibm.trout.life.genetics.heredity import (
     FATHER_ROW,
     GENE_COLUMNS,
     ID_COLUMN,
     LENGTH_COLUMN,
     MOTHER_ROW,
-    POOL_COLUMN,
+    ORIGIN_COLUMN,
     SIBS,
+    STAGE_COLUMN,
     Broods,
     Parents,
     bits,
 )
-from trout_ibm.trout.schedule import Model
 
 
 class Spawners(NamedTuple):
@@ -69,37 +69,35 @@ class Families(NamedTuple):
 
 
 @compiled
-def spawners_of(sexes: tuple[Stock, Stock], genome: Genome, reach: int) -> Spawners:
+def spawners_of(sexes: tuple[Stock, ...], genome: Genome, reach: int) -> Spawners:
     """A copy of their genes, since they spawn whether or not they survive the step."""
-    first, repeat = FIRST_SPAWNERS[reach], REPEAT_SPAWNERS[reach]
-    pools = (
-        pool_of(WILD, first),
-        pool_of(WILD, repeat),
-        pool_of(STOCKED, first),
-        pool_of(STOCKED, repeat),
-    )
     n = females = 0
     for stock in sexes:
         females = n
-        for pool in pools:
-            n += count(stock, pool)
-    parents, done = np.empty((n, GENE_COLUMNS + genome.rows), uint32), 0
+        for origin in BOTH_ORIGINS:
+            for stage in SPAWNERS:
+                n += count(stock, pool_of(origin, stage, reach))
+    parents, done = np.zeros((n, GENE_COLUMNS + genome.rows), uint32), 0
     for stock in sexes:
-        for pool in pools:
-            fish = in_turn(stock, pool, COUNTED)
-            for column in range(GENE_COLUMNS + genome.rows):
-                which = (
-                    FIRST_GENE << max(column - GENE_COLUMNS, 0)
-                    if column >= GENE_COLUMNS
-                    else LENGTH
-                )
-                values = bits(
-                    fish, IDENTITY if column == ID_COLUMN and has(fish, IDENTITY) else which
-                )
-                for i in range(fish.n):
-                    parents[done + i, column] = pool if column == POOL_COLUMN else values[i]
-            done += fish.n
+        for origin in BOTH_ORIGINS:
+            for stage in SPAWNERS:
+                fish = in_turn(stock, pool_of(origin, stage, reach), COUNTED)
+                rows, done = parents[done : done + fish.n], done + fish.n
+                for row in rows:
+                    row[ORIGIN_COLUMN], row[STAGE_COLUMN] = origin, stage
+                _copy(fish, LENGTH, rows, LENGTH_COLUMN)
+                _copy(fish, IDENTITY, rows, ID_COLUMN)
+                for gene in range(genome.rows):
+                    _copy(fish, FIRST_GENE << gene, rows, GENE_COLUMNS + gene)
     return Spawners(parents, females)
+
+
+@inlined
+def _copy(fish: Fish, which: int, rows: Parents, column: int) -> None:
+    if has(fish, which):
+        values = bits(fish, which)
+        for i in range(fish.n):
+            rows[i, column] = values[i]
 
 
 @inlined

@@ -10,17 +10,22 @@ from numpy.typing import NDArray
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import Stock, count
 from trout_ibm.engine.random import round_at_random
-from trout_ibm.trout.fish import N_STAGES, SMOLTS
-from trout_ibm.trout.genetics.genome import Genome
-from trout_ibm.trout.genetics.heredity import (
+from trout_ibm.trout.life.fish import SMOLTS, WILD, Model
+from trout_ibm.trout.life.genetics.genome import Genome
+from trout_ibm.trout.life.genetics.heredity import (
     FATHER_ROW,
     GENE_COLUMNS,
     MOTHER_ROW,
-    POOL_COLUMN,
+    ORIGIN_COLUMN,
     Parents,
 )
-from trout_ibm.trout.genetics.mating import Families, Spawners, draw_embryos, eggs_of, raise_young
-from trout_ibm.trout.schedule import Model, Schedule
+from trout_ibm.trout.life.genetics.mating import (
+    Families,
+    Spawners,
+    draw_embryos,
+    eggs_of,
+    raise_young,
+)
 
 OUTSIDE = -1  # for the number of females, in a year whose smolts come from the outside stock
 _HOPELESS = 100_000  # embryos for each smolt: such parents share a lethal allele, and give no more
@@ -35,8 +40,8 @@ class Hatchery(NamedTuple):
     wild_share: NDArray[np.float64]  # its one item is of the last parents that were taken
 
     @classmethod
-    def of(cls, schedule: Schedule, genome: Genome) -> Self:
-        models: Any = schedule.models[schedule.years["period"]]
+    def of(cls, models: Any, genome: Genome, *, stocks_by_rule: bool) -> Self:
+        """From the `Model` of each step."""
         ages, wanted = models["hatchery"]["age"].astype(int), models["broodstock"]
         most = int((wanted["females"] + wanted["males"]).max(initial=0))
         parents = np.zeros((ages.max(initial=0) + 1, most, GENE_COLUMNS + genome.rows), uint32)
@@ -46,14 +51,14 @@ class Hatchery(NamedTuple):
         return cls(
             parents,
             np.full((len(parents), 2), OUTSIDE),
-            needed | schedule.stocks_by_rule,
+            needed | stocks_by_rule,
             np.zeros(1),
         )
 
 
 @inlined
 def is_wild(parents: Parents, row: int) -> bool:
-    return parents[row, POOL_COLUMN] < N_STAGES
+    return parents[row, ORIGIN_COLUMN] == WILD
 
 
 @compiled

@@ -11,7 +11,7 @@ from trout_ibm.engine.elementary import ZERO, exp
 from trout_ibm.engine.pools import Fish, Stock, has, set_all, trait
 from trout_ibm.engine.random import BLOCK, Floats, normals, poisson, uniforms, words
 from trout_ibm.engine.simd import blend, count_bits
-from trout_ibm.trout.fish import (
+from trout_ibm.trout.life.fish import (
     DIES,
     FIRST_GENE,
     LAKE_EFFECT,
@@ -20,8 +20,9 @@ from trout_ibm.trout.fish import (
     RIVER_EFFECT,
     RIVER_FRAILTY,
     SURVIVES,
+    Model,
 )
-from trout_ibm.trout.genetics.genome import (
+from trout_ibm.trout.life.genetics.genome import (
     DOMESTICATION,
     HARMFUL,
     LAKE_GROWTH,
@@ -31,11 +32,10 @@ from trout_ibm.trout.genetics.genome import (
     Genome,
     rows_of,
 )
-from trout_ibm.trout.schedule import Model
 
 # A row for each parent. The rows of her genes follow these columns.
 Parents = NDArray[uint32]
-ID_COLUMN, POOL_COLUMN, LENGTH_COLUMN, GENE_COLUMNS = range(4)
+ID_COLUMN, ORIGIN_COLUMN, STAGE_COLUMN, LENGTH_COLUMN, GENE_COLUMNS = range(5)
 # A row for each run of full sibs in a block.
 Broods = NDArray[np.int64]
 MOTHER_ROW, FATHER_ROW, SIBS = range(3)
@@ -51,6 +51,13 @@ def bits(fish: Fish, which: int) -> NDArray[uint32]:
 @inlined
 def gamete(fish: Fish, row: int) -> NDArray[uint32]:
     return bits(fish, FIRST_GENE << row)
+
+
+@compiled
+def found(stock: Stock, fish: Fish, genome: Genome) -> None:
+    """Give unrelated fish all their genes."""
+    for kind in range(len(genome.kinds)):
+        draw_unrelated(stock, fish, genome, kind)
 
 
 @compiled

@@ -10,13 +10,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import binom
 
 from ipm_reference.parameters import Parameters
 from trout_ibm.engine.compiling import inlined
 from trout_ibm.engine.numbering import numbering
-from trout_ibm.trout import fish
-from trout_ibm.trout.fish import FIRST_GENE
+from trout_ibm.trout.life import fish
+from trout_ibm.trout.life.fish import FIRST_GENE
 
 # The kinds of loci. The traits are in the order of `measures.TRAITS`.
 NEUTRAL, HARMFUL, DOMESTICATION, RIVER_GROWTH, LAKE_GROWTH, MATURATION = islice(numbering(), 6)
@@ -24,7 +23,6 @@ TRAITS = (DOMESTICATION, RIVER_GROWTH, LAKE_GROWTH, MATURATION)
 BEFORE_SELECTION = (HARMFUL, DOMESTICATION)
 AFTER_SELECTION = (NEUTRAL, RIVER_GROWTH, LAKE_GROWTH, MATURATION)
 WORD = 32
-EMBRYOS = next(numbering(fish.N_POOLS))  # one more pool: the young, before selection
 
 _KIND = np.dtype(
     [
@@ -78,7 +76,7 @@ class Genome(NamedTuple):
         )
         return cls(kinds, int(rows.sum()), adults, (q - adults) / (1 - adults), fitness)
 
-    def carried(self, traits: int) -> list[int]:
+    def carried(self, traits: int, reaches: int) -> list[int]:
         """The traits of each pool, given those that the run has besides its genes."""
         kinds = self.kinds
         varies, costs = (kinds["effect"] > 0) | (kinds["noise"] > 0), kinds["cost"] != 0
@@ -91,10 +89,11 @@ class Genome(NamedTuple):
         }
         traits &= ~sum(expressed)
         traits |= sum(one for one, wanted in expressed.items() if wanted) | self._traits(range(6))
-        pools = list(fish.carried(traits))
+        pools = list(fish.carried(traits, reaches))
         # Their life in the lake is settled as they leave.
         pools[fish.SMOLTS] = pools[fish.MIGRATING]
-        return [*pools, self._traits(BEFORE_SELECTION) | fish.LENGTH]
+        pools[fish.EMBRYOS] |= self._traits(BEFORE_SELECTION)
+        return pools
 
     def gametes(self, kind: int) -> list[tuple[int, int]]:
         """The pair of traits that holds each word of one kind of loci."""
@@ -117,4 +116,5 @@ def _spared_in_the_river(trait: Any, width: float) -> float:
     alleles = np.arange(2 * trait["loci"] + 1)
     values, spread = trait["effect"] * (alleles - trait["loci"]), width**2 + trait["noise"] ** 2
     survival = width / math.sqrt(spread) * np.exp(-(values**2) / (2 * spread))
-    return float(binom.pmf(alleles, 2 * trait["loci"], 0.5) @ survival)
+    ways = [float(math.comb(len(alleles) - 1, count)) for count in alleles]
+    return float(np.average(survival, weights=ways))

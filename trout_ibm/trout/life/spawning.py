@@ -4,26 +4,27 @@ import math
 
 import numpy as np
 
-from ipm_reference.parameters import References
 from ipm_reference.parameters.density import EarlyDensity, JuvenileDensity
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.curves import on_power
 from trout_ibm.engine.pools import COUNTED, Fish, Stock, everyone, in_turn, trait
 from trout_ibm.engine.records import choice
 from trout_ibm.engine.weights import draw_young, number_of, stands_for
-from trout_ibm.trout import measures, rates
-from trout_ibm.trout.census import sum_over
-from trout_ibm.trout.fish import (
-    ABOVE,
-    FIRST_SPAWNERS,
+from trout_ibm.trout import measures
+from trout_ibm.trout.life import rates
+from trout_ibm.trout.life.census import sum_over
+from trout_ibm.trout.life.fish import (
+    BOTH_ORIGINS,
     JUVENILES,
     LENGTH,
-    REPEAT_SPAWNERS,
-    STOCKED,
+    SPAWNERS,
     WILD,
+    Census,
+    Model,
+    Year,
+    Years,
     pool_of,
 )
-from trout_ibm.trout.schedule import Census, Model, Year
 
 _PROPORTIONAL = choice(EarlyDensity, "form", "proportional")
 _BEVERTON_HOLT = choice(EarlyDensity, "form", "beverton-holt")
@@ -32,21 +33,26 @@ _CROWDED = choice(JuvenileDensity, "form", "proportional")
 _NEVER = 1e-12
 
 
+@inlined
+def spawn(stock: Stock, p: Model, years: Years, tally: Census) -> None:
+    for reach in range(len(years)):
+        tally[reach, WILD, measures.RECRUITS] = daughters(stock, p, years[reach], reach)
+
+
 @compiled
-def daughters(stock: Stock, p: Model, year: Year, reach: int, references: References) -> float:
+def daughters(stock: Stock, p: Model, year: Year, reach: int) -> float:
     """Draw the number of recruits. A sum of Poisson broods is Poisson, so one draw serves."""
-    stages, spawners = (FIRST_SPAWNERS[reach], REPEAT_SPAWNERS[reach]), 0.0
-    for stage in stages:
-        for origin in (WILD, STOCKED):
-            spawners += number_of(everyone(stock, pool_of(origin, stage)))
-    if finds_no_male(stock.random.generator, p, spawners):
+    spawners = expected = with_luck = 0.0
+    for stage in SPAWNERS:
+        for origin in BOTH_ORIGINS:
+            spawners += number_of(everyone(stock, pool_of(origin, stage, reach)))
+    if not spawners or finds_no_male(stock.random.generator, p, spawners):
         return 0.0
-    expected = with_luck = 0.0
-    for stage in stages:
-        for origin in (WILD, STOCKED):
-            mothers = in_turn(stock, pool_of(origin, stage), COUNTED)
+    for stage in SPAWNERS:
+        for origin in BOTH_ORIGINS:
+            mothers = in_turn(stock, pool_of(origin, stage, reach), COUNTED)
             if mothers.n:
-                survival = early_survival(p, year, stage, reach, spawners, references)
+                survival = early_survival(p, year, stage, reach, spawners)
                 eggs = sum_over(stock, mothers, rates.eggs(p))
                 expected += survival * eggs
                 with_luck += survival * _overdispersed(stock, p, mothers, eggs)
@@ -60,33 +66,29 @@ def daughters(stock: Stock, p: Model, year: Year, reach: int, references: Refere
 def finds_no_male(generator: np.random.Generator, p: Model, females: float) -> bool:
     """The chance is that so many fish in a row are female. One male would serve them all."""
     chance = p.fecundity.female_share**females if p.recruitment.mate_finding == 1 else 0.0
-    return females > 0 and chance > _NEVER and generator.random() < chance
+    return chance > _NEVER and generator.random() < chance
 
 
 @inlined
-def juvenile_crowding(p: Model, census: Census, reach: int, references: References) -> float:
-    """What their number does to the hazard of a reach's juveniles."""
-    if p.density.juvenile.form != _CROWDED:
+def juvenile_crowding(p: Model, year: Year, census: Census) -> float:
+    """What their number does to the hazard of juveniles, from the census of their reach."""
+    density = p.density.juvenile
+    if density.form != _CROWDED:
         return 1.0
-    reference = references.juveniles_above if reach == ABOVE else references.juveniles_below
-    juveniles = census[WILD, measures.IN_STAGE[JUVENILES[reach]]]
-    crowding = _proportional(p.density.juvenile.strength, juveniles, reference)
-    hazard = -math.log(p.mortality.juvenile.survival)
-    return _within_cap(crowding, hazard, p.density.juvenile.max_survival)
+    juveniles = census[WILD, measures.IN_STAGE[JUVENILES]]
+    crowding = _proportional(density.strength, juveniles, year.usual_juveniles)
+    return _within_cap(crowding, -math.log(p.mortality.juvenile.survival), density.max_survival)
 
 
 @compiled
-def early_survival(
-    p: Model, year: Year, mothers: int, reach: int, spawners: float, references: References
-) -> float:
+def early_survival(p: Model, year: Year, mothers: int, reach: int, spawners: float) -> float:
     """From egg to age 1, for mothers in one stage."""
-    hazard, feedback = rates.early_hazard(p, year, mothers, reach), p.density.early
-    if feedback.form == _PROPORTIONAL and hazard < math.inf:
-        reference = references.spawners_above if reach == ABOVE else references.spawners_below
-        crowding = _proportional(feedback.strength, spawners, reference)
+    hazard, density = rates.early_hazard(p, year, mothers, reach), p.density.early
+    if density.form == _PROPORTIONAL and hazard < math.inf:
+        crowding = _proportional(density.strength, spawners, year.usual_spawners)
         usual = hazard * math.exp(-year.effect.early_mortality)
-        hazard *= _within_cap(crowding, usual, feedback.max_survival)
-    return math.exp(-hazard - year.egg_hazard[reach])
+        hazard *= _within_cap(crowding, usual, density.max_survival)
+    return math.exp(-hazard - year.egg_catastrophe)
 
 
 @inlined
@@ -103,14 +105,13 @@ def _within_cap(crowding: float, hazard: float, max_survival: float) -> float:
 
 @inlined
 def share_recruited(p: Model, reach: int, spawners: float, young: float) -> float:
-    """Of the young that would live without feedback: the share that mates and room allow."""
+    """Of the young that would live at any density: the share that mates and room allow."""
     share = spawners / (spawners + p.density.allee.half_spawners)
-    feedback, young = p.density.early, young * p.fecundity.female_share
-    capacity = feedback.capacity_above if reach == ABOVE else feedback.capacity_below
-    if feedback.form == _BEVERTON_HOLT:
-        share *= 1 / (1 + young * share / capacity)
-    elif feedback.form == _RICKER:
-        share *= math.exp(-young * share / (math.e * capacity))
+    crowding = young * p.fecundity.female_share * share / rates.capacity(p, reach)
+    if p.density.early.form == _BEVERTON_HOLT:
+        share *= 1 / (1 + crowding)
+    elif p.density.early.form == _RICKER:
+        share *= math.exp(-crowding / math.e)
     return share
 
 

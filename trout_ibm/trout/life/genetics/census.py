@@ -4,27 +4,27 @@ import numpy as np
 from numpy import int32, uint32
 from numpy.typing import NDArray
 
+from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled
-from trout_ibm.engine.pools import Fish, Stock, block, everyone, n_blocks
+from trout_ibm.engine.pools import Fish, Stock, everyone
 from trout_ibm.engine.simd import count_bits
 from trout_ibm.trout import genetic_measures as measures
-from trout_ibm.trout.fish import N_LIVING, N_STAGES, SPAWNERS
-from trout_ibm.trout.genetics.genome import DOMESTICATION, NEUTRAL, Genome, rows_of
-from trout_ibm.trout.genetics.heredity import gamete
+from trout_ibm.trout.life.fish import PASSING, SPAWNERS, stage_in
+from trout_ibm.trout.life.genetics.genome import DOMESTICATION, NEUTRAL, Genome, rows_of
+from trout_ibm.trout.life.genetics.heredity import gamete
 
 
 @compiled
-def take_census(sexes: tuple[Stock, Stock], genome: Genome, census: NDArray[np.float64]) -> None:
+def take_census(sexes: tuple[Stock, ...], genome: Genome, census: NDArray[np.float64]) -> None:
     """Means over no fish are NaN."""
     sums, n = np.zeros((len(genome.kinds), 2)), 0.0
     for sex, stock in enumerate(sexes):
-        for pool in range(N_LIVING):
-            fish = everyone(stock, pool)
-            n += fish.n
-            census[measures.MALES] += sex * fish.n
-            census[measures.MALE_SPAWNERS] += sex * fish.n * (pool % N_STAGES in SPAWNERS)
-            for index in range(n_blocks(fish)):
-                _add_up(stock, block(fish, index), genome, sums)
+        for pool in range(PASSING, len(stock.books)):
+            for fish in blocks(everyone(stock, pool)):
+                n += fish.n
+                census[measures.MALES] += sex * fish.n
+                census[measures.MALE_SPAWNERS] += sex * fish.n * (stage_in(pool) in SPAWNERS)
+                _add_up(stock, fish, genome, sums)
     census[measures.HETEROZYGOSITY] = sums[NEUTRAL, 0] / n / genome.kinds[NEUTRAL].loci
     for place in range(len(measures.MEANS)):
         loci, mean = genome.kinds[DOMESTICATION + place], sums[DOMESTICATION + place, 0] / n

@@ -12,8 +12,8 @@ from trout_ibm.engine.fates import toss, toss_alike
 from trout_ibm.engine.pools import WEIGHT, Fish, Stock, factors, has, trait
 from trout_ibm.engine.random import uniforms
 from trout_ibm.engine.weights import share_out, some_of, stands_for
-from trout_ibm.trout.fish import DIES, DIES_RELEASED, KEPT, LENGTH, MOVES_ON, STAYS, SURVIVES
-from trout_ibm.trout.rates import Hazards, competing_risks, first_of_two_years, is_legal
+from trout_ibm.trout.life.fish import DIES, DIES_RELEASED, KEPT, LENGTH, MOVES_ON, STAYS, SURVIVES
+from trout_ibm.trout.life.rates import Hazards, competing_risks, first_of_two_years, is_legal
 
 
 @compiled

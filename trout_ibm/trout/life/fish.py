@@ -1,0 +1,73 @@
+"""What a fish is: her origin, stage and traits, the pool that holds her, and her fates."""
+
+from functools import cache
+from itertools import islice
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipm_reference.parameters.stages import LIFE_STAGES, ORIGINS, REACHES
+from trout_ibm.engine.compiling import inlined
+from trout_ibm.engine.numbering import new_traits, numbering
+
+# Type checkers cannot see the fields of a NumPy record, so these names are for the reader.
+Model: TypeAlias = Any  # a `Parameters` as a record, with the management of one step
+Year: TypeAlias = Any  # one step's conditions in one reach
+Years: TypeAlias = NDArray[Any]  # the same, by reach
+Census: TypeAlias = NDArray[np.float64]  # by [reach, origin, column of `measures`]
+
+WILD, STOCKED = BOTH_ORIGINS = tuple(islice(numbering(), len(ORIGINS)))
+ABOVE, BELOW = islice(numbering(), len(REACHES))
+LAKE = next(numbering())  # it has no reaches, so its fish are kept and counted with the first
+
+_stage = dict(zip((life.name for life in LIFE_STAGES), numbering(), strict=False))
+JUVENILES, SUBADULTS, RESTING = _stage["juveniles"], _stage["subadults"], _stage["resting"]
+FIRST_SPAWNERS, REPEAT_SPAWNERS = _stage["first_spawners"], _stage["repeat_spawners"]
+IN_LAKE = (SUBADULTS, FIRST_SPAWNERS, RESTING, REPEAT_SPAWNERS)  # for most of the year
+SPAWNERS = tuple(_stage[life.name] for life in LIFE_STAGES if life.spawns)
+FEWEST_SPAWNINGS = tuple(np.int64(life.spawnings) for life in LIFE_STAGES)
+N_STAGES = len(LIFE_STAGES)
+
+# Fish only pass through the first pools, in a step. Then each reach, stage and origin has one.
+_pools = numbering()
+SMOLTS, MIGRATING, EMBRYOS = islice(_pools, 3)
+CATCH = next(_pools), next(_pools)  # by origin
+PASSING = next(_pools)
+
+_traits = new_traits()
+LENGTH = next(_traits)  # mm
+BORN = next(_traits)  # the year; NaN if unknown
+SPAWNINGS = next(_traits)
+RIVER_EFFECT = next(_traits)  # her own, on growth in the river
+LAKE_EFFECT = next(_traits)  # and in the lake
+TAG = next(_traits)  # 0 if she has none
+# The rest come with genetics. The first three multiply a hazard or odds.
+RIVER_FRAILTY, LAKE_FRAILTY, MATURING = islice(_traits, 3)
+IDENTITY, MOTHER, FATHER = islice(_traits, 3)
+FIRST_GENE = next(_traits)  # and all the bits after it, so a new trait goes above this line
+
+DIES, SURVIVES, KEPT, DIES_RELEASED, STAYS, MOVES_ON = islice(numbering(), 6)
+
+
+@cache
+def carried(traits: int, reaches: int) -> tuple[int, ...]:
+    """The traits of each pool. A fish keeps all that the run has, but for those shed here."""
+    in_river = traits & ~(SPAWNINGS | LAKE_EFFECT | LAKE_FRAILTY | MATURING | TAG)
+    in_lake = traits & ~(RIVER_EFFECT | RIVER_FRAILTY)
+    passing = {SMOLTS: in_river & in_lake, MIGRATING: in_lake, EMBRYOS: LENGTH}
+    passing |= dict.fromkeys(CATCH, traits & (LENGTH | BORN | TAG))
+    living = [
+        in_lake if stage in IN_LAKE else in_river for stage in range(N_STAGES) for _ in ORIGINS
+    ]
+    return (*(passing[pool] for pool in sorted(passing)), *living * reaches)
+
+
+@inlined
+def pool_of(origin: int, stage: int, reach: int) -> int:
+    return PASSING + (reach * N_STAGES + stage) * len(BOTH_ORIGINS) + origin
+
+
+@inlined
+def stage_in(pool: int) -> int:
+    return (pool - PASSING) // len(BOTH_ORIGINS) % N_STAGES
