@@ -126,12 +126,7 @@ class Temperature(FileTable):
         return not self.series_celsius
 
     def read(self, scenario: Any) -> dict[str, Any]:
-        series = read_temperature(str(self.file), **self.options())
-        return {
-            "series_first_year": series.first_year,
-            "series_celsius": series.celsius,
-            "notes": series.notes,
-        }
+        return read_temperature(str(self.file), **self.options())
 
     @field_validator("series_celsius")
     @classmethod

@@ -19,7 +19,7 @@ class CharrSimulator:
 
     def __init__(self, scenario: CharrScenario) -> None:
         self._scenario = scenario
-        self._lake = lru_cache(maxsize=8)(self._lake_for)
+        self._lake = lru_cache(maxsize=8)(lambda drawn: Lake.of(with_values(scenario, dict(drawn))))
         self.bytes_needed = float(_BYTES_PER_FISH * scenario.max_fish)
 
     def warm_up(self) -> None:
@@ -42,6 +42,3 @@ class CharrSimulator:
             for name in snapshots[0]
         }
         return Outcome(population.censuses, tables={"ages": ages})
-
-    def _lake_for(self, drawn: tuple[tuple[str, float], ...]) -> Lake:
-        return Lake.of(with_values(self._scenario, dict(drawn)))

@@ -2,9 +2,10 @@
 
 import re
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.charr.depths import mean_over_depth
@@ -35,14 +36,6 @@ _METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "ft": 0.3048}
 _DEPTH_IN_HEADING = re.compile(r"^wtr_(\d+(?:\.\d+)?)$|(?<![\d.,])(\d+(?:[.,]\d+)?)[ _]?m(?![a-z])")
 
 
-class Series(NamedTuple):
-    """Consecutive years of 365 or 366 days, and what was assumed to get them."""
-
-    first_year: int
-    celsius: tuple[tuple[float, ...], ...]
-    notes: tuple[str, ...]
-
-
 def read_temperature(
     path: str | PathLike[str],
     *,
@@ -52,15 +45,16 @@ def read_temperature(
     column: str | None,
     date_order: DateOrder | None,
     **reading: Any,
-) -> Series:
-    """Read a row per day, a row per day and depth, or a column per depth."""
+) -> dict[str, Any]:
+    """The series' keys, from a row per day, a row per day and depth, or a column per depth."""
     table = read_table(path, expect=_ROLES, **with_column(reading, "temperature", column))
     series = _daily_means(table, Calendar(table, date_order), max_depth_m)
-    first_year, years = whole_years(table, series, max_gap_days, fill_long_gaps)
-    return Series(first_year, tuple(tuple(days.round(4).tolist()) for days in years), table.notes)
+    years = whole_years(table, series, max_gap_days, fill_long_gaps)
+    celsius = tuple(tuple(days.round(4).tolist()) for days in years.values())
+    return {"series_first_year": min(years), "series_celsius": celsius, "notes": table.notes}
 
 
-def _daily_means(table: DataTable, calendar: Calendar, max_depth_m: float) -> DailySeries:
+def _daily_means(table: DataTable, calendar: Calendar, max_depth_m: float) -> pd.Series:
     depths = table.optional("depth", headed=_MAYBE_DEPTH)
     is_named = any(column.role for column in table.named("temperature"))
     if not (is_named or depths) and len(wide := _columns_by_depth(table)) > 1:
@@ -70,7 +64,7 @@ def _daily_means(table: DataTable, calendar: Calendar, max_depth_m: float) -> Da
             depth: _in_celsius(calendar.series(values, **_limits(table, values)))
             for depth, values in wide.items()
         }
-        return mean_over_depth(table, profile, max_depth_m)
+        return mean_over_depth(table, pd.DataFrame(profile), max_depth_m)
     values = measured_column(table, "temperature", TEMPERATURE)
     values.recode(dict.fromkeys(words.CELLS["dry"], "none"))
     limits = _limits(table, values)
@@ -78,7 +72,7 @@ def _daily_means(table: DataTable, calendar: Calendar, max_depth_m: float) -> Da
         return _in_celsius(calendar.series(values, **limits))
     levels, metres = calendar.series_by(values, depths, **limits), _metres_down(table, depths)
     profile = {level * metres + 0.0: _in_celsius(series) for level, series in levels.items()}
-    return mean_over_depth(table, profile, max_depth_m)
+    return mean_over_depth(table, pd.DataFrame(profile), max_depth_m)
 
 
 def _columns_by_depth(table: DataTable) -> dict[float, Column]:
@@ -106,9 +100,9 @@ def _limits(table: DataTable, column: Column) -> dict[str, float]:
     return {"at_least": freezing + COLDEST * degrees, "at_most": freezing + WARMEST * degrees}
 
 
-def _in_celsius(series: DailySeries) -> DailySeries:
+def _in_celsius(series: DailySeries) -> pd.Series:
     freezing, degrees = _SCALES[series.unit]
-    return DailySeries(series.days, (series.values - freezing) / degrees, "celsius")
+    return pd.Series((series.values - freezing) / degrees, pd.DatetimeIndex(series.days))
 
 
 def _metres_down(table: DataTable, column: Column) -> float:
