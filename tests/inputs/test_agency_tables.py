@@ -64,6 +64,7 @@ SAME_COUNTS = {
     "2010-2013 average,38\n",
     "more summaries than years": f"year,spawners\n{ROWS}" + "5-year mean,38\n% change,4\n" * 3,
     "a provisional last year": "year,spawners\n2010,41\n2011,38\n2012,45\n2013 (p),30 (p)\n",
+    "years across, with a total": "id,2010,2011,2012,2013\n7,41,38,45,30\nTotal,41,38,45,30\n",
     "years last": "spawners,year\n41,2010\n38,2011\n45,2012\n30,2013\n30,Min\n",
     "dated preamble": f"Moved,2011-05-01\nDate,Staff\n2010-01-01,3\nyear,spawners\n{ROWS}",
     "years across": "River,2010,2011,2012,2013*,Mean\nElva,41,38,45,30,38\n",

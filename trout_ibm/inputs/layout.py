@@ -79,8 +79,10 @@ def _without_small_print(rows: list[Row], skipped: Skipped) -> list[Row]:
         return rows
     values = [sum(map(is_value, cells)) for cells in columns]
     years = [sum(bool(_YEAR.match(cell)) for cell in cells) for cells in columns]
-    # The column that tells data from words is that of the years, or else the fullest.
-    key = max(range(len(columns)), key=lambda j: (2 * years[j] > values[j], values[j]))
+    # The column that tells data from words is that of the years, or else the first of numbers.
+    dated = [place for place, n in enumerate(values) if 2 * years[place] > n]
+    first = next(place for place, n in enumerate(values) if 2 * n >= max(values))
+    key = max(dated, key=values.__getitem__, default=first)
 
     def is_data(row: Row) -> bool:
         return any(map(is_value, row.cells[key : key + 1]))
