@@ -15,7 +15,6 @@ from openpyxl.cell import WriteOnlyCell
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.text import printable
-from trout_ibm.report import cells
 from trout_ibm.report.views import View
 from trout_ibm.runs import disk
 from trout_ibm.runs.csv_files import Pieces, encode, read_csv
@@ -88,7 +87,7 @@ def _of_the_runs(folder: Folder) -> dict[str, Pieces]:
 def _of_the_page(view: View) -> dict[str, Pieces]:
     grids = (grid for grid in (*view.tables, *view.more_tables) if grid.rows)
     return {
-        f"page_{number}_{cells.stem(grid.title)}": partial(iter, [cells.numbers_of(grid)])
+        f"page_{number}_{grid.stem}": partial(iter, [grid.download()])
         for number, grid in enumerate(grids, 1)
     }
 

@@ -4,21 +4,26 @@ import math
 import re
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from trout_ibm.report import assumptions, cells, methods, pictures, readout, text
-from trout_ibm.report.prose import Prose
-from trout_ibm.report.views import Chart, Grid, View
+from trout_ibm.report import assumptions, methods, pictures, readout
+from trout_ibm.report.glossary import Glossary
+from trout_ibm.report.text import capital
+from trout_ibm.report.views import Cell, Chart, Grid, View
+from trout_ibm.report.words import Words
 from trout_ibm.runs import csv_files
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_keys
 
 REPORT = "report.html"
 _OPENING = 330  # characters of the answer that a phone has room for above the figure
+_LONGEST_WORD, _PROSE, _GAP = 19, 14, 1.5  # characters of a table's cell, as in page.css
+_SAY = Words("report/page.jinja")
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("trout_ibm.report", "."),
@@ -41,30 +46,26 @@ def write_report(view: View, folder: Folder) -> None:
     drawn = tuple(f"figures/{chart.name}." for chart in view.charts)
     figures = (name for name in folder.record["files"] if name.startswith("figures/"))
     folder.discard(name for name in figures if not name.startswith(drawn))
-    opening = _opening(view.answer)
+    paragraph = methods.paragraph(view, folder.record["versions"]["trout-ibm"])
+    caveats = (_unsaid(caveat, view.sure) for caveat in view.caveats)
     page = _TEMPLATES.get_template("page.html").render(
         view=view,
-        subject=_subject(view),
-        answer=view.answer[:opening],
-        more_answer=view.answer[opening:],
-        sure=_sure(view),
+        record=folder.record,
+        subject=_SAY("subject", view) if view.account else "",
+        opening=_opening(view.answer),
+        sure=[*view.sure, *filter(None, caveats)],
         shown=shown,
         leverage=list(_leverage(view)),
-        departures=[assumptions.departures(scenario) for scenario in view.scenarios],
-        guesses=_guesses(view, folder),
-        methods=methods.paragraph(view, folder.record["versions"]["trout-ibm"]),
-        references=methods.references(view),
-        record=folder.record,
-        prose=Prose([view.words_of] if view.words_of else view.scenarios),
-        headed=_headed,
-        unsaid=lambda note: _unsaid(note, view.sure),
-        steps=lambda grid: math.ceil(cells.least_width(grid.header, grid.rows) / 5),
-        numbers_of=cells.numbers_of,
-        breaks=cells.breaks,
-        csv=_csv,
-        png=lambda picture: _address("image/png", picture.png),
-        stem=cells.stem,
+        keys=[*map(assumptions.departures, view.scenarios), *_guesses(view, folder)],
+        methods=paragraph,
+        references=methods.references(view, paragraph),
+        glossary=Glossary(),
+        unsaid=partial(_unsaid, said=view.sure),
+        least_width=_least_width,
+        breaks=_breaks,
         whole=_whole,
+        csv=_csv,
+        address=_address,
     )
     folder.write_text(REPORT, page)
 
@@ -75,25 +76,10 @@ def _draw(chart: Chart, folder: Folder) -> Shown:
     return Shown(chart, picture, readout.numbers_of(figure) if table is None else table)
 
 
-def _subject(view: View) -> str:
-    """Which fish, and under what scenario unless the page's title says so."""
-    if not view.account:
-        return ""
-    title = view.account.title() if len(view.scenarios) == 1 else ""
-    scenario = "" if title in view.title else f". Scenario: {title.rstrip('.')}"
-    return text.capital(view.account.subject()) + scenario
-
-
 def _opening(answer: Sequence[str]) -> int:
     """How many of the sentences open the page."""
     fitting = (n for n in range(2, len(answer) + 1) if sum(map(len, answer[:n])) <= _OPENING)
     return max(fitting, default=1)
-
-
-def _sure(view: View) -> list[str]:
-    """The view's own words first, and no caveat twice."""
-    caveats = (_unsaid(caveat, view.sure) for caveat in view.caveats)
-    return list(filter(None, (*view.sure, *caveats)))
 
 
 def _unsaid(note: str, said: Sequence[str]) -> str:
@@ -103,10 +89,20 @@ def _unsaid(note: str, said: Sequence[str]) -> str:
     return re.sub(" +", " ", note).strip()
 
 
-def _headed(grid: Grid) -> Grid:
-    """A copied table loses an empty corner, which puts its headings over the wrong columns."""
-    first, *others = grid.header or [""]
-    return grid._replace(header=[first or "Row", *others]) if grid.header else grid
+def _least_width(grid: Grid) -> int:
+    """The characters that a table needs across, to the next five, with its text wrapped."""
+    columns = zip(grid.header, *grid.rows, strict=True)
+    widths = ([_PROSE if _breaks(x) else _longest_word(x) for x in column] for column in columns)
+    return 5 * math.ceil(sum(max(column) + _GAP for column in widths) / 5)
+
+
+def _breaks(cell: str) -> bool:
+    """Whether it is prose or has a long word, and so may be broken anywhere."""
+    return len(cell) > 3 * _PROSE or _longest_word(cell) > _LONGEST_WORD
+
+
+def _longest_word(cell: str) -> int:
+    return max(map(len, cell.split()), default=0)
 
 
 def _whole(cell: str) -> Markup:
@@ -117,31 +113,21 @@ def _whole(cell: str) -> Markup:
 
 
 def _leverage(view: View) -> Iterator[Grid]:
-    if view.account and view.caveats and (found := view.account.leverage()):
-        rows = [
-            (
-                one.key,
-                text.number(one.value),
-                f"{one.if_worse:+.3f} at {text.number(one.worse)}",
-                f"{one.if_better:+.3f} at {text.number(one.better)}",
-            )
-            for one in found
-        ]
-        yield Grid(
-            "How far each unmeasured rate moves λ",
-            ("Rate", "Value", "If worse", "If better"),
-            rows,
-            "Each is moved by 15%, alone. That shows which matter. It is no interval: the true "
-            "values may lie further off.",
-            pd.DataFrame(found),
-        )
+    if (account := view.account) and view.caveats and (found := account.leverage()):
+        columns: dict[str, Cell] = {
+            "Rate": lambda row: capital(account.words(row["key"])),
+            "Value": "{value:number}",
+            "If worse": "{if_worse:+.3f} at {worse:number}",
+            "If better": "{if_better:+.3f} at {better:number}",
+        }
+        yield _SAY.grid("leverage", found, columns)
 
 
 def _guesses(view: View, folder: Folder) -> list[Grid]:
     """Scenarios that are compared mostly share their guesses, so each set is listed once."""
     keys = saved_keys(folder) if view.scenarios else set()
     listed = (assumptions.guesses(scenario, keys) for scenario in view.scenarios[::-1])
-    return list({tuple(grid.rows): grid for grid in listed}.values())[::-1]
+    return list({str(grid.rows): grid for grid in listed}.values())[::-1]
 
 
 def _csv(table: pd.DataFrame) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from trout_ibm.report.text import number
+from trout_ibm.report.words import Words
 from trout_ibm.runs.intervals import share_interval
 from trout_ibm.runs.results import Results
 
@@ -27,16 +27,8 @@ class Trend(NamedTuple):
         left, grown = late > 0, end > start
         falling = left.any() and share_interval((end < late)[left], results.draws[left])[0] > 0.5
         lower, upper = share_interval(grown, results.draws)
-        medians = (float(np.median(one)) for one in (start, end))
-        return cls(
-            next(medians), next(medians), grown.mean(), not lower <= 0.5 <= upper, bool(falling)
-        )
+        clear = not lower <= 0.5 <= upper
+        return cls(np.median(start), np.median(end), grown.mean(), clear, bool(falling))
 
     def __str__(self) -> str:
-        if math.isnan(self.end):  # before format 3, replicates could stop early
-            return "were not followed to the end"
-        start, end = (number(x) for x in self[:2])
-        moves = "go" if not self.clear else "rise" if self.end > self.start else "fall"
-        course = f"stay at {start}" if start == end else f"{moves} from {start} to {end}"
-        late = ", and most are still falling at the end" if self.still_falling else ""
-        return f"{course} ({self.grown:.0%} of replicates end above their start{late})"
+        return Words("report/common.jinja")("course", self)

@@ -1,5 +1,6 @@
 """What a result has to say, apart from how it is shown: in the terminal or on a page."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -38,6 +39,16 @@ class Grid(NamedTuple):
             for row in table.to_dict("records")
         ]
         return cls(title, list(columns), rows, note, table)
+
+    @property
+    def stem(self) -> str:
+        """Its title as the name of a file."""
+        return "-".join(re.findall(r"[a-z0-9]+", self.title.lower())[:6])[:60] or "table"
+
+    def download(self) -> pd.DataFrame:
+        return (
+            pd.DataFrame(self.rows, columns=self.header) if self.numbers is None else self.numbers
+        )
 
 
 class Chart(NamedTuple):
