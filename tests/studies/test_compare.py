@@ -78,7 +78,7 @@ def test_other_bad_comparisons_are_refused_before_any_work(toy, simulator):
         ("slot", "in a list"),
         ([toy()], "at least two"),
         ([toy(), "slot"], 'model = "toy"'),
-        (["slot", load("slot", {"max_fish": 10})], r"slot \(2\): The start of"),
+        (["slot", load("slot", {"history.harvest.intensity": 0})], r"slot \(2\): start.state"),
     ):
         with pytest.raises(InputError, match=message):
             compare(options)

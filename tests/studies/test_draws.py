@@ -1,8 +1,10 @@
 """Under a fit or [uncertainty], studies answer over the parameter draws."""
 
 import json
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
@@ -146,3 +148,10 @@ def test_no_target_on_growth_is_met_below_the_allee_threshold():
     for result in (trout_ibm.run(scenario), compare([scenario] * 2)):
         assert "not met: 1.09" in text(result)
         assert "increase" not in text(result)
+
+
+def test_a_folder_of_an_earlier_format_keeps_its_own_intervals():
+    folder = Path(__file__).parents[1] / "promises/format-2/compare"
+    result = trout_ibm.open_result(folder)
+    for table, name in ((result.differences, "differences"), (result.risk, "risk")):
+        pd.testing.assert_frame_equal(table, pd.read_csv(folder / f"{name}.csv"), check_dtype=False)

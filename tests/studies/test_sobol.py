@@ -34,15 +34,10 @@ def test_chance_is_not_blamed_on_a_key_that_hardly_matters(toy):
     assert risk.index.tolist() == ["a", "b"]
 
 
-def test_no_indices_are_made_up_for_what_is_unknown_or_constant(toy):
-    scenario = toy(capped=0.2, fate_unknown=True)
-    with pytest.warns(UserWarning, match="were capped"):
-        result = sobol(
-            scenario, {"a": (0, 1), "b": (0, 1)}, samples=8, indicators="risk_total_below_99"
-        )
-    assert result.table["total"].isna().all()
+def test_no_indices_are_made_up_for_what_is_constant(toy):
+    result = sobol(toy(), {"a": (0, 1), "b": (0, 1)}, samples=8, indicators="risk_total_below_99")
+    assert result.table.query("indicator == 'risk_total_below_99'")["total"].isna().all()
     assert "the same for every parameter set" in " ".join(str(result).split())
-    assert "capped replicates leave it unknown" in " ".join(str(result).split())
 
 
 def test_the_command_ranks_the_uncertain_keys(cli, tmp_path):

@@ -131,7 +131,6 @@ def test_a_key_that_does_nothing_or_holds_only_for_a_while_is_pointed_out(coarse
         ("slot --vary years=1,2 --engine ipm --indicator risk", "cannot give risk"),
         ("slot --vary years=1,2 --engine ibm --contour 5", "between 0 and 1"),
         ("slot --vary years=1,2 --samples 8", "needs --sobol"),
-        ("slot --vary max_fish=2000000,10 --engine ibm", "At max_fish = 10: "),
         ("slot --vary history.harvest.intensity=1,0", "no positive equilibrium"),
         (
             "slot --vary harvest.intensity=0,1 --set change=[{year=0,harvest.intensity=2}]",

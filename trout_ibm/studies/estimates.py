@@ -95,12 +95,12 @@ def centre(sample: Sample) -> Estimate:
     if np.isnan(values).all():
         return Estimate.exactly(math.nan)
     if sample.median:
-        value, ends = np.nanmedian(values), median_interval(values, draws)
+        value, ends = float(np.nanmedian(values)), median_interval(values, draws)
     elif sample.bounded:
-        value, ends = np.nanmean(values), share_interval(values, draws, limits[0])
+        value, ends = float(np.nanmean(values)), share_interval(values, draws, limits[0])
     else:
-        value, ends = np.nanmean(values), mean_interval(values, draws)
-    return Estimate(float(value), *np.clip(ends, *limits).tolist())
+        value, ends = float(np.nanmean(values)), mean_interval(values, draws)
+    return Estimate(value, *np.clip(ends, *limits).tolist())
 
 
 def difference(sample: Sample, baseline: Sample) -> Estimate:

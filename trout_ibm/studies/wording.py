@@ -269,12 +269,24 @@ def remarks(scenario: Model, points: Sequence[Point], *, draws: bool) -> list[st
     return [remark for remark in first if remark in last]
 
 
+def run_warnings(scenario: Model, results: Results) -> Iterator[str]:
+    if (
+        results.folder.record["format_version"] < 3
+        and results.replicates["first_year_capped"].count()
+    ):
+        yield (
+            "The version that saved these results stopped replicates at max_fish, so some numbers "
+            "have no value or are only bounds. Repeat the work, and they are followed to the end."
+        )
+    yield from scenario.warnings(results)
+
+
 def pooled_warnings(scenario: Model, runs: Iterable[tuple[Point, Results]]) -> Iterator[str]:
     """Each kind of warning once, with how many points gave it."""
     kinds, points = defaultdict(list), 0
     for point, results in runs:
         points += 1
-        for warning in scenario.replace(point).warnings(results):
+        for warning in run_warnings(scenario.replace(point), results):
             kinds[re.sub(r"[\d,.]+", "", warning)].append((point, warning))
     for (point, warning), *others in kinds.values():
         more = f" (and likewise at {len(others)} more of the {points} points)" if others else ""

@@ -105,7 +105,7 @@ def _warnings(comparison: Comparison) -> Iterator[str]:
         caveats = (
             option.caveat(key.name) for key in differing if not key.name.startswith(option.planned)
         )
-        said[name] = [*option.warnings(comparison.runs[name]), *filter(None, caveats)]
+        said[name] = [*words.run_warnings(option, comparison.runs[name]), *filter(None, caveats)]
     yield from comparison.attributed(said)
     if (scenario := comparison.scenario).catch:
         names = (f"mean_{scenario.catch}", late_catch(scenario))

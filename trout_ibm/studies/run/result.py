@@ -23,6 +23,7 @@ from trout_ibm.runs.risk import Level
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.runs.variance import variance_shares
 from trout_ibm.studies.objectives import aims_of, judge
+from trout_ibm.studies.wording import run_warnings
 from trout_ibm.trout.genetics import genepop
 from trout_ibm.trout.plan_view import RULES
 
@@ -128,7 +129,9 @@ class Result(Answer):
             view,
             tables=[*judge(scenario, self._results), *view.tables],
             title=": ".join(filter(None, (scenario.name, scenario.account().title()))),
-            warnings=[said for said in scenario.warnings(self._results) if said not in view.answer],
+            warnings=[
+                said for said in run_warnings(scenario, self._results) if said not in view.answer
+            ],
             scenarios=[scenario],
             command=f"trout-ibm run scenario.toml{only} --out again",
         )

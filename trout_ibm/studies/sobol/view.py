@@ -115,7 +115,7 @@ def _warnings(found: Sensitivity) -> Iterator[str]:
     scenario = found.scenario
     yield from levers.cautions(scenario, scenario.uncertainty.drawn_keys)
     if found.engine == "ibm":
-        yield from scenario.warnings(found.run())
+        yield from words.run_warnings(scenario, found.run())
     else:
         yield from words.ipm_warnings([scenario], found.indicators)
 

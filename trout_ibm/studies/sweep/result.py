@@ -12,7 +12,7 @@ from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import saved_scenario
+from trout_ibm.runs.results import as_saved, saved_scenario
 from trout_ibm.studies import deterministic, draws, levers
 from trout_ibm.studies.indicators import chosen, names_of
 from trout_ibm.studies.objectives import aims_of
@@ -44,6 +44,8 @@ class SweepResult(Answer):
     @property
     def best(self) -> dict[str, Any] | None:
         """The point that `best` chose, if any: its keys, verdict and numbers on fresh seeds."""
+        if (saved := as_saved(self._folder, "best.csv")) is not None:
+            return dict(saved.iloc[0])
         return choice.to_dict() if (choice := Choice.saved(self._found)) else None
 
     def _describe(self) -> View:
