@@ -91,6 +91,7 @@ def _simulated(results: Results, scenario: TroutScenario) -> str:
 
 def _method(results: Results, scenario: TroutScenario, curves: dict[str, pd.DataFrame]) -> str:
     capped = results.replicates["first_year_capped"].count()
+    by_draw = ", in Gaffke's general form with each parameter draw as one observation"
     grouped = f" Above {scenario.max_fish:,} females, one record stood for many fish."
     return (
         f"An individual-based model simulated {counted(len(results.replicates), 'replicate')} of "
@@ -98,7 +99,7 @@ def _method(results: Results, scenario: TroutScenario, curves: dict[str, pd.Data
         f"{TroutAccount(scenario).chance()}. Risk was the share of replicates that had reached a "
         f"threshold ({listed(name.lower() for name in curves)}) by each year, with a 95% "
         "Clopper-Pearson interval"
-        + " on the effective number of replicates" * (scenario.uncertainty.nested.per_draw > 1)
+        + (by_draw if len(set(results.draws)) < len(results.draws) else "")
         + ". The growth rate λ came from the corresponding integral projection model."
         + (grouped if capped else "")
     )
