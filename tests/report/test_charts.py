@@ -1,6 +1,7 @@
 """Figures from tables: every kind of mark, the axes, and the pieces for a phone."""
 
 import io
+import warnings
 
 import numpy as np
 import pytest
@@ -87,3 +88,15 @@ def test_panels_share_an_axis_and_the_colour_of_a_series():
     assert left.get_ylim() == right.get_ylim()
     assert left.get_xlim() != right.get_xlim()
     assert left.lines[0].get_color() != left.lines[1].get_color() == right.lines[0].get_color()
+
+
+@pytest.mark.parametrize("scale", ["linear", "log", "count"])
+def test_any_numbers_can_be_drawn_without_complaint(scale):
+    awkward = ([], [0, 0], [np.nan, np.nan], [5], [-3, np.inf], [1e-9, 1e12])
+    panels = []
+    for y in awkward:
+        x = range(len(y))
+        some = [line(x, y, "a"), marks.band(x, y, y, "a"), marks.interval(y, y, "b", x=x)]
+        panels.append(Panel(some, y=Axis(scale=scale)))
+    with warnings.catch_warnings(action="error"):
+        assert style.render(drawn(*panels), "png", 20)

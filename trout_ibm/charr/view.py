@@ -81,6 +81,6 @@ def _table(results: Results, scenario: CharrScenario) -> pd.DataFrame:
 
 def _alike(year: str, row: dict[str, Any]) -> str:
     """With the decimals that give the row's largest value three digits."""
-    values = pd.Series(row).drop("quantity").dropna()
+    values = pd.Series(row).drop("quantity").astype(float).dropna()
     decimals = 2 - math.floor(math.log10(values.max())) if (values % 1).any() else 0
     return f"{row[year]:,.{min(max(decimals, 0), 2)}f}" if year in values else "-"

@@ -115,7 +115,8 @@ def draw_axis(axes: Axes, which: str, panel: Panel, panels: Sequence[Panel]) -> 
 
 
 def _scale(axes: Axes, which: str, axis: Axis, marks: Sequence[Mark]) -> None:
-    drawn, rescale = getattr(axes, f"{which}axis"), getattr(axes, f"set_{which}scale")
+    drawn = getattr(axes, f"{which}axis")
+    limit, rescale = getattr(axes, f"set_{which}lim"), getattr(axes, f"set_{which}scale")
     values = _numbers(marks, which)
     central = _numbers([mark for mark in marks if mark.kind in ("line", "points")], which)
     least, most = (values.min(), values.max()) if len(values) else (0, 1)
@@ -131,6 +132,7 @@ def _scale(axes: Axes, which: str, axis: Axis, marks: Sequence[Mark]) -> None:
     elif axis.scale == "log":
         positive = values[values > 0] if (values > 0).any() else np.ones(1)
         ends = (positive.min() / 1.5, positive.max() * 1.5)
+        limit(ends)  # first, or Matplotlib would warn of a panel with only zeros
         rescale("log")
         narrow = (axis.high or ends[1]) < _FAR_APART * (axis.low or ends[0])
         drawn.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=6))
@@ -149,7 +151,7 @@ def _scale(axes: Axes, which: str, axis: Axis, marks: Sequence[Mark]) -> None:
     low, high = (
         own if given is None else given for own, given in zip(ends, axis[1:3], strict=True)
     )
-    getattr(axes, f"set_{which}lim")(low, high if high > low else low + 1)
+    limit(low, high if high > low else low + 1)
     drawn.set(major_formatter=tick_format(high), minor_locator=ticker.NullLocator())
 
 
