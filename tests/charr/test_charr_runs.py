@@ -49,8 +49,7 @@ def test_the_command_writes_calendar_years_ages_and_a_report(tmp_path, capsys):
     pd.testing.assert_frame_equal(trout_ibm.run(out, progress=False).trajectories, rows)
 
 
-def test_threads_resuming_and_one_replicate_give_the_same_fish(tmp_path, monkeypatch):
-    monkeypatch.setattr("trout_ibm.report.page.write_report", lambda *_: None)  # slow
+def test_threads_resuming_and_one_replicate_give_the_same_fish(tmp_path, no_report):
     whole = run(threads=2).trajectories
     run({"replicates": 2}, out=tmp_path, threads=1)
     pd.testing.assert_frame_equal(run(out=tmp_path, resume=True).trajectories, whole)

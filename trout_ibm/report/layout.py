@@ -82,7 +82,7 @@ def _arrange(figure: Sheet, chart: Chart, columns: int, samples: Mapping[str, An
         figure.tiles += (box.translated(x, y).padded(-_GAP / 2),)
 
 
-def _legend(figure: Sheet, title: str, samples: Mapping[str, Any], width: float) -> Any:
+def _legend(figure: Any, title: str, samples: Mapping[str, Any], width: float) -> Any:
     names = [plain(series, 48) for series in samples]
     letters = max(len(line) for name in names for line in name.split("\n"))
     return figure.legend(

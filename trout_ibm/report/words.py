@@ -93,7 +93,7 @@ def _label(facts: Context, key: str, scenario: Any = None) -> str:
 
 
 class _Templates(jinja2.Environment):
-    concat = staticmethod(_tidy)  # type: ignore[assignment]  # joins what each macro says
+    concat = staticmethod(_tidy)  # joins what each macro says
 
 
 _TEMPLATES = _Templates(

@@ -74,16 +74,20 @@ def test_the_ages_agree_with_the_trajectories(paper, means):
         assert rows["age"] @ rows["share_of_fish"] == pytest.approx(expected, rel=1e-3)
 
 
+def series(panel):
+    return len({name for mark in panel.marks for name in mark.rows.series})
+
+
 def test_figures_2_to_5_draw_every_case_and_say_what_is_synthetic(paper):
-    figures = paper.figures()
-    lines = {name: [len(axes.lines) for axes in one.axes] for name, one in figures.items()}
+    charts = paper._view.charts
+    lines = {one.name: [*map(series, one.panels())] for one in charts}
     assert lines == {
         "smalas_figure_2": [3, 3],
         "smalas_figure_3": [10],
         "smalas_figure_4": [4, 4],
         "smalas_figure_5": [3, 5, 3, 4],
     }
-    assert all("synthetic" in figure.get_suptitle() for figure in figures.values())
+    assert all("synthetic" in chart.title for chart in charts)
 
 
 def test_the_calibration_sees_at_most_half_of_the_results():

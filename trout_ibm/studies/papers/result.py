@@ -65,7 +65,8 @@ def reproduce(
     replicates = whole_number("replicates", replicates, 2, 10_000)
     effort = Effort(grid_points, replicates=replicates, threads=Compute(threads).threads)
     Folder.check_free(out, overwrite=overwrite)
-    tables, rows = {}, []
+    tables: dict[str, pd.DataFrame] = {}
+    rows = []
     for name in names:
         compute, judge = PAPERS[name]
         tell = partial(print, f"{name}:", file=sys.stderr, flush=True)

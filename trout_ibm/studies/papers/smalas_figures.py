@@ -46,8 +46,8 @@ def _through_time(summary: pd.DataFrame, label: str, title: str = "") -> Panel:
 
 
 def _age_shares(ages: pd.DataFrame) -> Iterator[Panel]:
-    kinds = (("share_of_fish", "stock", "ab"), ("share_of_catch", "catch", "cd"))
-    for column, name, (left, right) in kinds:
+    kinds = (("share_of_fish", "stock", "a", "b"), ("share_of_catch", "catch", "c", "d"))
+    for column, name, left, right in kinds:
         up = Axis(f"Share of the {name}", 0, shared=True)
         rows = ages.query("fishing_mortality == 0.2")
         lines = line(rows.age, rows[column], rows.year)
