@@ -1,53 +1,58 @@
 """What a heritable trait costs. Without a cost, faster growth always wins and runs away."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
-from ipm_reference import generation_time
-from ipm_reference.best_density import at_stated_rates
-from ipm_reference.eigen import dominant_eigenvalue
-from ipm_reference.kernel import Kernel
+import numpy as np
+
+import ipm_reference as ipm
+from ipm_reference.best_density import at_stated_rates, best_density
+from ipm_reference.eigen import Eigen, dominant_eigenvalue
+from ipm_reference.equilibria import references_for
 from ipm_reference.life.rates import Conditions
-from ipm_reference.parameters import Parameters
+from ipm_reference.lifetime import Lifetime
+from ipm_reference.parameters import ORIGINS, Parameters
+from ipm_reference.states import Array
+from ipm_reference.year import Fish, Year, total
 
-# Each trait acts like a year effect of its own name: the hazard that pays, and a small step.
+# Each trait acts like a year effect of its own name, and is paid for by another.
 _PAID_BY = {
-    "river_growth": ("juvenile_mortality", 0.5),
-    "lake_growth": ("subadult_mortality", 0.02),
-    "maturation": ("subadult_mortality", 0.05),
+    "river_growth": "juvenile_mortality",
+    "lake_growth": "subadult_mortality",
+    "maturation": "subadult_mortality",
 }
-_HAZARD_STEP, _BIN_MM = 0.02, 5.0
+_STEPS, _STEP, _BIN_MM = {"river_growth": 0.5, "maturation": 0.05}, 0.02, 5.0
 
 
 def costs(p: Parameters) -> dict[str, float]:
     """The slope of a log hazard on each heritable trait: the scenario's, or the neutral one."""
-    g = p.genetics
-    given = {"river_growth": g.growth.river_cost, "lake_growth": g.growth.lake_cost}
-    given = given if g.growth.heritability else {}
-    given |= (
-        {"maturation": g.maturation.cost} if g.maturation.heritability and g.maturation.sd else {}
-    )
-    unfished = p.in_year(0).setting({"harvest.intensity": 0})
-    return {
-        trait: _neutral_cost(unfished, trait) if cost is None else cost
-        for trait, cost in given.items()
-    }
+    growth, maturation, given = p.genetics.growth, p.genetics.maturation, {}
+    if growth.heritability:
+        given |= {"river_growth": growth.river_cost, "lake_growth": growth.lake_cost}
+    if maturation.heritability and maturation.sd:
+        given["maturation"] = maturation.cost
+    if None in given.values():
+        gradient = _gradient_in(coarse(p.in_year(0).setting({"harvest.intensity": 0})))
+        for trait in [trait for trait, cost in given.items() if cost is None]:
+            loss = -gradient(_PAID_BY[trait])
+            given[trait] = gradient(trait) / loss if loss > 1e-9 else 0.0
+    return {trait: cost or 0.0 for trait, cost in given.items()}
 
 
 def selection(p: Parameters, trait: str, cost: float) -> float:
     """How log λ changes with a trait, its cost included. Lande's equation needs it."""
-    hazard, step = _PAID_BY[trait]
-    return _slope(p, trait, step) + cost * _slope(p, hazard, _HAZARD_STEP)
 
+    def log_rate(conditions: Conditions) -> float:
+        kernel = ipm.Kernel.of(coarse(p), conditions=conditions)
+        return math.log(max(dominant_eigenvalue(kernel), 1e-9))
 
-def _neutral_cost(p: Parameters, trait: str) -> float:
-    hazard, step = _PAID_BY[trait]
-    loss = -_slope(p, hazard, _HAZARD_STEP)
-    return _slope(p, trait, step) / loss if loss > 1e-9 else 0.0
+    return _slope(p, trait, log_rate) + cost * _slope(p, _PAID_BY[trait], log_rate)
 
 
 def generation_years(p: Parameters) -> float:
     """The IPM's under the first year's management, by which the effective size is reckoned."""
-    return generation_time(at_stated_rates(coarse(p.in_year(0)))) or math.nan
+    return ipm.generation_time(at_stated_rates(coarse(p.in_year(0)))) or math.nan
 
 
 def coarse(p: Parameters) -> Parameters:
@@ -57,9 +62,64 @@ def coarse(p: Parameters) -> Parameters:
     return p.model_copy(update={"ipm": p.ipm.replace(mesh)})
 
 
-def _slope(p: Parameters, rate: str, step: float) -> float:
-    p, logs = coarse(p), []
-    for shift in (step, -step):
-        conditions = Conditions.average(p)._replace(effects={rate: shift})
-        logs.append(math.log(max(dominant_eigenvalue(Kernel.of(p, conditions=conditions)), 1e-9)))
-    return (logs[0] - logs[1]) / (2 * step)
+def _gradient_in(p: Parameters) -> Callable[[str], float]:
+    """Selection on a rate in a generation, at the equilibrium, or else in steady growth or decline.
+
+    Young come from each reach and from the hatchery. A source counts by its share of the ancestors
+    of later generations, and a rate by how it changes the young that each source's fish leave.
+    """
+    kernel, rate = ipm.Kernel.of(p, origins=ORIGINS), 1.0
+    if settled := ipm.equilibrium(p):
+        fish, references = (
+            kernel.split(settled.females.reshape(kernel.shape)),
+            references_for(p, [p]),
+        )
+        crowd = partial(ipm.Kernel.crowded, fish=fish, references=references)
+    else:
+        crowd = best_density(p, wild := ipm.Kernel.of(p)).on  # type: ignore[assignment]
+        eigen = Eigen(crowd(wild))
+        fish, rate = wild.split(eigen.stable), max(eigen.rate, 0.01)
+    recruits = crowd(kernel).year.recruits(fish)
+
+    def young_left(conditions: Conditions) -> Array:
+        """By [the young's source, their parents']."""
+        year = crowd(ipm.Kernel.of(p, origins=ORIGINS, conditions=conditions)).year
+        cohorts = [year.newborn({young: number}) for young, number in recruits.items()]
+        lives = map(Lifetime(year, rate).censuses, [*cohorts, year.released() if settled else {}])
+        return np.transpose(
+            [
+                [
+                    *(year.recruits(life).get(young, 0) for young in recruits),
+                    *_at_trap(p, year, life),
+                ]
+                for life in lives
+            ]
+        )
+
+    usual = young_left(Conditions.average(p))
+    shares = usual / np.maximum(usual.sum(axis=1, keepdims=True), 1e-100)
+    if (wild_share := p.broodstock.wild_share) is not None and usual[-2:, -1].all():
+        shares[-2:, :-1] *= wild_share / np.maximum(
+            shares[-2:, :-1].sum(axis=1, keepdims=True), 1e-100
+        )
+        shares[-2:, -1] = 1 - wild_share
+    shares[-2:] /= 2  # the hatchery's mothers and its fathers
+    roots, vectors = np.linalg.eig(np.vstack([shares[:-2], shares[-2:].sum(axis=0)]).T)
+    ancestry = np.abs(vectors[:, roots.real.argmax()])
+    weights = np.r_[ancestry, ancestry[-1]][:, None] * shares / np.maximum(usual, 1e-100)
+    return lambda name: _slope(p, name, lambda now: float(np.vdot(weights, young_left(now))))
+
+
+def _at_trap(p: Parameters, year: Year, fish: Fish) -> tuple[float, float]:
+    """A mother's share of the hatchery's young goes by her eggs, and fathers take turns."""
+    reach = p.states.reaches[0 if p.dam else -1]
+    taken = {one: n for one, n in fish.items() if one in year.broods and one.reach == reach}
+    if not p.broodstock.females:
+        return 0.0, 0.0
+    return total({one: n * year.broods[one].eggs for one, n in taken.items()}), total(taken)
+
+
+def _slope(p: Parameters, rate: str, outcome: Callable[[Conditions], float]) -> float:
+    step = _STEPS.get(rate, _STEP)
+    up, down = (Conditions.average(p)._replace(effects={rate: shift}) for shift in (step, -step))
+    return (outcome(up) - outcome(down)) / (2 * step)
