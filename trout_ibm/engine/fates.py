@@ -1,5 +1,7 @@
 """Each fish's own luck decides her fate. These are for a block of fish at a time."""
 
+from numpy import int32
+
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.pools import WEIGHT, Fish, Stock, has, trait
 from trout_ibm.engine.random import Floats, normals, uniforms
@@ -14,9 +16,9 @@ def toss(stock: Stock, fish: Fish, fate: int, otherwise: int) -> None:
         for i in range(fish.n):
             share_out(stock, fish, i, (fate, float(chances[i])), (otherwise, 1.0))
         return
-    luck = uniforms(stock.random, fish.n)
+    luck, one, other = uniforms(stock.random, fish.n), int32(fate), int32(otherwise)
     for i in range(fish.n):
-        fates[i] = fate if luck[i] < chances[i] else otherwise
+        fates[i] = one if luck[i] < chances[i] else other
 
 
 @compiled

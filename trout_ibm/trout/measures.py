@@ -88,13 +88,7 @@ class Reading(NamedTuple):
     measures: tuple[Measure, ...]
     shape: tuple[int, int, int]  # of a census
     cells: dict[str, NDArray[np.intp]]  # as places in the flattened census
-    places: NDArray[np.intp]  # all those, end to end
-    starts: NDArray[np.intp]  # where each measure's begin
-
-    def values(self, censuses: NDArray[np.float64]) -> NDArray[np.float64]:
-        """From censuses by [year, reach, origin, column], to [year, measure]."""
-        cells = censuses.reshape(len(censuses), -1).take(self.places, axis=1)
-        return np.add.reduceat(cells, self.starts, axis=1)
+    terms: NDArray[np.intp]  # the same as rows of a measure's number and one of its cells
 
 
 @cache
@@ -118,8 +112,8 @@ def reading_of(states: States) -> Reading:
         if measure.by_origin
     }
     cells = {measure.name: places.ravel() for measure, places in found.items()}
-    starts = np.cumsum([0, *map(len, cells.values())])[:-1]
-    return Reading(tuple(found), shape, cells, np.concatenate([*cells.values()]), starts)
+    terms = [(number, cell) for number, places in enumerate(cells.values()) for cell in places]
+    return Reading(tuple(found), shape, cells, np.array(terms))
 
 
 def _of_origin(measure: Measure, origin: str) -> Measure:

@@ -60,8 +60,8 @@ class Population(population.Population):
         self._youngest = np.zeros(reaches, year_class.YEAR_CLASS)
         remember_type(founders)
         remember_type(schedule.rules)
-        _found(self._stock, schedule.models, founders, self._pools, float(self.year), censuses)
-        self._regroup()
+        if _found(self._stock, schedule.models, founders, self._pools, float(self.year), censuses):
+            self._regroup()
 
     @property
     def measures(self) -> Sequence[Measure]:
@@ -75,7 +75,9 @@ class Population(population.Population):
     @property
     def values(self) -> NDArray[np.float64]:
         """By [year from 0, each of `measures`]."""
-        values = self._reading.values(self._censuses[self.schedule.burn_in : self.steps + 1])
+        values = _measure(
+            self._censuses[self.schedule.burn_in : self.steps + 1], self._reading.terms
+        )
         if self.schedule.burn_in:  # whose last step is no part of the run
             values[:1, [one.step for one in self._reading.measures]] = 0
         return values
@@ -99,7 +101,7 @@ class Population(population.Population):
     @property
     def latest(self) -> dict[str, float]:
         """Every measure at the latest census, even in the burn-in."""
-        values = self._reading.values(self._censuses[[self.steps]])[0]
+        values = _measure(self._censuses[[self.steps]], self._reading.terms)[0]
         pairs = zip(self._reading.measures, values.tolist(), strict=True)
         return {one.name: np.nan if one.step and not self.steps else value for one, value in pairs}
 
@@ -134,6 +136,16 @@ class Population(population.Population):
 
 
 @entry_point
+def _measure(censuses: NDArray[np.float64], terms: NDArray[np.intp]) -> NDArray[np.float64]:
+    values = np.zeros((len(censuses), terms[-1, 0] + 1))
+    for year in range(len(censuses)):
+        cells, sums = censuses[year].ravel(), values[year]
+        for term in range(len(terms)):
+            sums[terms[term, 0]] += cells[terms[term, 1]]
+    return values
+
+
+@entry_point
 def _found(
     whole: Stock,
     models: NDArray[Any],
@@ -141,12 +153,14 @@ def _found(
     pools: NDArray[np.int64],
     year: float,
     censuses: NDArray[Any],
-) -> None:
+) -> bool:
+    """Say whether the start is past max_fish."""
     stock = by_reference(whole)
     found(stock, models[0], founders, pools, year)
     take_census(stock, models[0], censuses[0])
     for origin, lingering in enumerate(founders.lingering):
         censuses[0, LAKE, origin, ADULTS] += np.rint(lingering)
+    return outgrown(stock, in_all(censuses[0], TOTAL))
 
 
 @entry_point

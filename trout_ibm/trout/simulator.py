@@ -60,6 +60,7 @@ class TroutSimulator:
         )
         population.advance(population.year + 1)
         population.fish(0, 0)
+        population.measured("total")
 
     def population(self, trial: Trial, *, traits: int = 0) -> Population:
         """A replicate at its start, before any burn-in."""

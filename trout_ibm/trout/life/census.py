@@ -2,14 +2,14 @@
 
 import math
 
-from numpy import float32
+from numpy import float32, int32
 
 from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.curves import Power, on_power
-from trout_ibm.engine.elementary import ONE, ZERO
-from trout_ibm.engine.pools import Fish, Stock, everyone, trait
-from trout_ibm.engine.weights import number_of, sum_of
+from trout_ibm.engine.elementary import ZERO
+from trout_ibm.engine.pools import WEIGHT, Fish, Stock, everyone, has, trait
+from trout_ibm.engine.weights import number_of, stands_for, sum_of
 from trout_ibm.trout import measures
 from trout_ibm.trout.life import rates
 from trout_ibm.trout.life.fish import (
@@ -44,7 +44,7 @@ def take_census(stock: Stock, p: Model, census: Census) -> None:
                 counted[column] += number_of(fish)  # to those that have no record
                 counted[measures.TOTAL] += counted[column]
                 if fish.n:
-                    counted[measures.LARGE] += _count_from(stock, fish, large)
+                    counted[measures.LARGE] += _count_from(fish, large)
                 if FEWEST_SPAWNINGS[stage]:
                     counted[measures.ADULTS] += counted[column]
                 if fish.n and stage in SPAWNERS:
@@ -57,7 +57,7 @@ def take_census(stock: Stock, p: Model, census: Census) -> None:
 
         counted, catch = census[LAKE, origin], everyone(stock, CATCH[origin])
         kg, large_kg = _sums(stock, catch, weight, large)
-        number, large_number = number_of(catch), _count_from(stock, catch, large)
+        number, large_number = number_of(catch), _count_from(catch, large)
         counted[measures.HARVESTED], counted[measures.HARVESTED_KG] = number, kg
         counted[measures.LARGE_CATCH], counted[measures.LARGE_KG] = large_number, large_kg
         counted[measures.SMALL_CATCH] = number - large_number
@@ -104,11 +104,13 @@ def _sums(stock: Stock, group: Fish, allometry: Power, shortest: float32) -> tup
 
 
 @compiled
-def _count_from(stock: Stock, group: Fish, shortest: float32) -> float:
-    total, values = 0.0, stock.scratch
+def _count_from(group: Fish, shortest: float32) -> float:
+    total = 0.0
     for fish in blocks(group):
-        lengths = trait(fish, LENGTH)
+        lengths, large = trait(fish, LENGTH), int32(0)
         for i in range(fish.n):
-            values[i] = ONE if lengths[i] >= shortest else ZERO
-        total += sum_of(fish, values)
+            large = int32(large + int32(lengths[i] >= shortest))
+        total += large
+        for i in range(fish.n if has(fish, WEIGHT) else 0):
+            total += (stands_for(fish, i) - 1) * (lengths[i] >= shortest)
     return total
