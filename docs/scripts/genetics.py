@@ -18,7 +18,7 @@ from trout_ibm.model import Model
 from trout_ibm.report import style
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import simulate
-from trout_ibm.studies.estimates import Estimate, Sample, centre, difference
+from trout_ibm.studies.estimates import Estimate, Sample
 from trout_ibm.trout.genetics.costs import costs
 from trout_ibm.trout.model import Trout
 
@@ -83,7 +83,7 @@ def spelt(found: Estimate, form: str) -> str:
 
 
 def mean(values: pd.Series, form: str) -> str:
-    return spelt(centre(sample(values)), form)
+    return spelt(sample(values).estimate, form)
 
 
 def decade(run: pd.DataFrame, measure: str, last: int) -> pd.Series:
@@ -92,7 +92,8 @@ def decade(run: pd.DataFrame, measure: str, last: int) -> pd.Series:
 
 def evolved(run: pd.DataFrame, control: pd.DataFrame, trait: str) -> Estimate:
     """Selection within a cohort shifts the control's mean too, so that is taken off."""
-    return difference(*(sample(one[f"{trait}_mean", 50]) for one in (run, control)))
+    ours, theirs = (sample(one[f"{trait}_mean", 50]) for one in (run, control))
+    return ours.minus(theirs).estimate
 
 
 def extinct(run: pd.DataFrame) -> Sample:
@@ -115,7 +116,7 @@ def hatchery() -> None:
     runs = {name: river(160, keys) for name, keys in options.items()}
 
     def size(run: pd.DataFrame, year: int) -> str:
-        return spelt(centre(sample(run["effective_size", year], median=True)), ",.0f")
+        return spelt(sample(run["effective_size", year], median=True).estimate, ",.0f")
 
     header = ("Parents", "Effective size", "PNI", "Fitness, 41-50", "Fitness, 91-100")
     show(
@@ -189,7 +190,7 @@ def small() -> None:
         sized = SMALL | {"density.early.capacity": capacity}
         runs = [river(1000, sized, *layers) for layers in steps.values()]
         print(f"Capacity {capacity}: {runs[0]['spawners', 0].mean():.1f} spawners at the start")
-        columns.append([spelt(centre(extinct(run)), ".1%") for run in runs])
+        columns.append([spelt(extinct(run).estimate, ".1%") for run in runs])
     show(("Extinct by year 100", "250", "300", "400", "500"), zip(steps, *columns, strict=True))
 
 
@@ -200,7 +201,7 @@ def varied() -> None:
         fitness = decade(river(80, {"years": 50, "change": []}, keys), "fitness", 50)
         growth = evolved(river(12, FISHED, keys), river(12, FISHED, keys, CONTROL), "lake_growth")
         risks = (extinct(river(400, SMALL, keys, more)) for more in ({}, CONTROL))
-        return [centre(sample(fitness)), growth, difference(*risks)]
+        return [sample(fitness).estimate, growth, Sample.minus(*risks).estimate]
 
     forms, margins = (".3f", "+z.3f", "+z.0%"), []
     rows = [("The defaults", "", *map(spelt, headlines({}), forms))]

@@ -10,7 +10,7 @@ import numpy as np
 import trout_ibm
 from trout_ibm.report import style, text
 from trout_ibm.runs.simulate import simulate
-from trout_ibm.studies.compare.calculation import Comparison
+from trout_ibm.studies.compare.calculation import Option
 from trout_ibm.studies.indicators import chosen
 from trout_ibm.studies.wording import worded, worded_difference
 from trout_ibm.trout.plan_view import RULES
@@ -53,12 +53,11 @@ def against_a_fixed_plan(cv: float, lag: int) -> list[str]:
     pressure = float(np.interp(seen, *np.transpose(POINTS)).mean())
     fixed = TODAY.replace({"harvest.intensity": pressure})
     indicators = chosen(JUDGED_ON, TODAY)
-    runs = {"fixed": simulate(fixed), "rule": reacting}
-    found = Comparison(reacting.folder, {"fixed": fixed, "rule": rule}, runs, indicators)
+    both = Option(fixed, simulate(fixed)), Option(rule, reacting)
     cells = [f"{cv:g}", str(lag), f"{pressure:.0%}"]
     for one in indicators:
-        cells.append(", ".join(worded(one, each) for each in found.estimates(one).values()))
-        cells.append(worded_difference(one, found.change(one, "rule", "fixed")))
+        cells.append(", ".join(worded(one, option.finding(one)) for option in both))
+        cells.append(worded_difference(one, both[1].change(one, both[0])))
     return cells
 
 

@@ -1,6 +1,7 @@
 """Under a fit or [uncertainty], studies answer over the parameter draws."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import trout_ibm
 from trout_ibm import compare, load, solve, sweep
 from trout_ibm.report.style import render
 from trout_ibm.studies.solve import limits
-from trout_ibm.studies.solve.crossings import Search
+from trout_ibm.studies.solve.search import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -67,14 +68,12 @@ def test_solve_gives_the_quantiles_of_each_draws_own_limit(drawn, tmp_path):
 
 @pytest.mark.parametrize("whole", [False, True])
 def test_both_sides_of_a_peak_have_their_own_range(whole):
-    widths, search, curve = np.linspace(50, 150, 200), Search(0, 1000, whole, False, True), {}
-
-    def excesses(values):
-        curve.update({value: abs(value - 500) - widths for value in values})
-        return [curve[value] for value in values]
-
-    limits.explore(search, excesses, [])
-    rising, falling = limits.crossings(search, dict(sorted(curve.items())))
+    widths, search = np.linspace(50, 150, 200), Search(0, 1000, whole, False, True)
+    curve = search.explore(
+        lambda values: [abs(value - 500) - widths for value in values],
+        partial(limits.next_values, search),
+    )
+    rising, falling = limits.crossings(search, curve)
     assert rising[:3] == pytest.approx((400, 352.3, 447.7), abs=1.5)
     assert falling[:3] == pytest.approx((600, 552.3, 647.7), abs=1.5)
     assert (rising.meets, falling.meets) == ("above", "below")

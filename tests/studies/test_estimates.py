@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from trout_ibm.studies.estimates import Sample, centre, difference, ratio
+from trout_ibm.studies.estimates import Sample, ratio
 
 TRIALS = 400
 # The fewest hits of a true 95% interval, but for one time in a thousand.
@@ -16,6 +16,10 @@ FEWEST_HITS = stats.binom.ppf(0.001, TRIALS, 0.95)
 def known(values, per_draw=1, yes_or_no=False, **options):
     values, limits = np.asarray(values, float), (0, 1 if yes_or_no else math.inf)
     return Sample(values, np.arange(len(values)) // per_draw, limits, yes_or_no, **options)
+
+
+def difference(sample, baseline):
+    return sample.minus(baseline).estimate
 
 
 def test_a_paired_difference_of_normal_values_is_near_that_of_the_paired_t_test():
@@ -34,7 +38,7 @@ def test_risks_means_and_differences_are_covered_when_draws_are_reused(order, a,
         draws = np.arange(400) % 20 if order == "in turn" else generator.integers(20, size=400)
         risk, luck, truth = generator.beta(a, b, 20)[draws], generator.random(400), a / (a + b)
         lost, halved = (Sample(1.0 * (luck < x), draws, (0, 1), True) for x in (risk, risk / 2))
-        found = centre(lost), difference(lost, halved), centre(Sample(1 + risk + luck, draws))
+        found = lost.estimate, difference(lost, halved), Sample(1 + risk + luck, draws).estimate
         truths = truth, truth / 2, truth + 1.5
         hits += [x.lower <= true <= x.upper for x, true in zip(found, truths, strict=True)]
     assert hits.min() >= FEWEST_HITS
@@ -45,20 +49,20 @@ def test_a_mean_that_a_few_replicates_dominate_is_covered(sd, alive):
     generator, hits, truth = np.random.default_rng(8), np.zeros(2), alive * math.exp(sd**2 / 2)
     for _ in range(TRIALS):
         fish = generator.lognormal(0, sd, (2, 200)) * (generator.random((2, 200)) < alive)
-        level, change = centre(known(fish[0])), difference(known(fish[0]), known(fish[1] / 2))
+        level, change = known(fish[0]).estimate, difference(known(fish[0]), known(fish[1] / 2))
         hits += level.lower <= truth <= level.upper, change.lower <= truth / 2 <= change.upper
     assert hits.min() >= FEWEST_HITS
 
 
 def test_replicates_that_share_a_draw_count_once():
     draws = np.random.default_rng(2).uniform(5, 9, size=12)
-    assert centre(known(draws.repeat(5), per_draw=5)) == pytest.approx(centre(known(draws)))
+    assert known(draws.repeat(5), per_draw=5).estimate == pytest.approx(known(draws).estimate)
 
 
 def test_a_replicate_with_no_value_is_left_out_and_one_replicate_gives_no_interval():
-    assert centre(known([4, math.nan, 6, 8])) == pytest.approx(centre(known([4, 6, 8])))
-    assert centre(known([4]))[:3] == (4, 0, math.inf)
-    assert math.isnan(centre(known([math.nan])).value)
+    assert known([4, math.nan, 6, 8]).estimate == pytest.approx(known([4, 6, 8]).estimate)
+    assert known([4]).estimate[:3] == (4, 0, math.inf)
+    assert math.isnan(known([math.nan]).estimate.value)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +90,7 @@ def test_medians_are_covered(per_draw):
     generator, hits = np.random.default_rng(4), 0
     for _ in range(TRIALS):
         values = generator.normal(size=15).repeat(per_draw) + generator.normal(size=15 * per_draw)
-        found = centre(known(np.exp(values), per_draw=per_draw, median=True))
+        found = known(np.exp(values), per_draw=per_draw, median=True).estimate
         hits += found.lower <= 1 <= found.upper
     assert hits >= FEWEST_HITS
 
@@ -94,7 +98,7 @@ def test_medians_are_covered(per_draw):
 def test_a_medians_interval_is_the_sign_tests():
     values = np.random.default_rng(5).exponential(size=40)
     expected = stats.quantile_test(values).confidence_interval()
-    assert centre(known(values, median=True))[:3] == (np.median(values), *expected)
+    assert known(values, median=True).estimate[:3] == (np.median(values), *expected)
 
 
 def test_ratios_are_covered_and_need_a_clear_gain():

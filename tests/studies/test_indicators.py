@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 import trout_ibm
 from trout_ibm import InputError, load
 from trout_ibm.studies import wording
-from trout_ibm.studies.estimates import Sample, centre, difference
+from trout_ibm.studies.estimates import Sample
 from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.samples import samples
+from trout_ibm.studies.view import words_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -35,7 +36,7 @@ PLAN = {
 
 def sampled(result, name):
     indicator = Indicator.named(name, result.scenario)
-    return samples(result.scenario, result._results, [indicator])[name]
+    return samples(result.scenario, result._results, [indicator])[indicator]
 
 
 def wide(result, measure):
@@ -78,12 +79,12 @@ def test_a_replicates_number(run, name, measure, by_hand):
 
 
 def test_a_share_of_100_percent_in_every_replicate_still_has_an_interval(run):
-    found = centre(sampled(run, "share_total_above_1"))
+    found = sampled(run, "share_total_above_1").estimate
     assert found[:3] == pytest.approx((1, 0.025 ** (1 / 21), 1))
 
 
 def test_a_median_is_that_of_the_replicates(run):
-    assert centre(sampled(run, "median_final_total")).value == wide(run, "total")[2050].median()
+    assert sampled(run, "median_final_total").estimate.value == wide(run, "total")[2050].median()
 
 
 def test_the_net_present_cost_discounts_each_step_from_its_start(run):
@@ -136,7 +137,7 @@ def test_any_name_is_refused_or_has_a_label(parts):
         indicator = Indicator.named("_".join(parts), HUNDER)
     except InputError:
         return
-    assert "_" not in wording.label(indicator, HUNDER, ["years"])
+    assert "_" not in words_of(".", HUNDER, ["years"])("label", indicator)
 
 
 @given(
@@ -162,7 +163,7 @@ def test_whatever_is_vast_or_missing_is_put_into_words(name, pairs):
         values[values > 1] = math.inf
     draws = np.arange(len(pairs))
     ours, theirs = (Sample(x, draws, indicator.limits, median=indicator.median) for x in values)
-    said = wording.worded(indicator, centre(ours))
-    said += wording.worded_difference(indicator, difference(ours, theirs))
+    said = wording.worded(indicator, ours.estimate)
+    said += wording.worded_difference(indicator, ours.minus(theirs).estimate)
     assert "nan" not in said
     assert "inf" not in said

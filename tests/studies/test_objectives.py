@@ -6,6 +6,7 @@ import pytest
 
 import trout_ibm
 from trout_ibm import InputError, compare, load, solve, sweep
+from trout_ibm.report.marks import table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -17,6 +18,10 @@ CLOSE = {"measure": "spawners", "below": 3, "harvest": {"intensity": 0}}
 
 def text(result):
     return " ".join(str(result).split())
+
+
+def drawn(result, name):
+    return table_of(next(chart for chart in result._view.charts if chart.name == name).panels())
 
 
 @pytest.fixture
@@ -39,12 +44,11 @@ def test_the_decision_table(toy, aiming, tmp_path, no_report):
     assert pd.read_csv(tmp_path / "objectives.csv")["verdict"].equals(result.objectives["verdict"])
     assert text(trout_ibm.open_result(tmp_path)) == text(result)
 
-    axes = result.trade_off("Catch", "Safe").axes[0]
-    points = [bars.lines[0].get_xydata()[0] for bars in axes.containers]
-    expected = np.c_[table.loc["Catch", "value"], 100 * table.loc["Safe", "value"]]
-    assert np.array(points, float) == pytest.approx(expected)
-    dashed = [line for line in result.plot().axes[1].lines if line.get_linestyle() == "--"]
-    assert [line.get_ydata()[0] for line in dashed] == [40]
+    assert len(result.trade_off("Catch", "Safe").axes) == 1
+    points = drawn(result, "trade-offs").query("part == 'points'")
+    expected = np.c_[100 * table.loc["Safe", "value"], table.loc["Catch", "value"]]
+    assert points[["x", "y"]].to_numpy() == pytest.approx(expected)
+    assert drawn(result, "plans").query("series == 'Target' and y > 1")["y"].tolist() == [40]
 
 
 def test_objectives_can_change_without_simulating_again(
@@ -95,8 +99,8 @@ def test_the_best_point_meets_the_objectives_and_is_tried_on_fresh_seeds(aiming,
     assert best["final_catch"] == fresh["final_catch"][0]
     assert best["final_catch"] != result.table["final_catch"][3]
     assert "The fresh seeds confirm" in text(result)
-    (ring,) = (line for line in result.plot().axes[0].lines if line.get_markersize() > 10)
-    assert ring.get_xydata().tolist() == [[0.5, result.table["final_catch"][3]]]
+    ring = drawn(result, "final_catch").query("part == 'best'")
+    assert ring[["x", "y"]].to_numpy().tolist() == [[0.5, result.table["final_catch"][3]]]
     assert trout_ibm.open_result(tmp_path).best == best
     assert pd.read_csv(tmp_path / "best.csv")["b"].tolist() == [0.5]
 

@@ -47,7 +47,7 @@ def test_the_command_ranks_the_uncertain_keys(cli, tmp_path):
     )
     table = pd.read_csv(tmp_path / "here/sobol.csv").set_index("key")
     assert status == 0
-    assert "harvest.intensity matters most" in out
+    assert "harvest intensity matters most" in out
     assert table.loc["ladder.year_sd", "total_upper"] == 0
     assert table.loc["harvest.intensity", "total_upper"] == 1
     assert len(pd.read_csv(tmp_path / "here/samples.csv")) == 16 * 4

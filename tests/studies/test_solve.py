@@ -10,7 +10,7 @@ import trout_ibm
 from trout_ibm import solve
 from trout_ibm.runs.intervals import share_interval
 from trout_ibm.studies.estimates import Estimate
-from trout_ibm.studies.solve.crossings import Search
+from trout_ibm.studies.solve.search import Search
 
 BREAK_EVEN = "solve no-stocking --vary harvest.intensity=0:1 --target lambda=1"
 
@@ -18,7 +18,7 @@ BREAK_EVEN = "solve no-stocking --vary harvest.intensity=0:1 --target lambda=1"
 def test_harvest_must_fall_by_three_quarters(cli, tmp_path):
     status, out, _ = cli(BREAK_EVEN)
     assert status == 0
-    assert "harvest.intensity = 0.246. The target is met below that." in out
+    assert "intensity = 0.246. The target is met below that." in out
     assert not list(tmp_path.iterdir())
 
 
@@ -29,7 +29,7 @@ def test_no_harvest_rule_makes_up_for_the_full_penalty(cli):
     assert (status, answer["value"], answer["status"]) == (0, None, "not met")
     assert answer["best"]["value"] == 0
     assert answer["best"]["lambda"] == pytest.approx(0.996, abs=1e-3)  # Nater et al., Table S1.1
-    assert "No value of harvest.intensity from 0 to 1 meets" in cli("report here")[1]
+    assert "No value of harvest intensity from 0 to 1 meets" in cli("report here")[1]
 
 
 def test_a_range_that_meets_the_target_throughout_has_no_limit(coarse):
@@ -48,8 +48,11 @@ def test_a_whole_number_key_gives_the_first_value_that_is_enough(coarse):
 @pytest.mark.parametrize("half_width", [0.2, 0.004])
 def test_both_sides_of_a_dip_are_found_even_between_scanned_values(half_width):
     search = Search(0, 1, whole=False, noisy=False)
-    curve = search.explore(lambda xs: [Estimate.exactly(abs(x - 0.52) - half_width) for x in xs])
-    found = search.crossings(curve)
+
+    def excess(values):
+        return [Estimate.exactly(abs(x - 0.52) - half_width) for x in values]
+
+    found = search.crossings(search.explore(excess, search.next_values))
     assert [one.value for one in found] == pytest.approx([0.52 - half_width, 0.52 + half_width])
     assert [one.meets for one in found] == ["above", "below"]
 
@@ -64,7 +67,7 @@ def test_the_interval_holds_the_true_value_as_often_as_it_claims():
             rows = np.array([(one.mean(), *share_interval(one, np.arange(300))) for one in lost])
             return [Estimate(*row) for row in rows - 0.1]
 
-        (found,) = search.crossings(search.explore(excess))
+        (found,) = search.crossings(search.explore(excess, search.next_values))
         assert found.lower <= found.value <= found.upper < found.lower + 0.2
         hits += found.lower <= truth <= found.upper
     assert hits >= stats.binom.ppf(0.001, 200, 0.95)

@@ -86,7 +86,7 @@ def test_any_model_is_swept_on_the_ibm(toy):
     table, truth = result.table, np.array([0, 0.3, 0.6])
     assert (abs(table["risk"] - truth) <= 4 * np.sqrt(truth * (1 - truth) / 200)).all()
     assert table["risk"].between(table["risk_lower"], table["risk_upper"]).all()
-    assert "with a between 0.5 and 1" in " ".join(str(result).split())
+    assert "with the main threat between 0.5 and 1" in " ".join(str(result).split())
     assert result.plot().axes[0].lines[0].get_ydata() == pytest.approx(100 * table["risk"])
 
 

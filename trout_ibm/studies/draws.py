@@ -1,25 +1,19 @@
-"""The parameter draws that the IPM answers over, and the table that keeps their results."""
+"""The parameter draws that the IPM answers over."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from trout_ibm.model import Draw, Model
-from trout_ibm.runs.files import Folder
 from trout_ibm.runs.seeds import Trials
-from trout_ibm.studies.estimates import ALLEE, Spread
 from trout_ibm.studies.indicators import Indicator
 
 Kind = TypeVar("Kind", bound=Model)
-Spreads = Mapping[str, Spread]  # by indicator
 
-DRAWS = "draws"  # the table
 MOST, MANY, FEW = 500, 200, 100
 _SMALL_GRID = 25
-_COLUMNS = ["point", "indicator", "value", ALLEE]
 
 
 def all_of(scenario: Model) -> list[int]:
@@ -43,11 +37,8 @@ def matter(scenario: Model, indicators: Sequence[Indicator]) -> bool:
 def for_study(scenario: Model, indicators: Sequence[Indicator], points: int) -> list[int]:
     """Those that each of so many points can afford. A projection takes as long as 15 λs."""
     quick = points <= _SMALL_GRID and all(one.is_growth for one in indicators)
-    return thinned(scenario, MANY if quick else FEW) if matter(scenario, indicators) else []
-
-
-def thinned(scenario: Model, count: int) -> list[int]:
-    if len(every := all_of(scenario)) <= count:
+    every, count = all_of(scenario) if matter(scenario, indicators) else [], MANY if quick else FEW
+    if len(every) <= count:
         return every
     with threadpool_limits(1):
         return by_rank(every, [p.growth_rate() for p, _ in each(scenario, every)], count)
@@ -69,35 +60,6 @@ def each(scenario: Kind, chosen: Sequence[int]) -> Iterator[tuple[Kind, Draw | N
         trial = trials[number * scenario.uncertainty.nested.per_draw]
         draw = Draw(central, trial.row)
         yield central.as_drawn(trial.drawn).settled(draw), draw
-
-
-def keep(folder: Folder, points: Sequence[Spreads]) -> None:
-    """Save a row for each point and draw."""
-    rows = [
-        (place, name, value, too_few)
-        for place, spreads in enumerate(points)
-        for name, one in spreads.items()
-        for value, too_few in np.broadcast(one.values, one.too_few)
-    ]
-    table = pd.DataFrame(rows, columns=_COLUMNS)
-    folder.keep({DRAWS: table}, csv=False)
-
-
-def kept(folder: Folder) -> dict[str, list[Spread]]:
-    """By indicator and point. Folders before format 3 have none."""
-    found: dict[str, list[Spread]] = {}
-    groups = folder.table(DRAWS).groupby(["indicator", "point"]) if folder.has(DRAWS) else ()
-    for (name, _), rows in groups:
-        spread = Spread(rows["value"].to_numpy(), rows[ALLEE].to_numpy())
-        found.setdefault(str(name), []).append(spread)
-    return found
-
-
-def table(folder: Folder, points: pd.DataFrame) -> pd.DataFrame:
-    """For users: each draw's values, beside the keys of its point."""
-    rows = folder.table(DRAWS) if folder.has(DRAWS) else pd.DataFrame(columns=_COLUMNS)
-    rows.insert(1, "draw", rows.groupby(["point", "indicator"]).cumcount())
-    return points.iloc[rows.pop("point").astype(int)].reset_index(drop=True).join(rows)
 
 
 def _evenly(items: Sequence[int], count: int) -> list[int]:

@@ -1,7 +1,8 @@
 """An indicator's estimate over replicates, and its spread over parameter draws."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,14 +31,6 @@ class Estimate(NamedTuple):
     def estimate(self) -> Self:
         return self
 
-    def excess(self, level: float, at_most: bool) -> "Estimate":
-        """How far it is on the wrong side of a target. What has no value meets none."""
-        if math.isnan(self.value):
-            return Estimate.exactly(math.inf)
-        if at_most:
-            return Estimate(*(field - level for field in self))
-        return Estimate(level - self.value, level - self.upper, level - self.lower)
-
 
 @dataclass(frozen=True, eq=False)
 class Spread:
@@ -51,28 +44,20 @@ class Spread:
     def drawn(self) -> bool:
         return len(self.values) > 1
 
-    @property
+    @cached_property
     def estimate(self) -> Estimate:
         """The median and the middle 95%."""
-        return _middle(self.values)
+        return Estimate(*(quantile(self.values, share) for share in (0.5, 0.025, 0.975)))
 
-    def excesses(self, level: float, at_most: bool) -> Array:
-        """How far each draw is on the wrong side of a target."""
-        fails = np.isnan(self.values) | (self.too_few & (not at_most))
-        return np.where(fails, np.inf, self.values - level if at_most else level - self.values)
-
-    def excess(self, level: float, at_most: bool) -> Estimate:
-        return _middle(self.excesses(level, at_most))
-
-    def chance(self, level: float, at_most: bool) -> float:
-        """The share of the draws that meet a target."""
-        return float(np.mean(self.excesses(level, at_most) <= 0))
+    def minus(self, other: Self) -> "Spread":
+        """Draw by draw. The one with fewer repeats them."""
+        size = max(len(self.values), len(other.values))
+        with np.errstate(invalid="ignore"):  # R0 can be infinite
+            return Spread(np.resize(self.values, size) - np.resize(other.values, size))
 
 
-Finding = Estimate | Spread
-
-
-class Sample(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Sample:
     """Each replicate's number, or NaN where it has none."""
 
     values: Array
@@ -81,40 +66,36 @@ class Sample(NamedTuple):
     bounded: bool = False  # a chance or a share, which may reach its limits though none here does
     median: bool = False  # is wanted, in place of the mean
 
+    @cached_property
+    def estimate(self) -> Estimate:
+        values, draws = self.values, self.draws
+        if np.isnan(values).all():
+            return Estimate.exactly(math.nan)
+        if self.median:
+            value, ends = float(np.nanmedian(values)), median_interval(values, draws)
+        elif self.bounded:
+            value, ends = float(np.nanmean(values)), share_interval(values, draws, self.limits[0])
+        else:
+            value, ends = float(np.nanmean(values)), mean_interval(values, draws)
+        return Estimate(value, *np.clip(ends, *self.limits).tolist())
+
+    def minus(self, other: Self) -> Self:
+        """Replicate by replicate. A pair is only as independent as the less independent of them."""
+        same = self.values == other.values  # as when neither ever recovers
+        changes = np.subtract(self.values, other.values, out=np.zeros(len(same)), where=~same)
+        draws = min(self.draws, other.draws, key=lambda one: len(np.unique(one)))
+        reach = self.limits[1] - self.limits[0]
+        return replace(self, values=changes, draws=draws, limits=(-reach, reach))
+
+
+Finding = Estimate | Spread | Sample
+
 
 def quantile(values: Array, share: float) -> float:
     """Each value stands for the middle of an equal share. It may be infinite."""
     ranked = np.sort(values[~np.isnan(values)])
     places = (np.arange(len(ranked)) + 0.5) / max(len(ranked), 1)
     return float(np.interp(share, places, ranked)) if len(ranked) else math.nan
-
-
-def centre(sample: Sample) -> Estimate:
-    """The mean, or the median if the sample asks for it."""
-    values, draws, limits = sample[:3]
-    if np.isnan(values).all():
-        return Estimate.exactly(math.nan)
-    if sample.median:
-        value, ends = float(np.nanmedian(values)), median_interval(values, draws)
-    elif sample.bounded:
-        value, ends = float(np.nanmean(values)), share_interval(values, draws, limits[0])
-    else:
-        value, ends = float(np.nanmean(values)), mean_interval(values, draws)
-    return Estimate(value, *np.clip(ends, *limits).tolist())
-
-
-def difference(sample: Sample, baseline: Sample) -> Estimate:
-    """The mean or median of `sample` less `baseline`, replicate by replicate."""
-    same = sample.values == baseline.values  # as when neither ever recovers
-    changes = np.subtract(sample.values, baseline.values, out=np.zeros(len(same)), where=~same)
-    reach = sample.limits[1] - sample.limits[0]
-    draws = fewest(sample.draws, baseline.draws)
-    return centre(sample._replace(values=changes, draws=draws, limits=(-reach, reach)))
-
-
-def fewest(*draws: Draws) -> Draws:
-    """A pair of replicates is no more independent than the less independent of the two."""
-    return min(draws, key=lambda one: len(np.unique(one)))
 
 
 def ratio(above: Array, below: Array, draws: Draws) -> Estimate:
@@ -127,7 +108,3 @@ def ratio(above: Array, below: Array, draws: Draws) -> Estimate:
     middle, square = a * b - ab, b * b - bb
     reach = math.sqrt(max(middle**2 - square * (a * a - aa), 0))
     return Estimate(a / b, (middle - reach) / square, (middle + reach) / square)
-
-
-def _middle(values: Array) -> Estimate:
-    return Estimate(*(quantile(values, share) for share in (0.5, 0.025, 0.975)))

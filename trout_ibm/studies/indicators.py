@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Self
 
 from ipm_reference.parameters import InputError, nearest
 from trout_ibm.model import Model
@@ -23,10 +24,11 @@ _WITH_A_MEDIAN = ("min", "final", "mean", "share", "change", "cost")
 _UNWANTED = ("_dead", "closed", "smolts_released", "inbreeding", "phos", "domestication_mean")
 
 
-class Indicator(NamedTuple):
-    """One number about a scenario."""
+@dataclass(frozen=True)
+class Indicator:
+    """One number about a scenario. Two names for the same number give equal indicators."""
 
-    name: str
+    name: str = field(compare=False)
     statistic: str  # the name's first word, after any "median"
     measure: str = ""
     level: float = math.inf  # of the measure, which it is below or above
@@ -63,6 +65,11 @@ class Indicator(NamedTuple):
         if self.statistic == "cost" or (self.signed and self.statistic not in _SIDES):
             return -math.inf, math.inf
         return 0, 1 if self.is_share and self.statistic != "change" else math.inf
+
+    @property
+    def scale(self) -> float:
+        """What it is multiplied by to be shown."""
+        return 100 if self.is_share else 1
 
     def censuses(self, scenario: Model) -> range:
         """Those that it is taken over, counted from 0."""
@@ -134,16 +141,8 @@ def names_of(given: Iterable[str]) -> list[str]:
 
 
 def chosen(names: Iterable[str], scenario: Model) -> list[Indicator]:
-    """The indicators of these names, in order, and each only once."""
-    found: dict[object, Indicator] = {}
-    for one in (Indicator.named(name, scenario) for name in names):
-        found.setdefault(one[1:], one)
-    return list(found.values())
-
-
-def alike(wanted: Indicator, among: Iterable[Indicator]) -> Indicator:
-    """The one that `chosen` kept, of two names for the same number."""
-    return next(one for one in among if one[1:] == wanted[1:])
+    """The indicators of these names, in order, and each under the first of its names."""
+    return list(dict.fromkeys(Indicator.named(name, scenario) for name in names))
 
 
 def usual(*scenarios: Model) -> list[str]:
@@ -153,7 +152,7 @@ def usual(*scenarios: Model) -> list[str]:
     risks = [f"risk_{level.measure}_below_{level.below:.15g}" for level in levels]
     more = [late_catch(first)] if first.catch else []
     more += ["cost"] if first.bill() else []
-    return [*["risk"][: len(risks)], *risks, *first.usual_indicators, *more]
+    return [*(["risk"] if risks else []), *risks, *first.usual_indicators, *more]
 
 
 def common(names: Iterable[str], scenarios: Sequence[Model]) -> list[str]:
@@ -169,7 +168,7 @@ def late_catch(scenario: Model) -> str:
 
 def _unknown(name: str, scenario: Model) -> str:
     measures = [one.name for one in scenario.measures]
-    plain = [*GROWTH * bool(scenario.ipm_measures), "risk", "cost"]
+    plain = [*(GROWTH if scenario.ipm_measures else ()), "risk", "cost"]
     known = [*plain, *(f"{kind}_{one}" for kind in ("final", "mean") for one in measures)]
     return (
         f"{name!r} is not an indicator of the {scenario.model} model.{nearest(name, known)} Use "

@@ -12,11 +12,8 @@ from ipm_reference.parameters import InputError, Key, nearest
 from ipm_reference.parameters.keys import FACTOR
 from ipm_reference.parameters.paths import ALWAYS, TIMES, split
 from trout_ibm.model import Model
-from trout_ibm.runs.compute import Compute
-from trout_ibm.runs.simulate import prepare
 from trout_ibm.scenario.loading import parse_value
 from trout_ibm.scenario.writing import spell
-from trout_ibm.studies.indicators import Indicator
 
 Point = Mapping[str, Any]  # a value for each of some keys
 
@@ -25,23 +22,15 @@ MAX_POINTS = 100_000
 
 def grid_values(name: str, given: Any) -> list[Any]:
     """A key's values, from "START:STOP:COUNT", "a,b,c" or any sequence."""
-    if isinstance(given, str) and ":" in given:
-        values = _evenly_spaced(name, given)
-    elif isinstance(given, str):
-        values = [parse_value(part.strip()) for part in given.split(",")]
-    else:
-        values = list(given) if isinstance(given, Iterable) else [given]
-    if not values:
+    ranged = isinstance(given, str) and ":" in given
+    if not (values := _evenly_spaced(name, given) if ranged else _parts(given, ",")):
         raise InputError(f"{name} is given no values.")
     return values
 
 
 def span(name: str, given: Any) -> tuple[float, float]:
     """A key's range, from "LOW:HIGH" or a pair."""
-    if isinstance(given, str):
-        ends = [parse_value(part.strip()) for part in given.split(":")]
-    else:
-        ends = list(given) if isinstance(given, Iterable) else [given]
+    ends = _parts(given, ":")
     if len(ends) != 2 or not all(map(is_number, ends)) or not ends[0] < ends[1]:
         raise InputError(
             f"{name}={given}: write a range as LOW:HIGH, such as 0:0.5, with two numbers of which "
@@ -104,30 +93,10 @@ def check_effect(scenario: Model, names: Iterable[str], points: Sequence[Point])
             raise InputError(f"Varying {name} would do nothing, because {reason}.")
 
 
-def check_runs(
-    scenario: Model, points: Sequence[Point], indicators: Sequence[Indicator], compute: Compute
-) -> None:
-    """Raise every refusal that the IBM could meet at these points, before any work."""
-    for point in points:
-        with blaming(point):
-            prepare(changed := scenario.replace(point), compute)
-            for one in indicators:
-                one.censuses(changed)
-                if switch := changed.switch_for(one.measure):
-                    raise InputError(f"{one.name} needs {switch}.")
-
-
-def cautions(scenario: Model, names: Iterable[str]) -> Iterator[str]:
-    """Where a key holds for only part of the run, or the model has only part of its effect."""
-    for name, how in map(split, names):
-        if caveat := scenario.caveat(name):
-            yield caveat
-        if how != ALWAYS and (years := scenario.changes_of(name)):
-            until = scenario.census_years[min(years)]
-            yield (
-                f"{name} is varied only until year {until}, when a change or series sets it. "
-                f"To vary it in every year, vary {name}.always."
-            )
+def cut_short(scenario: Model, names: Iterable[str]) -> dict[str, int]:
+    """The keys that the scenario itself sets during the run, with the year in which it does."""
+    steps = {name: scenario.changes_of(name) for name, how in map(split, names) if how != ALWAYS}
+    return {name: scenario.census_years[min(some)] for name, some in steps.items() if some}
 
 
 def describe(point: Point) -> str:
@@ -155,8 +124,14 @@ def blaming(point: Point) -> Iterator[None]:
         raise InputError(f"{where}{error}", *error.keys) from None
 
 
+def _parts(given: Any, separator: str) -> list[Any]:
+    if isinstance(given, str):
+        return [parse_value(part.strip()) for part in given.split(separator)]
+    return list(given) if isinstance(given, Iterable) else [given]
+
+
 def _evenly_spaced(name: str, text: str) -> list[float]:
-    parts = [parse_value(part.strip()) for part in text.split(":")]
+    parts = _parts(text, ":")
     if len(parts) != 3 or not all(map(is_number, parts)):
         raise InputError(
             f"{name}={text}: write START:STOP:COUNT, such as 0:1:11, or list the values, such as "

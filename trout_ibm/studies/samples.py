@@ -1,15 +1,13 @@
 """What each replicate of a run gives for an indicator."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from trout_ibm.model import Bill, Model
 from trout_ibm.runs.intervals import Draws
-from trout_ibm.runs.measure import Measure
 from trout_ibm.runs.results import Results
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.studies.estimates import Array, Sample, Spread
@@ -19,28 +17,25 @@ _FEWEST_FOR_A_CHANCE = 20  # replicates of one draw
 
 
 def samples(
-    scenario: Model, results: Results, indicators: Sequence[Indicator]
-) -> dict[str, Sample]:
+    scenario: Model, results: Results, indicators: Iterable[Indicator]
+) -> dict[Indicator, Sample]:
     """Each replicate's number for all but λ and R0, from one pass over the trajectories."""
-    wanted = [one for one in indicators if not one.is_growth]
+    wanted = [one for one in dict.fromkeys(indicators) if not one.is_growth]
     bills = _bills(scenario, results) if any(one.statistic == "cost" for one in wanted) else []
     priced = {measure for bill in bills for measure in bill.each}
     names = sorted({"total", *(one.measure for one in wanted if one.measure), *priced})
-    measures = {measure.name: measure for measure in scenario.measures}
-    pieces, done, whole = defaultdict(list), 0, True
+    pieces, done, followed = defaultdict(list), 0, True
     for values, _ in results.blocks(names):
         these, done = slice(done, done + values.shape[1]), done + values.shape[1]
         rows = dict(zip(names, values, strict=True))
-        whole &= not np.isnan(rows["total"]).any()  # before format 3, replicates could stop early
+        followed &= not np.isnan(rows["total"]).any()  # the rest alone would mislead
         for one in wanted:
             pieces[one].append(
-                _numbers(one, measures[one.measure], rows[one.measure], one.censuses(scenario))
-                if one.measure
-                else _costs(bills[these], rows)
+                _numbers(one, scenario, rows) if one.measure else _costs(bills[these], rows)
             )
     return {
-        one.name: Sample(
-            np.where(whole, np.concatenate(some), np.nan),
+        one: Sample(
+            np.where(followed, np.concatenate(some), np.nan),
             results.draws,
             one.limits,
             bounded=one.is_chance or one.statistic == "share",
@@ -71,17 +66,19 @@ def _draws(scenario: Model) -> Draws:
     return Trials(scenario).draws(range(scenario.replicates))
 
 
-def _numbers(indicator: Indicator, measure: Measure, course: Array, years: range) -> Array:
-    """From one measure by [replicate, year]."""
-    rows = course[:, years]
-    under = measure.is_below(indicator.level, course)[:, years]
+def _numbers(indicator: Indicator, scenario: Model, courses: Mapping[str, Array]) -> Array:
+    """From each measure by [replicate, year]."""
+    measure = next(one for one in scenario.measures if one.name == indicator.measure)
+    course, years = courses[measure.name], indicator.censuses(scenario)
+    rows, under = course[:, years], measure.is_below(indicator.level, course)[:, years]
     match indicator.statistic:
         case "risk":
             return under.any(axis=1).astype(float)
         case "share" | "chance":
             return (~under).mean(axis=1)
-        case "recovery":
-            return _for_good(under)
+        case "recovery":  # the census after the last one under the level
+            after = (under * np.arange(1, len(years) + 1)).max(axis=1)
+            return np.where(under[:, -1], np.inf, after)
         case "min":
             return np.fmin.reduce(rows, axis=1)
         case "change":
@@ -89,12 +86,6 @@ def _numbers(indicator: Indicator, measure: Measure, course: Array, years: range
             return abs(np.diff(rows)).mean(axis=1) / np.where(level, level, np.nan)
     counted = (~np.isnan(rows)).sum(axis=1)
     return np.nansum(rows, axis=1) / np.where(counted, counted, np.nan)
-
-
-def _for_good(under: NDArray[np.bool_]) -> Array:
-    """The census after the last one under the level: 0 if none was, inf if the last one is."""
-    after = (under * np.arange(1, under.shape[1] + 1)).max(axis=1)
-    return np.where(under[:, -1], np.inf, after)
 
 
 def _bills(scenario: Model, results: Results) -> list[Bill]:
@@ -109,9 +100,5 @@ def _bills(scenario: Model, results: Results) -> list[Bill]:
 
 
 def _costs(bills: Sequence[Bill], rows: Mapping[str, Array]) -> Array:
-    return np.array(
-        [
-            bill.total({name: rows[name][replicate] for name in bill.each})
-            for replicate, bill in enumerate(bills)
-        ]
-    )
+    courses = ({name: rows[name][place] for name in rows} for place in range(len(bills)))
+    return np.array([bill.total(course) for bill, course in zip(bills, courses, strict=True)])

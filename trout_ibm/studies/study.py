@@ -1,124 +1,182 @@
-"""The folder of a study, which is many runs or IPM results: what it is of, and what is done."""
+"""What compare, sweep, solve and sobol share: evaluating scenarios into a folder, each only once.
 
-import hashlib
+The IBM's runs are in runs/, and the IPM's points in a journal, so --resume repeats neither.
+"""
+
 import json
-import os
-import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
 from ipm_reference.parameters import InputError
 from trout_ibm.model import Model
+from trout_ibm.runs import simulate as runs
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import Results
-from trout_ibm.runs.simulate import (
-    check_same,
-    fill,
-    identity,
-    other_scenario,
-    prepare,
-    save_scenario,
-)
-from trout_ibm.scenario.writing import spell
+from trout_ibm.runs.workers import Workers
+from trout_ibm.studies import engines
+from trout_ibm.studies.estimates import ALLEE, Spread
+from trout_ibm.studies.indicators import Indicator
+from trout_ibm.studies.journal import Journal
+from trout_ibm.studies.levers import Point, blaming
 
-ESTIMATES = "estimates"  # the table that the report is made from
-_JOURNAL = "journal.txt"
-_UNUSED = ("name", "title", "replicates", "objective")  # by the IPM
+Spreads = dict[Indicator, Spread]
 
-
-@contextmanager
-def begin(
-    kind: str,
-    scenarios: Sequence[Model],
-    plan: Mapping[str, Any],
-    out: str | Path | None,
-    overwrite: bool,
-    resume: bool,
-) -> Iterator[Folder]:
-    """Claim the folder. On resuming, the scenarios and `plan` must be those that it began with.
-
-    A study of one scenario saves it. The options of a comparison are saved by their runs.
-    """
-    inputs = [path for scenario in scenarios for path in scenario.inputs]
-    with Folder.claim(out, kind, overwrite=overwrite, resume=resume, inputs=inputs) as folder:
-        first, identities = scenarios[0], [identity(scenario) for scenario in scenarios]
-        if folder.resumed:
-            _check_plan(folder, plan, first.replicates)
-            check_same(first, folder)
-            _check_options(folder, scenarios)
-        folder.note(complete=False, plan=plan, replicates=first.replicates)
-        folder.note(identities=identities, code=first.code())
-        if len(scenarios) == 1:
-            save_scenario(first, folder)
-        yield folder
+ESTIMATES, DRAWS = "estimates", "draws"  # the tables that a report is made from
+_DRAW_COLUMNS = ["point", "indicator", "value", ALLEE]
+_POINTS_AT_ONCE = 8
 
 
-def run_in(folder: Folder, name: float, scenario: Model, compute: Compute) -> Results:
-    """Simulate what runs/NAME still lacks."""
-    simulator = prepare(scenario, compute)
-    with folder.claim_inner(f"runs/{name}", "run") as inner:
-        return fill(inner, scenario, simulator, range(scenario.replicates), compute)
+@dataclass(frozen=True)
+class Study:
+    folder: Folder
+    compute: Compute
+
+    def simulate(self, name: float, scenario: Model) -> Results:
+        """On the IBM, what runs/NAME still lacks."""
+        simulator = runs.prepare(scenario, self.compute)
+        with self.folder.claim_inner(f"runs/{name}", "run") as inner:
+            return runs.fill(inner, scenario, simulator, range(scenario.replicates), self.compute)
+
+    def project(
+        self,
+        scenario: Model,
+        points: Sequence[Point],
+        indicators: Sequence[Indicator],
+        draws: Sequence[int] = (),
+    ) -> list[Spreads]:
+        """Each point on the IPM, over some draws or else at the central values."""
+        journal = Journal(self.folder, scenario, [one.name for one in indicators], draws)
+        todo = [point for point in points if json.dumps(point) not in journal]
+        self.compute.advance(len(points) - len(todo))
+        size, client = 1 if draws else _POINTS_AT_ONCE, self.compute.client
+        chunks = (todo[start : start + size] for start in range(0, len(todo), size))
+        work = partial(_project, scenario, indicators, draws)
+        # Threads would gain nothing, as the IPM holds Python's lock.
+        workers = client and Workers(1, client, self.compute.bar)
+        for finished in workers.map(work, chunks) if workers else map(work, chunks):
+            journal.add(finished)
+            self.compute.advance(len(finished))
+        return [engines.spreads(journal[json.dumps(point)], indicators) for point in points]
+
+    def keep(self, estimates: pd.DataFrame, points: Iterable[Spreads]) -> None:
+        """Save a row for each point, and one for each of its draws."""
+        rows = [
+            (place, indicator.name, *draw)
+            for place, spreads in enumerate(points)
+            for indicator, spread in spreads.items()
+            for draw in np.broadcast(spread.values, spread.too_few)
+        ]
+        draws = pd.DataFrame(rows, columns=_DRAW_COLUMNS)
+        self.folder.keep({ESTIMATES: estimates, DRAWS: draws}, csv=False)
+
+    def keep_runs(self, names: Iterable[float]) -> None:
+        """Remove the others, which only an earlier question in this folder needed."""
+        there = {name for name in self.folder.record["files"] if name.startswith("runs/")}
+        self.folder.discard(there - {f"runs/{name}" for name in names})
+
+    def write(self, name: str, table: pd.DataFrame) -> None:
+        """A CSV file, or for an empty table none."""
+        if table.empty:
+            self.folder.discard([name])
+        else:
+            self.folder.write_csv(name, table)
 
 
-def drop_other_runs(folder: Folder, names: Iterable[float]) -> None:
-    """Remove those that only an earlier question in this folder needed."""
-    needed = {f"runs/{name}" for name in names}
-    folder.discard({name for name in folder.record["files"] if name.startswith("runs/")} - needed)
+@dataclass(frozen=True)
+class Work:
+    """Where a study goes, and what computes it. A taken folder is refused at once."""
+
+    out: str | Path | None
+    overwrite: bool
+    resume: bool
+    compute: Compute
+
+    def __post_init__(self) -> None:
+        Folder.check_free(self.out, overwrite=self.overwrite, resume=self.resume)
+
+    @contextmanager
+    def begin(
+        self,
+        kind: str,
+        scenarios: Sequence[Model],
+        plan: Mapping[str, Any],
+        steps: int | None,
+        announcement: str,
+    ) -> Iterator[Study]:
+        """On resuming, the scenarios and `plan` must be those that the folder began with."""
+        first, identities = scenarios[0], list(map(runs.identity, scenarios))
+        inputs = [path for scenario in scenarios for path in scenario.inputs]
+        with Folder.claim(
+            self.out, kind, overwrite=self.overwrite, resume=self.resume, inputs=inputs
+        ) as folder:
+            if folder.resumed:
+                _check_same(folder, scenarios, plan)
+            folder.note(complete=False, plan=plan, replicates=first.replicates)
+            folder.note(identities=identities, code=first.code())
+            if len(scenarios) == 1:  # the options of a comparison are saved by their runs
+                runs.save_scenario(first, folder)
+            with self.compute.tracking(kind, steps, announcement) as tracked:
+                yield Study(folder, tracked)
 
 
-class Journal(dict[str, Any]):
-    """The numbers of finished points, a line each. A line that is damaged counts as not done.
-
-    A line holds only for the very scenario and question that it was computed for, whatever
-    --resume lets change.
-    """
-
-    def __init__(self, folder: Folder, scenario: Model, *question: object) -> None:
-        self._folder, path = folder, folder.path / _JOURNAL
-        keys = [(key.name, spell(key.value)) for key in scenario.walk() if key.name not in _UNUSED]
-        self._of = hashlib.sha256(json.dumps([keys, question]).encode()).hexdigest()
-        begun = _JOURNAL in folder.record["files"] and path.exists()
-        for line in path.read_bytes().splitlines() if begun else ():
-            check, _, entry = line.partition(b" ")
-            with suppress(ValueError):
-                if int(check, 16) == zlib.crc32(entry):
-                    self.update(json.loads(entry).get(self._of, {}))
-
-    def add(self, points: Mapping[str, Any]) -> None:
-        entry = json.dumps({self._of: points}).encode()
-        with self._folder.own(_JOURNAL).open("ab") as file:
-            file.write(b"\n%08x %s" % (zlib.crc32(entry), entry))  # the last line may be cut short
-            file.flush()
-            os.fsync(file.fileno())
-        self.update(points)
+def kept_spreads(folder: Folder) -> dict[str, list[Spread]]:
+    """By indicator and point."""
+    found: dict[str, list[Spread]] = {}
+    for (name, _), rows in _kept_draws(folder).groupby(["indicator", "point"]):
+        spread = Spread(rows["value"].to_numpy(), rows[ALLEE].to_numpy())
+        found.setdefault(str(name), []).append(spread)
+    return found
 
 
-def _check_plan(folder: Folder, plan: Mapping[str, Any], replicates: int) -> None:
-    for name in folder.record["plan"] | plan:
-        if plan.get(name) != (begun := folder.record["plan"].get(name)):
+def draws_table(folder: Folder, points: pd.DataFrame) -> pd.DataFrame:
+    """For users: each draw's values, beside the keys of its point."""
+    rows = _kept_draws(folder)
+    rows.insert(1, "draw", rows.groupby(["point", "indicator"]).cumcount())
+    return points.iloc[rows.pop("point").astype(int)].reset_index(drop=True).join(rows)
+
+
+def _kept_draws(folder: Folder) -> pd.DataFrame:
+    return folder.table(DRAWS) if folder.has(DRAWS) else pd.DataFrame(columns=_DRAW_COLUMNS)
+
+
+def _project(
+    scenario: Model, indicators: Sequence[Indicator], draws: Sequence[int], points: list[Point]
+) -> dict[str, engines.Rows]:
+    found = {}
+    with threadpool_limits(1):  # so that the last digits are the same on any machine's cores
+        for point in points:
+            with blaming(point):
+                rows = engines.project(scenario.replace(point), indicators, draws)
+            found[json.dumps(point)] = rows
+    return found
+
+
+def _check_same(folder: Folder, scenarios: Sequence[Model], plan: Mapping[str, Any]) -> None:
+    record, replicates = folder.record, scenarios[0].replicates
+    for name in record["plan"] | plan:
+        if plan.get(name) != (begun := record["plan"].get(name)):
             raise InputError(
                 f"{folder.place} was begun with {name} {_brief(begun)}, and this has "
                 f"{_brief(plan.get(name))}. --resume cannot change that. Use another folder."
             )
-    if replicates < (begun := folder.record["replicates"]):
+    if replicates < record["replicates"]:
         raise InputError(
-            f"{folder.place} was begun with {begun:,} replicates, and this asks for "
+            f"{folder.place} was begun with {record['replicates']:,} replicates, and this asks for "
             f"{replicates:,}. --resume can only add to them."
         )
-
-
-def _check_options(folder: Folder, options: Sequence[Model]) -> None:
-    """An option that has not begun may still change."""
-    for number, option in enumerate(options):
-        name = f"runs/{number + 1}"
-        if (
-            name in folder.record["files"]
-            and identity(option) != folder.record["identities"][number]
-        ):
-            raise other_scenario(option, folder.inner(name))
+    runs.check_same(scenarios[0], folder)
+    for number, (option, then) in enumerate(zip(scenarios, record["identities"], strict=True), 1):
+        if f"runs/{number}" in record["files"] and runs.identity(option) != then:
+            raise runs.other_scenario(option, folder.inner(f"runs/{number}"))
 
 
 def _brief(value: Any) -> str:

@@ -1,43 +1,29 @@
 """Options side by side, on shared years and parameter draws."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
-from typing import Self
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.catalogue import SCHEMAS
 from trout_ibm.model import Model
-from trout_ibm.report.text import listed
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import Results, as_saved, saved_scenario
 from trout_ibm.runs.risk import Level
 from trout_ibm.runs.simulate import identity
 from trout_ibm.scenario.writing import spell
-from trout_ibm.studies.deterministic import growth
-from trout_ibm.studies.estimates import (
-    Estimate,
-    Finding,
-    Sample,
-    Spread,
-    centre,
-    difference,
-    fewest,
-    ratio,
-)
+from trout_ibm.studies.engines import growth
+from trout_ibm.studies.estimates import Estimate, Finding, ratio
 from trout_ibm.studies.indicators import Indicator, chosen, common, usual
-from trout_ibm.studies.objectives import MET, NOT_MET, Aim, aims_of
 from trout_ibm.studies.samples import samples
+from trout_ibm.studies.targets import MET, NOT_MET, Target, objectives_of, overall
 
-Estimates = dict[str, dict[str, Estimate]]  # by option and indicator
-
-PER_GAIN = "cost_per_spawner"  # exists only as a difference
+LEVELS, DIFFERENCES = "comparison.csv", "differences.csv"
 
 # Replicate n of each option has the same years and draws only if these are the same.
 _SHARED = (
@@ -46,235 +32,149 @@ _SHARED = (
 )
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """Finished runs by name. The first is the baseline."""
+@dataclass(eq=False)
+class Option:
+    """A finished run, from which any indicator can be had."""
 
-    folder: Folder
-    options: Mapping[str, Model]
-    runs: Mapping[str, Results]
-    indicators: Sequence[Indicator]
-    titled: bool = True  # false where the caller named the options
-    _samples: dict[Indicator, dict[str, Sample]] = field(default_factory=dict)
-    _rates: dict[tuple[Indicator, str], Spread] = field(default_factory=dict)
-
-    @classmethod
-    def saved(cls, folder: Folder) -> Self:
-        record, options, runs = folder.record, {}, {}
-        for number, then in enumerate(record["identities"], 1):
-            inner = folder.inner(f"runs/{number}")
-            option = saved_scenario(inner, SCHEMAS)
-            whole = inner.record["tables"]["replicates"] == [0, record["replicates"]]
-            if inner.record["scenario_identity"] != then or not whole:
-                raise InputError(f"{inner.place} has been run anew, so it no longer pairs up.")
-            options[option.name], runs[option.name] = option, Results(option, inner)
-        indicators = chosen(record["indicators"], next(iter(options.values())))
-        return cls(folder, options, runs, indicators, record.get("titled", True))
+    scenario: Model
+    results: Results
+    usual: Sequence[Indicator] = ()  # are all read in the first pass over the run
+    label: str = ""  # what readers know it by
+    # What its folder says where today's rules might not, by indicator and any baseline.
+    saved: dict[tuple[str, str], Estimate] = field(default_factory=dict)
+    _values: dict[Indicator, Any] = field(default_factory=dict)
 
     @property
-    def baseline(self) -> str:
-        return next(iter(self.runs))
+    def name(self) -> str:
+        return self.scenario.name
 
-    @property
-    def scenario(self) -> Model:
-        """The baseline's, for what all options share."""
-        return self.options[self.baseline]
+    def finding(self, indicator: Indicator) -> Finding:
+        return self.saved.get((indicator.name, "")) or self._each(indicator)
 
-    @cached_property
-    def labels(self) -> dict[str, str]:
-        """What readers know each option by: its title, unless it has none of its own."""
-        titles = {
-            name: (self.titled and one.account().title()) or name
-            for name, one in self.options.items()
-        }
-        uses = Counter(titles.values())
-        return {name: title if uses[title] == 1 else name for name, title in titles.items()}
-
-    def quoted(self, *names: str) -> str:
-        """Some options within a sentence, where a title needs quotes."""
-        labels = self.labels
-        return listed(name if labels[name] == name else f"“{labels[name]}”" for name in names)
-
-    def attributed(self, said: Mapping[str, Sequence[str]]) -> Iterable[str]:
-        """Each remark once, after the options that it is of, unless that is all of them."""
-        for remark in dict.fromkeys(remark for some in said.values() for remark in some):
-            names = [name for name, some in said.items() if remark in some]
-            yield remark if len(names) == len(said) else f"{self.quoted(*names)}: {remark}"
-
-    @cached_property
-    def aims(self) -> list[Aim]:
-        return aims_of(*self.options.values(), among=self.indicators)
-
-    @cached_property
-    def growth_by_period(self) -> dict[str, list[tuple[str, str]]]:
-        """For the options whose λ changes."""
-        return {n: rates for n, one in self.options.items() if (rates := one.growth_by_period())}
-
-    def findings(self, indicator: Indicator) -> Mapping[str, Finding]:
-        """By option. Any indicator can be had from the saved runs."""
-        if (self.baseline, indicator.name, "") in self._then:
-            return {name: self._then[name, indicator.name, ""] for name in self.runs}
-        if indicator.is_growth:
-            return {name: self._rate(indicator, name) for name in self.runs}
-        return {name: centre(sample) for name, sample in self._sampled(indicator).items()}
-
-    def estimates(self, indicator: Indicator) -> dict[str, Estimate]:
-        return {name: found.estimate for name, found in self.findings(indicator).items()}
-
-    def change(self, indicator: Indicator, name: str, baseline: str) -> Estimate:
-        """One option less another."""
-        if then := self._then.get((name, indicator.name, baseline)):
-            return then
-        if indicator.is_growth:
-            rates = [self._rate(indicator, one).values for one in (name, baseline)]
-            ours, theirs = (np.resize(one, max(map(len, rates))) for one in rates)
-            with np.errstate(invalid="ignore"):  # R0 can be infinite
-                return Spread(ours - theirs).estimate
-        pair = [self._sampled(indicator)[one] for one in (name, baseline)]
-        if self._identities[name] == self._identities[baseline] and indicator.statistic != "cost":
+    def change(self, indicator: Indicator, baseline: Self) -> Estimate:
+        if saved := self.saved.get((indicator.name, baseline.name)):
+            return saved
+        ours, theirs = self._each(indicator), baseline._each(indicator)
+        if indicator.measure and self._identity == baseline._identity:
             # One scenario twice: what more replicates would add is the same too.
-            return Estimate.exactly(math.nan if math.isnan(centre(pair[0]).value) else 0.0)
-        return difference(*pair)
+            return Estimate.exactly(math.nan if math.isnan(ours.estimate.value) else 0.0)
+        return ours.minus(theirs).estimate
 
-    def cost_per_gain(self, name: str, baseline: str) -> Estimate:
+    def cost_per_gain(self, baseline: Self) -> Estimate:
         """The extra net present cost of each extra spawner, summed over the years."""
-        cost, gain = (
-            self._sampled(one)[name].values - self._sampled(one)[baseline].values
-            for one in chosen(["cost", f"mean_{self.scenario.stock}"], self.scenario)
-        )
-        draws = fewest(self.runs[name].draws, self.runs[baseline].draws)
-        return ratio(cost, gain * self.scenario.years, draws)
+        both = chosen(["cost", f"mean_{self.scenario.stock}"], self.scenario)
+        cost, gain = (self._each(one).minus(baseline._each(one)) for one in both)
+        return ratio(cost.values, gain.values * self.scenario.years, cost.draws)
 
-    def beaten_by(self, name: str) -> list[str]:
-        """The options that do at least as well on every objective, and clearly better on one."""
+    def beats(self, other: Self, objectives: Sequence[Target]) -> bool:
+        """Whether it does at least as well on every objective, and clearly better on one."""
+        clearly = False
+        for aim in objectives:
+            ours, theirs = self.finding(aim.indicator), other.finding(aim.indicator)
+            if (aim.verdict(ours), aim.verdict(theirs)) == (NOT_MET, MET):
+                return False  # as with a higher λ below an Allee threshold
+            if ours.estimate.value != theirs.estimate.value:
+                loss = aim._replace(level=0).excess(self.change(aim.indicator, other))
+                if loss.value > 0:
+                    return False
+                clearly |= loss.upper < 0
+        return clearly
 
-        def gains(other: str) -> Iterable[tuple[float, float]]:
-            """What it gains as simulated, and the least within the interval."""
-            for aim in self.aims:
-                change = self.change(aim.indicator, other, name)
-                ours, theirs = (self.estimates(aim.indicator)[one].value for one in (name, other))
-                met = (aim.verdict(self.findings(aim.indicator)[one]) for one in (name, other))
-                if list(met) == [MET, NOT_MET]:  # as with a higher λ below an Allee threshold
-                    yield -1, -1
-                elif ours == theirs:
-                    yield 0, 0
-                elif aim.at_most:
-                    yield -change.value, -change.upper
-                else:
-                    yield change.value, change.lower
+    def _each(self, indicator: Indicator) -> Any:
+        """The `Spread` of λ or R0, and the `Sample` of any other."""
+        if indicator.is_growth and indicator not in self._values:
+            self._values[indicator] = growth(self.scenario, indicator)
+        elif indicator not in self._values:
+            new = {*self.usual, indicator} - self._values.keys()
+            self._values |= samples(self.scenario, self.results, new)
+        return self._values[indicator]
 
-        found = {other: list(gains(other)) for other in self.runs if other != name}
-        return [
-            other
-            for other, each in found.items()
-            if all(gain >= 0 for gain, _ in each) and any(sure > 0 for _, sure in each)
+    @cached_property
+    def _identity(self) -> str:
+        return identity(self.scenario)
+
+
+class Comparison:
+    """The finished options in a folder. The first is the baseline."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, runs = folder, list(_paired_runs(folder))
+        self.indicators = chosen(folder.record["indicators"], runs[0][0])
+        self.options = [Option(*run, self.indicators) for run in runs]
+        self.baseline, self.scenario = self.options[0], self.options[0].scenario
+        self.objectives = objectives_of(*(run[0] for run in runs), among=self.indicators)
+        titled = folder.record.get("titled", True)  # false where the caller named the options
+        titles = [(titled and one.account().title()) or one.name for one, _ in runs]
+        for option, title in zip(self.options, titles, strict=True):
+            option.label = title if titles.count(title) == 1 else option.name
+        for table in (as_saved(folder, LEVELS), as_saved(folder, DIFFERENCES)):
+            for row in () if table is None else table.to_dict("records"):
+                value = row.get("value", row.get("difference"))
+                key = row["indicator"], str(row.get("baseline", ""))
+                self.named(str(row["option"])).saved[key] = Estimate(
+                    value, row["lower"], row["upper"]
+                )
+
+    def named(self, name: str) -> Option:
+        options = {option.name: option for option in self.options}
+        if name not in options:
+            raise InputError(f"{name!r} is not one of the options: {', '.join(options)}.")
+        return options[name]
+
+    def verdict(self, option: Option) -> str:
+        """On all the objectives together."""
+        return overall(aim.verdict(option.finding(aim.indicator)) for aim in self.objectives)
+
+    def beaten_by(self, option: Option) -> list[Option]:
+        return [one for one in self.options if one.beats(option, self.objectives)]
+
+    def levels(self, indicators: Sequence[Indicator]) -> pd.DataFrame:
+        rows = [
+            (option.name, one.name, *option.finding(one).estimate)
+            for option in self.options
+            for one in indicators
         ]
+        return pd.DataFrame(rows, columns=["option", "indicator", *Estimate._fields])
 
-    def numbers(self, indicators: Sequence[Indicator]) -> pd.DataFrame:
-        """A row for each option and indicator, with its change from the baseline."""
-        changes, both = _tidy(self._changes(indicators, self.baseline)), ["option", "indicator"]
-        return self._levels(indicators).merge(changes, "left", both, suffixes=("", "_of_change"))
+    def differences(self, indicators: Sequence[Indicator], baseline: Option) -> pd.DataFrame:
+        rows = []
+        for option in (one for one in self.options if one is not baseline):
+            changes = {one.name: option.change(one, baseline) for one in indicators}
+            if "cost" in changes:
+                changes["cost_per_spawner"] = option.cost_per_gain(baseline)
+            rows += [(option.name, baseline.name, name, *one) for name, one in changes.items()]
+        columns = ["option", "baseline", "indicator", "difference", "lower", "upper"]
+        return pd.DataFrame(rows, columns=columns)
 
     def objective_table(self) -> pd.DataFrame:
-        beaten = {name: "; ".join(self.beaten_by(name)) for name in self.runs}
-        rows = [
-            (
-                *(name, aim.name, aim.indicator.name, aim.bound, aim.level),
-                *(*found.estimate, aim.verdict(found), beaten[name]),
-            )
-            for name in self.runs
-            for aim in self.aims
-            for found in [self.findings(aim.indicator)[name]]
-        ]
+        rows = []
+        for option in self.options:
+            better = "; ".join(one.name for one in self.beaten_by(option))
+            for aim in self.objectives:
+                found = option.finding(aim.indicator)
+                stated = (aim.name, aim.indicator.name, aim.bound, aim.level)
+                rows.append((option.name, *stated, *found.estimate, aim.verdict(found), better))
         columns = ["option", "objective", "indicator", "bound", "level", *Estimate._fields]
         return pd.DataFrame(rows, columns=[*columns, "verdict", "beaten_by"])
-
-    def table(self) -> pd.DataFrame:
-        saved = as_saved(self.folder, "comparison.csv")
-        return self._levels(self.indicators) if saved is None else saved
-
-    def difference_table(self, baseline: str) -> pd.DataFrame:
-        if baseline not in self.runs:
-            raise InputError(f"{baseline!r} is not one of the options: {', '.join(self.runs)}.")
-        saved = as_saved(self.folder, "differences.csv")
-        if saved is not None and baseline == self.baseline:
-            return saved
-        changes = self._changes(self.indicators, baseline)
-        for name in changes if self.scenario.bill() else ():
-            changes[name][PER_GAIN] = self.cost_per_gain(name, baseline)
-        table = _tidy(changes).rename(columns={"value": "difference"})
-        table.insert(1, "baseline", baseline)
-        return table
 
     @cached_property
     def risk(self) -> pd.DataFrame:
         """Every option's risk table, for the thresholds of them all."""
         risks = [one for one in self.indicators if one.statistic == "risk"]
         levels = dict.fromkeys(Level(one.measure, one.level) for one in risks)
-        curves = {
-            name: pd.concat([run.risk_of(level) for level in levels])
-            for name, run in self.runs.items()
-        }
+        curves = {one.name: pd.concat(map(one.results.risk_of, levels)) for one in self.options}
         return pd.concat(curves, names=["option"]).reset_index("option").reset_index(drop=True)
-
-    def _levels(self, indicators: Sequence[Indicator]) -> pd.DataFrame:
-        found = {one.name: self.estimates(one) for one in indicators}
-        return _tidy({name: {one: found[one][name] for one in found} for name in self.runs})
-
-    def _changes(self, indicators: Sequence[Indicator], baseline: str) -> Estimates:
-        return {
-            name: {one.name: self.change(one, name, baseline) for one in indicators}
-            for name in self.runs
-            if name != baseline
-        }
-
-    def _sampled(self, indicator: Indicator) -> dict[str, Sample]:
-        if indicator not in self._samples:
-            # The saved ones come from one pass over each run.
-            new = [
-                one
-                for one in {*self.indicators, indicator} - set(self._samples)
-                if not one.is_growth
-            ]
-            found = {name: samples(self.options[name], run, new) for name, run in self.runs.items()}
-            self._samples.update(
-                {one: {name: found[name][one.name] for name in found} for one in new}
-            )
-        return self._samples[indicator]
-
-    def _rate(self, indicator: Indicator, name: str) -> Spread:
-        if (indicator, name) not in self._rates:
-            self._rates[indicator, name] = growth(self.options[name], indicator)
-        return self._rates[indicator, name]
-
-    @cached_property
-    def _then(self) -> dict[tuple[str, str, str], Estimate]:
-        """By option, indicator and any baseline: what an earlier format saved."""
-        tables = (as_saved(self.folder, name) for name in ("comparison.csv", "differences.csv"))
-        rows = (row for table in tables if table is not None for row in table.to_dict("records"))
-        return {
-            (str(row["option"]), row["indicator"], str(row.get("baseline", ""))): Estimate(
-                row.get("value", row.get("difference")), row["lower"], row["upper"]
-            )
-            for row in rows
-        }
-
-    @cached_property
-    def _identities(self) -> dict[str, str]:
-        return {name: identity(run.scenario) for name, run in self.runs.items()}
 
 
 def given_anyway(options: Sequence[Model]) -> list[str]:
     """The names of the indicators that need no asking."""
     finer = [name for option in options for name in option.finer_indicators]
-    return [
-        *common([*usual(*options), *finer], options),
-        *(aim.indicator.name for aim in aims_of(*options)),
-    ]
+    aimed_at = [aim.indicator.name for aim in objectives_of(*options)]
+    return [*common([*usual(*options), *finer], options), *aimed_at]
 
 
-def named_apart(options: Sequence[Model]) -> list[Model]:
-    """Two options called slot become "slot" and "slot (2)"."""
+def paired(options: Sequence[Model]) -> list[Model]:
+    """Ready to compare: with shared prices, and with "slot" and "slot (2)" for two of one name."""
     if len(options) < 2:
         raise InputError("A comparison needs at least two scenarios.")
     named: dict[str, Model] = {}
@@ -283,26 +183,22 @@ def named_apart(options: Sequence[Model]) -> list[Model]:
         names = (stem if n == 1 else f"{stem} ({n})" for n in count(1))
         name = next(name for name in names if name not in named)
         named[name] = option.replace({"name": name})
-    return list(named.values())
-
-
-def check_paired(options: Sequence[Model]) -> None:
-    first, *others = ({key.name: key.value for key in option.walk()} for option in options)
-    for other in others:
-        for key in _SHARED:
-            if other.get(key) != first.get(key):
-                advice = f" Add --set {key}={first[key]}, or change one." if key != "model" else ""
+        for key in (key for key in _SHARED if hasattr(option, key.partition(".")[0])):
+            if (ours := option.get(key)) != (theirs := options[0].get(key)):
+                advice = f" Add --set {key}={theirs}, or change one." if key != "model" else ""
                 raise InputError(
-                    f"{first['name']} has {key} = {spell(first[key])}, and {other['name']} has "
-                    f"{spell(other[key])}. Options are compared replicate by replicate, so they "
-                    f"must share it.{advice}"
+                    f"{next(iter(named))} has {key} = {spell(theirs)}, and {name} has "
+                    f"{spell(ours)}. Options are compared replicate by replicate, so they must "
+                    f"share it.{advice}"
                 )
+    return [option.priced_like(options) for option in named.values()]
 
 
-def _tidy(estimates: Estimates) -> pd.DataFrame:
-    rows = [
-        (option, indicator, *estimate)
-        for option, by_indicator in estimates.items()
-        for indicator, estimate in by_indicator.items()
-    ]
-    return pd.DataFrame(rows, columns=["option", "indicator", *Estimate._fields])
+def _paired_runs(folder: Folder) -> Iterator[tuple[Model, Results]]:
+    for number, then in enumerate(folder.record["identities"], 1):
+        inner = folder.inner(f"runs/{number}")
+        scenario = saved_scenario(inner, SCHEMAS)
+        whole = inner.record["tables"]["replicates"] == [0, folder.record["replicates"]]
+        if inner.record["scenario_identity"] != then or not whole:
+            raise InputError(f"{inner.place} has been run anew, so it no longer pairs up.")
+        yield scenario, Results(scenario, inner)

@@ -3,185 +3,114 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import cycle
-from textwrap import fill
-from typing import Any, NamedTuple
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator
-
-from trout_ibm.report.fans import count_axis, risk_curve, year_axis
-from trout_ibm.report.style import BLACK, new_figure, plain
-from trout_ibm.studies import wording as words
+from trout_ibm.report.marks import (
+    BLACK,
+    Axis,
+    Look,
+    Mark,
+    Panel,
+    band,
+    interval,
+    level,
+    line,
+    points,
+)
+from trout_ibm.report.trajectories import RISK_AXIS, risk_curve, year_axis, yearly
+from trout_ibm.runs.measure import Measure
+from trout_ibm.runs.risk import Level
 from trout_ibm.studies.compare.calculation import Comparison
-from trout_ibm.studies.estimates import Estimate
 from trout_ibm.studies.indicators import Indicator
-from trout_ibm.studies.sweep.figures import colours
+from trout_ibm.studies.view import words_of
 
 _MARKERS = "osD^vPX"
-_TARGET: dict[str, Any] = {"color": BLACK, "ls": "--", "lw": 1}
-_BAND: dict[str, Any] = {"alpha": 0.15, "lw": 0, "gid": "middle 50%"}
-_FANS = ("total", "spawners", "large", "biomass_kg")
+_MOST_PANELS = 4
 
 
-def course(comparison: Comparison) -> Figure:
+def plans(comparison: Comparison) -> Iterator[Panel]:
     """The stock and the catch through time, and any other measure that an objective sets."""
-    scenario, first = comparison.scenario, comparison.runs[comparison.baseline]
-    aimed_at = (target.measure for target in _targets(comparison))
-    names = list(filter(None, dict.fromkeys([scenario.stock, scenario.catch, *aimed_at])))
-    measures = [one for name in names for one in first.measures if one.name == name][:4]
-    figure, panels = _panels(len(measures))
-    for axes, measure in zip(panels, measures, strict=True):
-        # A median of catch jumps to 0 once half of the fisheries are closed.
-        line = "median" if measure.kind == "abundance" else "mean"
-        for name, colour in _colours(comparison):
-            summary = comparison.runs[name].summary
-            rows = summary[summary["measure"] == measure.name].iloc[int(measure.step) :]
-            axes.fill_between(rows["year"], rows["q25"], rows["q75"], color=colour, **_BAND)
-            axes.plot(rows["year"], rows[line], color=colour, label=_label(comparison, name))
-        for of, level, span in _targets(comparison):
-            if of == measure.name:
-                years = [scenario.census_years[end] for end in (span[0], span[-1])]
-                axes.plot(
-                    years, [level] * 2, **_TARGET, marker="_" if len(span) == 1 else "", ms=14
-                )
-        year_axis(axes, first)
-        axes.locator_params("x", nbins=6)
-        lines = [y for one in axes.lines for y in np.ravel(one.get_ydata()) if 0 < y < math.inf]
-        if line == "median" and lines and max(lines) > 10 * np.median(lines):
-            count_axis(axes, "")
-        else:
-            axes.set_ylim(0, min(1.05 * axes.dataLim.y1, 2 * max(lines, default=1)) or 1)
-            axes.yaxis.set_major_formatter(_numbers())
-        axes.set_title(fill(measure.label, 40))
-    _legend(figure, panels[0], target=any(_targets(comparison)))
-    return figure
+    scenario, targets = comparison.scenario, list(_targets(comparison))
+    names = [scenario.stock, scenario.catch, *(measure for measure, _ in targets)]
+    for measure in _measures(comparison, names):
+        yield _course(comparison, measure, [mark for of, mark in targets if of == measure.name])
 
 
-class _Target(NamedTuple):
-    measure: str
-    level: float
-    censuses: range
+def population(comparison: Comparison) -> Iterator[Panel]:
+    for measure in _measures(
+        comparison, ["total", comparison.scenario.stock, "large", "biomass_kg"]
+    ):
+        yield _course(comparison, measure, [])
 
 
-def _targets(comparison: Comparison) -> Iterator[_Target]:
-    """The levels that the objectives name. Without objectives, the stock's thresholds."""
-    scenario = comparison.scenario
-    for aim in comparison.aims:
-        one = aim.indicator
-        if one.measure and one.statistic != "change":
-            level = aim.level if math.isinf(one.level) else one.level
-            yield _Target(one.measure, level, one.censuses(scenario))
-    for one in () if comparison.aims else comparison.indicators:
-        if one.statistic == "risk" and one.measure == scenario.stock and one.level > 1:
-            yield _Target(one.measure, one.level, one.censuses(scenario))
-
-
-def trade_offs(comparison: Comparison, pairs: Sequence[tuple[Indicator, Indicator]]) -> Figure:
+def trade_offs(
+    comparison: Comparison, pairs: Sequence[tuple[Indicator, Indicator]]
+) -> Iterator[Panel]:
     """A panel for each pair, across and up."""
-    figure, panels = _panels(len(pairs))
-    for axes, (across, up) in zip(panels, pairs, strict=True):
-        for (name, colour), marker in zip(_colours(comparison), cycle(_MARKERS)):
-            x, y = (_scaled(comparison, one, name) for one in (across, up))
-            axes.errorbar(
-                x.value,
-                y.value,
-                xerr=_bars(x),
-                yerr=_bars(y),
-                marker=marker,
-                markersize=7,
-                color=colour,
-                linestyle="none",
-                label=_label(comparison, name),
-            )
-        for aim in comparison.aims:
-            for one, draw in ((across, axes.axvline), (up, axes.axhline)):
-                if one[1:-1] == aim.indicator[1:-1]:
-                    draw(aim.level * words.scale(one), **_TARGET)
-        axes.margins(0.1)
-        for axis, one, width in ((axes.xaxis, across, 42), (axes.yaxis, up, 28)):
-            axis.set_major_locator(MaxNLocator(5))
-            axis.set_major_formatter(_numbers())
-            axis.set_label_text(plain(fill(words.axis_label(one, comparison.scenario), width)))
-    drawn = {one[1:-1] for pair in pairs for one in pair}
-    _legend(figure, panels[0], target=any(aim.indicator[1:-1] in drawn for aim in comparison.aims))
-    return figure
+    say = words_of("compare", comparison.scenario)
+    for across, up in pairs:
+        marks = []
+        for option, marker in zip(comparison.options, cycle(_MARKERS)):
+            x, *x_ends = (across.scale * one for one in option.finding(across).estimate)
+            y, *y_ends = (up.scale * one for one in option.finding(up).estimate)
+            marks += [
+                points(x, y, option.label, marker=marker, weight=1.7),
+                interval(x_ends[0], x_ends[1], option.label, y=y),
+                interval(y_ends[0], y_ends[1], option.label, x=x),
+            ]
+        for aim in comparison.objectives:
+            if aim.indicator == across:
+                marks.append(level("Target", x=across.scale * aim.level, colour=BLACK))
+            if aim.indicator == up:
+                marks.append(level("Target", y=up.scale * aim.level, colour=BLACK))
+        yield Panel(marks, Axis(say("axis_label", across)), Axis(say("axis_label", up)))
 
 
-def risk_curves(comparison: Comparison) -> Figure:
-    first = comparison.runs[comparison.baseline]
-    risks = risks_of(comparison)
-    figure, panels = _panels(len(risks))
-    curves = comparison.risk.groupby(["option", "measure", "below"])
-    for axes, risk in zip(panels, risks, strict=True):
-        for name, colour in _colours(comparison):
-            risk_curve(axes, curves.get_group((name, risk.measure, risk.level)), colour, "")
-            axes.lines[-1].set_label(_label(comparison, name))
-        year_axis(axes, first)
-        axes.set_title(words.heading(risk, comparison.scenario))
-    _legend(figure, panels[0])
-    return figure
-
-
-def population(comparison: Comparison) -> Figure:
-    known = comparison.runs[comparison.baseline].measures
-    measures = [one for one in known if one.name in _FANS] or known[:1]
-    figure, panels = _panels(len(measures))
-    for axes, measure in zip(panels, measures, strict=True):
-        for name, colour in _colours(comparison):
-            summary = comparison.runs[name].summary
-            rows = summary[summary["measure"] == measure.name]
-            axes.fill_between(rows["year"], rows["q25"], rows["q75"], color=colour, **_BAND)
-            axes.plot(rows["year"], rows["median"], color=colour, label=_label(comparison, name))
-        year_axis(axes, comparison.runs[comparison.baseline])
-        count_axis(axes, measure.label)
-    _legend(figure, panels[0])
-    return figure
+def risk_curves(comparison: Comparison) -> Iterator[Panel]:
+    say = words_of("compare", comparison.scenario)
+    for risk in risks_of(comparison):
+        marks = []
+        for option in comparison.options:
+            curve = option.results.risk_of(Level(risk.measure, risk.level))
+            marks += risk_curve(curve, option.label)
+        yield Panel(marks, year_axis(comparison.baseline.results), RISK_AXIS, say("heading", risk))
 
 
 def risks_of(comparison: Comparison) -> list[Indicator]:
     """The first few that are of the whole run."""
-    return [one for one in comparison.indicators if one.statistic == "risk" and not one.window][:4]
+    risks = [one for one in comparison.indicators if one.statistic == "risk" and not one.window]
+    return risks[:_MOST_PANELS]
 
 
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    """Two abreast, so that their text can be read on a phone."""
-    columns, rows = min(count, 2), math.ceil(count / 2)
-    figure, grid = new_figure(rows, columns, size=(3.5 + 2.2 * columns, 3.1 * rows), squeeze=False)
-    for spare in grid.flat[count:]:
-        spare.remove()
-    return figure, list(grid.flat[:count])
+def _measures(comparison: Comparison, names: Sequence[str]) -> list[Measure]:
+    known = {one.name: one for one in comparison.baseline.results.measures}
+    return [known[name] for name in dict.fromkeys(names) if name in known][:_MOST_PANELS]
 
 
-def _label(comparison: Comparison, name: str) -> str:
-    return plain(fill(comparison.labels[name], 48))
+def _course(comparison: Comparison, measure: Measure, targets: Sequence[Mark]) -> Panel:
+    # A median of catch jumps to 0 once half of the fisheries are closed.
+    counted = measure.kind == "abundance"
+    centre, marks = "median" if counted else "mean", []
+    for option in comparison.options:
+        rows = yearly(option.results, measure.name)
+        marks += [
+            band(rows.year, rows.q25, rows.q75, option.label, part="middle 50%"),
+            line(rows.year, rows[centre], option.label, part=centre),
+        ]
+    up = Axis(measure.label, scale="linear" if measure.signed or not counted else "count")
+    return Panel([*marks, *targets], year_axis(comparison.baseline.results), up)
 
 
-def _numbers() -> FuncFormatter:
-    return FuncFormatter(lambda value, _: f"{round(value, 10):z,.10g}")
-
-
-def _scaled(comparison: Comparison, indicator: Indicator, name: str) -> Estimate:
-    return Estimate(*(words.scale(indicator) * x for x in comparison.estimates(indicator)[name]))
-
-
-def _colours(comparison: Comparison) -> Iterator[tuple[str, Any]]:
-    return zip(comparison.runs, colours(len(comparison.runs)), strict=True)
-
-
-def _bars(estimate: Estimate) -> list[list[float]]:
-    reach = (estimate.value - estimate.lower, estimate.upper - estimate.value)
-    return [[max(one, 0) if math.isfinite(one) else 0] for one in reach]
-
-
-def _legend(figure: Figure, axes: Axes, *, target: bool = False) -> None:
-    """Below the panels, which keep their size."""
-    handles, labels = axes.get_legend_handles_labels()
-    if target:
-        handles, labels = [*handles, Line2D([], [], **_TARGET)], [*labels, "Target"]
-    columns = max(1, int(13 * figure.get_figwidth()) // (8 + max(map(len, labels))))
-    lines = math.ceil(sum(1 + label.count("\n") for label in labels) / columns)
-    figure.set_figheight(figure.get_figheight() + 0.22 * lines)
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+def _targets(comparison: Comparison) -> Iterator[tuple[str, Mark]]:
+    """The measures' levels that the objectives name. Without objectives, the stock's thresholds."""
+    scenario = comparison.scenario
+    levels = [(aim.indicator, aim.level) for aim in comparison.objectives] or [
+        (one, one.level)
+        for one in comparison.indicators
+        if one.statistic == "risk" and one.measure == scenario.stock and one.level > 1
+    ]
+    for one, aimed_at in levels:
+        if one.measure and one.statistic != "change":
+            years = [scenario.census_years[census] for census in one.censuses(scenario)]
+            height = one.level if math.isfinite(one.level) else aimed_at
+            look: Look = {"colour": BLACK, "dashes": "--", "marker": "" if years[1:] else "x"}
+            yield one.measure, line(years, height, "Target", **look)

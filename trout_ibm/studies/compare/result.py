@@ -13,18 +13,20 @@ from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import Chart, View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
+from trout_ibm.runs.results import as_saved
 from trout_ibm.runs.simulate import prepare
 from trout_ibm.studies.compare import figures
 from trout_ibm.studies.compare.calculation import (
+    DIFFERENCES,
+    LEVELS,
     Comparison,
-    check_paired,
     given_anyway,
-    named_apart,
+    paired,
 )
 from trout_ibm.studies.compare.view import view
-from trout_ibm.studies.indicators import Indicator, alike, chosen, names_of
+from trout_ibm.studies.indicators import Indicator, chosen, names_of
 from trout_ibm.studies.run.result import Result
-from trout_ibm.studies.study import begin, run_in
+from trout_ibm.studies.study import Work
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,21 +39,23 @@ class CompareResult(Answer):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._found = Comparison.saved(folder)
+        self._found = Comparison(folder)
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each option and indicator: its value and 95% interval."""
-        return self._found.table()
+        saved = as_saved(self._folder, LEVELS)
+        return self._found.levels(self._found.indicators) if saved is None else saved
 
     @property
     def differences(self) -> pd.DataFrame:
         """Each option less the first, with paired 95% intervals."""
-        return self.differences_from(self._found.baseline)
+        saved = as_saved(self._folder, DIFFERENCES)
+        return self.differences_from(self._found.baseline.name) if saved is None else saved
 
     def differences_from(self, baseline: str) -> pd.DataFrame:
         """Each other option less this one, without running again."""
-        return self._found.difference_table(baseline)
+        return self._found.differences(self._found.indicators, self._found.named(baseline))
 
     @property
     def objectives(self) -> pd.DataFrame:
@@ -61,9 +65,8 @@ class CompareResult(Answer):
     def trade_off(self, across: str, up: str) -> "Figure":
         """The options on any two objectives or indicators, each given by its name."""
         found = self._found
-        named = {aim.name: aim.indicator for aim in found.aims}
-        pair = (named.get(name) or Indicator.named(name, found.scenario) for name in (across, up))
-        x, y = (alike(one, [*found.indicators, one]) for one in pair)
+        named = {aim.name: aim.indicator for aim in found.objectives}
+        x, y = (named.get(name) or Indicator.named(name, found.scenario) for name in (across, up))
         return Chart("trade-off", "", partial(figures.trade_offs, found, [(x, y)])).figure()
 
     @property
@@ -74,7 +77,7 @@ class CompareResult(Answer):
     @property
     def runs(self) -> dict[str, Result]:
         """Each option's own result, as from `run`."""
-        return {name: Result(run.folder) for name, run in self._found.runs.items()}
+        return {option.name: Result(option.results.folder) for option in self._found.options}
 
     def _describe(self) -> View:
         return view(self._found)
@@ -99,33 +102,25 @@ def compare(
     if isinstance(scenarios, ScenarioLike):
         raise InputError('Give the scenarios in a list, such as ["no-stocking", "slot"].')
     if isinstance(scenarios, Mapping):
-        options = [as_scenario(one).replace({"name": str(name)}) for name, one in scenarios.items()]
+        given = [as_scenario(one).replace({"name": str(name)}) for name, one in scenarios.items()]
     else:
-        options = [as_scenario(one) for one in scenarios]
-    options, compute = named_apart(options), Compute(threads, client, progress)
-    Folder.check_free(out, overwrite=overwrite, resume=resume)
-    check_paired(options)
-    options = [option.priced_like(options) for option in options]
-    wanted = chosen([*given_anyway(options), *names_of(indicators)], options[0])
+        given = [as_scenario(one) for one in scenarios]
+    work = Work(out, overwrite, resume, Compute(threads, client, progress))
+    options = paired(given)
+    names = [*given_anyway(options), *names_of(indicators)]
+    wanted = [one.name for one in chosen(names, options[0])]
     for option in options:
-        chosen((one.name for one in wanted), option)
-        prepare(option, compute)
-    said = f"Simulating {len(options)} options with {options[0].replicates:,} replicates each."
-    with (
-        begin("compare", options, {"options": len(options)}, out, overwrite, resume) as folder,
-        compute.tracking("compare", len(options) * options[0].replicates, said) as tracked,
-    ):
+        chosen(wanted, option)
+        prepare(option, work.compute)
+    size, each = len(options), options[0].replicates
+    said = f"Simulating {size} options with {each:,} replicates each."
+    with work.begin("compare", options, {"options": size}, size * each, said) as study:
         for number, option in enumerate(options, 1):
-            run_in(folder, number, option, tracked)
-        folder.note(
-            indicators=[one.name for one in wanted], titled=not isinstance(scenarios, Mapping)
-        )
-        result = CompareResult(folder)
-        folder.write_csv("comparison.csv", result.table)
-        folder.write_csv("differences.csv", result.differences)
-        folder.write_csv("risk.csv", result.risk)
-        if any(option.objective for option in options):
-            folder.write_csv("objectives.csv", result.objectives)
-        else:
-            folder.discard({"objectives.csv"} & set(folder.record["files"]))
+            study.simulate(number, option)
+        study.folder.note(indicators=wanted, titled=not isinstance(scenarios, Mapping))
+        result = CompareResult(study.folder)
+        study.write(LEVELS, result.table)
+        study.write(DIFFERENCES, result.differences)
+        study.write("risk.csv", result.risk)
+        study.write("objectives.csv", result.objectives)
     return delivered(result)

@@ -12,7 +12,9 @@ import ipm_reference as model
 from ipm_reference.parameters import ORIGINS, STAGES
 from trout_ibm.model import Draw
 from trout_ibm.studies import draws
-from trout_ibm.studies.estimates import ALLEE, Spread
+from trout_ibm.studies.estimates import ALLEE, Estimate, Spread
+from trout_ibm.studies.indicators import Indicator
+from trout_ibm.studies.targets import Target
 from trout_ibm.trout.expected import earlier_counts, expected_start
 from trout_ibm.trout.model import Trout
 from trout_ibm.trout.outlook import stochastic_growth
@@ -39,7 +41,8 @@ class Analysis:
     stable = _of_scenario(model.stable_distribution)
     equilibrium = _of_scenario(model.equilibrium)
     stochastic_growth = _of_scenario(stochastic_growth)
-    _feedbacks = _of_scenario(lambda scenario: model.active_feedbacks(scenario.in_year(0)))
+    life_history = _of_scenario(model.life_history)
+    _density_keys = _of_scenario(lambda scenario: model.active_feedbacks(scenario.in_year(0)))
 
     @cached_property
     def draws(self) -> pd.DataFrame:
@@ -63,7 +66,10 @@ class Analysis:
     @property
     def chance(self) -> float | None:
         """The share of the draws in which λ is at least 1, and the fish are enough to reach it."""
-        return self._spread("lambda").chance(1, at_most=False) if len(self.draws) else None
+        return self._chance_of(1) if len(self.draws) else None
+
+    def _chance_of(self, rate: float) -> float:
+        return Target(Indicator("lambda", "lambda"), rate).chance(self._spread("lambda"))
 
     def _spread(self, name: str) -> Spread:
         if self.draws.empty:
@@ -75,10 +81,8 @@ class Analysis:
         """For what takes too long to compute for them all."""
         if self.draws.empty:
             return []
-        chosen = draws.by_rank(
-            self.draws["draw"].tolist(), self.draws["lambda"].tolist(), draws.FEW
-        )
-        return list(draws.each(self.scenario, chosen))
+        numbers, rates = self.draws["draw"].tolist(), self.draws["lambda"].tolist()
+        return list(draws.each(self.scenario, draws.by_rank(numbers, rates, draws.FEW)))
 
     @cached_property
     def equilibria(self) -> pd.DataFrame:
@@ -91,17 +95,21 @@ class Analysis:
                 rows.append((math.inf, math.inf) if p.growth_rate() > 1 else (0.0, 0.0))
         return pd.DataFrame(rows, columns=["total", "spawners"])
 
+    @property
+    def _equilibrium_range(self) -> dict[str, Estimate]:
+        return {
+            name: Spread(self.equilibria[name].to_numpy()).estimate
+            for name in ("total", "spawners")
+        }
+
     @cached_property
     def projection_range(self) -> pd.DataFrame:
         """A row for each year and measure: the median and the middle 95% over some draws."""
-        years = self.scenario.census_years
-        courses = [p.expected(len(years) - 1, draw) for p, draw in self._some_draws]
+        courses = [p.expected(p.years, draw) for p, draw in self._some_draws]
         rows = [
-            (year, name, *Spread(values).estimate)
+            (year, name, *Spread(np.array([one[name][census] for one in courses])).estimate)
             for name in (courses[0] if courses else ())
-            for year, values in zip(
-                years, np.transpose([one[name] for one in courses]), strict=True
-            )
+            for census, year in enumerate(self.scenario.census_years)
         ]
         return pd.DataFrame(rows, columns=["year", "measure", "median", "lower", "upper"])
 
@@ -130,11 +138,6 @@ class Analysis:
         return sums.reset_index()
 
     @cached_property
-    def life_history(self) -> model.LifeHistory:
-        """The ages and ratios of a wild cohort."""
-        return model.life_history(self.scenario)
-
-    @cached_property
     def ages(self) -> pd.DataFrame:
         """Of one recruit: the share alive, her length, and the shares that smolt or mature."""
         names = ("alive", "length_mm", "smolts", "first_spawners")
@@ -143,9 +146,9 @@ class Analysis:
 
     @cached_property
     def hazards(self) -> pd.DataFrame:
-        """Sensitivities and elasticities of λ, and of the equilibrium where it has no feedback."""
+        """Sensitivities and elasticities of λ and, without density dependence, of equilibria."""
         found = {"lambda": model.growth_rate_sensitivities(self.scenario)}
-        if self.equilibrium is not None and not self._feedbacks:
+        if self.equilibrium is not None and not self._density_keys:
             by_origin = model.equilibrium_sensitivities(self.scenario)
             found |= {f"equilibrium_{origin}": part for origin, part in by_origin.items()}
         columns = {
@@ -155,9 +158,9 @@ class Analysis:
 
     @cached_property
     def projection(self) -> pd.DataFrame:
-        """Expected numbers in average years from the scenario's start, with changes and feedbacks.
+        """Expected numbers in average years from the scenario's start.
 
-        Without feedback or rules, `extinct` has the exact chance that no female is alive.
+        Without density dependence or rules, `extinct` has the exact chance that no female is alive.
         """
         p, start = self.scenario, expected_start(self.scenario)
         span: dict[str, Any] = {"years": p.years, "burn_in": p.start.burn_in_years}

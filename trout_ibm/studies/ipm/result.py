@@ -13,9 +13,8 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
 from trout_ibm.runs.simulate import save_scenario
-from trout_ibm.studies.estimates import Spread
 from trout_ibm.studies.ipm.calculation import Analysis
-from trout_ibm.studies.ipm.view import notes, view
+from trout_ibm.studies.ipm.view import view
 from trout_ibm.trout.model import Trout
 
 _TABLES = ("stages", "lengths", "ages", "hazards", "projection")
@@ -67,13 +66,13 @@ class IpmResult(Analysis, Answer):
             by_origin = {o: hazards.get(f"equilibrium_{o}_{kind}") for o in ORIGINS}
             known = {o: column.to_dict() for o, column in by_origin.items() if column is not None}
             summary[f"equilibrium_{plural}"] = known or None
-        return for_json(summary | {"notes": list(notes(self))})
+        return for_json(summary | {"notes": list(self._view.notes)})
 
     def _over_draws(self) -> dict[str, Any]:
         if self.draws.empty:
             return dict.fromkeys(("lower", "upper", "chance", "draws"))
         rate, r0 = (self._spread(name).estimate for name in ("lambda", "r0"))
-        settled = {name: Spread(fish.to_numpy()).estimate for name, fish in self.equilibria.items()}
+        settled = self._equilibrium_range
         return {
             "lower": rate.lower,
             "upper": rate.upper,

@@ -22,8 +22,8 @@ from trout_ibm.runs.results import Results, saved_scenario
 from trout_ibm.runs.risk import Level
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.runs.variance import variance_shares
-from trout_ibm.studies.objectives import aims_of, judge
-from trout_ibm.studies.wording import run_warnings
+from trout_ibm.studies.targets import objectives_of
+from trout_ibm.studies.view import judge, run_warnings
 from trout_ibm.trout.genetics import genepop
 from trout_ibm.trout.plan_view import RULES
 
@@ -155,7 +155,7 @@ def run(
     workers of a `distributed.Client`; the results are the same. `replicate` reruns only that one.
     """
     scenario = as_scenario(scenario)
-    aims_of(scenario)  # which refuses a bad one before any work
+    objectives_of(scenario)  # which refuses a bad one before any work
     if replicate is not None:
         scenario = scenario.for_replicate(replicate)
     compute = Compute(threads, client, progress)

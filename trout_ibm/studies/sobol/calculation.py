@@ -1,7 +1,6 @@
 """Sobol indices: how much of an indicator's variance each uncertain key accounts for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -12,12 +11,10 @@ from scipy import stats
 
 from ipm_reference.parameters import InputError
 from trout_ibm.model import Model
-from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Results
 from trout_ibm.scenario.uncertainty import Uncertain
 from trout_ibm.studies import levers
 from trout_ibm.studies.estimates import Array
-from trout_ibm.studies.indicators import GROWTH, Indicator, chosen
+from trout_ibm.studies.indicators import Indicator, chosen
 
 INDICES = [
     f"{order}{end}" for order in ("first_order", "total") for end in ("", "_lower", "_upper")
@@ -25,31 +22,6 @@ INDICES = [
 
 _SIZES = [2**power for power in range(3, 15)]
 _BOOTSTRAPS, _AT_ONCE = 1000, 20
-
-
-@dataclass(frozen=True)
-class Sensitivity:
-    """The indices of the keys that `scenario` draws."""
-
-    folder: Folder
-    scenario: Model
-    table: pd.DataFrame  # a row per indicator and key
-
-    @property
-    def engine(self) -> str:
-        return self.folder.record["plan"]["engine"]
-
-    @property
-    def indicators(self) -> list[Indicator]:
-        return chosen(self.table["indicator"].unique(), self.scenario)
-
-    def run(self) -> Results:
-        """The IBM's replicates, of all the parameter sets."""
-        plan = self.folder.record["plan"]
-        rows = design(self.scenario.uncertainty.parameter, plan["samples"], self.scenario.seed)
-        return Results(
-            as_one_run(self.scenario, rows, plan["repeats"]), self.folder.inner("runs/1")
-        )
 
 
 def design(uncertain: Sequence[Uncertain], size: int, seed: int) -> Array:
@@ -119,8 +91,8 @@ def indicators_of(scenario: Model, extra: Sequence[str], engine: str) -> list[In
     for one in chosen(extra, scenario):
         if one.median:
             raise InputError(f"{one.name} is a median, and Sobol indices are those of a mean.")
-    for name in set(GROWTH) & set(extra):
-        raise InputError(f"{name} comes from the IPM. Ask for it on its own, with --engine ipm.")
+        if one.is_growth:
+            raise InputError(f"{one.name} comes from the IPM. Ask for it alone, with --engine ipm.")
     return chosen([*extra, "risk", "min_total"], scenario)
 
 

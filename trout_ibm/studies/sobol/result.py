@@ -12,14 +12,14 @@ from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import saved_scenario
+from trout_ibm.runs.results import Results, saved_scenario
 from trout_ibm.runs.simulate import prepare
-from trout_ibm.studies import deterministic, levers
+from trout_ibm.studies import engines, levers
 from trout_ibm.studies.indicators import chosen, names_of
 from trout_ibm.studies.samples import samples as sampled
 from trout_ibm.studies.sobol import calculation as analysis
 from trout_ibm.studies.sobol.view import view
-from trout_ibm.studies.study import ESTIMATES, begin, run_in
+from trout_ibm.studies.study import ESTIMATES, Work
 
 
 class SobolResult(Answer):
@@ -29,17 +29,18 @@ class SobolResult(Answer):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._found = analysis.Sensitivity(
-            folder, saved_scenario(folder, SCHEMAS), folder.table(ESTIMATES)
-        )
+        self._scenario, self._table = saved_scenario(folder, SCHEMAS), folder.table(ESTIMATES)
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each indicator and key: first-order and total indices, with 95% intervals."""
-        return self._found.table
+        return self._table
 
     def _describe(self) -> View:
-        return view(self._found)
+        plan = self._folder.record["plan"]
+        inner = self._folder.inner("runs/1") if plan["engine"] == "ibm" else None
+        run = inner and Results(saved_scenario(inner, SCHEMAS), inner)
+        return view(self._scenario, plan, self.table, run)
 
 
 def sobol(
@@ -63,40 +64,31 @@ def sobol(
     sets of parameters, and on the IBM `repeats` replicates of each. The rest is as for `sweep`.
     """
     scenario, extra = as_scenario(scenario), names_of(indicators)
-    compute = Compute(threads, client, progress)
-    Folder.check_free(out, overwrite=overwrite, resume=resume)
+    work = Work(out, overwrite, resume, Compute(threads, client, progress))
     samples, repeats = analysis.check_sizes(samples, repeats)
     scenario = analysis.with_ranges(scenario, vary or {})
-    keys = scenario.uncertainty.drawn_keys
-    engine = deterministic.choose_engine(engine, scenario, chosen(extra, scenario), keys)
+    keys, asked = scenario.uncertainty.drawn_keys, chosen(extra, scenario)
+    engine = engines.choose(engine, scenario, asked, keys)
     wanted = analysis.indicators_of(scenario, extra, engine)
     rows = analysis.design(scenario.uncertainty.parameter, samples, scenario.seed)
     points = [dict(zip(keys, row, strict=True)) for row in rows.tolist()]
     levers.check_effect(scenario, vary or {}, points[:1])
-    deterministic.check(scenario, points, wanted if engine == "ipm" else [])
+    engines.check("ipm", scenario, points, wanted if engine == "ipm" else [], work.compute)
     plan: dict[str, Any] = {"engine": engine, "samples": samples}
     if engine == "ibm":
         plan["repeats"], run = repeats, analysis.as_one_run(scenario, rows, repeats)
-        prepare(run, compute)
-    said = deterministic.announcement(
-        scenario, engine, len(points), repeats, chosen(extra, scenario)
-    )
-    with (
-        begin("sobol", [scenario], plan, out, overwrite, resume) as folder,
-        compute.tracking("sobol", len(points) * plan.get("repeats", 1), said) as tracked,
-    ):
+        prepare(run, work.compute)
+    said = engines.announcement(engine, scenario, asked, len(points), repeats)
+    with work.begin("sobol", [scenario], plan, len(points) * plan.get("repeats", 1), said) as study:
         if engine == "ibm":
-            each = sampled(run, run_in(folder, 1, run, tracked), wanted)
-            found = {name: one.values.reshape(-1, repeats) for name, one in each.items()}
+            each = sampled(run, study.simulate(1, run), wanted)
+            found = {one.name: each[one].values.reshape(-1, repeats) for one in wanted}
         else:
-            each_point = deterministic.evaluate(scenario, points, wanted, folder, tracked)
-            found = {
-                one.name: np.array([spreads[place].values for spreads in each_point])
-                for place, one in enumerate(wanted)
-            }
+            spreads = study.project(scenario, points, wanted)
+            found = {one.name: np.array([at[one].values for at in spreads]) for one in wanted}
         table = pd.concat(analysis.index_rows(*one, keys, scenario.seed) for one in found.items())
-        folder.keep({ESTIMATES: table}, csv=False)
-        folder.write_csv("sobol.csv", table)
+        study.folder.keep({ESTIMATES: table}, csv=False)
+        study.write("sobol.csv", table)
         means = {name: values.mean(axis=1) for name, values in found.items()}
-        folder.write_csv("samples.csv", pd.DataFrame(points).assign(**means))
-    return delivered(SobolResult(folder))
+        study.write("samples.csv", pd.DataFrame(points).assign(**means))
+    return delivered(SobolResult(study.folder))

@@ -44,7 +44,7 @@ def solve(
     """Find the value of one key that meets a target on λ, risk or numbers of fish."""
     from trout_ibm.scenario.loading import parse_pairs
     from trout_ibm.studies.solve import result as api
-    from trout_ibm.studies.solve.calculation import Question
+    from trout_ibm.studies.solve.question import Question
 
     varied = parse_pairs("--vary", vary, "harvest.intensity=0:1")
     goal = parse_pairs("--target", target, "lambda=1 or risk=0.05")

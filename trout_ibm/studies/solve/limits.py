@@ -4,20 +4,19 @@ A share of the draws meet it wherever that quantile of their excess is at most 0
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from trout_ibm.studies.estimates import Array, quantile
-from trout_ibm.studies.solve.crossings import Crossing, Search, Side
+from trout_ibm.studies.solve.search import Crossing, Search, Side
 
 Excesses = Mapping[float, Array]  # of each draw, at each value that was tried, in rising order
 
 SAFE = 0.95
 _SHARES = (0.025, 0.5, SAFE, 0.975)
-_ROUNDS = 12
 
 
 class Limit(NamedTuple):
@@ -26,18 +25,6 @@ class Limit(NamedTuple):
     value: float
     meets: Side
     gap: tuple[float, float]
-
-
-def explore(
-    search: Search, excesses: Callable[[Sequence[float]], Sequence[Array]], also: Sequence[float]
-) -> None:
-    """Scan the range, and then try where each share's limit seems to lie."""
-    curve: Excesses = {}
-    todo = sorted({*search.scan, *also})
-    for _ in range(_ROUNDS):
-        curve = dict(sorted({**curve, **dict(zip(todo, excesses(todo), strict=True))}.items()))
-        if not (todo := sorted({*_next_values(search, curve)} - set(curve))):
-            break
 
 
 def limits(search: Search, curve: Excesses, share: float) -> list[Limit]:
@@ -66,7 +53,8 @@ def crossings(search: Search, curve: Excesses) -> list[Crossing]:
     return found
 
 
-def _next_values(search: Search, curve: Excesses) -> Iterator[float]:
+def next_values(search: Search, curve: Excesses) -> Iterator[float]:
+    """Where each share's limit seems to lie, until it is known as well as the draws allow."""
     precision = 0.02 if search.noisy else 0.001
     for share in _SHARES:
         for value, _, (a, b) in limits(search, curve, share):
@@ -74,7 +62,8 @@ def _next_values(search: Search, curve: Excesses) -> Iterator[float]:
             error = math.sqrt(share * (1 - share) / len(curve[a]))  # of a share of so many draws
             if miss > error / 2 and b - a > precision * max(abs(a), abs(b)):
                 margin = (b - a) / (2 if value in (a, b) else 10)  # so that the gap must shrink
-                yield search.rounded(float(np.clip(value, a + margin, b - margin)), b - a)
+                digits = 0 if search.whole else 2 - math.floor(math.log10(b - a))
+                yield round(float(np.clip(value, a + margin, b - margin)), digits)
     if not limits(search, curve, 0.5):
         medians = {value: quantile(draws, 0.5) for value, draws in curve.items()}
-        yield from (search.middle(*gap) for gap in search.beside_the_closest(medians))
+        yield from search.beside_the_closest(medians)

@@ -1,7 +1,8 @@
 """Finding the value that meets a target."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,17 @@ from trout_ibm.report.text import for_json
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import saved_scenario
-from trout_ibm.studies import draws
-from trout_ibm.studies.solve import calculation as analysis
-from trout_ibm.studies.solve.crossings import Crossing
+from trout_ibm.runs.results import Results, saved_scenario
+from trout_ibm.studies.estimates import Estimate
+from trout_ibm.studies.levers import Point
+from trout_ibm.studies.solve.calculation import Solution, on_ibm, on_ipm
+from trout_ibm.studies.solve.question import Question
+from trout_ibm.studies.solve.search import Crossing
 from trout_ibm.studies.solve.view import view
-from trout_ibm.studies.study import begin
+from trout_ibm.studies.study import ESTIMATES, Work, draws_table, kept_spreads
+from trout_ibm.studies.targets import MET, NOT_MET, UNCLEAR, verdict
+
+_VERDICTS = {MET: "meets", NOT_MET: "fails", UNCLEAR: "unclear"}
 
 
 class SolveResult(Answer):
@@ -28,7 +34,10 @@ class SolveResult(Answer):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._found = analysis.Solution.saved(folder, saved_scenario(folder, SCHEMAS).unjudged())
+        self._tried = folder.table(ESTIMATES)
+        self._found = _solution(folder, self._tried)
+        self._question, crossings = self._found.question, self._found.crossings
+        self._first = crossings[0]._asdict() if crossings else dict.fromkeys(Crossing._fields)
 
     @property
     def status(self) -> str:
@@ -38,16 +47,16 @@ class SolveResult(Answer):
     @property
     def value(self) -> float | None:
         """Where the target is just met, under draws by half of them. The lowest of several."""
-        return self._found.crossings[0].value if self._found.crossings else None
+        return self._first["value"]
 
     @property
     def lower(self) -> float | None:
         """With `upper`, the middle 95% of the draws' values, or else the 95% interval."""
-        return self._found.crossings[0].lower if self._found.crossings else None
+        return self._first["lower"]
 
     @property
     def upper(self) -> float | None:
-        return self._found.crossings[0].upper if self._found.crossings else None
+        return self._first["upper"]
 
     @property
     def safe(self) -> float | None:
@@ -57,7 +66,8 @@ class SolveResult(Answer):
     @property
     def chance(self) -> float | None:
         """The share of the draws that meet the target at the scenario's own value of the key."""
-        return self._found.chance
+        own = self._question.current
+        return None if own is None else self._found.chances.get(own)
 
     @property
     def crossings(self) -> pd.DataFrame:
@@ -67,39 +77,50 @@ class SolveResult(Answer):
     @property
     def draws(self) -> pd.DataFrame:
         """A row for each value tried and parameter draw."""
-        return draws.table(self._folder, self.table[[self._found.question.key]])
+        return draws_table(self._folder, self.table[[self._question.key]])
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each value tried, as in solve.csv."""
-        return self._found.table()
+        found, name, search = self._found, self._question.indicator.name, self._question.search
+        names = {"at": self._question.key, "value": name}
+        if search.slow:
+            names |= {"lower": f"{name}_lower", "upper": f"{name}_upper"}
+        if search.noisy:
+            names |= {"replicates": "replicates", "run": "run"}
+        more = {"chance": list(found.chances.values())} if found.chances else {}
+        verdicts = [_VERDICTS[verdict(excess)] for excess in found.curve.values()]
+        return self._tried[list(names)].rename(columns=names).assign(**more, verdict=verdicts)
 
     def to_json(self) -> str:
         """What `trout-ibm solve --json` prints."""
-        found, question = self._found, self._found.question
-        crossings = [for_json(crossing._asdict()) for crossing in found.crossings]
-        best, name = found.findings[found.best].estimate, question.indicator.name
+        found, question, name = self._found, self._question, self._question.indicator.name
+        best = found.findings[found.best].estimate
         reached = {name: best.value, f"{name}_lower": best.lower, f"{name}_upper": best.upper}
         answer = {
             "key": question.key,
             "range": [question.search.low, question.search.high],
-            "target": {name: question.level},
+            "target": {name: question.target.level},
             "status": self.status,
-            **(crossings[0] if crossings else dict.fromkeys(Crossing._fields)),
+            **self._first,
             "safe": self.safe,
             "current": question.current,
             "chance": self.chance,
-            "draws": max(map(len, found.excesses.values()), default=None),
-            "crossings": crossings,
-            "best": for_json(
-                {"value": found.best, **reached, "chance": found.chances.get(found.best)}
-            ),
+            "draws": found.draws,
+            "crossings": [for_json(crossing._asdict()) for crossing in found.crossings],
+            "best": {"value": found.best, **reached, "chance": found.chances.get(found.best)},
             "warnings": list(self._view.warnings),
         }
-        return json.dumps(answer, indent=2, allow_nan=False)
+        return json.dumps(for_json(answer), indent=2, allow_nan=False)
 
     def _describe(self) -> View:
-        return view(self._found)
+        return view(self._found, self.table, self._runs())
+
+    def _runs(self) -> Iterator[tuple[Point, Results]]:
+        for row in self._tried.itertuples() if self._question.search.noisy else ():
+            point = {self._question.key: row.at}
+            scenario = self._question.scenario.replace({**point, "replicates": row.replicates})
+            yield point, Results(scenario, self._folder.inner(f"runs/{row.run}"))
 
 
 def solve(
@@ -121,15 +142,31 @@ def solve(
     risk not to pass. `{"risk": 0.05}` is for the scenario's first threshold and last year. `engine`
     is "ipm" wherever that can give the indicator, or "ibm". The other options are those of `run`.
     """
-    question = analysis.Question.of(as_scenario(scenario), vary, target, engine)
-    compute = Compute(threads, client, progress)
-    Folder.check_free(out, overwrite=overwrite, resume=resume)
-    analysis.check(question, compute)
-    with (
-        begin("solve", [question.scenario], question.plan, out, overwrite, resume) as folder,
-        compute.tracking("solve", None, question.announcement) as tracked,
-    ):
-        find = analysis.on_ibm if question.search.noisy else analysis.on_ipm
-        find(question, folder, tracked)
-        folder.write_csv("solve.csv", (result := SolveResult(folder)).table)
+    question = Question.of(scenario := as_scenario(scenario), vary, target, engine)
+    work, noisy = (
+        Work(out, overwrite, resume, Compute(threads, client, progress)),
+        question.search.noisy,
+    )
+    question.check(work.compute)
+    said = (
+        f"Simulating {len(question.search.scan)} values of {question.key} on the IBM, then more "
+        f"near the target, with up to {scenario.replicates:,} replicates each."
+    )
+    with work.begin("solve", [scenario], question.plan, None, said if noisy else "") as study:
+        (on_ibm if noisy else on_ipm)(question, study)
+        study.write("solve.csv", (result := SolveResult(study.folder)).table)
     return delivered(result)
+
+
+def _solution(folder: Folder, tried: pd.DataFrame) -> Solution:
+    plan, scenario = folder.record["plan"], saved_scenario(folder, SCHEMAS).unjudged()
+    vary, target = (dict([plan[name].split("=")]) for name in ("range", "target"))
+    question = Question.of(scenario, vary, target, plan.get("engine"))
+    kept = kept_spreads(folder).get(question.indicator.name, [])
+    spreads = dict(zip(tried["at"], kept, strict=False))
+    search = replace(question.search, over_draws=question.search.over_draws and bool(spreads))
+    worst = "at_most" if question.target.at_most else "at_least"  # columns before format 3
+    rows = tried[["at", worst if worst in tried else "value", "lower", "upper"]].to_numpy().tolist()
+    estimates = {at: Estimate(*fields) for at, *fields in rows}
+    on_draws = spreads and (search.over_draws or not search.noisy)
+    return Solution(replace(question, search=search), spreads if on_draws else estimates, spreads)

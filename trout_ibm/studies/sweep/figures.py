@@ -1,203 +1,106 @@
-"""A sweep's indicator as curves, or as a heat map with its contour."""
+"""A sweep's indicator as curves, or as heat maps with its contour."""
 
-import math
+from collections.abc import Iterator
 from itertools import cycle, product
-from textwrap import fill
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, patheffects
-from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+import pandas as pd
 
-from trout_ibm.report import style
-from trout_ibm.report.style import new_figure, plain
-from trout_ibm.studies import wording as words
-from trout_ibm.studies.estimates import Array
-from trout_ibm.studies.indicators import Indicator
-from trout_ibm.studies.levers import brief, is_number
-from trout_ibm.studies.objectives import NOT_MET
-from trout_ibm.studies.sweep.best import pick
-from trout_ibm.studies.sweep.calculation import Sweep
+from trout_ibm.report import marks
+from trout_ibm.report.marks import BLACK, Axis, Mark, Panel
+from trout_ibm.report.words import Words
+from trout_ibm.studies.levers import Point, brief, is_number
+from trout_ibm.studies.sweep.grid import Response, Sweep
+from trout_ibm.studies.targets import NOT_MET
 
 MAX_PANELS = 12
-_FAILS, _BEST = 1, 2
-_MARKS: dict[int, dict[str, Any]] = {
-    _FAILS: {"marker": "x", "ms": 8},
-    _BEST: {"marker": "o", "ms": 13, "markerfacecolor": "none"},
-}
-_FEWEST_FOR_A_MAP = 4
-_PLAIN_NUMBER = "{:,.10g}".format
+_FEWEST_FOR_A_MAP, _MOST_MARKERS = 4, 30
 
 
-class Layout(NamedTuple):
+class Layout:
     """One key runs along x, one gives the curves or y, and the rest give the panels."""
 
-    order: list[str]
-    heat_map: bool
-    panels: list[dict[str, Any]]
+    def __init__(self, sweep: Sweep) -> None:
+        axes, self._sweep = sweep.axes, sweep
+        numeric = [name for name, values in axes.items() if all(map(is_number, values))]
+        smooth = [name for name in numeric if len(axes[name]) >= _FEWEST_FOR_A_MAP]
+        rest = sorted((name for name in axes if name not in smooth), key=lambda x: -len(axes[x]))
+        self.first, self.second, *others = [*smooth, *rest, ""]
+        self.numeric, self.heat_map = self.first in numeric, len(smooth) > 1
+        settings = product(*(axes[name] for name in others[:-1]))
+        self.settings = [dict(zip(others, one, strict=False)) for one in settings]
 
-    @classmethod
-    def of(cls, sweep: Sweep) -> Self:
-        axes = sweep.axes
-        smooth = [
-            name
-            for name, values in axes.items()
-            if len(values) >= _FEWEST_FOR_A_MAP and all(map(is_number, values))
-        ]
-        rest = sorted(axes.keys() - smooth, key=lambda n: (-len(axes[n]), list(axes).index(n)))
-        order = [*smooth, *rest]
-        panels = product(*(axes[name] for name in order[2:]))
-        return cls(order, len(smooth) > 1, [dict(zip(order[2:], p, strict=True)) for p in panels])
+    def panels(self, response: Response, say: Words) -> Iterator[Panel]:
+        one, points, rows = response.indicator, self._sweep.points, self._rows(response)
+        across, label = Axis(say("key_label", self.first)), say("axis_label", one)
+        for setting in self.settings[:MAX_PANELS]:
+            here = rows[[setting.items() <= point.items() for point in points]]
+            title = say("settings", setting)
+            if self.heat_map:
+                drawn = [*_heat_map(here, response, say), *self._verdicts(here, here.second)]
+                shades = Axis(label, 0, 100) if one.is_chance else Axis(label)
+                yield Panel(drawn, across, Axis(say("key_label", self.second)), title, shades)
+            else:
+                drawn = [*self._curves(here, response), *self._verdicts(here, here.value)]
+                yield Panel(drawn, across, _value_axis(response, label), title)
 
-    def arrange(self, sweep: Sweep, indicator: Indicator) -> Array:
-        """The estimates by [panel, part, second key, first key].
+    def _rows(self, response: Response) -> pd.DataFrame:
+        """A row for each point, with the indicator as it is shown."""
+        sweep, scale = self._sweep, response.indicator.scale
+        rows = scale * pd.DataFrame(response.estimates)
+        if response.ranges:
+            rows[["q025", "q975"]] = scale * np.array([one.estimate[1:] for one in response.ranges])
 
-        The parts are the value, its interval's ends, its mark, and the ends of the draws' range.
-        """
-        moves = [list(sweep.axes).index(name) for name in (*self.order[2:], *self.order[1::-1])]
-        shape = (len(self.panels), -1, len(sweep.axes[self.order[0]]))
-        fields = [sweep.cube(indicator, field) for field in ("value", "lower", "upper")]
-        ends = [one.estimate[1:] for one in sweep.over_draws(indicator)]
-        band = words.scale(indicator) * np.transpose(ends or [(np.nan, np.nan)] * len(sweep.points))
-        marks = np.where(np.array(sweep.verdicts) == NOT_MET, _FAILS, 0)
-        marks[[] if (place := pick(sweep)) is None else [place]] = _BEST
-        cubes = [
-            *(words.scale(indicator) * cube for cube in fields),
-            *(cube.reshape(fields[0].shape) for cube in (marks, *band)),
-        ]
-        return np.stack([cube.transpose(moves).reshape(shape) for cube in cubes], axis=1)
+        def placed(point: Point, key: str, numeric: bool) -> Any:
+            return point[key] if numeric else brief(point.get(key, ""))
 
-
-def draw(sweep: Sweep, indicator: Indicator) -> Figure:
-    layout = Layout.of(sweep)
-    numbers = layout.arrange(sweep, indicator)[:MAX_PANELS]
-    columns = min(len(numbers), 2 if len(numbers) == 4 else 3)
-    rows = math.ceil(len(numbers) / columns)
-    size = (6.5, 4.4) if len(numbers) == 1 else (1.5 + 3.2 * columns, 1 + 2.8 * rows)
-    figure, grid = new_figure(rows, columns, size=size, squeeze=False, sharex=True, sharey=True)
-    panels = list(grid.flat)[: len(numbers)]
-    for spare in list(grid.flat)[len(numbers) :]:
-        spare.remove()
-    for axes, setting in zip(panels, layout.panels, strict=False):
-        axes.set_title(plain(fill(words.described(sweep.scenario, setting), 40)), fontsize=9)
-    (_heat_maps if layout.heat_map else _curves)(figure, panels, sweep, indicator, numbers)
-    for axes in panels[-columns:]:
-        axes.set_xlabel(
-            fill(words.key_label(sweep.scenario, layout.order[0]), 60 if columns == 1 else 35)
+        return rows.assign(
+            x=[placed(point, self.first, self.numeric) for point in sweep.points],
+            second=[placed(point, self.second, self.heat_map) for point in sweep.points],
+            fails=np.equal(sweep.verdicts, NOT_MET),
+            best=rows.index == sweep.best,
         )
-        axes.tick_params(labelbottom=True)
-    return figure
+
+    def _curves(self, rows: pd.DataFrame, response: Response) -> Iterator[Mark]:
+        markers = cycle("osD^v" if rows.x.nunique() <= _MOST_MARKERS else [""])
+        for (name, curve), marker in zip(rows.groupby("second", sort=False), markers, strict=False):
+            if self.numeric:
+                curve = curve.sort_values("x")
+                yield marks.line(curve.x, curve.value, name, marker=marker, part="estimate")
+            else:
+                yield marks.points(curve.x, curve.value, name, marker=marker, part="estimate")
+            if response.simulated or (response.ranges and not self.numeric):
+                yield marks.interval(curve["lower"], curve["upper"], name, x=curve.x)
+            if response.ranges and self.numeric:
+                yield marks.band(curve.x, curve.q025, curve.q975, name, part="95% of draws")
+        if response.level is not None:
+            yield marks.level(y=response.indicator.scale * response.level)
+
+    def _verdicts(self, rows: pd.DataFrame, y: pd.Series) -> Iterator[Mark]:
+        # Among categories each series has its own place.
+        series = pd.Series("", rows.index) if self.numeric else rows.second
+        looks: dict[str, marks.Look] = {
+            "fails": {"marker": "x", "weight": 2},
+            "best": {"hollow": True, "weight": 3.2},
+        }
+        for part, look in looks.items():
+            if (at := rows[part]).any():
+                look |= {"colour": BLACK, "part": part}
+                yield marks.points(rows.x[at], y[at], series[at], **look)
 
 
-def _heat_maps(
-    figure: Figure, panels: list[Axes], sweep: Sweep, indicator: Indicator, numbers: Array
-) -> None:
-    names, level = Layout.of(sweep).order[:2], sweep.contour(indicator)
-    across, up = (np.argsort(sweep.axes[name]) for name in names)
-    x, y = (np.sort(sweep.axes[name]) for name in names)
-    maps = np.ma.masked_invalid(numbers[:, 0][:, up][:, :, across])
-    limits = (maps.min(), maps.max()) if maps.count() else (0, 1)
-    norm = Normalize(*((0, 100) if indicator.is_chance else limits))
-    across_map, up_map = np.meshgrid(x, y)
-    for axes, values, parts in zip(panels, maps, numbers[:, :, up][..., across], strict=True):
-        cells = axes.pcolormesh(x, y, values, norm=norm, shading="nearest", rasterized=True)
-        axes.set(facecolor="#dddddd", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-        _mark(axes, across_map, up_map, parts[3])
-        if level and values.count():
-            _contour(axes, x, y, values, indicator, level)
-            for end in map(np.ma.masked_invalid, parts[4:]):
-                if (
-                    end.count()
-                    and end.min() < (height := level * words.scale(indicator)) < end.max()
-                ):
-                    axes.contour(x, y, end, [height], colors="white", linestyles="dotted")
-        if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            axes.set_ylabel(fill(words.key_label(sweep.scenario, names[1]), 40))
-    label = plain(fill(words.axis_label(indicator, sweep.scenario, sweep.axes), 45))
-    figure.colorbar(cells, ax=panels, label=label, format=_numbers())
+def _heat_map(rows: pd.DataFrame, response: Response, say: Words) -> Iterator[Mark]:
+    yield marks.heat_map(rows.x, rows.second, rows.value)
+    if target := response.contour:
+        at, label = target.level * target.indicator.scale, say("contour_label", target)
+        yield marks.contour(rows.x, rows.second, rows.value, at, label, dashes="--", weight=1.5)
+        for end in ("q025", "q975") if response.ranges else ():
+            yield marks.contour(rows.x, rows.second, rows[end], at, dashes=":", part=end)
 
 
-def _mark(axes: Axes, x: Array, y: Array, marks: Array) -> None:
-    outline = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-    for kind, look in _MARKS.items():
-        if (here := marks == kind).any():
-            axes.plot(x[here], y[here], "k", ls="none", clip_on=False, path_effects=outline, **look)
-
-
-def _contour(axes: Axes, x: Array, y: Array, values: Array, what: Indicator, level: float) -> None:
-    if values.min() < (height := level * words.scale(what)) < values.max():
-        outline = [patheffects.withStroke(linewidth=3.5, foreground="white")]
-        line = axes.contour(x, y, values, [height], colors="black", linestyles="dashed")
-        line.set_path_effects(outline)  # type: ignore[arg-type]
-        text = ("λ = " if what.statistic == "lambda" else "") + words.level(what, level)
-        for label in axes.clabel(line, fmt={height: text}):
-            label.set_path_effects(outline)  # type: ignore[arg-type]
-
-
-def _curves(
-    figure: Figure, panels: list[Axes], sweep: Sweep, indicator: Indicator, numbers: Array
-) -> None:
-    first, *others = Layout.of(sweep).order
-    values, series = sweep.axes[first], sweep.axes[others[0]] if others else [None]
-    numeric, level = all(map(is_number, values)), sweep.contour(indicator)
-    x = np.array(values, float) if numeric else np.arange(len(values), dtype=float)
-    order, marker = np.argsort(x), cycle("osD^v") if len(x) <= 30 else cycle([""])
-    looks = list(zip(series, colours(len(series)), marker, strict=False))
-    for axes, panel in zip(panels, numbers[..., order], strict=True):
-        for i, (name, colour, mark) in enumerate(looks):
-            centre, lower, upper, marks, *band = panel[:, i]
-            at = x[order] + (0 if numeric else 0.4 * (i - (len(series) - 1) / 2) / len(series))
-            line = "-" if numeric else "none"
-            axes.plot(at, centre, marker=mark, ms=4, ls=line, color=colour, label=brief(name))
-            _mark(axes, at, centre, marks)
-            if sweep.is_simulated(indicator) or not numeric:
-                shown = np.isfinite(centre + upper)
-                axes.vlines(at[shown], lower[shown], upper[shown], color=colour, lw=1)
-            if numeric and sweep.over_draws(indicator):
-                axes.fill_between(at, *band, color=colour, alpha=0.15, lw=0, gid="95% of draws")
-        if level:
-            axes.axhline(level * words.scale(indicator), color=style.GREY, ls="--", lw=1)
-        if not numeric:
-            axes.set_xticks(x, [brief(value) for value in values])
-            axes.set_xlim(-0.5, len(x) - 0.5)
-        elif all(isinstance(value, int) for value in values):
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        if numeric:
-            axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
-            axes.autoscale_view()
-    _value_axis(panels[0], indicator, numbers[:, 0])
-    label = plain(fill(words.axis_label(indicator, sweep.scenario, sweep.axes), 50))
-    figure.supylabel(label, fontsize=10)
-    if others:
-        title = words.key_label(sweep.scenario, others[0])
-        handles = panels[0].get_legend_handles_labels()
-        figure.legend(*handles, title=title, loc="outside lower center", ncols=min(len(series), 5))
-
-
-def _value_axis(axes: Axes, indicator: Indicator, values: Array) -> None:
-    known = values[np.isfinite(values)]
-    if indicator.is_share:
-        top = 1.1 * max(axes.dataLim.y1, 1)
-        axes.set_ylim(-0.02 * top, top if indicator.statistic == "change" else min(top, 102))
-    elif indicator.statistic == "cost":
-        axes.autoscale_view()
-    elif len(known) and known.max() > 1000 * max(known.min(), 1):
-        axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-        axes.set_ylim(0, 2 * known.max())
-    elif indicator.statistic != "lambda":
-        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-    axes.yaxis.set_major_formatter(_numbers())
-
-
-def _numbers() -> FuncFormatter:
-    return FuncFormatter(lambda value, _: _PLAIN_NUMBER(round(value, 10)))
-
-
-def colours(count: int) -> list[Any]:
-    """A different colour for each of so many curves."""
-    if count <= len(style.COLOURS):
-        return list(style.COLOURS[:count])
-    return list(colormaps[style.COLOUR_MAP](np.linspace(0, 0.9, count)))
+def _value_axis(response: Response, label: str) -> Axis:
+    one = response.indicator
+    if one.is_growth or one.is_share or one.limits[0] < 0:
+        return Axis(label, shared=True)
+    return Axis(label, scale="count", shared=True) if one.whole else Axis(label, 0, shared=True)

@@ -13,13 +13,13 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import as_saved, saved_scenario
-from trout_ibm.studies import deterministic, draws, levers
+from trout_ibm.studies import engines, levers
 from trout_ibm.studies.indicators import chosen, names_of
-from trout_ibm.studies.objectives import aims_of
-from trout_ibm.studies.study import begin
-from trout_ibm.studies.sweep import calculation as grid
-from trout_ibm.studies.sweep.best import Choice, confirm
+from trout_ibm.studies.study import Work, draws_table
+from trout_ibm.studies.sweep.calculation import axes_of, evaluate, indicators_of, points_of
+from trout_ibm.studies.sweep.grid import Sweep
 from trout_ibm.studies.sweep.view import view
+from trout_ibm.studies.targets import Target, objectives_of
 
 
 class SweepResult(Answer):
@@ -29,7 +29,7 @@ class SweepResult(Answer):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._found = grid.Sweep.saved(folder, saved_scenario(folder, SCHEMAS).unjudged())
+        self._found = Sweep(folder, saved_scenario(folder, SCHEMAS).unjudged())
 
     @property
     def table(self) -> pd.DataFrame:
@@ -39,14 +39,14 @@ class SweepResult(Answer):
     @property
     def draws(self) -> pd.DataFrame:
         """A row for each point, indicator and parameter draw."""
-        return draws.table(self._folder, self.table[list(self._found.axes)])
+        return draws_table(self._folder, self.table[list(self._found.axes)])
 
     @property
     def best(self) -> dict[str, Any] | None:
         """The point that `best` chose, if any: its keys, verdict and numbers on fresh seeds."""
         if (saved := as_saved(self._folder, "best.csv")) is not None:
             return dict(saved.iloc[0])
-        return choice.to_dict() if (choice := Choice.saved(self._found)) else None
+        return self._found.choice.to_dict() if self._found.choice else None
 
     def _describe(self) -> View:
         return view(self._found)
@@ -76,36 +76,27 @@ def sweep(
     The other options are those of `run`.
     """
     scenario, asked = as_scenario(scenario), names_of(indicators)
-    aimed_at = [aim.indicator.name for aim in aims_of(scenario)]
+    aimed_at = [aim.indicator.name for aim in objectives_of(scenario)]
     extra = [*([] if best is None else [best]), *asked, *aimed_at]
-    compute = Compute(threads, client, progress)
-    Folder.check_free(out, overwrite=overwrite, resume=resume)
-    axes = grid.axes_of(scenario, vary)
-    engine = deterministic.choose_engine(engine, scenario, chosen(extra, scenario), axes)
-    points, wanted = grid.points_of(axes), grid.indicators_of(scenario, axes, engine, extra)
+    work = Work(out, overwrite, resume, Compute(threads, client, progress))
+    axes, leading = axes_of(scenario, vary), chosen(extra, scenario)
+    engine = engines.choose(engine, scenario, leading, axes)
+    points, wanted = points_of(axes), indicators_of(scenario, axes, engine, extra)
     if best and "seed" in axes:
         raise InputError("The seed is no part of a plan, so it cannot be varied to find the best.")
-    grid.check_contour(contour, wanted[0])
+    if contour is not None:
+        contour = Target.given(wanted[0], contour, f"contour = {contour!r}").level
     levers.check_effect(scenario, axes, points)
-    if engine == "ipm":
-        deterministic.check(scenario, points, wanted)
-    else:
-        levers.check_runs(scenario, points, wanted, compute)
+    engines.check(engine, scenario, points, wanted, work.compute)
     typed = [f"{name}={','.join(map(levers.typed, values))}" for name, values in axes.items()]
-    plan, each = {"engine": engine, "grid": typed}, scenario.replicates if engine == "ibm" else 1
-    said = deterministic.announcement(scenario, engine, len(points), each, chosen(extra, scenario))
-    again = bool(best) and engine == "ibm"
-    with (
-        begin("sweep", [scenario], plan, out, overwrite, resume) as folder,
-        compute.tracking("sweep", (len(points) + again) * each, said) as tracked,
-    ):
-        grid.evaluate(scenario, points, wanted, engine, folder, tracked)
+    steps = (len(points) + bool(best)) * scenario.replicates if engine == "ibm" else len(points)
+    said = engines.announcement(engine, scenario, leading, len(points), scenario.replicates)
+    with work.begin("sweep", [scenario], {"engine": engine, "grid": typed}, steps, said) as study:
+        evaluate(study, engine, scenario, points, wanted)
         names = [one.name for one in wanted]
-        folder.note(indicators=names, asked=asked, best=best, contour=contour and float(contour))
-        confirm(grid.Sweep.saved(folder, scenario), tracked)
-        folder.write_csv("sweep.csv", (result := SweepResult(folder)).table)
-        if chosen_point := result.best:
-            folder.write_csv("best.csv", pd.DataFrame([chosen_point]))
-        else:
-            folder.discard({"best.csv"} & set(folder.record["files"]))
+        study.folder.note(indicators=names, asked=asked, best=best, contour=contour)
+        result = SweepResult(study.folder)
+        result._found.confirm(study)
+        study.write("sweep.csv", result.table)
+        study.write("best.csv", pd.DataFrame([result.best or {}]))
     return delivered(result)

@@ -1,23 +1,23 @@
 """Finding where a curve crosses a target, when it may be noisy and need not be monotone.
 
 Everything here is about the excess: how far an estimate is on the wrong side of the target.
-A value meets the target where its excess is at most 0.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from trout_ibm.studies.estimates import Estimate
 from trout_ibm.studies.levers import spaced
+from trout_ibm.studies.targets import UNCLEAR, verdict
 
 Curve = Mapping[float, Estimate]  # the excess at each value that was tried, in rising order
-Verdict = Literal["meets", "fails", "unclear"]
+Found = TypeVar("Found")
 Side = Literal["below", "above"]
 
 
@@ -49,17 +49,25 @@ class Search:
         values = spaced(self.low, self.high, 6 if self.slow else 21)
         return sorted({float(round(value)) for value in values}) if self.whole else values
 
-    def explore(self, excess: Callable[[Sequence[float]], Sequence[Estimate]]) -> Curve:
-        curve: Curve = {}
-        todo = self.scan
-        for _ in range(20 if self.noisy else 80):
-            curve = dict(sorted({**curve, **dict(zip(todo, excess(todo), strict=True))}.items()))
-            gaps = list(self._open_gaps(curve))
-            if not (gaps or self.crossings(curve)):
-                gaps = self.beside_the_closest({value: one.value for value, one in curve.items()})
-            if not (todo := sorted({self.middle(*gap) for gap in gaps} - set(curve))):
+    def explore(
+        self,
+        find: Callable[[Sequence[float]], Iterable[Found]],
+        next_values: Callable[[dict[float, Found]], Iterable[float]],
+        also: Iterable[float] = (),
+    ) -> dict[float, Found]:
+        """All that `find` gave, in rising order of the values tried."""
+        found: dict[float, Found] = {}
+        todo = sorted({*self.scan, *also})
+        for _ in range(12 if self.over_draws else 20 if self.noisy else 80):
+            found = dict(sorted((found | dict(zip(todo, find(todo), strict=True))).items()))
+            if not (todo := sorted({*next_values(found)} - set(found))):
                 break
-        return curve
+        return found
+
+    def next_values(self, curve: Curve) -> list[float]:
+        if (gaps := list(self._open_gaps(curve))) or self.crossings(curve):
+            return [self.middle(*gap) for gap in gaps]
+        return self.beside_the_closest({value: one.value for value, one in curve.items()})
 
     def crossings(self, curve: Curve) -> list[Crossing]:
         found = (self._crossing(curve, stretch) for stretch in _stretches(curve))
@@ -74,20 +82,18 @@ class Search:
                 if verdict(curve[a]) != verdict(curve[b]) and b - a > enough:
                     yield a, b
 
-    def beside_the_closest(self, excess: Mapping[float, float]) -> list[tuple[float, float]]:
+    def beside_the_closest(self, excess: Mapping[float, float]) -> list[float]:
         """With no crossing in sight, one may hide in a peak beside the closest value."""
         closest = min(excess, key=lambda value: abs(excess[value]))
         if self.slow and closest in (self.low, self.high):
             return []
         enough = (self.high - self.low) / (15 if self.slow else 2000)
-        return [gap for gap in pairwise(excess) if closest in gap and gap[1] - gap[0] > enough]
+        return [
+            self.middle(a, b) for a, b in pairwise(excess) if closest in (a, b) and b - a > enough
+        ]
 
     def middle(self, a: float, b: float) -> float:
         return float((a + b) // 2) if self.whole else spaced(a, b, 3)[1]
-
-    def rounded(self, value: float, gap: float) -> float:
-        """To digits that still tell values within this gap apart."""
-        return float(round(value, 0 if self.whole else 2 - math.floor(math.log10(gap))))
 
     def _crossing(self, curve: Curve, stretch: list[float]) -> Crossing | None:
         first, last = curve[stretch[0]], curve[stretch[-1]]
@@ -104,18 +110,13 @@ class Search:
         value = float(np.interp(0, fitted, outwards))
         if self.whole:
             value = math.floor(value) if rising else math.ceil(value)
-        lower = -math.inf if verdict(first) == "unclear" else stretch[0]
-        upper = math.inf if verdict(last) == "unclear" else stretch[-1]
+        lower = -math.inf if verdict(first) == UNCLEAR else stretch[0]
+        upper = math.inf if verdict(last) == UNCLEAR else stretch[-1]
         return Crossing(value, lower, upper, meets)
-
-
-def verdict(excess: Estimate) -> Verdict:
-    """Whether the whole 95% interval meets the target, or fails it."""
-    return "meets" if excess.upper <= 0 else "fails" if excess.lower > 0 else "unclear"
 
 
 def _stretches(curve: Curve) -> list[list[float]]:
     """From each value with a clear verdict, or end of the range, to the next."""
     values = list(curve)
-    clear = {i for i, value in enumerate(values) if verdict(curve[value]) != "unclear"}
+    clear = {i for i, value in enumerate(values) if verdict(curve[value]) != UNCLEAR}
     return [values[i : j + 1] for i, j in pairwise(sorted({0, *clear, len(values) - 1}))]

@@ -1,0 +1,105 @@
+"""Which of the IBM and the IPM answers, and the IPM's numbers. The IBM's are in samples.py."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ipm_reference.parameters import InputError
+from trout_ibm.model import Draw, Model
+from trout_ibm.runs.compute import Compute
+from trout_ibm.runs.simulate import prepare
+from trout_ibm.studies import draws
+from trout_ibm.studies.estimates import Spread
+from trout_ibm.studies.indicators import GROWTH, Indicator
+from trout_ibm.studies.levers import Point, blaming
+
+Rows = list[list[float]]  # for each draw: the indicators, and 1 if below the Allee threshold
+
+
+def choose(
+    engine: str | None, scenario: Model, indicators: Sequence[Indicator], varied: Iterable[str]
+) -> str:
+    """The engine asked for, or else the IPM wherever it can vary these keys and give these."""
+    if engine not in (None, "ipm", "ibm"):
+        raise InputError(f'engine = {engine!r} must be "ipm" or "ibm".')
+    obstacles = [*_obstacles(scenario, indicators), *filter(None, map(scenario.beyond_ipm, varied))]
+    if engine == "ipm" and obstacles:
+        aims = ", or leave the objectives out with --set objective=[]" if scenario.objective else ""
+        raise InputError(f"{obstacles[0]} Use --engine ibm{aims}.")
+    return engine or ("ibm" if obstacles else "ipm")
+
+
+def check(
+    engine: str,
+    scenario: Model,
+    points: Sequence[Point],
+    indicators: Sequence[Indicator],
+    compute: Compute,
+) -> None:
+    """Raise every refusal that these points could meet, before any work."""
+    for point in points:
+        with blaming(point):
+            changed = scenario.replace(point)
+            for one in indicators:
+                one.censuses(changed)
+                if switch := changed.switch_for(one.measure):
+                    raise InputError(f"{one.name} needs {switch}.")
+            if engine == "ibm":
+                prepare(changed, compute)
+            elif not all(one.is_growth for one in indicators):
+                changed.expected(0)
+
+
+def announcement(
+    engine: str, scenario: Model, asked: Sequence[Indicator], points: int, each: int
+) -> str:
+    """What will run, and why that is the IBM where the IPM cannot serve."""
+    if engine == "ipm":
+        return f"Computing {points:,} points on the IPM."
+    work = f"Simulating {points * each:,} replicates on the IBM, {each:,} for each point."
+    return " ".join([*_obstacles(scenario, asked)[:1], work])
+
+
+def project(scenario: Model, indicators: Sequence[Indicator], chosen: Sequence[int] = ()) -> Rows:
+    """On the IPM, over the `chosen` draws or else at the central values."""
+    return [list(_numbers(p, draw, indicators)) for p, draw in draws.each(scenario, chosen)]
+
+
+def spreads(rows: Rows, indicators: Sequence[Indicator]) -> dict[Indicator, Spread]:
+    *columns, too_few = np.array(rows, float).T
+    return {
+        one: Spread(values, (too_few > 0) & one.is_growth)
+        for one, values in zip(indicators, columns, strict=True)
+    }
+
+
+def growth(scenario: Model, indicator: Indicator) -> Spread:
+    """λ or R0 of one scenario, over all its draws."""
+    chosen = draws.all_of(scenario) if draws.matter(scenario, [indicator]) else []
+    with threadpool_limits(1):
+        return spreads(project(scenario, [indicator], chosen), [indicator])[indicator]
+
+
+def _numbers(p: Model, draw: Draw | None, indicators: Sequence[Indicator]) -> Iterator[float]:
+    course = {} if all(one.is_growth for one in indicators) else p.expected(p.years, draw)
+    for one in indicators:
+        if one.is_growth:
+            yield p.growth_rate() if one.statistic == "lambda" else p.net_reproductive_rate()
+        elif one.statistic == "cost" and (bill := p.bill()):
+            yield bill.total(course)
+        else:
+            yield float(course[one.measure][one.censuses(p)].mean())
+    yield float(any(one.is_growth for one in indicators) and p.below_allee_threshold(draw))
+
+
+def _obstacles(scenario: Model, indicators: Sequence[Indicator]) -> list[str]:
+    if not scenario.ipm_measures:
+        return [f"{scenario.name} is a {scenario.model} scenario, and only trout have an IPM."]
+    return [
+        f"The IPM follows expected numbers, and cannot give {one.name}."
+        for one in indicators
+        if one.median
+        or one.statistic not in (*GROWTH, "final", "mean", "cost")
+        or one.measure not in ("", *scenario.ipm_measures)
+    ]
