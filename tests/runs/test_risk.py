@@ -146,11 +146,13 @@ def test_replicates_that_reuse_a_row_of_draws_are_not_independent(order):
     survivals = np.linspace(0.25, 0.45, 20)[:, None].tolist()
     draws = {"keys": ["mortality.juvenile.survival"], "rows": survivals, "order": order}
     keys = {"start.state": "stable", "start.females": 2000, "years": 25, "replicates": 200}
-    last = (
-        run(load("no-stocking", {"uncertainty.draws": draws, **keys})).risk_of("total", 1).iloc[-1]
-    )
-    assert 0.2 < last["probability"] < 0.8
-    assert last["upper"] - last["lower"] > 0.28  # twice that of 200 independent replicates
+    result = run(load("no-stocking", {"uncertainty.draws": draws, **keys}))
+    lost = result.replicates["first_year_total_below_1"].notna().to_numpy()
+    _, rows = np.unique(result.replicates["mortality.juvenile.survival"], return_inverse=True)
+    found = result.risk_of("total", 1).iloc[-1][["lower", "upper"]].tolist()
+    assert found == pytest.approx(share_interval(lost, rows))
+    independent = stats.binomtest(lost.sum(), len(lost)).proportion_ci()
+    assert found[0] < independent.low < independent.high < found[1]
 
 
 @pytest.mark.parametrize(
