@@ -19,7 +19,7 @@ test-slow: .venv/everything compile
 
 # Once here, rather than in every test process.
 compile: install
-	$(BIN)/python -c "from trout_ibm import load; [load(s).simulator().warm_up() for s in ('hunder', 'charr-rcp85')]"
+	$(BIN)/python -c "from trout_ibm import load, model; [model.simulator_of(load(s)).warm_up() for s in ('hunder', 'charr-rcp85')]"
 
 lint: .venv/everything
 	$(BIN)/ruff check .

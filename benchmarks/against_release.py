@@ -27,7 +27,7 @@ START = """
 import time, trout_ibm
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.seeds import Trials
-from trout_ibm.runs.simulate import simulate
+from trout_ibm.runs.simulate import prepare, simulate
 def seconds(work, *arguments, **named):
     started = time.process_time()
     work(*arguments, **named)
@@ -35,15 +35,15 @@ def seconds(work, *arguments, **named):
 """
 LOOP = """
 hunder = trout_ibm.load("hunder")
-simulator, trial = hunder.simulator(), Trials(hunder)[20]
+simulator, trial = prepare(hunder, Compute(1)), Trials(hunder)[20]
 print(min(seconds(simulator.run, trial) for _ in range(30)))
 """
 SMALL = """
 river = trout_ibm.load("unstocked-river", {"start.females": 500, "replicates": 10_000})
-river.simulator().warm_up()
+prepare(river, Compute(1)).warm_up()
 print(seconds(simulate, river, compute=Compute(1, progress=False)))
 """
-COMPILING = "print(seconds(trout_ibm.load('hunder').simulator().warm_up))"
+COMPILING = "print(seconds(prepare(trout_ibm.load('hunder'), Compute(1)).warm_up))"
 
 Turn = Callable[[Path, Path], tuple[float, ...]]  # from a checkout and a folder to work in
 

@@ -19,9 +19,10 @@ from scipy import stats
 from benchmarks.peers.slim import draw_fish, has_slim, run_script
 from benchmarks.scale import Finding, in_new_process, peak_bytes, report, scaled_hunder
 from trout_ibm.report.text import table
+from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.trout.genetics.costs import costs
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.start import begin
 
 YEARS, EVERY, ROUNDS = 30, 10, 5
@@ -40,7 +41,7 @@ TELLING = {
 }
 
 
-def in_slim(p: Trout, seed: int) -> dict[str, NDArray[np.float64]]:
+def in_slim(p: TroutScenario, seed: int) -> dict[str, NDArray[np.float64]]:
     """Some measures at every tenth census; the fish at each census; and the years' CPU seconds."""
     founders, rng = begin(p).founders, np.random.default_rng(seed)
     start = pd.concat(draw_fish(founders, rng).assign(male=male) for male in (0, 1))
@@ -48,9 +49,9 @@ def in_slim(p: Trout, seed: int) -> dict[str, NDArray[np.float64]]:
     return run_script("genetics.slim", p, start, seed, {"YEARS": p.years, "EVERY": EVERY, **slopes})
 
 
-def in_engine(p: Trout, names: list[str], replicates: int) -> NDArray[np.float64]:
+def in_engine(p: TroutScenario, names: list[str], replicates: int) -> NDArray[np.float64]:
     """By [replicate, measure, every tenth census]."""
-    simulator, trials, found = cast(Any, p.simulator()), Trials(p), []
+    simulator, trials, found = cast(Any, simulator_of(p)), Trials(p), []
     for replicate in range(replicates):
         population = simulator.population(trials[replicate])
         population.advance()
@@ -102,8 +103,8 @@ def memory() -> Iterator[Finding]:
     yield Finding("The same in 200 years, over that", long / short, high=1.1)
 
 
-def _nanoseconds(p: Trout, replicate: int) -> float:
-    simulator = cast(Any, p.simulator())
+def _nanoseconds(p: TroutScenario, replicate: int) -> float:
+    simulator = cast(Any, simulator_of(p))
     simulator.warm_up()
     population = simulator.population(Trials(p)[replicate])
     started = time.thread_time()
@@ -117,7 +118,7 @@ def _bytes_per_fish(years: int) -> float:
     """Over a million fish. The feedback keeps evolution from raising their number."""
     limited = {"form": "beverton-holt", "capacity": 1_000_000}
     p = scaled_hunder(10).replace(GENES | {"years": years, "density.early": limited})
-    simulator = cast(Any, p.simulator())
+    simulator = cast(Any, simulator_of(p))
     simulator.warm_up()
     before = psutil.Process().memory_info().rss
     population = simulator.population(Trials(p)[0])

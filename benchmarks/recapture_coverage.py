@@ -21,7 +21,7 @@ from trout_ibm.fitting.recapture import maximum_likelihood
 from trout_ibm.fitting.recapture.fitting import Options, Problem
 from trout_ibm.report.text import table
 from trout_ibm.scenario.loading import parse_settings
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 FALSE_ALARM = 0.01  # over all the keys
 

@@ -19,9 +19,10 @@ import trout_ibm
 from trout_ibm.catalogue import as_kind
 from trout_ibm.report.text import table
 from trout_ibm.runs.compute import Compute, usable_cores
+from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.runs.simulate import simulate
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 SMALL = {"start.females": 500}
 # They count, err, remember and decide in every year, but leave the same fish to simulate.
@@ -65,11 +66,11 @@ def report(parts: Mapping[str, Callable[[], Iterator[Finding]]]) -> None:
     sys.exit(not all(one.met for one in found))
 
 
-def scaled_hunder(times: float) -> Trout:
+def scaled_hunder(times: float) -> TroutScenario:
     """The published model with `times` the stocking, and so `times` the fish."""
-    stocking = {name: smolts * times for name, smolts in Trout().stocking if smolts}
+    stocking = {name: smolts * times for name, smolts in TroutScenario().stocking if smolts}
     overrides = {"stocking": stocking, "history.stocking": stocking, "max_fish": 10**8}
-    return as_kind(trout_ibm.load("hunder", overrides), Trout)
+    return as_kind(trout_ibm.load("hunder", overrides), TroutScenario)
 
 
 def scale_findings() -> Iterator[Finding]:
@@ -119,7 +120,7 @@ def _small_populations() -> Iterator[Finding]:
     simulating = []
     for years in (100, 10_000):
         longer = scenario.replace({"years": years})
-        simulator, trials, spent = longer.simulator(), Trials(longer), 0.0
+        simulator, trials, spent = simulator_of(longer), Trials(longer), 0.0
         for replicate in range(2000):
             population = simulator.population(trials[replicate])
             started = time.thread_time()
@@ -136,7 +137,7 @@ def _small_populations() -> Iterator[Finding]:
 def _large_population(times: int) -> tuple[float, float, float]:
     """Millions of fish, ns per fish-year, and bytes per fish, with `times` the stocking."""
     scenario = scaled_hunder(times).replace({"years": 20})
-    simulator = scenario.simulator()
+    simulator = simulator_of(scenario)
     simulator.warm_up()
     before, best = psutil.Process().memory_info().rss, math.inf
     for replicate in range(max(3, 100 // times)):

@@ -25,6 +25,7 @@ from benchmarks.peers.vectorised import Vectorised
 from benchmarks.scale import Finding, report, rule_findings, scale_findings
 from trout_ibm.engine import random, simd
 from trout_ibm.engine.compiling import compiled
+from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.trout.life import year
 from trout_ibm.trout.life.census import take_census
@@ -179,7 +180,7 @@ def draws() -> Iterator[Finding]:
     """Of the built-ins that draw their parameters. A draw is checked, and later set up."""
     for name in ("calibrated", "uncertainty"):
         scenario, spent, fish = trout_ibm.load(name), np.zeros(3), 0.0
-        simulator, trials = scenario.simulator(), Trials(scenario)
+        simulator, trials = simulator_of(scenario), Trials(scenario)
         simulator.warm_up()
         for replicate in range(20, 220):
             spent[0] += timed(partial(trials.check_draws, range(replicate, replicate + 1))).seconds

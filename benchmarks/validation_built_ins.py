@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import trout_ibm
 from trout_ibm.studies.validate import suite
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 RESOLUTION = 0.001
 

@@ -16,7 +16,7 @@ from scipy import stats
 import trout_ibm
 from tests.studies.validate.awkward import AWKWARD, awkward
 from trout_ibm.studies.validate import suite
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 LEVELS = (1e-2, 1e-3, 1e-4, 1e-5)
 

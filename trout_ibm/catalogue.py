@@ -2,33 +2,34 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from ipm_reference.parameters import InputError
-from trout_ibm.charr.model import Charr
-from trout_ibm.model import Model
+from trout_ibm.charr.model import CharrScenario
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.layers import built_in_names
 from trout_ibm.scenario.loading import load_scenario
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.model import TroutScenario
 
-Kind = TypeVar("Kind", bound=Model)
-ScenarioLike = Model | str | Path
+Kind = TypeVar("Kind", bound=Scenario)
+ScenarioLike = Scenario | str | Path
 
-SCHEMAS: dict[str, type[Model]] = {"trout": Trout, "charr": Charr}
+# Importing a model also registers its functions.
+SCHEMAS: dict[str, type[Scenario]] = {"trout": TroutScenario, "charr": CharrScenario}
 
 
-def load(scenario: str | Path = "hunder", overrides: Mapping[str, Any] | None = None) -> Model:
+def load(scenario: str | Path = "hunder", overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Load a built-in scenario by name, or a scenario file by path.
 
     `overrides` maps dotted keys to values, as `--set` does: `{"harvest.intensity": 0.5}`.
     The scenario is frozen; its `replace` method takes overrides too, and gives a new one.
     """
-    return cast(Model, load_scenario(scenario, overrides or {}, SCHEMAS))
+    return load_scenario(scenario, overrides or {}, SCHEMAS)
 
 
-def reopen(path: Path) -> Model:
+def reopen(path: Path) -> Scenario:
     """A scenario file of a result's folder, which opens even if it would now be refused."""
-    return cast(Model, load_scenario(path, {}, SCHEMAS, judged=False))
+    return load_scenario(path, {}, SCHEMAS, judged=False)
 
 
 def scenarios() -> dict[str, str]:
@@ -36,9 +37,9 @@ def scenarios() -> dict[str, str]:
     return {name: load(name).title for name in built_in_names()}
 
 
-def as_scenario(scenario: ScenarioLike) -> Model:
+def as_scenario(scenario: ScenarioLike) -> Scenario:
     """Accept a scenario, or its name or path."""
-    return scenario.with_files_read() if isinstance(scenario, Model) else load(scenario)
+    return scenario.with_files_read() if isinstance(scenario, Scenario) else load(scenario)
 
 
 def as_kind(scenario: ScenarioLike, kind: type[Kind]) -> Kind:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from trout_ibm.model import Model
+    from trout_ibm.scenario import base
 
 Scenario = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in name, or a scenario file.")
@@ -49,7 +49,7 @@ Codes = Annotated[
 ]
 
 
-def load(scenario: str, settings: list[str] | None) -> "Model":
+def load(scenario: str, settings: list[str] | None) -> "base.Scenario":
     """Load the scenario that the command line describes."""
     from trout_ibm.catalogue import SCHEMAS, load
     from trout_ibm.scenario.loading import parse_settings

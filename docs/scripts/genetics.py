@@ -14,13 +14,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from trout_ibm.catalogue import as_kind
-from trout_ibm.model import Model
 from trout_ibm.report import style
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import simulate
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.estimates import Estimate, Sample
 from trout_ibm.trout.genetics.costs import costs
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 Keys = Mapping[str, Any]
 
@@ -57,9 +57,9 @@ VARIED: dict[str, Sequence[float]] = {
 
 
 @cache
-def built_in() -> Model:
+def built_in() -> Scenario:
     """With its neutral costs written in, which no key here changes, so they are found only once."""
-    scenario = as_kind("genetics", Trout).replace({"ipm.bin_mm": 10})
+    scenario = as_kind("genetics", TroutScenario).replace({"ipm.bin_mm": 10})
     keys = ("genetics.growth.river_cost", "genetics.growth.lake_cost", "genetics.maturation.cost")
     return scenario.replace(dict(zip(keys, costs(scenario).values(), strict=True)))
 

@@ -7,8 +7,8 @@ from typing import get_args
 
 from ipm_reference.parameters import Key, Table, allowed
 from trout_ibm.catalogue import SCHEMAS
-from trout_ibm.runs.measure import Measure
 from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.measure import Measure
 from trout_ibm.scenario.writing import cite, spell
 from trout_ibm.trout import genetic_measures
 

@@ -13,7 +13,6 @@ from trout_ibm.runs.simulate import simulate
 from trout_ibm.studies.compare.calculation import Option
 from trout_ibm.studies.indicators import chosen
 from trout_ibm.studies.wording import worded, worded_difference
-from trout_ibm.trout.plan_view import RULES
 
 FIGURE = Path(__file__).parents[1] / "figures" / "plans.png"
 POINTS = [[400, 0], [1200, 1]]
@@ -49,7 +48,7 @@ def against_a_fixed_plan(cv: float, lag: int) -> list[str]:
     """The fixed plan fishes as hard on average, so that only the timing differs."""
     rule = TODAY.replace(ruled(cv, lag))
     reacting = simulate(rule)
-    seen = reacting.table(RULES)["seen"]
+    seen = reacting.table("rules.parquet")["seen"]
     pressure = float(np.interp(seen, *np.transpose(POINTS)).mean())
     fixed = TODAY.replace({"harvest.intensity": pressure})
     indicators = chosen(JUDGED_ON, TODAY)

@@ -117,6 +117,11 @@ class Density(Table):
     allee: Allee = key(Allee(), "The Allee effect")
     reference: ReferenceDensity = key(ReferenceDensity(), "The reference densities")
 
+    @property
+    def is_crowded(self) -> bool:
+        """Whether eggs or juveniles fare worse at a high density."""
+        return {self.early.form, self.juvenile.form} != {"none"}
+
 
 class References(NamedTuple):
     """`ReferenceDensity` with its gaps filled. One that nothing needs may be NaN."""

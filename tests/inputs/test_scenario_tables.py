@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ipm_reference.parameters import InputError
 from trout_ibm.scenario.upgrade import read_scenario
 from trout_ibm.scenario.writing import to_toml
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 HUNDER = TroutScenario()
 
@@ -187,8 +187,8 @@ def test_a_resolved_scenario_needs_none_of_its_files(write):
         "discharge": write("day,x\n" + "".join(f"{d},{d.year}\n" for d in days), "river.csv"),
         "uncertainty.draws": write("ladder.slope\n0.25\n", "draws.csv"),
     }
-    options = {"start.state": "file", "start.length_unit": "inches", "discharge.column": "x"}
-    options |= {"discharge.baseline_years": [2001, 2003]}
+    options = {"start.state": "file", "start.length_unit": "inches"}
+    options |= {"discharge.columns": {"discharge": "x"}, "discharge.baseline_years": [2001, 2003]}
     scenario = HUNDER.replace(options | {f"{name}.file": str(path) for name, path in files.items()})
     for path in files.values():
         path.unlink()

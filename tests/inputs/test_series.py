@@ -161,7 +161,7 @@ def test_the_column_is_named_where_it_is_not_plain(write):
     path = write(river().replace("discharge", "Vannstand (m)"))
     with pytest.raises(InputError, match="no column that is plainly discharge"):
         read_discharge(path)
-    assert len(read_discharge(path, column="vannstand").years) == 3
+    assert len(read_discharge(path, columns={"discharge": "vannstand"}).years) == 3
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import ipm_reference as ipm
 import trout_ibm
 from ipm_reference.parameters import STAGES, InputError
-from trout_ibm.trout.survey_stages import PLACES, in_whole_fish
+from trout_ibm.trout.keys.survey_stages import PLACES, in_whole_fish
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 import ipm_reference as ipm
 import trout_ibm
+from trout_ibm.trout.outlook import Outlook
 
 WIDE = {"ipm.bin_mm": 8}
 PROPORTIONAL = {"density.early.form": "proportional", "density.juvenile.form": "proportional"}
@@ -63,4 +64,4 @@ def test_the_allee_threshold_is_where_a_sparse_population_just_replaces_itself()
 def test_no_answer_says_increase_below_the_threshold():
     few = trout_ibm.load("no-harvest", WIDE | {"density.allee.half_spawners": 5000})
     assert "die out, as they start below their Allee threshold" in str(trout_ibm.ipm(few))
-    assert not few.replace({"density.allee.half_spawners": 20}).below_allee_threshold()
+    assert not Outlook(few.replace({"density.allee.half_spawners": 20})).below_allee_threshold()

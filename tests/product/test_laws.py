@@ -14,7 +14,7 @@ from ipm_reference.parameters.changes import CHANGEABLE
 from ipm_reference.parameters.stated import STATED
 from tests.product import mixes as features
 from tests.product.mixes import YEARS, mixes
-from trout_ibm.runs.seeds import Trials, with_values
+from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.writing import spell, to_toml
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -39,7 +39,7 @@ NEW_VALUES = st.sampled_from(
 
 def rates(scenario, steps=range(YEARS)):
     """All that the engine is told: each replicate's coefficients in each step, under each rule."""
-    draws = [with_values(scenario, Trials(scenario)[n].drawn) for n in range(scenario.replicates)]
+    draws = [scenario.as_drawn(Trials(scenario)[n].drawn) for n in range(scenario.replicates)]
     held = [
         one
         for draw in (scenario, *draws)
@@ -124,5 +124,5 @@ def test_a_file_an_override_a_first_change_and_a_series_agree(tmp_path_factory, 
 def test_without_density_dependence_more_harvest_never_raises_lambda(mix, key, levels):
     less, more = (mix.load({key: level}) for level in sorted(levels))
     for draw in range(2):
-        low, high = (with_values(x, Trials(x)[draw].drawn) for x in (less, more))
+        low, high = (x.as_drawn(Trials(x)[draw].drawn) for x in (less, more))
         assert ipm.growth_rate(high) <= ipm.growth_rate(low) + 1e-9

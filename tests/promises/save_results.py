@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 import trout_ibm
-from trout_ibm.runs.record import FORMAT_VERSION
+from trout_ibm.scenario.upgrade import FORMAT_VERSION
 
 HOME = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
 RANGE = {"harvest.intensity": (0, 1)}

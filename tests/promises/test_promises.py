@@ -8,7 +8,7 @@ import pytest
 
 import trout_ibm
 from tests.promises.surface import RELEASED, surface
-from trout_ibm.runs.record import FORMAT_VERSION
+from trout_ibm.scenario.upgrade import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 # For each saved folder, an attribute of its result and the file that was written from it.

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import ipm_reference as ipm
 import trout_ibm
 from trout_ibm.report import assumptions, methods, text
+from trout_ibm.report.account import account_of
 from trout_ibm.report.glossary import Glossary
 
 JUVENILES = "mortality.juvenile.survival"
@@ -44,13 +45,13 @@ def test_management_is_no_guess():
 
 def test_the_weightiest_guess_comes_first_with_its_true_effect():
     scenario = trout_ibm.load("no-stocking")
-    top, *others = scenario.account().leverage()
+    top, *others = account_of(scenario).leverage()
     assert (top.key, len(others)) == (JUVENILES, 3)
     loss = ipm.growth_rate(scenario.replace({JUVENILES: top.worse})) - ipm.growth_rate(scenario)
     assert top.if_worse == pytest.approx(loss, abs=5e-4)  # half of the last digit shown
     hazard = next(one for one in others if one.key == "mortality.subadult.hazard")
     assert hazard.worse > hazard.value
-    assert trout_ibm.load("uncertainty").account().leverage() == []
+    assert account_of(trout_ibm.load("uncertainty")).leverage() == []
 
 
 def test_a_solution_comes_with_those_under_other_guesses():
@@ -70,7 +71,7 @@ def test_the_methods_are_those_of_that_very_run(small):
     said = methods.paragraph(view, "9.9")
     for fact in (
         "3 replicates of 4 years (seed 77)",
-        scenario.plan()[0].partition(": ")[2],
+        account_of(scenario).plan()[0].partition(": ")[2],
         "trout-ibm 9.9",
     ):
         assert fact in said

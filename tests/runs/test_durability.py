@@ -17,6 +17,7 @@ import trout_ibm
 from trout_ibm import InputError
 from trout_ibm.runs import on_worker, parts
 from trout_ibm.runs.files import Folder
+from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.scenario.writing import to_toml
 
@@ -277,7 +278,7 @@ def test_a_worker_runs_only_as_many_replicates_as_its_memory_holds(
     own_cluster, small, tmp_path, monkeypatch, no_report
 ):
     (cluster, client), scenario = own_cluster, small({"max_fish": 10**7})
-    (worker,), needed = cluster.workers.values(), scenario.simulator().bytes_needed
+    (worker,), needed = cluster.workers.values(), simulator_of(scenario).bytes_needed
     running, most, run = set(), [], on_worker.run_batch
 
     def counting(*arguments):

@@ -21,8 +21,10 @@ from trout_ibm.options import folder_for
 from trout_ibm.report import style
 from trout_ibm.report.views import Chart
 from trout_ibm.runs import disk
-from trout_ibm.runs.measure import Measure
-from trout_ibm.trout.model import Trout
+from trout_ibm.runs.protocol import code_of
+from trout_ibm.scenario.measure import Measure
+from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.trout.outlook import Outlook
 from trout_ibm.trout.simulator import TroutSimulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -120,7 +122,7 @@ def test_a_failure_before_the_first_new_result_changes_nothing(study, how, tiny,
         Path("out/journal.txt").unlink()
     before = contents()
     monkeypatch.setattr(TroutSimulator, "run", interrupt)
-    monkeypatch.setattr(Trout, "growth_rate", interrupt)
+    monkeypatch.setattr(Outlook, "growth_rate", interrupt)
     with pytest.raises(KeyboardInterrupt):
         study(tiny.replace({"replicates": 3}), out="out", **{how: True})
     assert contents() == before
@@ -210,16 +212,17 @@ def test_resume_mends_every_file_and_clears_what_was_half_written(tiny):
 @each_study
 def test_resume_names_the_code_that_has_changed(study, tiny, monkeypatch):
     study(tiny, out="out")
-    code = tiny.code()
-    assert {"trout_ibm/trout/year.py", "ipm_reference/kernel.py"} <= set(code)
-    assert "trout_ibm/trout/view.py" not in code
-    monkeypatch.setattr(Trout, "code", lambda _: code | {"trout_ibm/trout/year.py": "edited"})
-    with pytest.raises(InputError, match=r"differs in trout_ibm/trout/year\.py\. "):
+    code = code_of(tiny)
+    assert {"trout_ibm/trout/life/year.py", "ipm_reference/kernel.py"} <= set(code)
+    assert "trout_ibm/trout/report/view.py" not in code
+    edited = code | {"trout_ibm/trout/life/year.py": "edited"}
+    monkeypatch.setattr("trout_ibm.runs.protocol.checksums", lambda _: edited)
+    with pytest.raises(InputError, match=r"differs in trout_ibm/trout/life/year\.py\. "):
         study(tiny, out="out", resume=True)
 
 
 def test_resume_names_a_key_that_was_added_since(tiny):
-    class Later(Trout):
+    class Later(TroutScenario):
         otters: float = 0.0
 
     trout_ibm.run(tiny, out="out")
@@ -235,7 +238,9 @@ def test_a_released_folder_is_not_added_to():
 
 def test_a_folder_opens_with_the_measures_that_it_was_saved_with(tiny, monkeypatch):
     summary = trout_ibm.run(tiny, out="out").summary
-    monkeypatch.setattr(Trout, "measures", (Measure("otters", "Otters"), *tiny.measures[::-1]))
+    monkeypatch.setattr(
+        TroutScenario, "measures", (Measure("otters", "Otters"), *tiny.measures[::-1])
+    )
     opened = trout_ibm.open_result("out")
     assert_frame_equal(opened.summary, summary)
     for result in (opened, trout_ibm.open_result(RELEASED / "run")):

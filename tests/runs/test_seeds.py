@@ -10,6 +10,7 @@ import trout_ibm
 from trout_ibm import InputError, load
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.runs.variance import split_variance
+from trout_ibm.trout.outlook import Outlook
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -117,7 +118,7 @@ def test_a_draw_whose_equilibrium_is_above_max_fish_starts_there():
     draws = {"keys": ["history.stocking.smolts_below_dam"], "rows": [[1e7]]}
     scenario = load("no-stocking", {"uncertainty.draws": draws, "replicates": 2, "years": 3})
     rows = run(scenario).trajectories
-    expected = load("no-stocking", {draws["keys"][0]: 1e7}).expected(3)["spawners"]
+    expected = Outlook(load("no-stocking", {draws["keys"][0]: 1e7})).expected(3)["spawners"]
     assert rows["capped"].all()
     assert rows["spawners"].tolist() == pytest.approx([*expected] * 2, rel=0.01)
 

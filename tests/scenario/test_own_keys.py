@@ -3,7 +3,7 @@
 import pytest
 
 from trout_ibm import InputError, load
-from trout_ibm.runs.seeds import Trials, with_values
+from trout_ibm.runs.seeds import Trials
 
 INSIDE = "change[2].harvest.intensity"
 CHANGES = [{"year": year, "harvest": {"intensity": 0.5, "quota": 9}} for year in (3, 6)]
@@ -18,7 +18,7 @@ def test_a_key_inside_an_array_is_read_set_and_drawn():
         {"intensity": 0.1, "quota": 9},
     ]
     assert (scenario.get(INSIDE), changed.get(INSIDE)) == (0.5, 0.1)
-    assert 2 < with_values(scenario, Trials(scenario)[0].drawn).in_year(6).harvest.intensity < 3
+    assert 2 < scenario.as_drawn(Trials(scenario)[0].drawn).in_year(6).harvest.intensity < 3
     assert scenario.in_year(6).replace({"seed": 2}).uncertainty.drawn_keys == ()
 
 
@@ -64,7 +64,7 @@ def test_a_key_that_is_pinned_is_no_longer_drawn(parent, given):
     for scenario in (load(parent, {given: 1}), load(parent).replace({given: 1}), load(child)):
         drawn = Trials(scenario)[1].drawn
         assert drawn == {key: value for key, value in before.items() if key != name}
-        assert with_values(scenario, drawn).get(name) == 1
+        assert scenario.as_drawn(drawn).get(name) == 1
         assert scenario.uncertainty.overridden == (name,)
 
 

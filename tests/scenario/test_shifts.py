@@ -5,9 +5,10 @@ import shutil
 import numpy as np
 import pytest
 
+import ipm_reference as ipm
 from ipm_reference.parameters.links import Scale, from_link, to_link
 from trout_ibm import InputError, load, sweep
-from trout_ibm.runs.seeds import Trials, with_values
+from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.layers import BUILT_IN
 from trout_ibm.scenario.writing import to_toml
 
@@ -23,7 +24,7 @@ def joint(base, key, factors=(0.8, 1.0, 1.3), **more):
 
 
 def each_draw(scenario, count=3):
-    return [with_values(scenario, Trials(scenario)[n].drawn) for n in range(count)]
+    return [scenario.as_drawn(Trials(scenario)[n].drawn) for n in range(count)]
 
 
 def drawn(scenario, key, step=LAST):
@@ -183,7 +184,7 @@ def test_every_key_comes_back_from_its_link_scale():
 
 def test_a_factor_can_be_varied():
     swept = sweep("slot", {f"{HAZARD}.times": [1, 2]}, engine="ipm", indicators=["lambda"])
-    wanted = [load("slot", {HAZARD: hazard}).growth_rate() for hazard in (0.62, 1.24)]
+    wanted = [ipm.growth_rate(load("slot", {HAZARD: hazard})) for hazard in (0.62, 1.24)]
     assert swept.table["lambda"].tolist() == pytest.approx(wanted)
 
 

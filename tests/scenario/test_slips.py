@@ -8,8 +8,10 @@ from pathlib import Path
 
 import pytest
 
+import ipm_reference as ipm
 import trout_ibm
 from trout_ibm import InputError, load
+from trout_ibm.model import account_of
 from trout_ibm.scenario.writing import to_toml
 
 DWARF = {
@@ -33,7 +35,7 @@ LENGTH, RELEASED = "hatchery.length_mean_mm", "hatchery.release_survival"
 
 @pytest.mark.parametrize("keys", [DWARF, BROOK, CHINOOK])
 def test_dwarf_trout_and_big_salmon_are_allowed(keys):
-    assert load("river", keys).growth_rate() > 0
+    assert ipm.growth_rate(load("river", keys)) > 0
 
 
 @pytest.mark.parametrize(
@@ -180,7 +182,7 @@ def test_what_cannot_be_meant_is_refused(base, keys, words):
 def test_a_run_may_be_shortened_and_a_fishery_closed(tmp_path):
     plan = {"change": [{"year": 50, "harvest.intensity": 2}], "costs.measure": [{"year": 50}]}
     short = load("hunder", plan | threshold("harvested")).replace({"years": 5})
-    assert "The [[costs.measure]] for 50 has no effect" in " ".join(short.ipm_warnings())
+    assert "The [[costs.measure]] for 50 has no effect" in " ".join(account_of(short).warnings())
     (tmp_path / "saved.toml").write_text(to_toml(short), "utf-8")
     assert load(tmp_path / "saved.toml") == short
     assert load(tmp_path / "saved.toml", {"harvest.intensity": 0}).harvest.intensity == 0

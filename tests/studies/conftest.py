@@ -9,14 +9,13 @@ import pytest
 import trout_ibm
 from ipm_reference.parameters import key
 from trout_ibm.catalogue import SCHEMAS
-from trout_ibm.model import Model
-from trout_ibm.runs.measure import Measure
+from trout_ibm.model import simulator_of
 from trout_ibm.runs.protocol import Outcome
-from trout_ibm.runs.risk import Level
-from trout_ibm.runs.seeds import with_values
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.measure import Measure
 
 
-class Toy(Model):
+class Toy(Scenario):
     """Lost in the last year with chance `danger`. The catch is 100 × the year's luck + 10 b."""
 
     model: Literal["toy"] = key("toy", "The life cycle")
@@ -32,16 +31,12 @@ class Toy(Model):
 
     @property
     def measures(self):
-        return Measure("total", "Fish"), Measure("catch", "Catch", whole=False, kind="other")
-
-    @property
-    def thresholds(self):
-        return (Level("total", 1.0),)
-
-    def simulator(self):
-        return ToySimulator(self)
+        return Measure("total", "Fish", "fish"), Measure(
+            "catch", "Catch", whole=False, kind="other"
+        )
 
 
+@simulator_of.register(Toy)
 class ToySimulator:
     bytes_needed = 1.0
     simulated = 0
@@ -57,7 +52,7 @@ class ToySimulator:
         if ToySimulator.simulated == ToySimulator.interrupt_at:
             raise KeyboardInterrupt
         ToySimulator.simulated += 1
-        toy = with_values(self.scenario, trial.drawn)
+        toy = self.scenario.as_drawn(trial.drawn)
         luck = np.random.default_rng(trial.environment_seed).random()
         censuses = np.tile([50.0, 100 * luck + 10 * toy.b], (toy.years + 1, 1))
         censuses[-1, 0] = 0 if luck < toy.danger else 40

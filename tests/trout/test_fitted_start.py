@@ -7,7 +7,7 @@ import pytest
 import ipm_reference as ipm
 import trout_ibm
 from ipm_reference.parameters import RATES, STAGES
-from trout_ibm.trout.fitted_start import read_file, states_in, write_states
+from trout_ibm.trout.keys.fitted_start import read_file, states_in, write_states
 
 SPAWNERS, INTENSITIES, HARVEST_EFFECTS = (400, 3000), (0.5, 1.5), (-3, 3)
 

@@ -8,6 +8,7 @@ import pytest
 
 import trout_ibm
 from trout_ibm import InputError
+from trout_ibm.report.account import account_of
 from trout_ibm.trout.genetics.costs import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no fish|Genetics brings)")
@@ -87,7 +88,7 @@ def test_what_is_switched_off_is_not_reported():
 def test_a_user_without_genetics_meets_none_of_it(small):
     scenario = small({"replicates": 2, "ipm.bin_mm": 20})
     for result in (trout_ibm.run(scenario), trout_ibm.ipm(scenario)):
-        assert not re.search(GENETIC, str(result) + " ".join(scenario.account().methods()))
+        assert not re.search(GENETIC, str(result) + " ".join(account_of(scenario).methods()))
 
 
 def test_summaries_leave_the_extinct_out_and_thresholds_count_them(dying):

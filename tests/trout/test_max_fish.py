@@ -11,7 +11,9 @@ import trout_ibm
 from tests.product.mixes import mixes
 from trout_ibm.engine import weights
 from trout_ibm.engine.pools import WEIGHT
+from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.seeds import Trials
+from trout_ibm.trout.outlook import Outlook
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -24,7 +26,7 @@ def run(name, keys):
 
 
 def last_censuses(scenario, n):
-    simulator, trials = scenario.simulator(), Trials(scenario)
+    simulator, trials = simulator_of(scenario), Trials(scenario)
     columns = [[one.name for one in scenario.measures].index(name) for name in MEASURES]
     return np.array([simulator.run(trials[10 + i]).censuses[-1, columns] for i in range(n)])
 
@@ -35,7 +37,7 @@ def test_a_boom_that_is_fished_hard_dies_out_as_it_does_without_a_cap():
     assert (rows["capped"] == (rows["total"] > 2_000_000)).all()
     assert rows.query("year == 40")["capped"].all()
     assert not rows.query("year == 80")[["spawners", "stocked_spawners"]].any(axis=None)
-    expected = trout_ibm.load("no-harvest", boom).expected(80)["total"][45]
+    expected = Outlook(trout_ibm.load("no-harvest", boom)).expected(80)["total"][45]
     totals = rows.query("year == 45")["total"]
     assert stats.ttest_1samp(totals, expected).pvalue > FALSE_ALARMS
 
@@ -73,7 +75,7 @@ def test_numbers_beyond_any_integer_are_saved_and_fall_to_single_fish_again(tmp_
     scenario = trout_ibm.load("scorff-salmon", keys)
     result = trout_ibm.run(scenario, out=tmp_path, progress=False)
     totals = result.trajectories.pivot(index="year", columns="replicate", values="total")
-    expected = scenario.expected(45)["total"]
+    expected = Outlook(scenario).expected(45)["total"]
     assert totals.loc[45].min() > 1e25
     growth = totals.loc[45] / totals.loc[25]
     assert growth.tolist() == pytest.approx([expected[45] / expected[25]] * 2, rel=0.1)
@@ -87,7 +89,7 @@ def test_looking_at_or_copying_a_capped_replicate_changes_nothing():
     assert plain.trajectories.equals(listed.trajectories)
     assert listed.census["count"].sum() == listed.trajectories["total"][2]
 
-    population = plain.scenario.simulator().population(Trials(plain.scenario)[0])
+    population = simulator_of(plain.scenario).population(Trials(plain.scenario)[0])
     population.advance(2)
     copy = pickle.loads(pickle.dumps(population))
     copy.advance()

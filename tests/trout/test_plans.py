@@ -5,6 +5,7 @@ import pytest
 
 import trout_ibm
 from trout_ibm import InputError, load
+from trout_ibm.model import account_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -32,7 +33,7 @@ def test_a_plan_is_told_in_full():
         "rule": [CLOSE | {"name": "Close"}, STOCK],
         "monitoring": {"cv": 0.1, "lag_years": 1, "average_years": 3},
     }
-    assert load("hunder", keys).plan()[1:] == [
+    assert account_of(load("hunder", keys)).plan()[1:] == [
         "Over 2024-2033: stocking falls from 20,000 to 0.",
         "From 2034: fishing pressure at 10% of today's, fish under 500 mm released.",
         "From 2040: the dam's hazard to smolts at 50% of today's.",
@@ -48,7 +49,7 @@ def test_every_key_of_management_has_words():
     for key in scenario.walk():
         if key.name.startswith(("stocking.", "harvest.", "mitigation.")):
             for where in ("", "history.", "rule[1].", "change[2]."):
-                phrase = scenario.phrase(where + key.name, 1)
+                phrase = account_of(scenario).phrase(where + key.name, 1)
                 assert phrase
                 assert "_" not in phrase
 

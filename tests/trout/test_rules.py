@@ -9,7 +9,9 @@ from scipy import stats
 
 import ipm_reference as ipm
 import trout_ibm
+from trout_ibm.model import account_of
 from trout_ibm.trout.expected import expected_start
+from trout_ibm.trout.outlook import Outlook
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -57,8 +59,8 @@ def test_times_in_a_rule_multiplies_what_would_hold_in_both_models(small):
     plan = {"stocking.smolts": 100, "change": [{"year": 2, "stocking.smolts": 60}], "years": 4}
     scenario = small(plan | {"rule": [halve, halve], "replicates": 1})
     assert run(scenario).trajectories["smolts_released"][1:].tolist() == [25, 25, 15, 15]
-    assert scenario.expected(4)["smolts_released"][1:].tolist() == [25, 25, 15, 15]
-    assert "stocking times 0.5 when the count is under" in " ".join(scenario.plan())
+    assert Outlook(scenario).expected(4)["smolts_released"][1:].tolist() == [25, 25, 15, 15]
+    assert "stocking times 0.5 when the count is under" in " ".join(account_of(scenario).plan())
 
 
 def test_a_scale_is_level_beyond_its_ends_and_a_later_rule_wins(small):

@@ -4,7 +4,7 @@ import pytest
 
 import trout_ibm
 from trout_ibm import load
-from trout_ibm.trout import wording
+from trout_ibm.model import account_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -45,17 +45,17 @@ def test_a_measure_of_a_step_has_no_value_in_the_first_year(small):
 
 
 def test_a_plan_is_told_in_words():
-    assert list(wording.schedule(load("hunder", {"first_year": 2023, "change": PLAN}))) == [
+    assert account_of(load("hunder", {"first_year": 2023, "change": PLAN})).plan()[1:] == [
         "Over 2024-2033: stocking below the dam falls from 15,111 to 0.",
         "From 2034: fishing pressure at 10% of today's, no quota.",
     ]
 
 
 def test_values_that_the_run_never_uses_are_pointed_out():
-    (late,) = wording.unreached(load("hunder", {"change": PLAN, "first_year": 1900}))
+    (late,) = account_of(load("hunder", {"change": PLAN, "first_year": 1900})).warnings()
     assert "2024, 2034 has no effect" in late
     keys = {"first_year": 2034, "change": PLAN[1:], "harvest.intensity": 0}
-    (replaced,) = wording.unreached(load("hunder", keys))
+    (replaced,) = account_of(load("hunder", keys)).warnings()
     assert "change[1].harvest.intensity replaces it" in replaced
 
 
@@ -73,5 +73,5 @@ def test_values_that_the_run_never_uses_are_pointed_out():
     ],
 )
 def test_each_result_has_the_caveats_that_hold_for_it(name, said, unsaid):
-    limits = load(name).limits()
+    limits = " ".join(account_of(load(name)).limits())
     assert [words for words in said + unsaid if words in limits] == said

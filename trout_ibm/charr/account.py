@@ -1,7 +1,7 @@
 """A charr scenario in words: which fish, the methods, and the guesses that answers rest on."""
 
 import re
-from collections.abc import Iterator
+from typing import Any
 
 from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.report.account import Account
@@ -16,21 +16,12 @@ class CharrAccount(Account):
     references = (SMALAS_2020,)
     scenario: CharrScenario
 
-    def subject(self) -> str:
-        return self._say("subject")
+    def say(self, macro: str, *arguments: Any) -> list[str]:
+        words = Words("charr/words.jinja", scenario=self.scenario)
+        return words.each(macro, *arguments) if macro in words else []
 
     def title(self) -> str:
         scale = self.scenario.warming.scale
         times = "" if scale == 1 else f"{scale:g} times "
         true = rf"with {times}\1" if self.scenario.warms else "with no added warming"
         return re.sub(r"with (the warming of RCP\d\.\d)", true, self.scenario.title)
-
-    def methods(self) -> Iterator[str]:
-        yield from self._say.each("model")
-
-    def rests_on(self) -> Iterator[str]:
-        yield from self._say.each("guesses")
-
-    @property
-    def _say(self) -> Words:
-        return Words("charr/words.jinja", scenario=self.scenario)

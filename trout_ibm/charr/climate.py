@@ -100,14 +100,12 @@ class Temperature(FileTable):
 
     reading_options: ClassVar[tuple[str, ...]] = (
         *FileTable.reading_options,
-        "column",
         "date_order",
         "max_depth_m",
         "max_gap_days",
         "fill_long_gaps",
     )
 
-    column: str | None = key(None, "The same as columns.temperature")
     date_order: DateOrder | None = key(None, "How to read 01/02/2005, where no date settles it")
     max_depth_m: float = key(10.0, "Average a file's depths down to this", "m", GIVEN, gt=0)
     max_gap_days: int = key(14, "The longest gap to bridge with a line", "days", ge=0, le=366)

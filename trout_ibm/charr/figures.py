@@ -7,15 +7,15 @@ from trout_ibm.charr.tables import OLDEST_DRAWN, pooled_by_age, shown_years, yea
 from trout_ibm.model import CONTROL
 from trout_ibm.report.marks import BLACK, Axis, Panel, level, line
 from trout_ibm.report.trajectories import fan, year_axis, yearly
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
 
 AGE_AXIS = Axis("Age (years)", 0, OLDEST_DRAWN)
 
 
-def through_time(results: Results, measures: Iterable[str]) -> Iterator[Panel]:
+def through_time(results: Run, measures: Iterable[str]) -> Iterator[Panel]:
     labels = {measure.name: measure.label for measure in results.measures}
-    controlled = results.folder.has(CONTROL)
-    control = results.folder.table(CONTROL).groupby("year").median() if controlled else None
+    controlled = results.store.has(CONTROL)
+    control = results.store.table(CONTROL).groupby("year").median() if controlled else None
     for name in measures:
         marks = fan(results, name, "Warming" if controlled else "")
         if control is not None:
@@ -25,7 +25,7 @@ def through_time(results: Results, measures: Iterable[str]) -> Iterator[Panel]:
         yield Panel(marks, year_axis(results), Axis(low=0), labels[name])
 
 
-def ages(results: Results, scenario: CharrScenario) -> Iterator[Panel]:
+def ages(results: Run, scenario: CharrScenario) -> Iterator[Panel]:
     titles = {"mean_length_cm": "Mean length (cm)", "share_of_fish": "Share of the stock"}
     if scenario.fished:
         titles["share_of_catch"] = "Share of the catch"

@@ -1,11 +1,11 @@
 """What a charr census counts: both sexes on 31 December. A mean over no fish is missing."""
 
-from trout_ibm.runs.measure import Measures
+from trout_ibm.scenario.measure import Measures
 
 MEASURES = Measures()
 _declare, _OTHER = MEASURES.declare, {"whole": False, "kind": "other"}
 
-TOTAL = _declare("total", "Fish")
+TOTAL = _declare("total", "Fish", noun="fish")
 MATURE = _declare("mature", "Mature fish")
 RECRUITS = _declare("recruits", "Recruits", step=True)
 BIOMASS_KG = _declare("biomass_kg", "Biomass (kg)", whole=False)

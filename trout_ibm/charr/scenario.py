@@ -1,25 +1,22 @@
 """A charr scenario: the biology, the fishery and the climate, over calendar years."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal
 
 from ipm_reference.parameters import InputError, key
 from trout_ibm.charr.climate import Climate
 from trout_ibm.charr.measures import MEASURES
 from trout_ibm.charr.parameters import GIVEN, Parameters
-from trout_ibm.runs.measure import Measure
-from trout_ibm.runs.protocol import Runnable, Threshold
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.measure import Measure
 from trout_ibm.scenario.plausible import implausible
 from trout_ibm.scenario.shifts import Overrides
 
 
-class _Extinction(NamedTuple):
-    measure: str = "total"
-    below: float = 1.0
-
-
-class CharrScenario(Climate, Parameters, Runnable):
+class CharrScenario(Climate, Parameters, Scenario):
     """The keys of a charr scenario."""
+
+    catch: ClassVar[str] = "yield_kg"
 
     model: Literal["charr"] = key("charr", "The life cycle that the scenario is for")
     years: int = key(150, "Years; the steps to simulate", "years", ge=1, le=10_000)
@@ -38,8 +35,8 @@ class CharrScenario(Climate, Parameters, Runnable):
         return range(self.first_year, self.first_year + self.years + 1)
 
     @property
-    def thresholds(self) -> Sequence[Threshold]:
-        return (_Extinction(),)
+    def usual_indicators(self) -> Sequence[str]:
+        return ("min_total", "final_total", "final_biomass_kg", "final_yield_kg", "mean_yield_kg")
 
     @property
     def saved_years(self) -> list[int]:

@@ -8,7 +8,6 @@ import pyarrow as pa
 from trout_ibm.charr.population import Lake, Population
 from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.runs.protocol import Outcome, Trial
-from trout_ibm.runs.seeds import with_values
 
 # A record takes 20 bytes. The rest is spare room, and the copy made while the records move.
 _BYTES_PER_FISH = 50
@@ -19,7 +18,7 @@ class CharrSimulator:
 
     def __init__(self, scenario: CharrScenario) -> None:
         self._scenario = scenario
-        self._lake = lru_cache(maxsize=8)(lambda drawn: Lake.of(with_values(scenario, dict(drawn))))
+        self._lake = lru_cache(maxsize=8)(lambda drawn: Lake.of(scenario.as_drawn(dict(drawn))))
         self.bytes_needed = float(_BYTES_PER_FISH * scenario.max_fish)
 
     def warm_up(self) -> None:

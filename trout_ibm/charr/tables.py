@@ -8,7 +8,7 @@ import pandas as pd
 from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.model import CONTROL
 from trout_ibm.runs.intervals import mean_interval
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
 
 AGES = "ages.parquet"
 OLDEST_DRAWN = 25
@@ -26,7 +26,7 @@ def yearly_water(scenario: CharrScenario) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index(years, name="year"), columns)
 
 
-def pooled_by_age(results: Results) -> pd.DataFrame:
+def pooled_by_age(results: Run) -> pd.DataFrame:
     """A row per saved year and age, over all replicates: the mean length and the age shares."""
     ages = results.table(AGES)
     ages["cm"] = ages["fish"] * ages["mean_length_cm"]
@@ -48,13 +48,13 @@ def shown_years(scenario: CharrScenario) -> list[int]:
     return [*saved[:-1:every], saved[-1]]
 
 
-def paired_change(results: Results, measure: str) -> tuple[float, float, float]:
+def paired_change(results: Run, measure: str) -> tuple[float, float, float]:
     """In the last year: the run's gain over its control, with its 95% interval.
 
     The gain is a share of the control's mean. It is NaN unless every pair has both values.
     """
     last = results.scenario.census_years[-1]
-    control = results.folder.table(CONTROL).query(f"year == {last}")[measure].to_numpy(float)
+    control = results.store.table(CONTROL).query(f"year == {last}")[measure].to_numpy(float)
     ours = np.zeros(0)
     for values, _ in results.blocks([measure]):
         if len(ours := np.append(ours, values[0, :, -1])) >= len(control):

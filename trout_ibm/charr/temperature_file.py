@@ -22,7 +22,6 @@ from trout_ibm.inputs import (
 )
 from trout_ibm.inputs.cells import quote
 from trout_ibm.inputs.measured import TEMPERATURE, check_rows, measured_column, what_heads
-from trout_ibm.inputs.reading import with_column
 
 COLDEST, WARMEST = -2, 40
 
@@ -42,12 +41,11 @@ def read_temperature(
     max_depth_m: float,
     max_gap_days: int,
     fill_long_gaps: bool,
-    column: str | None,
     date_order: DateOrder | None,
     **reading: Any,
 ) -> dict[str, Any]:
     """The series' keys, from a row per day, a row per day and depth, or a column per depth."""
-    table = read_table(path, expect=_ROLES, **with_column(reading, "temperature", column))
+    table = read_table(path, expect=_ROLES, **reading)
     series = _daily_means(table, Calendar(table, date_order), max_depth_m)
     years = whole_years(table, series, max_gap_days, fill_long_gaps)
     celsius = tuple(tuple(days.round(4).tolist()) for days in years.values())

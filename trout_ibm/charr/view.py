@@ -15,7 +15,7 @@ from trout_ibm.report import assumptions
 from trout_ibm.report.trajectories import yearly
 from trout_ibm.report.views import View
 from trout_ibm.report.words import Words
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
 
 _SETTLING_YEARS = 50
 _HEADLINES = ("biomass_kg", "yield_kg", "length_age4_cm")
@@ -28,8 +28,8 @@ _WATER = {
 }
 
 
-def view(results: Results) -> View:
-    scenario, folder = cast(CharrScenario, results.scenario), results.folder
+def view(results: Run) -> View:
+    scenario, folder = cast(CharrScenario, results.scenario), results.store
     years = scenario.census_years
     # The starting fish are assumed, so a long run is judged from when they are gone.
     settled = years[_SETTLING_YEARS if scenario.years > _SETTLING_YEARS else 1]
@@ -67,11 +67,11 @@ def view(results: Results) -> View:
     )
 
 
-def _means(results: Results, measure: str) -> pd.Series:
+def _means(results: Run, measure: str) -> pd.Series:
     return yearly(results, measure).set_index("year")["mean"]
 
 
-def _table(results: Results, scenario: CharrScenario) -> pd.DataFrame:
+def _table(results: Run, scenario: CharrScenario) -> pd.DataFrame:
     """A row for each quantity, and a column for each of a few years."""
     shown = (one for one in scenario.measures if scenario.fished or one.name not in _CATCH)
     means = {measure.label: _means(results, measure.name) for measure in shown}

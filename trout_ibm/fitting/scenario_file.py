@@ -6,7 +6,7 @@ from typing import Any
 from ipm_reference.parameters.paths import covers
 from trout_ibm.scenario.upgrade import STAMP
 from trout_ibm.scenario.writing import differences, spell
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 DRAWS_FILE, BASE_FILE = "draws.csv", "base.toml"
 _REWRITTEN = (

@@ -14,7 +14,6 @@ from trout_ibm.inputs.cells import listing
 from trout_ibm.inputs.daily import DAY_NAMES, Calendar, DailySeries
 from trout_ibm.inputs.dates import DateOrder
 from trout_ibm.inputs.measured import DISCHARGE, measured_column
-from trout_ibm.inputs.reading import with_column
 from trout_ibm.inputs.table import DataTable, read_table
 
 MIN_COVERAGE = 0.9
@@ -56,7 +55,6 @@ class SeasonalDischarge:
 def read_discharge(
     path: str | PathLike[str],
     *,
-    column: str | None = None,
     baseline_years: tuple[int, int] | None = None,
     min_coverage: float = MIN_COVERAGE,
     skip_incomplete_years: bool = False,
@@ -69,7 +67,7 @@ def read_discharge(
     values for the share `min_coverage` of the days of both seasons. One that has fewer is refused,
     unless the series begins or ends in it or `skip_incomplete_years` is set. Show the `notes`.
     """
-    table = read_table(path, expect=_ROLES, **with_column(reading, "discharge", column))
+    table = read_table(path, expect=_ROLES, **reading)
     calendar = Calendar(table, date_order)
     values = measured_column(table, "discharge", DISCHARGE)
     values.recode(dict.fromkeys(words.CELLS["dry"], 0))

@@ -106,12 +106,6 @@ def _flag(path: tuple[str, ...], value: object) -> list[str]:
     return [f"--{option.replace('_', '-')}", *([] if value is True else [str(value)])]
 
 
-def with_column(options: dict[str, Any], role: str, heading: str | None) -> dict[str, Any]:
-    """The same options, with one more of the `columns` if there is a heading."""
-    more = {role: heading} if heading else {}
-    return options | {"columns": (options.get("columns") or {}) | more}
-
-
 def _leaves(
     table: Mapping[str, Any], path: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, ...], list[Any]]]:

@@ -1,12 +1,26 @@
-"""What a page says of a scenario, whichever study it is of."""
+"""What is said of a scenario, whichever study it is in."""
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import ClassVar, NamedTuple
+from collections.abc import Sequence
+from functools import singledispatch
+from typing import Any, ClassVar, NamedTuple
 
-from ipm_reference.parameters.keys import about
-from ipm_reference.parameters.paths import TIMES, split
-from trout_ibm.runs.protocol import Runnable
+from ipm_reference.parameters.keys import OF_TODAY, SHARE, about
+from ipm_reference.parameters.paths import TIMES, is_number, split
+from trout_ibm.runs.results import Run
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.writing import spell
+
+_ITEM = re.compile(r"(\w+)\[(\d+)\]\.")
+_NAMED_UNITS = ("mm", "cm", "°C")
+_REPLACED = (
+    "The scenario's [[{0}]] replaced those that it inherits. To keep them, write [[add.{0}]]. To "
+    "drop them with no warning, also put {0} = [] at the top."
+)
+_STOPPED = (
+    "The version that saved these results stopped replicates at max_fish, so some numbers have no "
+    "value or are only bounds. Repeat the work, and they are followed to the end."
+)
 
 
 class Leverage(NamedTuple):
@@ -21,51 +35,100 @@ class Leverage(NamedTuple):
 
 
 class Account:
-    """The words here are those of a model with nothing more to say."""
+    """A key's words follow from its declaration. The sentences are macros of a model's own."""
 
     references: ClassVar[Sequence[str]] = ()
 
-    def __init__(self, scenario: Runnable) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+
+    def say(self, macro: str, *arguments: Any) -> list[str]:
+        """The paragraphs of a macro in the model's file of words, if it has one of that name."""
+        return []
+
+    def said(self, macro: str, *arguments: Any) -> str:
+        return " ".join(self.say(macro, *arguments))
 
     def subject(self) -> str:
         """Which fish, and where."""
-        return self.scenario.population or self.scenario.own_population
+        return self.said("subject") or self.scenario.population or self.scenario.own_population
 
     def title(self) -> str:
         """The scenario's title, where the keys that were set since leave it true."""
         return self.scenario.title
 
-    def methods(self) -> Iterator[str]:
+    def methods(self) -> list[str]:
         """The model and its settings, as a paper would give them."""
-        yield from ()
+        return self.say("methods")
+
+    def plan(self) -> list[str]:
+        """Its management in full, a sentence for each period and rule."""
+        return self.say("plan")
 
     def chance(self) -> str:
         """What differs between replicates."""
-        return "demographic stochasticity"
+        return self.said("chance") or "demographic stochasticity"
 
     def limits(self) -> list[str]:
         """How far to trust simulated results, the weightiest doubt first."""
-        return []
+        return self.say("limits") or ["Intervals are Monte Carlo error only."]
+
+    def rests_on(self) -> list[str]:
+        """What any answer about this scenario rests on, and which way that could move it."""
+        return self.say("rests_on")
 
     def leverage(self) -> Sequence[Leverage]:
         """The guesses that move λ, the weightiest first."""
         return ()
 
-    def rests_on(self) -> Iterator[str]:
-        """What any answer about this scenario rests on, and which way that could move it."""
-        yield from ()
+    def growth_by_period(self) -> list[tuple[str, str]]:
+        """When or under which rule, and λ then. It is empty if one λ holds throughout."""
+        return []
 
-    def words(self, key: str) -> str:
+    def warnings(self, run: Run | None = None) -> list[str]:
+        """What could make a run's numbers mislead, or without one the IPM's."""
+        said = [_REPLACED.format(name) for name in self.scenario.replaced]
+        if (
+            run
+            and run.store.record.get("stops_at_cap")
+            and run.replicates["first_year_capped"].count()
+        ):
+            return [_STOPPED, *said]
+        return said
+
+    def year(self, step: float) -> str:
+        """A census, or the step from it, as in "year 20" or "2043"."""
+        first = self.scenario.census_years[0]
+        return f"{first + step:.0f}" if first else f"year {step:.0f}"
+
+    def years(self, first: int, last: int) -> str:
+        """Some steps, as in "years 0-9" or "2024-2033"."""
+        since, until = self.year(first), self.year(last).removeprefix("year ")
+        return since if first == last else f"{since.replace('year', 'years')}-{until}"
+
+    def noun(self, measure: str) -> str:
+        nouns = {one.name: one.noun for one in self.scenario.measures}
+        return nouns.get(measure) or measure.replace("_", " ")
+
+    def amount(self, measure: str, count: float) -> str:
+        """As in "200 wild spawners"."""
+        return f"{count:,.10g} {self.noun(measure)}"
+
+    def event(self, measure: str, below: float) -> str:
+        """What crossing a threshold is called."""
+        is_extinction = measure == "total" and below <= 1
+        return "Extinction" if is_extinction else f"Under {self.amount(measure, below)}"
+
+    def words(self, key: str, *, unit: bool = True) -> str:
         """What a key, or a table of keys, is called within a sentence."""
         name, how = split(key)
         if how:
             return f"the factor on {self.words(name)}" if how == TIMES else self.words(name)
         declared = about(self.scenario.field_of(key))
         label = declared.label or key.rpartition(".")[2].replace("_", " ")
-        if declared.unit in ("mm", "cm", "°C"):
+        if unit and declared.unit in _NAMED_UNITS:
             label = f"{label} ({declared.unit})"
-        if item := re.search(r"(\w+)\[(\d+)\]\.", key):
+        if item := _ITEM.search(key):
             return f"{label} of {item[1]} {item[2]}"
         return f"past {label.removeprefix('the ')}" if key.startswith("history.") else label
 
@@ -73,9 +136,49 @@ class Account:
         """What the table that holds a key is about."""
         return self.words(key.rpartition(".")[0] or key)
 
+    def varied(self, key: str) -> str:
+        """What a key is called where `level` gives its values."""
+        return self.words(split(key)[0], unit=False)
 
-class Described(Runnable):
-    """A scenario that can give an account of itself."""
+    def level(self, key: str, value: Any) -> str:
+        """A value with its unit."""
+        name, how = split(key)
+        unit = about(self.scenario.field_of(name)).unit
+        if how == TIMES:
+            return f"{self.brief(value)} times its value"
+        if not is_number(value):
+            return self.brief(value).strip('"')
+        if unit == SHARE:
+            return f"{100 * value:.3g}%"
+        if unit == OF_TODAY:
+            return f"{100 * value:,.4g}% of today's" if value < 10 else f"{value:,.10g} {unit}"
+        return f"{self.brief(value)} {unit}" if unit in _NAMED_UNITS else self.brief(value)
 
-    def account(self) -> Account:
-        return Account(self)
+    def phrase(self, key: str, value: Any) -> str:
+        """A key with a value, such as "no fishing", if its declaration has words for that."""
+        (name, how), value = split(key), None if value == "none" else value
+        declared = about(self.scenario.field_of(name))
+        says = declared.says or (
+            {...: f"{declared.label} at {{}}"} if declared.unit == OF_TODAY else {}
+        )
+        if how == TIMES:
+            return f"{self.varied(name)} times {self.brief(value)}"
+        said = says and says.get(value, says.get(..., "")).format(self.level(name, value))
+        if said and (item := _ITEM.match(name)):
+            return f"{said} in {item[1]} {item[2]}"
+        return f"{said} before the start" if said and name.startswith("history.") else said or ""
+
+    def setting(self, key: str, value: Any) -> str:
+        """Any key with a value."""
+        return self.phrase(key, value) or f"{self.words(key)} = {self.brief(value)}"
+
+    @staticmethod
+    def brief(value: Any) -> str:
+        if not is_number(value):
+            return spell(value)
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+@singledispatch
+def account_of(scenario: Scenario) -> Account:
+    return Account(scenario)

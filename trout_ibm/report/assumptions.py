@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from ipm_reference.parameters import Key, Source
 from trout_ibm.report.views import Grid
-from trout_ibm.runs.protocol import Runnable
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import cite, differences, spell
 
 LABELS = ("name", "title", "source")
@@ -15,12 +15,12 @@ _DECIDED = ("stocking.", "history.")  # by managers, whatever the defaults' basi
 _LONGEST_LIST = 12
 
 
-def changed_keys(scenario: Runnable) -> list[Key]:
+def changed_keys(scenario: Scenario) -> list[Key]:
     """The keys that are not at their defaults."""
     return [key for key in differences(scenario, type(scenario)()) if key.name not in LABELS]
 
 
-def departures(scenario: Runnable) -> Grid:
+def departures(scenario: Scenario) -> Grid:
     rows = [
         (key.name, _brief(key.value), _brief(key.field.default), _meaning(key))
         for key in changed_keys(scenario)
@@ -33,7 +33,7 @@ def departures(scenario: Runnable) -> Grid:
     )
 
 
-def guesses(scenario: Runnable, saved: Collection[str]) -> Grid:
+def guesses(scenario: Scenario, saved: Collection[str]) -> Grid:
     """Among the keys that the results were saved with."""
     rows = [
         (key.name, _brief(key.value), cite(source), _meaning(key))
@@ -48,7 +48,7 @@ def guesses(scenario: Runnable, saved: Collection[str]) -> Grid:
     )
 
 
-def unmeasured(scenario: Runnable) -> list[tuple[Key, Source]]:
+def unmeasured(scenario: Scenario) -> list[tuple[Key, Source]]:
     """The keys in use whose values are guesses, or stand in for a guess and have no source."""
     found = {key.name: scenario.source_of(key) for key in _in_use(scenario, _UNMEASURED)}
     keys = {key.name: key for key in scenario.walk_inside()}
@@ -73,12 +73,12 @@ def unmeasured(scenario: Runnable) -> list[tuple[Key, Source]]:
     return [(key, found[name]) for name, key in keys.items() if name in found]
 
 
-def borrowed(scenario: Runnable) -> list[Key]:
+def borrowed(scenario: Scenario) -> list[Key]:
     """The keys in use whose values are another population's."""
     return _in_use(scenario, ("borrowed",)) if scenario.population else []
 
 
-def remarks(scenario: Runnable) -> list[str]:
+def remarks(scenario: Scenario) -> list[str]:
     """What a reader of the results must know about the inputs."""
     changed = {key.name for key in changed_keys(scenario)}
     notes = [note for _, table in scenario.file_tables() for note in table.notes]
@@ -101,7 +101,7 @@ def remarks(scenario: Runnable) -> list[str]:
     ]
 
 
-def _in_use(scenario: Runnable, bases: tuple[str, ...]) -> list[Key]:
+def _in_use(scenario: Scenario, bases: tuple[str, ...]) -> list[Key]:
     idle, labelled = scenario.idle_keys(), {label.key for label in scenario.source}
     inside = (key for key in scenario.walk_inside() if "[" not in key.name or key.name in labelled)
     return [

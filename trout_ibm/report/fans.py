@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from trout_ibm.report.style import new_tiles, plain, tiled
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
 
 _LOGARITHMIC = 30  # when the highest line is this many times the lowest
 
 
 def fan(
-    axes: Axes, results: Results, measure: str, colour: str, label: str = "", *, skip: int = 0
+    axes: Axes, results: Run, measure: str, colour: str, label: str = "", *, skip: int = 0
 ) -> None:
     """The median and two bands, without the first `skip` years."""
     summary = results.summary
@@ -28,13 +28,13 @@ def fan(
     year_axis(axes, results)
 
 
-def year_axis(axes: Axes, results: Results, until: int | None = None) -> None:
+def year_axis(axes: Axes, results: Run, until: int | None = None) -> None:
     years = results.scenario.census_years
     axes.set(xlabel="Year", xlim=(years[0], years[-1] if until is None else until))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
 
-def last_of_note(results: Results, *measures: str) -> int:
+def last_of_note(results: Run, *measures: str) -> int:
     """A year a little after nearly every replicate has none of these left, or else the last."""
     summary, years = results.summary, results.scenario.census_years
     some = summary["year"][summary["measure"].isin(measures) & (summary["q975"] != 0)]

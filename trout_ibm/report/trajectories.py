@@ -6,19 +6,19 @@ from typing import Unpack
 import pandas as pd
 
 from trout_ibm.report.marks import Axis, Look, Mark, band, line
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
 
 RISK_AXIS = Axis("Chance by that year (%)", -2, 102)
 
 
-def yearly(results: Results, measure: str) -> pd.DataFrame:
+def yearly(results: Run, measure: str) -> pd.DataFrame:
     """A measure's rows of the summary, in the years that have it."""
     rows = results.summary[results.summary["measure"] == measure]
     of_a_step = any(one.step for one in results.measures if one.name == measure)
     return rows[1:] if of_a_step else rows
 
 
-def fan(results: Results, measure: str, series: str = "", **look: Unpack[Look]) -> list[Mark]:
+def fan(results: Run, measure: str, series: str = "", **look: Unpack[Look]) -> list[Mark]:
     """The median, and the middle 50% and 95%."""
     rows = yearly(results, measure)
     return [
@@ -36,7 +36,7 @@ def risk_curve(curve: pd.DataFrame, series: str) -> list[Mark]:
     ]
 
 
-def year_axis(results: Results, *measures: str) -> Axis:
+def year_axis(results: Run, *measures: str) -> Axis:
     """The run's years, but only until soon after nearly every replicate has none of `measures`."""
     summary, years = results.summary, results.scenario.census_years
     some = summary["year"][summary["measure"].isin(measures) & (summary["q975"] != 0)]

@@ -10,8 +10,9 @@ import pandas as pd
 
 from trout_ibm.inputs.text import printable
 from trout_ibm.report import text
-from trout_ibm.report.account import Account, Described
+from trout_ibm.report.account import Account, account_of
 from trout_ibm.report.marks import Panel, table_of
+from trout_ibm.scenario.base import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -104,13 +105,13 @@ class View:
     references: Sequence[str] = ()  # those that `method` may cite, as "Name ... (year) ..."
     charts: Sequence[Chart] = ()
     more_tables: Iterable[Grid] = ()
-    scenarios: Sequence[Described] = ()  # the first is described, and the keys of all are listed
-    words_of: Described | None = None  # gives words for keys, where there are no scenarios
+    scenarios: Sequence[Scenario] = ()  # the first is described, and the keys of all are listed
+    words_of: Scenario | None = None  # gives words for keys, where there are no scenarios
     command: str = ""  # repeats the work, when typed in the result's folder
 
     @cached_property
     def account(self) -> Account | None:
-        return self.scenarios[0].account() if self.scenarios else None
+        return account_of(self.scenarios[0]) if self.scenarios else None
 
     @cached_property
     def caveats(self) -> list[str]:

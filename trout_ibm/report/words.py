@@ -17,6 +17,7 @@ from jinja2.runtime import Context
 
 from trout_ibm.inputs.cells import counted
 from trout_ibm.report import text
+from trout_ibm.report.account import account_of
 from trout_ibm.report.marks import Panel
 from trout_ibm.report.views import Cell, Chart, Grid, View
 
@@ -27,10 +28,18 @@ _LISTS = ("answer", "sure", "warnings", "notes", "references")
 
 
 class Words:
-    """A file of macros, by its path within the package, and the facts that all of them see."""
+    """A file of macros, by its path within the package, and the facts that all of them see.
+
+    With a `scenario` comes its `account`.
+    """
 
     def __init__(self, file: str, /, **facts: Any) -> None:
         self._file, self._facts = file, facts
+        if "scenario" in facts:
+            facts.setdefault("account", account_of(facts["scenario"]))
+
+    def __contains__(self, macro: str) -> bool:
+        return hasattr(self._macros, macro)
 
     def __call__(self, macro: str, /, *arguments: Any, **named: Any) -> str:
         """What a macro says, as one paragraph."""
@@ -55,7 +64,7 @@ class Words:
 
     def grid(self, name: str, numbers: Any, columns: Mapping[str, Cell]) -> Grid:
         """With the words of the macro NAME_title, and of NAME_note if there is one."""
-        note = self(f"{name}_note") if hasattr(self._macros, f"{name}_note") else ""
+        note = self(f"{name}_note") if f"{name}_note" in self else ""
         return Grid.of(self(f"{name}_title"), numbers, columns, note)
 
     @cached_property
@@ -89,7 +98,7 @@ def _listed(things: str | Iterable[Any], last: str = "and") -> str:
 
 @jinja2.pass_context
 def _label(facts: Context, key: str, scenario: Any = None) -> str:
-    return (scenario or facts["scenario"]).account().words(key)
+    return (account_of(scenario) if scenario else facts["account"]).words(key)
 
 
 class _Templates(jinja2.Environment):
@@ -102,6 +111,7 @@ _TEMPLATES = _Templates(
     extensions=[_OwnSpace],
     auto_reload=False,
 )
+_TEMPLATES.globals["account_of"] = account_of
 _TEMPLATES.tests["finite"] = math.isfinite
 _TEMPLATES.filters |= {
     "apart": _BLANK_LINE.join,

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from trout_ibm.runs.protocol import Outcome, Runnable, Simulator, Threshold, Trial
+from trout_ibm.runs.protocol import Outcome, Simulator, Trial
 from trout_ibm.runs.seeds import Trials
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.measure import Level
 
 TRAJECTORIES, REPLICATES = "trajectories.parquet", "replicates.parquet"
 _MOST_WHOLE = 2**53  # larger counts are saved as floats
@@ -24,7 +26,7 @@ class Batch(NamedTuple):
 
 
 def run_batch(
-    scenario: Runnable, simulator: Simulator, replicates: range, stop: threading.Event
+    scenario: Scenario, simulator: Simulator, replicates: range, stop: threading.Event
 ) -> Batch:
     """Simulate. Once `stop` is set this raises, so that cut-short replicates are never kept."""
     started = time.perf_counter()
@@ -39,13 +41,8 @@ def run_batch(
     return Batch(replicates, files, time.perf_counter() - started)
 
 
-def first_year_column(threshold: Threshold) -> str:
-    """The column of replicates.parquet that says when a threshold was first crossed."""
-    return f"first_year_{threshold.measure}_below_{threshold.below:.15g}"
-
-
 def _tabulate(
-    scenario: Runnable, trials: list[Trial], outcomes: list[Outcome]
+    scenario: Scenario, trials: list[Trial], outcomes: list[Outcome]
 ) -> dict[str, pa.Table]:
     years, measures = np.array(scenario.census_years), scenario.measures
     replicate = np.array([trial.replicate for trial in trials])
@@ -63,7 +60,7 @@ def _tabulate(
     def first_year(happened: Any) -> pa.Array:
         return pa.array(years[happened.argmax(axis=1)], mask=~happened.any(axis=1))
 
-    def fell(level: Threshold) -> Any:
+    def fell(level: Level) -> Any:
         column = names.index(level.measure)
         return measures[column].is_below(level.below, values[column])
 
@@ -73,7 +70,7 @@ def _tabulate(
         "draw": replicate // nested.per_draw,
         "sequence": replicate // nested.repeats,
         **{key: [trial.drawn[key] for trial in trials] for key in trials[0].drawn},
-        **{first_year_column(level): first_year(fell(level)) for level in scenario.thresholds},
+        **{level.column: first_year(fell(level)) for level in scenario.thresholds},
         "first_year_capped": first_year(capped),
         **{name: [one.facts[name] for one in outcomes] for name in outcomes[0].facts},
     }

@@ -14,8 +14,9 @@ from trout_ibm.runs.machine import free_memory, replicates_that_fit
 from trout_ibm.runs.machine import usable_cores as usable_cores
 from trout_ibm.runs.on_worker import run_on_worker
 from trout_ibm.runs.progress import Bar, say
-from trout_ibm.runs.protocol import Runnable, Simulator
+from trout_ibm.runs.protocol import Simulator, code_of, simulator_of
 from trout_ibm.runs.workers import Workers
+from trout_ibm.scenario.base import Scenario
 
 _BATCH_SECONDS = 0.5  # about what an interruption loses on each thread
 _BATCH_ROWS = 25_000
@@ -49,7 +50,7 @@ class Compute:
         if self.bar:
             self.bar.advance(done)
 
-    def threads_for(self, scenario: Runnable, simulator: Simulator) -> int:
+    def threads_for(self, scenario: Scenario, simulator: Simulator) -> int:
         """The threads to use here, or an `InputError` if their replicates cannot fit in memory."""
         if self.client is not None:  # each worker checks its own memory
             return 1
@@ -58,13 +59,14 @@ class Compute:
         return self.threads or min(usable_cores(), fit)
 
     def batches(
-        self, scenario: Runnable, simulator: Simulator, gaps: list[range]
+        self, scenario: Scenario, simulator: Simulator, gaps: list[range]
     ) -> Generator[Batch, None, None]:
         """Run these replicates, and yield them as they finish. Close the iterator to stop."""
         workers = Workers(self.threads_for(scenario, simulator), self.client, self.bar)
         work = partial(run_batch, scenario, simulator, stop=workers.stop)
         if self.client is not None:
-            work = partial(run_on_worker, uuid.uuid4().hex, scenario, scenario.code())
+            build = simulator_of.dispatch(type(scenario))
+            work = partial(run_on_worker, uuid.uuid4().hex, scenario, build, code_of(scenario))
         size, largest = 1, _BATCH_ROWS // len(scenario.census_years)
 
         def shares(todo: list[range]) -> Iterator[range]:

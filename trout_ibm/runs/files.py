@@ -18,8 +18,9 @@ from trout_ibm.runs import disk, ownership
 from trout_ibm.runs import record as records
 from trout_ibm.runs.csv_files import read_csv, write_csv
 from trout_ibm.runs.ownership import REPLACEMENT
-from trout_ibm.runs.record import FORMAT_VERSION, RECORD, Record
+from trout_ibm.runs.record import RECORD, Record
 from trout_ibm.scenario.layers import BUILT_IN
+from trout_ibm.scenario.upgrade import FORMAT_VERSION
 
 
 class Folder:
@@ -191,11 +192,11 @@ class Folder:
     def has(self, table: str) -> bool:
         return bool({f"{table}.parquet", f"{table}.csv"} & set(self.record["files"]))
 
-    def table(self, name: str, *, text: Sequence[str] = ()) -> pd.DataFrame:
-        """A table that was kept. Format 1 may have only a CSV file, whose `text` is never null."""
+    def table(self, name: str) -> pd.DataFrame:
+        """A table that was kept, from its parquet file if it has one."""
         file, checksums = f"{name}.parquet", self.record["sha256"]
         if file not in checksums:
-            file = f"{name}.csv"
+            file, text = f"{name}.csv", self.record.get("text_columns", {}).get(name, ())
             with suppress(FileNotFoundError, ValueError, KeyError):
                 return read_csv(self.path / file).fillna(dict.fromkeys(text, ""))
         elif disk.intact(self.path, {file: checksums[file]}):
@@ -204,6 +205,12 @@ class Folder:
             f"{self.place / file} is missing or has changed since it was written. To write it "
             f"again, repeat the command with --out {self.place}, and --resume or --overwrite."
         )
+
+    def as_saved(self, file: str) -> pd.DataFrame | None:
+        """A CSV file whose numbers must not be worked out again, if this is one and it is whole."""
+        checksum = self.record.get("as_saved", {}).get(file)
+        is_whole = checksum and disk.intact(self.path, {file: checksum})
+        return read_csv(self.path / file) if is_whole else None
 
     def copy_to(self, path: str | Path, *, overwrite: bool = False) -> Self:
         """Copy what trout-ibm wrote here to another folder."""

@@ -11,7 +11,8 @@ import psutil
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.cells import counted
-from trout_ibm.runs.protocol import Runnable, Simulator
+from trout_ibm.runs.protocol import Simulator
+from trout_ibm.scenario.base import Scenario
 
 
 def usable_cores() -> int:
@@ -30,7 +31,7 @@ def free_memory() -> float:
     return max(0, min(left))
 
 
-def replicates_that_fit(scenario: Runnable, simulator: Simulator, free: float, asked: int) -> int:
+def replicates_that_fit(scenario: Scenario, simulator: Simulator, free: float, asked: int) -> int:
     """How many may run at once in `free` bytes. Fewer than `asked` are refused."""
     fit = int(free // simulator.bytes_needed)
     if fit < asked:

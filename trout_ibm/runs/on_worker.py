@@ -1,13 +1,15 @@
 """A run on a cluster's worker, whose threads share one simulator and the worker's memory."""
 
 import threading
+from collections.abc import Callable
 
 import psutil
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.batch import Batch, run_batch
 from trout_ibm.runs.machine import free_memory, replicates_that_fit
-from trout_ibm.runs.protocol import Runnable, Simulator
+from trout_ibm.runs.protocol import Simulator, code_of
+from trout_ibm.scenario.base import Scenario
 
 _PAUSES_AT = 0.8  # the share of its memory limit past which Dask gives a worker no more work
 
@@ -15,14 +17,20 @@ _prepared: dict[str, tuple[Simulator, threading.Semaphore]] = {}  # of the lates
 _preparing = threading.Lock()
 
 
-def run_on_worker(run: str, scenario: Runnable, code: dict[str, str], replicates: range) -> Batch:
-    """Only as many threads simulate at once as the worker has memory for."""
+def run_on_worker(
+    run: str,
+    scenario: Scenario,
+    build: Callable[[Scenario], Simulator],
+    code: dict[str, str],
+    replicates: range,
+) -> Batch:
+    """Only as many threads simulate at once as there is memory for. `build` imports the model."""
     with _preparing:
         if run not in _prepared:
-            if scenario.code() != code:
+            if code_of(scenario) != code:
                 raise InputError("A worker has other model code. Install the same on every worker.")
             _prepared.clear()
-            simulator = scenario.simulator()
+            simulator = build(scenario)
             simulator.warm_up()
             _prepared[run] = simulator, threading.Semaphore(_room(scenario, simulator))
         simulator, room = _prepared[run]
@@ -30,7 +38,7 @@ def run_on_worker(run: str, scenario: Runnable, code: dict[str, str], replicates
         return run_batch(scenario, simulator, replicates, threading.Event())
 
 
-def _room(scenario: Runnable, simulator: Simulator) -> int:
+def _room(scenario: Scenario, simulator: Simulator) -> int:
     from distributed import get_worker
 
     worker, free = get_worker(), free_memory()

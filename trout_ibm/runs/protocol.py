@@ -2,8 +2,9 @@
 
 import inspect
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import singledispatch
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -11,18 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trout_ibm.engine.sources import checksums
-from trout_ibm.runs.measure import Measure
 from trout_ibm.scenario.base import Scenario
-
-
-class Threshold(Protocol):
-    """A level of one measure that the population should not fall below."""
-
-    @property
-    def measure(self) -> str: ...
-
-    @property
-    def below(self) -> float: ...
 
 
 class Trial(NamedTuple):
@@ -62,27 +52,14 @@ class Simulator(Protocol):
         """Simulate one replicate."""
 
 
-class Runnable(Scenario):
-    """The scenario of a model that can be simulated."""
+@singledispatch
+def simulator_of(scenario: Scenario) -> Simulator:
+    """Prepare to simulate, or raise an `InputError`. Each model registers its own."""
+    raise NotImplementedError
 
-    @property
-    def measures(self) -> Sequence[Measure]:
-        raise NotImplementedError
 
-    @property
-    def census_years(self) -> range:
-        return range(self.years + 1)
-
-    @property
-    def thresholds(self) -> Sequence[Threshold]:
-        return ()
-
-    def code(self) -> dict[str, str]:
-        """A checksum of each file of the code that its numbers rest on."""
-        own = Path(inspect.getfile(type(self)))
-        simulator = own.with_name("simulator.py")  # which imports every rule, and the IPM if any
-        return checksums(str(simulator if simulator.is_file() else own))
-
-    def simulator(self) -> Simulator:
-        """Prepare to simulate, or raise an `InputError`. Import compiled code only here."""
-        raise NotImplementedError
+def code_of(scenario: Scenario) -> dict[str, str]:
+    """A checksum of each file of the code that a scenario's numbers rest on."""
+    model = Path(inspect.getfile(simulator_of.dispatch(type(scenario))))
+    simulator = model.with_name("simulator.py")  # which imports every rule, and the IPM if any
+    return checksums(str(simulator if simulator.is_file() else model))

@@ -1,4 +1,4 @@
-"""run.json, which says what a folder holds and who wrote it, in every format there has been."""
+"""run.json, which says what a folder holds and who wrote it."""
 
 import json
 import platform
@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ipm_reference.parameters import InputError
-from trout_ibm.runs.disk import atomically, checksum
-from trout_ibm.scenario.upgrade import FORMAT_VERSION as FORMAT_VERSION
+from trout_ibm.runs.disk import atomically
+from trout_ibm.scenario.upgrade import FORMAT_VERSION, upgrade_record
 
 RECORD, SPARE, SCENARIO = "run.json", ".run.json", "scenario.toml"
 _PACKAGES = ("trout-ibm", "numpy", "numba", "scipy", "pandas", "pyarrow")
@@ -54,16 +54,8 @@ def read(folder: Path) -> Record:
         with suppress(FileNotFoundError, ValueError, TypeError, RecursionError):
             facts = dict(json.loads((folder / name).read_text(encoding="utf-8-sig")))
             record |= facts | {"format_version": int(facts.get("format_version", ""))}
-    if (version := record["format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has format version {version}, and this trout-ibm reads up to "
-            f"{FORMAT_VERSION}. Upgrade trout-ibm to open it."
-        )
     record["files"] = inside(record["files"])
-    if version < 3:  # which listed this subfolder whole
-        record["files"] = [name for name in record["files"] if name != "parts"]
-    if version == 1:
-        _upgrade(folder, record)
+    upgrade_record(folder, record)
     return record
 
 
@@ -71,23 +63,3 @@ def inside(names: Iterable[object]) -> list[str]:
     """The names that stay within their folder."""
     paths = (Path(str(name)) for name in names)
     return [p.as_posix() for p in paths if p.name and not (p.anchor or ".." in p.parts)]
-
-
-def _upgrade(folder: Path, record: Record) -> None:
-    """Format 1 listed whole subfolders, where users may have put files too, and fewer checksums."""
-    figures = (path for path in folder.glob("figures/*.pdf") if _is_undated_plot(path.read_bytes()))
-    ours = {
-        "figures": [path.with_suffix(kind) for path in figures for kind in (".png", ".pdf")],
-        "runs": [path.parent for path in folder.glob(f"runs/*/{RECORD}")],
-        "tables": [p for name in record.get("papers", ()) for p in folder.glob(f"tables/{name}_*")],
-    }
-    paths = (path for name in record["files"] for path in ours.get(name, [folder / name]))
-    record["files"] = [path.relative_to(folder).as_posix() for path in paths]
-    estimates = record.get("estimates_sha256")
-    record.setdefault("sha256", {"estimates.parquet": estimates} if estimates else {})
-    if record["kind"] == "ipm" and (folder / SCENARIO).is_file():
-        record.setdefault("scenario_sha256", checksum(folder / SCENARIO))
-
-
-def _is_undated_plot(pdf: bytes) -> bool:
-    return b"Matplotlib" in pdf and b"/CreationDate" not in pdf

@@ -1,93 +1,96 @@
-"""Reading a finished run."""
+"""The tables of a finished run."""
 
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import InputError
-from trout_ibm.runs.batch import REPLICATES, TRAJECTORIES, first_year_column
-from trout_ibm.runs.csv_files import read_csv
+from ipm_reference.parameters import InputError, nearest
+from ipm_reference.parameters.paths import flatten
+from trout_ibm.runs.batch import REPLICATES, TRAJECTORIES
 from trout_ibm.runs.disk import intact, parquet, read_parquet
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.intervals import Draws
-from trout_ibm.runs.measure import Measure
-from trout_ibm.runs.protocol import Runnable
-from trout_ibm.runs.record import FORMAT_VERSION
-from trout_ibm.runs.record import SCENARIO as SCENARIO
-from trout_ibm.runs.risk import Level, risk_table
-from trout_ibm.runs.seeds import Kind, Trials
+from trout_ibm.runs.intervals import Array, Draws, share_interval
+from trout_ibm.runs.record import SCENARIO
+from trout_ibm.runs.seeds import Trials
 from trout_ibm.runs.summary import summarise
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.measure import Level, Measure
 from trout_ibm.scenario.upgrade import read_scenario
 
+Kind = TypeVar("Kind", bound=Scenario)
 SUMMARY, RISK = "summary.csv", "risk.csv"
 _BLOCK_ROWS = 25_000
 
 
-class Results:
-    """The tables of one run, read when first asked for.
+class Run:
+    """Its tables are read from the parquet files when first asked for, and checked first."""
 
-    Only the parquet files are read, and checked first: a spreadsheet may have saved over the rest.
-    """
+    def __init__(self, scenario: Scenario, store: Folder) -> None:
+        self.scenario, self.store = scenario, store
+        self._checksums: Mapping[str, str] = store.record["tables"]["sha256"]
 
-    def __init__(self, scenario: Runnable, folder: Folder) -> None:
-        self.scenario = scenario
-        self.folder = folder
-        self._checksums: Mapping[str, str] = folder.record["tables"]["sha256"]
+    @cached_property
+    def trajectories(self) -> pd.DataFrame:
+        """A row for each replicate and year."""
+        return self.table(TRAJECTORIES)
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        """A row for each replicate: its parameter draw, and when it crossed each threshold."""
+        return self.table(REPLICATES)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The mean and quantiles of each measure in each year."""
+        if (saved := self.store.as_saved(SUMMARY)) is not None:
+            return saved
+        blocks = self.blocks([measure.name for measure in self.measures])
+        scratch = None if self.store.record["complete"] else self.store.path
+        return summarise(self.scenario.census_years, self.measures, blocks, scratch)
+
+    @cached_property
+    def risk(self) -> pd.DataFrame:
+        """The chance of having been below each threshold by each year, with its 95% interval."""
+        if (saved := self.store.as_saved(RISK)) is not None:
+            return saved
+        return self._risk({level: self.crossings(level) for level in self.scenario.thresholds})
+
+    def risk_of(self, measure: str, below: float) -> pd.DataFrame:
+        """The risk table of any threshold, without running again."""
+        if (named := (self.risk["measure"] == measure) & (self.risk["below"] == below)).any():
+            return self.risk[named].reset_index(drop=True)
+        known = {one.name: one for one in self.scenario.measures if one.has_thresholds}
+        if measure not in known:
+            hint = nearest(measure, list(known))
+            raise InputError(f"{measure!r} is not one of {', '.join(known)}.{hint}")
+        if not below > (least := known[measure].least):
+            raise InputError(f"below = {below} must be above {least:g}.")
+        years = np.array(self.scenario.census_years)
+        fell = (known[measure].is_below(below, values[0]) for values, _ in self.blocks([measure]))
+        first = [np.where(one.any(axis=1), years[one.argmax(axis=1)], np.inf) for one in fell]
+        return self._risk({Level(measure, float(below)): np.concatenate(first)})
+
+    def crossings(self, level: Level) -> Array:
+        """When each replicate first fell below one of the scenario's thresholds. Never is inf."""
+        return self.replicates[level.column].to_numpy(float, na_value=np.inf)
 
     @cached_property
     def measures(self) -> list[Measure]:
         """Those that the run was saved with, whatever the model has gained since."""
         known = {measure.name: measure for measure in self.scenario.measures}
-        if not (names := self.folder.record.get("measures")):  # format 1
-            with parquet(self._checked(TRAJECTORIES)) as file:
-                names = file.schema_arrow.names
-        return [known[name] for name in names if name in known]
-
-    @cached_property
-    def trajectories(self) -> pd.DataFrame:
-        return self.table(TRAJECTORIES)
-
-    @cached_property
-    def replicates(self) -> pd.DataFrame:
-        return self.table(REPLICATES)
+        with parquet(self._checked(TRAJECTORIES)) as file:
+            return [known[name] for name in file.schema_arrow.names if name in known]
 
     @cached_property
     def draws(self) -> Draws:
         """Which replicates share a parameter draw, and so are not independent."""
         return Trials(self.scenario).draws(self.replicates["replicate"])
-
-    @cached_property
-    def risk(self) -> pd.DataFrame:
-        if (saved := as_saved(self.folder, RISK)) is not None:
-            return saved
-        years, thresholds = self.scenario.census_years, self.scenario.thresholds
-        return risk_table(years, self.replicates, self.draws, thresholds)
-
-    def risk_of(self, level: Level) -> pd.DataFrame:
-        """The risk table of any threshold."""
-        named = (self.risk["measure"] == level.measure) & (self.risk["below"] == level.below)
-        if named.any():
-            return self.risk[named].reset_index(drop=True)
-        years = np.array(self.scenario.census_years)
-        measure = next(one for one in self.scenario.measures if one.name == level.measure)
-        below = (measure.is_below(level.below, x[0]) for x, _ in self.blocks([level.measure]))
-        first = [np.where(one.any(axis=1), years[one.argmax(axis=1)], np.nan) for one in below]
-        crossings = pd.DataFrame({first_year_column(level): np.concatenate(first)})
-        return risk_table(self.scenario.census_years, crossings, self.draws, [level])
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        if (saved := as_saved(self.folder, SUMMARY)) is not None:
-            return saved
-        names = [measure.name for measure in self.measures]
-        scratch = None if self.folder.record["complete"] else self.folder.path
-        return summarise(self.scenario.census_years, self.measures, self.blocks(names), scratch)
 
     def has(self, name: str) -> bool:
         return name in self._checksums
@@ -95,44 +98,38 @@ class Results:
     def table(self, name: str) -> pd.DataFrame:
         return read_parquet(self._checked(name))
 
-    def blocks(
-        self, measures: Sequence[str]
-    ) -> Iterator[tuple[NDArray[np.float64], NDArray[np.bool_]]]:
+    def blocks(self, measures: Sequence[str]) -> Iterator[tuple[Array, NDArray[np.bool_]]]:
         """Yield values[measure, replicate, year] and capped[replicate, year], some at a time."""
         saved = [measure.name for measure in self.measures]
         if lacking := [name for name in measures if name not in saved]:
             raise InputError(
-                f"{self.folder.place} was saved before the model had {lacking[0]}. Run it again "
+                f"{self.store.place} was saved before the model had {lacking[0]}. Run it again "
                 f"into a new folder to get that. It has: {', '.join(saved)}."
             )
-        years = len(self.scenario.census_years)
+        years, columns = len(self.scenario.census_years), [*measures, "capped"]
         rows = years * max(1, _BLOCK_ROWS // years)
         with parquet(self._checked(TRAJECTORIES)) as file:
-            columns = [*measures, "capped"]
             for batch in file.iter_batches(rows, columns=columns, use_threads=False):
-                block = np.empty((len(columns), len(batch)))
-                for row, name in zip(block, columns, strict=True):
-                    row[:] = batch[name].to_numpy(zero_copy_only=False)
+                block = np.array([batch[name].to_numpy(False) for name in columns], float)
                 values = block.reshape(len(columns), -1, years)
                 yield values[:-1], values[-1] == 1
 
+    def _risk(self, crossings: Mapping[Level, Array]) -> pd.DataFrame:
+        rows = [
+            (*level, year, np.mean(first <= year), *share_interval(first <= year, self.draws))
+            for level, first in crossings.items()
+            for year in self.scenario.census_years
+        ]
+        return pd.DataFrame(rows, columns=[*Level._fields, "year", "probability", "lower", "upper"])
+
     def _checked(self, name: str) -> Path:
-        if not intact(self.folder.path, {name: self._checksums[name]}):
+        if not intact(self.store.path, {name: self._checksums[name]}):
+            place = self.store.place
             raise InputError(
-                f"{self.folder.place / name} is missing or has changed since it was written. "
-                f"To compute it again: trout-ibm run {self.folder.place} --out {self.folder.place} "
-                "--resume"
+                f"{place / name} is missing or has changed since it was written. "
+                f"To compute it again: trout-ibm run {place} --out {place} --resume"
             )
-        return self.folder.path / name
-
-
-def as_saved(folder: Folder, name: str) -> pd.DataFrame | None:
-    """A CSV file of an earlier format, whose numbers today's rules might not give again."""
-    record = folder.record
-    if record["format_version"] == FORMAT_VERSION or not (folder.path / name).is_file():
-        return None
-    checksum = {name: record["sha256"][name]} if name in record["sha256"] else {}
-    return read_csv(folder.path / name) if intact(folder.path, checksum) else None
+        return self.store.path / name
 
 
 def saved_scenario(folder: Folder, schemas: Mapping[str, type[Kind]]) -> Kind:
@@ -150,11 +147,5 @@ def saved_scenario(folder: Folder, schemas: Mapping[str, type[Kind]]) -> Kind:
 
 def saved_keys(folder: Folder) -> set[str]:
     """The keys that the model had when a folder's scenario was saved."""
-
-    def names(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-        for name, value in table.items():
-            yield prefix + name
-            yield from names(value, f"{prefix}{name}.") if isinstance(value, dict) else ()
-
     path = folder.path / (SCENARIO if SCENARIO in folder.record["files"] else f"runs/1/{SCENARIO}")
-    return set(names(tomllib.loads(path.read_text(encoding="utf-8"))))
+    return set(flatten(tomllib.loads(path.read_text(encoding="utf-8"))))

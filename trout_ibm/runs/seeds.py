@@ -6,25 +6,23 @@ their years and their draws, key by key, which is what makes paired comparisons 
 
 import threading
 import zlib
-from collections.abc import Iterable, Mapping
-from typing import TypeVar
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError
-from trout_ibm.runs.protocol import Runnable, Trial
+from trout_ibm.runs.protocol import Trial
+from trout_ibm.scenario.base import Scenario
 
 _FISH, _ENVIRONMENT, _PARAMETERS, _DRAWS_TABLE = range(4)
-
-Kind = TypeVar("Kind", bound=Runnable)
 
 
 class Trials:
     """The trials of a scenario, by replicate."""
 
     def __init__(
-        self, scenario: Runnable, stop: threading.Event | None = None, *, in_order: bool = False
+        self, scenario: Scenario, stop: threading.Event | None = None, *, in_order: bool = False
     ) -> None:
         self._scenario = scenario
         self._in_order = in_order or scenario.uncertainty.draws.order == "in-order"
@@ -54,7 +52,7 @@ class Trials:
             for replicate in replicates[:: self._nested.per_draw]:
                 drawn = self[replicate].drawn
                 try:
-                    with_values(self._scenario, drawn)
+                    self._scenario.as_drawn(drawn)
                 except InputError as error:
                     raise InputError(
                         f"The draw for replicate {replicate} cannot be used: {error} Mend the "
@@ -80,8 +78,3 @@ class Trials:
 
     def _seed(self, *purpose: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self._scenario.seed, spawn_key=purpose)
-
-
-def with_values(scenario: Kind, drawn: Mapping[str, float]) -> Kind:
-    """The scenario as one draw has it, with nothing left to draw."""
-    return scenario.as_drawn(drawn) if drawn else scenario

@@ -18,19 +18,21 @@ from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.disk import intact
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.parts import Parts
-from trout_ibm.runs.protocol import Runnable, Simulator
-from trout_ibm.runs.results import RISK, SCENARIO, SUMMARY, Results, saved_keys, saved_scenario
+from trout_ibm.runs.protocol import Simulator, code_of, simulator_of
+from trout_ibm.runs.record import SCENARIO
+from trout_ibm.runs.results import RISK, SUMMARY, Run, saved_keys, saved_scenario
 from trout_ibm.runs.seeds import Trials
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import spell, to_toml
 
 _FREE_TO_CHANGE = ("name", "title", "replicates", "objective", "costs", "replaced", "taken_over")
 
 
-def prepare(scenario: Runnable, compute: Compute, replicates: range | None = None) -> Simulator:
+def prepare(scenario: Scenario, compute: Compute, replicates: range | None = None) -> Simulator:
     """Raise every refusal that a run could meet, before any work."""
     try:
         with threadpool_limits(1):  # so that the start is the same on any number of cores
-            simulator = scenario.simulator()
+            simulator = simulator_of(scenario)
         compute.threads_for(scenario, simulator)
         Trials(scenario).check_draws(replicates or range(scenario.replicates))
     except InputError as error:
@@ -39,15 +41,15 @@ def prepare(scenario: Runnable, compute: Compute, replicates: range | None = Non
 
 
 def simulate(
-    scenario: Runnable,
+    scenario: Scenario,
     out: str | Path | None = None,
     *,
     compute: Compute = Compute(),  # noqa: B008
     overwrite: bool = False,
     resume: bool = False,
     replicate: int | None = None,
-    also: Callable[[Results], None] = lambda results: None,
-) -> Results:
+    also: Callable[[Run], None] = lambda results: None,
+) -> Run:
     """Run a scenario of any model. With no `out`, the results last as long as the object.
 
     `also` saves what more belongs to the results, before they count as whole.
@@ -64,15 +66,15 @@ def simulate(
 
 
 def fill(
-    folder: Folder, scenario: Runnable, simulator: Simulator, wanted: range, compute: Compute
-) -> Results:
+    folder: Folder, scenario: Scenario, simulator: Simulator, wanted: range, compute: Compute
+) -> Run:
     """Simulate what a claimed folder lacks, and write each table that is not whole."""
     check_same(scenario, folder)
     _check_same_replicates(folder, wanted)
     save_scenario(scenario, folder)
     if _is_finished(folder, wanted):
         compute.advance(len(wanted))
-        return Results(scenario, folder)
+        return Run(scenario, folder)
     folder.note(
         complete=False,
         seed=scenario.seed,
@@ -82,30 +84,30 @@ def fill(
     parts = Parts(folder)
     _run_missing(parts, scenario, simulator, wanted, compute)
     parts.join(wanted)
-    results = Results(scenario, folder)
+    results = Run(scenario, folder)
     for name, table in _csv_files(scenario).items():
         folder.write_csv(name, table(results))
     parts.clear()
     return results
 
 
-def save_scenario(scenario: Runnable, folder: Folder) -> None:
+def save_scenario(scenario: Scenario, folder: Folder) -> None:
     """Write scenario.toml. run.json learns what it says first, so a crash leaves no doubt."""
     text = readable(to_toml(scenario))
     checksum = hashlib.sha256(text.encode()).hexdigest()
     folder.note(
-        scenario_sha256=checksum, scenario_identity=identity(scenario), code=scenario.code()
+        scenario_sha256=checksum, scenario_identity=identity(scenario), code=code_of(scenario)
     )
     folder.write_text(SCENARIO, text, with_results=True)
 
 
-def check_same(scenario: Runnable, folder: Folder) -> None:
+def check_same(scenario: Scenario, folder: Folder) -> None:
     """Refuse to add to results that came from another scenario, or from other code."""
     if not folder.resumed:
         return
     if folder.record.get("scenario_identity") not in (None, identity(scenario)):
         raise other_scenario(scenario, folder)
-    then, now = folder.record["code"], scenario.code()
+    then, now = folder.record["code"], code_of(scenario)
     if edited := sorted(name for name in then | now if then.get(name) != now.get(name)):
         raise InputError(
             f"{folder.place} was begun with other model code, which differs in {listing(edited)}. "
@@ -113,7 +115,7 @@ def check_same(scenario: Runnable, folder: Folder) -> None:
         )
 
 
-def other_scenario(scenario: Runnable, folder: Folder) -> InputError:
+def other_scenario(scenario: Scenario, folder: Folder) -> InputError:
     """The refusal of a folder whose scenario is not this one, with the keys that differ."""
     saved = saved_scenario(folder, {scenario.model: type(scenario)})
     then = {key.name: spell(key.value) for key in saved.walk()}
@@ -132,18 +134,18 @@ def other_scenario(scenario: Runnable, folder: Folder) -> InputError:
     )
 
 
-def identity(scenario: Runnable) -> str:
+def identity(scenario: Scenario) -> str:
     """The same for scenarios whose replicates are the same, whatever they are called."""
     keys = (f"{name}={value}" for name, value in _simulated_keys(scenario).items())
     return hashlib.sha256(readable("\n".join(keys)).encode()).hexdigest()
 
 
-def _simulated_keys(scenario: Runnable) -> dict[str, str]:
+def _simulated_keys(scenario: Scenario) -> dict[str, str]:
     keys = (key for key in scenario.walk() if key.name.partition(".")[0] not in _FREE_TO_CHANGE)
     return {key.name: spell(key.value) for key in keys}
 
 
-def _wanted(scenario: Runnable, replicate: int | None) -> range:
+def _wanted(scenario: Scenario, replicate: int | None) -> range:
     if replicate is None:
         return range(scenario.replicates)
     if not 0 <= replicate < scenario.replicates:
@@ -162,7 +164,7 @@ def _check_same_replicates(folder: Folder, wanted: range) -> None:
         )
 
 
-def _check_disk(scenario: Runnable, replicates: int, out: Path) -> None:
+def _check_disk(scenario: Scenario, replicates: int, out: Path) -> None:
     # The summary's scratch file holds every value once, in 8 bytes. Parquet needs far less.
     needed = 8 * replicates * len(scenario.census_years) * len(scenario.measures)
     out = out.expanduser().absolute()
@@ -184,7 +186,7 @@ def _is_finished(folder: Folder, wanted: range) -> bool:
 
 
 def _run_missing(
-    parts: Parts, scenario: Runnable, simulator: Simulator, wanted: range, compute: Compute
+    parts: Parts, scenario: Scenario, simulator: Simulator, wanted: range, compute: Compute
 ) -> None:
     gaps = parts.missing(wanted)
     left = sum(map(len, gaps))
@@ -202,8 +204,8 @@ def _run_missing(
             tracked.advance(len(batch.replicates))
 
 
-def _csv_files(scenario: Runnable) -> dict[str, Callable[[Results], pd.DataFrame]]:
-    files: dict[str, Callable[[Results], pd.DataFrame]] = {SUMMARY: lambda results: results.summary}
+def _csv_files(scenario: Scenario) -> dict[str, Callable[[Run], pd.DataFrame]]:
+    files: dict[str, Callable[[Run], pd.DataFrame]] = {SUMMARY: lambda results: results.summary}
     if scenario.thresholds:
         files[RISK] = lambda results: results.risk
     if drawn := scenario.uncertainty.drawn_keys:

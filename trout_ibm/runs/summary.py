@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from trout_ibm.runs.measure import Measure
+from trout_ibm.runs.intervals import Array
+from trout_ibm.scenario.measure import Measure
 
-Array = NDArray[np.float64]
 Cells = NDArray[np.intp]  # rows of the summary, in rising order
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}

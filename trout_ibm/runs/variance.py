@@ -4,16 +4,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from trout_ibm.runs.intervals import Draws
-from trout_ibm.runs.results import Results
-from trout_ibm.runs.risk import crossing_years
-
-Array = NDArray[np.float64]
+from trout_ibm.runs.intervals import Array, Draws
+from trout_ibm.runs.results import Run
 
 _BOOTSTRAPS = 1000
 
 
-def variance_shares(results: Results) -> pd.DataFrame:
+def variance_shares(results: Run) -> pd.DataFrame:
     """A row per outcome and source, with the share of the variance and its 95% interval.
 
     The components are those of a nested analysis of variance, and the interval is a bootstrap
@@ -66,11 +63,11 @@ def split_variance(
     return list(zip(sources, shares(np.arange(draws)), lower, upper, strict=True))
 
 
-def _outcomes(results: Results) -> dict[str, Array]:
+def _outcomes(results: Run) -> dict[str, Array]:
     scenario, last = results.scenario, results.scenario.census_years[-1]
     outcomes = {
         f"Years to {level.measure} below {level.below:g} (never counts as {last + 1})": np.minimum(
-            crossing_years(results.replicates, level), last + 1
+            results.crossings(level), last + 1
         )
         for level in scenario.thresholds
     }

@@ -13,26 +13,16 @@ from pydantic import model_validator
 from ipm_reference.parameters import InputError, Key, Source, Table, nearest
 from ipm_reference.parameters import key as declare
 from ipm_reference.parameters.errors import as_typed
-from ipm_reference.parameters.keys import Basis, When, about
-from ipm_reference.parameters.paths import covers, flatten, merge, nest
+from ipm_reference.parameters.keys import When, about
+from ipm_reference.parameters.paths import merge, nest
 from trout_ibm.scenario.file_table import FileTable
+from trout_ibm.scenario.measure import Level, Measure
 from trout_ibm.scenario.objective import Objective
+from trout_ibm.scenario.provenance import Provenance, labels_of
 from trout_ibm.scenario.shifts import Overrides
 from trout_ibm.scenario.uncertainty import Uncertainty
 
 _ANYWHERE = ("setting", "assumed", "borrowed")  # bases that claim nothing of any population
-
-
-class Provenance(Table):
-    """Where a value that the scenario sets comes from. Reports repeat it."""
-
-    key: str = declare(..., "The key, such as mortality.subadult.hazard")
-    value: float | bool | tuple[float, ...] = declare(
-        ..., "The label holds only while the key has this value"
-    )
-    basis: Basis = declare(..., "How the value was come by")
-    citation: str = declare("", "The study, data or reasoning")
-    population: str | None = declare(None, "Set on loading: whose value it is, if another's")
 
 
 @dataclass(frozen=True)
@@ -47,6 +37,11 @@ class Scenario(Table):
     """A validated, frozen scenario. `replace` gives a changed copy."""
 
     own_population: ClassVar[str] = "the model's own population"  # that the defaults describe
+    counted: ClassVar[str] = "fish"
+    stock: ClassVar[str] = "total"  # the measure that says whether it grows or declines
+    catch: ClassVar[str] = ""  # the measure of what the fishery lands
+    planned: ClassVar[tuple[str, ...]] = ()  # the keys and tables of management
+    ipm_measures: ClassVar[Sequence[str]] = ()  # a model without an IPM has none, and no λ
 
     model: str = declare("trout", "The life cycle that the scenario is for")
     name: str = declare("", "A short label; by default the file's name. It is not inherited")
@@ -68,6 +63,28 @@ class Scenario(Table):
     )
     uncertainty: Uncertainty = Uncertainty()
     _inputs: _Inputs = _Inputs()
+
+    @property
+    def measures(self) -> Sequence[Measure]:
+        raise NotImplementedError
+
+    @property
+    def census_years(self) -> range:
+        return range(self.years + 1)
+
+    @property
+    def thresholds(self) -> Sequence[Level]:
+        return [Level("total", 1.0)]
+
+    @property
+    def usual_indicators(self) -> Sequence[str]:
+        """What options are judged by, besides risk."""
+        return [f"final_{measure.name}" for measure in self.measures[:3]]
+
+    @property
+    def finer_indicators(self) -> Sequence[str]:
+        """What a comparison gives besides, if this is one of its options."""
+        return []
 
     @property
     def inputs(self) -> tuple[Path, ...]:
@@ -102,7 +119,10 @@ class Scenario(Table):
         values = cls.merged(overrides.plain)
         given = _Early.parse({"uncertainty": values["uncertainty"]}).uncertainty
         # First as given, since a key may have gone with its array; then as read from a file.
-        values |= {"source": _labels(overrides.plain), "uncertainty": overrides.followed_by(given)}
+        values |= {
+            "source": labels_of(overrides.plain),
+            "uncertainty": overrides.followed_by(given),
+        }
         built = cls.parse(values).with_files_read()
         if given.draws.file:
             read = given.model_copy(update={"draws": built.uncertainty.draws})
@@ -124,6 +144,8 @@ class Scenario(Table):
 
     def as_drawn(self, drawn: Mapping[str, float]) -> Self:
         """The scenario as one draw has it, with nothing left to draw."""
+        if not drawn:
+            return self
         certain = {"parameter": (), "draws": {"keys": (), "rows": ()}}
         unlabelled = vars(self) | {"source": ()}  # checking them again is slow
         values = nest({**drawn, "uncertainty": certain})
@@ -185,6 +207,14 @@ class Scenario(Table):
                 idle = dict.fromkeys(names, why) | idle
         return idle
 
+    def switch_for(self, measure: str | None) -> str:
+        """The setting that this scenario would need in order to have a measure, if any."""
+        return ""
+
+    def changes_of(self, key: str) -> list[int]:
+        """The steps of the run, counted from 0, at which the scenario itself sets this key anew."""
+        return []
+
     def can_be(self, name: str, test: Callable[[Any], bool] = bool) -> bool:
         """Whether a key can ever have a value that passes the test. One that is drawn can."""
         return name in self.uncertainty.drawn_keys or test(self.get(name))
@@ -229,10 +259,9 @@ class Scenario(Table):
 
 
 class _Early(Table):
-    """Lets these be read, and refused under their own names, before the keys that they name."""
+    """Lets this be read, and refused under its own name, before the keys that it names."""
 
     uncertainty: Uncertainty = Uncertainty()
-    source: tuple[Provenance, ...] = ()
 
 
 @cache
@@ -245,25 +274,3 @@ def _conditions(schema: type[Scenario]) -> dict[When, list[str]]:
             if when and name not in when.switches:
                 found[when].append(name)
     return found
-
-
-def _labels(layers: Sequence[Mapping[str, Any]]) -> tuple[Provenance, ...]:
-    """A layer's labels join those that it inherits, which remember whose values they describe."""
-    labels: tuple[Provenance, ...] = ()
-    population = ""
-    for layer in layers:
-        if layer.get("population", population) != population:
-            lent = {"population": population}
-            labels = tuple(
-                one.model_copy(update=lent) if one.population is None else one for one in labels
-            )
-            population = layer["population"]
-        given = {name: value for name, value in layer.items() if covers("source", name)}
-        own = _Early.parse(merge({"source": labels}, given)).source if given else labels
-        arrays = [name for name, value in flatten(layer).items() if isinstance(value, list | tuple)]
-        gone = tuple(f"{name}[" for name in arrays)
-        if "source" not in layer:
-            labels, own = own, ()
-        keys = {one.key for one in own}
-        labels = (*(x for x in labels if x.key not in keys and not x.key.startswith(gone)), *own)
-    return labels

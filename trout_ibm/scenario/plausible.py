@@ -1,38 +1,33 @@
 """Values that no salmonid has, which are nearly always slips of units."""
 
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
-from pydantic.fields import FieldInfo
 
-from ipm_reference.parameters import InputError, Key, Table
+from ipm_reference.parameters import InputError, Table
 from ipm_reference.parameters.keys import about
 from ipm_reference.parameters.paths import is_number
 from ipm_reference.parameters.units import likely_unit
 from trout_ibm.scenario.base import Scenario
 
-_LISTS = ("catastrophe[", "observed[")
+IN_TIME = ("change[", "rule[")  # their values are judged with the other keys as they are then
 _VOUCHING = ("assumed", "setting", "fitted")
 
 
 def implausible(scenario: Scenario) -> Iterator[InputError]:
     """A refusal for each such value among the scenario's own and its draws."""
     derived, drawn = scenario.derived_keys(), scenario.uncertainty
-    inside = (key.name for key in scenario.walk_inside() if key.name.startswith(_LISTS))
-    for name in (*_judged_keys(type(scenario)), *inside):
-        if name not in derived:
-            yield from judge(scenario, name, scenario.get(name), name)
+    for name, value, field in scenario.walk_inside():
+        if about(field).plausible and name not in derived and not name.startswith(IN_TIME):
+            yield from judge(scenario, name, value, name)
     for one in drawn.parameter:
-        if _field(type(scenario), one.key) is not None:
+        if about(scenario.field_of(one.key)).plausible:
             yield from judge(scenario, one.key, one.quantile(0.5), "uncertainty", "The median of ")
-    for place, name in enumerate(drawn.draws.keys):
-        if _field(type(scenario), name) is not None:
-            column = np.array([row[place] for row in drawn.draws.rows])
-            # The tail of a rate may be wide, but every length is some fish's.
-            for pick in (np.min, np.max) if name.endswith(("_mm", "_cm")) else (np.median,):
-                yield from judge(scenario, name, float(pick(column)), "uncertainty", "A draw of ")
+    for name, column in zip(drawn.draws.keys, np.transpose(drawn.draws.rows), strict=False):
+        # The tail of a rate may be wide, but every length is some fish's.
+        for pick in (np.min, np.max) if name.endswith(("_mm", "_cm")) else (np.median,):
+            yield from judge(scenario, name, float(pick(column)), "uncertainty", "A draw of ")
 
 
 def judge(
@@ -44,8 +39,7 @@ def judge(
     held: Table | None = None,
 ) -> Iterator[InputError]:
     """The refusal of one value of a key, if any. `held` has the other keys as they are then."""
-    field = _field(type(scenario), name)
-    usual = about(field).plausible if field else None
+    usual = about(field := scenario.field_of(name)).plausible
     if not (field and usual and is_number(value)) or value in (0, field.default, usual.also):
         return
     read: list[str] = []
@@ -62,7 +56,7 @@ def judge(
         return
     side = f"at least {_round(low)}" if value < low else f"at most {_round(high)}"
     given = " and ".join(f"{other} = {_round(get(other))}" for other in dict.fromkeys(read))
-    bound = f"{side} {Key(name, value, field).unit}".strip()
+    bound = f"{side} {about(field).unit}".strip()
     yield InputError(
         f"{where}{name} = {value:,.10g} is not plausible for any salmonid. "
         f"{f'With {given}, it' if given else 'It'} should be {bound}."
@@ -82,15 +76,3 @@ def _is_vouched_for(scenario: Scenario, name: str, given_by: str, value: float) 
     meant = scenario.get(name) if given_by == "uncertainty" else value
     labels = (one for one in scenario.source if one.basis in _VOUCHING)
     return any(one.key in (name, given_by) and one.value in (value, meant) for one in labels)
-
-
-@cache
-def _field(schema: type[Table], name: str) -> FieldInfo | None:
-    """The declaration of a key that has a plausible range, also inside a change or a rule."""
-    field = schema.number_field(name) or schema.number_field(name.partition("].")[2])
-    return field if field and about(field).plausible else None
-
-
-@cache
-def _judged_keys(schema: type[Table]) -> list[str]:
-    return [key.name for key in schema().walk() if about(key.field).plausible]

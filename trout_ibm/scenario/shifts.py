@@ -162,7 +162,5 @@ def centre_of(draws: Any, own: float | None, scale: Scale) -> float:
 
 
 def scale_of(schema: type[Table], name: str) -> Scale:
-    """A key inside a change or a rule has the scale of the key that it sets."""
-    key, how = split(name)
-    field = schema.number_field(key) or schema.number_field(key.partition("].")[2])
-    return Scale.of(field if field and how != TIMES else FACTOR)
+    """A key inside a change or a rule has the scale of the key that it sets, or of a factor."""
+    return Scale.of(schema.field_of(name) or FACTOR)

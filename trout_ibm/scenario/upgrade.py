@@ -1,10 +1,12 @@
-"""Scenarios and fits that an earlier release saved, as today's keys say the same.
+"""What an earlier release saved, as today's code would have saved it. No other file knows how.
 
-A file that someone wrote by hand has no version, and means what the manual says today.
+A scenario that someone wrote by hand has no version, and means what the manual says today.
 """
 
+import hashlib
 import tomllib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ipm_reference.parameters import InputError, merge, nest, stated
@@ -29,6 +31,53 @@ def read_scenario(text: str) -> dict[str, Any]:
     return _to_version_3(values, saved) if saved.version < 3 else values
 
 
+def upgrade_record(folder: Path, record: dict[str, Any]) -> None:
+    """Bring what a folder's run.json says up to date, in memory."""
+    if (version := record["format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format version {version}, and this trout-ibm reads up to "
+            f"{FORMAT_VERSION}. Upgrade trout-ibm to open it."
+        )
+    if version < 2:
+        _record_to_version_2(folder, record)
+    if version < 3:
+        record["files"] = [name for name in record["files"] if name != "parts"]  # may hold a user's
+        record["stops_at_cap"] = True
+        # Today's rules would give other intervals.
+        shown = ("summary.csv", "risk.csv", "comparison.csv", "differences.csv")
+        found = {name: _checksum(folder / name) for name in shown if (folder / name).is_file()}
+        record["as_saved"] = {name: record["sha256"].get(name, now) for name, now in found.items()}
+
+
+def _record_to_version_2(folder: Path, record: dict[str, Any]) -> None:
+    """It listed whole subfolders, where users may have put files too, and had fewer checksums."""
+    plots = {path: path.read_bytes() for path in folder.glob("figures/*.pdf")}
+    own = (
+        path for path, pdf in plots.items() if b"Matplotlib" in pdf and b"/CreationDate" not in pdf
+    )
+    ours = {
+        "figures": [path.with_suffix(kind) for path in own for kind in (".png", ".pdf")],
+        "runs": [path.parent for path in folder.glob("runs/*/run.json")],
+        "tables": [p for name in record.get("papers", ()) for p in folder.glob(f"tables/{name}_*")],
+    }
+    paths = (path for name in record["files"] for path in ours.get(name, [folder / name]))
+    record["files"] = [path.relative_to(folder).as_posix() for path in paths]
+    estimates = record.get("estimates_sha256")
+    record.setdefault("sha256", {"estimates.parquet": estimates} if estimates else {})
+    if record["kind"] == "ipm" and (folder / "scenario.toml").is_file():
+        record.setdefault("scenario_sha256", _checksum(folder / "scenario.toml"))
+    record["text_columns"] = {  # of tables that were only CSV files, where empty text is no null
+        "checks": ("verdict", "quantity", "note"),
+        "comparisons": ("verdict", "quantity"),
+        "comparison": ("where", "quantity", "paper", "ours", "why"),
+        "remarks": ("tag", "rows"),
+    }
+
+
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
 def _saved_as(text: str, values: dict[str, Any]) -> Saved:
     if "format_version" in values:
         if values["format_version"] not in range(3, FORMAT_VERSION + 1):
@@ -47,6 +96,8 @@ def _to_version_3(values: dict[str, Any], saved: Saved) -> dict[str, Any]:
     values = _with_catch_of_either_sex(values)
     if saved.kind == "resolved":
         values = _with_counts_of_females(values)
+        for table in ("discharge", "temperature"):  # it repeated `columns`, and was spent by then
+            values.get(table, {}).pop("column", None)
     else:  # a fit's forecast now has it, and no fitted value depends on it
         values = merge({"recruitment": {"mate_finding": True}}, values)
     if saved.kind == "calibrate":

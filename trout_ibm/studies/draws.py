@@ -1,22 +1,20 @@
 """The parameter draws that the IPM answers over."""
 
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from trout_ibm.model import Draw, Model
 from trout_ibm.runs.seeds import Trials
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.indicators import Indicator
-
-Kind = TypeVar("Kind", bound=Model)
+from trout_ibm.trout.outlook import Outlook
 
 MOST, MANY, FEW = 500, 200, 100
 _SMALL_GRID = 25
 
 
-def all_of(scenario: Model) -> list[int]:
+def all_of(scenario: Scenario) -> list[int]:
     """Each row of a table once, or as many draws of the distributions as a run would begin with."""
     uncertainty = scenario.uncertainty
     if not uncertainty.drawn_keys:
@@ -25,23 +23,23 @@ def all_of(scenario: Model) -> list[int]:
     return _evenly(range(max(rows, MOST) if uncertainty.parameter else rows), MOST)
 
 
-def matter(scenario: Model, indicators: Sequence[Indicator]) -> bool:
+def matter(scenario: Scenario, indicators: Sequence[Indicator]) -> bool:
     """Whether the IPM's indicators can differ between draws."""
     only_growth = all(one.is_growth for one in indicators)
     keys = scenario.uncertainty.drawn_keys
     return len(all_of(scenario)) > 1 and (
-        not only_growth or any(map(scenario.enters_growth_rate, keys))
+        not only_growth or any(map(Outlook(scenario).enters_growth_rate, keys))
     )
 
 
-def for_study(scenario: Model, indicators: Sequence[Indicator], points: int) -> list[int]:
+def for_study(scenario: Scenario, indicators: Sequence[Indicator], points: int) -> list[int]:
     """Those that each of so many points can afford. A projection takes as long as 15 λs."""
     quick = points <= _SMALL_GRID and all(one.is_growth for one in indicators)
     every, count = all_of(scenario) if matter(scenario, indicators) else [], MANY if quick else FEW
     if len(every) <= count:
         return every
     with threadpool_limits(1):
-        return by_rank(every, [p.growth_rate() for p, _ in each(scenario, every)], count)
+        return by_rank(every, [one.growth_rate() for one in each(scenario, every)], count)
 
 
 def by_rank(numbers: Sequence[int], rates: Sequence[float], count: int) -> list[int]:
@@ -50,16 +48,15 @@ def by_rank(numbers: Sequence[int], rates: Sequence[float], count: int) -> list[
     return sorted(_evenly([numbers[place] for place in order], count))
 
 
-def each(scenario: Kind, chosen: Sequence[int]) -> Iterator[tuple[Kind, Draw | None]]:
-    """The scenario as each of these draws has it, or with none as it is."""
+def each(scenario: Scenario, chosen: Sequence[int]) -> Iterator[Outlook]:
+    """The IPM under each of these draws, or with none at the central values."""
     if not chosen:
-        yield scenario, None
+        yield Outlook(scenario)
         return
-    central, trials = scenario.roughly(), Trials(scenario, in_order=True)
+    central, trials = Outlook(scenario).roughly(), Trials(scenario, in_order=True)
     for number in chosen:
         trial = trials[number * scenario.uncertainty.nested.per_draw]
-        draw = Draw(central, trial.row)
-        yield central.as_drawn(trial.drawn).settled(draw), draw
+        yield central.of_draw(trial.drawn, trial.row)
 
 
 def _evenly(items: Sequence[int], count: int) -> list[int]:

@@ -6,24 +6,26 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ipm_reference.parameters import InputError
-from trout_ibm.model import Draw, Model
+from trout_ibm.model import bill_of
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import prepare
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies import draws
 from trout_ibm.studies.estimates import Spread
 from trout_ibm.studies.indicators import GROWTH, Indicator
 from trout_ibm.studies.levers import Point, blaming
+from trout_ibm.trout.outlook import Outlook, beyond_ipm
 
 Rows = list[list[float]]  # for each draw: the indicators, and 1 if below the Allee threshold
 
 
 def choose(
-    engine: str | None, scenario: Model, indicators: Sequence[Indicator], varied: Iterable[str]
+    engine: str | None, scenario: Scenario, indicators: Sequence[Indicator], varied: Iterable[str]
 ) -> str:
     """The engine asked for, or else the IPM wherever it can vary these keys and give these."""
     if engine not in (None, "ipm", "ibm"):
         raise InputError(f'engine = {engine!r} must be "ipm" or "ibm".')
-    obstacles = [*_obstacles(scenario, indicators), *filter(None, map(scenario.beyond_ipm, varied))]
+    obstacles = [*_obstacles(scenario, indicators), *filter(None, map(beyond_ipm, varied))]
     if engine == "ipm" and obstacles:
         aims = ", or leave the objectives out with --set objective=[]" if scenario.objective else ""
         raise InputError(f"{obstacles[0]} Use --engine ibm{aims}.")
@@ -32,7 +34,7 @@ def choose(
 
 def check(
     engine: str,
-    scenario: Model,
+    scenario: Scenario,
     points: Sequence[Point],
     indicators: Sequence[Indicator],
     compute: Compute,
@@ -48,11 +50,11 @@ def check(
             if engine == "ibm":
                 prepare(changed, compute)
             elif not all(one.is_growth for one in indicators):
-                changed.expected(0)
+                Outlook(changed).expected(0)
 
 
 def announcement(
-    engine: str, scenario: Model, asked: Sequence[Indicator], points: int, each: int
+    engine: str, scenario: Scenario, asked: Sequence[Indicator], points: int, each: int
 ) -> str:
     """What will run, and why that is the IBM where the IPM cannot serve."""
     if engine == "ipm":
@@ -61,9 +63,11 @@ def announcement(
     return " ".join([*_obstacles(scenario, asked)[:1], work])
 
 
-def project(scenario: Model, indicators: Sequence[Indicator], chosen: Sequence[int] = ()) -> Rows:
+def project(
+    scenario: Scenario, indicators: Sequence[Indicator], chosen: Sequence[int] = ()
+) -> Rows:
     """On the IPM, over the `chosen` draws or else at the central values."""
-    return [list(_numbers(p, draw, indicators)) for p, draw in draws.each(scenario, chosen)]
+    return [list(_numbers(outlook, indicators)) for outlook in draws.each(scenario, chosen)]
 
 
 def spreads(rows: Rows, indicators: Sequence[Indicator]) -> dict[Indicator, Spread]:
@@ -74,26 +78,31 @@ def spreads(rows: Rows, indicators: Sequence[Indicator]) -> dict[Indicator, Spre
     }
 
 
-def growth(scenario: Model, indicator: Indicator) -> Spread:
+def growth(scenario: Scenario, indicator: Indicator) -> Spread:
     """λ or R0 of one scenario, over all its draws."""
     chosen = draws.all_of(scenario) if draws.matter(scenario, [indicator]) else []
     with threadpool_limits(1):
         return spreads(project(scenario, [indicator], chosen), [indicator])[indicator]
 
 
-def _numbers(p: Model, draw: Draw | None, indicators: Sequence[Indicator]) -> Iterator[float]:
-    course = {} if all(one.is_growth for one in indicators) else p.expected(p.years, draw)
+def _numbers(outlook: Outlook, indicators: Sequence[Indicator]) -> Iterator[float]:
+    p = outlook.scenario
+    course = {} if all(one.is_growth for one in indicators) else outlook.expected(p.years)
     for one in indicators:
         if one.is_growth:
-            yield p.growth_rate() if one.statistic == "lambda" else p.net_reproductive_rate()
-        elif one.statistic == "cost" and (bill := p.bill()):
+            yield (
+                outlook.growth_rate()
+                if one.statistic == "lambda"
+                else outlook.net_reproductive_rate()
+            )
+        elif one.statistic == "cost" and (bill := bill_of(p)):
             yield bill.total(course)
         else:
             yield float(course[one.measure][one.censuses(p)].mean())
-    yield float(any(one.is_growth for one in indicators) and p.below_allee_threshold(draw))
+    yield float(any(one.is_growth for one in indicators) and outlook.below_allee_threshold())
 
 
-def _obstacles(scenario: Model, indicators: Sequence[Indicator]) -> list[str]:
+def _obstacles(scenario: Scenario, indicators: Sequence[Indicator]) -> list[str]:
     if not scenario.ipm_measures:
         return [f"{scenario.name} is a {scenario.model} scenario, and only trout have an IPM."]
     return [

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from ipm_reference.parameters import InputError, nearest
-from trout_ibm.model import Model
+from trout_ibm.model import bill_of
+from trout_ibm.scenario.base import Scenario
 
 GROWTH = ("lambda", "r0")
 
@@ -71,7 +72,7 @@ class Indicator:
         """What it is multiplied by to be shown."""
         return 100 if self.is_share else 1
 
-    def censuses(self, scenario: Model) -> range:
+    def censuses(self, scenario: Scenario) -> range:
         """Those that it is taken over, counted from 0."""
         kind, *rest = self.window.split("_")
         numbers, years = [int(part) for part in rest[::2]], scenario.census_years
@@ -97,20 +98,20 @@ class Indicator:
         return range(0 if from_the_start else first, last + 1)
 
     @classmethod
-    def named(cls, name: str, scenario: Model) -> Self:
+    def named(cls, name: str, scenario: Scenario) -> Self:
         """Read a name such as lambda, risk_spawners_below_50 or mean_harvested_kg_last_20."""
         parts = _NAME.fullmatch(str(name))
         if switch := parts and scenario.switch_for(parts["measure"]):
             raise InputError(f"{name} needs {switch}, which {scenario.name} does not have.")
         if not (found := parts and cls._of(parts, scenario)):
             raise InputError(_unknown(str(name), scenario))
-        if found.statistic == "cost" and scenario.bill() is None:
+        if found.statistic == "cost" and bill_of(scenario) is None:
             raise InputError(f"{name} needs prices, and none is built in. Give them in [costs].")
         found.censuses(scenario)
         return found
 
     @classmethod
-    def _of(cls, parts: re.Match[str], scenario: Model) -> Self | None:
+    def _of(cls, parts: re.Match[str], scenario: Scenario) -> Self | None:
         median, statistic, measure, side, number, window = parts.groups("")
         level = float(number or "inf")
         if statistic == "risk" and not (measure or side) and scenario.thresholds:
@@ -140,33 +141,33 @@ def names_of(given: Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(given)
 
 
-def chosen(names: Iterable[str], scenario: Model) -> list[Indicator]:
+def chosen(names: Iterable[str], scenario: Scenario) -> list[Indicator]:
     """The indicators of these names, in order, and each under the first of its names."""
     return list(dict.fromkeys(Indicator.named(name, scenario) for name in names))
 
 
-def usual(*scenarios: Model) -> list[str]:
+def usual(*scenarios: Scenario) -> list[str]:
     """The names of the risk of every threshold, and of what else the model is judged by."""
     first = scenarios[0]
     levels = [level for scenario in scenarios for level in scenario.thresholds]
     risks = [f"risk_{level.measure}_below_{level.below:.15g}" for level in levels]
     more = [late_catch(first)] if first.catch else []
-    more += ["cost"] if first.bill() else []
+    more += ["cost"] if bill_of(first) else []
     return [*(["risk"] if risks else []), *risks, *first.usual_indicators, *more]
 
 
-def common(names: Iterable[str], scenarios: Sequence[Model]) -> list[str]:
+def common(names: Iterable[str], scenarios: Sequence[Scenario]) -> list[str]:
     """Without those whose measure one of the scenarios has switched off."""
     measures = {name: (parts := _NAME.fullmatch(name)) and parts["measure"] for name in names}
     return [name for name, of in measures.items() if not any(p.switch_for(of) for p in scenarios)]
 
 
-def late_catch(scenario: Model) -> str:
+def late_catch(scenario: Scenario) -> str:
     """The catch that lasts. The mean of all years flatters a plan that empties the river."""
     return f"mean_{scenario.catch}_last_{min(10, math.ceil(scenario.years / 5))}"
 
 
-def _unknown(name: str, scenario: Model) -> str:
+def _unknown(name: str, scenario: Scenario) -> str:
     measures = [one.name for one in scenario.measures]
     plain = [*(GROWTH if scenario.ipm_measures else ()), "risk", "cost"]
     known = [*plain, *(f"{kind}_{one}" for kind in ("final", "mean") for one in measures)]

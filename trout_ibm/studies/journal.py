@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from trout_ibm.model import Model
 from trout_ibm.runs.files import Folder
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import spell
 
 _FILE = "journal.txt"
@@ -19,7 +19,7 @@ _UNUSED = ("name", "title", "replicates", "objective")  # by the IPM
 class Journal(dict[str, Any]):
     """A line holds only for its very scenario and question. A damaged one counts as not done."""
 
-    def __init__(self, folder: Folder, scenario: Model, *question: object) -> None:
+    def __init__(self, folder: Folder, scenario: Scenario, *question: object) -> None:
         self._folder, path = folder, folder.path / _FILE
         keys = [(key.name, spell(key.value)) for key in scenario.walk() if key.name not in _UNUSED]
         self._of = hashlib.sha256(json.dumps([keys, question]).encode()).hexdigest()

@@ -11,7 +11,7 @@ import numpy as np
 from ipm_reference.parameters import InputError, Key, nearest
 from ipm_reference.parameters.keys import FACTOR
 from ipm_reference.parameters.paths import ALWAYS, TIMES, split
-from trout_ibm.model import Model
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.loading import parse_value
 from trout_ibm.scenario.writing import spell
 
@@ -53,7 +53,7 @@ def is_number(value: Any) -> bool:
     )
 
 
-def lever(scenario: Model, name: str) -> Key:
+def lever(scenario: Scenario, name: str) -> Key:
     """The key of this name, if it is one that can be varied."""
     keys = {key.name: key for key in scenario.walk_inside()}
     own, how = split(str(name))
@@ -80,7 +80,7 @@ def kind_of(key: Key) -> Any:
     return parts[0] if type(None) in parts else annotation
 
 
-def check_effect(scenario: Model, names: Iterable[str], points: Sequence[Point]) -> None:
+def check_effect(scenario: Scenario, names: Iterable[str], points: Sequence[Point]) -> None:
     """Refuse a key that the scenario would ignore at every point."""
     for name, how in map(split, names):
         if how != ALWAYS and 0 in scenario.changes_of(name):
@@ -93,7 +93,7 @@ def check_effect(scenario: Model, names: Iterable[str], points: Sequence[Point])
             raise InputError(f"Varying {name} would do nothing, because {reason}.")
 
 
-def cut_short(scenario: Model, names: Iterable[str]) -> dict[str, int]:
+def cut_short(scenario: Scenario, names: Iterable[str]) -> dict[str, int]:
     """The keys that the scenario itself sets during the run, with the year in which it does."""
     steps = {name: scenario.changes_of(name) for name, how in map(split, names) if how != ALWAYS}
     return {name: scenario.census_years[min(some)] for name, some in steps.items() if some}

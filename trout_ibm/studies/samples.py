@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from trout_ibm.model import Bill, Model
+from trout_ibm.model import Bill, bill_of
 from trout_ibm.runs.intervals import Draws
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
 from trout_ibm.runs.seeds import Trials
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.estimates import Array, Sample, Spread
 from trout_ibm.studies.indicators import Indicator
 
@@ -17,7 +18,7 @@ _FEWEST_FOR_A_CHANCE = 20  # replicates of one draw
 
 
 def samples(
-    scenario: Model, results: Results, indicators: Iterable[Indicator]
+    scenario: Scenario, results: Run, indicators: Iterable[Indicator]
 ) -> dict[Indicator, Sample]:
     """Each replicate's number for all but λ and R0, from one pass over the trajectories."""
     wanted = [one for one in dict.fromkeys(indicators) if not one.is_growth]
@@ -45,7 +46,7 @@ def samples(
     }
 
 
-def shows_draws(scenario: Model, indicator: Indicator) -> bool:
+def shows_draws(scenario: Scenario, indicator: Indicator) -> bool:
     """Whether each parameter draw has a value of its own. A chance takes many replicates."""
     if not scenario.uncertainty.drawn_keys:
         return False
@@ -53,20 +54,20 @@ def shows_draws(scenario: Model, indicator: Indicator) -> bool:
     return 1 < len(np.unique(_draws(scenario))) <= scenario.replicates / needed
 
 
-def by_draw(scenario: Model, sample: Sample) -> Spread:
+def by_draw(scenario: Scenario, sample: Sample) -> Spread:
     """Each draw's mean or median over its own replicates."""
     groups = pd.Series(sample.values).groupby(_draws(scenario))
     return Spread((groups.median() if sample.median else groups.mean()).to_numpy())
 
 
-def _draws(scenario: Model) -> Draws:
+def _draws(scenario: Scenario) -> Draws:
     """Replicates with one row of a table still differ if other keys are drawn too."""
     if scenario.uncertainty.parameter:
         return np.arange(scenario.replicates) // scenario.uncertainty.nested.per_draw
     return Trials(scenario).draws(range(scenario.replicates))
 
 
-def _numbers(indicator: Indicator, scenario: Model, courses: Mapping[str, Array]) -> Array:
+def _numbers(indicator: Indicator, scenario: Scenario, courses: Mapping[str, Array]) -> Array:
     """From each measure by [replicate, year]."""
     measure = next(one for one in scenario.measures if one.name == indicator.measure)
     course, years = courses[measure.name], indicator.censuses(scenario)
@@ -88,14 +89,14 @@ def _numbers(indicator: Indicator, scenario: Model, courses: Mapping[str, Array]
     return np.nansum(rows, axis=1) / np.where(counted, counted, np.nan)
 
 
-def _bills(scenario: Model, results: Results) -> list[Bill]:
+def _bills(scenario: Scenario, results: Run) -> list[Bill]:
     """One for each replicate. Prices are drawn anew, as they may have changed since the run."""
     priced = [name for name in scenario.uncertainty.drawn_keys if name.startswith("costs.")]
     if not priced:
-        return [bill] * len(results.replicates) if (bill := scenario.bill()) else []
+        return [bill] * len(results.replicates) if (bill := bill_of(scenario)) else []
     trials = Trials(scenario)
     draws = (trials[replicate].drawn for replicate in results.replicates["replicate"])
-    each = (scenario.bill({name: drawn[name] for name in priced}) for drawn in draws)
+    each = (bill_of(scenario, {name: drawn[name] for name in priced}) for drawn in draws)
     return [bill for bill in each if bill]
 
 

@@ -16,12 +16,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ipm_reference.parameters import InputError
-from trout_ibm.model import Model
 from trout_ibm.runs import simulate as runs
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.protocol import code_of
+from trout_ibm.runs.results import Run
 from trout_ibm.runs.workers import Workers
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies import engines
 from trout_ibm.studies.estimates import ALLEE, Spread
 from trout_ibm.studies.indicators import Indicator
@@ -40,7 +41,7 @@ class Study:
     folder: Folder
     compute: Compute
 
-    def simulate(self, name: float, scenario: Model) -> Results:
+    def simulate(self, name: float, scenario: Scenario) -> Run:
         """On the IBM, what runs/NAME still lacks."""
         simulator = runs.prepare(scenario, self.compute)
         with self.folder.claim_inner(f"runs/{name}", "run") as inner:
@@ -48,7 +49,7 @@ class Study:
 
     def project(
         self,
-        scenario: Model,
+        scenario: Scenario,
         points: Sequence[Point],
         indicators: Sequence[Indicator],
         draws: Sequence[int] = (),
@@ -107,7 +108,7 @@ class Work:
     def begin(
         self,
         kind: str,
-        scenarios: Sequence[Model],
+        scenarios: Sequence[Scenario],
         plan: Mapping[str, Any],
         steps: int | None,
         announcement: str,
@@ -121,7 +122,7 @@ class Work:
             if folder.resumed:
                 _check_same(folder, scenarios, plan)
             folder.note(complete=False, plan=plan, replicates=first.replicates)
-            folder.note(identities=identities, code=first.code())
+            folder.note(identities=identities, code=code_of(first))
             if len(scenarios) == 1:  # the options of a comparison are saved by their runs
                 runs.save_scenario(first, folder)
             with self.compute.tracking(kind, steps, announcement) as tracked:
@@ -149,7 +150,7 @@ def _kept_draws(folder: Folder) -> pd.DataFrame:
 
 
 def _project(
-    scenario: Model, indicators: Sequence[Indicator], draws: Sequence[int], points: list[Point]
+    scenario: Scenario, indicators: Sequence[Indicator], draws: Sequence[int], points: list[Point]
 ) -> dict[str, engines.Rows]:
     found = {}
     with threadpool_limits(1):  # so that the last digits are the same on any machine's cores
@@ -160,7 +161,7 @@ def _project(
     return found
 
 
-def _check_same(folder: Folder, scenarios: Sequence[Model], plan: Mapping[str, Any]) -> None:
+def _check_same(folder: Folder, scenarios: Sequence[Scenario], plan: Mapping[str, Any]) -> None:
     record, replicates = folder.record, scenarios[0].replicates
     for name in record["plan"] | plan:
         if plan.get(name) != (begun := record["plan"].get(name)):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ipm_reference.parameters import InputError
-from trout_ibm.model import Model
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.estimates import Array, Estimate, Finding, Spread
 from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.levers import is_number
@@ -70,7 +70,7 @@ def overall(verdicts: Iterable[str]) -> str:
     return max(verdicts, key=(MET, UNCLEAR, NOT_MET).index, default=MET)
 
 
-def objectives_of(*scenarios: Model, among: Sequence[Indicator] = ()) -> list[Target]:
+def objectives_of(*scenarios: Scenario, among: Sequence[Indicator] = ()) -> list[Target]:
     """Those of them all, each once. `among` has the names that results go by."""
     found: dict[object, Target] = {}
     for scenario in scenarios:

@@ -7,11 +7,13 @@ from functools import partial
 from typing import Any
 
 from ipm_reference.parameters.paths import split
-from trout_ibm.model import Model
+from trout_ibm.model import bill_of
 from trout_ibm.report import assumptions
+from trout_ibm.report.account import account_of
 from trout_ibm.report.views import Grid
 from trout_ibm.report.words import Words
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies import levers, wording
 from trout_ibm.studies.engines import growth
 from trout_ibm.studies.estimates import Finding
@@ -31,7 +33,9 @@ _SPELLING = (
 _GROUPS = {"lambda": "risk", "r0": "risk", "min": "risk"}
 
 
-def words_of(study: str, scenario: Model, varied: Collection[str] = (), /, **facts: Any) -> Words:
+def words_of(
+    study: str, scenario: Scenario, varied: Collection[str] = (), /, **facts: Any
+) -> Words:
     """The words.jinja in a study's folder, with all that the shared one needs."""
     return Words(
         f"studies/{study}/words.jinja",
@@ -40,6 +44,7 @@ def words_of(study: str, scenario: Model, varied: Collection[str] = (), /, **fac
         varied=[split(name)[0] for name in varied],
         cut_short=levers.cut_short(scenario, varied),
         lever=partial(levers.lever, scenario),
+        bill=bill_of(scenario),
         describe=levers.describe,
         **{spell.__name__: spell for spell in _SPELLING},
         **facts,
@@ -60,7 +65,7 @@ def objectives_grid(say: Words, objectives: Sequence[Target]) -> Grid:
     return Grid("The objectives", ("Objective", "Meaning"), rows)
 
 
-def judge(scenario: Model, results: Results) -> Iterator[Grid]:
+def judge(scenario: Scenario, results: Run) -> Iterator[Grid]:
     """One run against its objectives, if it has any."""
     if objectives := objectives_of(scenario):
         say, rows = words_of(".", scenario), []
@@ -76,7 +81,7 @@ def fades(whole: Finding, late: Finding) -> bool:
     return late.estimate.value < whole.estimate.value / 4
 
 
-def remarks(scenario: Model, points: Sequence[Point], *, draws: bool) -> list[str]:
+def remarks(scenario: Scenario, points: Sequence[Point], *, draws: bool) -> list[str]:
     """What to know about the inputs, where it holds at the first point and the last alike."""
     if not draws:
         scenario = scenario.replace({"uncertainty": type(scenario.uncertainty)()})
@@ -84,26 +89,19 @@ def remarks(scenario: Model, points: Sequence[Point], *, draws: bool) -> list[st
     return [remark for remark in first if remark in last]
 
 
-def run_warnings(scenario: Model, results: Results) -> list[str]:
-    old = results.folder.record["format_version"] < 3
-    stopped = old and results.replicates["first_year_capped"].count()
-    said = words_of(".", scenario).each("stopped_early") if stopped else []
-    return [*said, *scenario.warnings(results)]
-
-
 def pooled_warnings(
-    scenario: Model, runs: Iterable[tuple[Point, Results]]
+    scenario: Scenario, runs: Iterable[tuple[Point, Run]]
 ) -> list[list[tuple[Point, str]]]:
     """For each kind of warning, the points that gave it."""
     kinds = defaultdict(list)
     for point, results in runs:
-        for warning in run_warnings(scenario.replace(point), results):
+        for warning in account_of(scenario.replace(point)).warnings(results):
             kinds[re.sub(r"[\d,.]+", "", warning)].append((point, warning))
     return list(kinds.values())
 
 
-def ipm_warnings(scenarios: Iterable[Model], indicators: Sequence[Indicator]) -> list[str]:
+def ipm_warnings(scenarios: Iterable[Scenario], indicators: Sequence[Indicator]) -> list[str]:
     """Each warning once about the IPM's projections, if there are any."""
     if all(one.is_growth for one in indicators):
         return []
-    return list(dict.fromkeys(said for one in scenarios for said in one.ipm_warnings()))
+    return list(dict.fromkeys(said for one in scenarios for said in account_of(one).warnings()))

@@ -1,15 +1,21 @@
 """The fish that a trout scenario starts from on average, as the IPM has them."""
 
 import math
-from typing import cast
+from typing import Any, NamedTuple
 
 import ipm_reference as ipm
 from ipm_reference.best_density import at_stated_rates
 from ipm_reference.equilibria import references_for
-from ipm_reference.parameters import ORIGINS, InputError
-from trout_ibm.model import Draw
-from trout_ibm.trout.fitted_start import states_in
-from trout_ibm.trout.scenario import TroutScenario
+from ipm_reference.parameters import ORIGINS, InputError, Parameters
+from trout_ibm.trout.keys.fitted_start import states_in
+from trout_ibm.trout.keys.scenario import TroutScenario
+
+
+class Draw(NamedTuple):
+    """What the start of one parameter draw needs, besides its keys."""
+
+    central: TroutScenario  # lends its start to a draw that has none
+    row: int | None  # of a fit, which has its own fish
 
 
 def drawn_start(p: TroutScenario, draw: Draw | None) -> ipm.Distribution:
@@ -19,16 +25,16 @@ def drawn_start(p: TroutScenario, draw: Draw | None) -> ipm.Distribution:
     try:
         return expected_start(p, draw.row)
     except InputError:
-        return expected_start(cast(TroutScenario, draw.central))
+        return expected_start(draw.central)
 
 
 def drawn_references(p: TroutScenario, draw: Draw) -> dict[str, float]:
     """The densities at which a draw's proportional forms are neutral: its own, or borrowed."""
-    periods = [p.in_year(-1), *(held for _, held in p.periods())]
+    periods: list[Parameters] = [p.in_year(-1), *(held for _, held in p.periods())]
     try:
         found = references_for(p, periods)
     except InputError:
-        found = references_for(cast(TroutScenario, draw.central), periods)
+        found = references_for(draw.central, periods)
     return {name: value for name, value in found._asdict().items() if not math.isnan(value)}
 
 
@@ -40,7 +46,11 @@ def expected_start(scenario: TroutScenario, row: int | None = None) -> ipm.Distr
     if start.state == "fitted":
         return fitted_fish(scenario, row).on(ipm.Mesh.of(scenario))
     if start.state == "file":
-        fish = {"stage": start.stages, "origin": start.origins, "count": start.counts}
+        fish: dict[str, Any] = {
+            "stage": start.stages,
+            "origin": start.origins,
+            "count": start.counts,
+        }
         return ipm.Distribution.of_fish(ipm.Mesh.of(scenario), length_mm=start.lengths_mm, **fish)
     if (historical := ipm.historical_equilibrium(scenario)) is None:
         raise no_equilibrium(scenario)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipm_reference.parameters.stages import LIFE_STAGES, ORIGINS, States
-from trout_ibm.runs.measure import Measure, Measures
+from trout_ibm.scenario.measure import Measure, Measures
 
 COLUMNS = Measures()
 _declare = COLUMNS.declare

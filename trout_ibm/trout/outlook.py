@@ -1,62 +1,130 @@
-"""Whether wild fish, left to themselves, grow or decline."""
+"""What the IPM says of a scenario, or of one of its parameter draws."""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 import ipm_reference as ipm
-from trout_ibm.model import Draw
-from trout_ibm.trout.expected import drawn_start
-from trout_ibm.trout.risk import widest_bin
-from trout_ibm.trout.scenario import TroutScenario
+from ipm_reference.best_density import at_stated_rates
+from ipm_reference.parameters import InputError
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.trout.expected import Draw, drawn_references, drawn_start, earlier_counts
+from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.start import on_wide_bins
 
-# Bins this wide move stochastic λ by far less than its standard error, and save most of its time.
-_BIN_MM = 5.0
 MANY_YEARS, _FEW_YEARS = 3000, 400
+_MOST_DRAWS = 200  # whose λ is worked out
+# Bins this wide move λ in its sixth decimal, and stochastic λ by far less than its standard error.
+_ROUGH_BIN_MM, _STOCHASTIC_BIN_MM = 10.0, 5.0
+# λ is that of wild fish under the management of year 0, in average years.
+_BESIDE_LAMBDA = (
+    *("stocking.", "hatchery.", "history.", "start.", "weight.", "years"),
+    *("harvest.quota", "harvest.effort_response", "lengths.large_mm"),
+    *("ladder.female_share", "ladder.counter_factor", "risk.", "genetics.", "broodstock."),
+    *("rule[", "monitoring.", "costs."),
+)
+_GENETIC_KEY = re.compile(r"(\w+\[\d+\]\.)?(genetics|broodstock)\.")
 
 
-def stochastic_growth(p: TroutScenario, *, quick: bool = False) -> ipm.StochasticGrowth | None:
-    """None if all years are alike. If `quick`, a few years serve where they are clear of 1."""
-    if not ipm.years_differ(p.in_year(0).replace({"discharge.trend": 0.0})):
-        return None
-    wider = p.replace({"ipm.bin_mm": widest_bin(p, _BIN_MM)})
-    if quick:
-        growth = ipm.stochastic_growth_rate(wider, years=_FEW_YEARS, seed=p.seed)
-        if abs(growth.log_rate) > 4 * growth.standard_error:
-            return growth
-    return ipm.stochastic_growth_rate(wider, years=MANY_YEARS, seed=p.seed)
+class Outlook:
+    """Only a scenario with `ipm_measures` has one."""
+
+    def __init__(self, scenario: Scenario, draw: Draw | None = None) -> None:
+        if not isinstance(scenario, TroutScenario):
+            name, model = scenario.name, scenario.model
+            raise InputError(f"{name} is a {model} scenario, and that model has no IPM.")
+        self.scenario, self.draw = scenario, draw
+
+    def growth_rate(self) -> float:
+        """λ, at the density that is best for growth."""
+        return ipm.growth_rate(self.scenario)
+
+    def net_reproductive_rate(self) -> float:
+        return ipm.net_reproductive_rate(self.scenario)
+
+    @cached_property
+    def generation_years(self) -> float:
+        """Without harvest, as the IUCN asks for the undisturbed one."""
+        unfished = self.scenario.in_year(0).replace({"harvest.intensity": 0, "ipm.mesh": "fine"})
+        return ipm.generation_time(at_stated_rates(unfished)) or math.nan
+
+    def drawn_growth_rates(self, replicates: pd.DataFrame) -> NDArray[np.float64]:
+        """λ under each of a run's first parameter draws."""
+        p = self.scenario
+        names = [name for name in p.uncertainty.drawn_keys if name in replicates]
+        draws = replicates[names].drop_duplicates().head(_MOST_DRAWS if names else 0)
+        wide = {"ipm.bin_mm": widest_bin(p, _ROUGH_BIN_MM)}
+        return ipm.growth_rates(p.as_drawn(row | wide) for row in draws.to_dict("records"))
+
+    def stochastic_growth(self, *, quick: bool = False) -> ipm.StochasticGrowth | None:
+        """None if all years are alike. If `quick`, a few years serve where they are clear of 1."""
+        p = self.scenario
+        if not ipm.years_differ(p.in_year(0).replace({"discharge.trend": 0.0})):
+            return None
+        wider = p.replace({"ipm.bin_mm": widest_bin(p, _STOCHASTIC_BIN_MM)})
+        if quick:
+            growth = ipm.stochastic_growth_rate(wider, years=_FEW_YEARS, seed=p.seed)
+            if abs(growth.log_rate) > 4 * growth.standard_error:
+                return growth
+        return ipm.stochastic_growth_rate(wider, years=MANY_YEARS, seed=p.seed)
+
+    def below_allee_threshold(self) -> bool:
+        """Whether the fish start too few to keep themselves going, whatever λ is."""
+        if not self.scenario.in_year(0).density.allee.half_spawners:
+            return False
+        p = on_wide_bins(self.scenario)
+        return ipm.below_allee_threshold(
+            p, drawn_start(p, self.draw), burn_in=p.start.burn_in_years
+        )
+
+    def expected(self, years: int) -> Mapping[str, NDArray[np.float64]]:
+        """Each of `ipm_measures` at each census, through average years."""
+        p, draw = self.scenario, self.draw
+        burn_in = p.start.burn_in_years if years else 0
+        start, earlier = drawn_start(p, draw), earlier_counts(p, draw.row if draw else None)
+        return ipm.project(p, start, years=years, burn_in=burn_in, earlier=earlier).measures
+
+    def roughly(self) -> Self:
+        """With a quicker IPM, for where many parameter draws are solved."""
+        p = self.scenario
+        wide = p.ipm.replace({"bin_mm": widest_bin(p, _ROUGH_BIN_MM, sds=0.75)})
+        return type(self)(p.model_copy(update={"ipm": wide}))
+
+    def of_draw(self, drawn: Mapping[str, float], row: int | None) -> Self:
+        """With what the draw takes from its history filled in."""
+        p, draw = self.scenario.as_drawn(drawn), Draw(self.scenario, row)
+        known = drawn_references(p, draw)
+        return type(self)(p.replace({"density.reference": known}) if known else p, draw)
+
+    def enters_growth_rate(self, key: str) -> bool:
+        """Whether λ can depend on this key."""
+        for one in self.scenario.settings():
+            if one.given_by == key:
+                return one.step == 0 and self.enters_growth_rate(one.key)
+        if key.startswith("density.") and not key.endswith(("form", "strength", "max_survival")):
+            # These set the best density, which is 0 or infinite unless two effects pull apart.
+            density = self.scenario.in_year(0).density
+            return density.is_crowded and ("allee" in key or density.allee.half_spawners > 0)
+        return not key.startswith(_BESIDE_LAMBDA)
+
+    def growth_rate_suffices(self, key: str) -> bool:
+        """Whether λ shows what this key does, with no need of the numbers of fish."""
+        return self.enters_growth_rate(key) and "density." not in key
 
 
-def below_allee_threshold(p: TroutScenario, draw: Draw | None = None) -> bool:
-    if not p.in_year(0).density.allee.half_spawners:
-        return False
-    wide = on_wide_bins(p)
-    return ipm.below_allee_threshold(wide, drawn_start(wide, draw), burn_in=p.start.burn_in_years)
+def beyond_ipm(key: str) -> str:
+    """Why only the IBM can show this key's effect, if so."""
+    reason = f"The IPM has no males, genes or broodstock, so it cannot vary {key}."
+    return reason if _GENETIC_KEY.match(key) else ""
 
 
-def course(p: TroutScenario, rate: float, varying: ipm.StochasticGrowth | None) -> str:
-    """What wild fish do, as in "decline by 21.6% a year". `rate` is λ in average years."""
-    rate = varying.rate if varying else rate
-    change = f"by {abs(rate - 1):.1%} a year"
-    if varying:
-        change += " through good and bad years"
-    if below_allee_threshold(p):
-        if rate < 1:
-            return f"decline {change} at best, and faster as they get fewer"
-        return "die out, as they start below their Allee threshold"
-    if varying and varying.interval[0] < 1 < varying.interval[1]:
-        return "about hold their own through good and bad years"
-    density = p.in_year(0).density
-    if {density.early.form, density.juvenile.form} != {"none"}:
-        change += " at their best density" if density.allee.half_spawners else " when sparse"
-    if p.in_year(0).harvest.effort_response:
-        change += ", while fishers keep to their usual effort"
-    return f"{'decline' if rate < 1 else 'increase'} {change}"
-
-
-def rates(rate: float, varying: ipm.StochasticGrowth | None) -> str:
-    """The numbers behind `course`."""
-    if not varying:
-        return f"λ = {rate:.4f}"
-    low, high = varying.interval
-    return (
-        f"stochastic λ = {varying.rate:.3f}, 95% interval {low:.3f} to {high:.3f}; "
-        f"λ = {rate:.4f} in average years"
-    )
+def widest_bin(p: TroutScenario, at_most: float, sds: float = 0.5) -> float:
+    """A bin that saves time where many solves are needed, and still resolves a year's growth."""
+    narrowest = math.sqrt(min(p.growth.river.variance, p.growth.lake.variance))
+    return max(p.ipm.bin_mm, min(at_most, sds * narrowest))

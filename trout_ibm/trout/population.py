@@ -13,7 +13,7 @@ from trout_ibm.engine.pools import Stock, begin_step
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import borrowed, by_reference
 from trout_ibm.engine.weights import outgrown
-from trout_ibm.runs.measure import Measure
+from trout_ibm.scenario.measure import Measure
 from trout_ibm.trout.founding import Founders, found
 from trout_ibm.trout.life import fish, year_class
 from trout_ibm.trout.life.census import in_all, note_management, take_census

@@ -5,17 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-import ipm_reference as ipm
-from ipm_reference.best_density import at_stated_rates
+from ipm_reference.parameters import InputError
 from trout_ibm.runs.intervals import share_interval
-from trout_ibm.runs.results import Results
-from trout_ibm.runs.risk import Level
-from trout_ibm.runs.seeds import with_values
-from trout_ibm.trout.scenario import TroutScenario
-
-EXTINCTION = Level("total", 1.0)
+from trout_ibm.runs.results import Run
+from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.trout.outlook import Outlook
 
 # The category, the chance of extinction that qualifies, and within so many years or generations.
 _CRITERION_E = (
@@ -24,8 +19,6 @@ _CRITERION_E = (
     ("Vulnerable", 0.1, 100, 0),
 )
 _LONGEST_HORIZON = 100
-_MOST_DRAWS = 200  # whose λ is worked out
-_DRAWS_BIN_MM = 10.0
 
 
 class MedianYear(NamedTuple):
@@ -45,30 +38,10 @@ def median_year(curve: pd.DataFrame) -> MedianYear:
     return MedianYear(*(float(years.min()) if len(years) else math.inf for years in reached))
 
 
-def generation_years(scenario: TroutScenario) -> float:
-    """The IPM's generation time without harvest, as the IUCN asks for the undisturbed one."""
-    unfished = scenario.in_year(0).replace({"harvest.intensity": 0, "ipm.mesh": "fine"})
-    return ipm.generation_time(at_stated_rates(unfished)) or math.nan
-
-
-def drawn_growth_rates(scenario: TroutScenario, replicates: pd.DataFrame) -> NDArray[np.float64]:
-    """λ under each of a run's first parameter draws."""
-    names = [name for name in scenario.uncertainty.drawn_keys if name in replicates]
-    draws = replicates[names].drop_duplicates().head(_MOST_DRAWS if names else 0)
-    wide = {"ipm.bin_mm": widest_bin(scenario, _DRAWS_BIN_MM)}
-    drawn = (with_values(scenario, row | wide) for row in draws.to_dict("records"))
-    return ipm.growth_rates(drawn)
-
-
-def widest_bin(p: TroutScenario, at_most: float) -> float:
-    """A bin that saves time where many solves are needed, and still resolves a year's growth."""
-    narrowest = math.sqrt(min(p.growth.river.variance, p.growth.lake.variance))
-    return max(p.ipm.bin_mm, min(at_most, narrowest / 2))
-
-
-def criterion_e(results: Results, generation: float) -> pd.DataFrame:
-    """A row per category, with the risk of extinction by its horizon and a verdict."""
-    curve, rows = results.risk_of(EXTINCTION).set_index("year"), []
+def criterion_e(results: Run) -> pd.DataFrame:
+    """The indicative table of IUCN criterion E: each category's risk, and a verdict."""
+    generation = Outlook(results.scenario).generation_years
+    curve, rows = results.risk_of("total", 1).set_index("year"), []
     for category, needed, years, generations in _CRITERION_E:
         span = generations * generation if math.isfinite(generation) else 0
         horizon = min(max(years, round(span)), _LONGEST_HORIZON)
@@ -82,11 +55,13 @@ def criterion_e(results: Results, generation: float) -> pd.DataFrame:
             verdict = "not met" if risk["upper"] < needed else "too close to call"
         row = {"category": category, "needed": needed, "horizon": horizon, "year": judged}
         rows.append({**row, **risk, "verdict": verdict})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).assign(generation_years=generation)
 
 
-def spawning_target(results: Results, kilograms: float) -> pd.DataFrame:
-    """The chance in each year that the spawners weigh at least this much, with its interval."""
+def spawning_target(results: Run, kilograms: float) -> pd.DataFrame:
+    """The chance in each year that the spawning females weigh at least this much."""
+    if not isinstance(p := results.scenario, TroutScenario):
+        raise InputError(f"{p.name} is a {p.model} scenario, which has no spawning target.")
     met = np.concatenate([kg[0] >= kilograms for kg, _ in results.blocks(["spawner_kg"])])
     rows = [(year.mean(), *share_interval(year, results.draws)) for year in met.T]
     years = pd.Index(results.scenario.census_years, name="year")

@@ -12,13 +12,12 @@ from ipm_reference.environment import draw_environment, years_differ
 from ipm_reference.parameters import InputError
 from trout_ibm.engine.population import Spares
 from trout_ibm.runs.protocol import Outcome, Trial
-from trout_ibm.runs.seeds import with_values
 from trout_ibm.trout import snapshots
-from trout_ibm.trout.fitted_start import states_in
 from trout_ibm.trout.founding import Founders
+from trout_ibm.trout.keys.fitted_start import states_in
+from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.managers import brief_managers
 from trout_ibm.trout.population import Population
-from trout_ibm.trout.scenario import TroutScenario
 from trout_ibm.trout.schedule import Schedule
 from trout_ibm.trout.start import Beginning, begin
 
@@ -136,7 +135,7 @@ class TroutSimulator:
         central = self._central
         if row is None and all(central.scenario.get(key) == value for key, value in drawn):
             return central
-        return _set_up(with_values(central.scenario, dict(drawn)), central.beginning, row)
+        return _set_up(central.scenario.as_drawn(dict(drawn)), central.beginning, row)
 
 
 def _set_up(scenario: TroutScenario, central: Beginning | None, row: int | None) -> _Setting:

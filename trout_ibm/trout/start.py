@@ -9,9 +9,9 @@ import ipm_reference as ipm
 from ipm_reference.equilibria import references_for
 from ipm_reference.parameters import ORIGINS, STAGES, InputError, Parameters, References
 from trout_ibm.trout.expected import expected_start, fitted_fish, no_equilibrium
-from trout_ibm.trout.files import UNKNOWN_AGE, Start
 from trout_ibm.trout.founding import Founders
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.files import UNKNOWN_AGE, Start
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 Kind = TypeVar("Kind", bound=Parameters)
 _WIDEST_MM, _BINS_IN_SDS = 8.0, 0.6

@@ -13,7 +13,7 @@ from trout_ibm.fitting.counts.observations import Series
 from trout_ibm.fitting.counts.priors import Priors
 from trout_ibm.fitting.counts.ridge import Bend, Ridge
 from trout_ibm.fitting.counts.waves import Waves
-from trout_ibm.trout.observed import Observed
+from trout_ibm.trout.keys.observed import Observed
 
 PRIORS = [
     {"key": "recruitment.early_survival", "low": 0.009, "high": 0.14},

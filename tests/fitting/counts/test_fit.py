@@ -8,7 +8,8 @@ import pytest
 
 import ipm_reference as ipm
 import trout_ibm
-from trout_ibm.runs.seeds import Trials, with_values
+from trout_ibm.model import bill_of
+from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.layers import BUILT_IN
 from trout_ibm.trout.expected import fitted_fish
 
@@ -81,10 +82,10 @@ def test_the_folder_holds_the_tables_and_opens_again(short):
 
 def test_the_forecast_carries_changes_and_yearly_costs_forward(short):
     forecast = short[0].scenario
-    assert forecast.bill().fixed == 25 + 1000
+    assert bill_of(forecast).fixed == 25 + 1000
     eggs = [forecast.in_year(step).fecundity.eggs / 3485 for step in range(4)]
     assert eggs == pytest.approx([0.75, 0.625, 0.5, 0.5])
-    drawn = with_values(forecast, Trials(forecast)[3].drawn)
+    drawn = forecast.as_drawn(Trials(forecast)[3].drawn)
     assert drawn.in_year(15).recruitment.early_survival == 0.03
 
 
@@ -94,7 +95,7 @@ def test_the_forecast_goes_on_with_each_draws_own_values(short):
     assert (forecast.first_year, forecast.years) == (2005, 25)
     median = found.posterior["lambda"].median()
     assert ipm.growth_rate(forecast) == pytest.approx(median, abs=2e-3)
-    drawn = with_values(forecast, Trials(forecast)[3].drawn)
+    drawn = forecast.as_drawn(Trials(forecast)[3].drawn)
     source = found.posterior.loc[(found.posterior[SURVIVAL] - drawn.get(SURVIVAL)).abs().idxmin()]
     shares = [drawn.in_year(step).harvest.river_share for step in range(5)]
     ramp = 0.14 + (source[LATER] - 0.14) * np.array([3, 4, 5, 6, 6]) / 6

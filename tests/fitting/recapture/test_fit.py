@@ -199,7 +199,7 @@ def test_the_command_fits_discharge_and_reports_faulty_fish_without_jax(short_st
     tags.loc[tags["MarkNo"] == "SIM 1", ["MarkNo", "Origin"]] = "=1+1", None
     tags.to_csv(tmp_path / "tags.csv", index=False)
     arguments = "recapture fit tags.csv --out fit --draws 2 --discharge river.csv"
-    arguments += " --set discharge.column=stream"
+    arguments += " --set discharge.columns.discharge=stream"
     code = "import sys; sys.modules['jax'] = None; from trout_ibm.cli.app import main; main()"
     command = [sys.executable, "-c", code, *arguments.split()]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, encoding="utf-8")

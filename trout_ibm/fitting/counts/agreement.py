@@ -8,7 +8,7 @@ from ipm_reference.parameters import RATES, Environment
 from ipm_reference.states import Array
 from trout_ibm.fitting.counts.process import Process
 from trout_ibm.trout.expected import expected_start
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 
 def environment_of(scenario: TroutScenario, process: Process, effects: Array) -> Environment:

@@ -13,7 +13,7 @@ from trout_ibm.fitting.counts.options import LAMBDA
 from trout_ibm.report.style import BLACK, BLUE, GREY, VERMILION, new_figure, plain
 from trout_ibm.report.text import capital
 from trout_ibm.runs.files import Folder
-from trout_ibm.trout.observed import STOCKED_SHARE
+from trout_ibm.trout.keys.observed import STOCKED_SHARE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

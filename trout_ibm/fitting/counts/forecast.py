@@ -16,7 +16,7 @@ from trout_ibm.fitting.counts.hindcast import Hindcast
 from trout_ibm.fitting.counts.options import STATE_FILE
 from trout_ibm.fitting.counts.start import to_ipm
 from trout_ibm.fitting.scenario_file import DRAWS_FILE, as_toml, own_values, rounded
-from trout_ibm.scenario.base import Provenance
+from trout_ibm.scenario.provenance import Provenance
 
 _REMEMBERED = 10  # censuses, for rules that look back
 _HEAD = """\

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ipm_reference.parameters import InputError
 from ipm_reference.parameters.paths import TIMES
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 _LATER = "Leave it out of the fit, and add it to a scenario that extends the forecast."
 

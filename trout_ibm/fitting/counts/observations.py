@@ -21,8 +21,8 @@ from trout_ibm.inputs.header import is_value
 from trout_ibm.inputs.headings import fold
 from trout_ibm.inputs.reading import BLANK, IGNORE, Unrecognised
 from trout_ibm.inputs.yearly import check_one_a_year, years_of
-from trout_ibm.trout.observed import STOCKED_SHARE, Observed
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.observed import STOCKED_SHARE, Observed
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 SAMPLE = ("sample_wild", "sample_stocked")
 _NAMES = (*MEASURES, *SAMPLE)

@@ -17,7 +17,7 @@ from ipm_reference.parameters import InputError
 from ipm_reference.states import Array
 from trout_ibm.fitting.counts.timeline import Traced
 from trout_ibm.scenario.uncertainty import Uncertain
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 _SCORES = np.linspace(-6, 6, 121)
 _REACHES = (6, 5, 4, 3)  # a prior is cut off at the furthest of these that its key allows

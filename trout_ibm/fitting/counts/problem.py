@@ -10,7 +10,7 @@ from trout_ibm.fitting.counts.limits import check_can_fit
 from trout_ibm.fitting.counts.observations import Counts, read_counts
 from trout_ibm.fitting.counts.options import Options
 from trout_ibm.inputs import Reading
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 
 class Problem(NamedTuple):

@@ -16,7 +16,7 @@ from trout_ibm.fitting.counts.priors import Priors
 from trout_ibm.fitting.counts.projection import Years, parameters
 from trout_ibm.fitting.counts.timeline import Timeline, Traced
 from trout_ibm.trout.expected import expected_start
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 # Rounds of iteration, from the IPM's answer at the priors' medians.
 _TO_STABLE_START, _TO_EQUILIBRIUM, _TO_GROWTH_RATE = 30, 150, 120

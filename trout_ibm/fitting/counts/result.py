@@ -23,11 +23,11 @@ from trout_ibm.runs.compute import Compute, usable_cores
 from trout_ibm.runs.disk import atomically
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.progress import say
-from trout_ibm.runs.protocol import Runnable
-from trout_ibm.runs.results import SCENARIO
+from trout_ibm.runs.record import SCENARIO
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import to_toml
-from trout_ibm.trout.fitted_start import write_states
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.fitted_start import write_states
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 if TYPE_CHECKING:
     from trout_ibm.fitting.counts.calibration import Solution
@@ -81,12 +81,14 @@ class Calibration(Answer):
         return self._folder.table("hold_out")
 
     @property
-    def scenario(self) -> Runnable:
+    def scenario(self) -> Scenario:
         """The forecast from the last fitted year, ready for `run`."""
         return reopen(self._folder.path / SCENARIO)
 
     def _describe(self) -> View:
-        return view.view(self._folder, as_kind(reopen(self._folder.path / BASE_FILE), Trout))
+        return view.view(
+            self._folder, as_kind(reopen(self._folder.path / BASE_FILE), TroutScenario)
+        )
 
 
 def calibrate(
@@ -122,7 +124,7 @@ def calibrate(
     given = locals()  # each of the options is an argument of the same name
     options = Options.parse({name: given[name] for name in Options.model_fields})
     compute = Compute(threads, progress=progress)
-    trout, named = as_kind(scenario, Trout), not isinstance(counts, pd.DataFrame)
+    trout, named = as_kind(scenario, TroutScenario), not isinstance(counts, pd.DataFrame)
     problem = Problem.read(trout, counts, options)
     inputs = (trout.with_inputs(counts) if named else trout).inputs
     tables = [f"{name}.csv" for name in (*_TABLES, "hold_out")]

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from ipm_reference.states import Array
-from trout_ibm.trout.observed import STOCKED_SHARE
+from trout_ibm.trout.keys.observed import STOCKED_SHARE
 
 FIT, RECENT = "the fit", "as the last five years"
 _RECENT_YEARS = 5

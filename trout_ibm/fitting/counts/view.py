@@ -12,11 +12,12 @@ from trout_ibm.fitting.counts.options import LAMBDA, MOST_SPREAD_LEFT
 from trout_ibm.fitting.counts.problem import Problem
 from trout_ibm.fitting.scenario_file import BASE_FILE
 from trout_ibm.inputs.cells import counted
-from trout_ibm.report.account import Described
+from trout_ibm.report.account import account_of
 from trout_ibm.report.text import number
 from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.runs.files import Folder
-from trout_ibm.trout.observed import STOCKED_SHARE
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.trout.keys.observed import STOCKED_SHARE
 
 _METHOD = (
     "We fitted a Bayesian state-space model to the counts, with the integral projection model as "
@@ -58,7 +59,7 @@ def notes(problem: Problem) -> list[str]:
     return [*found, "Every key without a prior was taken as known."]
 
 
-def view(folder: Folder, scenario: Described) -> View:
+def view(folder: Folder, scenario: Scenario) -> View:
     record, hindcast = folder.record, folder.table("hindcast")
     tables = [_estimates(folder), _followed(hindcast)]
     if folder.has("hold_out"):
@@ -93,7 +94,7 @@ def view(folder: Folder, scenario: Described) -> View:
         warnings=record["warnings"],
         notes=record["notes"],
         charts=[
-            Chart(name, words, partial(draw, folder, scenario.account().words))
+            Chart(name, words, partial(draw, folder, account_of(scenario).words))
             for name, (words, draw) in charts.items()
         ],
         more_tables=[_chains(folder.table("diagnostics"))],

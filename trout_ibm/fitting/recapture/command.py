@@ -107,7 +107,7 @@ def fit(
     from trout_ibm.inputs.reading import from_flags
     from trout_ibm.scenario.writing import spell
 
-    # As a setting, so that --set discharge.column and the like apply to the file.
+    # As a setting, so that --set discharge.columns and the like apply to the file.
     river = [f"discharge.file={spell(str(discharge))}"] if discharge else []
     loaded = options.load(scenario, [*(settings or ()), *river])
     out = options.folder_for(out, f"{file.stem}-fit")

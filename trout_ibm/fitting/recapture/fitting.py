@@ -23,7 +23,7 @@ from trout_ibm.fitting.recapture.lengths import Growth, LengthClasses
 from trout_ibm.fitting.recapture.study import RECAPTURED, Study
 from trout_ibm.inputs import DateOrder, LengthUnit, Reading
 from trout_ibm.inputs.cells import listing
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 CHAINS, WARMUP, SAMPLES = 4, 500, 2000
 REFITS, POSTERIOR_DRAWS = 200, 1000

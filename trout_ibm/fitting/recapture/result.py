@@ -22,10 +22,10 @@ from trout_ibm.runs.compute import Compute, usable_cores
 from trout_ibm.runs.csv_files import write_csv
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.ownership import check_file
-from trout_ibm.runs.protocol import Runnable
-from trout_ibm.runs.results import SCENARIO
+from trout_ibm.runs.record import SCENARIO
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import to_toml
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 _NOT_CSV = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".toml", ".json")
 
@@ -68,7 +68,7 @@ class RecaptureFit(Answer):
     @property
     def remarks(self) -> pd.DataFrame:
         """Every fish that was dropped or not used as given, and why."""
-        return self._folder.table("remarks", text=("tag", "rows"))
+        return self._folder.table("remarks")
 
     @property
     def check(self) -> pd.DataFrame:
@@ -83,7 +83,7 @@ class RecaptureFit(Answer):
         return self._folder.table("diagnostics")
 
     @property
-    def scenario(self) -> Runnable:
+    def scenario(self) -> Scenario:
         """The scenario with these estimates and draws, ready for `run`."""
         return reopen(self._folder.path / SCENARIO)
 
@@ -117,7 +117,7 @@ def simulate_tagging(
     given = dict(locals())
     from trout_ibm.fitting.recapture import tagging
 
-    trout = as_kind(scenario, Trout)
+    trout = as_kind(scenario, TroutScenario)
     plan = tagging.Plan.parse({name: given[name] for name in tagging.Plan.model_fields})
     path = None if out is None else _free_file(Path(out).expanduser(), trout, overwrite)
     encounters = tagging.simulate(trout, plan)
@@ -176,7 +176,7 @@ def fit_recapture(
     given = locals()  # each of the options is an argument of the same name
     options = Options.parse({name: given[name] for name in Options.model_fields})
     compute = Compute(threads, progress=progress)
-    trout = as_kind(scenario, Trout)
+    trout = as_kind(scenario, TroutScenario)
     if discharge is not None:
         trout = trout.replace({"discharge.file": str(discharge)})
     named = not isinstance(encounters, pd.DataFrame)
@@ -213,7 +213,7 @@ def _save(solution: Solution, table: str, folder: Folder) -> None:
     folder.note(words=report.words(solution, table))
 
 
-def _free_file(path: Path, scenario: Trout, overwrite: bool) -> Path:
+def _free_file(path: Path, scenario: TroutScenario, overwrite: bool) -> Path:
     if path.is_dir() or path.suffix.lower() in _NOT_CSV:
         raise InputError(f"{path} cannot be the table of encounters. Name a file such as tags.csv.")
     check_file(path, scenario.inputs, overwrite=overwrite)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from trout_ibm.fitting.recapture.design import BELOW, DETECTION, HARVEST, LADDER, RATES, Design
 from trout_ibm.fitting.scenario_file import DRAWS_FILE, as_toml, own_values, rounded
-from trout_ibm.scenario.base import Provenance
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.scenario.provenance import Provenance
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 _HEAD = """\
 # The adult rates are those of the years of tagging, under the management of those years: that is

@@ -10,9 +10,9 @@ from ipm_reference.parameters import ORIGINS, STAGES, InputError, Table, key
 from trout_ibm.fitting.recapture.histories import LAST_MONTH_BEFORE_THE_RUN
 from trout_ibm.fitting.recapture.lengths import Floats, Integers
 from trout_ibm.runs.seeds import Trials
+from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.life.fish import CATCH, LENGTH, TAG
 from trout_ibm.trout.population import Population
-from trout_ibm.trout.scenario import TroutScenario
 from trout_ibm.trout.simulator import TroutSimulator
 
 _MOST_TAGS = 1_000_000  # no table may have more rows

@@ -23,8 +23,8 @@ from trout_ibm.report.style import BLUE, GREY, VERMILION, new_figure
 from trout_ibm.report.text import number
 from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.runs.files import Folder
-from trout_ibm.trout.account import NATER_2020
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.trout.report.account import NATER_2020
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +82,7 @@ def view(folder: Folder) -> View:
     return View(
         title=f"Adult rates from {folder.record['table']}",
         **said | {"tables": [_as_shown(Grid(*grid)) for grid in said["tables"]]},
-        words_of=Trout(),
+        words_of=TroutScenario(),
         simulated="Survival, harvest and use of the trap, estimated from the fates of tagged fish.",
         sure=[
             "The intervals hold only if tagged fish are like the others and keep their tags. Lost "

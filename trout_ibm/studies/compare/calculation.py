@@ -4,24 +4,26 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count
+from itertools import count, starmap
 from typing import Any, Self
 
 import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.catalogue import SCHEMAS
-from trout_ibm.model import Model
+from trout_ibm.report.account import account_of
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Results, as_saved, saved_scenario
-from trout_ibm.runs.risk import Level
+from trout_ibm.runs.results import Run, saved_scenario
 from trout_ibm.runs.simulate import identity
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.measure import Level
 from trout_ibm.scenario.writing import spell
 from trout_ibm.studies.engines import growth
 from trout_ibm.studies.estimates import Estimate, Finding, ratio
 from trout_ibm.studies.indicators import Indicator, chosen, common, usual
 from trout_ibm.studies.samples import samples
 from trout_ibm.studies.targets import MET, NOT_MET, Target, objectives_of, overall
+from trout_ibm.trout.prices import priced_alike
 
 LEVELS, DIFFERENCES = "comparison.csv", "differences.csv"
 
@@ -36,8 +38,8 @@ _SHARED = (
 class Option:
     """A finished run, from which any indicator can be had."""
 
-    scenario: Model
-    results: Results
+    scenario: Scenario
+    results: Run
     usual: Sequence[Indicator] = ()  # are all read in the first pass over the run
     label: str = ""  # what readers know it by
     # What its folder says where today's rules might not, by indicator and any baseline.
@@ -104,10 +106,10 @@ class Comparison:
         self.baseline, self.scenario = self.options[0], self.options[0].scenario
         self.objectives = objectives_of(*(run[0] for run in runs), among=self.indicators)
         titled = folder.record.get("titled", True)  # false where the caller named the options
-        titles = [(titled and one.account().title()) or one.name for one, _ in runs]
+        titles = [(titled and account_of(one).title()) or one.name for one, _ in runs]
         for option, title in zip(self.options, titles, strict=True):
             option.label = title if titles.count(title) == 1 else option.name
-        for table in (as_saved(folder, LEVELS), as_saved(folder, DIFFERENCES)):
+        for table in (folder.as_saved(LEVELS), folder.as_saved(DIFFERENCES)):
             for row in () if table is None else table.to_dict("records"):
                 value = row.get("value", row.get("difference"))
                 key = row["indicator"], str(row.get("baseline", ""))
@@ -162,22 +164,22 @@ class Comparison:
         """Every option's risk table, for the thresholds of them all."""
         risks = [one for one in self.indicators if one.statistic == "risk"]
         levels = dict.fromkeys(Level(one.measure, one.level) for one in risks)
-        curves = {one.name: pd.concat(map(one.results.risk_of, levels)) for one in self.options}
+        curves = {one.name: pd.concat(starmap(one.results.risk_of, levels)) for one in self.options}
         return pd.concat(curves, names=["option"]).reset_index("option").reset_index(drop=True)
 
 
-def given_anyway(options: Sequence[Model]) -> list[str]:
+def given_anyway(options: Sequence[Scenario]) -> list[str]:
     """The names of the indicators that need no asking."""
     finer = [name for option in options for name in option.finer_indicators]
     aimed_at = [aim.indicator.name for aim in objectives_of(*options)]
     return [*common([*usual(*options), *finer], options), *aimed_at]
 
 
-def paired(options: Sequence[Model]) -> list[Model]:
+def paired(options: Sequence[Scenario]) -> list[Scenario]:
     """Ready to compare: with shared prices, and with "slot" and "slot (2)" for two of one name."""
     if len(options) < 2:
         raise InputError("A comparison needs at least two scenarios.")
-    named: dict[str, Model] = {}
+    named: dict[str, Scenario] = {}
     for option in options:
         stem = option.name or "option"
         names = (stem if n == 1 else f"{stem} ({n})" for n in count(1))
@@ -191,14 +193,14 @@ def paired(options: Sequence[Model]) -> list[Model]:
                     f"{spell(ours)}. Options are compared replicate by replicate, so they must "
                     f"share it.{advice}"
                 )
-    return [option.priced_like(options) for option in named.values()]
+    return priced_alike(options)
 
 
-def _paired_runs(folder: Folder) -> Iterator[tuple[Model, Results]]:
+def _paired_runs(folder: Folder) -> Iterator[tuple[Scenario, Run]]:
     for number, then in enumerate(folder.record["identities"], 1):
         inner = folder.inner(f"runs/{number}")
         scenario = saved_scenario(inner, SCHEMAS)
         whole = inner.record["tables"]["replicates"] == [0, folder.record["replicates"]]
         if inner.record["scenario_identity"] != then or not whole:
             raise InputError(f"{inner.place} has been run anew, so it no longer pairs up.")
-        yield scenario, Results(scenario, inner)
+        yield scenario, Run(scenario, inner)

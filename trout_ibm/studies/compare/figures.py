@@ -17,8 +17,7 @@ from trout_ibm.report.marks import (
     points,
 )
 from trout_ibm.report.trajectories import RISK_AXIS, risk_curve, year_axis, yearly
-from trout_ibm.runs.measure import Measure
-from trout_ibm.runs.risk import Level
+from trout_ibm.scenario.measure import Measure
 from trout_ibm.studies.compare.calculation import Comparison
 from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.view import words_of
@@ -70,7 +69,7 @@ def risk_curves(comparison: Comparison) -> Iterator[Panel]:
     for risk in risks_of(comparison):
         marks = []
         for option in comparison.options:
-            curve = option.results.risk_of(Level(risk.measure, risk.level))
+            curve = option.results.risk_of(risk.measure, risk.level)
             marks += risk_curve(curve, option.label)
         yield Panel(marks, year_axis(comparison.baseline.results), RISK_AXIS, say("heading", risk))
 

@@ -13,7 +13,6 @@ from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import Chart, View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import as_saved
 from trout_ibm.runs.simulate import prepare
 from trout_ibm.studies.compare import figures
 from trout_ibm.studies.compare.calculation import (
@@ -44,13 +43,13 @@ class CompareResult(Answer):
     @property
     def table(self) -> pd.DataFrame:
         """A row for each option and indicator: its value and 95% interval."""
-        saved = as_saved(self._folder, LEVELS)
+        saved = self._folder.as_saved(LEVELS)
         return self._found.levels(self._found.indicators) if saved is None else saved
 
     @property
     def differences(self) -> pd.DataFrame:
         """Each option less the first, with paired 95% intervals."""
-        saved = as_saved(self._folder, DIFFERENCES)
+        saved = self._folder.as_saved(DIFFERENCES)
         return self.differences_from(self._found.baseline.name) if saved is None else saved
 
     def differences_from(self, baseline: str) -> pd.DataFrame:
@@ -77,7 +76,7 @@ class CompareResult(Answer):
     @property
     def runs(self) -> dict[str, Result]:
         """Each option's own result, as from `run`."""
-        return {option.name: Result(option.results.folder) for option in self._found.options}
+        return {option.name: Result(option.results.store) for option in self._found.options}
 
     def _describe(self) -> View:
         return view(self._found)

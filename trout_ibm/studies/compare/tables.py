@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from trout_ibm.report.account import account_of
 from trout_ibm.report.assumptions import LABELS
 from trout_ibm.report.views import Grid
 from trout_ibm.report.words import Words
@@ -25,7 +26,7 @@ def all_of(comparison: Comparison, say: Words) -> Iterator[Grid]:
     periods = [
         ("" if place else option.label, *period)
         for option in comparison.options
-        for place, period in enumerate(option.scenario.growth_by_period())
+        for place, period in enumerate(account_of(option.scenario).growth_by_period())
     ]
     for kind, shown in groups(comparison.indicators).items():
         if kind == "cost":

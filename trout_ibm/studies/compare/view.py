@@ -6,6 +6,7 @@ from functools import partial
 from itertools import combinations
 
 from trout_ibm.report import assumptions
+from trout_ibm.report.account import account_of
 from trout_ibm.report.trend import Trend
 from trout_ibm.report.views import Chart, View
 from trout_ibm.scenario.writing import differences
@@ -13,7 +14,7 @@ from trout_ibm.studies.compare import figures, tables
 from trout_ibm.studies.compare.calculation import Comparison, Option, given_anyway
 from trout_ibm.studies.indicators import Indicator, late_catch
 from trout_ibm.studies.targets import MET, UNCLEAR
-from trout_ibm.studies.view import fades, run_warnings, words_of
+from trout_ibm.studies.view import fades, words_of
 
 _MOST_PAIRS = 6
 
@@ -40,7 +41,7 @@ def view(comparison: Comparison) -> View:
         fading=[one for one in options if fades(one.finding(whole), one.finding(catch))],
         own_warnings=_by_remark(options, partial(_warnings, comparison)),
         remarks=_by_remark(options, lambda option: assumptions.remarks(option.scenario)),
-        prices=_by_remark(options, lambda option: option.scenario.prices()),
+        prices=_by_remark(options, lambda option: account_of(option.scenario).say("prices")),
         asked=[one.name for one in comparison.indicators if one.name not in anyway],
     )
     against_risk = [(catch, one) for one in figures.risks_of(comparison)]
@@ -71,5 +72,6 @@ def _by_remark(
 def _warnings(comparison: Comparison, option: Option) -> list[str]:
     scenario = option.scenario
     keys = (key.name for key in differences(scenario, comparison.scenario))
-    caveats = (scenario.caveat(key) for key in keys if not key.startswith(scenario.planned))
-    return [*run_warnings(scenario, option.results), *filter(None, caveats)]
+    account = account_of(scenario)
+    caveats = (account.said("caveat", key) for key in keys if not key.startswith(scenario.planned))
+    return [*account.warnings(option.results), *filter(None, caveats)]

@@ -10,19 +10,18 @@ import pandas as pd
 
 import ipm_reference as model
 from ipm_reference.parameters import ORIGINS, STAGES
-from trout_ibm.model import Draw
 from trout_ibm.studies import draws
 from trout_ibm.studies.estimates import ALLEE, Estimate, Spread
 from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.targets import Target
 from trout_ibm.trout.expected import earlier_counts, expected_start
-from trout_ibm.trout.model import Trout
-from trout_ibm.trout.outlook import stochastic_growth
+from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.trout.outlook import Outlook
 
 Value = TypeVar("Value")
 
 
-def _of_scenario(compute: Callable[[Trout], Value]) -> cached_property[Value]:
+def _of_scenario(compute: Callable[[TroutScenario], Value]) -> cached_property[Value]:
     return cached_property(lambda analysis: compute(analysis.scenario))
 
 
@@ -32,7 +31,7 @@ class Analysis:
     Under parameter draws, λ and R0 are their medians, and the rest is at the central values.
     """
 
-    scenario: Trout
+    scenario: TroutScenario
     central_growth_rate = _of_scenario(model.growth_rate)
     central_r0 = _of_scenario(model.net_reproductive_rate)
     generation_time = _of_scenario(model.generation_time)
@@ -40,7 +39,7 @@ class Analysis:
     demographic_variance = _of_scenario(model.demographic_variance)
     stable = _of_scenario(model.stable_distribution)
     equilibrium = _of_scenario(model.equilibrium)
-    stochastic_growth = _of_scenario(stochastic_growth)
+    stochastic_growth = _of_scenario(lambda scenario: Outlook(scenario).stochastic_growth())
     life_history = _of_scenario(model.life_history)
     _density_keys = _of_scenario(lambda scenario: model.active_feedbacks(scenario.in_year(0)))
 
@@ -49,8 +48,8 @@ class Analysis:
         """A row for each parameter draw, with its λ and R0."""
         chosen = draws.all_of(self.scenario)
         rows = [
-            (number, p.growth_rate(), p.net_reproductive_rate(), p.below_allee_threshold(draw))
-            for number, (p, draw) in zip(chosen, draws.each(self.scenario, chosen), strict=False)
+            (number, p.growth_rate(), p.net_reproductive_rate(), p.below_allee_threshold())
+            for number, p in zip(chosen, draws.each(self.scenario, chosen), strict=False)
         ]
         return pd.DataFrame(rows, columns=["draw", "lambda", "r0", ALLEE])
 
@@ -77,7 +76,7 @@ class Analysis:
         return Spread(self.draws[name].to_numpy(), self.draws[ALLEE].to_numpy())
 
     @cached_property
-    def _some_draws(self) -> list[tuple[Trout, Draw | None]]:
+    def _some_draws(self) -> list[Outlook]:
         """For what takes too long to compute for them all."""
         if self.draws.empty:
             return []
@@ -88,8 +87,8 @@ class Analysis:
     def equilibria(self) -> pd.DataFrame:
         """A row for each of some draws: 0 where the fish die out, inf where nothing holds them."""
         rows = []
-        for p, _ in self._some_draws:
-            if (fish := model.equilibrium(p)) is not None:
+        for p in self._some_draws:
+            if (fish := model.equilibrium(p.scenario)) is not None:
                 rows.append((fish.total, fish.spawners.sum()))
             else:
                 rows.append((math.inf, math.inf) if p.growth_rate() > 1 else (0.0, 0.0))
@@ -105,7 +104,7 @@ class Analysis:
     @cached_property
     def projection_range(self) -> pd.DataFrame:
         """A row for each year and measure: the median and the middle 95% over some draws."""
-        courses = [p.expected(p.years, draw) for p, draw in self._some_draws]
+        courses = [p.expected(self.scenario.years) for p in self._some_draws]
         rows = [
             (year, name, *Spread(np.array([one[name][census] for one in courses])).estimate)
             for name in (courses[0] if courses else ())

@@ -15,7 +15,8 @@ from trout_ibm.runs.results import saved_scenario
 from trout_ibm.runs.simulate import save_scenario
 from trout_ibm.studies.ipm.calculation import Analysis
 from trout_ibm.studies.ipm.view import view
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.trout.outlook import Outlook
 
 _TABLES = ("stages", "lengths", "ages", "hazards", "projection")
 _OVER_DRAWS = ("draws", "equilibria", "projection_range")
@@ -25,11 +26,11 @@ class IpmResult(Analysis, Answer):
     """The IPM's results. Printing it gives a summary, and the tables are pandas data frames."""
 
     _kind = "ipm"
-    scenario: Trout
+    scenario: TroutScenario
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self.scenario = saved_scenario(folder, {"trout": Trout})
+        self.scenario = saved_scenario(folder, {"trout": TroutScenario})
         saved = filter(folder.has, (*_TABLES, *_OVER_DRAWS))
         vars(self).update({name: folder.table(name) for name in saved})
         if folder.has("projection") and not folder.has("draws"):  # it was saved without draws
@@ -44,7 +45,7 @@ class IpmResult(Analysis, Answer):
             "lambda": self.growth_rate,
             "r0": self.r0,
             **self._over_draws(),
-            "below_allee_threshold": self.scenario.below_allee_threshold(),
+            "below_allee_threshold": Outlook(self.scenario).below_allee_threshold(),
             "generation_time": self.generation_time,
             "damping_ratio": self.damping_ratio,
             "demographic_variance": self.demographic_variance,
@@ -102,7 +103,7 @@ class IpmResult(Analysis, Answer):
 
 def ipm(scenario: ScenarioLike = "hunder") -> IpmResult:
     """Analyse a trout scenario with the integral projection model."""
-    trout = as_kind(scenario, Trout)
+    trout = as_kind(scenario, TroutScenario)
     with Folder.claim(None, "ipm", inputs=trout.inputs) as folder:
         save_scenario(trout, folder)
     result = IpmResult(folder)

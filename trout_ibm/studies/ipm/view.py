@@ -11,7 +11,7 @@ from trout_ibm.report.marks import Axis, Panel, band, line
 from trout_ibm.report.views import Grid, View
 from trout_ibm.studies.ipm.calculation import Analysis
 from trout_ibm.studies.view import remarks, words_of
-from trout_ibm.trout import outlook, plan, wording
+from trout_ibm.trout.report.account import TroutAccount
 
 _MOST_AGES = 15
 _LINES = {"total": "All, age 1 and up", "spawners": "Spawners"}
@@ -46,9 +46,6 @@ def view(found: Analysis) -> View:
         p,
         found=found,
         **_outlook(found),
-        first_year=wording.year(p, 0),
-        partial_effects=list(plan.partial_effects(p)),
-        no_genes=wording.NO_GENES,
         remarks=remarks(p, [{}], draws=not found.draws.empty),
     )
     header = ("Quantity", "Value", "Meaning")
@@ -61,21 +58,25 @@ def view(found: Analysis) -> View:
             _grid("Stages", _in_its_words(found, found.stages, "stage"), _STAGE_COLUMNS),
             _grid("Hazards", _in_its_words(found, found.hazards, "hazard"), _HAZARD_COLUMNS),
         ],
-        warnings=[*wording.unreached(p), *wording.lifted_caps(p), *plan.in_vain(p)],
+        warnings=TroutAccount(p).doubts("of_the_plan"),
         charts=[say.chart("projection", partial(_figure, found))],
         scenarios=[p],
     )
 
 
 def _outlook(found: Analysis) -> dict[str, Any]:
-    p, rate, varying = found.scenario, found.growth_rate, found.stochastic_growth
+    said, rate, varying = (
+        TroutAccount(found.scenario).said,
+        found.growth_rate,
+        found.stochastic_growth,
+    )
     if found.draws.empty:
-        return {"course": outlook.course(p, rate, varying), "rates": outlook.rates(rate, varying)}
+        return {"course": said("course", rate, varying), "rates": said("rates", rate, varying)}
     # Good and bad years cost each draw about what they cost the central values.
     cost = varying.rate / found.central_growth_rate if varying and varying.rate else 1
     typical = varying._replace(log_rate=math.log(cost * rate)) if varying and rate else None
     return {
-        "course": outlook.course(p, rate, typical),
+        "course": said("course", rate, typical),
         "chance_in_all_years": found._chance_of(1 / cost),
     }
 

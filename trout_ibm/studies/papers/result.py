@@ -32,7 +32,7 @@ class ReproduceResult(Answer):
     @cached_property
     def comparison(self) -> pd.DataFrame:
         """A row for each printed value or statement: the paper's, ours, the verdict and why."""
-        return self._folder.table("comparison", text=("where", "quantity", "paper", "ours", "why"))
+        return self._folder.table("comparison")
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:

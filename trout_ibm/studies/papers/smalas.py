@@ -6,7 +6,7 @@ from itertools import pairwise, product
 import pandas as pd
 
 from trout_ibm.catalogue import as_kind, load
-from trout_ibm.charr.model import Charr
+from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.charr.tables import pooled_by_age, yearly_water
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import simulate
@@ -28,7 +28,7 @@ def tables(effort: Effort) -> Tables:
 def claims(tables: Tables) -> Iterator[Claim]:
     cases = ["climate", "fishing_mortality", "year"]
     yearly = tables["summary"].pivot(index=cases, columns="measure", values="mean")
-    water = {climate: yearly_water(as_kind(climate, Charr)) for climate in LABELS}
+    water = {climate: yearly_water(as_kind(climate, CharrScenario)) for climate in LABELS}
 
     def means(climate: str, fishing: float) -> pd.DataFrame:
         return yearly.loc[LABELS[climate], fishing].join(water[climate])

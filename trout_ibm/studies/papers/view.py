@@ -11,7 +11,7 @@ from trout_ibm.report.words import Words
 from trout_ibm.studies.papers import smalas_figures, trout_figures
 from trout_ibm.studies.papers.claims import WORDS, Tables
 from trout_ibm.studies.papers.smalas_printed import LENGTH_TOLERANCE_CM, TOLERANCE
-from trout_ibm.trout.account import NATER_2021, STUBBERUD_2021
+from trout_ibm.trout.report.account import NATER_2021, STUBBERUD_2021
 
 _FIGURES = {
     "nater": trout_figures.nater,

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ipm_reference.parameters import InputError
-from trout_ibm.model import Model
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.uncertainty import Uncertain
 from trout_ibm.studies import levers
 from trout_ibm.studies.estimates import Array
 from trout_ibm.studies.indicators import Indicator, chosen
+from trout_ibm.trout.outlook import Outlook
 
 INDICES = [
     f"{order}{end}" for order in ("first_order", "total") for end in ("", "_lower", "_upper")
@@ -84,9 +85,9 @@ def index_rows(name: str, by_set: Array, keys: Sequence[str], seed: int) -> pd.D
     return table.assign(problem=problem).sort_values("first_order", ascending=False, kind="stable")
 
 
-def indicators_of(scenario: Model, extra: Sequence[str], engine: str) -> list[Indicator]:
+def indicators_of(scenario: Scenario, extra: Sequence[str], engine: str) -> list[Indicator]:
     if engine == "ipm":
-        enough = all(map(scenario.growth_rate_suffices, scenario.uncertainty.drawn_keys))
+        enough = all(map(Outlook(scenario).growth_rate_suffices, scenario.uncertainty.drawn_keys))
         return chosen([*extra, *([] if enough else ["final_total"]), "lambda"], scenario)
     for one in chosen(extra, scenario):
         if one.median:
@@ -96,7 +97,7 @@ def indicators_of(scenario: Model, extra: Sequence[str], engine: str) -> list[In
     return chosen([*extra, "risk", "min_total"], scenario)
 
 
-def with_ranges(scenario: Model, vary: Mapping[str, Any]) -> Model:
+def with_ranges(scenario: Scenario, vary: Mapping[str, Any]) -> Scenario:
     """The scenario, with each range of `vary` as a uniform distribution."""
     if scenario.uncertainty.draws.keys:
         raise InputError(
@@ -120,7 +121,7 @@ def with_ranges(scenario: Model, vary: Mapping[str, Any]) -> Model:
     return scenario.replace({"uncertainty.parameter": tuple(uncertain.values())})
 
 
-def as_one_run(scenario: Model, rows: Array, repeats: int) -> Model:
+def as_one_run(scenario: Scenario, rows: Array, repeats: int) -> Scenario:
     """Each parameter set is a draw, whose replicates have years of their own."""
     draws = {"keys": scenario.uncertainty.drawn_keys, "rows": rows.tolist(), "order": "in-order"}
     nested = {"sequences": repeats, "repeats": 1}

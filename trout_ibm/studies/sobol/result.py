@@ -12,7 +12,7 @@ from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Results, saved_scenario
+from trout_ibm.runs.results import Run, saved_scenario
 from trout_ibm.runs.simulate import prepare
 from trout_ibm.studies import engines, levers
 from trout_ibm.studies.indicators import chosen, names_of
@@ -39,7 +39,7 @@ class SobolResult(Answer):
     def _describe(self) -> View:
         plan = self._folder.record["plan"]
         inner = self._folder.inner("runs/1") if plan["engine"] == "ibm" else None
-        run = inner and Results(saved_scenario(inner, SCHEMAS), inner)
+        run = Run(saved_scenario(inner, SCHEMAS), inner) if inner else None
         return view(self._scenario, plan, self.table, run)
 
 

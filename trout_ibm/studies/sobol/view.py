@@ -6,20 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from trout_ibm.model import Model
+from trout_ibm.report.account import account_of
 from trout_ibm.report.marks import BLACK, Axis, Panel, bars, interval
 from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.report.words import Words
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.indicators import Indicator, chosen
-from trout_ibm.studies.view import ipm_warnings, remarks, run_warnings, words_of
+from trout_ibm.studies.view import ipm_warnings, remarks, words_of
 
 _ORDERS = {"first_order": "Alone (first order)", "total": "With interactions (total)"}
 
 
-def view(
-    scenario: Model, plan: Mapping[str, Any], table: pd.DataFrame, run: Results | None
-) -> View:
+def view(scenario: Scenario, plan: Mapping[str, Any], table: pd.DataFrame, run: Run | None) -> View:
     indicators, keys = chosen(table.indicator.unique(), scenario), scenario.uncertainty.drawn_keys
     ranked = {one: table[table.indicator == one.name] for one in indicators}
     usable = {one: rows for one, rows in ranked.items() if not rows.problem.iloc[0]}
@@ -30,7 +29,9 @@ def view(
         plan=plan,
         sets=plan["samples"] * (len(keys) + 2),
         ranked={one: rows.to_dict("records") for one, rows in ranked.items()},
-        own_warnings=run_warnings(scenario, run) if run else ipm_warnings([scenario], indicators),
+        own_warnings=account_of(scenario).warnings(run)
+        if run
+        else ipm_warnings([scenario], indicators),
         remarks=remarks(scenario, [{}], draws=False),
     )
     shares = {name: partial(say, "index", order) for order, name in _ORDERS.items()}

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any, Self
 
 from ipm_reference.parameters import InputError
-from trout_ibm.model import Model
 from trout_ibm.runs.compute import Compute
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.loading import parse_value
 from trout_ibm.studies import draws, engines, levers
 from trout_ibm.studies.indicators import GROWTH, Indicator
@@ -16,11 +16,12 @@ from trout_ibm.studies.levers import blaming, typed
 from trout_ibm.studies.samples import shows_draws
 from trout_ibm.studies.solve.search import Search
 from trout_ibm.studies.targets import Target
+from trout_ibm.trout.outlook import Outlook
 
 
 @dataclass(frozen=True)
 class Question:
-    scenario: Model
+    scenario: Scenario
     key: str
     search: Search
     target: Target
@@ -28,7 +29,7 @@ class Question:
     @classmethod
     def of(
         cls,
-        scenario: Model,
+        scenario: Scenario,
         vary: Mapping[str, Any],
         target: Mapping[str, Any],
         engine: str | None = None,
@@ -86,7 +87,7 @@ class Question:
         points = [{self.key: value} for value in self.search.scan]
         engines.check("ibm" if self.search.noisy else "ipm", scenario, points, [indicator], compute)
         levers.check_effect(scenario, [self.key], points)
-        if indicator.is_growth and not scenario.enters_growth_rate(self.key):
+        if indicator.is_growth and not Outlook(scenario).enters_growth_rate(self.key):
             raise InputError(
                 f"{indicator.name} does not depend on {self.key}: it is the growth of wild fish "
                 "under the first year's management, at the best density. Set a target on risk or "
@@ -100,7 +101,7 @@ def _only(option: str, given: Mapping[str, Any], example: str) -> tuple[str, Any
     return next(iter(given.items()))
 
 
-def _target(scenario: Model, name: str, given: Any) -> Target:
+def _target(scenario: Scenario, name: str, given: Any) -> Target:
     if name in GROWTH and not scenario.ipm_measures:
         raise InputError(
             f"{scenario.name} is a {scenario.model} scenario, and only trout have an IPM to give "

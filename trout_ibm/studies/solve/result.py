@@ -14,7 +14,7 @@ from trout_ibm.report.text import for_json
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Results, saved_scenario
+from trout_ibm.runs.results import Run, saved_scenario
 from trout_ibm.studies.estimates import Estimate
 from trout_ibm.studies.levers import Point
 from trout_ibm.studies.solve.calculation import Solution, on_ibm, on_ipm
@@ -116,11 +116,11 @@ class SolveResult(Answer):
     def _describe(self) -> View:
         return view(self._found, self.table, self._runs())
 
-    def _runs(self) -> Iterator[tuple[Point, Results]]:
+    def _runs(self) -> Iterator[tuple[Point, Run]]:
         for row in self._tried.itertuples() if self._question.search.noisy else ():
             point = {self._question.key: row.at}
             scenario = self._question.scenario.replace({**point, "replicates": row.replicates})
-            yield point, Results(scenario, self._folder.inner(f"runs/{row.run}"))
+            yield point, Run(scenario, self._folder.inner(f"runs/{row.run}"))
 
 
 def solve(

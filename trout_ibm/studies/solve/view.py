@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters import InputError
+from trout_ibm.report.account import account_of
 from trout_ibm.report.marks import GREEN, VERMILION, Axis, Panel, interval, level, line, zone
 from trout_ibm.report.views import Grid, View
 from trout_ibm.report.words import Words
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
 from trout_ibm.studies import view as shared
 from trout_ibm.studies.levers import Point, brief
 from trout_ibm.studies.solve.calculation import Solution, solve_again
@@ -24,7 +25,7 @@ from trout_ibm.studies.wording import share, worded
 _ROUNDING = {"nearest": round, "below": math.floor, "above": math.ceil}
 
 
-def view(solution: Solution, table: pd.DataFrame, runs: Iterable[tuple[Point, Results]]) -> View:
+def view(solution: Solution, table: pd.DataFrame, runs: Iterable[tuple[Point, Run]]) -> View:
     question, curve = solution.question, solution.curve
     scenario, search, values = question.scenario, question.search, table[question.indicator.name]
     ends = [{question.key: end} for end in (search.low, search.high)]
@@ -70,7 +71,7 @@ def _jumps(solution: Solution) -> Iterator[tuple[float, float]]:
 
 def _rests_on(solution: Solution, say: Words) -> Iterator[str]:
     """On the IPM, first the solution under other values of the weightiest guess."""
-    question, account = solution.question, solution.question.scenario.account()
+    question, account = solution.question, account_of(solution.question.scenario)
     varied = (question.key, *question.scenario.rivals(question.key))
     top = next((one for one in account.leverage() if one.key not in varied), None)
     if top and len(solution.crossings) == 1 and not question.search.slow:

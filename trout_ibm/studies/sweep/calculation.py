@@ -11,13 +11,15 @@ import pandas as pd
 
 from ipm_reference.parameters import InputError
 from ipm_reference.parameters.paths import split
-from trout_ibm.model import Model
+from trout_ibm.model import bill_of
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies import draws, levers
 from trout_ibm.studies.estimates import Finding
 from trout_ibm.studies.indicators import Indicator, chosen, common, usual
 from trout_ibm.studies.levers import MAX_POINTS, Point, blaming, typed
 from trout_ibm.studies.samples import by_draw, samples, shows_draws
 from trout_ibm.studies.study import Spreads, Study
+from trout_ibm.trout.outlook import Outlook
 
 Axes = dict[str, list[Any]]  # each key's values
 
@@ -27,7 +29,7 @@ _PROJECTED = (
 )
 
 
-def axes_of(scenario: Model, vary: Mapping[str, Any]) -> Axes:
+def axes_of(scenario: Scenario, vary: Mapping[str, Any]) -> Axes:
     """Validate every point, and give each key's values as the scenario holds them."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("A sweep needs a key to vary, such as --vary harvest.intensity=0:1:11.")
@@ -54,7 +56,7 @@ def points_of(axes: Axes) -> list[Point]:
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
-def indicators_of(scenario: Model, axes: Axes, engine: str, extra: list[str]) -> list[Indicator]:
+def indicators_of(scenario: Scenario, axes: Axes, engine: str, extra: list[str]) -> list[Indicator]:
     """Those asked for, and then the usual ones."""
     if engine == "ibm":
         shortest = scenario.replace({"years": min(axes["years"])}) if "years" in axes else scenario
@@ -62,14 +64,16 @@ def indicators_of(scenario: Model, axes: Axes, engine: str, extra: list[str]) ->
         offered = common(usual(shortest), [scenario.replace(off) for off in switches])
         return chosen([*extra, *offered], scenario)
     # A projection takes several times as long as λ, so it is made only where λ cannot tell.
-    projected = () if all(map(scenario.growth_rate_suffices, axes)) else _PROJECTED
-    return chosen([*extra, *projected, *(["cost"] if scenario.bill() else []), "lambda"], scenario)
+    projected = () if all(map(Outlook(scenario).growth_rate_suffices, axes)) else _PROJECTED
+    return chosen(
+        [*extra, *projected, *(["cost"] if bill_of(scenario) else []), "lambda"], scenario
+    )
 
 
 def evaluate(
     study: Study,
     engine: str,
-    scenario: Model,
+    scenario: Scenario,
     points: Sequence[Point],
     indicators: Sequence[Indicator],
 ) -> None:

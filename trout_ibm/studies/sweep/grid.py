@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trout_ibm.model import Model
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Results
+from trout_ibm.runs.results import Run
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.estimates import ALLEE, Array, Estimate, Finding, Spread
 from trout_ibm.studies.indicators import Indicator, chosen
 from trout_ibm.studies.levers import Point
@@ -75,7 +75,7 @@ class Response:
 
 
 class Sweep:
-    def __init__(self, folder: Folder, scenario: Model) -> None:
+    def __init__(self, folder: Folder, scenario: Scenario) -> None:
         self.folder, self.scenario, plan = folder, scenario, folder.record["plan"]
         self.simulated = plan["engine"] == "ibm"
         self.axes = axes_of(scenario, dict(text.split("=", 1) for text in plan["grid"]))
@@ -137,9 +137,9 @@ class Sweep:
         rows = [{"indicator": one.name, **found[one].estimate._asdict()} for one in found]
         self.folder.keep({_CONFIRMED: pd.DataFrame(rows)}, csv=False)
 
-    def runs(self) -> Iterator[tuple[Point, Results]]:
+    def runs(self) -> Iterator[tuple[Point, Run]]:
         for number, point in enumerate(self.points if self.simulated else (), 1):
-            yield point, Results(self.scenario.replace(point), self.folder.inner(f"runs/{number}"))
+            yield point, Run(self.scenario.replace(point), self.folder.inner(f"runs/{number}"))
 
     def table(self) -> pd.DataFrame:
         """A row per point, and a column per key and indicator."""

@@ -12,7 +12,7 @@ from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import as_saved, saved_scenario
+from trout_ibm.runs.results import saved_scenario
 from trout_ibm.studies import engines, levers
 from trout_ibm.studies.indicators import chosen, names_of
 from trout_ibm.studies.study import Work, draws_table
@@ -44,7 +44,7 @@ class SweepResult(Answer):
     @property
     def best(self) -> dict[str, Any] | None:
         """The point that `best` chose, if any: its keys, verdict and numbers on fresh seeds."""
-        if (saved := as_saved(self._folder, "best.csv")) is not None:
+        if (saved := self._folder.as_saved("best.csv")) is not None:
             return dict(saved.iloc[0])
         return self._found.choice.to_dict() if self._found.choice else None
 

@@ -17,7 +17,7 @@ from ipm_reference.projection import censuses
 from ipm_reference.schedule import Schedule
 from ipm_reference.states import Array
 from trout_ibm.trout.expected import expected_start
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.schedule import females_released
 from trout_ibm.trout.start import begin, on_fine_mesh
 

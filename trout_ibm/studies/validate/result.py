@@ -13,8 +13,7 @@ from trout_ibm.runs.results import saved_scenario
 from trout_ibm.runs.simulate import save_scenario
 from trout_ibm.studies.validate import suite
 from trout_ibm.studies.validate import view as validation
-from trout_ibm.trout.model import Trout
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 
 class Validation(Answer):
@@ -24,9 +23,9 @@ class Validation(Answer):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._scenario = saved_scenario(folder, {"trout": Trout})
-        checks = folder.table("checks", text=("verdict", "quantity", "note"))
-        comparisons = folder.table("comparisons", text=("verdict", "quantity"))
+        self._scenario = saved_scenario(folder, {"trout": TroutScenario})
+        checks = folder.table("checks")
+        comparisons = folder.table("comparisons")
         self._findings = suite.Findings(checks, comparisons, folder.record["set_aside"])
 
     @property
@@ -68,7 +67,7 @@ def validate(
     are written to that folder. The results do not depend on `threads`. With genetics on,
     inheritance is checked too, against theory.
     """
-    loaded, compute = as_kind(scenario, Trout), Compute(threads, progress=progress)
+    loaded, compute = as_kind(scenario, TroutScenario), Compute(threads, progress=progress)
     lab = suite.prepare(loaded, effort=effort, threads=compute.threads)
     with Folder.claim(out, "validate", overwrite=overwrite, inputs=loaded.inputs) as folder:
         save_scenario(loaded, folder)

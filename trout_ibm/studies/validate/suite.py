@@ -14,7 +14,7 @@ from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotAppl
 from trout_ibm.studies.validate.experiment import MOST_BURN_IN, Experiment
 from trout_ibm.studies.validate.genetics import domestication, drift, inbreeding, neutral, traits
 from trout_ibm.studies.validate.lab import Lab
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 FALSE_ALARMS = 0.01  # the most that a correct model fails, over all checks together
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100.0

@@ -9,14 +9,14 @@ import pandas as pd
 from trout_ibm.report import text
 from trout_ibm.report.views import Grid, View
 from trout_ibm.studies.validate import suite
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 _Z95 = 1.96
 _MOST_LISTED = 15
 _AND_THEORY = " and against the theory of population and quantitative genetics"
 
 
-def view(scenario: Trout, findings: suite.Findings, effort: float) -> View:
+def view(scenario: TroutScenario, findings: suite.Findings, effort: float) -> View:
     from trout_ibm.studies.validate.figures import charts
 
     checks, comparisons = findings.checks, findings.comparisons

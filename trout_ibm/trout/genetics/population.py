@@ -13,7 +13,7 @@ from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import entry_point, remember_type
 from trout_ibm.engine.pools import Stock, everyone
 from trout_ibm.engine.references import by_reference
-from trout_ibm.runs.measure import Measure
+from trout_ibm.scenario.measure import Measure
 from trout_ibm.trout import genetic_measures as measures
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.life.fish import LAKE, PASSING

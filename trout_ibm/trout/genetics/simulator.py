@@ -11,7 +11,7 @@ from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.genetics import snapshots
 from trout_ibm.trout.genetics.costs import costs, generation_years
 from trout_ibm.trout.genetics.population import Breeding, Heritage
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.schedule import Schedule, females_released
 from trout_ibm.trout.simulator import TroutSimulator
 

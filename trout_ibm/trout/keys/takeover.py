@@ -1,15 +1,15 @@
 """A key that is set over inherited changes or series holds only until they take over."""
 
-from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from ipm_reference.parameters.changes import CHANGEABLE, Setting
-from ipm_reference.parameters.paths import ALWAYS, TIMES, merge, nest, split
+from ipm_reference.parameters.changes import CHANGEABLE
+from ipm_reference.parameters.paths import ALWAYS, merge, nest, split
 from trout_ibm.scenario.shifts import Overrides
-from trout_ibm.trout import wording
-from trout_ibm.trout.scenario import TroutScenario
 
-Kind = TypeVar("Kind", bound=TroutScenario)
+if TYPE_CHECKING:
+    from trout_ibm.trout.keys.scenario import TroutScenario
+
+Kind = TypeVar("Kind", bound="TroutScenario")
 
 
 def settled(scenario: Kind, overrides: Overrides) -> Kind:
@@ -20,30 +20,12 @@ def settled(scenario: Kind, overrides: Overrides) -> Kind:
     lasting = {key for _, key, how in given if how == ALWAYS}
     if keys := lasting.union(*map(scenario.rivals, lasting)):
         scenario = _without(scenario, keys)
-    noted = [key for key in scenario.taken_over if _successors(scenario, key)]
+    noted = [key for key in scenario.taken_over if scenario.successors(key)]
     for place, key, _ in given:
-        origins = [one.given_by for one in _successors(scenario, key)]
+        origins = [one.given_by for one in scenario.successors(key)]
         if origins and overrides.last_to_touch(*origins) < place:
             noted.append(key)
     return scenario.model_copy(update={"taken_over": tuple(dict.fromkeys(noted))})
-
-
-def in_words(scenario: TroutScenario) -> Iterator[str]:
-    for key in scenario.taken_over:
-        for one in _successors(scenario, key)[:1]:
-            what = "a [[change]]"
-            if one.given_by == "series":
-                what = f"the series {scenario.series.read_from}".strip()
-            yield (
-                f"You set {key}, but {what} takes over from {wording.year(scenario, one.step)}. "
-                f"To set it in every year, use {key}.always instead."
-            )
-
-
-def _successors(scenario: TroutScenario, key: str) -> list[Setting]:
-    names = (key, *scenario.rivals(key))
-    settings = (one for one in scenario.settings() if one.step < scenario.years)
-    return [one for one in settings if one.key in names and one.how != TIMES]
 
 
 def _without(scenario: Kind, keys: set[str]) -> Kind:

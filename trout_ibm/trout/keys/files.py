@@ -23,9 +23,9 @@ from ipm_reference.parameters.keys import one_of
 from trout_ibm.inputs import DateOrder, LengthUnit, read_discharge
 from trout_ibm.inputs.discharge import MIN_COVERAGE
 from trout_ibm.scenario.file_table import FileTable
-from trout_ibm.trout import fitted_start
-from trout_ibm.trout.survey import MAX_AGE, MAX_COUNT, UNKNOWN_AGE, Unsexed, read_survey
-from trout_ibm.trout.survey_stages import Place, Shares
+from trout_ibm.trout.keys import fitted_start
+from trout_ibm.trout.keys.survey import MAX_AGE, MAX_COUNT, UNKNOWN_AGE, Unsexed, read_survey
+from trout_ibm.trout.keys.survey_stages import Place, Shares
 
 __all__ = ["UNKNOWN_AGE", "DischargeSeries", "Start"]
 
@@ -89,6 +89,11 @@ class Start(FileTable):
     )
     year: int | None = key(None, "Set by a fit: the census of its fish", "year")
     fitted: tuple[str, ...] = key((), "Set on reading: a fit's state.parquet, in base64")
+
+    @property
+    def has_history(self) -> bool:
+        """Whether the management of [history] shapes it."""
+        return self.state == "equilibrium" or self.burn_in_years > 0
 
     def read(self, scenario: Any) -> dict[str, Any]:
         if self.state == "fitted":
@@ -171,14 +176,12 @@ class DischargeSeries(FileTable, Discharge):
 
     reading_options: ClassVar[tuple[str, ...]] = (
         *FileTable.reading_options,
-        "column",
         "date_order",
         "baseline_years",
         "min_coverage",
         "skip_incomplete_years",
     )
 
-    column: str | None = key(None, "The same as columns.discharge")
     date_order: DateOrder | None = key(None, "How to read 01/02/2005, where no date settles it")
     baseline_years: tuple[int, ...] = key(
         (), "The first and last year whose mean and SD standardise the series; all by default"

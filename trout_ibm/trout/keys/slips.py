@@ -1,14 +1,19 @@
 """Settings that the model could run with, but that cannot mean what was intended."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from ipm_reference.parameters import REACHES, InputError, stated
 from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.paths import TIMES, split
-from trout_ibm.scenario.plausible import judge
+from trout_ibm.scenario.plausible import implausible, judge
 from trout_ibm.scenario.shifts import Overrides
-from trout_ibm.trout.fitted_start import states_in
-from trout_ibm.trout.scenario import TroutScenario
+from trout_ibm.trout.keys.fitted_start import states_in
+
+if TYPE_CHECKING:
+    from trout_ibm.trout.keys.scenario import TroutScenario
 
 _MANAGEMENT = ("harvest", "stocking", "change", "series", "rule", "mortality.harvest")
 _RELEASES = tuple(f"stocking.smolts_{reach}_dam" for reach in REACHES)
@@ -17,6 +22,7 @@ _SURVIVING = tuple(f"mortality.spawner_{reach}.yearly_survival" for reach in REA
 
 
 def slips(scenario: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
+    yield from implausible(scenario)
     yield from _in_later_values(scenario)
     yield from _outside_the_calendar(scenario, overrides)
     yield from _on_empty_measures(scenario, overrides)
@@ -91,24 +97,18 @@ def _on_empty_measures(p: TroutScenario, overrides: Overrides) -> Iterator[Input
 
 
 def _why_always_zero(p: TroutScenario, measure: str) -> str:
-    def never(*keys: str) -> bool:
-        names = (*keys, *(rival for key in keys for rival in p.rivals(key)))
-        states = [*(held for step, held in p.periods() if step < p.years), *p.under_rules()]
-        is_drawn = any(name.endswith(names) for name in p.uncertainty.drawn_keys)
-        return not (is_drawn or any(held.get(key) for held in states for key in keys))
-
     is_catch = any(part in measure for part in ("harvested", "river_catch", "released_dead"))
-    if is_catch and (never("harvest.intensity") or never(*_FISHING, "harvest.river_share")):
+    if is_catch and not (p.ever("harvest.intensity") and p.ever(*_FISHING, "harvest.river_share")):
         return "nobody fishes"
-    if "river_catch" in measure and never("harvest.river_share"):
+    if "river_catch" in measure and not p.ever("harvest.river_share"):
         return "harvest.river_share = 0"
-    if "released_dead" in measure and never("harvest.release_mortality"):
+    if "released_dead" in measure and not p.ever("harvest.release_mortality"):
         return "harvest.release_mortality = 0"
     is_stocked = measure.startswith("stocked_") and not _starts_with_stocked_fish(p)
-    if (is_stocked or measure == "smolts_released") and never(*_RELEASES):
+    if (is_stocked or measure == "smolts_released") and not p.ever(*_RELEASES):
         return "nothing is stocked"
     if measure.startswith(("repeat_", "resting")) and p.adults.yearly and not p.start.stages:
-        if never(*_SURVIVING):
+        if not p.ever(*_SURVIVING):
             return "all die after spawning"
         if measure == "resting" and "mortality.resting.yearly_survival" in p.idle_keys():
             return "adults.spawn_next_year = 1"
@@ -119,9 +119,8 @@ def _starts_with_stocked_fish(p: TroutScenario) -> bool:
     start = p.start
     if start.state == "fitted":
         return bool(states_in(start.fitted).females[:, 1].any())
-    has_history = start.state == "equilibrium" or start.burn_in_years > 0
     stocked_before = any(p.get(f"history.{key}") for key in _RELEASES)
-    return "stocked" in start.origins or (has_history and stocked_before)
+    return "stocked" in start.origins or (start.has_history and stocked_before)
 
 
 def _beyond_the_fit(p: TroutScenario, overrides: Overrides) -> Iterator[InputError]:

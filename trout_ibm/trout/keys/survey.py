@@ -16,7 +16,14 @@ from trout_ibm.inputs.column import Column, LengthUnit, spelling
 from trout_ibm.inputs.headings import fold
 from trout_ibm.inputs.reading import BLANK, Unrecognised
 from trout_ibm.inputs.table import DataTable, read_table
-from trout_ibm.trout.survey_stages import GROUPS, PLACES, Place, Shares, in_whole_fish, stages_of
+from trout_ibm.trout.keys.survey_stages import (
+    GROUPS,
+    PLACES,
+    Place,
+    Shares,
+    in_whole_fish,
+    stages_of,
+)
 
 Unsexed = Literal["female", "half"]
 Counts = NDArray[np.int64]

@@ -35,6 +35,18 @@ class Measure(NamedTuple):
         return below
 
 
+class Level(NamedTuple):
+    """A threshold: a level of one measure that the population should not fall below."""
+
+    measure: str
+    below: float
+
+    @property
+    def column(self) -> str:
+        """That of replicates.parquet which says when it was first crossed."""
+        return f"first_year_{self.measure}_below_{self.below:.15g}"
+
+
 class Measures(list[Measure]):
     """The columns of a model's census."""
 

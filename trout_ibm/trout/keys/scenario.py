@@ -5,23 +5,25 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+import ipm_reference as ipm
 from ipm_reference.parameters import InputError, Parameters, Table, key
 from ipm_reference.parameters.biology import YEAR
-from ipm_reference.parameters.changes import CHANGEABLE
-from ipm_reference.parameters.measures import MeasureName
-from trout_ibm.runs.measure import Measure
-from trout_ibm.runs.protocol import Runnable
-from trout_ibm.scenario.plausible import implausible
+from ipm_reference.parameters.changes import CHANGEABLE, Setting
+from ipm_reference.parameters.measures import CENSUS_MEASURES, MeasureName
+from ipm_reference.parameters.paths import TIMES
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.measure import Level, Measure
+from trout_ibm.scenario.plausible import IN_TIME
 from trout_ibm.scenario.shifts import Overrides
 from trout_ibm.trout import genetic_measures as genetic
-from trout_ibm.trout.costs import Costs
-from trout_ibm.trout.draws import Draw
-from trout_ibm.trout.files import DischargeSeries, Start
+from trout_ibm.trout.keys import takeover
+from trout_ibm.trout.keys.costs import Costs
+from trout_ibm.trout.keys.draws import Draw
+from trout_ibm.trout.keys.files import DischargeSeries, Start
+from trout_ibm.trout.keys.observed import Observed
+from trout_ibm.trout.keys.series_file import SeriesFile
+from trout_ibm.trout.keys.slips import slips
 from trout_ibm.trout.measures import reading_of
-from trout_ibm.trout.observed import Observed
-from trout_ibm.trout.series_file import SeriesFile
-
-_IN_TIME = ("change[", "rule[")
 
 if TYPE_CHECKING:
     AnyMeasure = str
@@ -71,10 +73,18 @@ class Census(Table):
     replicates: tuple[int, ...] = key((0,), "The replicates to save, counted from 0")
 
 
-class TroutScenario(Parameters, Runnable):
-    """The keys of a trout scenario."""
+class TroutScenario(Parameters, Scenario):
+    """The keys of a trout scenario. The IPM takes it as it is."""
 
     own_population: ClassVar[str] = "the Hunder trout"
+    counted: ClassVar[str] = "females"
+    stock: ClassVar[str] = "spawners"
+    catch: ClassVar[str] = "harvested_kg"
+    planned: ClassVar[tuple[str, ...]] = (
+        *("stocking.", "harvest.", "mitigation.", "broodstock."),
+        *("change", "series.", "rule", "monitoring."),
+    )
+    ipm_measures: ClassVar[Sequence[str]] = tuple(ipm.MEASURES)
 
     model: Literal["trout"] = key("trout", "The life cycle that the scenario is for")
     series: SeriesFile = SeriesFile()
@@ -98,11 +108,43 @@ class TroutScenario(Parameters, Runnable):
         return range(self.year_zero, self.year_zero + self.years + 1)
 
     @property
-    def thresholds(self) -> Sequence[Threshold]:
-        return self.risk.thresholds
+    def thresholds(self) -> Sequence[Level]:
+        return [Level(one.measure, one.below) for one in self.risk.thresholds]
 
-    def _slips(self, overrides: Overrides) -> Iterator[InputError]:
-        return implausible(self)
+    @property
+    def usual_indicators(self) -> Sequence[str]:
+        final = ("final_spawners", "final_large", "final_harvested_kg")
+        usual = ("min_total", "lambda", *final, "mean_harvested", "mean_harvested_kg")
+        of_genes = ("final_inbreeding", "final_effective_size", "mean_fitness")
+        return (*usual, *of_genes) if self.genetics.enabled else usual
+
+    @property
+    def finer_indicators(self) -> Sequence[str]:
+        steady = ["mean_closed", "change_harvested_kg"] if self.rule and self.years > 1 else []
+        return ["mean_harvested_small", "mean_harvested_large", *steady]
+
+    def switch_for(self, measure: str | None) -> str:
+        lacks_genes = measure in genetic.COLUMNS and not self.genetics.enabled
+        return "genetics.enabled = true" if lacks_genes else ""
+
+    def successors(self, key: str) -> list[Setting]:
+        """What changes and series give a key within the run, in place of its own value."""
+        names = (key, *self.rivals(key))
+        within = (one for one in self.settings() if one.step < self.years)
+        return [one for one in within if one.key in names and one.how != TIMES]
+
+    def changes_of(self, key: str) -> list[int]:
+        # A ramp starts from the key's own value, which counts until its last step.
+        steps = (one.step + one.over_years - 1 for one in self.successors(key))
+        # A scale on a measure of the step waits for its first count.
+        scales = (rule for rule in self.rule if rule.points and rule.measure in CENSUS_MEASURES)
+        at_once = [
+            0
+            for rule in scales
+            for name in (key, *self.rivals(key))
+            if name in next(rule.extremes())
+        ]
+        return [*at_once, *(step for step in steps if step < self.years)]
 
     def idle_keys(self) -> dict[str, str]:
         idle = super().idle_keys()
@@ -112,16 +154,26 @@ class TroutScenario(Parameters, Runnable):
             idle |= dict.fromkeys(of_rest, "adults.spawn_next_year = 1")
         return idle
 
-    def can_be(self, name: str, test: Callable[[Any], bool] = bool) -> bool:
-        """In any year of the run or of its history. A key that a rule sets can."""
+    def can_be(self, name: str, test: Callable[[Any], bool] = bool, *, past: bool = True) -> bool:
+        """In any year of the run, under any rule, or with `past` in its history."""
         if name not in CHANGEABLE:
             return super().can_be(name, test)
-        ruled = (key for rule in self.rule for key in rule.responses)
+        states = [held for step, held in self.periods() if step < self.years]
+        states += [self.in_year(-1)] if past else []
+        states += self.under_rules() if any(name in rule.responses for rule in self.rule) else []
         names = (name, *self.rivals(name))
-        if any(key.endswith(names) for key in (*self.uncertainty.drawn_keys, *ruled)):
-            return True
-        steps = [step for step, _ in self.periods() if step < self.years]
-        return any(test(self.in_year(step).get(name)) for step in (-1, *steps))
+        is_drawn = any(key.endswith(names) for key in self.uncertainty.drawn_keys)
+        return is_drawn or any(test(held.get(name)) for held in states)
+
+    def ever(self, *names: str) -> bool:
+        """Whether any of these keys is other than 0 at some time in the run."""
+        return any(self.can_be(name, past=False) for name in names)
+
+    def _settled(self, overrides: Overrides) -> Self:
+        return takeover.settled(self, overrides)
+
+    def _slips(self, overrides: Overrides) -> Iterator[InputError]:
+        return slips(self, overrides)
 
     def _schedule_under(self, drawn: Mapping[str, float]) -> dict[str, Any]:
         if not (self.change or self.series.keys or self.rule):
@@ -130,10 +182,10 @@ class TroutScenario(Parameters, Runnable):
 
     def _unchanging(self) -> Self:
         # What was said of the changes and rules goes with them.
-        inside = [name for name in self.uncertainty.drawn_keys if name.startswith(_IN_TIME)]
+        inside = [name for name in self.uncertainty.drawn_keys if name.startswith(IN_TIME)]
         rest = {
             "uncertainty": self.uncertainty.without(inside),
-            "source": tuple(label for label in self.source if not label.key.startswith(_IN_TIME)),
+            "source": tuple(label for label in self.source if not label.key.startswith(IN_TIME)),
         }
         return super()._unchanging().model_copy(update=rest)
 
@@ -175,10 +227,10 @@ class TroutScenario(Parameters, Runnable):
 
     @model_validator(mode="after")
     def _check_genes_are_on(self) -> Self:
-        for level in () if self.genetics.enabled else self.thresholds:
-            if level.measure in genetic.COLUMNS:
+        for level in self.risk.thresholds:
+            if switch := self.switch_for(level.measure):
                 raise InputError(
-                    f"risk.thresholds has {level.measure}, which needs genetics.enabled = true.",
+                    f"risk.thresholds has {level.measure}, which needs {switch}.",
                     "risk.thresholds",
                     "genetics.enabled",
                 )

@@ -1,0 +1,1 @@
+"""What is said and shown of the trout. The sentences are in the .jinja files."""

@@ -1,0 +1,168 @@
+"""What the words of a trout scenario need worked out: its plan, its guesses and their weight."""
+
+import re
+from contextlib import suppress
+from functools import cached_property, partial
+from itertools import groupby, pairwise
+from typing import Any
+
+import ipm_reference as ipm
+from ipm_reference.parameters import InputError, Key, Parameters
+from trout_ibm.report import assumptions
+from trout_ibm.report.account import Account, Leverage
+from trout_ibm.report.words import Words
+from trout_ibm.runs.results import Run
+from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.trout.outlook import Outlook, widest_bin
+from trout_ibm.trout.report import doubts
+
+NATER_2020 = (
+    "Nater CR, Vindenes Y, Aass P, Cole DJ, Langangen Ø, Moe SJ, Rustadbakken A, Turek D, "
+    "Vøllestad LA, Ergon T (2020) Size- and stage-dependence in cause-specific mortality of "
+    "migratory brown trout. Journal of Animal Ecology. https://doi.org/10.1111/1365-2656.13269"
+)
+NATER_2021 = (
+    "Nater CR, Stubberud MW, Langangen Ø, Rustadbakken A, Moe SJ, Ergon T, Vøllestad LA, "
+    "Vindenes Y (2021) Towards a future without stocking: harvest and river regulation determine "
+    "long-term population viability of migratory salmonids. Climate Research."
+)
+STUBBERUD_2021 = (
+    "Stubberud et al. (2021) Low impact of first-time spawners on population growth in a brown "
+    "trout population. Climate Research."
+)
+FORD_2002 = (
+    "Ford MJ (2002) Selection in captivity during supportive breeding may reduce fitness in the "
+    "wild. Conservation Biology 16: 815-825."
+)
+_SHIFT = 0.15  # which takes the published survival of juveniles from 0.353 to 0.30
+_LEVELS = re.compile(r"\.(\w*survival|hazard(_wild)?|eggs)$")  # not slopes, spreads or centres
+_BIN_MM = 20.0
+
+
+class TroutAccount(Account):
+    references = (NATER_2020, NATER_2021, STUBBERUD_2021, FORD_2002)
+    scenario: TroutScenario
+
+    def file(self, name: str, **facts: Any) -> Words:
+        """One of the files of words in this folder."""
+        p = self.scenario
+        shared = {"outlook": Outlook(p), "years_differ": partial(ipm.years_differ, p)}
+        return Words(f"trout/report/{name}.jinja", scenario=p, account=self, **shared, **facts)
+
+    def say(self, macro: str, *arguments: Any) -> list[str]:
+        return self.file("account").each(macro, *arguments)
+
+    def doubts(self, macro: str, *arguments: Any) -> list[str]:
+        return self.file("doubts", found=doubts.Doubts(self.scenario)).each(macro, *arguments)
+
+    def warnings(self, run: Run | None = None) -> list[str]:
+        own = (
+            self.doubts("of_a_run", doubts.of_a_run(run, self.scenario))
+            if run
+            else self.doubts("of_the_ipm")
+        )
+        return [*super().warnings(run), *own]
+
+    def words(self, key: str, *, unit: bool = True) -> str:
+        """A change goes by its year."""
+        inside = re.fullmatch(r"change\[(\d+)\]\.(\w+\..+)", key)
+        if inside and int(inside[1]) <= len(changes := self.scenario.change):
+            step = changes[int(inside[1]) - 1].year - self.scenario.year_zero
+            return f"{self.words(inside[2], unit=unit)} from {self.year(step)}"
+        return super().words(key, unit=unit)
+
+    def measures_taken(self, held: Parameters) -> list[Key]:
+        """The keys of harvest and mitigation that are not as today in one period."""
+        keys, derived = (
+            (*held.harvest.walk("harvest."), *held.mitigation.walk("mitigation.")),
+            held.derived_keys(),
+        )
+        return [key for key in keys if key.value != key.field.default and key.name not in derived]
+
+    def rule_over(self, key: str) -> int | None:
+        """The place of the first rule that sets a key."""
+        names, rules = {key, *self.scenario.rivals(key)}, enumerate(self.scenario.rule, 1)
+        return next((place for place, rule in rules if names & rule.responses.keys()), None)
+
+    def growth_by_period(self) -> list[tuple[str, str]]:
+        """Years that each have their own values, as in a ramp, are one period with two ends."""
+        p = self.scenario
+        starts = [step for step, _ in p.periods() if step < p.years]
+        if len(starts) == 1 and not p.rule:
+            return []
+        spans = (range(*ends) for ends in pairwise([*starts, p.years]))
+        rate_in: dict[int, str] = {}
+        for moving, group in groupby(spans, lambda span: len(span) == 1):
+            some = list(group)
+            for span in [range(some[0].start, some[-1].stop)] if moving else some:
+                ends = (span[0], span[-1]) if moving else (span[0],)
+                rate_in |= dict.fromkeys(span, _rates(*map(p.in_year, ends)))
+        rows = []
+        for rate, alike in groupby(rate_in, rate_in.__getitem__):
+            steps = list(alike)
+            rows.append((self.said("period", steps[0], steps[-1]), rate))
+        for place, rule in enumerate(p.rule, 1):  # each is added to the last period
+            first, *others = rule.extremes()
+            ruled = _rates(*map(p.in_year(starts[-1]).setting, (first, *others[-1:])))
+            if ruled != rate or " to " in ruled:
+                rows.append((self.said("period", steps[0], steps[-1], place), ruled))
+        return rows if len(rows) > 1 or " to " in rate else []
+
+    @property
+    def heritable(self) -> list[str]:
+        """The traits that have genetic variance, by their names among the measures."""
+        g, growth = self.scenario.genetics, self.scenario.growth
+        variances = {
+            "domestication": g.domestication.heritability,
+            "river_growth": g.growth.heritability * growth.river.individual_variance,
+            "lake_growth": g.growth.heritability * growth.lake.individual_variance,
+            "maturation": g.maturation.heritability * g.maturation.sd,
+        }
+        return [trait for trait, variance in variances.items() if variance and g.enabled]
+
+    @property
+    def recruitment_varies(self) -> bool:
+        p, names = (
+            self.scenario,
+            ("variation.early_mortality_sd", "variation.juvenile_mortality_sd"),
+        )
+        return p.variation.year_effects and any(map(p.can_be, names))
+
+    @cached_property
+    def borrowed(self) -> list[Key]:
+        return assumptions.borrowed(self.scenario)
+
+    @cached_property
+    def guesses(self) -> dict[str, float]:
+        """Those that are drawn are in the spread of the results already."""
+        drawn = self.scenario.uncertainty.drawn_keys
+        return {
+            key.name: key.value
+            for key, _ in assumptions.unmeasured(self.scenario)
+            if isinstance(key.value, float) and key.value > 0 and key.name not in drawn
+        }
+
+    def leverage(self) -> list[Leverage]:
+        return self._leverage
+
+    @cached_property
+    def _leverage(self) -> list[Leverage]:
+        levels = {name: value for name, value in self.guesses.items() if _LEVELS.search(name)}
+        if not levels:
+            return []
+        plain = {"ipm.bin_mm": widest_bin(self.scenario, _BIN_MM), "ipm.mesh": "fine"}
+        coarse = self.scenario.in_year(0).unjudged().replace(plain)
+        now, found = ipm.growth_rate(coarse), []
+        for name, value in levels.items():
+            ends = (value * (1 - _SHIFT), value * (1 + _SHIFT))
+            ends = (ends[0], min(ends[1], 1)) if name.endswith("survival") else ends
+            with suppress(InputError):  # such as a survival of 1, with which no fish would die
+                gains = ipm.growth_rates(coarse.replace({name: end}) for end in ends) - now
+                (loss, worse), (gain, better) = sorted(zip(gains, ends, strict=True))
+                if gain - loss > 1e-4 and coarse.get(name) == value:
+                    found.append(Leverage(name, value, worse, better, loss, gain))
+        return sorted(found, key=lambda one: one.if_worse)
+
+
+def _rates(*periods: Parameters) -> str:
+    return " to ".join(dict.fromkeys(f"{ipm.growth_rate(held):.3f}" for held in periods))

@@ -1,0 +1,60 @@
+"""The figures of a trout run."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from trout_ibm.report.marks import Axis, Mark, Panel, steps
+from trout_ibm.report.text import capital
+from trout_ibm.report.trajectories import RISK_AXIS, fan, risk_curve, year_axis, yearly
+from trout_ibm.runs.results import Run
+from trout_ibm.trout.keys.scenario import TroutScenario
+
+_FEWEST_FISH = 50  # whose lengths have a shape worth drawing
+_CLASS_MM = 20
+
+
+def risk(results: Run, curves: Mapping[str, pd.DataFrame]) -> Iterator[Panel]:
+    labels = {"total": "All, age 1 and up", "spawners": "Spawners"}
+    yield _counts(results, labels, "Females", "Population")
+    marks = [mark for event, curve in curves.items() for mark in risk_curve(curve, event)]
+    yield Panel(marks, year_axis(results, "total"), RISK_AXIS, "Risk")
+
+
+def stages(results: Run, p: TroutScenario) -> Iterator[Panel]:
+    labels = {one.name: capital(one.noun) for one in p.states.occurring if not one.life.spawns}
+    yield _counts(results, labels | {"spawners": "Spawners"}, "Females")
+
+
+def spawners(results: Run, p: TroutScenario) -> Iterator[Panel]:
+    labels = {one.name: capital(one.noun) for one in p.states.occurring if one.life.spawns}
+    yield _counts(results, labels, "Spawners (females)")
+
+
+def lengths(results: Run, p: TroutScenario) -> Iterator[Panel]:
+    groups = {x.name: "adults" if x.life.spawnings else x.life.noun for x in p.states.stages}
+    table = results.table("lengths.parquet")
+    for group in dict.fromkeys(groups.values()):
+        marks: list[Mark] = []
+        for year, rows in table[table["stage"].map(groups) == group].groupby("year"):
+            counts = rows.groupby("length_mm")["females"].sum()
+            if counts.sum() >= (_FEWEST_FISH if marks else 1):
+                edges = np.arange(counts.index[0], counts.index[-1] + _CLASS_MM + 1, _CLASS_MM)
+                shares = 100 * counts.reindex(edges[:-1], fill_value=0) / counts.sum()
+                marks.append(steps(edges, shares, f"Year {year}"))
+        share = Axis(f"Share per {_CLASS_MM} mm (%)", 0)
+        yield Panel(marks, Axis("Length (mm)"), share, capital(group), empty="no fish")
+
+
+def catch(results: Run, p: TroutScenario) -> Iterator[Panel]:
+    others = {"released_dead": "Died after release", "river_catch": "Kept on the run"}
+    labels = {name: label for name, label in others.items() if yearly(results, name).q975.any()}
+    yield _counts(results, {"harvested": "Kept", **labels}, "Females a year", "Number")
+    weight = "Weight (assumed from length)"
+    yield _counts(results, {"harvested_kg": "Kept"}, "kg of females a year", weight)
+
+
+def _counts(results: Run, labels: Mapping[str, str], unit: str, title: str = "") -> Panel:
+    marks = [mark for measure, label in labels.items() for mark in fan(results, measure, label)]
+    return Panel(marks, year_axis(results, *labels), Axis(unit, scale="count"), title)

@@ -1,0 +1,113 @@
+"""The tables and figures of a run with genes. The sentences are in genes.jinja."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from trout_ibm.report.marks import Axis, Panel, level
+from trout_ibm.report.text import capital
+from trout_ibm.report.trajectories import fan, year_axis
+from trout_ibm.report.views import Chart, Grid
+from trout_ibm.runs.results import Run
+from trout_ibm.trout.genetic_measures import LARGEST_EFFECTIVE_SIZE, TRAIT_WORDS
+from trout_ibm.trout.genetics.costs import costs, generation_years
+from trout_ibm.trout.report.account import TroutAccount
+
+# The key of each trait's cost, and who pays it.
+_COSTS = {
+    "river_growth": ("genetics.growth.river_cost", "juveniles, per mm a year"),
+    "lake_growth": ("genetics.growth.lake_cost", "subadults, per unit of log k"),
+    "maturation": ("genetics.maturation.cost", "subadults, per unit of the logit"),
+}
+
+
+class Genes:
+    def __init__(self, account: TroutAccount, results: Run) -> None:
+        self.account, self.p, self.results = account, account.scenario, results
+        self.summary = results.summary.set_index(["measure", "year"]).sort_index()
+        self.any_stocked = self.summary.loc["phos", "q975"].max() > 0
+        self.say = account.file(
+            "genes",
+            final=self.summary["median"].xs(self.p.census_years[-1], level="year"),
+            generation=generation_years(self.p),
+            effective_size=_effective_size,
+        )
+
+    def tables(self) -> Iterator[Grid]:
+        yield self._measures()
+        rows = [
+            {
+                "trait": TRAIT_WORDS[trait][0],
+                "slope": slope,
+                "of": _COSTS[trait][1],
+                "basis": "neutral" if self.p.get(_COSTS[trait][0]) is None else "the scenario's",
+            }
+            for trait, slope in costs(self.p).items()
+            if trait in self.account.heritable
+        ]
+        columns = {"Trait": "{trait}", "Slope": "{slope:.3g}", "Of the log hazard of": "{of}"}
+        if rows:
+            yield self.say.grid("costs", rows, columns | {"Chosen as": "{basis}"})
+
+    def charts(self) -> Iterator[Chart]:
+        yield self.say.chart("genes", self._genes, columns=2)
+        if self.account.heritable:
+            yield self.say.chart("traits", self._traits, columns=2)
+        if self.any_stocked:
+            yield self.say.chart("hatchery", self._hatchery)
+
+    def _measures(self) -> Grid:
+        shown: dict[str, tuple[str, Callable[[float], str]]] = {
+            "male_spawners": ("Male spawners", "{:,.0f}".format),
+            "heterozygosity": ("Heterozygosity", "{:.3f}".format),
+            "effective_size": ("Effective size so far", _effective_size),
+            "effective_breeders": ("Effective breeders that year", "{:,.0f}".format),
+            "fitness": ("Fitness (founders: 1)", "{:.2f}".format),
+        }
+        if self.any_stocked:
+            shown["phos"] = "Stocked share of spawners (pHOS)", "{:.2f}".format
+            shown["pni"] = "Natural influence (PNI)", "{:.2f}".format
+        for trait in self.account.heritable:
+            digits = "{:z.3f}" if trait == "lake_growth" else "{:z.2f}"
+            shown[f"{trait}_mean"] = "{} ({})".format(*TRAIT_WORDS[trait]), digits.format
+        steps = sorted({math.ceil(self.p.years / 2), self.p.years})
+        header = ("Measure", *(capital(self.account.year(step)) for step in steps))
+        rows = [
+            (label, *(self._cell(name, self.p.year_zero + step, write) for step in steps))
+            for name, (label, write) in shown.items()
+        ]
+        numbers = self.summary.loc[list(shown)].reset_index()
+        return Grid(self.say("genes_title"), header, rows, self.say("genes_note"), numbers)
+
+    def _cell(self, measure: str, year: int, write: Callable[[float], str]) -> str:
+        row, stocked = self.summary.loc[(measure, year)], self.summary.loc[("phos", year), "median"]
+        if measure == "pni" and math.isnan(row["median"]) and stocked == 0:
+            return "no hatchery"
+        if not math.isfinite(row["q975"]):
+            return "too few fish"
+        return f"{write(row['median'])} ({write(row['q025'])} to {write(row['q975'])})"
+
+    def _genes(self) -> Iterator[Panel]:
+        yield self._panel("heterozygosity", Axis("Share of neutral loci"), "Heterozygosity")
+        size = Axis("Fish a generation", high=1.5 * LARGEST_EFFECTIVE_SIZE, scale="log")
+        yield self._panel("effective_size", size, "Effective size so far", 50, 500)
+        breeders = "Effective breeders in the river"
+        yield self._panel("effective_breeders", Axis("Fish a year", 0), breeders)
+        yield self._panel("fitness", Axis("Of the founders'"), "Fitness: survival to age 1")
+
+    def _traits(self) -> Iterator[Panel]:
+        for trait in self.account.heritable:
+            title, unit = TRAIT_WORDS[trait]
+            yield self._panel(f"{trait}_mean", Axis(f"Mean ({unit})"), title, 0)
+
+    def _hatchery(self) -> Iterator[Panel]:
+        marks = fan(self.results, "pni", "Natural influence (PNI)")
+        marks += fan(self.results, "phos", "Stocked spawners (pHOS)")
+        yield Panel(marks, year_axis(self.results), Axis("Share", -0.02, 1.02))
+
+    def _panel(self, measure: str, y: Axis, title: str, *levels: float) -> Panel:
+        marks = [*fan(self.results, measure), *(level(y=one, dashes=":") for one in levels)]
+        return Panel(marks, year_axis(self.results), y, title)
+
+
+def _effective_size(size: float) -> str:
+    return f"{size:,.0f}+" if size >= LARGEST_EFFECTIVE_SIZE else f"{size:,.0f}"
