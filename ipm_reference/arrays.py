@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 Numbers = Any  # a number or an array of either library. Length is the last axis.
-_PLAIN = (np.ndarray, float, int, np.generic)
+_SINGLE = (float, int)
+_PLAIN = (np.ndarray, *_SINGLE, np.generic)
 
 
 def _of_either(name: str) -> Callable[..., Numbers]:
@@ -30,9 +31,9 @@ minimum, maximum, where, isnan = map(_of_either, ("minimum", "maximum", "where",
 
 def always(numbers: Numbers, value: float) -> bool:
     """Whether this is known to be one number, whatever the length, the year and the draw."""
-    return isinstance(numbers, float | int) and numbers == value
+    return isinstance(numbers, _SINGLE) and numbers == value
 
 
 def or_else(numbers: Numbers, default: float) -> Numbers:
     """A key that may be unset, which in an array is NaN."""
-    return default if numbers is None else where(isnan(numbers), default, numbers)
+    return default if numbers is None else where(isnan(numbers), default, numbers)[()]

@@ -6,7 +6,7 @@ Their states and lengths depend a little on that number, and are refined in turn
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -15,12 +15,12 @@ from ipm_reference.eigen import per_generation
 from ipm_reference.fishers import active_feedbacks, harvest_scale
 from ipm_reference.kernel import Kernel
 from ipm_reference.life.density import DensityDependence
-from ipm_reference.life.states import CENSUS, State
+from ipm_reference.life.states import State
 from ipm_reference.lifetime import EndlessError, Lifetime, at_censuses
 from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, Parameters, References
 from ipm_reference.states import Array
-from ipm_reference.year import Fish, add, out_of, total
+from ipm_reference.year import Fish, add, total
 
 LOG_SMOLTS = np.arange(30.0, -12.0, -1.0)  # from 1e13 a year down to 1e-5
 SCOUT_BIN_MM = 12.0
@@ -66,13 +66,14 @@ class _Search:
     def __init__(self, kernel: Kernel, references: References) -> None:
         self.kernel, self.p, self.references = kernel, kernel.p, references
         self._density = DensityDependence.of(kernel.p, references)
-        self._young = list(dict.fromkeys(brood.young for brood in kernel.year.broods.values()))
+        young = list(dict.fromkeys(brood.young for brood in kernel.year.broods.values()))
         self._lifetime = lru_cache(maxsize=4)(lambda scale: Lifetime(kernel.fished(scale).year))
-        self._unit_river = lru_cache(maxsize=4 * len(self._young))(self._river_at)
+        self._unit_river = lru_cache(maxsize=4 * len(young))(self._river_at)
+        self._unit_smolts = lru_cache(maxsize=4 * len(young))(self._smolts_at)
         self._unit_lake = lru_cache(maxsize=4)(self._lake_at)
         self._responds = self.p.harvest.quota is not None or self.p.harvest.effort_response > 0
         self._smolts: Fish = {}  # one of them, at her first census out of the river
-        self._adopt(self._river(dict.fromkeys(self._young, 1.0))[1])
+        self._adopt(self._river(dict.fromkeys(young, 1.0))[1])
 
     def solve(self) -> Fish | None:
         for scout in (self._scout(), self, self):
@@ -174,22 +175,27 @@ class _Search:
         juveniles: Fish = {}
         smolts: Fish = {}
         for young, number in recruits.items():
-
-            def response(factor: float, young: State = young, number: float = number) -> float:
-                crowd = number * self._unit_river(young, factor)[young].sum()
-                return float(self._density.on_juveniles(young.reach, crowd))
-
+            response = partial(self._crowding, young, number)
             factor = _self_consistent(response) if self._density.juvenile else 1.0
-            for state, n in self._unit_river(young, factor).items():
-                add(juveniles if state == young else smolts, state, number * n)
+            juveniles[young] = number * self._unit_river(young, factor)
+            for state, n in self._unit_smolts(young, factor).items():
+                add(smolts, state, number * n)
         return juveniles, smolts
 
-    def _river_at(self, young: State, factor: float) -> Fish:
-        """From one recruit a year, up to the first census at which she is no juvenile."""
+    def _crowding(self, young: State, recruits: float, factor: float) -> float:
+        juveniles = recruits * self._unit_river(young, factor).sum()
+        return float(self._density.on_juveniles(young.reach, juveniles))
+
+    def _river_at(self, young: State, factor: float) -> Array:
+        """The juveniles from one recruit a year."""
         year = self.kernel.year.scaling("natural", {young: factor})
-        passed = {one for one in year.hazards if one.origin == young.origin and one not in CENSUS}
-        nursery = year._replace(links=out_of({young, *passed}, year.links))
-        return at_censuses(Lifetime(nursery).censuses(year.newborn({young: np.ones(())})))
+        staying = year._replace(links=[link for link in year.links if link.target == young])
+        return Lifetime(staying).censuses(year.newborn({young: np.ones(())}))[young]
+
+    def _smolts_at(self, young: State, factor: float) -> Fish:
+        year = self.kernel.year.scaling("natural", {young: factor})
+        leaving = year._replace(links=[link for link in year.links if link.target != young])
+        return leaving.survivors({young: self._unit_river(young, factor)})[0]
 
     def _lake_at(self, scale: float) -> tuple[Fish, Fish]:
         """The lake fish from one wild smolt a year, and from all the releases."""

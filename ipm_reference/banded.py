@@ -52,7 +52,7 @@ class Block:
         entries = self.matrix.tocoo()
         peak = np.zeros(entries.shape[1])
         np.maximum.at(peak, entries.col, entries.data)
-        kept = entries.data > 1e-18 * peak[entries.col]  # columns at the ends are padded
+        kept = entries.data > 1e-16 * peak[entries.col]  # the rest is lost in rounding
         old, gain = entries.col[kept], (entries.row - entries.col)[kept]
         lost, gained = max(-int(gain.min()), 0), max(int(gain.max()), 0)
         band = np.zeros((entries.shape[1], lost + gained + 1))
@@ -89,7 +89,12 @@ class Loop:
         for (source, target, chance, _), (band, lost, gained) in zip(ways, bands, strict=True):
             middle = lower + upper + target - source
             own = slice(middle - states * lost, middle + states * gained + 1, states)
-            matrix[source::states, own] -= band * np.reshape(chance, (-1, 1))
+            # With one way there is nothing to add to, which saves a pass over a large array.
+            entries, minus = matrix[source::states, own], -np.reshape(chance, (-1, 1))
+            if len(ways) == 1:
+                np.multiply(band, minus, out=entries)
+            else:
+                entries += band * minus
             staying[source] += chance
         matrix[:, lower + upper] += 1
         self._widths = lower, upper

@@ -15,7 +15,7 @@ from ipm_reference.parameters import Parameters, References
 from ipm_reference.parameters.density import Density
 from ipm_reference.parameters.management import Stocking
 from ipm_reference.projection import project
-from ipm_reference.states import SPAWNERS
+from ipm_reference.states import SPAWNERS, Array
 from ipm_reference.year import Fish
 
 Kind = TypeVar("Kind", bound=Parameters)
@@ -71,20 +71,25 @@ def best_density(p: Parameters, kernel: Kernel) -> Crowd:
 
     density = DensityDependence.of(kernel.p, references_for(p, [kernel.p]))
 
-    def crowd(eigen: Eigen, log_spawners: float) -> Crowd:
-        spawners = density.half_spawners * math.exp(log_spawners)
-        fish = eigen.stable * spawners / eigen.stable[SPAWNERS].sum()
-        return Crowd(density, kernel.split(fish), spawners)
+    def crowd(fish: Array) -> Crowd:
+        return Crowd(density, kernel.split(fish), fish[SPAWNERS].sum())
 
-    def loss(eigen: Eigen, log_spawners: float) -> float:
-        return -np.vdot(eigen.values, crowd(eigen, log_spawners).on(kernel).step(eigen.stable))
+    def of_size(eigen: Eigen, log_size: float) -> Array:
+        spawners = density.half_spawners * math.exp(log_size)
+        return eigen.stable * spawners / eigen.stable[SPAWNERS].sum()
 
-    for _ in range(8):  # the mix of stages depends a little on the density
-        eigen, before = Eigen(best.on(kernel)), best.spawners
+    def loss(eigen: Eigen, log_size: float) -> float:
+        return -np.vdot(eigen.values, crowd(of_size(eigen, log_size)).on(kernel).step(eigen.stable))
+
+    eigen = Eigen(kernel)
+    for _ in range(30):  # the best size depends on the mix of stages, and that on the size
         if not eigen.stable[SPAWNERS].sum() > 1e-12:
             break
         near = min(_LOG_SPAWNERS, key=partial(loss, eigen))
-        best = crowd(eigen, minimize_scalar(partial(loss, eigen), bounds=(near - 1, near + 1)).x)
-        if math.isclose(before, best.spawners, rel_tol=1e-3):
+        fish = of_size(eigen, minimize_scalar(partial(loss, eigen), bounds=(near - 1, near + 1)).x)
+        # Going only part of the way keeps the two from overshooting each other.
+        best = crowd(0.7 * fish + 0.3 * kernel.join(best.fish) if best.fish else fish)
+        before, eigen = eigen.rate, Eigen(best.on(kernel))
+        if abs(eigen.rate - before) < 1e-7:
             break
     return best

@@ -36,8 +36,10 @@ class Eigen:
 
     def _iterate(self, inverse: Callable[[Fish], Fish], vector: Array) -> Array:
         for _ in range(6):  # each round gains about eight digits
-            vector = self.kernel.join(inverse(self.kernel.split(vector)))
+            before, vector = vector, self.kernel.join(inverse(self.kernel.split(vector)))
             vector /= vector.sum()
+            if np.allclose(vector, before, rtol=1e-9, atol=1e-30):
+                break
         return np.maximum(vector, 0)
 
 

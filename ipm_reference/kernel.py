@@ -1,7 +1,7 @@
 """A year on the IPM's mesh. Arrays end in the axes [state, bin]."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -31,6 +31,7 @@ class Kernel:
     now: Conditions
     states: Sequence[State]  # those of a census
     year: Year
+    _events: dict[str, Fish] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -51,7 +52,10 @@ class Kernel:
         return len(self.states), len(self.mesh)
 
     def during(self, year: Year) -> Self:
-        return self if year is self.year else replace(self, year=year)
+        if year is self.year:
+            return self
+        known = self._events if year.hazards is self.year.hazards else {}
+        return replace(self, year=year, _events=known)
 
     def crowded(self, fish: Fish, references: References) -> Self:
         """Under the density dependence that these fish bring about."""
@@ -127,7 +131,3 @@ class Kernel:
         """K as one dense matrix, stage by stage. Nothing in the library needs it."""
         blocks, empty = self.sub_kernels(), np.zeros((len(self.mesh), len(self.mesh)))
         return np.block([[blocks.get((old, new), empty) for old in STAGES] for new in STAGES])
-
-    @cached_property
-    def _events(self) -> dict[str, Fish]:
-        return {}

@@ -4,6 +4,7 @@ Life runs one way through the parts of its table. A part is a state that she is 
 states that she may go round, such as those of spawning and rest.
 """
 
+from collections.abc import Iterable, Set
 from functools import cached_property, lru_cache
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple, Self
@@ -14,7 +15,7 @@ from scipy.sparse import coo_array, csgraph
 from ipm_reference.banded import Loop, Way
 from ipm_reference.life.states import CENSUS, State
 from ipm_reference.states import Array
-from ipm_reference.year import Fish, Link, Year, add, out_of
+from ipm_reference.year import Fish, Link, Year, add
 
 
 class EndlessError(Exception):
@@ -174,13 +175,24 @@ def _parts_of(year: Year) -> list[_Part]:
         to_others, to_pivots = (
             [x for one in some for x in into.get(one, ())] for some in (others, pivots)
         )
-        onward = out_of(inside, to_others)
+        onward = _out_of(inside, to_others)
         entries = (
-            out_of(year.survival.keys() - inside, to_others + to_pivots) if pivots else to_others
+            _out_of(year.survival.keys() - inside, to_others + to_pivots) if pivots else to_others
         )
-        rounds = _rounds(pivots, onward + out_of(inside, to_pivots))
-        parts.append(_Part(entries, pivots, others, onward, out_of(set(others), to_pivots), rounds))
+        rounds = _rounds(pivots, onward + _out_of(inside, to_pivots))
+        parts.append(
+            _Part(entries, pivots, others, onward, _out_of(set(others), to_pivots), rounds)
+        )
     return parts
+
+
+def _out_of(states: Set[State], links: Iterable[Link]) -> list[Link]:
+    """Only the transitions out of these states."""
+    return [
+        Link(target, growth, {one: chance for one, chance in chances.items() if one in states})
+        for target, growth, chances in links
+        if not states.isdisjoint(chances)
+    ]
 
 
 def _rounds(pivots: list[State], links: list[Link]) -> list[tuple[Way, int]]:

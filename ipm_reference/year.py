@@ -1,6 +1,6 @@
 """The tables of `life`, put to work on NumPy or JAX: a step forwards, and its transpose."""
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple, Self
@@ -42,15 +42,6 @@ class Link(NamedTuple):
                 add(into, source, chance * value)
 
 
-def out_of(states: Set[State], links: Iterable[Link]) -> list[Link]:
-    """Only the transitions out of these states."""
-    return [
-        Link(target, growth, {one: chance for one, chance in chances.items() if one in states})
-        for target, growth, chances in links
-        if not states.isdisjoint(chances)
-    ]
-
-
 class Year(NamedTuple):
     """All that happens from one census to the next."""
 
@@ -62,7 +53,7 @@ class Year(NamedTuple):
 
     @classmethod
     def of(
-        cls, p: Parameters, now: Conditions, origins: Iterable[str], river: Grid, lake: Grid
+        cls, p: Parameters, now: Conditions, origins: Sequence[str], river: Grid, lake: Grid
     ) -> Self:
         """The first of the origins is the wild one."""
         rates = [Rates(p, origin, now, river, lake) for origin in origins]
@@ -76,8 +67,8 @@ class Year(NamedTuple):
         return cls(
             _linked(rows, river, lake),
             hazards,
-            {state: own.survival() for state, own in hazards.items()},
-            {mother: brood for r in rates for mother, brood in cycle.broods(r, rates[0])},
+            _survival(hazards),
+            dict(cycle.broods(rates[0], origins)),
             {state: release for r in rates for state, release in cycle.releases(r)},
         )
 
@@ -163,12 +154,11 @@ class Year(NamedTuple):
 
     def scaling(self, hazard: str, factors: Mapping[State, Numbers]) -> Self:
         """With the "natural" or the "fishing" hazard of some states multiplied."""
-        new = {
-            state: own._replace(**{hazard: getattr(own, hazard) * factors[state]})
-            for state, own in self.hazards.items()
-            if state in factors
-        }
-        survival = self.survival | {state: own.survival() for state, own in new.items()}
+        new = {}
+        for state, factor in factors.items():
+            own = self.hazards[state]
+            new[state] = own._replace(**{hazard: getattr(own, hazard) * factor})
+        survival = self.survival | _survival(new)
         return self._replace(hazards=self.hazards | new, survival=survival)
 
 
@@ -178,6 +168,17 @@ def total(fish: Fish) -> Numbers:
 
 def add(fish: dict[Any, Numbers], state: Any, more: Numbers) -> None:
     fish[state] = fish[state] + more if state in fish else more
+
+
+def _survival(hazards: Mapping[State, Hazards]) -> Fish:
+    """States with the very same hazards share one array, which shortens the fit's loop."""
+    keys = {
+        state: (id(own.natural), id(own.fishing), id(own.legal), own.catastrophe)
+        for state, own in hazards.items()
+    }
+    distinct = {key: hazards[state] for state, key in keys.items()}
+    survival = {key: own.survival() for key, own in distinct.items()}
+    return {state: survival[key] for state, key in keys.items()}
 
 
 def _linked(rows: list[Transition], river: Grid, lake: Grid) -> list[Link]:

@@ -1,6 +1,6 @@
 """The year of a female, as tables: what may kill her, where a survivor goes, and who is new."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -25,9 +25,10 @@ def transitions(r: Rates) -> Iterator[Transition]:
     subadults, resting = at("subadults"), at("resting")
     first_run, later_run = at("first_run"), at("later_run")
 
+    staying = 1 - r.smolting
     for reach in REACHES:
         juveniles = at("juveniles", reach)
-        yield row(juveniles, juveniles, 1 - r.smolting, r.river_growth)
+        yield row(juveniles, juveniles, staying, r.river_growth)
         yield row(juveniles, at("smolts", reach), r.smolting)
     yield row(at("smolts", "above"), at("smolts", "below"))
     yield row(at("smolts", "below"), subadults, 1.0, r.immature_growth)
@@ -88,12 +89,13 @@ def hazards(r: Rates) -> Iterator[tuple[State, Hazards]]:
     def struck(state: State) -> float:
         return r.now.stage_hazard.get(state.name, 0.0)
 
+    fishing = {0: 0.0, 1: r.harvest_hazard, 2: 2 * r.harvest_hazard}  # by the years that it covers
+
     def in_lake(
         state: State, cause: str, natural: Numbers, *, years: int, spawnings: int
     ) -> tuple[State, Hazards]:
-        fishery = "harvest", years * r.harvest_hazard if years else 0.0
-        rules = r.legal(spawnings) if years else 1.0, release
-        return state, Hazards(cause, natural, struck(state), years, *fishery, *rules)
+        fishery = "harvest", fishing[years], r.legal(spawnings) if years else 1.0, release
+        return state, Hazards(cause, natural, struck(state), years, *fishery)
 
     for reach in REACHES:
         juveniles = at("juveniles", reach)
@@ -129,17 +131,15 @@ class Brood(NamedTuple):
         return exp(-self.hazard * self.luck - self.catastrophe) * self.share
 
 
-def broods(r: Rates, wild: Rates) -> Iterator[tuple[State, Brood]]:
-    """By mother. Her daughters are wild, whatever she is."""
+def broods(r: Rates, origins: Sequence[str]) -> Iterator[tuple[State, Brood]]:
+    """By mother, from the rates of wild fish. Her origin changes nothing."""
     luck = r.luck("early_mortality")
     for reach in REACHES:
         young, struck = State("wild", "juveniles", reach), r.now.egg_hazard.get(reach, 0.0)
         for stage, first_time in (("first_spawners", True), ("repeat_spawners", False)):
             hazard, hatches = r.early_hazard(reach, first_time=first_time)
-            brood = Brood(
-                young, wild.female_eggs, hazard, luck, struck, wild.recruit_lengths, hatches
-            )
-            yield State(r.origin, stage, reach), brood
+            brood = Brood(young, r.female_eggs, hazard, luck, struck, r.recruit_lengths, hatches)
+            yield from ((State(origin, stage, reach), brood) for origin in origins)
 
 
 class Release(NamedTuple):

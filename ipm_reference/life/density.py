@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
-from ipm_reference.arrays import Numbers, always, exp, isnan, log, maximum, minimum, or_else, where
+from ipm_reference.arrays import Numbers, always, exp, log, maximum, minimum, or_else
 from ipm_reference.life.cycle import Brood
 from ipm_reference.life.states import State
 from ipm_reference.parameters import REACHES, Parameters
@@ -15,26 +15,24 @@ MOST = 1e20  # times a reference: far beyond certain death, and it keeps hazards
 class Proportional(NamedTuple):
     """A hazard that rises in proportion to a count."""
 
-    strength: Numbers
-    usual: dict[
-        str, Numbers
-    ]  # by reach, the count at which it is as stated. With NaN it always is.
+    strength: dict[str, Numbers]  # by reach
+    usual: dict[str, Numbers]  # the count at which it is as stated
     least_hazard: Numbers
 
     @classmethod
     def of(cls, rule: Any, references: Any, counted: str) -> Self | None:
+        """Without a reference, a reach's hazard is always as stated."""
         if rule.form != "proportional":
             return None
-        usual = {reach: getattr(references, f"{counted}_{reach}") for reach in REACHES}
-        known = {reach: math.nan if one is None else one for reach, one in usual.items()}
-        return cls(rule.strength, known, -log(rule.max_survival))
+        usual = {one: or_else(getattr(references, f"{counted}_{one}"), -1.0) for one in REACHES}
+        strength = {reach: rule.strength * (count > 0) for reach, count in usual.items()}
+        return cls(strength, usual, -log(rule.max_survival))
 
     def factor(self, reach: str, count: Numbers, hazard: Numbers) -> Numbers:
         """What multiplies `hazard`. The cap limits a gain in survival, and never causes a loss."""
-        usual = self.usual[reach]
-        ratio = where(isnan(usual), 1.0, minimum(count / or_else(usual, 1.0), MOST))
-        least = minimum(self.least_hazard / maximum(hazard, 1e-100), 1.0)
-        return maximum(1 + self.strength * (ratio - 1), least)
+        ratio = minimum(count / self.usual[reach], MOST)
+        least = minimum(self.least_hazard / (hazard + 1e-100), 1.0)
+        return maximum(1 + self.strength[reach] * (ratio - 1), least)
 
 
 class DensityDependence(NamedTuple):

@@ -139,7 +139,8 @@ class Rates:
 
     def legal(self, spawnings: int) -> Numbers:
         """The share that may be kept, of fish that have spawned so often."""
-        return self._legal * (self.p.harvest.protect_until_spawnings <= spawnings)
+        old_enough = self.p.harvest.protect_until_spawnings <= spawnings
+        return self._legal if always(old_enough, True) else self._legal * old_enough
 
     def early_hazard(self, reach: str, *, first_time: bool) -> tuple[Numbers, Numbers]:
         """From egg to age 1 in an average year, and whether any hatch: a penalty may be inf."""

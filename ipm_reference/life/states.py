@@ -20,7 +20,7 @@ class State(NamedTuple):
     @property
     def in_river(self) -> bool:
         """Whether she is still small, so that the fit needs narrow bins for her."""
-        return self.stage in ("juveniles", "smolts")
+        return self.stage in ("recruits", "juveniles", "smolts")
 
     @property
     def spawns(self) -> bool:

@@ -1,7 +1,7 @@
 """The measures of a projection, at each of its censuses."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,9 +15,8 @@ from ipm_reference.life.measures import (
     split_origin,
 )
 from ipm_reference.life.rates import Conditions
-from ipm_reference.life.states import State
-from ipm_reference.year import Fish, Year
-from trout_ibm.fitting.counts.bins import Waters
+from ipm_reference.year import Fish, Year, add
+from trout_ibm.fitting.counts.bins import Bins, Waters
 from trout_ibm.fitting.counts.growth import Grid
 from trout_ibm.fitting.counts.projection import parameters
 from trout_ibm.fitting.counts.timeline import Traced, Values
@@ -36,32 +35,35 @@ class Course:
     v: Values  # by step
     by_census: Values  # those of the step that ended at it
     waters: Waters
+    _befallen: dict[str, Fish] = field(default_factory=dict)  # by event
 
     def measure(self, name: str) -> Traced:
         """By census. A measure of a step is 0 at the first."""
-        (origins, counted), steps = split_origin(name), len(self.effects)
-
-        def add_up(fish: Fish, chances: Mapping[State, Traced], worth: Worth, v: Values) -> Traced:
-            p = parameters(v)
-            return sum(
-                (fish[state] * (chance * worth(p, Grid(self.waters.of(state))))).sum(axis=-1)
-                for state, chance in chances.items()
-                if state in fish and state.origin in origins
-            )
-
-        def in_steps(counted: str) -> Traced:
-            if counted not in IN_A_STEP:
-                found = jnp.ravel(managed(parameters(self.v), self.now)[counted])
-            else:
-                event, worth = IN_A_STEP[counted]
-                found = add_up(self.seen, chances_of(event, self.year.hazards), worth, self.v)
-            return jnp.pad(found + np.zeros(steps), (1, 0))
-
+        origins, counted = split_origin(name)
         if counted not in AT_A_CENSUS:
-            return in_steps(counted)
+            return jnp.pad(self._in_steps(origins, counted) + np.zeros(len(self.effects)), (1, 0))
         states, worth = AT_A_CENSUS[counted]
-        found = add_up(self.fish, dict.fromkeys(states, 1.0), worth, self.by_census)
+        fish = {state: self.fish[state] for state in states if state in self.fish}
+        found = self._add_up(fish, origins, worth, self.by_census) + np.zeros(len(self.effects) + 1)
         if counted != "adults":
-            return found + np.zeros(steps + 1)
+            return found
         first = sum(n for state, n in self.lingering.items() if state.origin in origins)
-        return found + in_steps("lingering").at[0].set(first)
+        return found + self.measure(name.replace("adults", "lingering")).at[0].set(first)
+
+    def _in_steps(self, origins: Sequence[str], counted: str) -> Traced:
+        if counted not in IN_A_STEP:
+            return jnp.ravel(managed(parameters(self.v), self.now)[counted])
+        event, worth = IN_A_STEP[counted]
+        if event not in self._befallen:
+            chances = chances_of(event, self.year.hazards).items()
+            self._befallen[event] = {
+                one: self.seen[one] * x for one, x in chances if one in self.seen
+            }
+        return self._add_up(self._befallen[event], origins, worth, self.v)
+
+    def _add_up(self, fish: Fish, origins: Sequence[str], worth: Worth, v: Values) -> Traced:
+        by_bins: dict[Bins, Traced] = {}
+        for state in (state for state in fish if state.origin in origins):
+            add(by_bins, self.waters.of(state), fish[state])
+        p = parameters(v)
+        return sum((n * worth(p, Grid(bins))).sum(axis=-1) for bins, n in by_bins.items())
