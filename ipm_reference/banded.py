@@ -124,7 +124,7 @@ class Bins(NamedTuple):
         return self.mesh.lengths
 
     def share_between(self, shortest: float, longest: float) -> Array:
-        return 1.0 * ((self.lengths >= shortest) & (self.lengths <= longest))
+        return ((self.lengths >= shortest) & (self.lengths <= longest)).astype(float)
 
     def normal(self, mean: float, variance: float) -> Array:
         logs = (self.lengths - mean) ** 2 / (-2 * variance)

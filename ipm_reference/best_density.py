@@ -79,7 +79,8 @@ def best_density(p: Parameters, kernel: Kernel) -> Crowd:
         return eigen.stable * spawners / eigen.stable[SPAWNERS].sum()
 
     def loss(eigen: Eigen, log_size: float) -> float:
-        return -np.vdot(eigen.values, crowd(of_size(eigen, log_size)).on(kernel).step(eigen.stable))
+        crowded = crowd(of_size(eigen, log_size)).on(kernel)
+        return -float(np.vdot(eigen.values, crowded.step(eigen.stable)))
 
     eigen = Eigen(kernel)
     for _ in range(30):  # the best size depends on the mix of stages, and that on the size

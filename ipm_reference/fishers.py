@@ -41,11 +41,11 @@ def harvest_scale(kernel: Kernel, fish: Fish, references: References) -> float:
         return effort
     hazards, ones = kernel.year.hazards, np.ones(len(kernel.mesh))
     exposed = [
-        (n * own.legal, ones * own.fishing, ones * (own.natural + own.catastrophe))
+        np.array([n * own.legal, ones * own.fishing, ones * (own.natural + own.catastrophe)])
         for state, n in fish.items()
         if (own := hazards[state]).fishery
     ]
-    number, fishing, other = np.hstack(exposed or [np.zeros((3, 1))])
+    number, fishing, other = np.hstack([np.zeros((3, 0)), *exposed])
     number, fishing, other = (each[number > 0] for each in (number, fishing, other))
 
     def over_quota(scale: float) -> float:

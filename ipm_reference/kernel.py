@@ -71,7 +71,7 @@ class Kernel:
     def split(self, array: Array) -> Fish:
         """The states that are not empty."""
         rows = np.moveaxis(array, -2, 0) if array.ndim > 2 else array
-        filled = rows.any(axis=tuple(range(1, array.ndim))).tolist()
+        filled = np.ravel(rows.any(axis=tuple(range(1, array.ndim)))).tolist()
         return {state: row for state, row, on in zip(self.states, rows, filled, strict=True) if on}
 
     def join(self, fish: Fish, leading: tuple[int, ...] = ()) -> Array:
@@ -121,7 +121,7 @@ class Kernel:
 
     def sub_kernels(self) -> dict[tuple[str, str], Array]:
         """Every block of K that is not 0, by (from, to) stage, as [new length, old length]."""
-        blocks = {}
+        blocks: dict[tuple[str, str], Array] = {}
         for old in self.states:
             after = self.year.step({old: np.eye(len(self.mesh))})[0]
             blocks |= {(old.name, new.name): after[new].T for new in self.states if new in after}

@@ -78,7 +78,7 @@ class _Exact(NamedTuple):
         return np.r_[self.mesh.lengths, self.length]
 
     def share_between(self, shortest: float, longest: float) -> Array:
-        return 1.0 * ((self.lengths >= shortest) & (self.lengths <= longest))
+        return ((self.lengths >= shortest) & (self.lengths <= longest)).astype(float)
 
     def normal(self, mean: float, variance: float, shortest: float = 0.0) -> Array:
         from scipy.stats import truncnorm  # slow to import, and every command imports this file

@@ -187,7 +187,7 @@ def _linked(rows: list[Transition], river: Grid, lake: Grid) -> list[Link]:
     for source, target, chance, growth in rows:
         step = None
         if growth:
-            old, new = (river if state.in_river else lake for state in (source, target))
+            old, new = (river if state.is_small else lake for state in (source, target))
             if (step := steps.get((id(growth), id(old)))) is None:
                 step = steps[id(growth), id(old)] = new.growth_from(old, growth)
         links.setdefault((target, id(step)), Link(target, step, {})).chances[source] = chance

@@ -15,8 +15,8 @@ MOST = 1e20  # times a reference: far beyond certain death, and it keeps hazards
 class Proportional(NamedTuple):
     """A hazard that rises in proportion to a count."""
 
-    strength: dict[str, Numbers]  # by reach
-    usual: dict[str, Numbers]  # the count at which it is as stated
+    strength: dict[Any, Numbers]  # by reach
+    usual: dict[Any, Numbers]  # the count at which it is as stated
     least_hazard: Numbers
 
     @classmethod

@@ -8,6 +8,7 @@ from ipm_reference.life.cycle import Hazards
 from ipm_reference.life.rates import Conditions, Grid, eggs, kilograms
 from ipm_reference.life.states import CENSUS, State
 from ipm_reference.parameters import ORIGINS, REACHES, STAGES, Parameters
+from ipm_reference.parameters.stages import LIFE_STAGES
 
 Worth = Callable[[Parameters, Grid], Numbers]
 
@@ -29,6 +30,7 @@ def _weighing(worth: Worth) -> Worth:
 
 
 _SPAWNERS = [state for state in CENSUS if state.spawns]
+_MATURE = {life.name for life in LIFE_STAGES if life.spawnings}
 _IN_LADDER = [state for state in _SPAWNERS if state.reach == "above"]
 
 AT_A_CENSUS: dict[str, tuple[list[State], Worth]] = {
@@ -36,7 +38,7 @@ AT_A_CENSUS: dict[str, tuple[list[State], Worth]] = {
     "large": ([*CENSUS], _large),
     "spawners": (_SPAWNERS, _one),
     # To these come the `lingering` of the step before.
-    "adults": ([*_SPAWNERS, *(state for state in CENSUS if state.stage == "resting")], _one),
+    "adults": ([state for state in CENSUS if state.stage in _MATURE], _one),
     "spawner_kg": (_SPAWNERS, kilograms),
     "eggs": (_SPAWNERS, eggs),
     "ladder_count": (_IN_LADDER, lambda p, _: 1 / p.ladder.female_share),

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ipm_reference.parameters import ORIGINS, REACHES, STAGES
+from ipm_reference.parameters.stages import LIFE_STAGES, ORIGINS, PUBLISHED
 
 
 class State(NamedTuple):
@@ -18,23 +18,21 @@ class State(NamedTuple):
         return f"{self.stage}_{self.reach}" if self.reach else self.stage
 
     @property
-    def in_river(self) -> bool:
-        """Whether she is still small, so that the fit needs narrow bins for her."""
-        return self.stage in ("recruits", "juveniles", "smolts")
+    def is_small(self) -> bool:
+        """Whether she has yet to grow in the lake, so that the fit needs narrow bins for her."""
+        return self.stage in _SMALL
 
     @property
     def spawns(self) -> bool:
-        return self.stage.endswith("spawners")
+        return self.stage in _SPAWNING
 
 
-def _named(origin: str, name: str) -> State:
-    stage, _, reach = name.rpartition("_")
-    return State(origin, stage, reach) if reach in REACHES else State(origin, name)
-
+_SMALL = {"recruits", "smolts", *(x.name for x in LIFE_STAGES if x.in_river and not x.spawnings)}
+_SPAWNING = {life.name for life in LIFE_STAGES if life.spawns}
 
 # Each with its place in an array by [origin, stage].
 CENSUS = {
-    _named(origin, name): (row, column)
+    State(origin, stage.life.name, stage.reach): (row, column)
     for row, origin in enumerate(ORIGINS)
-    for column, name in enumerate(STAGES)
+    for column, stage in enumerate(PUBLISHED.stages)
 }

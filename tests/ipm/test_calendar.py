@@ -61,7 +61,7 @@ def test_a_year_effect_of_log_2_doubles_its_rate(coarse, rate, same):
     )
 
 
-def test_feedback_that_a_change_switches_on_is_neutral_at_the_historical_level(coarse):
+def test_crowding_that_a_change_switches_on_is_neutral_at_the_historical_level(coarse):
     on = {"year": 1, "density": {"juvenile": {"form": "proportional"}}}
     halved = {"year": 2, "recruitment": {"early_survival": 0.041}}
     without, held = (project(coarse.replace({"change": c})) for c in ([halved], [on, halved]))

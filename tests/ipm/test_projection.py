@@ -125,7 +125,7 @@ def test_a_given_reference_moves_the_historical_equilibrium(coarse):
         ),
     ],
 )
-def test_a_feedback_without_its_reference_is_refused(coarse, changes, key):
+def test_density_dependence_without_its_reference_is_refused(coarse, changes, key):
     p = coarse.replace(changes)
     with pytest.raises(InputError, match=f"Set density.reference.{key}"):
         ipm.reference_densities(p, ipm.historical_equilibrium(p))
@@ -231,7 +231,7 @@ def test_the_stable_distribution_grows_at_lambda(unstocked):
     np.testing.assert_allclose(total, ipm.growth_rate(unstocked) ** np.arange(6), rtol=1e-7)
 
 
-def test_an_empty_river_stays_empty_under_every_feedback(unstocked):
+def test_an_empty_river_stays_empty_under_all_density_dependence(unstocked):
     fishery = {"harvest.quota": 0, "harvest.effort_response": 1, "density.allee.half_spawners": 5}
     p = unstocked.replace(PROPORTIONAL | fishery)
     nobody = ipm.historical_equilibrium(p).scaled_to(0)

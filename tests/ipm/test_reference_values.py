@@ -71,12 +71,12 @@ def test_extinction_curve(hunder, reference):
         ("proportional", 0.5, 59_333),
     ],
 )
-def test_totals_70_years_after_stocking_with_feedback(hunder, juvenile, strength, total):
-    feedback = {
+def test_totals_70_years_after_stocking_with_crowding(hunder, juvenile, strength, total):
+    crowding = {
         "density.early": {"form": "proportional", "strength": strength, "max_survival": 1},
         "density.juvenile": {"form": juvenile, "strength": strength, "max_survival": 1},
     }
-    p = hunder.replace(NO_STOCKING | feedback)
+    p = hunder.replace(NO_STOCKING | crowding)
     projection = ipm.project(p, ipm.historical_equilibrium(p), years=70)
     assert projection.measures["total"][0] == pytest.approx(143_831, abs=1)
     assert projection.final.total == pytest.approx(total, rel=0.005)

@@ -1,5 +1,7 @@
 """The analysis follows from any table, not only from the trout's."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -17,35 +19,37 @@ STRAYING = 0.1
 def streams(monkeypatch, hunder):
     """Makes a river of many streams, whose fish smolt by age and go home unless they stray."""
 
-    def at(stage, stream):
-        return State("wild", stage, str(stream))
+    def at(stage, *streams):
+        return State("wild", stage, str(streams))
 
     def make(n):
-        stages = ("age_1", "age_2", "at_sea", "spawners")
-        census = {at(stage, stream): None for stream in range(n) for stage in stages}
+        young, pairs = ("age_1", "age_2", "at_sea"), list(product(range(n), repeat=2))
+        census = [at(stage, home) for home in range(n) for stage in young]
+        census = dict.fromkeys(census + [at("spawners", *pair) for pair in pairs])
 
         def transitions(r):
             for home in range(n):
-                one, two, at_sea, spawners, run = (at(stage, home) for stage in (*stages, "run"))
+                one, two, at_sea = (at(stage, home) for stage in young)
                 yield Transition(one, two, 0.7, r.river_growth)
                 yield Transition(one, at_sea, 0.3, r.immature_growth)
                 yield Transition(two, at_sea, 1.0, r.immature_growth)
                 yield Transition(at_sea, at_sea, 0.4, r.immature_growth)
-                yield Transition(at_sea, run, 0.6, r.growth_to_spawn)
+                yield Transition(at_sea, at("run", home), 0.6, r.growth_to_spawn)
+            for home, stream in pairs:
+                run, spawners = at("run", home), at("spawners", home, stream)
+                chance = 1 - STRAYING if stream == home else STRAYING / (n - 1)
+                yield Transition(run, spawners, chance)
                 yield Transition(spawners, run, 1.0, r.growth_to_spawn)
-                for stream in range(n):
-                    chance = 1 - STRAYING if stream == home else STRAYING / (n - 1)
-                    yield Transition(run, at("spawners", stream), chance)
 
         def hazards(r):
             yield from ((state, Hazards("", np.log(2))) for state in census)
-            yield from ((at("run", stream), Hazards()) for stream in range(n))
+            yield from ((at("run", home), Hazards()) for home in range(n))
 
         def broods(r, origins):
             eggs = np.full(len(r.lake.lengths), 20.0)
-            for stream in range(n):
-                young = at("age_1", stream)
-                yield at("spawners", stream), Brood(young, eggs, 0, 1, 0, r.recruit_lengths, 1)
+            for home, stream in pairs:
+                brood = Brood(at("age_1", stream), eggs, 0, 1, 0, r.recruit_lengths, 1)
+                yield at("spawners", home, stream), brood
 
         for function in (transitions, hazards, broods):
             monkeypatch.setattr(cycle, function.__name__, function)

@@ -90,7 +90,7 @@ CASES = {
         },
         {"mortality.dam.survival": (0.4, 0.9), "hatchery.release_survival": (0.3, 1)},
     ),
-    "proportional feedback, and growth that is fitted and changes": (
+    "the proportional form, and growth that is fitted and changes": (
         "compensation",
         {
             "start": STABLE,

@@ -56,9 +56,9 @@ class Process:
     def course(self, values: Traced, shocks: Traced) -> Course:
         v = self.timeline.at(values, self.steps)
         in_sds = self.effects.in_sds(v, shocks)
-        flow = Conditions.average(parameters(v))
-        summer, autumn = (usual + more for usual, more in zip(flow, self._discharge, strict=False))
-        now = Conditions(summer, autumn, self.effects.on_link_scale(v, in_sds))
+        usual, (summer, autumn) = parameters(v).discharge, self._discharge
+        effects = self.effects.on_link_scale(v, in_sds)
+        now = Conditions(usual.summer + summer, usual.autumn + autumn, effects)
         years, (first, lingering) = Years.of(v, self.waters, now), self.start(values)
         fish, seen = years.project(years.filled(first, self.waters), len(self.steps))
         by_census = self.timeline.at(values, range(self.steps.start - 1, self.steps.stop))
