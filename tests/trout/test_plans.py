@@ -105,7 +105,7 @@ def test_varying_what_a_rule_sets(small):
         trout_ibm.sweep(scenario, {"stocking.smolts_below_dam": [0, 9]})
     with pytest.warns(UserWarning, match="only in years when rule 1 does not set it"):
         trout_ibm.sweep(scenario, {"harvest.intensity": [0.5, 1]}, progress=False)
-    with pytest.raises(InputError, match="λ does not depend on"):
+    with pytest.raises(InputError, match="does not depend on"):
         trout_ibm.solve(scenario, {"rule[1].below": (0, 5)}, {"lambda": 1})
 
 

@@ -193,7 +193,7 @@ def paired(options: Sequence[Scenario]) -> list[Scenario]:
                     f"{spell(ours)}. Options are compared replicate by replicate, so they must "
                     f"share it.{advice}"
                 )
-    return priced_alike(options)
+    return priced_alike([*named.values()])
 
 
 def _paired_runs(folder: Folder) -> Iterator[tuple[Scenario, Run]]:
