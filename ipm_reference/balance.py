@@ -106,7 +106,9 @@ class _Search:
     def _search(self) -> Array | None:
         """The log number of smolts and the scale of harvest, with the smolts' lengths held."""
         self._nearest = (math.inf, 0.0)
-        root = _largest_root(self._log_gain)
+        capped = self._density.form in ("beverton-holt", "ricker")
+        most = math.log(sum(self._density.capacity.values())) if capped else math.inf
+        root = _largest_root(self._log_gain, LOG_SMOLTS[most + 3 > LOG_SMOLTS])
         return None if root is None else np.array([root, self._harvest(math.exp(root))])
 
     def _refine(self, guess: Array) -> Fish | None:
@@ -227,12 +229,12 @@ def _self_consistent(response: Callable[[float], float], *, exact: bool = True) 
     return float(brentq(excess, low, high, xtol=1e-14, rtol=1e-12 if exact else 1e-4))
 
 
-def _largest_root(gain: Callable[[float], float]) -> float | None:
+def _largest_root(gain: Callable[[float], float], tried: Array) -> float | None:
     """The most smolts at which fewer would gain and more would lose."""
     from scipy.optimize import brentq, minimize_scalar
 
     gains: list[float] = []
-    for at in LOG_SMOLTS:
+    for at in tried:
         gains.append(gain(at))
         if len(gains) > 1 and gains[-2] < 0 <= gains[-1]:
             return float(brentq(gain, at, at + 1, xtol=1e-4))

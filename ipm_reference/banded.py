@@ -162,10 +162,10 @@ def _spread(mesh: Mesh, growth: Growth) -> Any:
     density -= density.min(axis=1, keepdims=True)  # so that no column underflows whole
     density *= -0.5 / growth.variance
     np.exp(density, out=density)
-    if not mesh.published:
+    if np.ptp(mesh.weights):
         density *= sliding_window_view(mesh.weights, width)[first]
-        if not growth.shrinks:
-            density[bins == own] /= 2  # the half of her own bin that lies above her
+    if not (growth.shrinks or mesh.published):
+        density[bins == own] /= 2  # the half of her own bin that lies above her
     density /= density.sum(axis=1, keepdims=True)
     starts = np.arange(len(mesh) + 1, dtype=np.int32) * width
     return sparse.csc_array((density.ravel(), bins.ravel(), starts), shape=(len(mesh), len(mesh)))

@@ -49,12 +49,21 @@ def dominant_eigenvalue(kernel: Kernel, *, guess: float = 1.0) -> float:
     Newton's method runs inside a bracket. Where the young are too few to matter there is no
     root, and the bracket closes on the rate at which the survivors dwindle, which is then λ.
     """
-    lifetime = Lifetime(kernel.year)
+    lifetime, last = Lifetime(kernel.year), None
     low, high, log_rate = math.log(SMALLEST_RATE), math.inf, math.log(guess)
     while high - low > 1e-11:
-        excess, mean_age = _renewal(lifetime.at(math.exp(log_rate)))
+        discounted = lifetime.at(math.exp(log_rate))
+        root, mix, worth = per_generation(discounted)
+        excess = math.log(root) if root > 0 else -math.inf
+        if math.isinf(excess):
+            mean_age = 1.0
+        elif last and abs(excess) < 1e-4:  # so near the root, a parabola gives the slope
+            mean_age = 2 * (last[1] - excess) / (log_rate - last[0]) - last[2]
+        else:
+            mean_age = _mean_age(discounted, mix, worth) / root
         if abs(excess) < 1e-4:  # the step that follows leaves an error of its square
             return math.exp(log_rate + excess / mean_age)
+        last = (log_rate, excess, mean_age) if abs(excess) < 0.1 else None
         low, high = (log_rate, high) if excess > 0 else (low, log_rate)
         log_rate += excess / mean_age
         if not low < log_rate < high:
@@ -76,11 +85,7 @@ def per_generation(lifetime: Lifetime) -> tuple[float, Array, Array]:
     return float(roots[largest]), np.abs(right[:, largest]), np.abs(left[:, largest])
 
 
-def _renewal(lifetime: Lifetime) -> tuple[float, float]:
-    """The log of a recruit's discounted daughters, and how fast it falls with the log rate."""
-    root, mix, worth = per_generation(lifetime)
-    if not 0 < root < math.inf:
-        return (-math.inf if root == 0 else math.inf), 1.0
+def _mean_age(lifetime: Lifetime, mix: Array, worth: Array) -> float:
+    """Of mothers, times their daughters: how fast those fall with the log of the rate."""
     later = lifetime.censuses({state: mix @ n for state, n in lifetime.cohorts.items()})
-    ages = lifetime.rate * float(worth @ lifetime.recruits(later))
-    return math.log(root), ages / (root * float(worth @ mix))
+    return lifetime.rate * float(worth @ lifetime.recruits(later)) / float(worth @ mix)
