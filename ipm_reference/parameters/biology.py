@@ -60,6 +60,9 @@ _SMOLT_TREND, _MATURE_TREND = on("smolting.slope_trend"), on("maturation.trend")
 _Z_ACTS = on(
     "dam", "mortality.harvest.slope", "mortality.harvest.curvature", "mortality.spawner_below.slope"
 )
+_Z_UNIT = around("lengths.adult_mean_mm", 25)
+_INCREMENT: Bounds = {"gt": 0, "le": 1000, "plausible": Plausible(12, 300)}
+_BROOD: Bounds = {"gt": 0, "le": 1e6, "plausible": Plausible(20, 30_000)}
 
 
 class Lengths(Table):
@@ -73,12 +76,7 @@ class Lengths(Table):
         669.1941, "Central adult length; where z is 0", "mm", RECAPTURES, **ADULT, when=_Z_ACTS
     )
     adult_sd_mm: float = key(
-        108.6021,
-        "Scale of adult length; one unit of z",
-        "mm",
-        RECAPTURES,
-        **around("lengths.adult_mean_mm", 25),
-        when=_Z_ACTS,
+        108.6021, "Scale of adult length; one unit of z", "mm", RECAPTURES, **_Z_UNIT, when=_Z_ACTS
     )
 
 
@@ -86,13 +84,7 @@ class RiverGrowth(Table):
     """Juveniles grow by a yearly increment, and never shrink."""
 
     increment_mm: float = key(
-        69.206,
-        "Yearly growth in the river; in trend_start",
-        "mm/year",
-        GROWTH,
-        gt=0,
-        le=1000,
-        plausible=Plausible(12, 300),
+        69.206, "Yearly growth in the river; in trend_start", "mm/year", GROWTH, **_INCREMENT
     )
     trend_mm: float = key(-0.224, "Trend in river growth; a year", "mm/year", GROWTH, **EFFECT)
     trend_start: float = key(
@@ -186,15 +178,13 @@ class Smolting(_Ogive):
 
 
 class Maturation(_Ogive):
-    """The chance that a surviving subadult spawns at the next census."""
+    """The chance that a surviving subadult spawns at the next census. A width sets the slopes."""
 
     half_length_mm: float | None = stated(
         "Length at which half mature; as spawners. Sets the intercepts", "mm", **ADULT
     )
     width_mm: float | None = stated(
-        "Width of the maturation curve; from 5% to 95%. Sets the slopes",
-        "mm",
-        **around("maturation.length_mean_mm", 15),
+        "Width of maturation; from 5% to 95%", "mm", **around("maturation.length_mean_mm", 15)
     )
     intercept_wild: float = key(
         -1.233, "Intercept of wild fish's maturation", "logit", SCALES, **EFFECT
@@ -211,11 +201,7 @@ class Maturation(_Ogive):
     trend: float = key(0.413, "Trend in maturation; per trend_sd", "logit", SCALES, **EFFECT)
     length_mean_mm: float = key(511.4021, "Central length of maturation", "mm", SCALES, **ADULT)
     length_sd_mm: float = key(
-        128.2904,
-        "Scale of maturing length",
-        "mm",
-        SCALES,
-        **around("maturation.length_mean_mm", 20),
+        128.2904, "Scale of mature length", "mm", SCALES, **around("maturation.length_mean_mm", 20)
     )
     trend_mean: float = key(
         1984.539, "Central year of maturation", "year", SCALES, **YEAR, when=_MATURE_TREND
@@ -294,11 +280,7 @@ class Fecundity(Table):
     """Eggs per spawner: log eggs is linear in log length."""
 
     eggs: float | None = stated(
-        "Eggs per female; at at_length_mm. Sets the intercept",
-        "eggs",
-        gt=0,
-        le=1e6,
-        plausible=Plausible(20, 30_000),
+        "Eggs per female; at at_length_mm. Sets the intercept", "eggs", **_BROOD
     )
     at_length_mm: float = key(
         500.0, "Length that eggs are given for", "mm", NO_DATA, **ADULT, when=on("fecundity.eggs")

@@ -30,23 +30,11 @@ from ipm_reference.parameters.paths import ALWAYS, TIMES, Get, covers, flatten, 
 from ipm_reference.parameters.table import Table
 from ipm_reference.parameters.variation import Variation
 
-_TABLES: dict[str, type[Table]] = {
-    "stocking": Stocking,
-    "harvest": Harvest,
-    "mitigation": Mitigation,
-    "recruitment": Recruitment,
-    "density": Density,
-    "variation": Variation,
-    "growth": Growth,
-    "mortality": Mortality,
-    "smolting": Smolting,
-    "maturation": Maturation,
-    "adults": Adults,
-    "ladder": Ladder,
-    "fecundity": Fecundity,
-    "hatchery": Hatchery,
-    "weight": Weight,
-    "broodstock": Broodstock,
+_MANAGED = (Stocking, Harvest, Mitigation)
+_RATES = (Recruitment, Density, Variation, Growth, Mortality, Smolting, Maturation, Adults, Ladder)
+_TABLES = {
+    table.__name__.lower(): table
+    for table in (*_MANAGED, *_RATES, Fecundity, Hatchery, Weight, Broodstock)
 }
 _TIMING = ("year", "over_years")
 _ONE_SEQUENCE = "the years are drawn as one sequence. The SD of a year effect can change"

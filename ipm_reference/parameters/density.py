@@ -17,6 +17,8 @@ CAPACITY: Bounds = {
     "le": 1e12,
     "when": one_of("density.early.form", "beverton-holt", "ricker"),
 }
+# The most that low density can raise a survival to. That of juveniles is at their central length.
+_CEILING: Bounds = {"source": OTHER_RIVERS, "gt": 0, "le": 1}
 _ON_EGGS = one_of("density.early.form", "proportional")
 _ON_JUVENILES = one_of("density.juvenile.form", "proportional")
 
@@ -31,13 +33,7 @@ class EarlyDensity(Table):
         1.0, "Strength of density dependence in eggs", "", NO_DATA, **STRENGTH, when=_ON_EGGS
     )
     max_survival: float = key(
-        HIGHEST_EGG_SURVIVAL,
-        "Ceiling on egg survival; at low density. 1 lifts it",
-        "",
-        OTHER_RIVERS,
-        gt=0,
-        le=1,
-        when=_ON_EGGS,
+        HIGHEST_EGG_SURVIVAL, "Ceiling on egg survival; 1 lifts it", **_CEILING, when=_ON_EGGS
     )
     capacity: float | None = stated(
         "Capacity for recruits; the most in a year. Sets that of each reach", "females", **CAPACITY
@@ -70,12 +66,7 @@ class JuvenileDensity(Table):
         1.0, "Strength of density dependence in juveniles", "", NO_DATA, **STRENGTH
     )
     max_survival: float = key(
-        HIGHEST_JUVENILE_SURVIVAL,
-        "Ceiling on juvenile survival; at low density and mortality.juvenile.length_mm. 1 lifts it",
-        "",
-        OTHER_RIVERS,
-        gt=0,
-        le=1,
+        HIGHEST_JUVENILE_SURVIVAL, "Ceiling on juvenile survival; 1 lifts it", **_CEILING
     )
 
 

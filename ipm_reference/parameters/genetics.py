@@ -107,13 +107,7 @@ class Genetics(Table):
         3.0, "Lethal equivalents; B, per gamete. 0 is off", "", NO_DATA, ge=0, le=30
     )
     harm: float = key(
-        0.5,
-        "Harm to a homozygote; s, the share of her survival to age 1 that she loses",
-        "",
-        NO_DATA,
-        gt=0,
-        le=1,
-        when=_HARMFUL,
+        0.5, "Harm to a homozygote; s, of survival to age 1", "", NO_DATA, gt=0, le=1, when=_HARMFUL
     )
     growth: GrowthGenes = key(
         GrowthGenes(), "Inherited growth", when=on("genetics.growth.heritability")

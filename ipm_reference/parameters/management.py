@@ -11,33 +11,27 @@ from ipm_reference.parameters.sources import NO_DATA, RELEASES
 from ipm_reference.parameters.table import Table
 
 MULTIPLIER: Bounds = {"ge": 0, "le": 1000, "plausible": Plausible(high=20, also=1000)}
-SMOLTS: Bounds = {"ge": 0, "le": 1e9}
+
+
+def _smolts(where: str = "") -> Bounds:
+    says = {0: f"no stocking{where}", ...: f"{{}} smolts a year stocked{where}"}
+    return {"unit": "smolts/year", "ge": 0, "le": 1e9, "says": says}
+
+
+def _limit(end: str, side: str) -> Bounds:
+    says = {None: f"no {end} length", ...: f"fish {side} {{}} released"}
+    return {"unit": "mm", "plausible": OF_ADULTS, "says": says}
 
 
 class Stocking(Table):
     """Smolts released a year, of both sexes."""
 
-    smolts: float | None = stated(
-        "Stocking; all of it, below any dam. Sets the two below",
-        "smolts/year",
-        **SMOLTS,
-        says={0: "no stocking", ...: "{} smolts a year stocked"},
-    )
+    smolts: float | None = stated("Stocking; all below any dam. Sets the two below", **_smolts())
     smolts_above_dam: float = key(
-        11908.84,
-        "Stocking above the dam",
-        "smolts/year",
-        RELEASES,
-        **SMOLTS,
-        says={0: "no stocking above the dam", ...: "{} smolts a year stocked above the dam"},
+        11908.84, "Stocking above the dam", source=RELEASES, **_smolts(" above the dam")
     )
     smolts_below_dam: float = key(
-        15110.59,
-        "Stocking below the dam",
-        "smolts/year",
-        RELEASES,
-        **SMOLTS,
-        says={0: "no stocking below the dam", ...: "{} smolts a year stocked below the dam"},
+        15110.59, "Stocking below the dam", source=RELEASES, **_smolts(" below the dam")
     )
 
 
@@ -60,20 +54,10 @@ class Harvest(Table):
         says={...: "{} of the run caught"},
     )
     min_length_mm: float | None = key(
-        None,
-        "Minimum legal length",
-        "mm",
-        ge=0,
-        plausible=OF_ADULTS,
-        says={None: "no minimum length", ...: "fish under {} released"},
+        None, "Minimum legal length", ge=0, **_limit("minimum", "under")
     )
     max_length_mm: float | None = key(
-        None,
-        "Maximum legal length",
-        "mm",
-        gt=0,
-        plausible=OF_ADULTS,
-        says={None: "no maximum length", ...: "fish over {} released"},
+        None, "Maximum legal length", gt=0, **_limit("maximum", "over")
     )
     protect_until_spawnings: int = key(
         0,

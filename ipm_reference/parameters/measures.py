@@ -1,64 +1,30 @@
 """The names of what both models count. All are of females, except eggs and the ladder's count."""
 
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal
 
-from ipm_reference.parameters.stages import StageName
+from ipm_reference.parameters.stages import ORIGINS, STAGES
 
-CensusMeasure = Literal[
-    "total",
-    "spawners",
-    "adults",
-    "large",
-    "spawner_kg",
-    "eggs",
-    "ladder_count",
-    "ladder_counter",
-    StageName,
-    "wild_total",
-    "wild_subadults",
-    "wild_spawners",
-    "wild_adults",
-    "wild_large",
-    "wild_spawner_kg",
-    "wild_eggs",
-    "wild_ladder_count",
-    "stocked_total",
-    "stocked_subadults",
-    "stocked_spawners",
-    "stocked_adults",
-    "stocked_large",
-    "stocked_spawner_kg",
-    "stocked_eggs",
-    "stocked_ladder_count",
-]
+
+def _by_origin(*names: str) -> tuple[str, ...]:
+    return tuple(f"{origin}_{name}" for origin in ORIGINS for name in names)
+
+
+_OF_ADULTS = ("spawners", "adults", "large", "spawner_kg", "eggs", "ladder_count")
+_OF_THE_FISHERY = ("harvested", "harvested_kg", "released_dead", "returns", "river_catch")
+
+CENSUS_MEASURES = (
+    *("total", *_OF_ADULTS, "ladder_counter", *STAGES),
+    *_by_origin("total", "subadults", *_OF_ADULTS),
+)
 # Of the step that ended at a census, so the first census has none.
-StepMeasure = Literal[
-    "recruits",
-    "smolts",
-    "harvested",
-    "harvested_kg",
-    "released_dead",
-    "returns",
-    "river_catch",
-    "harvested_small",
-    "harvested_small_kg",
-    "harvested_large",
-    "harvested_large_kg",
-    "smolts_released",
-    "closed",
-    "wild_harvested",
-    "wild_harvested_kg",
-    "wild_released_dead",
-    "wild_returns",
-    "wild_river_catch",
-    "stocked_harvested",
-    "stocked_harvested_kg",
-    "stocked_released_dead",
-    "stocked_returns",
-    "stocked_river_catch",
-]
-MeasureName = Literal[CensusMeasure, StepMeasure]
-
-CENSUS_MEASURES: tuple[str, ...] = get_args(CensusMeasure)
-STEP_MEASURES: tuple[str, ...] = get_args(StepMeasure)
+STEP_MEASURES = (
+    *("recruits", "smolts", *_OF_THE_FISHERY),
+    *("harvested_small", "harvested_small_kg", "harvested_large", "harvested_large_kg"),
+    *("smolts_released", "closed", *_by_origin(*_OF_THE_FISHERY)),
+)
 MEASURES = CENSUS_MEASURES + STEP_MEASURES
+
+if TYPE_CHECKING:
+    MeasureName = str
+else:
+    MeasureName = Literal[*MEASURES]

@@ -22,7 +22,12 @@ TWO_YEARS = "1/(2 years)"
 LOG = "log hazard"
 _ADULTS_HAZARD: Bounds = HAZARD | {"when": one_of("adults.cycle", "two-year")}
 _ADULTS_SURVIVAL: Bounds = ADULT_SURVIVAL | {"when": YEARLY}
-_JUVENILE_SLOPE, _SUBADULT_SLOPE = on("mortality.juvenile.slope"), on("mortality.subadult.slope")
+# A central length and its scale matter only with a slope.
+_JUVENILE, _SUBADULT = on("mortality.juvenile.slope"), on("mortality.subadult.slope")
+
+
+def _scale(table: str) -> Bounds:
+    return around(f"mortality.{table}.length_mm", 15)
 
 
 class JuvenileMortality(Table):
@@ -33,15 +38,10 @@ class JuvenileMortality(Table):
     )
     slope: float = key(-0.2, "Effect of length on juvenile mortality", LOG, OTHER_RIVERS, **EFFECT)
     length_mm: float = key(
-        157.0, "Central length of juveniles", "mm", OTHER_RIVERS, **SMOLT, when=_JUVENILE_SLOPE
+        157.0, "Central length of juveniles", "mm", OTHER_RIVERS, **SMOLT, when=_JUVENILE
     )
     scale_mm: float = key(
-        50.0,
-        "Scale of juveniles' length",
-        "mm",
-        OTHER_RIVERS,
-        **around("mortality.juvenile.length_mm", 15),
-        when=_JUVENILE_SLOPE,
+        50.0, "Juveniles' length scale", "mm", OTHER_RIVERS, **_scale("juvenile"), when=_JUVENILE
     )
 
 
@@ -53,9 +53,7 @@ class DamMortality(Table):
     )
     slope: float = key(0.05, "Effect of length on deaths at the dam", LOG, OTHER_RIVERS, **EFFECT)
     length_mm: float = key(250.0, "Central length at the dam", "mm", OTHER_RIVERS, **SMOLT)
-    scale_mm: float = key(
-        50.0, "Length scale at the dam", "mm", OTHER_RIVERS, **around("mortality.dam.length_mm", 15)
-    )
+    scale_mm: float = key(50.0, "Length scale at the dam", "mm", OTHER_RIVERS, **_scale("dam"))
 
 
 class SubadultMortality(Table):
@@ -69,15 +67,10 @@ class SubadultMortality(Table):
     )
     slope: float = key(-0.7, "Effect of length on subadult mortality", LOG, OTHER_RIVERS, **EFFECT)
     length_mm: float = key(
-        437.0, "Central length of subadults", "mm", OTHER_RIVERS, **ADULT, when=_SUBADULT_SLOPE
+        437.0, "Central length of subadults", "mm", OTHER_RIVERS, **ADULT, when=_SUBADULT
     )
     scale_mm: float = key(
-        150.0,
-        "Scale of subadults' length",
-        "mm",
-        OTHER_RIVERS,
-        **around("mortality.subadult.length_mm", 15),
-        when=_SUBADULT_SLOPE,
+        150.0, "Subadults' length scale", "mm", OTHER_RIVERS, **_scale("subadult"), when=_SUBADULT
     )
     year_sd: float = key(
         0.0, "SD between years of subadult mortality", LOG, NO_DATA, **SPREAD, when=YEAR_EFFECTS

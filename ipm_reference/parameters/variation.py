@@ -88,13 +88,7 @@ class Variation(Table):
         0.0, "SD between years of juvenile mortality", "log hazard", NO_DATA, **_YEAR_SD
     )
     autocorrelation: float = key(
-        0.0,
-        "Likeness of one year to the last; each effect's autocorrelation",
-        "",
-        NO_DATA,
-        gt=-1,
-        lt=1,
-        when=YEAR_EFFECTS,
+        0.0, "Likeness of one year to the last", "", NO_DATA, gt=-1, lt=1, when=YEAR_EFFECTS
     )
     correlations: tuple[Correlation, ...] = key(
         (), "Correlations between rates", "", NO_DATA, when=YEAR_EFFECTS

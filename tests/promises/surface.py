@@ -1,10 +1,12 @@
-"""All that a user's program can rely on, a line for each name.
+"""All that a user's program can rely on, a line for each name. Python's are those of the manual.
 
 At a release: python -m tests.promises.surface >> tests/promises/released.txt
 """
 
 import inspect
+import re
 import typing
+from functools import cache
 from pathlib import Path
 
 import typer
@@ -15,6 +17,7 @@ from ipm_reference.parameters import Table
 from trout_ibm.catalogue import SCHEMAS
 from trout_ibm.cli.app import app
 
+HOME = Path(__file__).parents[2]
 RELEASED = Path(__file__).with_name("released.txt")
 
 
@@ -27,6 +30,21 @@ def surface():
         for name in package.__all__:
             lines += _name(f"{package.__name__}.{name}", getattr(package, name))
     return lines
+
+
+def is_in_the_manual(line):
+    """A Python name is, if it and its function stand in the manual's code."""
+    if not line.startswith(("trout_ibm.", "ipm_reference.")):
+        return True
+    names = re.findall(r"(?<=[.(])[a-z_A-Z]\w*", line)  # not those of positional arguments
+    return all(re.search(rf"\b{name}\b", _manuals_code()) for name in names)
+
+
+@cache
+def _manuals_code():
+    pages = [HOME / "README.md", *(HOME / "docs").glob("*.md")]
+    text = "".join(p.read_text("utf-8") for p in pages if p.stem not in ("keys", "development"))
+    return " ".join(code for _, code in re.findall(r"(```|`)(.+?)\1", text, re.S))
 
 
 def _command(name, command):
@@ -61,4 +79,4 @@ def _name(name, thing):
 
 if __name__ == "__main__":
     known = set(RELEASED.read_text("utf-8").splitlines())
-    print(*(line for line in surface() if line not in known), sep="\n")
+    print(*(line for line in surface() if line not in known and is_in_the_manual(line)), sep="\n")

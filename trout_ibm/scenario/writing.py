@@ -50,7 +50,8 @@ def _table(scenario: Scenario, name: str, keys: list[Key]) -> Iterator[str]:
         yield f"[{name}]\n"
     derived = scenario.derived_keys()
     for key in keys:
-        line = f"{'# ' * (key.name in derived)}{key.name.rpartition('.')[2]} = {spell(key.value)}"
+        line = f"{key.name.rpartition('.')[2]} = {spell(key.value)}"
+        line = f"# {line}" if key.name in derived else line
         meaning = f"{key.field.description}{f' [{key.unit}]' if key.unit else ''}"
         about = "; ".join(filter(None, (meaning, cite(scenario.source_of(key)))))
         yield f"{line:<36}  # {about}\n"

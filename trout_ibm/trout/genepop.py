@@ -23,7 +23,7 @@ def sampled(census: pd.DataFrame, fish: int, age: int | None, seed: int) -> pd.D
     among = census if age is None else census[census["age"] == whole_number("age", age, 1, 1000)]
     kind = "fish" if age is None else f"fish of age {age}"
     if among.empty:
-        unknown = " The founders' ages are unknown." * (age is not None)
+        unknown = "" if age is None else " The founders' ages are unknown."
         raise InputError(f"The saved censuses have no {kind}.{unknown}")
     shuffled = among.sample(frac=1, random_state=np.random.default_rng(seed))
     samples = shuffled.groupby(POP).head(fish).sort_values([*POP, "id"])

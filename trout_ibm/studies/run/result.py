@@ -19,6 +19,7 @@ from trout_ibm.runs.ownership import check_file
 from trout_ibm.runs.results import Run, saved_scenario
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.runs.variance import variance_shares
+from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.targets import objectives_of
 from trout_ibm.studies.view import judge
 from trout_ibm.trout import genepop, risk
@@ -30,6 +31,7 @@ class Result(Run, Answer):
     """A finished run. Its tables are pandas data frames, read when first used."""
 
     _kind = "run"
+    scenario: Scenario
     iucn = risk.criterion_e
     spawning_target = risk.spawning_target
     variance_shares = variance_shares

@@ -25,7 +25,7 @@ from trout_ibm.inputs.discharge import MIN_COVERAGE
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.trout.keys import fitted_start
 from trout_ibm.trout.keys.survey import MAX_AGE, MAX_COUNT, UNKNOWN_AGE, Unsexed, read_survey
-from trout_ibm.trout.keys.survey_stages import Place, Shares
+from trout_ibm.trout.keys.survey_stages import YOUNG, Place, Shares
 
 __all__ = ["UNKNOWN_AGE", "DischargeSeries", "Start"]
 
@@ -54,17 +54,13 @@ class Start(FileTable):
     )
     females: float | None = key(
         None,
-        "Females at the start; their expected total",
+        "Females at the start; expected",
         "females",
         ge=0,
         when=one_of("start.state", "stable"),
     )
     burn_in_years: int = key(
-        0,
-        "Years of burn-in; under [history] before year 0, and no part of the risk",
-        "years",
-        ge=0,
-        le=1000,
+        0, "Years of burn-in; under [history], and no part of the risk", "years", ge=0, le=1000
     )
     read_from: str = key(
         "", "Set on reading: the file", when=one_of("start.state", "file", "fitted")
@@ -119,7 +115,7 @@ class Start(FileTable):
     def _check_juveniles(cls, origins: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
         pairs = zip(info.data.get("stages", ()), origins, strict=False)
         for position, (stage, origin) in enumerate(pairs, start=1):
-            if origin == "stocked" and stage.startswith("juveniles"):
+            if origin == "stocked" and stage in YOUNG:
                 raise InputError(f"item {position} is a stocked juvenile. Juveniles are wild.")
         return origins
 

@@ -1,6 +1,6 @@
 """What the columns of a counts file are, for `calibrate`."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import model_validator
 
@@ -10,11 +10,16 @@ from ipm_reference.parameters.measures import MeasureName
 
 STOCKED_SHARE = "stocked_share"
 
+if TYPE_CHECKING:
+    Observable = str
+else:
+    Observable = Literal[MeasureName, STOCKED_SHARE]
+
 
 class Observed(Table):
     """One series of counts, and how it was observed."""
 
-    measure: Literal[MeasureName, "stocked_share"] = key(
+    measure: Observable = key(
         ..., "What was counted. stocked_share is that of the fish in the ladder"
     )
     columns: tuple[str, ...] = key(

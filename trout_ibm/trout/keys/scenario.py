@@ -53,10 +53,7 @@ class Risk(Table):
         "Thresholds; the levels whose risk is reported",
     )
     spawning_target_kg: float | None = key(
-        None,
-        "Spawning target; the chance that spawners weigh at least this is reported",
-        "kg of females",
-        gt=0,
+        None, "Spawning target; for the chance that spawners weigh this much", "kg of females", gt=0
     )
 
     @model_validator(mode="after")
@@ -203,9 +200,10 @@ class TroutScenario(Parameters, Scenario):
 
     @model_validator(mode="after")
     def _check_one_reach(self) -> Self:
+        absent = [stage.name for stage in self.states.stages if not stage.occurs]
         for name in () if self.dam else ("risk.thresholds", "rule"):
             for one in self.get(name):
-                if "ladder" in one.measure or one.measure.endswith("_above"):
+                if "ladder" in one.measure or one.measure in absent:
                     raise InputError(
                         f"{name} has {one.measure}, which is always 0 as dam = false. "
                         "Use spawners or returns.",

@@ -19,6 +19,7 @@ from trout_ibm.inputs.table import DataTable, read_table
 from trout_ibm.trout.keys.survey_stages import (
     GROUPS,
     PLACES,
+    YOUNG,
     Place,
     Shares,
     in_whole_fish,
@@ -84,7 +85,7 @@ def read_survey(
     males = np.zeros_like(counts)
     if sex or unsexed:
         males = counts - (counts := _females(table, sex, unsexed, counts, order))
-    juveniles = stages_of(GROUPS["juveniles"])
+    juveniles = stages_of(YOUNG)
     if length_unit is None and length.unit in ("", "mm") and not units:
         river = (possible & juveniles).any(axis=1)
         _check_not_centimetres(
@@ -147,9 +148,6 @@ def _possible_stages(
         is_blank = asked.lines[0][1] == BLANK
         raise Unrecognised(asked.problem, (("caught_in",), BLANK)) if is_blank else asked
     meanings: dict[str, tuple[StageName, ...]] = {one: (one,) for one in STAGES}
-    meanings |= {
-        "first_time" + one.removeprefix("first"): (one,) for one in STAGES if "first" in one
-    }
     meanings |= GROUPS | PLACES
     meanings |= {name.replace("s_", "_").removesuffix("s"): one for name, one in meanings.items()}
     cells = stage.choices(meanings, missing=True) if stage else [None] * len(table)

@@ -1,12 +1,14 @@
 """Stages for fish of which only the length is known, and where they were caught."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipm_reference.parameters import STAGES, StageName
+from ipm_reference.parameters.stages import PUBLISHED, Stage
 from trout_ibm.inputs.column import Column
 
 Place = Literal[
@@ -14,27 +16,28 @@ Place = Literal[
 ]
 
 
-def _with(*parts: str) -> tuple[StageName, ...]:
-    return tuple(stage for stage in STAGES if any(part in stage for part in parts))
+def _with(test: Callable[[Stage], bool]) -> tuple[StageName, ...]:
+    return tuple(stage.name for stage in PUBLISHED.stages if test(stage))
 
 
-# At the autumn census, spawners are in the river with the juveniles.
+YOUNG = _with(lambda stage: stage.life.in_river and not stage.life.spawnings)
+# At the autumn census, spawners are in the river with the young.
 PLACES: dict[str, tuple[StageName, ...]] = {
-    "lake": _with("subadults", "resting"),
-    "sea": _with("subadults", "resting"),
-    "river": _with("above", "below"),
-    "river_above": _with("above"),
-    "river_below": _with("below"),
-    "ladder": _with("spawners_above"),
-    "spawning_run": _with("spawners"),
+    **dict.fromkeys(("lake", "sea"), _with(lambda stage: not stage.life.in_river)),
+    "river": _with(lambda stage: stage.life.in_river),
+    "river_above": _with(lambda stage: stage.reach == "above"),
+    "river_below": _with(lambda stage: stage.reach == "below"),
+    "ladder": _with(lambda stage: stage.life.spawns and stage.reach == "above"),
+    "spawning_run": _with(lambda stage: stage.life.spawns),
     "anywhere": STAGES,
 }
 # What a field sheet may have for a stage.
 GROUPS: dict[str, tuple[StageName, ...]] = {
-    **dict.fromkeys(("juveniles", "parr", "fry"), _with("juveniles")),
-    **dict.fromkeys(("adults", "mature"), _with("spawners", "resting")),
-    "immature": _with("juveniles", "subadults"),
-    "spawners": _with("spawners"),
+    **{re.sub(r"\W", "_", f"{x.life.noun} {x.reach}".strip()): (x.name,) for x in PUBLISHED.stages},
+    **dict.fromkeys(("juveniles", "parr", "fry"), YOUNG),
+    **dict.fromkeys(("adults", "mature"), _with(lambda stage: stage.life.spawnings > 0)),
+    "immature": _with(lambda stage: not stage.life.spawnings),
+    "spawners": PLACES["spawning_run"],
 }
 
 _NONE = 1e-9  # of the commonest length; below this the distribution is rounding error
