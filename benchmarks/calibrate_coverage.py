@@ -19,11 +19,10 @@ from scipy.stats import binom
 
 import ipm_reference as ipm
 import trout_ibm
-from trout_ibm.fitting.counts.calibration import model_of
-from trout_ibm.fitting.counts.model import StateSpace
-from trout_ibm.fitting.counts.options import Options
-from trout_ibm.fitting.counts.problem import Problem
-from trout_ibm.fitting.counts.sampling import Sampler
+from trout_ibm.fitting.counts.model.state_space import StateSpace
+from trout_ibm.fitting.counts.problem import Options, Problem
+from trout_ibm.fitting.counts.sampler.nuts import Sampler
+from trout_ibm.fitting.work import Work
 
 CV, SAMPLE, FALSE_ALARM = 0.1, 100, 0.01
 CHAINS = {"chains": 2, "warmup": 60, "samples": 120}
@@ -57,26 +56,26 @@ def counted(run: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 def main(rivers: int = 20) -> None:
     scenario = trout_ibm.load("hunder", RIVER | {"replicates": rivers})
     simulated, rng = trout_ibm.run(scenario, progress=False), np.random.default_rng(1)
-    keys, sampler, rows = [one["key"] for one in PRIORS], None, []
+    keys, model, rows = [one["key"] for one in PRIORS], None, []
     for river, run in simulated.trajectories.groupby("replicate"):
         began, truth = time.process_time(), simulated.replicates.loc[river, keys].to_dict()
         truth["lambda"] = ipm.growth_rate(scenario.replace(truth))
         problem = Problem.read(scenario, counted(run, rng), Options(seed=river + 1, **CHAINS))
-        sampler = sampler or Sampler(model_of(problem))
-        process = sampler.density.model.process
-        sampler.density.model = StateSpace(process, problem.counts)
-        found = sampler.sample(problem.options, 1, lambda *_: None)
-        values = process.priors.values(np.concatenate(found.points)[:, : len(keys)])
-        draws = np.column_stack([values, found.growth_rates.ravel()])
+        if model is None:  # all the rivers share one compilation
+            sampler = Sampler(model := StateSpace.of(problem))
+        model.counts = problem.counts
+        found = sampler.sample(problem.options, Work(threads=1))
+        values = problem.priors.values(found.points[:, : len(keys)])
+        draws = np.column_stack([values, found.growth_rates])
         for key, quantiles in zip(
             truth, np.quantile(draws, (0.5, 0.025, 0.975, 0.25, 0.75), 0).T, strict=True
         ):
             rows.append((key, truth[key], *quantiles))
-        rate = found.diagnostics.iloc[-1]
+        rate = found.chains.table.iloc[-1]
         print(
             "λ {:.3f}, estimated {:.3f} ({:.3f} to {:.3f});".format(*rows[-1][1:5]),
             f"R-hat {rate['r_hat']:.3f}, effective size {rate['ess_bulk']:.0f},",
-            f"{found.divergent} divergent, {time.process_time() - began:.0f} s of CPU",
+            f"{found.chains.divergent} divergent, {time.process_time() - began:.0f} s of CPU",
             flush=True,
         )
     table = pd.DataFrame(rows, columns=["key", "true", "median", "lower", "upper", "q25", "q75"])

@@ -9,6 +9,7 @@ each explanation and under other priors.
 
 from collections.abc import Iterator
 
+import jax
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -18,12 +19,12 @@ import trout_ibm
 from calibration.fit_hunder import HOME
 from ipm_reference.parameters import STAGES
 from ipm_reference.schedule import Schedule as Steps
-from trout_ibm.fitting.counts.agreement import environment_of
-from trout_ibm.fitting.counts.calibration import solve
-from trout_ibm.fitting.counts.hindcast import Hindcast
-from trout_ibm.fitting.counts.options import Options
-from trout_ibm.fitting.counts.problem import Problem
-from trout_ibm.runs.compute import usable_cores
+from trout_ibm.fitting.counts.model.state_space import StateSpace
+from trout_ibm.fitting.counts.problem import Options, Problem
+from trout_ibm.fitting.counts.report.agreement import environment_of
+from trout_ibm.fitting.counts.report.hindcast import Hindcast
+from trout_ibm.fitting.counts.sampler.nuts import Sampler
+from trout_ibm.fitting.work import Work
 from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
@@ -36,10 +37,12 @@ PERIODS = ((1970, 1984), (1985, 1999), (2000, 2015))
 UNCHANGED = 0.1  # a factor within this of 1, on the log scale, counts as no change
 
 
-def past_of(hindcast: Hindcast, draw: int) -> tuple[ipm.Parameters, ipm.parameters.Environment]:
+def past_of(
+    problem: Problem, hindcast: Hindcast, draw: int
+) -> tuple[ipm.Parameters, ipm.parameters.Environment]:
     """One draw's scenario and years, up to the last count."""
     process, steps = hindcast.model.process, hindcast.shocks.shape[1]
-    scenario = process.scenario_with(hindcast.values[draw])
+    scenario = problem.at(hindcast.values[draw])
     scenario = scenario.replace({"years": steps - process.burn_in, "ipm.bin_mm": 10})
     return scenario, environment_of(scenario, process, hindcast.effects[draw, :steps])
 
@@ -66,10 +69,10 @@ def trap(scenario: ipm.Parameters, environment: ipm.parameters.Environment) -> I
         marked = kernel.survivors(marked.reshape(kernel.shape)).reshape(marked.shape)
 
 
-def against_the_trap(hindcast: Hindcast) -> None:
+def against_the_trap(problem: Problem, hindcast: Hindcast) -> None:
     seen = pd.read_csv(HOME / "counts.csv", comment="#", index_col="year").loc[:2015]
     seen["recaptured"] /= seen["ladder_count"]
-    draws = [pd.DataFrame(trap(*past_of(hindcast, draw))) for draw in range(FOR_THE_TRAP)]
+    draws = [pd.DataFrame(trap(*past_of(problem, hindcast, draw))) for draw in range(FOR_THE_TRAP)]
     fitted = pd.concat(draws, keys=range(FOR_THE_TRAP)).droplevel(1).set_index("year", append=True)
     weights = {"recaptured": "ladder_count", "wild_length_mm": "sample_wild"}
     for name, weight in (weights | {"stocked_length_mm": "sample_stocked"}).items():
@@ -85,12 +88,12 @@ def against_the_trap(hindcast: Hindcast) -> None:
         print(f"{name}: the yearly values since 1985 have a correlation of {both:.2f}")
 
 
-def against_the_ibm(hindcast: Hindcast) -> None:
+def against_the_ibm(problem: Problem, hindcast: Hindcast) -> None:
     """Each draw is lived once more by single fish, from the same start through the same years."""
     names = ["total", "spawners", "wild_spawners", "stocked_spawners", "ladder_counter"]
     lived = []
     for draw in range(FOR_THE_IBM):
-        scenario, environment = past_of(hindcast, draw)
+        scenario, environment = past_of(problem, hindcast, draw)
         start, burn_in = begin(scenario), scenario.start.burn_in_years
         schedule = Schedule.of(
             scenario, years=scenario.years, burn_in=burn_in, references=start.references
@@ -156,11 +159,14 @@ def what_it_rests_on(hindcast: Hindcast) -> None:
 def main() -> None:
     scenario = trout_ibm.load(HOME / "priors.toml")
     problem = Problem.read(scenario, HOME / "counts.csv", Options(draws=DRAWS))
-    solution = solve(problem, threads=usable_cores(), progress=lambda *_: None)
-    print(solution.tables["diagnostics"], solution.facts, sep="\n", flush=True)
-    against_the_trap(solution.hindcast)
-    against_the_ibm(solution.hindcast)
-    what_it_rests_on(solution.hindcast)
+    with jax.enable_x64(True):
+        model, rng = StateSpace.of(problem), np.random.default_rng([problem.options.seed, 1])
+        posterior = Sampler(model).sample(problem.options, Work())
+        hindcast = Hindcast.of(model.process, problem.counts, *posterior.spaced(DRAWS, rng), rng)
+    print(posterior.chains, flush=True)
+    against_the_trap(problem, hindcast)
+    against_the_ibm(problem, hindcast)
+    what_it_rests_on(hindcast)
 
 
 if __name__ == "__main__":

@@ -15,11 +15,12 @@ import pandas as pd
 
 import trout_ibm
 from calibration.fit_hunder import HOME
-from trout_ibm.fitting.counts.hindcast import Hindcast
+from trout_ibm.fitting.counts.model.process import Process
 from trout_ibm.fitting.counts.observations import read_counts
 from trout_ibm.fitting.counts.priors import Priors
-from trout_ibm.fitting.counts.process import Process
-from trout_ibm.fitting.counts.scores import score
+from trout_ibm.fitting.counts.problem import Options, Problem
+from trout_ibm.fitting.counts.report.hindcast import Hindcast
+from trout_ibm.fitting.counts.report.scores import score
 
 CHAINS = {"chains": 2, "warmup": 100, "samples": 300}
 COUNTS, DRAWS = HOME / "counts.csv", 1000
@@ -30,12 +31,11 @@ def published() -> pd.DataFrame:
     own = trout_ibm.load(HOME / "priors.toml")
     values = {"first_year": own.first_year, "years": own.years, "observed": own.observed}
     scenario = trout_ibm.load("hunder", values | {"variation.year_effects": True})
-    process, rng = Process(scenario, Priors.of(scenario), 1), np.random.default_rng(1)
+    problem = Problem(scenario, Priors.of(scenario), read_counts(COUNTS, scenario), Options())
+    process, rng = Process(problem, 1), np.random.default_rng(1)
     with jax.enable_x64(True):
         points = rng.normal(size=(DRAWS, np.prod(process.shape)))
-        return Hindcast.of(
-            process, read_counts(COUNTS, scenario), points, np.ones(DRAWS), rng
-        ).table()
+        return Hindcast.of(process, problem.counts, points, np.ones(DRAWS), rng).table()
 
 
 def main(years: list[int]) -> None:

@@ -18,7 +18,8 @@ from threadpoolctl import threadpool_limits
 
 import trout_ibm
 from trout_ibm.fitting.recapture import maximum_likelihood
-from trout_ibm.fitting.recapture.fitting import Options, Problem
+from trout_ibm.fitting.recapture.problem import Options, Problem
+from trout_ibm.fitting.work import Work
 from trout_ibm.report.text import table
 from trout_ibm.scenario.loading import parse_settings
 from trout_ibm.trout.keys.scenario import TroutScenario
@@ -30,16 +31,10 @@ def one_study(scenario: TroutScenario, replicate: int, folder: Path) -> pd.DataF
     path = folder / "tags.csv"
     tags = trout_ibm.simulate_tagging(scenario, replicate=replicate, out=path, overwrite=True)
     started = time.process_time()
-    problem = Problem.read(path, scenario, Options())
-    fitted = maximum_likelihood.fit(
-        problem.study,
-        problem.design,
-        knots=problem.knots,
-        draws=0,
-        seed=1,
-        progress=lambda *_: None,
-    )
-    return fitted.estimates.assign(
+    problem = Problem.read(path, scenario, Options(draws=2))
+    fitted = maximum_likelihood.fit(problem, Work())
+    keys = len(problem.design.scenario_keys())
+    return pd.DataFrame(fitted.estimates[:keys]).assign(
         marked=tags["MarkNo"].nunique(),
         converged=fitted.converged,
         corrected=problem.corrected_growth is not None,
@@ -80,7 +75,7 @@ def main(studies: int, settings: list[str]) -> int:
     print(
         f"{studies} studies of {results['marked'].mean():,.0f} marked females on average. "
         f"{results['converged'].mean():.0%} converged, in {results['seconds'].mean():.1f} CPU "
-        "seconds each, without the draws. "
+        "seconds each, with two draws. "
         f"Growth was corrected in {results['corrected'].mean():.0%}."
     )
     least = binom.ppf(FALSE_ALARM / len(summary), studies, 0.95) / studies

@@ -9,6 +9,7 @@ from trout_ibm.catalogue import scenarios as scenarios
 from trout_ibm.fitting.counts.result import calibrate as calibrate
 from trout_ibm.fitting.recapture.result import fit_recapture as fit_recapture
 from trout_ibm.fitting.recapture.result import simulate_tagging as simulate_tagging
+from trout_ibm.fitting.result import Fit
 from trout_ibm.report.answer import Answer
 from trout_ibm.runs.files import Folder
 from trout_ibm.studies.compare.result import compare as compare
@@ -25,7 +26,7 @@ from trout_ibm.studies.validate.result import validate as validate
 def open_result(path: str | Path) -> Any:
     """Open a folder of results, as the object that made it."""
     folder = Folder.open(Path(path).expanduser())
-    kinds = {one._kind: one for one in Answer.__subclasses__()}
+    kinds = {one._kind: one for one in (*Answer.__subclasses__(), *Fit.__subclasses__())}
     if (kind := folder.record["kind"]) not in kinds:
         raise InputError(f"{path} holds a {kind}, which this trout-ibm cannot open. Upgrade it.")
     if not folder.record.get("complete"):

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from trout_ibm.report.words import Words
+
 chains = pytest.importorskip("trout_ibm.fitting.chains")
 convergence = pytest.importorskip("trout_ibm.fitting.convergence")
 
@@ -16,7 +18,7 @@ def test_each_chain_keeps_its_place():
     ends, draws = chains.advance(
         lambda n: (n + 1, n), [0, 10, 20], steps=2, threads=2, tick=lambda: None
     )
-    assert (ends, draws) == ([2, 12, 22], [[0, 1], [10, 11], [20, 21]])
+    assert (ends, draws.tolist()) == ([2, 12, 22], [[0, 1], [10, 11], [20, 21]])
 
 
 def test_ctrl_c_stops_the_chains(request):
@@ -37,9 +39,9 @@ def test_ctrl_c_stops_the_chains(request):
 def test_the_effective_size_of_an_autoregression():
     """Each draw is worth (1 - 0.6) / (1 + 0.6). The estimate has an SD of about 5%."""
     draws = lfilter([1], [1, -0.6], np.random.default_rng(1).normal(size=(4, 5000)))
-    found = convergence.diagnose({"x": np.exp(draws)})
-    assert found.loc[0, "ess_bulk"] == pytest.approx(draws.size / 4, rel=0.15)
-    assert convergence.cautions(found, 0, draws.size) == []
+    found = convergence.Convergence.of({"x": np.exp(draws)}, np.zeros(draws.shape))
+    assert found.table.loc[0, "ess_bulk"] == pytest.approx(draws.size / 4, rel=0.15)
+    assert found.reached
 
 
 @pytest.mark.parametrize(
@@ -54,7 +56,7 @@ def test_the_effective_size_of_an_autoregression():
 )
 def test_chains_that_have_not_converged_are_named(spoil):
     draws = np.random.default_rng(1).normal(size=(4, 500))
-    found = convergence.diagnose({"good": draws, "bad": spoil(draws)})
-    (said,) = convergence.cautions(found, 0, draws.size)
+    found = convergence.Convergence.of({"good": draws, "bad": spoil(draws)}, np.zeros(draws.shape))
+    (said,) = Words("fitting/words.jinja").each("doubts_of", found)
     assert "NOT converged: R-hat is above 1.01 for 1 of 2 parameters" in said
     assert "for bad" in said

@@ -5,13 +5,13 @@ import itertools
 import os
 import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 import trout_ibm
 from trout_ibm import InputError
+from trout_ibm.fitting.result import Findings
 from trout_ibm.runs import disk, parts
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.ownership import REPLACEMENT
@@ -125,16 +125,13 @@ def test_a_failure_at_the_last_step_leaves_the_old_results_whole(write, tiny, mo
 
 
 def test_a_calibration_that_fails_after_sampling_leaves_the_earlier_fit(monkeypatch):
-    def no_forecast(citation):
+    def no_forecast(path):
         raise InputError("There is no forecast.")
 
     pytest.importorskip("numpyro")
-    sampled = SimpleNamespace(
-        tables={"estimates": pd.DataFrame({"median": [1.0]})},
-        facts={"converged": True},
-        forecast=SimpleNamespace(toml=no_forecast),
-    )
-    monkeypatch.setattr("trout_ibm.fitting.counts.calibration.solve", lambda *_, **__: sampled)
+    tables = {"estimates": pd.DataFrame({"median": [1.0]})}
+    sampled = Findings(tables, "", {}, {"state.parquet": no_forecast})
+    monkeypatch.setattr("trout_ibm.fitting.counts.result.solve", lambda *_: sampled)
     shutil.copytree(RELEASED / "calibrate", "fit")
     shutil.copy("fit/base.toml", "base.toml")
     before, counts = contents(), pd.DataFrame({"year": range(2001, 2009), "spawners": 50})
@@ -148,7 +145,9 @@ def test_a_fit_whose_scenario_does_not_load_replaces_none(monkeypatch):
     tags = trout_ibm.simulate_tagging(trout_ibm.load("hunder", keys))
     shutil.copytree(RELEASED / "recapture", "fit")
     before = contents()
-    monkeypatch.setattr("trout_ibm.fitting.recapture.result.fitted_toml", lambda *_, **__: "x = 1")
+    monkeypatch.setattr(
+        "trout_ibm.fitting.recapture.findings.fitted_toml", lambda *_, **__: "x = 1"
+    )
     with pytest.raises(InputError, match=r"scenario\.toml"):
         trout_ibm.fit_recapture(tags, out="fit", overwrite=True, draws=4)
     assert contents() == before

@@ -1,6 +1,8 @@
 """Whether to believe the chains, by the measures and the bounds of Vehtari et al. 2021."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,49 +13,39 @@ from scipy.stats import rankdata
 
 Floats = NDArray[np.float64]
 
-MOST_R_HAT, LEAST_EFFECTIVE = 1.01, 400
 
+@dataclass(frozen=True)
+class Convergence:
+    """The diagnostics of some chains. A chain that is stuck has none, and fails them all."""
 
-def diagnose(draws: Mapping[str, Floats]) -> pd.DataFrame:
-    """R-hat and the effective sample sizes of each parameter, whose draws are by [chain, draw]."""
-    with np.errstate(invalid="ignore", divide="ignore"):  # a chain that is stuck has no variance
-        rows = [(name, *_diagnosed(np.asarray(chains))) for name, chains in draws.items()]
-    return pd.DataFrame(rows, columns=["parameter", "r_hat", "ess_bulk", "ess_tail"])
+    table: pd.DataFrame  # parameter, r_hat, ess_bulk, ess_tail
+    divergent: int
+    draws: int
+    most_r_hat, least_effective = 1.01, 400
 
+    @classmethod
+    def of(cls, draws: Mapping[str, Floats], diverged: Floats) -> Self:
+        """Each parameter's draws, like `diverged`, are by [chain, draw]."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rows = [(name, *_diagnosed(chains)) for name, chains in draws.items()]
+        table = pd.DataFrame(rows, columns=["parameter", "r_hat", "ess_bulk", "ess_tail"])
+        return cls(table, int(diverged.sum()), diverged.size)
 
-def faults(diagnostics: pd.DataFrame) -> list[str]:
-    """Why the chains have not converged. It is empty if they have."""
-    by_name = diagnostics.set_index("parameter")
-    r_hat = by_name["r_hat"].fillna(np.inf)
-    effective = by_name[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
-    found = []
-    if apart := (r_hat > MOST_R_HAT).sum():
-        found.append(
-            f"R-hat is above {MOST_R_HAT} for {apart} of {len(r_hat)} parameters "
-            f"({r_hat.max():.3f} for {r_hat.idxmax()})"
-        )
-    if few := (effective < LEAST_EFFECTIVE).sum():
-        found.append(
-            f"the effective sample size is below {LEAST_EFFECTIVE} for {few} of {len(r_hat)} "
-            f"parameters ({effective.min():.0f} for {effective.idxmin()})"
-        )
-    return found
+    @property
+    def apart(self) -> pd.Series:
+        """The R-hats that are too high, by parameter."""
+        r_hat = self.table.set_index("parameter")["r_hat"].fillna(np.inf)
+        return r_hat[r_hat > self.most_r_hat]
 
+    @property
+    def scarce(self) -> pd.Series:
+        """The effective sample sizes that are too low."""
+        sizes = self.table.set_index("parameter")[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        return sizes[sizes < self.least_effective]
 
-def cautions(diagnostics: pd.DataFrame, divergent: int, draws: int) -> list[str]:
-    """What the user must be told about the chains."""
-    found = []
-    if reasons := faults(diagnostics):
-        found.append(
-            f"The chains have NOT converged: {', and '.join(reasons)}. Do not use these estimates. "
-            "Fit again with more --warmup and --samples."
-        )
-    if divergent:
-        found.append(
-            f"{divergent:,} of {draws:,} draws diverged, so the chains may have missed part of the "
-            "posterior, and the intervals may be too narrow. A longer --warmup can help."
-        )
-    return found
+    @property
+    def reached(self) -> bool:
+        return self.apart.empty and self.scarce.empty
 
 
 def _diagnosed(chains: Floats) -> tuple[float, float, float]:

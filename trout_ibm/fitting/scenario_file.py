@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ipm_reference.parameters.paths import covers
+from trout_ibm.scenario.provenance import Provenance
 from trout_ibm.scenario.upgrade import STAMP
 from trout_ibm.scenario.writing import differences, spell
 from trout_ibm.trout.keys.scenario import TroutScenario
@@ -25,12 +26,20 @@ def own_values(scenario: TroutScenario, *, without: Iterable[str] = ()) -> dict[
     skipped = (*_REWRITTEN, *scenario.derived_keys(), *without)
     own = differences(scenario, TroutScenario())
     kept = {key.name: key.value for key in own if not any(covers(s, key.name) for s in skipped)}
-    return {"recruitment.mate_finding": True} | kept
+    return {"recruitment.mate_finding": True} | kept | {"uncertainty.draws.file": DRAWS_FILE}
+
+
+def sources(
+    scenario: TroutScenario, fitted: Mapping[str, float], **origin: Any
+) -> list[Provenance]:
+    """The scenario's labels, with a new one for each fitted key."""
+    kept = [label for label in scenario.source if label.key not in fitted]
+    return kept + [Provenance(key=key, value=value, **origin) for key, value in fitted.items()]
 
 
 def as_toml(head: str, values: Mapping[str, Any], remarks: Mapping[str, str]) -> str:
     """Write dotted keys under their tables. A list gets a line for each item."""
-    tables = {"": head + STAMP}
+    tables = {"": f'{head}extends = "hunder"\n{STAMP}'}
     for key, value in values.items():
         table, _, word = key.rpartition(".")
         if value != []:

@@ -85,11 +85,6 @@ class Answer:
 Kind = TypeVar("Kind", bound=Answer)
 
 
-def check_opens(fit: Any) -> None:
-    """A fit is whole, and may replace another, only if it can be shown and its scenario loads."""
-    _ = fit._view, fit.scenario
-
-
 def delivered(result: Kind) -> Kind:
     """Write the report, and warn the caller of the public function."""
     result._write_report()

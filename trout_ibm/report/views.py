@@ -106,7 +106,6 @@ class View:
     charts: Sequence[Chart] = ()
     more_tables: Iterable[Grid] = ()
     scenarios: Sequence[Scenario] = ()  # the first is described, and the keys of all are listed
-    words_of: Scenario | None = None  # gives words for keys, where there are no scenarios
     command: str = ""  # repeats the work, when typed in the result's folder
 
     @cached_property

@@ -43,6 +43,7 @@ def upgrade_record(folder: Path, record: dict[str, Any]) -> None:
     if version < 3:
         record["files"] = [name for name in record["files"] if name != "parts"]  # may hold a user's
         record["stops_at_cap"] = True
+        record.get("words", {}).pop("tables", None)  # a tagging fit's, now made from its numbers
         # Today's rules would give other intervals.
         shown = ("summary.csv", "risk.csv", "comparison.csv", "differences.csv")
         found = {name: _checksum(folder / name) for name in shown if (folder / name).is_file()}
@@ -66,6 +67,11 @@ def _record_to_version_2(folder: Path, record: dict[str, Any]) -> None:
     record.setdefault("sha256", {"estimates.parquet": estimates} if estimates else {})
     if record["kind"] == "ipm" and (folder / "scenario.toml").is_file():
         record.setdefault("scenario_sha256", _checksum(folder / "scenario.toml"))
+    if record["kind"] == "recapture":  # whose warnings were nowhere but on its page
+        warnings = ["This folder has the fit's warnings only in its first report.html."]
+        answer = [] if record["converged"] else ["This fit has NOT converged."]
+        record |= {"form": {}, "words": {"answer": answer, "warnings": warnings}}
+        record["keeps_its_page"] = (folder / "report.html").exists()
     record["text_columns"] = {  # of tables that were only CSV files, where empty text is no null
         "checks": ("verdict", "quantity", "note"),
         "comparisons": ("verdict", "quantity"),

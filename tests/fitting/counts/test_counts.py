@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import trout_ibm
 from trout_ibm import InputError
-from trout_ibm.fitting.counts.options import Options
-from trout_ibm.fitting.counts.problem import Problem
-from trout_ibm.fitting.counts.scores import held_out_scores
+from trout_ibm.fitting.counts.problem import Options, Problem
+from trout_ibm.fitting.counts.report.scores import held_out_scores
+from trout_ibm.report.words import Words
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.layers import BUILT_IN
 
@@ -127,7 +127,7 @@ def test_counts_are_of_both_sexes_unless_something_says_otherwise(
     counts = read(f"year,{heading}\n2002,70\n2003,0\n", values).counts
     (series,) = counts.series
     assert (series.observed.tolist(), series.among.tolist()) == ([70, 0], [share, share])
-    assert re.search(said, counts.sexes)
+    assert re.search(said, Words("fitting/counts/report/words.jinja", counts=counts)("sexes"))
 
 
 def test_a_fit_that_an_earlier_release_saved_is_repeated_with_females():

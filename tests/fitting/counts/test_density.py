@@ -8,11 +8,11 @@ from scipy.special import expit, ndtr
 
 import trout_ibm
 from trout_ibm import InputError
-from trout_ibm.fitting.counts import errors
+from trout_ibm.fitting.counts.model import errors
 from trout_ibm.fitting.counts.observations import Series
 from trout_ibm.fitting.counts.priors import Priors
-from trout_ibm.fitting.counts.ridge import Bend, Ridge
-from trout_ibm.fitting.counts.waves import Waves
+from trout_ibm.fitting.counts.sampler.ridge import Bend, Ridge
+from trout_ibm.fitting.counts.sampler.waves import Waves
 from trout_ibm.trout.keys.observed import Observed
 
 PRIORS = [
@@ -26,7 +26,7 @@ PRIORS = [
 
 
 @pytest.fixture(autouse=True)
-def _double_precision():
+def _double_precision(quick_compiling):
     with jax.enable_x64(True):
         yield
 
@@ -98,7 +98,7 @@ def test_the_ridge_and_the_waves_have_the_jacobians_that_they_report(priors):
     points = rng.normal(size=(40, keys + np.prod(shape)))
     slopes = rng.normal(size=(4, points.shape[1])) * np.r_[[50] * keys, [3] * np.prod(shape)]
     gradients = rng.uniform(0.8, 1.2, (40, keys))
-    bend = Bend.through(priors, points[:, :keys], gradients).firm_as(slopes)
+    bend = Bend.through(priors, points[:, :keys], gradients).weighted_by(slopes)
     ridge = Ridge.around(points, slopes, bend).corrected(points, rng.normal(size=points.shape))
     waves = Waves.seen_by(ridge, np.ones(shape))
 

@@ -8,6 +8,8 @@ import pytest
 
 import ipm_reference as ipm
 import trout_ibm
+from trout_ibm.fitting.counts.model.state_space import StateSpace
+from trout_ibm.fitting.counts.problem import Options, Problem
 from trout_ibm.model import bill_of
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.layers import BUILT_IN
@@ -35,7 +37,7 @@ def fit(scenario, counts, **options):
 
 
 @pytest.fixture(scope="module")
-def short(tmp_path_factory):
+def short(tmp_path_factory, quick_compiling):
     """Six counts with a gap and a zero, two of them held out, in the middle of a ramp."""
     ramp = {"year": 2003, "over_years": 6, "harvest": {"river_share": 0.5}}
     priors = [*RIVER["uncertainty.parameter"], {"key": LATER, "low": 0.3, "high": 0.7}]
@@ -43,6 +45,7 @@ def short(tmp_path_factory):
     own["change"] += [
         {"year": 2004, "over_years": 4, "fecundity.eggs.times": 0.5},
         {"year": 2020, "recruitment.early_survival": 0.03},
+        {"year": 2021, "variation.juvenile_mortality_sd": 0.1},  # which no fitted year has
     ]
     outlays = [{"one_off": 7}, {"year": 2002, "one_off": 100, "yearly": 1}]
     own["costs.measure"] = [*outlays, {"year": 2005, "one_off": 1000}]
@@ -50,10 +53,17 @@ def short(tmp_path_factory):
     counts = pd.DataFrame({"year": [2001, 2002, 2004, 2005, 2007, 2008]})
     counts["spawners"], counts["=catch"] = [210, 260, 190, 170, 150, 120], [0, *[None] * 5]
     out = tmp_path_factory.mktemp("fit")
-    quick = {"chains": 2, "warmup": 20, "samples": 20, "draws": 12}
+    quick = {"chains": 2, "warmup": 10, "samples": 12, "draws": 12}
     return fit(
         trout_ibm.load("scorff-salmon", RIVER | own), counts, hold_out=2006, out=out, **quick
     )
+
+
+def test_a_model_is_made_without_going_back_to_the_scenario(monkeypatch):
+    counts = pd.DataFrame({"year": [2001, 2005], "spawners": 200})
+    problem = Problem.read(trout_ibm.load("scorff-salmon", RIVER), counts, Options())
+    monkeypatch.setattr(type(problem.central), "from_layers", None)
+    assert StateSpace.of(problem).process.until(30).shape == (30, 1)
 
 
 def test_short_chains_and_few_counts_are_not_passed_off_as_an_answer(short):

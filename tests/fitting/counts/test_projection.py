@@ -9,10 +9,11 @@ import pytest
 import ipm_reference as ipm
 import trout_ibm
 from ipm_reference.parameters.measures import MEASURES, STEP_MEASURES
-from trout_ibm.fitting.counts.agreement import by_the_ipm
-from trout_ibm.fitting.counts.compiled import compiled
+from trout_ibm.fitting.counts.model.compiled import compiled
+from trout_ibm.fitting.counts.model.process import Process
 from trout_ibm.fitting.counts.priors import Priors
-from trout_ibm.fitting.counts.process import Process
+from trout_ibm.fitting.counts.problem import Problem
+from trout_ibm.fitting.counts.report.agreement import by_the_ipm
 
 YEARS = 20
 STABLE = {"state": "stable", "females": 100_000}
@@ -145,14 +146,15 @@ QUICK = (
     "case",
     [case if case in QUICK else pytest.param(case, marks=pytest.mark.slow) for case in CASES],
 )
-def test_every_measure_and_lambda_are_the_ipms(case):
+def test_every_measure_and_lambda_are_the_ipms(case, quick_compiling):
     name, values, ranges = CASES[case]
     scenario = trout_ibm.load(name, {"first_year": 1990, "years": YEARS, "ipm.bin_mm": 4, **values})
     scenario = scenario.replace({"uncertainty.parameter": between(ranges)})
     rng = np.random.default_rng(1)
     with jax.enable_x64(True):
         priors = Priors.of(scenario)
-        process = Process(scenario, priors, YEARS)
+        problem = Problem(scenario, priors, counts=None, options=None)
+        process = Process(problem, YEARS)
         drawn = priors.values(rng.normal(size=len(priors)))
 
         @compiled
@@ -162,7 +164,7 @@ def test_every_measure_and_lambda_are_the_ipms(case):
             return measures, course.effects, process.growth_rate(drawn, 12)
 
         measures, effects, rate = jax.device_get(follow(drawn, rng.normal(size=process.shape)))
-    exact = by_the_ipm(process, drawn, effects).measures
+    exact = by_the_ipm(problem.at(drawn), process, effects).measures
     # Smooth rates are right to well under 1%. A size limit within a narrow cohort is the worst.
     gaps, most = {}, 0.03 if scenario.in_year(12).harvest.min_length_mm else 0.01
     for measure in MEASURES:
@@ -172,6 +174,4 @@ def test_every_measure_and_lambda_are_the_ipms(case):
         whole = exact[re.sub("harvested_(small|large)", "harvested", measure)][years]
         gaps[measure] = np.max(np.abs(found - expected) / (whole + 0.01 * whole.max() + 1e-9))
     assert {name: gap for name, gap in gaps.items() if not gap < most} == {}
-    assert rate == pytest.approx(
-        ipm.growth_rate(process.scenario_with(drawn).in_year(12)), abs=1e-3
-    )
+    assert rate == pytest.approx(ipm.growth_rate(problem.at(drawn).in_year(12)), abs=1e-3)

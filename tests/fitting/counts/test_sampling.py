@@ -5,27 +5,25 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from trout_ibm.fitting.counts import sampling
+from trout_ibm.fitting.counts.problem import Options
+from trout_ibm.fitting.counts.sampler import nuts
+from trout_ibm.fitting.work import Work
 
 
-class Cornered(sampling.Sampler):
+class Cornered(nuts.Sampler):
     """Every tenth draw diverges while the step is over `safe`."""
 
     def __init__(self, safe):
         self.safe, self.sizes, self.rng = safe, [], np.random.default_rng(1)
-        process = SimpleNamespace(priors=SimpleNamespace(keys=["survival"]))
-        self.density = SimpleNamespace(keys=1, model=SimpleNamespace(process=process))
-        self.growth_rate = lambda scores: scores[0]
+        self._model = SimpleNamespace(process=SimpleNamespace(priors=SimpleNamespace(keys=["s"])))
 
-    def _warm_up(self, options, threads, progress):
-        return None, [sampling._Chain(None, 1.0, 0)] * options.chains
+    def _warm_up(self, options, work):
+        return None, [nuts._Chain(None, 1.0)] * options.chains
 
-    def _advance(self, running, frame, steps, threads, tick, *, tuning):
-        size, shape = running[0].step_size, (len(running), steps)
-        self.sizes.append(size)
-        diverged = np.broadcast_to((np.arange(steps) % 10 == 0) & (size > self.safe), shape)
-        points = self.rng.normal(size=(*shape, 1))
-        return running, sampling._Draws(points, diverged, np.ones(shape), np.full(shape, size))
+    def _draw(self, frame, chain):
+        self.sizes.append(chain.step_size)
+        diverged, point = chain.draws % 10 == 0 and chain.step_size > self.safe, self.rng.random(1)
+        return chain._replace(draws=chain.draws + 1), (point, point[0], diverged, 1)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +37,6 @@ class Cornered(sampling.Sampler):
 )
 def test_chains_that_often_diverge_begin_again_with_shorter_steps(safe, samples, sizes, diverges):
     sampler = Cornered(safe)
-    found = sampler.sample(SimpleNamespace(chains=4, samples=samples), 1, print)
+    chains = sampler.sample(Options(samples=samples), Work(threads=1)).chains
     assert list(dict.fromkeys(sampler.sizes)) == sizes
-    assert found.often_diverged == diverges == bool(found.divergent)
+    assert chains.divergent == (chains.draws // 10 if diverges else 0)

@@ -29,3 +29,9 @@ def short_study(tmp_path_factory):
     path = tmp_path_factory.mktemp("study") / "tags.csv"
     trout_ibm.simulate_tagging(trout_ibm.load("hunder", {"years": 12}), out=path)
     return path
+
+
+@pytest.fixture
+def brief_check(monkeypatch):
+    """Where the predictive check is beside the point, it takes a third of a fit's time."""
+    monkeypatch.setattr("trout_ibm.fitting.recapture.check.REPLICATES", 4)

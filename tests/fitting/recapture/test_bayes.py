@@ -8,14 +8,15 @@ from scipy.special import expit
 
 import trout_ibm
 from ipm_reference.parameters.links import to_link
-from trout_ibm.fitting.recapture.fitted import YEAR_SDS, predictors
-from trout_ibm.fitting.recapture.fitting import Options, Problem
-from trout_ibm.fitting.recapture.likelihood import log_likelihood
+from trout_ibm.fitting.recapture.design import YEAR_SDS
+from trout_ibm.fitting.recapture.likelihood import likelihood
+from trout_ibm.fitting.recapture.problem import Options, Problem
 
 jax = pytest.importorskip("jax")
 numpyro = pytest.importorskip("numpyro")
 bayes = pytest.importorskip("trout_ibm.fitting.recapture.bayes")
 posterior = pytest.importorskip("trout_ibm.fitting.recapture.posterior")
+pytestmark = pytest.mark.usefixtures("quick_compiling", "brief_check", "no_report")
 
 
 @pytest.fixture(scope="module")
@@ -54,9 +55,9 @@ def test_the_sampled_density_is_the_papers_priors_times_the_numpy_likelihood(pro
         assert all(one.limits[0] < value < one.limits[1] for value, one in pairs)
         values = np.array([to_link(value, one.link) for value, one in pairs])
         np.testing.assert_allclose(at["values"], values)
-        rates = predictors(design, values, at["reporting"], effects)
+        rates = design.predictors(values, at["reporting"], effects)
         plain = (
-            log_likelihood(study, study.tally(), rates)
+            likelihood(study, study.tally(), rates).value
             + stats.norm.logpdf(effects, 0, sds[:3, None]).sum()
             + stats.norm.logpdf(np.diff(walk), 0, sds[3]).sum()
             + np.log(expit(walk[0]) * expit(-walk[0]))
@@ -87,7 +88,7 @@ def test_chains_that_disagree_have_not_converged(problem, apart, converged):
     chains["sds"][0, :, 2] += apart
     fitted = posterior.summarise(chains | {"diverging": np.zeros((4, 500))}, problem.design)
     assert fitted.converged == converged
-    assert ("for ladder.year_sd" in "".join(fitted.warnings)) != converged
+    assert list(fitted.chains.apart.index) == ([] if converged else ["ladder.year_sd"])
 
 
 def test_a_short_run_says_that_it_has_not_converged_and_writes_everything(short_study, tmp_path):

@@ -11,15 +11,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
-from scipy.special import expit, logit
+from scipy.special import logit
 
 import trout_ibm
 from ipm_reference.parameters import InputError
+from ipm_reference.parameters.links import to_link
 from trout_ibm.cli.app import main
 from trout_ibm.fitting.recapture import maximum_likelihood
+from trout_ibm.fitting.recapture.check import predictive_check
 from trout_ibm.fitting.recapture.encounters import read_encounters
-from trout_ibm.fitting.recapture.fitting import Options, Problem
+from trout_ibm.fitting.recapture.fitted import Sample
 from trout_ibm.fitting.recapture.lengths import Growth
+from trout_ibm.fitting.recapture.problem import Options, Problem
 from trout_ibm.fitting.recapture.surface import Surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -92,20 +95,13 @@ def test_the_estimates_mean_what_the_keys_mean_in_the_ibm(tmp_path):
 
 def test_an_interval_ends_where_the_profile_likelihood_has_fallen_by_1_92(short_study, fit):
     problem = Problem.read(short_study, trout_ibm.load(), Options())
-    fitted = maximum_likelihood.fit(
-        problem.study,
-        problem.design,
-        knots=problem.knots,
-        draws=2,
-        seed=1,
-        progress=lambda *_: None,
-    )
     surface = Surface.of(problem.study, problem.design, problem.knots)
     index = [one.name for one in problem.design.coefficients].index("ladder.use_wild")
-    central = fitted.central
-    peak = np.r_[central.coefficients[0], central.reporting[0, [0, -1]]]
+    estimates = pd.concat([fit.estimates, fit.origin_effects]).set_index("key")["estimate"]
+    values = [to_link(estimates[one.name], one.link) for one in problem.design.coefficients]
+    peak = np.r_[values, logit(fit.years["reporting"].iloc[[0, -1]])]
     row = fit.estimates.set_index("key").loc["ladder.use_wild"]
-    assert expit(peak[index]) == pytest.approx(row["estimate"])
+    assert surface(peak)[0] == pytest.approx(fit._folder.record["log_likelihood"], abs=1e-6)
     for end in row[["lower", "upper"]]:
         limits = surface.limits.T.copy()
         limits[index] = logit(end)
@@ -145,11 +141,14 @@ def test_the_curves_pass_through_the_estimates(fit):
     assert fit.years["year"].tolist() == list(range(1966, 1976))
 
 
-def test_lengths_that_were_filled_in_are_not_checked_as_observed(short_study):
+def test_lengths_that_were_filled_in_are_not_checked_as_observed(short_study, brief_check):
     table = pd.read_csv(short_study)
     again = table.duplicated("MarkNo") & (table["CaptureType"] == "trap alive")
     table.loc[table.index[again][::2], "LengthAtCapture"] = None
-    check = trout_ibm.fit_recapture(table, draws=2, progress=False).check.set_index("statistic")
+    problem = Problem.read(table, trout_ibm.load(), Options())
+    sizes = [len(problem.design)], [12], [3, 12]  # what is observed is the same under any rates
+    sample = Sample(*(np.zeros((1, *size)) for size in sizes))
+    check = predictive_check(problem.study, problem.design, sample, 1).set_index("statistic")
     runs = table[table["CaptureType"] == "trap alive"]
     by_fish = runs.assign(year=pd.to_datetime(runs["CaptureDate"]).dt.year).groupby("MarkNo")
     steps = by_fish[["year", "LengthAtCapture"]].diff()
@@ -254,7 +253,7 @@ def test_a_study_without_recaptures_is_refused(short_study):
         quick_fit(pd.read_csv(short_study).query("CaptureType == 'harvest' or CaptureNo == 1"))
 
 
-def test_without_reports_the_harvest_of_the_scenario_is_taken_as_known(short_study):
+def test_without_reports_the_harvest_of_the_scenario_is_taken_as_known(short_study, brief_check):
     fit = quick_fit(pd.read_csv(short_study).query("CaptureType != 'harvest'"))
     assert not fit.estimates["key"].str.contains("harvest").any()
     assert "taken as known" in str(fit)

@@ -9,10 +9,10 @@ from scipy.special import expit
 
 from ipm_reference.parameters import ORIGINS, Parameters
 from trout_ibm.fitting.recapture.check import release_again
-from trout_ibm.fitting.recapture.gradient import log_likelihood_and_gradient
+from trout_ibm.fitting.recapture.gradient import gradient
 from trout_ibm.fitting.recapture.histories import Histories, History
 from trout_ibm.fitting.recapture.lengths import Growth, LengthClasses
-from trout_ibm.fitting.recapture.likelihood import Predictors, chances, log_likelihood
+from trout_ibm.fitting.recapture.likelihood import Predictors, chances, likelihood
 from trout_ibm.fitting.recapture.study import Study
 
 CLASSES = LengthClasses(np.array([650.0, 700.0, 750.0]), 50)
@@ -26,14 +26,12 @@ def study_of(fish, years, closed=(), classes=CLASSES, step=2):
 
 def random_rates(study, seed=1):
     rng = np.random.default_rng(seed)
-    rates = Predictors(
-        *rng.normal(-0.7, 0.6, (4, *study.shape)), rng.normal(size=(len(study.years), 1, 1))
-    )
-    return rates._replace(again=rng.normal(size=study.shape)) if study.step == 1 else rates
+    rates = rng.normal(-0.7, 0.6, (5 if study.step == 1 else 4, *study.shape))
+    return Predictors(rates, rng.normal(size=len(study.years)))
 
 
-def height(study, rates):
-    return log_likelihood(study, study.tally(), rates)
+def height(study, rates, tally=None):
+    return likelihood(study, tally or study.tally(), rates).value
 
 
 def every_history(origin, first, years, closed, step=2):
@@ -63,21 +61,20 @@ def by_enumeration(fish, study, rates):
     def moves(year, state, length, new_state, new_length):
         if state in (HARVESTED, DEAD):
             return (new_state, new_length) == (DEAD, length)
-        harvest = math.exp(rates.harvest[year, origin, length])
-        other = math.exp((rates.above, rates.below)[state][year, origin, length])
+        harvest = math.exp(rates.rates[0, origin, year, length])
+        other = math.exp(rates.rates[1 + state, origin, year, length])
         survives = math.exp(-harvest - other)
         caught = (1 - survives) * harvest / (harvest + other)
         if new_state in (HARVESTED, DEAD):
             return (new_length == length) * (caught, 1 - survives - caught)[new_state == DEAD]
-        chances = rates.ladder if rates.again is None or year not in fish.runs else rates.again
-        ladder = expit(chances[year + step, origin, new_length])
+        ladder = expit(rates.rates[-1 if year in fish.runs else 3, origin, year + step, new_length])
         return survives * study.growth[origin, length, new_length] * (ladder, 1 - ladder)[new_state]
 
     def recorded(year, state, length):
         trapped = state == ABOVE and study.trap_open[year]
         if year in fish.runs:
             return trapped and CLASSES.centres[length] == fish.runs[year]
-        reported = (state == HARVESTED) * expit(rates.reporting[year - step, 0, 0])
+        reported = (state == HARVESTED) * expit(rates.reporting[year - step])
         return reported if fish.harvested_after == year - step else (not trapped) * (1 - reported)
 
     return paths_from(first, ABOVE, 0)
@@ -103,7 +100,7 @@ def test_the_forward_algorithm_equals_enumeration(origin, first, years, closed, 
     assert expected.sum() == pytest.approx(1, abs=1e-12)
     np.testing.assert_allclose(alone, np.log(expected), rtol=1e-11)
     weights = np.random.default_rng(2).exponential(size=len(everyone))
-    weighted = log_likelihood(together, together.tally(weights), rates)
+    weighted = height(together, rates, together.tally(weights))
     assert weighted == pytest.approx(weights @ np.log(expected), rel=1e-11)
 
 
@@ -127,28 +124,23 @@ def mixed_study(years, closed, step=2):
 def test_the_gradient_equals_differences(years, closed, cycle):
     study = mixed_study(years, closed, cycle)
     rates, tally = random_rates(study), study.tally()
-    value, gradient = log_likelihood_and_gradient(study, tally, rates)
-    assert value == pytest.approx(height(study, rates))
+    slopes = gradient(study, tally, likelihood(study, tally, rates))
     for name, table in rates._asdict().items():
-        if table is None:
-            continue
         differences = np.zeros(table.shape)
         for cell in np.ndindex(table.shape):
             step = np.zeros(table.shape)
             step[cell] = 1e-5
             up, down = (rates._replace(**{name: table + sign * step}) for sign in (1, -1))
-            differences[cell] = log_likelihood(study, tally, up) - log_likelihood(
-                study, tally, down
-            )
-        np.testing.assert_allclose(getattr(gradient, name), differences / 2e-5, atol=1e-5)
+            differences[cell] = height(study, up, tally) - height(study, down, tally)
+        np.testing.assert_allclose(getattr(slopes, name), differences / 2e-5, atol=1e-5)
 
 
 def test_absurd_rates_give_a_finite_likelihood_and_gradient():
     study = mixed_study(4, (), 1)
     rates = Predictors(*(1000 * table for table in random_rates(study)))
-    value, gradient = log_likelihood_and_gradient(study, study.tally(), rates)
-    assert np.isfinite(value)
-    assert all(np.isfinite(table).all() for table in gradient)
+    found = likelihood(study, study.tally(), rates)
+    assert np.isfinite(found.value)
+    assert all(np.isfinite(table).all() for table in gradient(study, study.tally(), found))
 
 
 def test_the_predictive_check_draws_outcomes_as_often_as_the_likelihood_says():
@@ -178,7 +170,7 @@ def test_growth_between_runs_has_the_published_mean_and_spread():
         (lengths.mean(), lengths.std()), abs=error
     )
     classes = LengthClasses.around(np.array([400.0, 900.0]), 1300)
-    row = classes.transitions(Growth(Parameters()), "stocked")[classes.of(np.array(600.0))]
+    row = classes.transitions(Growth(Parameters()))[1, classes.of(np.array(600.0))]
     assert row @ classes.centres == pytest.approx(lengths.mean(), abs=error)
 
 

@@ -12,7 +12,10 @@ from trout_ibm import InputError
 from trout_ibm.fitting.recapture.encounters import read_encounters
 
 DIPPER = Path(__file__).parents[4] / "shared" / "samples" / "dipper.inp"
-pytestmark = [pytest.mark.usefixtures("no_report"), pytest.mark.filterwarnings("ignore")]
+pytestmark = [
+    pytest.mark.usefixtures("no_report", "brief_check"),
+    pytest.mark.filterwarnings("ignore"),
+]
 
 
 def table_of(counts):

@@ -73,20 +73,9 @@ class Counts(NamedTuple):
         return np.concatenate([one.years for one in self.series])
 
     @property
-    def sexes(self) -> str:
-        """Which sex the counts were taken for, where nothing gave their share of females."""
-        assumed = [one for one in self.series if _may_be_either_sex(one.rule)]
-        if not assumed:
-            return ""
-        names = " and ".join(dict.fromkeys(one.label for one in assumed))
-        females = " and ".join(dict.fromkeys(one.label for one in assumed if one.among[0] == 1))
-        if females:
-            others = "" if females == names else ", and the others for both sexes"
-            return f"The counts of {females} were taken for females only{others}."
-        return (
-            f"The counts of {names} were taken for both sexes, {assumed[0].among[0]:.0%} of them "
-            'female. If they are of females only, set observed_sex = "females".'
-        )
+    def assumed_shares(self) -> dict[str, float]:
+        """The share of females in each series for which nothing gave one."""
+        return {one.label: one.among[0] for one in self.series if _may_be_either_sex(one.rule)}
 
     def up_to(self, year: int) -> Self:
         early = (one.where(one.years <= year) for one in self.series)

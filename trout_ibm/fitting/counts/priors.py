@@ -6,16 +6,14 @@ prior below them. So every prior looks alike to the sampler, and has no edge to 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
-import jax.numpy as jnp
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
 from ipm_reference.parameters import InputError
 from ipm_reference.states import Array
-from trout_ibm.fitting.counts.timeline import Traced
 from trout_ibm.scenario.uncertainty import Uncertain
 from trout_ibm.trout.keys.scenario import TroutScenario
 
@@ -56,9 +54,13 @@ class Priors:
     def keys(self) -> list[str]:
         return [one.key for one in self.entries]
 
-    def values(self, scores: Traced) -> Traced:
+    @property
+    def medians(self) -> Array:
+        return self.values(np.zeros(len(self)))
+
+    def values(self, scores: Any) -> Any:
         """The keys' values. The last axis of `scores` runs over the keys."""
-        xp = np if isinstance(scores, np.ndarray) else jnp
+        xp = scores.__array_namespace__()  # NumPy or JAX
         scores = xp.clip(scores, *self.reach.T)
         place = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
         interval = xp.minimum(place.astype(int), len(_SCORES) - 2)

@@ -1,6 +1,6 @@
 """The multistate mark-recapture model of Nater et al. 2020: from tags to the adult rates.
 
-`encounters` reads a table, `histories` applies the paper's rules to it, and `study` tallies the
-histories by year, origin and length class. `likelihood` serves both `maximum_likelihood` and
-`bayes`. `tagging` makes such a table inside the IBM.
+`problem` reads a table of `encounters`, makes `histories` of them, and tallies those as a `study`.
+One `design` and `likelihood` serve both `maximum_likelihood` and `bayes`, and `findings` reports
+either. `tagging` makes such a table inside the IBM.
 """

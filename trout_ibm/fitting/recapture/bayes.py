@@ -15,49 +15,55 @@ from scipy.fft import dct
 
 from ipm_reference.parameters.links import to_link
 from trout_ibm.fitting.chains import advance
-from trout_ibm.fitting.progress import Progress
-from trout_ibm.fitting.recapture import posterior
-from trout_ibm.fitting.recapture.design import CHANCES, Design
-from trout_ibm.fitting.recapture.fitted import YEAR_SDS, Fitted, predictors
-from trout_ibm.fitting.recapture.lengths import Floats
-from trout_ibm.fitting.recapture.likelihood import Array, log_likelihood
-from trout_ibm.fitting.recapture.posterior import SDS
+from trout_ibm.fitting.recapture.design import CHANCES, YEAR_SDS, Design
+from trout_ibm.fitting.recapture.fitted import Fitted
+from trout_ibm.fitting.recapture.likelihood import Array, likelihood
+from trout_ibm.fitting.recapture.posterior import SDS, summarise
+from trout_ibm.fitting.recapture.problem import Problem
 from trout_ibm.fitting.recapture.ridge import point_at
 from trout_ibm.fitting.recapture.study import RECAPTURED, REPORTED, Study
+from trout_ibm.fitting.work import Work
 
+_CHAINS, _WARMUP, _SAMPLES = 4, 500, 2000
 _TARGET_ACCEPTANCE = 0.9
 _DEEPEST_TREE = (7, 9)  # in the warm-up, and after it
 _REPORTING_ODDS = 1.5  # the change of logit reporting for each of its log, at a rate of a third
 _CORRELATED = ("ridge", "reporting_level", "sds")
 
 Position = dict[str, Array]  # each sampled site's value, unconstrained
-Chain = dict[str, Floats]  # each site's value in each draw
 
 
-def fit(
-    study: Study,
-    design: Design,
-    *,
-    chains: int,
-    warmup: int,
-    samples: int,
-    seed: int,
-    threads: int,
-    progress: Progress,
-) -> Fitted:
-    starts = [_start(study, design, one) for one in np.random.SeedSequence(seed).spawn(chains)]
-    sampled = _sample(model_of(study, design), starts, warmup, samples, threads, progress)
-    stacked = {name: np.array([chain[name] for chain in sampled]) for name in sampled[0]}
-    return posterior.summarise(stacked, design)
+def fit(problem: Problem, work: Work) -> Fitted:
+    study, design, options = problem.study, problem.design, problem.options
+    seeds = np.random.SeedSequence(options.seed).spawn(options.chains or _CHAINS)
+    model, starts = model_of(study, design), [_start(study, design, seed) for seed in seeds]
+    warmup = options.warmup or _WARMUP
+    steps = warmup + (options.samples or _SAMPLES)
+    kernel = NUTS(
+        potential_fn=jax.jit(partial(potential_energy, model, (), {})),
+        dense_mass=[tuple(name for name in _CORRELATED if name in starts[0][1])],
+        target_accept_prob=_TARGET_ACCEPTANCE,
+        max_tree_depth=_DEEPEST_TREE,
+    )
+    begin = jax.jit(lambda seed, start: kernel.init(jax.random.PRNGKey(seed), warmup, start))
+    sites_at = partial(constrain_fn, model, (), {}, return_deterministic=True)
+
+    def step(state: Any) -> tuple[Any, dict[str, Array]]:
+        state = kernel.sample(state, (), {})
+        return state, sites_at(state.z) | {"diverging": state.diverging, "steps": state.num_steps}
+
+    with jax.enable_x64(True):
+        states = [begin(*start) for start in starts]
+        tick = partial(work.tick, "Sampling", len(states) * steps)
+        _, sites = advance(jax.jit(step), states, steps=steps, threads=work.threads, tick=tick)
+    return summarise({name: draws[:, warmup:] for name, draws in sites.items()}, design)
 
 
 def model_of(study: Study, design: Design) -> Callable[[], None]:
     """The model, as NumPyro takes it."""
     tally = study.tally()
-    logs, logits = (
-        np.flatnonzero([one.link == link for one in design.coefficients])
-        for link in ("log", "logit")
-    )
+    links = np.array([one.link for one in design.coefficients])
+    logs, logits = np.flatnonzero(links == "log"), np.flatnonzero(links == "logit")
     # Roughly the precision with which one year's fish give its effect, in the order of YEAR_SDS.
     back, reported = ((study.spells.outcome == one).sum() for one in (RECAPTURED, REPORTED))
     precision = np.array([back * study.reports, 0.0, back / 2])[:, None] / study.intervals
@@ -76,8 +82,8 @@ def model_of(study: Study, design: Design) -> Callable[[], None]:
             # The less of the dying is by harvest, the more of the harvest must have been reported.
             level = _anything("reporting_level") - _REPORTING_ODDS * jnp.log(point.harvest_share)
             reporting = _random_walk(study, level, sds[-1], reported / study.intervals)
-        rates = predictors(design, values, numpyro.deterministic("reporting", reporting), effects)
-        numpyro.factor("histories", log_likelihood(study, tally, rates, jnp))
+        rates = design.predictors(values, numpyro.deterministic("reporting", reporting), effects)
+        numpyro.factor("histories", likelihood(study, tally, rates, jnp).value)
         numpyro.deterministic("values", values)
 
     return model
@@ -110,37 +116,6 @@ def _random_walk(study: Study, level: Array, sd: Array, precision: float) -> Arr
     density = distributions.Logistic().log_prob(walk[0])
     numpyro.factor("first_year", jnp.where((low < walk[0]) & (walk[0] < high), density, -jnp.inf))
     return jnp.pad(walk, (0, study.step), mode="edge")
-
-
-def _sample(
-    model: Callable[[], None],
-    starts: list[tuple[int, Position]],
-    warmup: int,
-    samples: int,
-    threads: int,
-    progress: Progress,
-) -> list[Chain]:
-    kernel = NUTS(
-        potential_fn=jax.jit(partial(potential_energy, model, (), {})),
-        dense_mass=[tuple(name for name in _CORRELATED if name in starts[0][1])],
-        target_accept_prob=_TARGET_ACCEPTANCE,
-        max_tree_depth=_DEEPEST_TREE,
-    )
-    begin = jax.jit(lambda seed, start: kernel.init(jax.random.PRNGKey(seed), warmup, start))
-    step = jax.jit(lambda state: kernel.sample(state, (), {}))
-    sites = jax.jit(jax.vmap(partial(constrain_fn, model, (), {}, return_deterministic=True)))
-    tick = partial(progress, "Sampling", len(starts) * (warmup + samples))
-
-    def draw(state: Any) -> tuple[Any, Any]:
-        state = step(state)
-        return state, (state.z, {"diverging": state.diverging, "steps": state.num_steps})
-
-    with jax.enable_x64(True):
-        states = [begin(*start) for start in starts]
-        step(states[0])  # NumPyro's handlers are global, so only one thread may trace the model
-        chains = advance(draw, states, steps=warmup + samples, threads=threads, tick=tick)[1]
-        stacked = [jax.tree.map(lambda *each: np.array(each), *draws[warmup:]) for draws in chains]
-        return [jax.tree.map(np.asarray, sites(z)) | statistics for z, statistics in stacked]
 
 
 def _start(study: Study, design: Design, seed: np.random.SeedSequence) -> tuple[int, Position]:

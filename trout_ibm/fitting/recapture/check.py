@@ -7,14 +7,21 @@ from numpy.typing import NDArray
 from trout_ibm.fitting.recapture.design import Design
 from trout_ibm.fitting.recapture.fitted import INTERVAL, Sample
 from trout_ibm.fitting.recapture.lengths import Floats
-from trout_ibm.fitting.recapture.likelihood import Chances, chances
-from trout_ibm.fitting.recapture.study import NEVER_SEEN, RECAPTURED, REPORTED, Spells, Study
+from trout_ibm.fitting.recapture.likelihood import ABOVE, BELOW, Chances, chances
+from trout_ibm.fitting.recapture.study import (
+    FIRST,
+    LATER,
+    NEVER_SEEN,
+    RECAPTURED,
+    REPORTED,
+    Spells,
+    Study,
+)
 
 REPLICATES = 400
 
 GROWTH = ("Mean growth to the next run (mm)", "SD of that growth (mm)")
 BETWEEN_YEARS = ("Scatter of yearly recaptures (χ²)", "Scatter of yearly reports (χ²)")
-_AT_RECAPTURE = ("Mean length at recapture (mm)", "SD of length at recapture (mm)")
 
 
 def predictive_check(study: Study, design: Design, sample: Sample, seed: int) -> pd.DataFrame:
@@ -22,11 +29,11 @@ def predictive_check(study: Study, design: Design, sample: Sample, seed: int) ->
 
     `p_value` is the share of replicates whose statistic is the greater, with ties counted half.
     """
-    rng, sample = np.random.default_rng(seed), sample.take(REPLICATES)
+    rng = np.random.default_rng(seed)
     real, made, remeasured = [], [], study.measured[1]
     share = remeasured[study.spells.outcome == RECAPTURED].mean()
-    for replicate in range(REPLICATES):
-        c = chances(study, sample.predictors(design, replicate % len(sample)))
+    for draw in np.resize(sample.spaced(REPLICATES), REPLICATES):
+        c = chances(study, design.predictors(*(part[draw] for part in sample)))
         expected = _expected_by_year(study, c)
         real.append(_statistics(study, study.spells, expected, remeasured))
         # As few are measured as in the study, or its statistics would seem too noisy.
@@ -52,21 +59,20 @@ def release_again(study: Study, c: Chances, rng: np.random.Generator) -> Spells:
     outcome, missed = np.full(len(spells.fish), NEVER_SEEN), np.zeros_like(spells.missed)
     year, length = spells.year.copy(), spells.length.copy()
     cumulative = study.growth.cumsum(axis=2)[..., :-1]
-    out, above, arrival = np.arange(len(year)), np.ones(len(year), dtype=bool), c.first
+    out, reach, arrival = np.arange(len(year)), np.full(len(year), ABOVE), FIRST
     while len(out):
-        cell, draw = (year[out], spells.origin[out], length[out]), rng.random(len(out))
-        survives = np.where(above, c.above.survives[cell], c.below.survives[cell])
-        reported = np.where(above, c.above.reported[cell], c.below.reported[cell])
+        survives, reported = c.fates[reach, :, spells.origin[out], year[out], length[out]].T
+        draw = rng.random(len(out))
         outcome[out[draw > 1 - reported]] = REPORTED
         out = out[draw < survives]
         year[out] += study.step
         chances_below = cumulative[spells.origin[out], length[out]]
         length[out] = (chances_below < rng.random((len(out), 1))).sum(axis=1)
-        above = rng.random(len(out)) < arrival.ladder[year[out], spells.origin[out], length[out]]
+        above = rng.random(len(out)) < c.ladder[arrival, spells.origin[out], year[out], length[out]]
         trapped = above & (study.trap_open[year[out]] > 0)
         outcome[out[trapped]] = RECAPTURED
         going_on = ~trapped & (year[out] < study.intervals)
-        out, above, arrival = out[going_on], above[going_on], c.later
+        out, reach, arrival = out[going_on], np.where(above, ABOVE, BELOW)[going_on], LATER
         missed[out] += 1
     missed[outcome == NEVER_SEEN] = 0
     new_length = np.where(outcome == RECAPTURED, length, spells.length)
@@ -76,11 +82,9 @@ def release_again(study: Study, c: Chances, rng: np.random.Generator) -> Spells:
 def _expected_by_year(study: Study, c: Chances) -> list[Floats]:
     """Of each year's releases, those recaptured at the next run and those reported before it."""
     _, origin, year, length, *_ = study.spells
-    trapped = (study.growth @ c.first.trapped[study.step :].transpose(1, 2, 0))[
-        origin, length, year
-    ]
-    cell = year, origin, length
-    each = c.above.survives[cell] * trapped, c.above.reported[cell]
+    trapped = c.trapped[FIRST, :, study.step :] @ study.growth.mT
+    survives, reported = c.fates[ABOVE, :, origin, year, length].T
+    each = survives * trapped[origin, year, length], reported
     return [np.bincount(year, chance, study.intervals).astype(float) for chance in each]
 
 
@@ -92,7 +96,9 @@ def _statistics(
     at_once, mm = spells.missed == 0, study.classes.centres
     next_run, measured = back & at_once, study.measured[0]
     pairs = next_run & measured & remeasured
-    growth = mm[spells.new_length[pairs]] - mm[spells.length[pairs]]
+    growth = _mean_and_sd(mm[spells.new_length[pairs]] - mm[spells.length[pairs]])
+    of_reported = _mean_and_sd(mm[spells.length[reported & measured]])
+    at_recapture = _mean_and_sd(mm[spells.new_length[back & remeasured]])
     scatter = [
         ((np.bincount(spells.year[met], minlength=len(mean)) - mean) ** 2 / (mean + 1e-9)).sum()
         for met, mean in zip((next_run, reported & at_once), expected, strict=True)
@@ -102,14 +108,10 @@ def _statistics(
         "Recaptured after a missed run": (back & ~at_once).sum(),
         "Reported before the next run": (reported & at_once).sum(),
         "Reported after a missed run": (reported & ~at_once).sum(),
-        "Mean release length of the reported (mm)": _mean_and_sd(
-            mm[spells.length[reported & measured]]
-        )[0],
-        **dict(
-            zip(_AT_RECAPTURE, _mean_and_sd(mm[spells.new_length[back & remeasured]]), strict=True)
-        ),
-        **dict(zip(GROWTH, _mean_and_sd(growth), strict=True)),
-        **dict(zip(BETWEEN_YEARS, scatter, strict=True)),
+        "Mean release length of the reported (mm)": of_reported[0],
+        "Mean length at recapture (mm)": at_recapture[0],
+        "SD of length at recapture (mm)": at_recapture[1],
+        **dict(zip((*GROWTH, *BETWEEN_YEARS), (*growth, *scatter), strict=True)),
     }
 
 

@@ -1,8 +1,7 @@
 """The model's coefficients, and how they give the rates and the scenario's keys."""
 
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple, Self
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, Origin, Parameters
 from ipm_reference.parameters.keys import Link
 from ipm_reference.parameters.links import Scale
-from trout_ibm.fitting.recapture.lengths import Floats, Integers
+from trout_ibm.fitting.recapture.lengths import Floats
 from trout_ibm.fitting.recapture.likelihood import Array, Predictors
 from trout_ibm.fitting.recapture.study import Study
 
@@ -23,16 +22,23 @@ HAZARDS, CHANCES, HAZARD_SLOPES, LADDER_SLOPES = (0.01, 3.0), (0.01, 0.99), (-5.
 RATES = ("mortality.harvest", "mortality.spawner_above", "mortality.spawner_below", "ladder")
 HARVEST, ABOVE, BELOW, LADDER = RATES
 AGAIN = "again"  # the chance to be on the run, for a fish that was on the last one
-DETECTION = "detection"  # an estimate that is no key of a scenario
+DETECTION, STOCKED = "detection", "stocked_effect"  # estimates that are no keys of a scenario
+# The key of each year effect's SD, and the rates that the effect moves.
+YEAR_SDS = {
+    "mortality.harvest.year_sd": (HARVEST,),
+    "mortality.spawner_year_sd": (ABOVE, BELOW),
+    "ladder.year_sd": (LADDER, AGAIN),
+}
 
 
 class Coefficient(NamedTuple):
-    """It adds its value on the link scale, times a covariate, to some rates."""
+    """It adds its value on the link scale, times its covariates, to some rates."""
 
     name: str
     rates: tuple[str, ...]
-    covariate: Array
     limits: tuple[float, float]  # on the natural scale
+    by_fish: Array = 1.0  # by origin or class
+    by_year: Array = 1.0
     link: Link = "identity"
 
     @property
@@ -46,13 +52,6 @@ class Quantity(NamedTuple):
     name: str
     weights: Floats
     link: Link
-
-
-class Flows(NamedTuple):
-    """Standardised discharge in each year of the study."""
-
-    summer: Floats
-    autumn: Floats
 
 
 class Form(NamedTuple):
@@ -70,111 +69,130 @@ class Form(NamedTuple):
         return self.dam and self.reports
 
 
-@dataclass(frozen=True)
 class Design:
     """The coefficients of harvest, background mortality and ladder use that a study can show."""
 
-    form: Form
-    coefficients: tuple[Coefficient, ...]
-    origins: tuple[Origin, ...]
-    shape: tuple[int, int, int]
-    # For each rate that is fitted, its coefficients' positions and covariates, [coefficient, cell].
-    matrices: dict[str, tuple[Integers, Floats]]
-    known_harvest: Floats  # the scenario's log hazard
-
-    @classmethod
-    def of(
-        cls, study: Study, p: Parameters, flows: Flows | None = None, *, skipping: bool = False
-    ) -> Self:
-        form = Form(study.step == 1, p.dam, study.reports, len(study.classes) > 1, skipping)
+    def __init__(self, study: Study, p: Parameters, flows: Floats | None, skipping: bool) -> None:
+        """`flows` is standardised discharge, by [summer or autumn, year]."""
+        self.form = Form(study.step == 1, p.dam, study.reports, len(study.classes) > 1, skipping)
+        self.origins = [ORIGINS[i] for i in np.unique(study.spells.origin)]
         z = (study.classes.centres - p.lengths.adult_mean_mm) / p.lengths.adult_sd_mm
-        origins = tuple(ORIGINS[i] for i in np.unique(study.spells.origin))
-        coefficients = _medians(form, origins[0])
-        coefficients += _of_length(z) if form.sized else []
-        coefficients += _of_origin(form) if len(origins) > 1 else []
-        coefficients += _of_discharge(z, flows, form) if flows else []
-        coefficients = [one for one in map(partial(_within, form), coefficients) if one]
-        matrices = {}
-        for rate in (*RATES, AGAIN):
-            if positions := [i for i, one in enumerate(coefficients) if rate in one.rates]:
-                cells = [np.broadcast_to(coefficients[i].covariate, study.shape) for i in positions]
-                matrices[rate] = np.array(positions), np.reshape(cells, (len(positions), -1))
-        known = np.broadcast_to(np.log(_harvest_in(p, study) + 1e-20), study.shape)
-        return cls(form, tuple(coefficients), origins, study.shape, matrices, known)
+        self.coefficients = list(_coefficients(self.form, self.origins, z, flows))
+        rates = (*RATES, AGAIN) if skipping else RATES
+        self.fitted_rates = rates if study.reports else rates[1:]
+        self.by_fish = np.zeros((len(rates), len(ORIGINS), len(self), len(z)))
+        self.by_year = np.zeros((len(self), len(study.years)))
+        for i, one in enumerate(self.coefficients):
+            self.by_fish[np.isin(rates, one.rates), :, i] = one.by_fish
+            self.by_year[i] = one.by_year
+        self.known_harvest, self._known = (
+            _harvest_in(p, study),
+            np.zeros((len(rates), *study.shape)),
+        )
+        if not study.reports:
+            self._known[0] = np.log(self.known_harvest[:, None] + 1e-20)
+        moved = [np.isin(rates, these) for these in YEAR_SDS.values()]
+        self._by_effect = np.transpose(moved & np.isin(rates, self.fitted_rates)).astype(float)
 
     def __len__(self) -> int:
         return len(self.coefficients)
 
-    def predictors(self, values: Array, reporting: Array) -> Predictors:
-        """The rates' tables from the coefficients and each year's reporting, on link scales."""
-        tables = {
-            rate: (values[at] @ matrix).reshape(self.shape)
-            for rate, (at, matrix) in self.matrices.items()
-        }
-        harvest, others = tables.get(HARVEST, self.known_harvest), map(tables.get, RATES[1:])
-        return Predictors(harvest, *others, reporting[:, None, None], tables.get(AGAIN))  # type: ignore[call-arg]
+    def predictors(self, values: Array, reporting: Array, effects: Array = None) -> Predictors:
+        """From the coefficients, and each year's reporting and year effects, on link scales."""
+        rates = self._known + (self.by_year.T * values) @ self.by_fish
+        if effects is not None:
+            rates += (self._by_effect @ effects)[:, None, :, None]
+        return Predictors(rates, reporting)
 
-    def gradient(self, by_cell: Predictors) -> Floats:
-        """From derivatives by the cells of `predictors` to those by the coefficients."""
-        gradient = np.zeros(len(self))
-        by_rate = dict(zip(RATES, by_cell, strict=False)) | {AGAIN: by_cell.again}
-        for rate, (at, matrix) in self.matrices.items():
-            gradient[at] += matrix @ by_rate[rate].ravel()
-        return gradient
+    def gradient(self, by_cell: Floats) -> Floats:
+        """From derivatives by the cells of the rates to those by the coefficients."""
+        return (self.by_year @ by_cell * self.by_fish).sum(axis=(0, 1, 3))
 
-    def in_average_year(self, rate: str) -> Floats:
-        """A rate's covariates at average discharge, as [coefficient, origin, class]."""
-        covariates = np.zeros((len(self), *self.shape[1:]))
-        for row, one in zip(covariates, self.coefficients, strict=True):
-            if rate in one.rates and "discharge" not in one.name:
-                row[:] = one.covariate
-        return covariates
+    def in_average_year(self, rate: str, origin: Origin) -> Floats:
+        """A rate's covariates at average discharge, as [coefficient, class]."""
+        steady = [[np.isscalar(one.by_year)] for one in self.coefficients]
+        return np.where(steady, self.by_fish[RATES.index(rate), ORIGINS.index(origin)], 0)
 
     def scenario_keys(self) -> list[Quantity]:
         """The scenario keys that the coefficients give, rate by rate, and any `DETECTION`."""
-        each = np.eye(len(self))
         keys = []
-        for rate in self.matrices:
-            own = [(one, each[i]) for i, one in enumerate(self.coefficients) if rate in one.rates]
-            (_, weights), *effects = own
-            shifts = [w for one, w in effects if _shifts(one)]
-            keys += self._median_keys(rate, [weights, *(weights + w for w in shifts)])
-            if rate != ABOVE or self.form.dam:
-                words = ((one.name.rpartition(".")[2], w) for one, w in effects if not _shifts(one))
-                keys += [Quantity(f"{rate}.{word}", w, "identity") for word, w in words]
+        for rate in (rate for rate in self.fitted_rates if self.form.dam or rate != ABOVE):
+            (_, median), *effects = ((one.name, w) for one, w in self._each() if rate in one.rates)
+            stocked = median + sum(w for name, w in effects if name.startswith(STOCKED))
+            for name, weights in self._median_keys(rate, median, stocked).items():
+                field = Parameters.number_field(name)
+                keys.append(Quantity(name, weights, Scale.of(field).link if field else "logit"))
+            for name, weights in effects:
+                if not name.startswith(STOCKED):
+                    keys.append(Quantity(f"{rate}.{name.rpartition('.')[2]}", weights, "identity"))
         return keys
-
-    def _median_keys(self, rate: str, by_origin: list[Floats]) -> list[Quantity]:
-        form, weights = self.form, by_origin[0]
-        if rate in (LADDER, AGAIN) and not form.dam:
-            skipping = "adults.spawn_next_year" if rate == AGAIN else "adults.spawn_after_rest"
-            keys = {skipping if form.skipping else DETECTION: weights}
-        elif rate == ABOVE and not form.dam:
-            keys = {}
-        elif rate == LADDER or not form.yearly:
-            word = "use" if rate == LADDER else "hazard"
-            pairs = zip(self.origins, by_origin, strict=False)
-            keys = {f"{rate}.{word}_{origin}": w for origin, w in pairs}
-        elif rate == HARVEST:
-            keys = {f"{HARVEST}.exploitation": weights}
-        else:
-            tables = [
-                rate if form.dam else "mortality.spawner",
-                *["mortality.resting"] * form.skipping,
-            ]
-            keys = {f"{table}.yearly_survival": -weights for table in tables}
-        return [Quantity(name, w, _link(name)) for name, w in keys.items()]
 
     def origin_effects(self) -> list[Quantity]:
         """The effects of being stocked. A scenario has a key for each origin instead."""
-        pairs = zip(self.coefficients, np.eye(len(self)), strict=True)
-        return [Quantity(one.name, weights, one.link) for one, weights in pairs if _shifts(one)]
+        effects = (Quantity(one.name, weights, one.link) for one, weights in self._each())
+        return [one for one in effects if one.name.startswith(STOCKED)]
+
+    def _each(self) -> Iterator[tuple[Coefficient, Floats]]:
+        return zip(self.coefficients, np.eye(len(self)), strict=True)
+
+    def _median_keys(self, rate: str, median: Floats, stocked: Floats) -> dict[str, Floats]:
+        form = self.form
+        if rate in (LADDER, AGAIN) and not form.dam:
+            return {self.coefficients[median.argmax()].name: median}
+        if rate == LADDER or not form.yearly:
+            word = "use" if rate == LADDER else "hazard"
+            names = (f"{rate}.{word}_{origin}" for origin in self.origins)
+            return dict(zip(names, (median, stocked), strict=False))
+        if rate == HARVEST:
+            return {f"{HARVEST}.exploitation": median}
+        survival = {f"{rate if form.dam else 'mortality.spawner'}.yearly_survival": -median}
+        return survival | ({"mortality.resting.yearly_survival": -median} if form.skipping else {})
 
 
-def _link(name: str) -> Link:
-    """That of a key of the scenario. The chance of detection is none."""
-    field = Parameters.number_field(name)
-    return Scale.of(field).link if field else "logit"
+def _coefficients(
+    form: Form, origins: list[Origin], z: Floats, flows: Floats | None
+) -> Iterator[Coefficient]:
+    harvest, ladder = (HARVEST,), (LADDER,)
+    others: dict[str, tuple[str, ...]] = {"mortality.spawner": (ABOVE, BELOW)}
+    if form.two_reaches:
+        others = {ABOVE: (ABOVE,), BELOW: (BELOW,)}
+    hazards = {HARVEST: harvest, **others} if form.reports else others
+    chances = {f"{LADDER}.use_{origins[0]}" if form.dam else DETECTION: ladder}
+    if form.skipping:
+        chances = {"adults.spawn_after_rest": ladder, "adults.spawn_next_year": (AGAIN,)}
+
+    median = "yearly_hazard" if form.yearly else f"hazard_{origins[0]}"
+    for name, rates in hazards.items():
+        yield Coefficient(f"{name}.{median}", rates, HAZARDS, link="log")
+    for name, rates in chances.items():
+        yield Coefficient(name, rates, CHANCES, link="logit")
+
+    if form.sized:
+        for name, rates in hazards.items():
+            yield Coefficient(f"{name}.slope", rates, HAZARD_SLOPES, z)
+        if form.reports:
+            yield Coefficient(f"{HARVEST}.curvature", harvest, HAZARD_SLOPES, z**2)
+        if form.dam:
+            yield Coefficient(f"{LADDER}.slope", ladder, LADDER_SLOPES, z)
+            yield Coefficient(f"{LADDER}.curvature", ladder, LADDER_SLOPES, z**2)
+
+    if len(origins) > 1:
+        stocked = [[origin == "stocked"] for origin in ORIGINS]
+        if form.reports and not form.yearly:  # a scenario's yearly rates have no origin
+            yield Coefficient(f"{STOCKED}.harvest", harvest, HAZARD_SLOPES, stocked)
+        if not form.yearly:
+            yield Coefficient(f"{STOCKED}.background", (ABOVE, BELOW), HAZARD_SLOPES, stocked)
+        if form.dam:
+            yield Coefficient(f"{STOCKED}.ladder", ladder, LADDER_SLOPES, stocked)
+
+    if flows is not None:
+        summer, autumn = flows
+        for name, rates in others.items():
+            yield Coefficient(f"{name}.discharge", rates, HAZARD_SLOPES, by_year=autumn)
+        if form.dam:
+            yield Coefficient(f"{LADDER}.discharge", ladder, LADDER_SLOPES, by_year=summer)
+        if form.dam and form.sized:
+            yield Coefficient(f"{LADDER}.discharge_slope", ladder, LADDER_SLOPES, z, summer)
 
 
 def _harvest_in(p: Parameters, study: Study) -> Floats:
@@ -186,63 +204,3 @@ def _harvest_in(p: Parameters, study: Study) -> Floats:
         hazard = borne * (r.spawner_years * r.harvest_hazard + r.river_harvest_hazard)
         hazards.append(np.broadcast_to(hazard, len(bins.lengths)))
     return np.array(hazards)
-
-
-def _medians(form: Form, origin: Origin) -> list[Coefficient]:
-    word = "yearly_hazard" if form.yearly else f"hazard_{origin}"
-    seen = f"{LADDER}.use_{origin}" if form.dam else DETECTION
-    chances = {LADDER: seen}
-    if form.skipping:
-        chances = {LADDER: "adults.spawn_after_rest", AGAIN: "adults.spawn_next_year"}
-    return [
-        *(Coefficient(f"{rate}.{word}", (rate,), 1.0, HAZARDS, "log") for rate in RATES[:3]),
-        *(Coefficient(name, (rate,), 1.0, CHANCES, "logit") for rate, name in chances.items()),
-    ]
-
-
-def _of_length(z: Floats) -> list[Coefficient]:
-    return [
-        *(Coefficient(f"{rate}.slope", (rate,), z, HAZARD_SLOPES) for rate in RATES[:3]),
-        Coefficient(f"{HARVEST}.curvature", (HARVEST,), z**2, HAZARD_SLOPES),
-        Coefficient(f"{LADDER}.slope", (LADDER,), z, LADDER_SLOPES),
-        Coefficient(f"{LADDER}.curvature", (LADDER,), z**2, LADDER_SLOPES),
-    ]
-
-
-def _of_origin(form: Form) -> list[Coefficient]:
-    stocked = np.array([[origin == "stocked"] for origin in ORIGINS], dtype=float)
-    on_deaths = [
-        Coefficient("stocked_effect.harvest", (HARVEST,), stocked, HAZARD_SLOPES),
-        Coefficient("stocked_effect.background", (ABOVE, BELOW), stocked, HAZARD_SLOPES),
-    ]
-    on_ladder = Coefficient("stocked_effect.ladder", (LADDER,), stocked, LADDER_SLOPES)
-    return [on_ladder] if form.yearly else [*on_deaths, on_ladder]  # yearly rates have no origin
-
-
-def _of_discharge(z: Floats, flows: Flows, form: Form) -> list[Coefficient]:
-    summer, autumn = (season[:, None, None] for season in flows)
-    by_length = Coefficient(f"{LADDER}.discharge_slope", (LADDER,), summer * z, LADDER_SLOPES)
-    return [
-        Coefficient(f"{ABOVE}.discharge", (ABOVE,), autumn, HAZARD_SLOPES),
-        Coefficient(f"{BELOW}.discharge", (BELOW,), autumn, HAZARD_SLOPES),
-        Coefficient(f"{LADDER}.discharge", (LADDER,), summer, LADDER_SLOPES),
-        *[by_length] * form.sized,
-    ]
-
-
-def _within(form: Form, one: Coefficient) -> Coefficient | None:
-    """A coefficient of the full model as this form has it, if at all."""
-    if one.rates == (HARVEST,) and not form.reports:
-        return None
-    if one.rates == (LADDER,) and not (form.dam or one.is_median):
-        return None
-    if one.rates in ((ABOVE,), (BELOW,)) and not form.two_reaches:
-        shared = one._replace(
-            name=one.name.replace(ABOVE, "mortality.spawner"), rates=(ABOVE, BELOW)
-        )
-        return shared if one.rates == (ABOVE,) else None
-    return one
-
-
-def _shifts(coefficient: Coefficient) -> bool:
-    return coefficient.name.startswith("stocked_effect.")

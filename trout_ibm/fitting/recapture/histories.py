@@ -53,6 +53,10 @@ class Histories:
     step: int = 2  # years from one run to the next that she could join
     reports: bool = True  # whether the study had its harvested fish reported
 
+    @property
+    def recaptured(self) -> int:
+        return sum(len(fish.runs) > 1 for fish in self.fish)
+
 
 class _Dated(NamedTuple):
     row: int

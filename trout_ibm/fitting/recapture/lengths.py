@@ -27,6 +27,9 @@ class Growth:
     tilt: float = 0.0  # the further shift for each mm more of length
     spread: float = 1.0  # multiplies the SD
 
+    def shift_mm(self, origin: Origin) -> float:
+        return self.shifts_mm[ORIGINS.index(origin)]
+
     def after(self, origin: Origin, lengths: Any) -> tuple[Any, float]:
         """The mean and SD of length at the next run, after a year of rest if the cycle has one."""
         lake = self.p.growth.lake
@@ -40,8 +43,7 @@ class Growth:
         rests = not self.p.adults.yearly
         resting = resting if rests else 1.0
         mean = asymptote - (asymptote - lengths) * resting * returning
-        mean += self.shifts_mm[ORIGINS.index(origin)]
-        mean += self.tilt * (lengths - self.p.lengths.adult_mean_mm)
+        mean += self.shift_mm(origin) + self.tilt * (lengths - self.p.lengths.adult_mean_mm)
         return mean, self.spread * math.sqrt(lake.variance * (1 + rests * returning**2))
 
 
@@ -67,11 +69,10 @@ class LengthClasses:
         steps = np.rint(lengths / self.width) - self.centres[0] / self.width
         return np.clip(steps, 0, len(self) - 1).astype(np.intp)
 
-    def transitions(self, growth: Growth, origin: Origin) -> Floats:
-        """The chance of each class at the next run, with a row for each class at this one."""
-        mean, sd = growth.after(origin, self.centres)
+    def transitions(self, growth: Growth) -> Floats:
+        """The chance of each class at the next run, by [origin, class at this one, class]."""
+        after = [growth.after(origin, self.centres[:, None]) for origin in ORIGINS]
         # A normal that is much narrower than a class would hold slow growers in theirs for ever.
-        spread = max(sd, self.width / 2)
-        log_density = -0.5 * ((self.centres - mean[:, None]) / spread) ** 2
-        density = np.exp(log_density - log_density.max(axis=1, keepdims=True)) + _LEAST_CHANCE
-        return density / density.sum(axis=1, keepdims=True)
+        gaps = np.array([(self.centres - mean) / max(sd, self.width / 2) for mean, sd in after])
+        density = np.exp(((gaps**2).min(axis=2, keepdims=True) - gaps**2) / 2) + _LEAST_CHANCE
+        return density / density.sum(axis=2, keepdims=True)

@@ -1,5 +1,6 @@
 """Tagging studies: simulating one, and estimating the adult rates from one."""
 
+import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -7,92 +8,38 @@ from typing import Any
 import pandas as pd
 
 from ipm_reference.parameters import InputError
-from trout_ibm.catalogue import ScenarioLike, as_kind, reopen
-from trout_ibm.fitting.progress import Bars
-from trout_ibm.fitting.recapture import tables
-from trout_ibm.fitting.recapture import view as report
-from trout_ibm.fitting.recapture.fitting import Options, Problem, Solution, solve
-from trout_ibm.fitting.recapture.scenario_file import fitted_toml
-from trout_ibm.fitting.scenario_file import BASE_FILE, DRAWS_FILE
+from trout_ibm.catalogue import ScenarioLike, as_kind
+from trout_ibm.fitting.recapture.findings import findings
+from trout_ibm.fitting.recapture.problem import Options, Problem
+from trout_ibm.fitting.recapture.view import view
+from trout_ibm.fitting.result import Data, Destination, Fit, saved
+from trout_ibm.fitting.work import Work
 from trout_ibm.inputs import DateOrder, Decimal, LengthUnit
-from trout_ibm.inputs.text import readable
-from trout_ibm.report.answer import Answer, check_opens, delivered
+from trout_ibm.report.answer import delivered
 from trout_ibm.report.views import View
-from trout_ibm.runs.compute import Compute, usable_cores
 from trout_ibm.runs.csv_files import write_csv
-from trout_ibm.runs.files import Folder
 from trout_ibm.runs.ownership import check_file
-from trout_ibm.runs.record import SCENARIO
-from trout_ibm.scenario.base import Scenario
-from trout_ibm.scenario.writing import to_toml
 from trout_ibm.trout.keys.scenario import TroutScenario
 
 _NOT_CSV = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".toml", ".json")
 
 
-class RecaptureFit(Answer):
+class RecaptureFit(Fit):
     """A finished mark-recapture fit. Its tables are pandas data frames."""
 
     _kind = "recapture"
-
-    @property
-    def converged(self) -> bool:
-        """Whether the maximum was found, or the chains pass the limits on R-hat and sample size."""
-        return self._folder.record["converged"]
-
-    @property
-    def estimates(self) -> pd.DataFrame:
-        """A row for each scenario key, with its 95% interval."""
-        return self._folder.table("estimates")
-
-    @property
-    def origin_effects(self) -> pd.DataFrame:
-        """How stocked fish differ from wild ones, on the log or logit scale."""
-        return self._folder.table("origin_effects")
-
-    @property
-    def draws(self) -> pd.DataFrame:
-        """Joint draws, with a column for each scenario key."""
-        return self._folder.table("draws")
-
-    @property
-    def rates(self) -> pd.DataFrame:
-        """Each rate against length, for each origin."""
-        return self._folder.table("rates")
-
-    @property
-    def years(self) -> pd.DataFrame:
-        """Each year's releases and their fates, the reporting rate, and any year effects."""
-        return self._folder.table("years")
-
-    @property
-    def remarks(self) -> pd.DataFrame:
-        """Every fish that was dropped or not used as given, and why."""
-        return self._folder.table("remarks")
-
-    @property
-    def check(self) -> pd.DataFrame:
-        """Statistics of the study beside those of studies simulated from the fit."""
-        return self._folder.table("check")
-
-    @property
-    def diagnostics(self) -> pd.DataFrame:
-        """R-hat, effective sample sizes and prior-posterior overlap, of a Bayesian fit."""
-        if not self._folder.has("diagnostics"):
-            raise InputError("Only a fit with bayes=True has chains to diagnose.")
-        return self._folder.table("diagnostics")
-
-    @property
-    def scenario(self) -> Scenario:
-        """The scenario with these estimates and draws, ready for `run`."""
-        return reopen(self._folder.path / SCENARIO)
+    origin_effects = saved("origin_effects", "Stocked relative to wild fish, on the link scale.")
+    draws = saved("draws", "Joint draws, with a column for each scenario key.")
+    rates = saved("rates", "Each rate against length, for each origin.")
+    years = saved("years", "Each year's releases and fates, reporting rate and year effects.")
+    remarks = saved("remarks", "Each fish that was not used as given.")
+    check = saved("check", "Statistics of the study, and of studies simulated from the fit.")
 
     def _describe(self) -> View:
-        return report.view(self._folder)
+        return view(self._folder, self._base)
 
     def _write_report(self) -> None:
-        # Format 1 has the fit's warnings nowhere but on its page.
-        if "words" in self._folder.record or not (self._folder.path / "report.html").exists():
+        if not self._folder.record.get("keeps_its_page"):
             super()._write_report()
 
 
@@ -134,7 +81,7 @@ def simulate_tagging(
 
 
 def fit_recapture(
-    encounters: str | Path | pd.DataFrame,
+    encounters: Data,
     *,
     scenario: ScenarioLike = "hunder",
     discharge: str | Path | None = None,
@@ -175,42 +122,19 @@ def fit_recapture(
     """
     given = locals()  # each of the options is an argument of the same name
     options = Options.parse({name: given[name] for name in Options.model_fields})
-    compute = Compute(threads, progress=progress)
-    trout = as_kind(scenario, TroutScenario)
+    work, trout = Work(threads, progress=progress), as_kind(scenario, TroutScenario)
     if discharge is not None:
         trout = trout.replace({"discharge.file": str(discharge)})
-    named = not isinstance(encounters, pd.DataFrame)
-    inputs = (trout.with_inputs(encounters) if named else trout).inputs
-    files = (DRAWS_FILE, BASE_FILE, SCENARIO)
-    Folder.check_free(out, overwrite=overwrite, writes=files, inputs=inputs)
-    problem = Problem.read(encounters, trout, options)
-    with Bars(compute) as bars:
-        solution = solve(problem, threads=threads or usable_cores(), progress=bars.advance)
-    with Folder.claim(out, "recapture", overwrite=overwrite, inputs=inputs) as folder:
-        _save(solution, readable(Path(encounters).name) if named else "encounters", folder)
-        check_opens(RecaptureFit(folder))
-    return delivered(RecaptureFit(folder))
-
-
-def _save(solution: Solution, table: str, folder: Folder) -> None:
-    problem, fitted = solution.problem, solution.fitted
-    folder.keep(tables.kept(solution))
-    citation = (
-        f"{table}, by {report.method(problem)}{'' if fitted.converged else ', NOT converged'}"
-    )
-    name = f"{Path(table).stem}-fit"
-    text = fitted_toml(
-        problem.scenario, problem.design, fitted.estimates, name=name, citation=citation
-    )
-    folder.write_text(SCENARIO, text)
-    folder.write_text(BASE_FILE, to_toml(problem.scenario))
-    options = problem.options.model_dump(exclude_none=True)
-    facts = {name: x for name, x in fitted.facts.items() if pd.notna(x)}
-    folder.note(
-        table=table, **options | facts, converged=fitted.converged, seconds=solution.seconds
-    )
-    folder.note(form=problem.design.form._asdict())
-    folder.note(words=report.words(solution, table))
+    destination = Destination(out, overwrite, trout, encounters)
+    problem, began = Problem.read(encounters, trout, options), time.perf_counter()
+    if bayes:
+        from trout_ibm.fitting.recapture.bayes import fit
+    else:
+        from trout_ibm.fitting.recapture.maximum_likelihood import fit
+    with work:
+        fitted = fit(problem, work)
+    table, seconds = destination.data_name or "encounters", time.perf_counter() - began
+    return delivered(destination.save(findings(problem, fitted, table, seconds), RecaptureFit))
 
 
 def _free_file(path: Path, scenario: TroutScenario, overwrite: bool) -> Path:

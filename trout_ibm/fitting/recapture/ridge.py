@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.nn import log_sigmoid, sigmoid
 
-from trout_ibm.fitting.recapture.design import ABOVE, HARVEST, HAZARD_SLOPES, HAZARDS, Design
+from trout_ibm.fitting.recapture.design import HAZARD_SLOPES, HAZARDS, STOCKED, Design
 from trout_ibm.fitting.recapture.likelihood import Array
 
 # Within the middle of its range, a slope is this many times its unbounded coordinate.
@@ -30,33 +30,28 @@ class Point(NamedTuple):
 
 def point_at(coordinates: Array, design: Design, stocked: float) -> Point:
     """Map any real numbers, one to one, onto the coefficients. `stocked` is those fish's share."""
-    index = {one.name: i for i, one in enumerate(design.coefficients)}
     limits = np.transpose([one.limits for one in design.coefficients])
     if not design.form.reports:  # with harvest known there is no ridge
         natural, log_slopes = _within(coordinates, *limits)
         return Point(natural, log_slopes.sum(), 1.0)
 
-    def of_both(word: str) -> list[int]:
+    def of_both(word: str) -> Array:
         """The positions of a coefficient of harvest and of the background, if they are fitted."""
-        own = (
-            (i, one) for i, one in enumerate(design.coefficients) if {HARVEST, ABOVE} & {*one.rates}
-        )
-        return [i for i, one in own if word in one.name.rpartition(".")[2]]
+        named = np.array([word in one.name for one in design.coefficients])
+        return np.flatnonzero(named & design.by_fish[:2].any(axis=(0, 1, 3)))
 
-    medians = np.array(of_both("hazard"))
+    medians = of_both("hazard")
     hazards, log_jacobian = _hazards(*coordinates[medians])
     share, unbounded = hazards[1] / hazards.sum(), coordinates
 
-    if "stocked_effect.harvest" in index:
-        pair = np.array([index[f"stocked_effect.{name}"] for name in ("harvest", "background")])
+    if len(pair := of_both(STOCKED)) == 2:
         on_total, difference = coordinates[pair]
         ratio = 1 - share + share * jnp.exp(_PER_UNIT * difference)
         on_harvest = on_total - jnp.log(ratio) / _PER_UNIT
         unbounded = unbounded.at[pair].set(jnp.array([on_harvest, on_harvest + difference]))
         share = (1 - stocked) * share + stocked * (1 - (1 - share) / ratio)
 
-    if design.form.sized:
-        pair = np.array(of_both("slope"))
+    if len(pair := of_both("slope")) == 2:
         of_total, stretch = coordinates[pair[0]], _SMALL_SHARE / (_SMALL_SHARE + share)
         difference = coordinates[pair[1]] * stretch
         of_harvest = of_total - share * difference

@@ -1,20 +1,23 @@
 """The log likelihood of the model without year effects, and how to climb it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from ipm_reference.parameters.links import to_link
 from trout_ibm.fitting.recapture.design import CHANCES, Design
-from trout_ibm.fitting.recapture.gradient import log_likelihood_and_gradient
+from trout_ibm.fitting.recapture.gradient import gradient
 from trout_ibm.fitting.recapture.lengths import Floats
-from trout_ibm.fitting.recapture.likelihood import Predictors
+from trout_ibm.fitting.recapture.likelihood import Predictors, likelihood
 from trout_ibm.fitting.recapture.study import Study, Tally
 
-_STEP = 1e-5
+# Harvest hazard, background hazard and its slope, from the middle and the two ends of the ridge.
+_STARTS = ((0.7, 0.3, 0.0), (1.0, 0.05, 0.0), (0.4, 0.8, 0.0), (1.0, 0.03, 1.5), (1.0, 0.03, -1.5))
+_STEP, _NEAR_LIMIT = 1e-5, 0.01
 _TOLERANCE, _SLACK = 1e-4, 1e-2  # of log likelihood
 
 
@@ -33,33 +36,47 @@ class Surface:
     study: Study
     design: Design
     tally: Tally
-    knots: tuple[int, ...]  # calendar years
+    knots: Floats  # calendar years
     between_knots: Floats  # [year, knot]: the weights that join them by straight lines
     limits: Floats  # [lower or upper, coordinate]
 
     @classmethod
     def of(cls, study: Study, design: Design, knots: int) -> Self:
+        # Until it has freed a block this large, glibc gives the tables' memory back to the system
+        # after each evaluation, which doubles its time.
+        np.empty(2**21)
         years = np.linspace(study.years[0], study.years[study.intervals - 1], knots).round()
-        between = np.reshape(
-            [np.interp(study.years, years, one) for one in np.eye(knots)], (knots, len(study.years))
-        ).T
+        hats = [np.interp(study.years, years, one) for one in np.eye(knots)]
+        between = np.reshape(hats, (knots, len(study.years))).T
         limits = [to_link(one.limits, one.link) for one in design.coefficients]
         limits += [to_link(CHANCES, "logit")] * knots
-        whole_years = tuple(map(int, years))
-        return cls(study, design, study.tally(), whole_years, between, np.transpose(limits))
-
-    def reweighted(self, weights: Floats) -> Self:
-        """The surface with a weight for each fish."""
-        return replace(self, tally=self.study.tally(weights))
+        return cls(study, design, study.tally(), years, between, np.transpose(limits))
 
     def predictors(self, values: Floats) -> Predictors:
-        return self.design.predictors(values, self.between_knots @ values[len(self.design) :])
+        coefficients, knots = values[: len(self.design)], values[len(self.design) :]
+        return self.design.predictors(coefficients, self.between_knots @ knots)
 
     def __call__(self, values: Floats) -> tuple[float, Floats]:
         """The log likelihood and its gradient."""
-        height, slope = log_likelihood_and_gradient(self.study, self.tally, self.predictors(values))
-        by_knots = slope.reporting.ravel() @ self.between_knots
-        return height, np.concatenate([self.design.gradient(slope), by_knots])
+        found = likelihood(self.study, self.tally, self.predictors(values))
+        by_rates, by_reporting = gradient(self.study, self.tally, found)
+        slope = np.concatenate([self.design.gradient(by_rates), by_reporting @ self.between_knots])
+        return float(found.value), slope
+
+    def starts(self) -> list[Floats]:
+        """Nothing here comes from the scenario, so the estimates owe nothing to its rates."""
+        starts = np.full((len(_STARTS), self.limits.shape[1]), -1.0)
+        harvest, background, slope = np.transpose(_STARTS)
+        for index, one in enumerate(self.design.coefficients):
+            spawners = one.name.startswith("mortality.spawner")
+            if one.link == "log":
+                starts[:, index] = np.log(background if spawners else harvest)
+            else:
+                starts[:, index] = slope if spawners and one.name.endswith(".slope") else 0.0
+        return list(starts)
+
+    def at_limit(self, values: Floats) -> NDArray[np.bool_]:
+        return np.abs(self.limits - values).min(axis=0) < _NEAR_LIMIT
 
     def information(self, values: Floats) -> Floats:
         """The observed information: minus the second derivatives."""

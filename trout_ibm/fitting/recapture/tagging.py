@@ -1,6 +1,7 @@
 """A virtual tagging study inside the IBM, written as the Hunder study's table of encounters."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from itertools import count, product
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,6 @@ from scipy.special import expit, logit
 
 from ipm_reference.parameters import ORIGINS, STAGES, InputError, Table, key
 from trout_ibm.fitting.recapture.histories import LAST_MONTH_BEFORE_THE_RUN
-from trout_ibm.fitting.recapture.lengths import Floats, Integers
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.life.fish import CATCH, LENGTH, TAG
@@ -30,38 +30,34 @@ class Plan(Table):
     replicate: int = key(0, "Which of the scenario's replicates is studied", ge=0)
 
 
-@dataclass(frozen=True)
-class _Rows:
-    tags: Integers
-    days: np.ndarray
-    lengths: Floats  # NaN for a harvest, as the IBM has no length between censuses
-
-
-def simulate(
-    scenario: TroutScenario, plan: Plan, simulator: TroutSimulator | None = None
-) -> pd.DataFrame:
+def simulate(scenario: TroutScenario, plan: Plan) -> pd.DataFrame:
     """Mark every female in the ladder, or without a dam every spawner, from year 0 on."""
-    first_year = _first_year(scenario, plan)
-    trial = Trials(scenario)[plan.replicate]
-    population = (simulator or TroutSimulator(scenario)).population(trial, traits=TAG)
+    first_year, trial = _first_year(scenario, plan), Trials(scenario)[plan.replicate]
+    population = TroutSimulator(scenario).population(trial, traits=TAG)
     # A stream of its own, so that the fish are those of the same replicate of `run`.
     seed = trial.fish_seed
-    rng = np.random.default_rng(
-        np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0))
-    )
+    stream = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0))
+    rng, new_tags, rows = np.random.default_rng(stream), count(1), []
     trend = np.linspace(logit(plan.reporting_start), logit(plan.reporting_end), scenario.years)
-    steps = rng.normal(0, plan.reporting_sd, scenario.years - 1)
-    reporting = expit(trend + np.r_[0, steps.cumsum()])
-    origins: list[int] = []
-    rows: list[_Rows] = []
-    reach, step = "above" if scenario.dam else "below", 1 if scenario.adults.yearly else 2
-    in_trap = [STAGES.index(f"{run}_spawners_{reach}") for run in ("first", "repeat")]
+    walk = np.r_[0, rng.normal(0, plan.reporting_sd, scenario.years - 1).cumsum()]
+    step = 1 if scenario.adults.yearly else 2
     _advance(population, 0, scenario)
-    for year in range(scenario.years):
-        rows.append(trapped := _trap(population, in_trap, origins, first_year + year, rng))
-        _advance(population, year + 1, scenario)
-        rows.append(_reports(population, trapped, first_year + year, step, reporting[year], rng))
-    return _table(rows, origins, _run_begins(first_year + scenario.years, month=1), scenario)
+    for year, reporting in enumerate(expit(trend + walk), first_year):
+        trapped = pd.concat(_trap(population, "above" if scenario.dam else "below", new_tags))
+        if trapped["tag"].max() > _MOST_TAGS:
+            raise InputError(f"Over {_MOST_TAGS:,} fish were marked by {year}. Lower years.")
+        trapped["day"] = _run_begins(year) + rng.integers(_TRAP_DAYS, size=len(trapped))
+        _advance(population, year - first_year + 1, scenario)
+        tags = np.concatenate([population.pool(pool)[TAG] for pool in CATCH]).astype(int)
+        tags = tags[tags > 0]
+        tags = tags[rng.random(len(tags)) < reporting]
+        # The IBM takes the catch up to the next run at once, so each is given a day before that.
+        free = (trapped.set_index("tag")["day"] + 1).reindex(tags, fill_value=_run_begins(year))
+        days = free + rng.integers(_run_begins(year + step) - free)
+        rows += [trapped, days.reset_index()]
+    found = pd.concat(rows).sort_values(["tag", "day"])
+    end = _run_begins(first_year + scenario.years, month=1)
+    return _table(found[found["day"] < end].reset_index(drop=True), scenario)
 
 
 def follows_the_calendar(scenario: TroutScenario, plan: Plan) -> bool:
@@ -100,63 +96,30 @@ def _advance(population: Population, year: int, scenario: TroutScenario) -> None
         )
 
 
-def _trap(
-    population: Population,
-    stages: list[int],
-    origins: list[int],
-    year: int,
-    rng: np.random.Generator,
-) -> _Rows:
-    """Measure the fish in the ladder, and tag the new ones. `origins` gains an item for each."""
-    found = []
-    for origin in range(len(ORIGINS)):
-        for stage in stages:
-            fish = population.fish(origin, stage)
-            new = np.flatnonzero(fish[TAG] == 0)
-            fish[TAG][new] = len(origins) + 1 + np.arange(len(new))
-            origins += [origin] * len(new)
-            found.append([fish[TAG], fish[LENGTH]])
-    if len(origins) > _MOST_TAGS:
-        raise InputError(f"Over {_MOST_TAGS:,} fish were marked by {year}. Lower years.")
-    tags, lengths = np.concatenate(found, axis=1).astype(float)
-    days = _run_begins(year) + rng.integers(_TRAP_DAYS, size=len(tags))
-    return _Rows(tags.astype(np.intp), days, lengths)
+def _trap(population: Population, reach: str, new_tags: Iterator[int]) -> Iterator[pd.DataFrame]:
+    """Measure the spawners of a reach, and tag the new ones."""
+    for origin, run in product(ORIGINS, ("first", "repeat")):
+        fish = population.fish(ORIGINS.index(origin), STAGES.index(f"{run}_spawners_{reach}"))
+        new = np.flatnonzero(fish[TAG] == 0)
+        fish[TAG][new] = [next(new_tags) for _ in new]
+        tags, lengths = fish[TAG].astype(int), fish[LENGTH].astype(float)
+        yield pd.DataFrame({"tag": tags, "length": lengths, "origin": origin})
 
 
-def _reports(
-    population: Population,
-    trapped: _Rows,
-    year: int,
-    step: int,
-    reporting: float,
-    rng: np.random.Generator,
-) -> _Rows:
-    """The IBM takes the catch up to the next run at once, so each is given a day before that."""
-    tags = np.concatenate([population.pool(pool)[TAG] for pool in CATCH]).astype(np.intp)
-    tags = tags[tags > 0]
-    tags = tags[rng.random(len(tags)) < reporting]
-    released = dict(zip(trapped.tags.tolist(), trapped.days + 1, strict=True))
-    free = np.array([released.get(tag, _run_begins(year)) for tag in tags], dtype="datetime64[D]")
-    days = free + rng.integers((_run_begins(year + step) - free).astype(int))
-    return _Rows(tags, days, np.full(len(tags), np.nan))
+def _run_begins(year: int, month: int = LAST_MONTH_BEFORE_THE_RUN + 1) -> int:
+    """In days since 1970."""
+    return int(np.datetime64(f"{year}-{month:02}-01").astype(int))
 
 
-def _run_begins(year: int, month: int = LAST_MONTH_BEFORE_THE_RUN + 1) -> np.datetime64:
-    return np.datetime64(f"{year}-{month:02}-01")
-
-
-def _table(
-    rows: list[_Rows], origins: list[int], end: np.datetime64, scenario: TroutScenario
-) -> pd.DataFrame:
-    columns = {name: np.concatenate([vars(r)[name] for r in rows]) for name in vars(rows[0])}
-    found = pd.DataFrame(columns)[columns["days"] < end]
-    found = found.sort_values(["tags", "days"], ignore_index=True)
-    tags, days, by_fish = found["tags"], found["days"], found.groupby("tags")["days"]
-    marked, in_trap = by_fish.transform("first"), found["lengths"].notna()
-    grams = scenario.weight.coefficient * found["lengths"] ** scenario.weight.exponent
+def _table(found: pd.DataFrame, scenario: TroutScenario) -> pd.DataFrame:
+    """A harvest has no length, as the IBM has none between censuses."""
+    days = pd.Series(found["day"].to_numpy("datetime64[D]"))
+    by_fish, in_trap = days.groupby(found["tag"]), found["length"].notna()
+    marked = by_fish.transform("first")
+    grams = scenario.weight.coefficient * found["length"] ** scenario.weight.exponent
     return pd.DataFrame(
         {
-            "MarkNo": [f"SIM {tag}" for tag in tags],
+            "MarkNo": [f"SIM {tag}" for tag in found["tag"]],
             "CaptureNo": by_fish.cumcount() + 1,
             "CaptureNoMax": by_fish.transform("size"),
             "MarkDate": marked.dt.strftime("%Y-%m-%d"),
@@ -167,11 +130,11 @@ def _table(
             "CaptureYear": days.dt.year,
             "CaptureArea": np.where(in_trap, "river trap", "lake"),
             "CaptureType": np.where(in_trap, "trap alive", "harvest"),
-            "CaptureEquipment": np.where(in_trap, "trap", None),  # type: ignore[call-overload]
-            "LengthAtCapture": found["lengths"].round().astype("Int64"),
+            "CaptureEquipment": in_trap.map({True: "trap"}),
+            "LengthAtCapture": found["length"].round().astype("Int64"),
             "WeightAtCapture": grams.round().astype("Int64"),
             "Sex": "female",
-            "Origin": np.array(ORIGINS)[np.array(origins, dtype=int)[tags - 1]],
+            "Origin": found.groupby("tag")["origin"].transform("first"),
             "ScaleData": "no",
         }
     )

@@ -14,9 +14,9 @@ from ipm_reference.life.rates import Conditions
 from ipm_reference.life.states import CENSUS, State
 from ipm_reference.parameters import ORIGINS, Parameters
 from ipm_reference.year import Fish, Year
-from trout_ibm.fitting.counts.bins import Waters
-from trout_ibm.fitting.counts.growth import grids
-from trout_ibm.fitting.counts.timeline import Traced, Values
+from trout_ibm.fitting.counts.model.bins import Waters
+from trout_ibm.fitting.counts.model.growth import grids
+from trout_ibm.fitting.counts.model.timeline import Traced, Values
 
 
 class Years(NamedTuple):

@@ -13,8 +13,8 @@ from jax.scipy.special import gammaln
 from scipy.special import expit
 
 from ipm_reference.states import Array
+from trout_ibm.fitting.counts.model.timeline import Traced
 from trout_ibm.fitting.counts.observations import Series
-from trout_ibm.fitting.counts.timeline import Traced
 
 
 def log_likelihood(series: Series, seen: Traced, link: Traced, cv: Traced) -> Traced:

@@ -87,9 +87,9 @@ class Values:
     fitted: Traced
     rows: slice
 
-    def __call__(self, name: str, unset: float = math.nan) -> Traced:
+    def __call__(self, name: str) -> Traced:
         """A key's values as a column. It has one row if they are all the same."""
-        own = self._weighted_sum(name, unset)
+        own = self._weighted_sum(name, math.nan)
         if (source := self._moved_through(name)) is None:
             return own
         sets, convert, _ = STATED[source]

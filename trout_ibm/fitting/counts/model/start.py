@@ -9,9 +9,9 @@ from ipm_reference.life.states import CENSUS
 from ipm_reference.parameters import ORIGINS, STAGES
 from ipm_reference.states import Array
 from ipm_reference.year import Fish, total
-from trout_ibm.fitting.counts.bins import Bins, Waters
-from trout_ibm.fitting.counts.projection import Years
-from trout_ibm.fitting.counts.timeline import Traced
+from trout_ibm.fitting.counts.model.bins import Bins, Waters
+from trout_ibm.fitting.counts.model.projection import Years
+from trout_ibm.fitting.counts.model.timeline import Traced
 
 # Keeping some of last year's fish damps the waves of cohorts, and moves no fixed point.
 _KEPT = 0.3

@@ -1,32 +1,25 @@
-"""From a table of encounters to a checked fit."""
+"""From a table of encounters and a scenario to a study that is ready to be fitted."""
 
-import time
 from dataclasses import dataclass, replace
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from ipm_reference.parameters import ORIGINS, InputError, key
-from trout_ibm.fitting.progress import Progress
-from trout_ibm.fitting.recapture import maximum_likelihood
-from trout_ibm.fitting.recapture.calibration import corrected_growth
-from trout_ibm.fitting.recapture.check import predictive_check
-from trout_ibm.fitting.recapture.design import BELOW, Design, Flows
+from ipm_reference.parameters import InputError, key
+from trout_ibm.fitting.recapture.design import BELOW, Design
 from trout_ibm.fitting.recapture.encounters import Encounters, read_encounters
-from trout_ibm.fitting.recapture.fitted import Fitted
+from trout_ibm.fitting.recapture.growth import corrected_growth
 from trout_ibm.fitting.recapture.histories import NOT_BIENNIAL, Histories, build_histories
-from trout_ibm.fitting.recapture.lengths import Growth, LengthClasses
+from trout_ibm.fitting.recapture.lengths import Floats, Growth, LengthClasses
 from trout_ibm.fitting.recapture.study import RECAPTURED, Study
+from trout_ibm.fitting.result import Data, need_numpyro
 from trout_ibm.inputs import DateOrder, LengthUnit, Reading
 from trout_ibm.inputs.cells import listing
 from trout_ibm.trout.keys.scenario import TroutScenario
 
-CHAINS, WARMUP, SAMPLES = 4, 500, 2000
-REFITS, POSTERIOR_DRAWS = 200, 1000
+_YEARS_BETWEEN_KNOTS = 10  # so that the reporting rate can change its course about once a decade
 _FEW = 5  # fish, which say nothing of the life cycle
 
 
@@ -52,10 +45,8 @@ class Options(Reading):
             if self.get(name) is not None:
                 fix = "Leave it out with" if self.bayes else "It needs"
                 raise InputError(f"{name} is an option of the other way of fitting. {fix} --bayes.")
-        if self.bayes and not find_spec("numpyro"):
-            raise InputError(
-                "--bayes needs NumPyro. In the project's folder, run: pip install '.[bayes]'"
-            )
+        if self.bayes:
+            need_numpyro("--bayes")
         return self
 
 
@@ -70,28 +61,25 @@ class Problem:
     design: Design
     knots: int
     corrected_growth: Growth | None
-    notes: tuple[str, ...]
-    years_without_discharge: tuple[int, ...]
+    reading_notes: tuple[str, ...]
+    years_without_discharge: list[int]
 
     @classmethod
-    def read(
-        cls, path: str | Path | pd.DataFrame, scenario: TroutScenario, options: Options
-    ) -> Self:
-        reading = (*Reading.model_fields, "date_order", "length_unit", "first_year")
-        longest = scenario.lengths.max_mm
-        encounters = read_encounters(
-            path,
-            longest_mm=longest,
-            brown_trout=not scenario.population,
-            **{n: options.get(n) for n in reading},
-        )
-        _check_skipping(scenario, options)
-        sized, said = _sized(encounters, scenario)
-        if not sized:
+    def read(cls, data: Data, scenario: TroutScenario, options: Options) -> Self:
+        if options.skipping and (scenario.dam or not scenario.adults.yearly):
+            raise InputError(
+                '--skipping needs a scenario with adults.cycle = "yearly" and dam = false, such as '
+                "river. At a dam, a fish that rests cannot be told from one that spawns below it."
+            )
+        names = (*Reading.model_fields, "date_order", "length_unit", "first_year")
+        reading, longest = {name: options.get(name) for name in names}, scenario.lengths.max_mm
+        is_hunder = not scenario.population
+        encounters = read_encounters(data, longest_mm=longest, brown_trout=is_hunder, **reading)
+        if unsized := _why_unsized(encounters, scenario):
             centre = scenario.lengths.adult_mean_mm
             rows = [one._replace(length_mm=centre) for one in encounters.rows]
-            encounters = replace(encounters, rows=rows)
-        shortest = 0 if options.length_unit or not sized else longest / 10
+            encounters = replace(encounters, rows=rows, notes=(*encounters.notes, unsized))
+        shortest = 0 if options.length_unit or unsized else longest / 10
         _check_long_enough(encounters, shortest)
         histories = build_histories(
             encounters,
@@ -100,81 +88,30 @@ class Problem:
             first_year=options.first_year,
             last_year=options.last_year,
         )
-        study = _study(histories, scenario, sized)
+        study = _study(histories, scenario, sized=not unsized)
         _check_centre(study, histories.source, scenario.lengths.adult_mean_mm)
         flows, lacking = _flows(scenario, study.years)
-        notes = (*encounters.notes, *said, *scenario.discharge.notes)
-        design = Design.of(study, scenario, flows, skipping=options.skipping)
-        knots, growth = _knots(study, options), None
-        if sized:
+        design = Design(study, scenario, flows, options.skipping)
+        knots, growth = _knots(study, options.reporting_knots), None
+        if not unsized:
             growth = corrected_growth(histories, Growth(scenario), study.classes, design, knots)
         if growth:
             study = Study.of(histories, growth, study.classes)
+        notes = (*encounters.notes, *scenario.discharge.notes)
         return cls(scenario, options, histories, study, design, knots, growth, notes, lacking)
 
-    @property
-    def absent_origins(self) -> list[str]:
-        return [origin for origin in ORIGINS if origin not in self.design.origins]
 
-
-@dataclass(frozen=True)
-class Solution:
-    """A fit, and its predictive check."""
-
-    problem: Problem
-    fitted: Fitted
-    check: pd.DataFrame
-    seconds: float
-
-
-def solve(problem: Problem, *, threads: int, progress: Progress) -> Solution:
-    started = time.perf_counter()
-    study, design, options = problem.study, problem.design, problem.options
-    if options.bayes:
-        from trout_ibm.fitting.recapture import bayes
-
-        fitted = bayes.fit(
-            study,
-            design,
-            chains=options.chains or CHAINS,
-            warmup=options.warmup or WARMUP,
-            samples=options.samples or SAMPLES,
-            seed=options.seed,
-            threads=threads,
-            progress=progress,
-        )
-    else:
-        fitted = maximum_likelihood.fit(
-            study,
-            design,
-            knots=problem.knots,
-            draws=options.draws or REFITS,
-            seed=options.seed,
-            progress=progress,
-        )
-    check = predictive_check(study, design, fitted.sample, options.seed)
-    return Solution(problem, fitted, check, time.perf_counter() - started)
-
-
-def _check_skipping(scenario: TroutScenario, options: Options) -> None:
-    if options.skipping and (scenario.dam or not scenario.adults.yearly):
-        raise InputError(
-            '--skipping needs a scenario with adults.cycle = "yearly" and dam = false, such as '
-            "river. At a dam, a fish that rests cannot be told from one that spawns below it."
-        )
-
-
-def _sized(encounters: Encounters, scenario: TroutScenario) -> tuple[bool, list[str]]:
-    """Whether the effects of length are fitted, and if not, why."""
+def _why_unsized(encounters: Encounters, scenario: TroutScenario) -> str:
+    """Why no effect of length is fitted, if none is."""
     if len({one.length_mm for one in encounters.rows} - {None}) < 2:
-        return False, ["The table has no lengths that differ, so no effect of length is fitted."]
+        return "The table has no lengths that differ, so no effect of length is fitted."
     slopes = ("mortality.harvest.slope", "mortality.harvest.curvature", f"{BELOW}.slope")
-    if not (scenario.dam or any(map(scenario.get, slopes))):
-        return False, [
-            f"Adult rates do not depend on length in {scenario.name}, so lengths are not used. "
-            "To fit their effects, add --set mortality.harvest.slope=0.1: any value but 0."
-        ]
-    return True, []
+    if scenario.dam or any(map(scenario.get, slopes)):
+        return ""
+    return (
+        f"Adult rates do not depend on length in {scenario.name}, so lengths are not used. "
+        "To fit their effects, add --set mortality.harvest.slope=0.1: any value but 0."
+    )
 
 
 def _check_long_enough(encounters: Encounters, shortest_mm: float) -> None:
@@ -194,7 +131,7 @@ def _study(histories: Histories, scenario: TroutScenario, sized: bool) -> Study:
     dropped = [f"{n:,} for: {reason}" for reason, n in reasons.value_counts().items()]
     why = f" Dropped: {'; '.join(dropped)}." if dropped else ""
     yearly = (reasons == NOT_BIENNIAL).sum()
-    if yearly > max(sum(len(fish.runs) > 1 for fish in histories.fish), _FEW):
+    if yearly > max(histories.recaptured, _FEW):
         raise InputError(
             f"{histories.source}: {yearly:,} fish, most of those that were recaptured, came back "
             f"after an odd number of years, but in {scenario.name} adults spawn every second year. "
@@ -224,11 +161,11 @@ def _check_centre(study: Study, source: str, centre_mm: float) -> None:
         )
 
 
-def _flows(scenario: TroutScenario, years: range) -> tuple[Flows | None, tuple[int, ...]]:
+def _flows(scenario: TroutScenario, years: range) -> tuple[Floats | None, list[int]]:
     """The scenario's series in the study's years, with those that it lacks as average."""
     series = scenario.discharge
     if not series.series_years:
-        return None, ()
+        return None, []
     seasons = zip(series.series_summer, series.series_autumn, strict=True)
     known = dict(zip(series.series_years, seasons, strict=True))
     lacking = [year for year in years if year not in known]
@@ -238,13 +175,13 @@ def _flows(scenario: TroutScenario, years: range) -> tuple[Flows | None, tuple[i
             f"of the study's {len(years)} years: {listing(lacking)}. It needs at least half. "
             "Fit without it, or narrow the study with first_year and last_year."
         )
-    return Flows(*np.transpose([known.get(year, (0.0, 0.0)) for year in years])), tuple(lacking)
+    return np.transpose([known.get(year, (0.0, 0.0)) for year in years]), lacking
 
 
-def _knots(study: Study, options: Options) -> int:
+def _knots(study: Study, asked: int | None) -> int:
     if not study.reports:
         return 0
-    knots = options.reporting_knots or maximum_likelihood.usual_knots(study)
+    knots = asked or 1 + max(1, round((study.intervals - 1) / _YEARS_BETWEEN_KNOTS))
     if knots > study.intervals:
         raise InputError(
             f"reporting_knots = {knots} is more than the {study.intervals} years whose fish are "

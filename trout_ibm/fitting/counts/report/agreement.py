@@ -6,7 +6,7 @@ import ipm_reference as ipm
 from ipm_reference.environment import on_link_scale
 from ipm_reference.parameters import RATES, Environment
 from ipm_reference.states import Array
-from trout_ibm.fitting.counts.process import Process
+from trout_ibm.fitting.counts.model.process import Process
 from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.keys.scenario import TroutScenario
 
@@ -27,9 +27,8 @@ def of_all_rates(process: Process, effects: Array, missing: float) -> Array:
     return every
 
 
-def by_the_ipm(process: Process, values: Array, effects: Array) -> ipm.Projection:
+def by_the_ipm(scenario: TroutScenario, process: Process, effects: Array) -> ipm.Projection:
     """One draw, from the scenario's first census."""
-    scenario = process.scenario_with(values)
     return ipm.project(
         scenario,
         expected_start(scenario),

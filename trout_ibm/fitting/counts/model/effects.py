@@ -9,7 +9,7 @@ from ipm_reference.environment import lower_root
 from ipm_reference.parameters import RATES, Parameters
 from ipm_reference.states import Array
 from ipm_reference.year_effects import SPREADS, mean_effect, stated_hazard, year_sd
-from trout_ibm.fitting.counts.timeline import Traced, Values
+from trout_ibm.fitting.counts.model.timeline import Traced, Values
 
 
 class YearEffects(NamedTuple):

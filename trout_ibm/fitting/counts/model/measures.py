@@ -16,10 +16,10 @@ from ipm_reference.life.measures import (
 )
 from ipm_reference.life.rates import Conditions
 from ipm_reference.year import Fish, Year, add
-from trout_ibm.fitting.counts.bins import Bins, Waters
-from trout_ibm.fitting.counts.growth import Grid
-from trout_ibm.fitting.counts.projection import parameters
-from trout_ibm.fitting.counts.timeline import Traced, Values
+from trout_ibm.fitting.counts.model.bins import Bins, Waters
+from trout_ibm.fitting.counts.model.growth import Grid
+from trout_ibm.fitting.counts.model.projection import parameters
+from trout_ibm.fitting.counts.model.timeline import Traced, Values
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,11 @@ from ipm_reference.parameters.changes import Setting
 from ipm_reference.parameters.management import History
 from ipm_reference.parameters.paths import EXACTLY, TIMES, nest, split
 from ipm_reference.states import Array
-from trout_ibm.fitting.counts.agreement import of_all_rates
-from trout_ibm.fitting.counts.hindcast import Hindcast
-from trout_ibm.fitting.counts.options import STATE_FILE
-from trout_ibm.fitting.counts.start import to_ipm
-from trout_ibm.fitting.scenario_file import DRAWS_FILE, as_toml, own_values, rounded
-from trout_ibm.scenario.provenance import Provenance
+from trout_ibm.fitting.counts.model.start import to_ipm
+from trout_ibm.fitting.counts.problem import STATE_FILE, Problem
+from trout_ibm.fitting.counts.report.agreement import of_all_rates
+from trout_ibm.fitting.counts.report.hindcast import Hindcast
+from trout_ibm.fitting.scenario_file import as_toml, own_values, rounded, sources
 
 _REMEMBERED = 10  # censuses, for rules that look back
 _HEAD = """\
@@ -25,25 +24,17 @@ _HEAD = """\
 # and its fish and latest year effects from the same draw in state.parquet. The fitted values
 # below, which the IPM uses, are those nearest the medians that have the median λ. To set a fitted
 # key, use --set or an extending file, which shifts its draws.
-extends = "hunder"
 """
 
 
 class Forecast:
-    """What holds after the last fitted census, for the first `size` draws of a hindcast."""
+    """What holds after the last fitted census, for the first draws of a hindcast."""
 
-    def __init__(self, hindcast: Hindcast, central: Array, size: int) -> None:
-        self._hindcast, self._size = hindcast, size
-        self._process = process = hindcast.model.process
-        self._step = hindcast.last - process.scenario.year_zero
-        self._central_values = central
-        self._central = process.scenario_with(self._central_values)
+    def __init__(self, problem: Problem, hindcast: Hindcast, central: Array) -> None:
+        self._problem, self._hindcast, self._process = problem, hindcast, hindcast.model.process
+        self._step, self._size = problem.last_step, problem.options.draws
+        self._central_values, self._central = central, problem.at(central)
         self._held = self._central.in_year(self._step)
-
-    @property
-    def years(self) -> int:
-        """To the end of the scenario or, where the counts reach that, as long again."""
-        return self._central.years - self._step or self._central.years
 
     def draws(self) -> pd.DataFrame:
         columns = dict(self._drawn(self._hindcast.values[: self._size]))
@@ -76,24 +67,21 @@ class Forecast:
         }
         values |= own_values(future, without=("start",))
         values |= {"start.state": "fitted", "start.file": STATE_FILE, "start.year": year}
-        values |= {"uncertainty.draws.file": DRAWS_FILE, "uncertainty.draws.order": "in-order"}
-        kept = [one for one in held.source if one.key not in fitted]
-        labels = [
-            Provenance(key=name, value=value, basis="fitted", citation=f"to {citation}")
-            for name, value in fitted.items()
-        ]
+        values["uncertainty.draws.order"] = "in-order"
+        values["source"] = sources(held, fitted, basis="fitted", citation=f"to {citation}")
         remarks = {
             name: "95%: {:.3g} to {:.3g}".format(*np.quantile(column, (0.025, 0.975)))
             for name, column in draws.items()
         }
-        return as_toml(_HEAD.format(year=year), values | {"source": kept + labels}, remarks)
+        return as_toml(_HEAD.format(year=year), values, remarks)
 
     def _from_now_on(self) -> dict[str, Any]:
         held, year = self._held, self._hindcast.last
         shift = held.discharge.trend * self._step
         return {
             "first_year": year,
-            "years": self.years,
+            # To the end of the scenario or, where the counts reach that, as long again.
+            "years": held.years - self._step or held.years,
             "history": {name: getattr(held, name) for name in History.model_fields},
             "change": [
                 {"year": self._central.year_zero + one.step, "over_years": one.over_years}
@@ -106,7 +94,7 @@ class Forecast:
             "discharge.autumn": held.discharge.autumn + shift,
             "census.years": [when for when in held.census.years if when >= year],
             "observed": (),
-            "ipm": self._process.scenario.ipm,
+            "ipm": self._problem.scenario.ipm,
         }
 
     def _heading(self, one: Setting) -> str:

@@ -13,8 +13,8 @@ import numpy as np
 from ipm_reference.arrays import exp, maximum, minimum, where
 from ipm_reference.life.rates import Growth
 from ipm_reference.states import Array
-from trout_ibm.fitting.counts.bins import Bins, Waters
-from trout_ibm.fitting.counts.timeline import Traced, Values
+from trout_ibm.fitting.counts.model.bins import Bins, Waters
+from trout_ibm.fitting.counts.model.timeline import Traced, Values
 
 _MOST_LOG_WEIGHT = 300.0  # its square is still a number
 _EXTREME_SDS = 6.0

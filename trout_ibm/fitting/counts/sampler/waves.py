@@ -12,8 +12,8 @@ import numpy as np
 from scipy.fft import dct
 
 from ipm_reference.states import Array
-from trout_ibm.fitting.counts.ridge import Ridge
-from trout_ibm.fitting.counts.timeline import Traced
+from trout_ibm.fitting.counts.model.timeline import Traced
+from trout_ibm.fitting.counts.sampler.ridge import Ridge
 
 
 class Waves(NamedTuple):

@@ -10,12 +10,13 @@ import pandas as pd
 from ipm_reference.parameters.measures import MEASURES, STEP_MEASURES
 from ipm_reference.states import Array
 from ipm_reference.year import Fish
-from trout_ibm.fitting.counts import errors
-from trout_ibm.fitting.counts.compiled import compiled
-from trout_ibm.fitting.counts.model import StateSpace, Unknowns
+from trout_ibm.fitting.chains import stacked
+from trout_ibm.fitting.counts.model import errors
+from trout_ibm.fitting.counts.model.compiled import compiled
+from trout_ibm.fitting.counts.model.process import Process
+from trout_ibm.fitting.counts.model.state_space import StateSpace
+from trout_ibm.fitting.counts.model.timeline import Traced
 from trout_ibm.fitting.counts.observations import Counts, Series
-from trout_ibm.fitting.counts.process import Process
-from trout_ibm.fitting.counts.timeline import Traced
 
 QUANTILES = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 _BEYOND_THE_COUNTS = 100  # years at most
@@ -42,16 +43,16 @@ class Hindcast:
         cls, fitted: Process, counts: Counts, points: Array, rates: Array, rng: np.random.Generator
     ) -> Self:
         """`points` are rows of scores and shocks, of the process `fitted`, and `rates` their λ."""
-        scenario, keys = fitted.scenario, len(fitted.priors)
+        scenario, keys = fitted.central, len(fitted.priors)
         end = min(scenario.years, counts.years.max() - scenario.year_zero + _BEYOND_THE_COUNTS)
-        process = Process(scenario, fitted.priors, int(end))
+        process = fitted.until(int(end))
         model, now = StateSpace(process, counts), len(fitted.steps)
         years = scenario.year_zero + np.arange(end + 1)
         every_year = {one.label: _in_every_year(one, years) for one in counts.series}
 
         @compiled
-        def follow(scores: Traced, shocks: Traced) -> Traced:
-            course = model.course(Unknowns(scores, shocks))
+        def follow(point: Traced) -> Traced:
+            course = model.course(point)
             return (
                 course.effects,
                 model.links(course),
@@ -61,11 +62,11 @@ class Hindcast:
             )
 
         shocks = rng.normal(size=(len(points), *process.shape))
-        shocks[:, :now] = points[:, keys:].reshape(len(points), *fitted.shape)
-        each = [
-            jax.device_get(follow(x[:keys], z.ravel())) for x, z in zip(points, shocks, strict=True)
-        ]
-        effects, links, curves, measures, fish = jax.tree.map(lambda *x: np.array(x), *each)
+        # A later change may switch on year effects that the fitted years did not have.
+        on = np.isin(process.effects.rates, fitted.effects.rates)
+        shocks[:, :now, on] = points[:, keys:].reshape(len(points), *fitted.shape)
+        whole = np.hstack([points[:, :keys], shocks.reshape(len(points), -1)])
+        effects, links, curves, measures, fish = stacked([jax.device_get(follow(x)) for x in whole])
         for name in () if process.burn_in else STEP_MEASURES:
             measures[name][:, 0] = np.nan
         expected = {}
@@ -97,7 +98,7 @@ class Hindcast:
 
     def expected_table(self) -> pd.DataFrame:
         """Each observed measure in every year of the scenario, without observation error."""
-        first = self.model.process.scenario.year_zero
+        first = self.model.process.central.year_zero
         tables = [
             pd.DataFrame(
                 {"year": first + np.arange(rows.shape[1]), "measure": label} | _quantiles(rows)
@@ -109,7 +110,7 @@ class Hindcast:
     def effects_table(self) -> pd.DataFrame:
         """The fitted year effects in SDs, by the year that begins their step."""
         process, steps = self.model.process, self.shocks.shape[1]
-        years = process.scenario.year_zero + np.array(process.steps[:steps], dtype=int)
+        years = process.central.year_zero + np.array(process.steps[:steps], dtype=int)
         tables = [
             pd.DataFrame({"year": years, "rate": rate} | _quantiles(self.effects[:, :steps, i]))
             for i, rate in enumerate(process.effects.rates)

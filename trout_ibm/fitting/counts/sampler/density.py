@@ -13,11 +13,11 @@ import numpy as np
 
 from ipm_reference.parameters import InputError
 from ipm_reference.states import Array
-from trout_ibm.fitting.counts.compiled import compiled
-from trout_ibm.fitting.counts.model import StateSpace, Unknowns
-from trout_ibm.fitting.counts.ridge import Bend, Ridge
-from trout_ibm.fitting.counts.timeline import Traced
-from trout_ibm.fitting.counts.waves import Waves
+from trout_ibm.fitting.counts.model.compiled import compiled
+from trout_ibm.fitting.counts.model.state_space import StateSpace
+from trout_ibm.fitting.counts.model.timeline import Traced
+from trout_ibm.fitting.counts.sampler.ridge import Bend, Ridge
+from trout_ibm.fitting.counts.sampler.waves import Waves
 
 _SLOPES_FROM, _BEND_FROM = 10, 200  # points
 _SEARCH_ROUNDS = 30
@@ -32,20 +32,20 @@ class Frame(NamedTuple):
 
 
 class Density:
-    """Compiled once. `model` may then be replaced by one that saw other numbers."""
+    """Compiled once. The model may then be given other counts of the same years."""
 
     def __init__(self, model: StateSpace) -> None:
-        self.model, self.keys = model, len(model.process.priors)
+        self.model, self.keys = model, model.keys
         self._pull_back = compiled(self._pulled_back)
         self._scale_back = compiled(lambda point, waves: self._scaled(point, waves, -1)[0])
         self._strengths_at = compiled(self._strengths)
         self._unscaled = Waves.unscaled(model.process.shape)
 
-    def potential(self, position: Traced, frame: Frame) -> Traced:
+    def potential(self, frame: Frame, position: Traced) -> Traced:
         scaled, log_jacobian = frame.ridge.place(position)
         return -self._links_and_density(scaled, frame.seen, frame.waves)[1] - log_jacobian
 
-    def point_at(self, position: Traced, frame: Frame) -> Traced:
+    def point_at(self, frame: Frame, position: Traced) -> Traced:
         return self._scaled(frame.ridge.place(position)[0], frame.waves)[0]
 
     def start_at(self, point: Array, frame: Frame) -> tuple[Array, Traced, Traced]:
@@ -56,7 +56,7 @@ class Density:
         _, log_jacobian, gradient = _through(frame.ridge, position, gradient)
         return position, -density - log_jacobian, -gradient
 
-    def links(self, point: Array) -> Array:
+    def _links(self, point: Array) -> Array:
         seen = self.model.seen
         return np.asarray(self._pull_back(point, seen, self._unscaled, 0 * seen, 0.0)[0])
 
@@ -66,10 +66,9 @@ class Density:
         ridge = Ridge.around(best[None], slopes, self._bend(best[None], slopes, self._unscaled))
         positions = rng.uniform(-1, 1, (chains, len(best)))
         starts = np.array([_through(ridge, position, 0 * best)[0] for position in positions])
-        is_usable = [np.isfinite(self.links(start)).all() for start in starts]
-        return Frame(self.model.seen, self._unscaled, ridge), np.where(
-            np.c_[is_usable], starts, best
-        )
+        is_usable = [np.isfinite(self._links(start)).all() for start in starts]
+        starts = np.where(np.c_[is_usable], starts, best)
+        return Frame(self.model.seen, self._unscaled, ridge), starts
 
     def frame_around(self, points: Array, before: Frame, rng: np.random.Generator) -> Frame:
         strengths = [self._strengths_at(point[: self.keys]) for point in points]
@@ -82,7 +81,7 @@ class Density:
         slopes[:, : self.keys] /= bend.steepness(scaled[:_SLOPES_FROM, : self.keys]).mean(axis=0)
         none = 0 * self.model.seen
         gradients = np.array([self._gradient(x, none, waves, of_density=1.0) for x in scaled])
-        ridge = Ridge.around(scaled, slopes, bend.firm_as(slopes)).corrected(scaled, gradients)
+        ridge = Ridge.around(scaled, slopes, bend.weighted_by(slopes)).corrected(scaled, gradients)
         return Frame(self.model.seen, waves, ridge)
 
     def _strengths(self, scores: Traced) -> Traced:
@@ -99,9 +98,8 @@ class Density:
         self, scaled: Traced, seen: Traced, waves: Waves
     ) -> tuple[Traced, Traced]:
         point, log_jacobian = self._scaled(scaled, waves)
-        at = Unknowns(point[: self.keys], point[self.keys :])
-        links = self.model.predict(at)
-        return links, self.model.log_density(at, links, seen) + log_jacobian
+        links = self.model.links(self.model.course(point))
+        return links, self.model.log_density(point, links, seen) + log_jacobian
 
     def _pulled_back(self, scaled: Traced, seen: Traced, waves: Waves, *weights: Traced) -> Any:
         """The links, the log density, and the gradient of a weighted sum of them."""
@@ -122,19 +120,19 @@ class Density:
 
     def _bend(self, scaled: Array, slopes: Array, waves: Waves) -> Bend:
         by_key = slopes[:, : self.keys]
-        firmest = np.linalg.svd(by_key, full_matrices=False)[0][:, 0] / self._sds(scaled)
-        gradients = np.array([self._gradient(x, firmest, waves)[: self.keys] for x in scaled])
-        return Bend.through(self.model.process.priors, scaled[:, : self.keys], gradients).firm_as(
-            slopes
-        )
+        best_known = np.linalg.svd(by_key, full_matrices=False)[0][:, 0] / self._sds(scaled)
+        gradients = np.array([self._gradient(x, best_known, waves)[: self.keys] for x in scaled])
+        bend = Bend.through(self.model.process.priors, scaled[:, : self.keys], gradients)
+        return bend.weighted_by(slopes)
 
     def _best_fit(self) -> tuple[Array, Array]:
         """Gauss and Newton's method, with normal errors. Returns the point and its slopes."""
-        point = np.concatenate(self.model.origin)
+        point = self.model.origin
+        self.model.check_there_are_fish(self._links(point))
         centres, sds = self.model.targets(point[: self.keys])
 
         def misfits(x: Array) -> Array:
-            return (centres - self.links(x)) / sds
+            return (centres - self._links(x)) / sds
 
         def cost(x: Array) -> float:
             return float(np.nan_to_num((misfits(x) ** 2).sum() + x @ x, nan=np.inf, posinf=np.inf))

@@ -1,5 +1,8 @@
 """A scenario as a function from its fitted keys and year effects to its fish."""
 
+from copy import copy
+from typing import Self
+
 import jax
 import numpy as np
 
@@ -8,15 +11,13 @@ from ipm_reference.life.rates import Conditions
 from ipm_reference.life.states import State
 from ipm_reference.states import Array
 from ipm_reference.year import Fish
-from trout_ibm.fitting.counts import start
-from trout_ibm.fitting.counts.bins import Waters
-from trout_ibm.fitting.counts.effects import YearEffects
-from trout_ibm.fitting.counts.measures import Course
-from trout_ibm.fitting.counts.priors import Priors
-from trout_ibm.fitting.counts.projection import Years, parameters
-from trout_ibm.fitting.counts.timeline import Timeline, Traced
-from trout_ibm.trout.expected import expected_start
-from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.fitting.counts.model import start
+from trout_ibm.fitting.counts.model.bins import Waters
+from trout_ibm.fitting.counts.model.effects import YearEffects
+from trout_ibm.fitting.counts.model.measures import Course
+from trout_ibm.fitting.counts.model.projection import Years, parameters
+from trout_ibm.fitting.counts.model.timeline import Timeline, Traced
+from trout_ibm.fitting.counts.problem import Problem
 
 # Rounds of iteration, from the IPM's answer at the priors' medians.
 _TO_STABLE_START, _TO_EQUILIBRIUM, _TO_GROWTH_RATE = 30, 150, 120
@@ -25,26 +26,33 @@ _TO_STABLE_START, _TO_EQUILIBRIUM, _TO_GROWTH_RATE = 30, 150, 120
 class Process:
     """The process of the state-space model, up to the census of step `last`."""
 
-    def __init__(self, scenario: TroutScenario, priors: Priors, last: int) -> None:
-        self.scenario, self.priors = scenario.unjudged(), priors
-        self.burn_in = scenario.start.burn_in_years
-        self.steps = range(-self.burn_in, last)
-        medians = priors.values(np.zeros(len(priors)))
-        self.central = central = self.scenario_with(medians)
-        every_step = range(-self.burn_in - 1, max(scenario.years, last) + 1)
-        self.timeline = Timeline.of(central, medians, priors.ratios, every_step)
+    def __init__(self, problem: Problem, last: int) -> None:
+        self.central, self.priors = central, priors = problem.central, problem.priors
+        self.burn_in = central.start.burn_in_years
+        every_step = range(-self.burn_in - 1, central.years + 1)
+        self.timeline = Timeline.of(central, priors.medians, priors.ratios, every_step)
         self.waters = Waters.suiting([held for _, held in central.periods()])
-        self.effects = YearEffects.of(central, self.timeline.at(medians, self.steps))
-        self._start = start.from_ipm(expected_start(self._of_one_female()), self.waters)
-        self._discharge = self._discharge_series()
+        self._start = start.from_ipm(problem.first_fish(), self.waters)
+        self._end_at(last)
+
+    def until(self, last: int) -> Self:
+        """The same process, up to another census."""
+        other = copy(self)
+        other._end_at(last)
+        return other
+
+    def _end_at(self, last: int) -> None:
+        self.steps = range(-self.burn_in, last)
+        stated = self.timeline.at(self.priors.medians, self.steps)
+        self.effects, self._discharge = (
+            YearEffects.of(self.central, stated),
+            self._discharge_series(),
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
         """That of the shocks: [step, rate]."""
         return len(self.steps), len(self.effects.rates)
-
-    def scenario_with(self, values: Array) -> TroutScenario:
-        return self.scenario.replace({"ipm.mesh": "fine", **self.priors.setting(values)})
 
     def value_of(self, name: str, values: Traced) -> Traced:
         """A key that is the same in every year."""
@@ -90,10 +98,6 @@ class Process:
     def _in_step(self, values: Traced, step: int, *, wild: bool = False) -> Years:
         v = self.timeline.at(values, range(step, step + 1))
         return Years.of(v, self.waters, wild=wild).only()
-
-    def _of_one_female(self) -> TroutScenario:
-        is_stable = self.central.start.state == "stable"
-        return self.central.replace({"start.females": 1.0}) if is_stable else self.central
 
     def _discharge_series(self) -> tuple[Array | float, Array | float]:
         """Beyond the scenario's constant."""

@@ -17,8 +17,7 @@ from trout_ibm.fitting.recapture.design import Design
 from trout_ibm.fitting.recapture.histories import Histories
 from trout_ibm.fitting.recapture.lengths import Floats, Growth, Integers, LengthClasses
 from trout_ibm.fitting.recapture.likelihood import chances
-from trout_ibm.fitting.recapture.maximum_likelihood import starts_on
-from trout_ibm.fitting.recapture.study import Study
+from trout_ibm.fitting.recapture.study import FIRST, Study
 from trout_ibm.fitting.recapture.surface import Peak, Surface
 
 _FALSE_ALARM = 0.01
@@ -48,17 +47,17 @@ def corrected_growth(
         return Surface.of(Study.of(histories, growth, classes), design, knots)
 
     # The ladder selects by length, and its estimate depends on growth, so the two take turns.
-    best, freedom = _best(given, pairs, classes, np.ones(design.shape))
-    surface = surface_under(best)
-    axes = surface.axes(starts_on(surface)[1])
-    peak = surface.climb(starts_on(surface)[1], axes)
+    rival = surface_under(given)
+    best, freedom = _best(given, pairs, classes, np.ones(rival.study.shape))
+    surface, start = surface_under(best), rival.starts()[0]
+    axes = surface.axes(start)
+    peak = surface.climb(start, axes)
     for _ in range(_ROUNDS):
-        ladder = chances(surface.study, surface.predictors(peak.values)).first.ladder
+        ladder = chances(surface.study, surface.predictors(peak.values)).ladder[FIRST]
         best, _ = _best(given, pairs, classes, ladder)
         surface = surface_under(best)
         peak = surface.climb(peak.values, axes)
     # Each is judged with its own ladder. With the other's, the right growth would often lose.
-    rival = surface_under(given)
     gain = _height(surface, peak, pairs) - _height(rival, rival.climb(peak.values, axes), pairs)
     return best if 2 * gain > chdtri(freedom, _FALSE_ALARM) else None
 
@@ -91,7 +90,7 @@ def _best(
     """The likeliest correction, and its number of parts."""
     each_own = np.bincount(pairs.origin, minlength=len(ORIGINS)).min() >= _FEWEST_PAIRS
     freedom = 2 + (len(ORIGINS) if each_own else 1)
-    selection, fish = ladder[pairs.year, pairs.origin], np.arange(len(pairs.year))
+    selection, fish = ladder[pairs.origin, pairs.year], np.arange(len(pairs.year))
 
     def corrected(x: Floats) -> Growth:
         """A unit of each part moves a length by about one class."""
@@ -101,8 +100,7 @@ def _best(
 
     def misfit(x: Floats) -> float:
         """The mean of minus the log chance of each new length, given that she came back."""
-        moves = np.array([classes.transitions(corrected(x), origin) for origin in ORIGINS])
-        seen = moves[pairs.origin, pairs.before] * selection
+        seen = classes.transitions(corrected(x))[pairs.origin, pairs.before] * selection
         return -float(np.log(seen[fish, pairs.after] / seen.sum(axis=1)).mean())
 
     # From a wide spread, under which no measured length is so unlikely that it gives no slope.

@@ -15,12 +15,12 @@ import numpy as np
 from jax.nn import sigmoid, softplus
 
 from ipm_reference.states import Array
+from trout_ibm.fitting.counts.model.timeline import Traced
 from trout_ibm.fitting.counts.priors import Priors
-from trout_ibm.fitting.counts.timeline import Traced
 
 _MIDDLES = np.arange(-4, 4.1, 0.5)  # the scores at which a key's slope is given
 _KNOTS, _SHARPNESS = _MIDDLES[1:] - 0.25, 6.0
-_FIRM = 5.0  # a combination is straightened if the counts alone would narrow it this many times
+_NARROWED = 5.0  # a combination is straightened if the counts alone would narrow it this many times
 _SLOPES = (1e-3, 10.0)  # the least and the most, as multiples of a key's usual one
 _TOLERANCE, _MOST_ROUNDS = 1e-5, 100
 _PRIOR_POINTS = 30  # what the curvature's guess at the covariance is worth beside the chains'
@@ -29,14 +29,14 @@ _WIDENING = 0.7
 
 
 class Bend(NamedTuple):
-    """Each key acts on the counts through a rising curve of its score, such as its log survival.
+    """Each key acts on the counts through a rising curve g of its score z, like a log survival.
 
-    The straight coordinates are those actions in the firm combinations, and the scores in the
-    loose ones: (1 + firmness) · straight = scores + firmness · actions.
+    The likelihood is nearly normal in g(z), and the prior is normal in z. The straight coordinates
+    are their weighted mean, (I + W)⁻¹ (z + W g(z)), where W is large in what the counts fix well.
     """
 
     slopes: Array  # of the curves, by [key, middle]
-    firmness: Array  # symmetric, with no negative eigenvalue, so the map has an inverse
+    weights: Array  # W: symmetric, with no negative eigenvalue, so the map has an inverse
 
     @classmethod
     def through(cls, priors: Priors, scores: Array, gradients: Array) -> Self:
@@ -46,29 +46,29 @@ class Bend(NamedTuple):
         each = zip(scores.T, gradients.T, priors.values(grid).T, steps, strict=True)
         return cls(np.array([_slopes(*one) for one in each]), np.zeros((len(priors), len(priors))))
 
-    def firm_as(self, slopes: Array) -> Self:
-        """`slopes` are those of all the misfits, by [observation, action and then shock]."""
+    def weighted_by(self, slopes: Array) -> Self:
+        """`slopes` are those of all the misfits, by [observation, key and then shock]."""
         by_key = slopes[:, : len(self.slopes)]
-        return self._replace(firmness=by_key.T @ by_key / _FIRM**2)
+        return self._replace(weights=by_key.T @ by_key / _NARROWED**2)
 
     def steepness(self, scores: Traced) -> Traced:
         hinges = sigmoid(_SHARPNESS * (scores[..., None] - _KNOTS))
         return self.slopes[:, 0] + (jnp.diff(self.slopes) * hinges).sum(axis=-1)
 
-    def actions(self, scores: Traced) -> Traced:
+    def curves(self, scores: Traced) -> Traced:
         hinges = softplus(_SHARPNESS * (scores[..., None] - _KNOTS)) / _SHARPNESS
         return self.slopes[:, 0] * scores + (jnp.diff(self.slopes) * hinges).sum(axis=-1)
 
     def straightened(self, scores: Array) -> Array:
         """The inverse of `bent`, for rows of scores."""
-        mixed = scores + np.asarray(self.actions(scores)) @ self.firmness
-        return np.linalg.solve(np.eye(len(self.firmness)) + self.firmness, mixed.T).T
+        mixed = scores + np.asarray(self.curves(scores)) @ self.weights
+        return np.linalg.solve(np.eye(len(self.weights)) + self.weights, mixed.T).T
 
     def bent(self, straight: Traced, guess: Traced) -> tuple[Traced, Traced]:
         """The scores, and the log of the Jacobian up to a constant. Newton's method finds them."""
 
         def excess(scores: Traced, straight: Traced) -> Traced:
-            return scores - straight + self.firmness @ (self.actions(scores) - straight)
+            return scores - straight + self.weights @ (self.curves(scores) - straight)
 
         def move(scores: Traced) -> Traced:
             gap = excess(scores, jax.lax.stop_gradient(straight))
@@ -92,7 +92,7 @@ class Bend(NamedTuple):
         return scores, jnp.where(rounds < _MOST_ROUNDS, log_jacobian, -jnp.inf)
 
     def _jacobian(self, scores: Traced) -> Traced:
-        return jnp.eye(len(scores)) + self.firmness * self.steepness(scores)
+        return jnp.eye(len(scores)) + self.weights * self.steepness(scores)
 
 
 class Ridge(NamedTuple):
@@ -101,11 +101,11 @@ class Ridge(NamedTuple):
     bend: Bend
     centre: Array  # of the scores, and of the shocks
     straight: Array  # the centre of the straight coordinates
-    actions: Array  # and that of the actions
+    curves: Array  # and that of the curves
     root: Array  # of the covariance of the straight coordinates
     patterns: Array  # rows: the patterns of shocks that the counts can see
     narrowing: Array  # each pattern's posterior SD
-    offsetting: Array  # [pattern, action]: what makes up for a move of the keys
+    offsetting: Array  # [pattern, key]: what makes up for a move of the keys
 
     @classmethod
     def around(cls, points: Array, slopes: Array, bend: Bend) -> Self:
@@ -119,20 +119,12 @@ class Ridge(NamedTuple):
         straight = bend.straightened(scores)
         spread = straight - straight.mean(axis=0)
         covariance = (spread.T @ spread + _PRIOR_POINTS * guess) / (len(points) - 1 + _PRIOR_POINTS)
-        centre, middle, acting = (
-            np.mean(rows, axis=0) for rows in (points, straight, bend.actions(scores))
+        centre, middle, curves = (
+            np.mean(rows, axis=0) for rows in (points, straight, bend.curves(scores))
         )
         narrowing = 1 / np.sqrt(1 + strengths**2)
-        return cls(
-            bend,
-            centre,
-            middle,
-            acting,
-            np.linalg.cholesky(covariance),
-            patterns,
-            narrowing,
-            offsetting,
-        )
+        root = np.linalg.cholesky(covariance)
+        return cls(bend, centre, middle, curves, root, patterns, narrowing, offsetting)
 
     def corrected(self, points: Array, gradients: Array) -> Self:
         """Learn the offsets and the narrowing from points, and the log density's gradients there.
@@ -140,13 +132,13 @@ class Ridge(NamedTuple):
         A gradient says where the shocks would best be, which scatters far less than they do.
         """
         keys = len(self.root)
-        actions = np.asarray(self.bend.actions(points[:, :keys])) - self.actions
-        left = (points - self.centre)[:, keys:] @ self.patterns.T - actions @ self.offsetting.T
+        curves = np.asarray(self.bend.curves(points[:, :keys])) - self.curves
+        left = (points - self.centre)[:, keys:] @ self.patterns.T - curves @ self.offsetting.T
         best = left + gradients[:, keys:] @ self.patterns.T * self.narrowing**2
-        normal = actions.T @ actions + _DOUBT * self.root @ self.root.T
-        correction = np.linalg.solve(normal, actions.T @ best).T
+        normal = curves.T @ curves + _DOUBT * self.root @ self.root.T
+        correction = np.linalg.solve(normal, curves.T @ best).T
         # Years interact, so a pattern ranges wider than it can move with the others held still.
-        wider = np.maximum((left - actions @ correction.T).std(axis=0) / self.narrowing, 1)
+        wider = np.maximum((left - curves @ correction.T).std(axis=0) / self.narrowing, 1)
         narrowing = np.minimum(self.narrowing * wider**_WIDENING, 1)
         return self._replace(offsetting=self.offsetting + correction, narrowing=narrowing)
 
@@ -169,7 +161,7 @@ class Ridge(NamedTuple):
         return np.r_[np.linalg.solve(self.root, moved), shocks + (own - seen) @ self.patterns]
 
     def _offset(self, scores: Traced) -> Traced:
-        return self.offsetting @ (self.bend.actions(scores) - self.actions)
+        return self.offsetting @ (self.bend.curves(scores) - self.curves)
 
 
 def _slopes(scores: Array, gradients: Array, values: Array, steps: Array) -> Array:

@@ -1,0 +1,113 @@
+"""What the result of either fit is, and how it is saved."""
+
+import shlex
+from collections.abc import Callable, Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import pandas as pd
+
+from ipm_reference.parameters import InputError
+from trout_ibm.catalogue import reopen
+from trout_ibm.fitting.scenario_file import BASE_FILE, DRAWS_FILE
+from trout_ibm.inputs.text import readable
+from trout_ibm.report.answer import Answer
+from trout_ibm.report.views import Cell
+from trout_ibm.runs.disk import atomically
+from trout_ibm.runs.files import Folder
+from trout_ibm.runs.record import SCENARIO
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.writing import to_toml
+
+Data: TypeAlias = str | Path | pd.DataFrame
+DIAGNOSTICS: dict[str, Cell] = {
+    "Parameter": "{parameter}",
+    "R-hat": "{r_hat:.3f}",
+    "Bulk ESS": "{ess_bulk:,.0f}",
+    "Tail ESS": "{ess_tail:,.0f}",
+}
+
+
+class Findings(NamedTuple):
+    """All that a fit saves."""
+
+    tables: Mapping[str, pd.DataFrame]
+    scenario: str  # the text of the fitted one
+    facts: Mapping[str, Any]  # for run.json
+    files: Mapping[str, Callable[[Path], None]] = {}  # any others, with what writes each
+
+
+def saved(table: str, meaning: str, *, only_with: str = "") -> Any:
+    """A property of a result that reads one of its tables."""
+
+    def read(fit: "Fit") -> pd.DataFrame:
+        if only_with and not fit._folder.has(table):
+            raise InputError(f"Only a fit with {only_with} has the table {table}.")
+        return fit._folder.table(table)
+
+    return property(read, doc=meaning)
+
+
+class Fit(Answer):
+    """A finished fit. Its tables are pandas data frames."""
+
+    estimates = saved("estimates", "A row for each fitted key, with its 95% interval.")
+    diagnostics = saved("diagnostics", "R-hat and effective sample sizes.", only_with="bayes=True")
+
+    @property
+    def converged(self) -> bool:
+        """Whether the maximum was found, or the chains pass the limits on R-hat and sample size."""
+        return self._folder.record["converged"]
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario with these estimates and draws, ready for `run`."""
+        return reopen(self._folder.path / SCENARIO)
+
+    @property
+    def _base(self) -> Scenario:
+        return reopen(self._folder.path / BASE_FILE)
+
+
+Kind = TypeVar("Kind", bound=Fit)
+
+
+class Destination:
+    """The folder of a fit to come. One that cannot take it is refused before the work begins."""
+
+    def __init__(
+        self, out: str | Path | None, overwrite: bool, base: Scenario, data: Data, *writes: str
+    ) -> None:
+        files = [] if isinstance(data, pd.DataFrame) else [data]
+        self.data_name = readable(Path(files[0]).name) if files else ""
+        self._out, self._base = out, base
+        self._terms: dict[str, Any] = {"overwrite": overwrite}
+        self._terms["inputs"] = base.with_inputs(*files).inputs
+        Folder.check_free(out, writes=(SCENARIO, BASE_FILE, DRAWS_FILE, *writes), **self._terms)
+
+    def save(self, findings: Findings, kind: type[Kind]) -> Kind:
+        with Folder.claim(self._out, kind._kind, **self._terms) as folder:
+            folder.keep(findings.tables)
+            folder.write_text(SCENARIO, findings.scenario)
+            folder.write_text(BASE_FILE, to_toml(self._base))
+            for name, write in findings.files.items():
+                with atomically(folder.own(name)) as path:
+                    write(path)
+            folder.note(**findings.facts)
+            # It may replace another fit only if it can be shown, and its scenario loads.
+            fit = kind(folder)
+            _ = fit._view, fit.scenario
+        return fit
+
+
+def command_line(*words: str) -> str:
+    """What repeats a fit, when it is typed in its folder."""
+    return f"trout-ibm {shlex.join(words)} --out again  # with a copy of that table here"
+
+
+def need_numpyro(user: str) -> None:
+    if not find_spec("numpyro"):
+        raise InputError(
+            f"{user} needs NumPyro. In the project's folder, run: pip install '.[bayes]'"
+        )
