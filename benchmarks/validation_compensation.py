@@ -1,4 +1,4 @@
-"""How far the IBM's mean departs from the IPM under proportional feedback, and why.
+"""How far the IBM's mean departs from the IPM under proportional density dependence, and why.
 
     python -m benchmarks.validation_compensation
 
@@ -30,7 +30,7 @@ def compare(juvenile_form: str, strength: float) -> None:
     river = Experiment.of(trout_ibm.load("compensation").replace(settings)).lasting(YEARS)
     expected, lab = river.project().final, Lab(river, seed=1)
     print(
-        f"juvenile feedback {juvenile_form}, strength {strength}: IPM {expected.total:,.0f} "
+        f"juvenile form {juvenile_form}, strength {strength}: IPM {expected.total:,.0f} "
         f"females, spawners by reach {expected.spawners.round(2)}"
     )
     for size, n in REPLICATES.items():

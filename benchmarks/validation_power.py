@@ -46,7 +46,7 @@ def caught(key: str, error: float, seed: int) -> bool:
     lab = suite.prepare(scenario, effort=1, threads=1)
     if key in BY_SCENARIO:
         with off_by(key, error):
-            return suite.judge("feedback steps", lab)[0].verdict == suite.DISAGREES
+            return suite.judge("density dependence", lab)[0].verdict == suite.DISAGREES
     few = [c for c in one_step.cases(scenario) if (c.origin, STAGES[c.stage]) == (0, BY_STAGE[key])]
     with off_by(key, error), mock.patch.object(one_step, "cases", return_value=few):
         table = suite.judge("one step", lab)[1]

@@ -14,7 +14,7 @@ from trout_ibm.studies.validate.years import in_drawn_years
 
 # For each scenario, the checks that it strains: None must agree, and text is the reason given.
 EXPECTED = {
-    "every lever": {"one step": None, "same years": None, "feedback steps": None},
+    "every lever": {"one step": None, "same years": None, "density dependence": None},
     "one spawner": {"trajectories": None, "extinction": None},
     "a few juveniles": {"trajectories": None, "variance": None},
     "on the size limit": {"trajectories": None},
@@ -24,18 +24,23 @@ EXPECTED = {
     "no young": {"broods": "0 daughters", "growth rate": None, "stable distribution": None},
     "periodic": {"growth rate": None, "stable distribution": None},
     "sweepstakes": {"broods": None, "stable distribution": "Too few mothers"},
-    "chaotic": {"feedback steps": None, "large populations": "too far apart"},
-    "ricker and allee": {"feedback steps": None, "large populations": None},
+    "chaotic": {"density dependence": None, "large populations": "too far apart"},
+    "ricker and allee": {"density dependence": None, "large populations": None},
     "wiped out": {"stochastic growth": "worst years"},
-    "rules": {"feedback steps": None, "large populations": None, "trajectories": None},
-    "a rule that multiplies": {"feedback steps": None},
-    "no ladder": {"feedback steps": None},
-    "on a calendar": {"trajectories": None, "same years": None, "feedback steps": None},
+    "rules": {"density dependence": None, "large populations": None, "trajectories": None},
+    "a rule that multiplies": {"density dependence": None},
+    "no ladder": {"density dependence": None},
+    "on a calendar": {"trajectories": None, "same years": None, "density dependence": None},
     "skipped spawning, fished on the run": dict.fromkeys(
-        ("one step", "growth rate", "variance", "extinction", "feedback steps")
+        ("one step", "growth rate", "variance", "extinction", "density dependence")
     ),
-    "bull trout": {"growth rate": None, "extinction": None, "feedback steps": None},
-    "salmon": {"one step": None, "same years": None, "extinction": None, "feedback steps": None},
+    "bull trout": {"growth rate": None, "extinction": None, "density dependence": None},
+    "salmon": {
+        "one step": None,
+        "same years": None,
+        "extinction": None,
+        "density dependence": None,
+    },
     "narrow growth": {"trajectories": None},
 }
 
@@ -61,16 +66,16 @@ def test_a_population_that_explodes_is_followed_only_so_far():
     assert "thousandfold" in found.note
 
 
-def test_the_ipm_scales_with_the_river_whatever_the_feedback():
+def test_the_ipm_scales_with_the_river_whatever_its_density_dependence():
     river = Experiment.of(awkward("every lever", years=12)).on_bins(10)
     small, large = river.project().counts, river.scaled(7.5).project().counts
     np.testing.assert_allclose(large, 7.5 * small, rtol=1e-8)
 
 
-def test_feedback_and_stocking_are_switched_off_in_the_history_and_in_changes_too():
+def test_density_dependence_and_stocking_are_switched_off_in_the_history_and_in_changes_too():
     later = [{"year": 3, "harvest": {"quota": 5}, "stocking": {"smolts_above_dam": 99}}]
     scenario = trout_ibm.load("compensation", {"change": later, "history.harvest.quota": 9000})
-    p = Experiment.of(scenario).without_feedback().without_stocking().p
+    p = Experiment.of(scenario).without_density_dependence().without_stocking().p
     for year in (-1, 0, 3):
         assert not ipm.active_feedbacks(p.in_year(year))
         assert p.in_year(year).stocking.smolts_above_dam == 0

@@ -50,7 +50,7 @@ FAULTS = {
         lambda: altered_genome(lambda genes: genes._replace(founders_fitness=1.5)),
     ),
     "a capacity 5% too large": (
-        "neutral feedback",
+        "neutral density dependence",
         lambda: off_by("density.early.capacity_below", 0.05),
         CROWDED,
     ),
@@ -130,7 +130,7 @@ AWKWARD = {
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_genes_pass(case):
     lab = suite.prepare(with_genes(AWKWARD[case]), effort=0.01, threads=1)
-    checks = suite.GENETIC_CHECKS.keys() - {"neutral feedback"}
+    checks = suite.GENETIC_CHECKS.keys() - {"neutral density dependence"}
     assert {name: suite.judge(name, lab)[0].verdict for name in checks} == dict.fromkeys(
         checks, suite.AGREES
     )
@@ -165,7 +165,7 @@ def test_young_do_not_resemble_their_parents_in_the_control():
 
 
 def test_a_river_with_everything_passes_and_says_what_was_checked(tmp_path, monkeypatch):
-    for name in set(suite.CHECKS) - {"trajectories", "feedback steps"}:
+    for name in set(suite.CHECKS) - {"trajectories", "density dependence"}:
         monkeypatch.delitem(suite.CHECKS, name)
     settings = {
         "genetics.males.maturation.half_length_mm": 550,

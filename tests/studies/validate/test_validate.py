@@ -48,7 +48,7 @@ def test_it_names_what_it_switched_off_and_reports_its_findings(result):
         "burn-in is cut from 20 years",
         "fine mesh",
         "the IBM's mean less the IPM in year 8",
-        "λ without feedback is 0.783",
+        "λ without density dependence is 0.783",
     ):
         assert words in said
 

@@ -118,31 +118,31 @@ FAULTS = {
     ),
     "a capacity 10% off": (
         times("density.early.capacity_below", 1.1),
-        ("feedback steps", "hunder", {"density.early": BEVERTON_HOLT}),
+        ("density dependence", "hunder", {"density.early": BEVERTON_HOLT}),
     ),
     "Ricker for Beverton-Holt": (
         lambda: altered(edit("density.early.form", lambda form: form + 1)),
         ("large populations", "hunder", {"density.early": BEVERTON_HOLT}),
     ),
-    "juvenile feedback a third too strong": (
+    "juvenile density dependence a third too strong": (
         times("density.juvenile.strength", 4 / 3),
-        ("feedback steps", "compensation", {}),
+        ("density dependence", "compensation", {}),
     ),
     "no Allee effect": (
         times("density.allee.half_spawners", 0),
-        ("feedback steps", "hunder", {"density.allee.half_spawners": 10}),
+        ("density dependence", "hunder", {"density.allee.half_spawners": 10}),
     ),
     "no effort response": (
         times("harvest.effort_response", 0),
-        ("feedback steps", "no-stocking", {"harvest.effort_response": 0.3}),
+        ("density dependence", "no-stocking", {"harvest.effort_response": 0.3}),
     ),
     "rules that see the counts a year early": (
         lambda: altered_rules(lambda rules: rules._replace(lag=0)),
-        ("feedback steps", "no-stocking", RULES),
+        ("density dependence", "no-stocking", RULES),
     ),
     "rules that do not average": (
         lambda: altered_rules(lambda rules: rules._replace(window=1)),
-        ("feedback steps", "no-stocking", RULES),
+        ("density dependence", "no-stocking", RULES),
     ),
     "a switch that sets nothing": (
         lambda: altered_rules(lambda rules: rules._replace(responses=rules.responses[1:])),
@@ -150,7 +150,7 @@ FAULTS = {
     ),
     "a quota a fifth too large": (
         times("harvest.quota", 1.2),
-        ("feedback steps", "hunder", {"harvest.quota": 2000}),
+        ("density dependence", "hunder", {"harvest.quota": 2000}),
     ),
 }
 

@@ -131,14 +131,16 @@ def a_fish_on_the_size_limit_protected(right, on):
     return lambda rules, length: right(rules, np.float32(length - 0.01 * (switch() == on)))
 
 
-@fault("spawning.juvenile_crowding", "feedback steps", **{"density.juvenile.form": "proportional"})
+@fault(
+    "spawning.juvenile_crowding", "density dependence", **{"density.juvenile.form": "proportional"}
+)
 def juveniles_crowded_by_a_tenth_too_many(right, on):
     return lambda p, year, census: right(p, year, census * (1.0 + 0.1 * (switch() == on)))
 
 
 @fault(
     "spawning.share_recruited",
-    "feedback steps",
+    "density dependence",
     density={"early": CROWDED, "allee": {"half_spawners": 200}},
 )
 def the_allee_effect_applied_after_the_capacity(right, on):

@@ -9,7 +9,7 @@ from ipm_reference.states import Array
 from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, live, refined
+from trout_ibm.studies.validate.lab import Lab, design, refined
 
 VARIED = ("total", "spawners", "large", "recruits", "harvested")
 _VARIANCE_YEARS, _EXTINCTION_YEARS = 10, 100
@@ -20,10 +20,8 @@ _SMALL, _LARGE = 20_000, 400_000  # fish at a replicate's peak
 
 def check_variance(lab: Lab) -> Evidence:
     """The variance of several measures in each of the first years."""
-    river = lab.linear.lasting(min(lab.linear.years, _VARIANCE_YEARS)).within_reach()
-    if not river.workload.any():
-        raise NotApplicableError("The river is empty, and nothing is stocked.")
-    mothers, peak = _mothers(river), river.workload.max()
+    river = lab.linear.at_most(_VARIANCE_YEARS).within_reach()
+    peak, mothers = river.peak, _mothers(river)
     largest = _LARGE * min(1, 4 * lab.effort**0.5)
     wanted = 2 * _FEWEST_MOTHERS / max(mothers.min(), 1e-12)
     river = river.scaled(float(np.clip(wanted, _SMALL / peak, largest / peak)))
@@ -31,42 +29,35 @@ def check_variance(lab: Lab) -> Evidence:
     if len(few):
         river = river.lasting(max(int(few[0]) - river.burn_in, 0))
     n = lab.affordable(river.workload.sum(), at_least=400)
-    seen = lab.replicates("variance", river, n, lambda fish: live(fish).measured(*VARIED))
+    seen = lab.measured("variance", river, n, *VARIED)
     enough = np.array([river.rough.variance(name) for name in VARIED]) >= _LEAST_VARIANCE
     enough[VARIED.index("recruits") :, 0] = False  # the step into year 0 is no part of the run
-    if len(few) and few[0] < river.burn_in:
-        enough[:] = False
+    if not enough.any() or (len(few) and few[0] < river.burn_in):
+        raise NotApplicableError("Too few mothers leave young for a variance to be estimated.")
 
     def compare(binned: Experiment) -> list[Comparison]:
         exact = [binned.variance(name) for name in VARIED]
         return [
-            tests.of_variance(f"{VARIED[i]}: variance", exact[i][year], seen[:, year, i])._replace(
-                year=year
-            )
-            for i, year in np.argwhere(enough)
+            tests.of_variance(f"{VARIED[i]}: variance", exact[i][t], seen[:, t, i]).in_year(t)
+            for i, t in np.argwhere(enough)
         ]
 
-    if not enough.any():
-        raise NotApplicableError("Too few mothers leave young for a variance to be estimated.")
-    note = f"{n:,} replicates at {river.size:.3g} times the scenario's size, to year {river.years}."
-    if len(few):
-        note += " After that, too few mothers leave young for a variance to be estimated."
-    return Evidence(refined(river, compare), note)
+    return Evidence(refined(river, compare), design("variance", n, river, cut=len(few)))
 
 
 def check_extinction(lab: Lab) -> Evidence:
     """The share of replicates with no fish in each year, against the exact curve."""
-    river, which = _at_risk(lab)
+    river, females = _at_risk(lab)
     n = lab.affordable(river.workload.sum(), at_least=200)
-    gone = lab.replicates("extinction", river, n, lambda fish: live(fish).measured("total") == 0)
+    gone = lab.measured("extinction", river, n, "total") == 0
 
     def compare(binned: Experiment) -> list[Comparison]:
         return [
-            tests.of_share("extinct", chance, gone[:, year].sum(), n)._replace(year=year)
+            tests.of_share("extinct", chance, gone[:, year].sum(), n).in_year(year)
             for year, chance in enumerate(binned.extinction())
         ]
 
-    return Evidence(refined(river, compare), f"{n:,} replicates of {which}, to year {river.years}.")
+    return Evidence(refined(river, compare), design("extinction", n, river, females))
 
 
 def _mothers(river: Experiment) -> Array:
@@ -79,12 +70,12 @@ def _mothers(river: Experiment) -> Array:
     return mothers
 
 
-def _at_risk(lab: Lab) -> tuple[Experiment, str]:
-    """The scenario itself if its fate is in doubt. Else a smaller one, whose curve can fail."""
+def _at_risk(lab: Lab) -> tuple[Experiment, float | None]:
+    """The scenario itself if its fate is in doubt. Else a smaller one, and its females."""
     own = lab.linear.lasting(max(lab.linear.years, _EXTINCTION_YEARS)).within_reach()
     affordable = own.workload.max() < _LARGE and own.workload.sum() < lab.fish_years / 200
     if affordable and _in_doubt(own):
-        return own, "the scenario itself"
+        return own, None
     wild = own.without_stocking()
     start = wild.start if wild.start.total else ipm.stable_distribution(wild.p)
     one = wild.starting(start.scaled_to(1)).within_reach()
@@ -95,7 +86,7 @@ def _at_risk(lab: Lab) -> tuple[Experiment, str]:
     small = one.starting(start.scaled_to(females))
     if not _in_doubt(small):
         raise NotApplicableError("No start that can be simulated leaves extinction in doubt.")
-    return small, f"a mean start of {females:,.5g} females, without stocking"
+    return small, females
 
 
 def _in_doubt(river: Experiment) -> bool:

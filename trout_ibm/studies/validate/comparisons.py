@@ -31,6 +31,9 @@ class Comparison(NamedTuple):
     length_mm: float = math.nan
     size: float = math.nan  # of the population, as a multiple of the scenario's
 
+    def in_year(self, year: float) -> "Comparison":
+        return self._replace(year=year)
+
     @property
     def resolved(self) -> bool:
         """Whether the IPM's bins are fine enough to judge this by."""

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from ipm_reference.parameters.changes import Series
 from ipm_reference.projection import censuses
 from ipm_reference.schedule import Schedule
 from ipm_reference.states import Array
+from trout_ibm.studies.validate.comparisons import NotApplicableError
 from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.schedule import females_released
@@ -24,9 +25,20 @@ from trout_ibm.trout.start import begin, on_fine_mesh
 MOST_BURN_IN = 3  # years: enough to pass from the history's management to the scenario's
 _YEARS, _AFTER_A_CHANGE, _MOST_YEARS = 50, 10, 150
 _MOST_GROWTH = 1000  # a population that multiplies by more is followed no further
-Edits = dict[str, Callable[[Any], Any]]
 _SMOLTS = ("stocking.smolts", "stocking.smolts_above_dam", "stocking.smolts_below_dam")
-_MOST_SMOLTS, _MOST_CAPACITY = 1e9, 1e12
+_CAPACITIES = (f"density.early.capacity{reach}" for reach in ("", "_above", "_below"))
+_MOST_FISH = {  # for each key that is counted in fish
+    "harvest.quota": math.inf,
+    **dict.fromkeys(_SMOLTS, 1e9),
+    **dict.fromkeys((*_CAPACITIES, "density.allee.half_spawners"), 1e12),
+}
+_DENSITY_INDEPENDENT = {
+    "density.early.form": "none",
+    "density.juvenile.form": "none",
+    "density.allee.half_spawners": 0.0,
+    "harvest.effort_response": 0.0,
+    "harvest.quota": None,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +60,8 @@ class Experiment:
         """The scenario at its central values, without what the IPM cannot represent."""
         shared = {name: getattr(scenario, name) for name in Parameters.model_fields}
         shared["series"] = {name: scenario.series.get(name) for name in Series.model_fields}
-        p = Parameters.parse(shared).replace(
-            {
-                "variation.individual_growth": False,
-                "recruitment.mate_finding": False,
-                "ipm.mesh": "fine",
-            }
-        )
+        lacking = dict.fromkeys(("variation.individual_growth", "recruitment.mate_finding"), False)
+        p = Parameters.parse(shared).replace({**lacking, "ipm.mesh": "fine"})
         beginning, fine = begin(scenario), on_fine_mesh(scenario)
         start, founders = expected_start(fine), beginning.founders
         changed = [step + _AFTER_A_CHANGE for step, _ in p.periods()]
@@ -68,27 +75,25 @@ class Experiment:
             mate_finding=bool(scenario.recruitment.mate_finding),
         )
 
-    def without_feedback(self) -> Self:
-        off: Edits = dict.fromkeys(
-            ("density.early.form", "density.juvenile.form"), lambda _: "none"
-        )
-        nothing = partial(_instead, 0.0)
-        off |= dict.fromkeys(("harvest.effort_response", "density.allee.half_spawners"), nothing)
-        return replace(
-            self, p=_edit(self.p.replace({"rule": ()}), {**off, "harvest.quota": lambda _: None})
-        )
+    def without_density_dependence(self) -> Self:
+        return self.setting({"rule": ()}).always(_DENSITY_INDEPENDENT)
 
     def without_stocking(self) -> Self:
         return self.always(dict.fromkeys(_SMOLTS, 0.0))
 
-    def always(self, values: dict[str, float]) -> Self:
+    def always(self, values: dict[str, Any]) -> Self:
         """With these values throughout, wherever the keys are set."""
-        edits = {name: partial(_instead, value) for name, value in values.items()}
-        return replace(self, p=_edit(self.p, dict(edits)))
+        return replace(self, p=_edited(self.p, values, lambda name, _: values[name]))
+
+    def setting(self, values: dict[str, Any]) -> Self:
+        return replace(self, p=self.p.replace(values))
 
     def held(self, year: int = 0) -> Self:
         """Under one year's management throughout. A negative year is the history."""
         return replace(self, p=self.p.in_year(year), burn_in=0)
+
+    def at_most(self, years: int) -> Self:
+        return self.lasting(min(self.years, years))
 
     def starting(self, start: ipm.Distribution) -> Self:
         return replace(self, start=start, counts="poisson")
@@ -101,17 +106,15 @@ class Experiment:
         """A river that is so many times larger, with all that is counted in fish."""
         exact = self.counts == "exact" and factor >= 1
         factor = math.floor(factor) if exact else factor
-        limits = {"harvest.quota": math.inf, **dict.fromkeys(_SMOLTS, _MOST_SMOLTS)}
-        levels = ("capacity", "capacity_above", "capacity_below")
-        limits |= {f"density.early.{name}": _MOST_CAPACITY for name in levels}
-        limits["density.allee.half_spawners"] = _MOST_CAPACITY
-        edits = {name: _times(factor, most) for name, most in limits.items()}
+
+        def times(name: str, old: Any) -> Any:
+            return old if old == "none" else min(old * factor, _MOST_FISH[name])
+
+        start = self.start
         return replace(
             self,
-            p=_with_levels_times(factor, _edit(self.p, edits)),
-            start=ipm.Distribution(
-                self.start.mesh, self.start.females * factor, self.start.lingering * factor
-            ),
+            p=_with_triggers_times(factor, _edited(self.p, _MOST_FISH, times)),
+            start=ipm.Distribution(start.mesh, start.females * factor, start.lingering * factor),
             references=References(*(factor * level for level in self.references)),
             counts="exact" if exact else "poisson",
             size=self.size * factor,
@@ -119,7 +122,7 @@ class Experiment:
 
     def on_bins(self, bin_mm: float) -> Self:
         """The same experiment, which the IPM works out on another mesh."""
-        return replace(self, p=self.p.replace({"ipm.bin_mm": bin_mm}))
+        return self.setting({"ipm.bin_mm": bin_mm})
 
     @cached_property
     def rough(self) -> Self:
@@ -129,10 +132,8 @@ class Experiment:
     @property
     def growth_sd(self) -> float:
         """The narrowest spread of lengths that a mesh has to resolve."""
-        growth = self.p.growth
-        return min(
-            growth.river.variance**0.5, growth.lake.variance**0.5, self.p.hatchery.length_sd_mm
-        )
+        variance = min(self.p.growth.river.variance, self.p.growth.lake.variance)
+        return min(variance**0.5, self.p.hatchery.length_sd_mm)
 
     @cached_property
     def workload(self) -> Array:
@@ -149,6 +150,12 @@ class Experiment:
                 break
             totals.append(float(fish.sum()))
         return np.maximum(totals, released)
+
+    @property
+    def peak(self) -> float:
+        if not self.workload.any():
+            raise NotApplicableError("The river is empty, and nothing is stocked.")
+        return float(self.workload.max())
 
     def within_reach(self) -> Self:
         """Stopping before a growing population becomes too large to simulate."""
@@ -178,41 +185,33 @@ class Experiment:
         return ipm.Distribution(start.mesh, np.diff(running, prepend=0))
 
 
-def _edit(p: Parameters, edits: Edits) -> Parameters:
-    """Edit keys wherever they stand: now, in the history, in every change and in the series."""
+def _edited(p: Parameters, names: Container[str], edit: Callable[[str, Any], Any]) -> Parameters:
+    """Edit keys wherever they are set: now, in the history, in changes, rules and the series."""
+
+    def plain(key: str) -> str:
+        return re.sub(r"^(history|(change|rule)\[\d+\])\.|\.exactly$", "", key)
+
+    def new(key: str, old: Any) -> Any:
+        return edit(plain(key), old) if plain(key) in names and old not in (None, "unset") else old
+
     derived = p.derived_keys()
-    edits = {**edits, **{f"{name}.exactly": edit for name, edit in edits.items()}}
-    values = {
-        found.name: edits[name](found.value)
-        for found in p.walk_inside()
-        if (name := re.sub(r"^(history|(change|rule)\[\d+\])\.", "", found.name)) in edits
-        and found.name not in derived
-    }
-    columns = [edits.get(name, lambda old: old) for name in p.series.keys]
-    rows = [
-        [old if old == "unset" else edit(old) for edit, old in zip(columns, row, strict=True)]
-        for row in p.series.rows
-    ]
+    keys = (key for key in p.walk_inside() if plain(key.name) in names and key.name not in derived)
+    values = {key.name: new(key.name, key.value) for key in keys}
     for number, rule in enumerate(p.rule, 1):
-        if rule.key in edits:
-            values[f"rule[{number}].points"] = [[x, edits[rule.key](y)] for x, y in rule.points]
+        if rule.key and plain(rule.key) in names:
+            values[f"rule[{number}].points"] = [[x, new(rule.key, y)] for x, y in rule.points]
+    rows = [list(map(new, p.series.keys, row)) for row in p.series.rows]
     return p.replace({**values, "series.rows": rows})
 
 
-def _with_levels_times(factor: float, p: Parameters) -> Parameters:
+def _with_triggers_times(factor: float, p: Parameters) -> Parameters:
     """Scale the counts at which rules act."""
-    values: dict[str, Any] = {}
+    values = {}
     for number, rule in enumerate(p.rule, 1):
-        times = _times(1 if rule.measure == "closed" else factor, math.inf)
-        levels = {"below": times(rule.below), "until_above": times(rule.until_above)}
-        values[f"rule[{number}]"] = {**levels, "points": [[times(x), y] for x, y in rule.points]}
+        by = 1 if rule.measure == "closed" else factor
+        values[f"rule[{number}]"] = {
+            "below": rule.below and by * rule.below,
+            "until_above": rule.until_above and by * rule.until_above,
+            "points": [[by * x, y] for x, y in rule.points],
+        }
     return p.replace(values)
-
-
-def _instead(new: float, old: Any) -> float | None:
-    return None if old is None else new
-
-
-def _times(factor: float, most: float) -> Callable[[Any], Any]:
-    """Scale a number, and leave a key that is unset."""
-    return lambda old: old if old is None or isinstance(old, str) else min(old * factor, most)

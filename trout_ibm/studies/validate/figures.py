@@ -1,188 +1,134 @@
 """The IBM's values laid over the IPM's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from ipm_reference.parameters import ORIGINS, STAGES
-from ipm_reference.parameters.stages import PUBLISHED
-from trout_ibm.report import text
-from trout_ibm.report.style import BLACK, BLUE, COLOURS, GREY, VERMILION, new_figure
+from trout_ibm.report.marks import (
+    BLACK,
+    GREY,
+    VERMILION,
+    Axis,
+    Mark,
+    Panel,
+    band,
+    interval,
+    line,
+    points,
+)
 from trout_ibm.report.views import Chart
+from trout_ibm.report.words import Words
 from trout_ibm.studies.validate import suite
-from trout_ibm.studies.validate.chance import VARIED
-from trout_ibm.studies.validate.feedback import FOLLOWED
 from trout_ibm.studies.validate.long_run import DENSITY
-from trout_ibm.trout.measures import reading_of
+from trout_ibm.trout.model import Trout
 
-_KEY = "Lines are the IPM; points are the IBM, with 2 standard errors."
-_THEORY = _KEY.replace("the IPM", "theory")
-_LABELS = {measure.name: measure.label.split(" (")[0] for measure in reading_of(PUBLISHED).measures}
+Labels = Mapping[str, str]  # of the measures
+
+_YEAR = Axis("Year")
 _WIDEST_GAP = 8  # standard errors
 
 
-def charts(comparisons: pd.DataFrame, n_checks: int) -> Iterator[Chart]:
+def charts(scenario: Trout, tests: pd.DataFrame, checks: int, say: Words) -> Iterator[Chart]:
     """A figure for each check that has something to draw."""
-    for check, name, caption, draw in (
-        ("trajectories", "trajectories", f"Mean females in average years. {_KEY}", _stages),
-        (
-            "stable distribution",
-            "stable-lengths",
-            "Lengths within each stage in the long run. Lines are the IPM; shading is the IBM.",
-            _stable_lengths,
-        ),
-        ("variance", "variance", f"The SD between replicates. {_KEY}", _variance),
-        ("extinction", "extinction", f"The chance that no fish is left. {_KEY}", _extinction),
-        ("drift", "drift", f"Heterozygosity in a small river. {_THEORY}", _drift),
-        ("Ford", "domestication", f"Domestication under stocking. {_THEORY}", _domestication),
-        ("same years", "same-years", f"Mean females through the same years. {_KEY}", _stages),
-        (
-            "large populations",
-            "feedback",
-            "With feedback: the IPM (black), and the IBM's mean in rivers of several sizes, "
-            "scaled back to the scenario's.",
-            _feedback,
-        ),
+    labels = {measure.name: measure.label.split(" (")[0] for measure in scenario.measures}
+    for check, name, panels in (
+        ("trajectories", "trajectories", partial(_stages, labels)),
+        ("stable distribution", "stable-lengths", partial(_stable_lengths, labels)),
+        ("variance", "variance", partial(_variance, labels)),
+        ("extinction", "extinction", _extinction),
+        ("drift", "drift", _drift),
+        ("Ford", "domestication", _domestication),
+        ("same years", "same-years", partial(_stages, labels)),
+        ("large populations", "density-dependence", partial(_sizes, labels, say)),
     ):
-        rows = comparisons[comparisons["check"] == check]
-        if len(rows):
-            yield Chart(name, caption, partial(draw, rows))
-    caption = (
-        "Every test, as the normal deviate with the same p-value. Cautious tests lie at 0, and "
-        f"gaps beyond {_WIDEST_GAP} at the edge. Crosses are disagreements, and bars the limits."
-    )
-    yield Chart("all-tests", caption, partial(_all_tests, comparisons, n_checks))
+        if len(rows := tests[tests.check == check]):
+            yield say.chart(name, partial(panels, rows))
+    caption = say("all_tests_caption", _WIDEST_GAP)
+    yield Chart("all-tests", caption, partial(_all_tests, tests, checks), height=0.3 * checks + 0.5)
 
 
-def _stages(rows: pd.DataFrame) -> Figure:
-    figure, grid = new_figure(3, 3, size=(8.4, 7), sharex=True)
-    for axes, stage in zip(grid.flat, (*STAGES, "total"), strict=True):
-        series = {"total": BLACK}
-        if stage != "total":
-            series = {f"{o} {stage}": c for o, c in zip(ORIGINS, (BLUE, VERMILION), strict=True)}
-        for name, colour in series.items():
-            _overlay(axes, rows[rows["quantity"] == name], colour, name.split()[0])
-        axes.set_title(_LABELS[stage], fontsize=9)
-        _logarithmic(axes)
-    if grid.flat[2].has_data():
-        grid.flat[2].legend()
-    figure.supxlabel("Year")
-    figure.supylabel("Females")
-    return figure
+def _stages(labels: Labels, rows: pd.DataFrame) -> Iterator[Panel]:
+    origin, _, measure = (part for _, part in rows.quantity.str.rpartition(" ").items())
+    for name in dict.fromkeys([*measure[origin != ""], "total"]):
+        here = rows[measure == name]
+        least = here.ipm[here.ipm > 0].min() / 4  # as an error bar may reach 0
+        up = Axis("Females", least if least > 0 else None, scale="log")
+        marks = _overlay(here, origin[here.index].replace("", "all"))
+        yield Panel(marks, _YEAR, up, labels[name], empty="too few fish")
 
 
-def _stable_lengths(rows: pd.DataFrame) -> Figure:
-    figure, grid = new_figure(4, 2, size=(8, 8))
-    for axes, stage in zip(grid.flat, STAGES, strict=True):
-        curve = rows[rows["quantity"] == f"{stage}: {DENSITY}"]
-        axes.set_title(_LABELS[stage], fontsize=9)
-        if curve.empty:
-            _nothing(axes)
-            continue
-        axes.fill_between(
-            curve["length_mm"], curve["ibm"], step="mid", color=BLUE, alpha=0.35, lw=0
-        )
-        axes.plot(curve["length_mm"], curve["ipm"], color=BLACK, lw=1)
-        axes.set_ylim(bottom=0)
-    figure.supxlabel("Length (mm)")
-    figure.supylabel("Share of the stage, per mm")
-    return figure
+def _stable_lengths(labels: Labels, rows: pd.DataFrame) -> Iterator[Panel]:
+    axes = Axis("Length (mm)"), Axis("Share of the stage, per mm", 0)
+    for stage, curve in _by_measure(rows, DENSITY):
+        x = curve.length_mm
+        marks = [
+            band(x, 0, curve.ibm, "IBM", opacity=0.35),
+            line(x, curve.ipm, "IPM", colour=BLACK),
+        ]
+        yield Panel(marks, *axes, labels[stage])
 
 
-def _variance(rows: pd.DataFrame) -> Figure:
-    figure, axes = new_figure()
-    sds = rows.assign(
-        ipm=rows["ipm"] ** 0.5, ibm=rows["ibm"] ** 0.5, error=rows["error"] / 2 / rows["ipm"] ** 0.5
-    )
-    for name, colour in zip(VARIED, COLOURS, strict=False):
-        _overlay(axes, sds[sds["quantity"] == f"{name}: variance"], colour, _LABELS[name])
-    axes.set(xlabel="Year", ylabel="SD (females)", yscale="log")
-    axes.legend()
-    return figure
+def _variance(labels: Labels, rows: pd.DataFrame) -> Iterator[Panel]:
+    sds = rows.assign(ipm=rows.ipm**0.5, ibm=rows.ibm**0.5, error=rows.error / 2 / rows.ipm**0.5)
+    marks = _overlay(sds, rows.quantity.str.removesuffix(": variance").map(labels))
+    yield Panel(marks, _YEAR, Axis("SD (females)", scale="log"))
 
 
-def _extinction(rows: pd.DataFrame) -> Figure:
-    figure, axes = new_figure()
-    _overlay(axes, rows.assign(**100 * rows[["ipm", "ibm", "error"]]), BLUE, "")
-    axes.set(xlabel="Year", ylabel="No fish left (%)", ylim=(-2, 102))
-    return figure
+def _extinction(rows: pd.DataFrame) -> Iterator[Panel]:
+    percent = rows.assign(**100 * rows[["ipm", "ibm", "error"]])
+    yield Panel(_overlay(percent), _YEAR, Axis("No fish left (%)", -2, 102))
 
 
-def _drift(rows: pd.DataFrame) -> Figure:
-    figure, axes = new_figure()
-    _overlay(axes, rows[rows["quantity"] == "heterozygosity"], BLUE, "")
-    axes.set(xlabel="Year", ylabel="Heterozygosity")
-    return figure
+def _drift(rows: pd.DataFrame) -> Iterator[Panel]:
+    yield Panel(_overlay(rows[rows.quantity == "heterozygosity"]), _YEAR, Axis("Heterozygosity"))
 
 
-def _domestication(rows: pd.DataFrame) -> Figure:
-    figure, axes = new_figure()
-    for origin, colour in zip(ORIGINS, (BLUE, VERMILION), strict=True):
-        _overlay(axes, rows[rows["quantity"] == f"{origin} fish: mean"], colour, origin)
-    axes.set(xlabel="Year", ylabel="Mean breeding value (phenotypic SDs)")
-    axes.legend()
-    return figure
+def _domestication(rows: pd.DataFrame) -> Iterator[Panel]:
+    marks = [mark for fish, means in _by_measure(rows, "mean") for mark in _overlay(means, fish)]
+    yield Panel(marks, _YEAR, Axis("Mean breeding value (phenotypic SDs)"))
 
 
-def _feedback(rows: pd.DataFrame) -> Figure:
-    figure, grid = new_figure(1, 3, size=(10, 3.8))
-    for axes, name in zip(grid, FOLLOWED, strict=True):
-        sizes = rows[rows["quantity"] == f"{name}: mean"].groupby("size")
-        for colour, (size, path) in zip(COLOURS, sizes, strict=False):
-            label = "the scenario" if size == 1 else f"× {text.number(size)}"
-            axes.plot(path["year"], path["ibm"], color=colour, lw=2, label=label)
-        axes.plot(path["year"], path["ipm"], color=BLACK, lw=1, ls="--", label="IPM")
-        axes.set(title=_LABELS[name], xlabel="Year", ylim=(0, None))
-    grid[0].set_ylabel("Females")
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
-    return figure
+def _sizes(labels: Labels, say: Words, rows: pd.DataFrame) -> Iterator[Panel]:
+    for name, means in _by_measure(rows, "mean"):
+        expected = means.drop_duplicates("year")
+        marks = [
+            line(means.year, means.ibm, [say("size", size) for size in means["size"]]),
+            line(expected.year, expected.ipm, "IPM", colour=BLACK, dashes="--"),
+        ]
+        yield Panel(marks, _YEAR, Axis("Females", 0), labels[name])
 
 
-def _all_tests(rows: pd.DataFrame, n_checks: int) -> Figure:
-    figure, axes = new_figure(size=(5, max(4.5, 0.28 * n_checks)))
-    judged = rows[rows["verdict"].isin([suite.AGREES, suite.DISAGREES])]
-    checks = judged.groupby("check", sort=False)
-    for place, (_, tests) in enumerate(checks):
-        gaps = np.minimum(-ndtri(tests["p_value"] / 2), _WIDEST_GAP)
-        gaps *= np.where(tests["ibm"] < tests["ipm"], -1, 1)
-        heights = place + 0.6 * ((np.arange(len(tests)) + 0.5) / len(tests) - 0.5)
-        failed = tests["verdict"] == suite.DISAGREES
-        axes.plot(gaps[~failed], heights[~failed], ".", color=BLUE, ms=4, alpha=0.6)
-        axes.plot(gaps[failed], heights[failed], "x", color=VERMILION)
-        limit = -ndtri(suite.FALSE_ALARMS / n_checks / len(tests) / 2)
-        axes.vlines([-limit, limit], place - 0.4, place + 0.4, color=GREY)
-    axes.set_yticks(range(len(checks)), [name for name, _ in checks])
-    axes.set(xlabel="IBM less expected (normal deviate)")
-    axes.set(xlim=(-_WIDEST_GAP - 0.3, _WIDEST_GAP + 0.3), ylim=(len(checks) - 0.4, -0.6))
-    return figure
+def _all_tests(tests: pd.DataFrame, checks: int) -> Iterator[Panel]:
+    rows = tests[tests.verdict.isin([suite.AGREES, suite.DISAGREES])]
+    gaps = np.minimum(-ndtri(rows.p_value / 2), _WIDEST_GAP) * np.where(rows.ibm < rows.ipm, -1, 1)
+    failed, sizes = rows.verdict == suite.DISAGREES, rows.groupby("check", sort=False).size()
+    limits = -ndtri(suite.FALSE_ALARMS / checks / sizes / 2)
+    marks = [
+        *(points(x, sizes.index, colour=GREY, marker="|", weight=4) for x in (-limits, limits)),
+        points(gaps[~failed], rows.check[~failed], weight=0.5, opacity=0.6, part=suite.AGREES),
+        points(
+            gaps[failed], rows.check[failed], colour=VERMILION, marker="x", part=suite.DISAGREES
+        ),
+    ]
+    edge = _WIDEST_GAP + 0.3
+    yield Panel(marks, Axis("IBM less expected (normal deviate)", -edge, edge))
 
 
-def _overlay(axes: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
-    if len(rows):
-        axes.plot(rows["year"], rows["ipm"], color=colour, lw=1, label=label)
-        axes.errorbar(
-            rows["year"], rows["ibm"], 2 * rows["error"], fmt=".", color=colour, ms=4, lw=0.6
-        )
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+def _by_measure(rows: pd.DataFrame, what: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The rows whose quantity is "MEASURE: what"."""
+    for quantity, some in rows.groupby("quantity", sort=False):
+        if str(quantity).endswith(f": {what}"):
+            yield str(quantity).partition(":")[0], some
 
 
-def _logarithmic(axes: Axes) -> None:
-    """Scaled to the IPM's lines, as an error bar may reach 0."""
-    drawn = [line.get_ydata() for line in axes.lines if line.get_linestyle() == "-"]
-    values = np.concatenate([np.zeros(0), *drawn])
-    if not (values > 0).any():
-        _nothing(axes)
-        return
-    axes.set_ylim(values[values > 0].min() / 4, values.max() * 4)
-    axes.set_yscale("log")
-
-
-def _nothing(axes: Axes) -> None:
-    axes.text(0.5, 0.5, "too few fish", color=GREY, ha="center", transform=axes.transAxes)
-    axes.set_yticks([])
+def _overlay(rows: pd.DataFrame, series: Any = "") -> list[Mark]:
+    reach = 2 * rows.error
+    return [
+        line(rows.year, rows.ipm, series, weight=0.7, part="IPM or theory"),
+        points(rows.year, rows.ibm, series, weight=0.6, part="IBM"),
+        interval(rows.ibm - reach, rows.ibm + reach, series, x=rows.year, weight=0.6),
+    ]

@@ -1,5 +1,6 @@
 """Running the IBM for a check: seeds, threads, how much to simulate, and measuring the fish."""
 
+import math
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -15,6 +16,7 @@ import ipm_reference as ipm
 from ipm_reference.eigen import Eigen
 from ipm_reference.parameters import ORIGINS, STAGES
 from ipm_reference.states import Array
+from trout_ibm.report.words import Words
 from trout_ibm.runs.workers import Workers
 from trout_ibm.studies.validate.comparisons import Comparison, NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
@@ -26,6 +28,9 @@ from trout_ibm.trout.schedule import Schedule
 Item = TypeVar("Item")
 Found = TypeVar("Found")
 Living = TypeVar("Living", bound=Population)
+Founding = Callable[[np.random.SeedSequence], Population]
+
+design = Words("studies/validate/designs.jinja")  # says what each check simulated
 
 MOST_FISH = 20_000_000  # in one replicate; the checks aim far below it
 _FISH_YEARS = 1.5e9  # for one check at effort 1
@@ -41,6 +46,11 @@ class LongRun(NamedTuple):
     experiment: Experiment
     growth_rate: float
     values: Array  # reproductive values by [stage, bin], on the start's mesh
+
+    def years(self, most_change: float) -> int:
+        """Up to 12, but too few for numbers to change by more than this factor."""
+        pace = abs(math.log(self.growth_rate)) or 1e-9
+        return max(1, int(min(12, math.log(most_change) / pace)))
 
     def worth(self, population: Population) -> float:
         """The total reproductive value of the living fish."""
@@ -59,8 +69,8 @@ class Lab:
 
     @cached_property
     def linear(self) -> Experiment:
-        """The scenario without feedback, where the IPM is the IBM's exact mean."""
-        return self.scenario.without_feedback()
+        """The scenario without density dependence, where the IPM is the IBM's exact mean."""
+        return self.scenario.without_density_dependence()
 
     @property
     def fish_years(self) -> float:
@@ -93,14 +103,11 @@ class Lab:
         with closing(numbered):
             return [found for _, found in sorted(numbered, key=itemgetter(0))]
 
-    def sized(self, experiment: Experiment, share: float = 1.0) -> tuple[Experiment, int]:
-        """Scale a river without feedback to suit the effort, and choose how many replicates."""
-        workload = experiment.workload
-        if not workload.any():
-            raise NotApplicableError("The river is empty, and nothing is stocked.")
-        factor = min(share * self.fish_years / _REPLICATES / workload.sum(), _PEAK / workload.max())
-        scaled = experiment.scaled(factor)
-        cost = workload.sum() * scaled.size / experiment.size
+    def sized(self, river: Experiment, share: float = 1.0) -> tuple[Experiment, int]:
+        """Scale a density-independent river to suit the effort, and choose how many replicates."""
+        most, cost = _PEAK / river.peak, river.workload.sum()
+        scaled = river.scaled(min(share * self.fish_years / _REPLICATES / cost, most))
+        cost = cost * scaled.size / river.size
         return scaled, self.affordable(cost, at_least=_REPLICATES, share=share)
 
     def affordable(self, fish_years: float, *, at_least: int, share: float = 1.0) -> int:
@@ -108,31 +115,36 @@ class Lab:
         return max(at_least, int(share * self.fish_years / (fish_years + _OVERHEAD)))
 
     def replicates(
-        self, purpose: str, experiment: Experiment, n: int, observe: Callable[[Population], Any]
+        self,
+        purpose: str,
+        river: Experiment,
+        n: int,
+        observe: Callable[[Any], Any],
+        founders: Founders | None = None,
     ) -> NDArray[Any]:
         """Found n populations, and stack what `observe` makes of each."""
-        found = self.founding(experiment)
+        found = self.founding(river, founders)
         return np.array(self.each(lambda i: observe(found(self.stream(purpose, i))), range(n)))
 
-    def founding(self, experiment: Experiment) -> Callable[[np.random.SeedSequence], Population]:
-        """What makes a replicate from a seed."""
-        return partial(populate, schedule_of(experiment), founders_of(experiment))
+    def measured(self, purpose: str, river: Experiment, n: int, *names: str) -> Array:
+        """By [replicate, year, measure]."""
+        return self.replicates(purpose, river, n, lambda fish: live(fish).measured(*names))
+
+    def founding(self, river: Experiment, founders: Founders | None = None) -> Founding:
+        """What makes a replicate from a seed, by default of the river's own start."""
+        return partial(populate, schedule_of(river), founders or founders_of(river))
 
 
-def schedule_of(experiment: Experiment) -> Schedule:
-    schedule = Schedule.of(
-        experiment.p,
-        years=experiment.years,
-        burn_in=experiment.burn_in,
-        references=experiment.references,
+def schedule_of(river: Experiment) -> Schedule:
+    plan = Schedule.of(
+        river.p, years=river.years, burn_in=river.burn_in, references=river.references
     )
-    return schedule.under(experiment.environment) if experiment.environment else schedule
+    return plan.under(river.environment) if river.environment else plan
 
 
-def founders_of(experiment: Experiment) -> Founders:
-    start = experiment.start
-    founders = Founders.around(start.females, start.mesh.edges, start.lingering)
-    return founders._replace(exact=experiment.counts == "exact")
+def founders_of(river: Experiment) -> Founders:
+    founders = Founders.around(river.start.females, river.start.mesh.edges, river.start.lingering)
+    return founders._replace(exact=river.counts == "exact")
 
 
 def populate(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -13,11 +12,11 @@ from ipm_reference.states import SPAWNERS, WILD, Array
 from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, Lengths, live, refined
+from trout_ibm.studies.validate.lab import Lab, Lengths, design, live, refined
 from trout_ibm.trout.population import Population
 
 DENSITY = "share per mm"
-_YEARS, _MOST_CHANGE = 12, 15  # the run stops before numbers change by a larger factor
+_MOST_CHANGE = 15
 _SETTLING_YEARS = 12  # by when few of the founders are left
 _ENOUGH = 1000  # fish over all replicates, for a ratio to be near normal
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -26,23 +25,22 @@ _DRAWN_BINS = 130
 
 def check_growth_rate(lab: Lab) -> Evidence:
     """λ from the growth of total reproductive value, which has no transient to wait out."""
-    wild, n = lab.sized(lab.long_run.experiment.lasting(_years(lab)), share=2)
+    wild, n = _wild(lab, share=2)
     first, last = _worth(lab, "growth rate", wild, n, since=0)
     rate, years = lab.long_run.growth_rate, wild.years
-    variance = ipm.demographic_variance(wild.rough.p) * np.sum(
-        rate ** (2 * years - 2 - np.arange(years))
-    )
+    carried_on = np.sum(rate ** (2 * years - 2 - np.arange(years)))
+    variance = ipm.demographic_variance(wild.rough.p) * carried_on
 
     def compare(binned: Experiment) -> list[Comparison]:
         gain = ipm.growth_rate(binned.p) ** years
         return [_yearly(tests.of_ratio("λ", gain, last, first, variance=variance), years)]
 
-    return Evidence(refined(wild, compare), _describe(wild, n))
+    return Evidence(refined(wild, compare), design("long_run", n, wild))
 
 
 def check_stable_distribution(lab: Lab) -> Evidence:
     """The share of each stage, and the lengths within it, once the founders have been replaced."""
-    wild, n = lab.sized(lab.long_run.experiment.lasting(_years(lab)))
+    wild, n = _wild(lab, share=1)
     stable, mesh = wild.start.females[WILD], wild.start.mesh
     expected = n * min(lab.long_run.growth_rate**wild.years, 1) * stable.sum(axis=1)
     mothers = expected[SPAWNERS].sum() / (1 + wild.p.recruitment.overdispersion)
@@ -74,31 +72,27 @@ def check_stable_distribution(lab: Lab) -> Evidence:
         return found
 
     overlay = [one for stage in stages for one in _overlay(wild.start, stage, drawn, shown[stage])]
-    rare = ", ".join(STAGES[stage] for stage in np.flatnonzero(expected < _ENOUGH))
-    note = _describe(wild, n) + (f" Too rare to compare lengths: {rare}." if rare else "")
-    return Evidence([*refined(wild, compare), *overlay], note)
+    rare = [STAGES[stage] for stage in np.flatnonzero(expected < _ENOUGH)]
+    return Evidence([*refined(wild, compare), *overlay], design("long_run", n, wild, rare))
 
 
-def individual_growth_rate(lab: Lab, *, settling: int = _SETTLING_YEARS) -> Comparison:
+def individual_growth_rate(lab: Lab) -> Comparison:
     """λ with lifelong growth effects, beside the IPM's without. It is a finding, not a test."""
     if not 1 / 300 < lab.long_run.growth_rate**_SETTLING_YEARS < 300:
         raise NotApplicableError("λ is so far from 1 that the effects have no time to settle.")
-    years = min(_years(lab), 8)
-    wild = lab.long_run.experiment.lasting(settling + years)
-    varied = replace(wild, p=wild.p.replace({"variation.individual_growth": True}))
-    varied, n = lab.sized(varied.within_reach(), share=2)
-    first, last = _worth(lab, "individual growth", varied, n, since=settling)
-    years = varied.years - settling
-    gain = float(last.sum() / first.sum()) if first.any() else math.nan
-    found = _yearly(
-        tests.of_ratio("λ with individual growth", gain, last, first, variance=0), years
+    wild = lab.long_run.experiment.lasting(
+        _SETTLING_YEARS + min(lab.long_run.years(_MOST_CHANGE), 8)
     )
-    return found._replace(ipm=lab.long_run.growth_rate, p_value=math.nan)
+    varied, n = lab.sized(wild.setting({"variation.individual_growth": True}).within_reach(), 2)
+    first, last = _worth(lab, "individual growth", varied, n, since=_SETTLING_YEARS)
+    gain = float(last.sum() / first.sum()) if first.any() else math.nan
+    found = tests.of_ratio("λ with individual growth", gain, last, first, variance=0)
+    yearly = _yearly(found, varied.years - _SETTLING_YEARS)
+    return yearly._replace(ipm=lab.long_run.growth_rate, p_value=math.nan)
 
 
-def _years(lab: Lab) -> int:
-    pace = abs(math.log(lab.long_run.growth_rate))
-    return max(1, int(min(_YEARS, math.log(_MOST_CHANGE) / (pace or 1e-9))))
+def _wild(lab: Lab, share: float) -> tuple[Experiment, int]:
+    return lab.sized(lab.long_run.experiment.lasting(lab.long_run.years(_MOST_CHANGE)), share)
 
 
 def _worth(lab: Lab, purpose: str, wild: Experiment, n: int, *, since: int) -> Array:
@@ -115,10 +109,6 @@ def _yearly(gain: Comparison, years: int) -> Comparison:
     rate = gain.ipm ** (1 / years)
     error = gain.error * rate / (years * gain.ipm) if gain.ipm else math.nan
     return gain._replace(ipm=rate, ibm=max(gain.ibm, 0) ** (1 / years), error=error)
-
-
-def _describe(wild: Experiment, n: int) -> str:
-    return f"{n:,} replicates of {wild.start.total:,.0f} wild fish, for {wild.years} years."
 
 
 def _quantiles(mesh: ipm.Mesh, fish: Array) -> Array:
@@ -151,10 +141,9 @@ def _overlay(stable: ipm.Distribution, stage: int, edges: Array, counts: Array) 
     chances = stable.females[WILD, stage] / stable.counts[WILD, stage]
     width, n = edges[1], max(counts.sum(), 1)
     shares = np.diff(_shares_below(stable.mesh, chances, edges))
+    name = f"{STAGES[stage]}: {DENSITY}"
     return [
-        Comparison(f"{STAGES[stage]}: {DENSITY}", share, count / n, math.nan, length_mm=x).per(
-            width
-        )
+        Comparison(name, share, count / n, math.nan, length_mm=x).per(width)
         for x, share, count in zip(edges[1:] - width / 2, shares, counts, strict=True)
         if max(share, count / n) > 1e-5
     ]

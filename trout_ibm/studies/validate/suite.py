@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.compute import Compute, usable_cores
-from trout_ibm.studies.validate import chance, feedback, long_run, one_step, trajectories, years
+from trout_ibm.studies.levers import is_number
+from trout_ibm.studies.validate import chance, density, long_run, one_step, trajectories, years
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
 from trout_ibm.studies.validate.experiment import MOST_BURN_IN, Experiment
 from trout_ibm.studies.validate.genetics import domestication, drift, inbreeding, neutral, traits
-from trout_ibm.studies.validate.lab import Lab
+from trout_ibm.studies.validate.lab import Lab, design
 from trout_ibm.trout.keys.scenario import TroutScenario
 
 FALSE_ALARMS = 0.01  # the most that a correct model fails, over all checks together
@@ -34,12 +34,12 @@ CHECKS: dict[str, Callable[[Lab], Evidence]] = {
     "extinction": chance.check_extinction,
     "same years": years.check_same_years,
     "stochastic growth": years.check_stochastic_growth,
-    "feedback steps": feedback.check_steps,
-    "large populations": feedback.check_large_populations,
+    "density dependence": density.check_steps,
+    "large populations": density.check_large_populations,
 }
 GENETIC_CHECKS: dict[str, Callable[[Lab], Evidence]] = {
     "neutral genes": neutral.check_trajectories,
-    "neutral feedback": neutral.check_steps,
+    "neutral density dependence": neutral.check_steps,
     "mid-parent": traits.check_mid_parent,
     "drift": drift.check_drift,
     "Ryman-Laikre": drift.check_ryman_laikre,
@@ -75,10 +75,7 @@ class Findings(NamedTuple):
 
 def prepare(scenario: TroutScenario, *, effort: float, threads: int | None = None) -> Lab:
     """Refuse bad input, before any long work."""
-    number = isinstance(effort, int | float | np.integer | np.floating) and not isinstance(
-        effort, bool
-    )
-    if not (number and LEAST_EFFORT <= effort <= MOST_EFFORT):
+    if not (is_number(effort) and LEAST_EFFORT <= effort <= MOST_EFFORT):
         raise InputError(
             f"effort = {effort!r} must be a number from {LEAST_EFFORT:g} to {MOST_EFFORT:g}."
         )
@@ -88,17 +85,15 @@ def prepare(scenario: TroutScenario, *, effort: float, threads: int | None = Non
 def checks_of(lab: Lab) -> dict[str, Callable[[Lab], Evidence]]:
     if lab.scenario.p.genetics.enabled:
         return CHECKS | GENETIC_CHECKS
-    return CHECKS | (
-        {"mate finding": one_step.check_mate_finding} if lab.scenario.mate_finding else {}
-    )
+    mates = {"mate finding": one_step.check_mate_finding} if lab.scenario.mate_finding else {}
+    return CHECKS | mates
 
 
 def run_checks(scenario: TroutScenario, lab: Lab, compute: Compute) -> Findings:
-    verdicts, tables, set_aside = [], [], _set_aside(scenario)
+    verdicts, tables, checks = [], [], checks_of(lab)
+    set_aside = design.each("set_aside", scenario, len(CHECKS), MOST_BURN_IN)
     varied = scenario.variation.individual_growth
-    checks = checks_of(lab)
-    against = "the IPM and theory" if scenario.genetics.enabled else "the IPM"
-    plan = f"Making {len(checks)} checks of the IBM against {against}, at effort {lab.effort:g}."
+    plan = design("announcement", scenario, len(checks), lab.effort)
     with compute.tracking("Checks", len(checks) + varied, plan) as tracked:
         for name in checks:
             if tracked.bar:
@@ -112,7 +107,7 @@ def run_checks(scenario: TroutScenario, lab: Lab, compute: Compute) -> Findings:
                 found = long_run.individual_growth_rate(lab)
                 tables.append(_table(INDIVIDUAL_GROWTH, [found], [REPORTED]))
             except NotApplicableError as reason:
-                set_aside.append(f"The effect of individual growth was not measured: {reason}")
+                set_aside.append(design("unmeasured_growth", reason))
             tracked.advance(1)
     comparisons = pd.concat([table for table in tables if len(table)], ignore_index=True)
     return Findings(pd.DataFrame(verdicts), comparisons, set_aside)
@@ -125,32 +120,18 @@ def judge(name: str, lab: Lab) -> tuple[Verdict, pd.DataFrame]:
         evidence = checks[name](lab)
     except NotApplicableError as reason:
         return Verdict(name, NOT_APPLICABLE, note=str(reason)), _table(name, [], [])
-    found, note = list(evidence.comparisons), evidence.note
-    tested = [one for one in found if not math.isnan(one.p_value)]
-    family = len(checks) * len(tested)
+    found = list(evidence.comparisons)
+    family = len(checks) * sum(not math.isnan(one.p_value) for one in found)
     labels = [_label(one, family) for one in found]
     judged = [one for one, label in zip(found, labels, strict=True) if label in (AGREES, DISAGREES)]
-    if unresolved := labels.count(UNRESOLVED):
-        note += (
-            f" The IPM's finest bins are too wide for {unresolved:,} comparisons, left unjudged."
-        )
+    note = design("judged", evidence.note, len(judged), labels.count(UNRESOLVED))
     table = _table(name, found, labels)
     if not judged:
-        return Verdict(name, NOT_APPLICABLE, note=f"Nothing could be judged. {note}"), table
+        return Verdict(name, NOT_APPLICABLE, note=note), table
     worst = min(judged, key=lambda one: (one.p_value, -abs(one.ibm - one.ipm) / (one.error or 1)))
-    verdict = Verdict(
-        name,
-        DISAGREES if DISAGREES in labels else AGREES,
-        len(judged),
-        worst.quantity,
-        worst.year,
-        worst.ipm,
-        worst.ibm,
-        worst.error,
-        min(1.0, family * worst.p_value),
-        note,
-    )
-    return verdict, table
+    shown = (worst.quantity, worst.year, worst.ipm, worst.ibm, worst.error)
+    verdict = DISAGREES if DISAGREES in labels else AGREES
+    return Verdict(name, verdict, len(judged), *shown, min(1, family * worst.p_value), note), table
 
 
 def _label(one: Comparison, family: int) -> str:
@@ -166,37 +147,3 @@ def _label(one: Comparison, family: int) -> str:
 def _table(name: str, found: list[Comparison], labels: list[str]) -> pd.DataFrame:
     rows = [(name, *one, label) for one, label in zip(found, labels, strict=True)]
     return pd.DataFrame(rows, columns=list(COLUMNS))
-
-
-def _set_aside(scenario: TroutScenario) -> list[str]:
-    remarks = {
-        f"The first {len(CHECKS)} checks follow the females alone, without genes or broodstock, as "
-        "the IPM has neither.": scenario.genetics.enabled,
-        "The males' own rates are switched off: theory is for sexes that are alike.": (
-            scenario.genetics.enabled and scenario.genetics.males.values
-        ),
-        "Females always find a male, as in the IPM, except in the check of mate finding.": (
-            scenario.recruitment.mate_finding and not scenario.genetics.enabled
-        ),
-        "Individual growth effects are switched off, as the IPM has none.": (
-            scenario.variation.individual_growth
-        ),
-        "Parameter uncertainty is switched off. These keys keep the scenario's own values: "
-        f"{', '.join(scenario.uncertainty.drawn_keys)}.": scenario.uncertainty.drawn_keys,
-        f"The burn-in is cut from {scenario.start.burn_in_years} years to {MOST_BURN_IN}.": (
-            scenario.start.burn_in_years > MOST_BURN_IN
-        ),
-        "The IPM uses its fine mesh, as the published one has size limits inside its bins.": (
-            scenario.ipm.mesh == "published"
-        ),
-        "Rules see the counts without error, and none from before the start.": (
-            scenario.rule and (scenario.monitoring.cv or scenario.start.state == "fitted")
-        ),
-        "Both models start from the mean of the fitted draws' fish.": (
-            scenario.start.state == "fitted"
-        ),
-        "The file's fish are spread evenly within the IPM's bins, for both models.": (
-            scenario.start.state == "file"
-        ),
-    }
-    return [remark for remark, applies in remarks.items() if applies]

@@ -1,4 +1,4 @@
-"""Mean numbers through time, by stage and origin. Without feedback the IPM gives them exactly."""
+"""Mean numbers through time. Without density dependence the IPM gives them exactly."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,28 +8,17 @@ import numpy as np
 import ipm_reference as ipm
 from ipm_reference.parameters import ORIGINS, STAGES
 from ipm_reference.states import STOCKED, WILD, Array
-from trout_ibm.studies.validate.comparisons import (
-    Comparison,
-    Evidence,
-    NotApplicableError,
-    of_mean,
-)
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError, of_mean
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, live, refined
+from trout_ibm.studies.validate.lab import Lab, design, live, refined
 from trout_ibm.trout.population import Population
 
-_SUMS: tuple[str, ...] = (
-    "total",
-    "large",
-    "spawner_kg",
-    "recruits",
-    "harvested",
-    "harvested_kg",
-    "released_dead",
+STATES = tuple(f"{origin} {stage}" for origin in ORIGINS for stage in STAGES)
+_SUMS = (
+    *("total", "large", "spawner_kg", "recruits", "harvested", "harvested_kg", "released_dead"),
+    *("eggs", "ladder_counter", "smolts", "returns", "river_catch", "stocked_harvested"),
+    *("harvested_small", "harvested_large_kg", "adults"),
 )
-_SUMS += ("eggs", "ladder_counter", "smolts", "returns", "river_catch", "stocked_harvested")
-_SUMS += ("harvested_small", "harvested_large_kg", "adults")
-SERIES = (*(f"{origin} {stage}" for origin in ORIGINS for stage in STAGES), *_SUMS)
 _SETTLING_YEARS = 20
 _WORTH_COMPARING = 10  # fish over all replicates, in either model
 
@@ -39,33 +28,22 @@ def check_trajectories(lab: Lab) -> Evidence:
     return follow(lab, "trajectories", lab.linear)
 
 
-def follow(lab: Lab, purpose: str, experiment: Experiment) -> Evidence:
-    """Compare every series in every year after the start."""
-    river, n = lab.sized(experiment.within_reach())
-    found = compare_means(lab, purpose, river, n, range(1, river.years + 1), projected)
-    note = f"{n:,} replicates at {river.size:.3g} times the scenario's size, to year {river.years}."
-    if river.years < experiment.years:
-        note += " By then the population has grown a thousandfold."
-    if any(step >= river.years for step, _ in river.p.periods()):
-        note += " Later changes are not reached."
-    return Evidence(found, note)
+def follow(lab: Lab, purpose: str, whole: Experiment) -> Evidence:
+    river, n = lab.sized(whole.within_reach())
+    return Evidence(compare_means(lab, purpose, river, n), design("trajectories", n, river, whole))
 
 
 def check_equilibrium(lab: Lab) -> Evidence:
     """The IBM must stay at the IPM's stocked equilibrium when its founders are long gone."""
-    for year, management in ((0, "the management of year 0"), (-1, "the history")):
+    for year in (0, -1):
         held = lab.linear.held(year).lasting(_SETTLING_YEARS)
-        if ipm.equilibrium(held.rough.p) and (
-            start := ipm.equilibrium(held.on_bins(lab.fine_mm).p)
-        ):
+        if start := ipm.equilibrium(held.rough.p) and ipm.equilibrium(held.on_bins(lab.fine_mm).p):
             river, n = lab.sized(held.starting(start), share=0.5)
-            found = compare_means(
-                lab, "equilibrium", river, n, range(river.years, river.years + 1), _at_rest
-            )
-            return Evidence(found, f"{n:,} replicates after {river.years} years of {management}.")
+            found = compare_means(lab, "equilibrium", river, n, _at_rest, since=river.years)
+            return Evidence(found, design("equilibrium", n, river, year))
     raise NotApplicableError(
         "Stocking holds no equilibrium, now or in the history: nothing is stocked, or λ is at "
-        "least 1 without feedback."
+        "least 1 without density dependence."
     )
 
 
@@ -75,37 +53,36 @@ def counted(population: Population, *sums: str) -> Array:
     return np.column_stack([females.reshape(len(females), -1), population.measured(*sums)])
 
 
+def projected(river: Experiment, sums: tuple[str, ...] = _SUMS) -> Array:
+    """The IPM's values of what is `counted`."""
+    path = river.project()
+    states = path.counts.reshape(len(path.counts), -1)
+    return np.nan_to_num(np.column_stack([states, *(path.measures[name] for name in sums)]))
+
+
 def compare_means(
     lab: Lab,
     purpose: str,
     river: Experiment,
     n: int,
-    years: range,
-    predict: Callable[[Experiment], Array],
+    predict: Callable[[Experiment], Array] = projected,
+    since: int = 1,
 ) -> list[Comparison]:
+    """Every state and sum that has fish enough, in each year."""
     seen = lab.replicates(purpose, river, n, lambda fish: counted(live(fish), *_SUMS))
+    worth = np.maximum(n * projected(river.rough), seen.sum(axis=0)) >= _WORTH_COMPARING
     variances = _variances(river.rough)
 
     def compare(binned: Experiment) -> list[Comparison]:
         means = predict(binned)
         return [
-            of_mean(name, means[year, i], seen[:, year, i], variance=variances[year, i])
-            .per(river.size)
-            ._replace(year=year)
-            for i, name in enumerate(SERIES)
-            for year in years
-            if worth[year, i]
+            of_mean(name, means[t, i], seen[:, t, i], variance=variances[t, i]).in_year(t)
+            for i, name in enumerate((*STATES, *_SUMS))
+            for t in range(since, river.years + 1)
+            if worth[t, i]
         ]
 
-    worth = np.maximum(n * projected(river.rough), seen.sum(axis=0)) >= _WORTH_COMPARING
-    return refined(river, compare)
-
-
-def projected(experiment: Experiment) -> Array:
-    """The IPM's SERIES, by [year, series]."""
-    path = experiment.project()
-    sums = [path.measures[name] for name in _SUMS]
-    return np.nan_to_num(np.column_stack([path.counts.reshape(len(path.counts), -1), *sums]))
+    return refined(river, lambda binned: [one.per(river.size) for one in compare(binned)])
 
 
 def _at_rest(experiment: Experiment) -> Array:

@@ -7,14 +7,17 @@ import numpy as np
 
 import ipm_reference as ipm
 from ipm_reference.parameters import Environment
-from trout_ibm.studies.validate.comparisons import (
-    Comparison,
-    Evidence,
-    NotApplicableError,
-    student,
-)
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError, student
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, Lengths, live, populate, refined, schedule_of
+from trout_ibm.studies.validate.lab import (
+    Lab,
+    Lengths,
+    design,
+    live,
+    populate,
+    refined,
+    schedule_of,
+)
 from trout_ibm.studies.validate.trajectories import follow
 from trout_ibm.trout.founding import Founders
 
@@ -26,8 +29,7 @@ _WIDEST_LOG_SD = 1.0  # between chains; beyond it their mean is not near log-nor
 def check_same_years(lab: Lab) -> Evidence:
     """Mean trajectories through one sequence of years, in which every catastrophe strikes."""
     _require_variation(lab)
-    river = lab.linear.lasting(min(lab.linear.years, _SAME_YEARS))
-    return follow(lab, "same years", in_drawn_years(lab, river))
+    return follow(lab, "same years", in_drawn_years(lab, lab.linear.at_most(_SAME_YEARS)))
 
 
 def check_stochastic_growth(lab: Lab) -> Evidence:
@@ -54,12 +56,8 @@ def check_stochastic_growth(lab: Lab) -> Evidence:
         p_value = student(seen - exact.log_rate, error, n)
         return [Comparison("stochastic λ", exact.rate, rate, error * rate, p_value)]
 
-    low, high = ipm.stochastic_growth_rate(wild.rough.p, environment=drawn).interval
-    note = (
-        f"{n:,} populations, held near {fish:,.0f} fish through the same {years} years. So few "
-        f"years put the long run's value only between {low:.3f} and {high:.3f}."
-    )
-    return Evidence(refined(wild, compare), note)
+    long_run = ipm.stochastic_growth_rate(wild.rough.p, environment=drawn).interval
+    return Evidence(refined(wild, compare), design("stochastic_growth", n, fish, years, long_run))
 
 
 def in_drawn_years(lab: Lab, river: Experiment) -> Experiment:

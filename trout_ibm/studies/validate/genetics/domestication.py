@@ -10,7 +10,12 @@ from scipy.special import comb
 from ipm_reference.parameters import ORIGINS
 from ipm_reference.parameters.genetics import Genetics
 from ipm_reference.states import Array
-from trout_ibm.studies.validate.comparisons import Evidence, NotApplicableError, of_pairs
+from trout_ibm.studies.validate.comparisons import (
+    Comparison,
+    Evidence,
+    NotApplicableError,
+    of_pairs,
+)
 from trout_ibm.studies.validate.genetics.rivers import (
     SEXES,
     SPAWNING,
@@ -19,7 +24,7 @@ from trout_ibm.studies.validate.genetics.rivers import (
     require_inheritance,
     spawning_year,
 )
-from trout_ibm.studies.validate.lab import Lab, live
+from trout_ibm.studies.validate.lab import Lab, design, live
 from trout_ibm.trout.genetics.population import Breeding
 from trout_ibm.trout.genetics.snapshots import alleles
 from trout_ibm.trout.life.fish import STOCKED, WILD
@@ -43,7 +48,7 @@ def check_ford(lab: Lab) -> Evidence:
         "broodstock": {"females": taken, "males": taken, "wild_share": share},
         "stocking.smolts": females,
     }
-    river = SimpleRiver.of(lab, females, keys)
+    river = SimpleRiver(lab, females, keys)
     g = river.p.genetics
 
     def observe(population: Breeding) -> list[list[tuple[float, ...]]]:
@@ -62,20 +67,16 @@ def check_ford(lab: Lab) -> Evidence:
     ford, exact, seen, fitness = river.replicates("Ford", _GENERATIONS, n, observe).T
     found = [of_pairs("fitness of the founders' young", np.ones(n), fitness[0, 0])]
     for origin, name in enumerate(ORIGINS):
-        by_generation = np.array([ford[origin], exact[origin], seen[origin]]).swapaxes(0, 1)
-        years = [spawning_year(one + 1) for one in range(_GENERATIONS)]
-        for year, (normal, true, means) in zip(
-            [*years, math.nan], [*by_generation, by_generation.mean(axis=0)], strict=True
-        ):
-            quantity = f"{name} fish: mean" + (", all years" if math.isnan(year) else "")
-            leeway = abs(np.mean(normal - true))
-            found.append(of_pairs(quantity, normal, means, leeway=leeway)._replace(year=year))
-    note = (
-        f"{n:,} replicates of about {3 * females:,} spawners of one age, a third of them stocked, "
-        f"for {_GENERATIONS} generations. Ford's trait is normal; with {g.trait_loci} loci that "
-        f"is off by up to {np.abs((ford - exact).mean(axis=-1)).max():.1g}, which is allowed for."
-    )
-    return Evidence(found, note)
+        rows = np.array([ford[origin], exact[origin], seen[origin]]).swapaxes(0, 1)
+        for generation, row in enumerate(rows, 1):
+            found.append(_mean_trait(f"{name} fish: mean", *row).in_year(spawning_year(generation)))
+        found.append(_mean_trait(f"{name} fish: mean, all years", *rows.mean(axis=0)))
+    off = np.abs((ford - exact).mean(axis=-1)).max()
+    return Evidence(found, design("ford", n, 3 * females, _GENERATIONS, g.trait_loci, off))
+
+
+def _mean_trait(quantity: str, ford: Array, exact: Array, seen: Array) -> Comparison:
+    return of_pairs(quantity, ford, seen, leeway=abs(np.mean(ford - exact)))
 
 
 def _gametes(population: Breeding, g: Genetics) -> Array:

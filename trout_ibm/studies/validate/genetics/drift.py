@@ -20,7 +20,7 @@ from trout_ibm.studies.validate.genetics.rivers import (
     require_inheritance,
     spawning_year,
 )
-from trout_ibm.studies.validate.lab import Lab, live
+from trout_ibm.studies.validate.lab import Lab, design, live
 from trout_ibm.trout.genetics.population import Breeding
 from trout_ibm.trout.life.fish import FATHER, LENGTH, MOTHER, STOCKED
 
@@ -41,7 +41,7 @@ def check_drift(lab: Lab) -> Evidence:
         "genetics.mate_exponent": own.genetics.mate_exponent,
         "recruitment.overdispersion": min(own.recruitment.overdispersion, _MOST_OVERDISPERSION),
     }
-    river, n = SimpleRiver.of(lab, _SMALL, keys), _replicates(lab)
+    river, n = SimpleRiver(lab, _SMALL, keys), _replicates(lab)
 
     def inverse_sizes(parents: Sexes, young: Sexes) -> list[float]:
         counted = [_counted(parents[sex], young, by) for sex, by in enumerate((MOTHER, FATHER))]
@@ -53,10 +53,7 @@ def check_drift(lab: Lab) -> Evidence:
         of_pairs(f"chance that two young share a {parent}", sizes[:, 2 + sex], sizes[:, sex])
         for sex, parent in enumerate(("mother", "father"))
     ]
-    note = (
-        f"{n:,} replicates of about {_SMALL} females and as many males that spawn once, at age 3, "
-        f"for {_GENERATIONS} generations. Ne is {1 / np.nanmean(seen[:, :, 1]):.1f}."
-    )
+    note = design("drift", n, _SMALL, _GENERATIONS, 1 / np.nanmean(seen[:, :, 1]))
     return Evidence([*_heterozygosity(seen), *found], note)
 
 
@@ -64,7 +61,7 @@ def check_ryman_laikre(lab: Lab) -> Evidence:
     """1/Ne = x²/Nh + (1 - x)²/Nw, where the share x of the young are the hatchery's."""
     require_inheritance(lab)
     keys = {"broodstock": {"females": _MOTHERS, "males": _FATHERS}}
-    river = SimpleRiver.of(lab, _STOCKED_RIVER, {**keys, "stocking.smolts": 2 * _STOCKED_RIVER})
+    river = SimpleRiver(lab, _STOCKED_RIVER, {**keys, "stocking.smolts": 2 * _STOCKED_RIVER})
     n, in_hatchery = _replicates(lab), (1 / _MOTHERS + 1 / _FATHERS) / 4
 
     def observe(population: Breeding) -> Array:
@@ -80,11 +77,8 @@ def check_ryman_laikre(lab: Lab) -> Evidence:
         return _generations(inverse_size, population)
 
     seen = river.replicates("Ryman-Laikre", _GENERATIONS, n, observe)
-    note = (
-        f"{n:,} replicates of about {4 * _STOCKED_RIVER} spawners of one age, half of them the "
-        f"young of {_MOTHERS} females and {_FATHERS} males, for {_GENERATIONS} generations. "
-        f"Ne is {1 / np.nanmean(seen[:, :, 1]):.1f}."
-    )
+    size = 1 / np.nanmean(seen[:, :, 1])
+    note = design("ryman_laikre", n, 4 * _STOCKED_RIVER, _MOTHERS, _FATHERS, _GENERATIONS, size)
     return Evidence(list(_heterozygosity(seen)), note)
 
 
@@ -112,7 +106,7 @@ def _heterozygosity(seen: Array) -> Iterator[Comparison]:
         within, between = between, (1 - one_parent) * between + one_parent * within / 2
         alive = np.isfinite(within + measured)
         found = of_pairs("heterozygosity", within[alive], measured[alive])
-        yield found._replace(year=spawning_year(generation + 1))
+        yield found.in_year(spawning_year(generation + 1))
 
 
 def _counted(parents: Records, young: Sexes, by: int) -> float:

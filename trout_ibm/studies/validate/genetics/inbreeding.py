@@ -17,7 +17,7 @@ from trout_ibm.studies.validate.genetics.rivers import (
     require_inheritance,
     spawning_year,
 )
-from trout_ibm.studies.validate.lab import Lab, live
+from trout_ibm.studies.validate.lab import Lab, design, live
 from trout_ibm.trout.genetics.population import Breeding
 from trout_ibm.trout.genetics.snapshots import alleles
 from trout_ibm.trout.life.genetics.genome import HARMFUL
@@ -78,11 +78,8 @@ def check_full_sibs(lab: Lab) -> Evidence:
         of_mean("survival of sibs' young", mean, fitness, variance=square - mean**2),
         of_pairs("survival of sibs' young, given the pair's genes", expected, fitness),
     ]
-    note = (
-        f"{n:,} pairs, each with about {2 * _SISTERS} young that mate with each other. The exact "
-        f"survival is {mean:.3f}, and exp(-B/4) is {math.exp(-g.lethal_equivalents / 4):.3f}."
-    )
-    return Evidence(found, note)
+    approximate = math.exp(-g.lethal_equivalents / 4)
+    return Evidence(found, design("full_sibs", n, 2 * _SISTERS, mean, approximate))
 
 
 def check_mean_fitness(lab: Lab) -> Evidence:
@@ -96,14 +93,11 @@ def check_mean_fitness(lab: Lab) -> Evidence:
     # Ne is more than the females alone, and selection only lessens the loss of B F.
     lost = river.p.genetics.lethal_equivalents / (2 * females) * np.arange(_GENERATIONS)
     found = [
-        of_pairs("mean fitness", np.ones(n), fitness, leeway=leeway)._replace(year=year)
+        of_pairs("mean fitness", np.ones(n), fitness, leeway=leeway).in_year(year)
         for year, fitness, leeway in zip(years, seen.T, lost, strict=True)
     ]
     overall = of_pairs("mean fitness, all years", np.ones(n), seen.mean(axis=1), leeway=lost.mean())
-    note = (
-        f"{n:,} replicates of {2 * females:,} spawners, for {_GENERATIONS} generations, in which "
-        f"drift may cost up to {lost[-1]:.2g}."
-    )
+    note = design("mean_fitness", n, 2 * females, _GENERATIONS, lost[-1])
     return Evidence([*found, overall], note)
 
 
@@ -111,7 +105,7 @@ def _with_load(lab: Lab, females: int, **keys: object) -> SimpleRiver:
     load = lab.scenario.p.genetics.lethal_equivalents
     if not load:
         raise NotApplicableError("No allele is harmful, as genetics.lethal_equivalents = 0.")
-    return SimpleRiver.of(lab, females, {"genetics.lethal_equivalents": load, **keys})
+    return SimpleRiver(lab, females, {"genetics.lethal_equivalents": load, **keys})
 
 
 def _zygotes(egg: Array | float, sperm: Array | float) -> Array:

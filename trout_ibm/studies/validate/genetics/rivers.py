@@ -1,8 +1,9 @@
 """The rivers that theory has answers for, made from the scenario's, and looking at their fish."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,20 +14,20 @@ from ipm_reference.parameters.stages import states_of
 from trout_ibm.engine.random import Floats
 from trout_ibm.studies.validate.comparisons import NotApplicableError
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import MOST_FISH, Lab, founders_of, schedule_of
+from trout_ibm.studies.validate.lab import MOST_FISH, Founding, Lab, founders_of, schedule_of
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.genetics.costs import costs
 from trout_ibm.trout.genetics.population import Breeding, Heritage
 from trout_ibm.trout.life.fish import FATHER, IDENTITY, MOTHER, WILD
 
 Records = dict[int, Floats]  # some fish, by trait
-Founding = Callable[[np.random.SeedSequence], Breeding]
+Observer = Callable[[Breeding], Any]
 
 SEXES = FEMALES, MALES = range(2)
 GENERATION = 3  # years, in the simple river, which spends one in each of these stages
-AGED_1, AGED_2, SPAWNING = [n for n, one in enumerate(states_of(dam=False).stages) if one.occurs][
-    :3
-]
+AGED_1, AGED_2, SPAWNING, *_ = np.flatnonzero(
+    [x.occurs for x in states_of(dam=False).stages]
+).tolist()
 _DEARER = 10  # about what a female and a male with genes cost, in females without
 _NEUTRAL = {
     "lethal_equivalents": 0,
@@ -52,8 +53,11 @@ _FIXED_LIFE = {
 }
 
 
+@dataclass(frozen=True, eq=False)
 class BreedingLab(Lab):
     """A lab whose populations have males and genes."""
+
+    traits: int = 0  # that each fish carries besides
 
     @classmethod
     def neutral(cls, lab: Lab) -> Self:
@@ -67,43 +71,37 @@ class BreedingLab(Lab):
     def fish_years(self) -> float:
         return super().fish_years / _DEARER
 
-    def founding(self, experiment: Experiment) -> Founding:
-        return _founding(experiment, founders_of(experiment), 0)
+    def founding(self, river: Experiment, founders: Founders | None = None) -> Founding:
+        heritage = Heritage.of(river.p, costs(river.p), np.nan)
+        start = schedule_of(river), founders or founders_of(river)
+        return partial(Breeding, *start, heritage=heritage, max_fish=MOST_FISH, traits=self.traits)
 
 
-class SimpleRiver(NamedTuple):
+class SimpleRiver:
     """All smolt at age 1, mature at 2 and spawn once, at 3. None dies before, none is fished.
 
-    There is one generation at a time. The founders are of age 1, and spawn in year 2.
+    There is one generation at a time. The founders are of age 1, and spawn in year 2. It has the
+    scenario's loci and mates, but its genes do nothing unless `keys` say so.
     """
 
-    lab: Lab
-    p: Parameters
-    females: int  # at the start, with as many males, and on average in each generation after
-
-    @classmethod
-    def of(cls, lab: Lab, females: int, keys: dict[str, Any]) -> Self:
-        """With the scenario's loci and mates. Its genes do nothing, unless `keys` say so."""
+    def __init__(self, lab: Lab, females: int, keys: dict[str, Any]) -> None:
         genes = _neutral_genes(lab.scenario.p).replace({"mate_exponent": 0})
         room = {"density.early": {"form": "beverton-holt", "capacity": females}}
         p = Parameters().replace(_FIXED_LIFE | room).model_copy(update={"genetics": genes})
-        return cls(lab, p.replace(keys), females)
+        self.p, self.females = p.replace(keys), females  # in each generation, with as many males
+        river = replace(lab.scenario, p=self.p, burn_in=0)
+        self._lab = BreedingLab(
+            river, lab.seed, lab.effort, lab.threads, IDENTITY | MOTHER | FATHER
+        )
 
     def replicates(
-        self,
-        purpose: str,
-        generations: int,
-        n: int,
-        observe: Callable[[Breeding], Any],
-        *,
-        founders: int | None = None,
+        self, purpose: str, generations: int, n: int, observe: Observer, founders: int = 0
     ) -> NDArray[Any]:
         """Stack what `observe` makes of n rivers. `founders` are the females, if not the usual."""
-        river = replace(self.lab.scenario, p=self.p, years=spawning_year(generations), burn_in=0)
+        river = self._lab.scenario.lasting(spawning_year(generations))
         females = founders or self.females
         fish = Founders.exactly(origin=WILD, stage=AGED_1, length=60, females=females)
-        found, stream = _founding(river, fish, IDENTITY | MOTHER | FATHER), self.lab.stream
-        return np.array(self.lab.each(lambda i: observe(found(stream(purpose, i))), range(n)))
+        return self._lab.replicates(purpose, river, n, observe, fish)
 
 
 def spawning_year(generation: int) -> int:
@@ -135,9 +133,3 @@ def require_inheritance(lab: Lab) -> None:
 
 def _neutral_genes(p: Parameters) -> Any:
     return p.genetics.model_copy(update={"males": Males()}).replace(_NEUTRAL)
-
-
-def _founding(river: Experiment, founders: Founders, traits: int) -> Founding:
-    schedule, heritage = schedule_of(river), Heritage.of(river.p, costs(river.p), np.nan)
-    options: dict[str, Any] = {"heritage": heritage, "max_fish": MOST_FISH, "traits": traits}
-    return lambda seed: Breeding(schedule, founders, seed, **options)

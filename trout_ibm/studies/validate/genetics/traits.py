@@ -23,7 +23,7 @@ from trout_ibm.studies.validate.genetics.rivers import (
     names,
     require_inheritance,
 )
-from trout_ibm.studies.validate.lab import Lab, LongRun, live
+from trout_ibm.studies.validate.lab import Lab, LongRun, design, live
 from trout_ibm.trout.genetics.costs import costs, selection
 from trout_ibm.trout.genetics.population import Breeding
 from trout_ibm.trout.genetics.snapshots import breeding_values
@@ -32,7 +32,7 @@ from trout_ibm.trout.life.fish import FATHER, LENGTH, MOTHER, WILD
 from trout_ibm.trout.life.genetics import genome
 
 _PARENTS, _REPLICATES = 20_000, 24
-_YEARS, _MOST_CHANGE = 12, 4  # the run stops before numbers change by a larger factor
+_MOST_CHANGE = 4
 _FEWEST_SPAWNERS, _PEAK = 60, 1_000_000
 _TOLERATED = 0.2  # the share of a standard error that Lande's equation may be off by
 
@@ -44,16 +44,15 @@ class Trait(NamedTuple):
     loci: int  # their kind
     effect: int  # the record that holds it, from age 1 in the river or from age 2 in the lake
     scale: float  # over which its effect on λ is roughly straight
-    heritability: str  # these are keys
-    cost: str
+    cost: str  # these two are keys
     spread: str
 
     def __str__(self) -> str:
         return self.name.replace("_", " ")
 
     @property
-    def age(self) -> int:
-        return 1 if self.effect == records.RIVER_EFFECT else 2
+    def heritability(self) -> str:
+        return self.cost.rpartition(".")[0] + ".heritability"
 
     def variance(self, p: Parameters) -> float:
         return float(p.get(self.spread) ** (2 if self.spread.endswith("sd") else 1))
@@ -62,19 +61,18 @@ class Trait(NamedTuple):
         return {self.spread: sd if self.spread.endswith("sd") else sd**2}
 
 
-_GROWTH, _MATURATION = "genetics.growth.", "genetics.maturation."
 _TRAITS = (
     Trait(
         *("river_growth", genome.RIVER_GROWTH, records.RIVER_EFFECT, 30.0),
-        *(_GROWTH + "heritability", _GROWTH + "river_cost", "growth.river.individual_variance"),
+        *("genetics.growth.river_cost", "growth.river.individual_variance"),
     ),
     Trait(
         *("lake_growth", genome.LAKE_GROWTH, records.LAKE_EFFECT, 0.5),
-        *(_GROWTH + "heritability", _GROWTH + "lake_cost", "growth.lake.individual_variance"),
+        *("genetics.growth.lake_cost", "growth.lake.individual_variance"),
     ),
     Trait(
         *("maturation", genome.MATURATION, records.MATURING, 2.0),
-        *(_MATURATION + "heritability", _MATURATION + "cost", _MATURATION + "sd"),
+        *("genetics.maturation.cost", "genetics.maturation.sd"),
     ),
 )
 
@@ -94,7 +92,8 @@ def check_mid_parent(lab: Lab) -> Evidence:
         }
         sums = []
         for trait in traits:
-            parents, young = cohorts[trait.age - 1], cohorts[trait.age - 1 + GENERATION]
+            year = 0 if trait.effect == records.RIVER_EFFECT else 1
+            parents, young = cohorts[year], cohorts[year + GENERATION]
             theirs, own = (fish[trait.effect].astype(float) for fish in (parents, young))
             if trait.effect == records.MATURING:  # it is kept as a factor on the odds
                 theirs, own = np.log(theirs), np.log(own)
@@ -104,7 +103,7 @@ def check_mid_parent(lab: Lab) -> Evidence:
             sums.append([middle @ own, middle @ middle, own @ own, len(own)])
         return sums
 
-    seen = SimpleRiver.of(lab, females, keys).replicates("mid-parent", 1, n, observe)
+    seen = SimpleRiver(lab, females, keys).replicates("mid-parent", 1, n, observe)
     found = []
     for trait, (products, squares, own, young) in zip(traits, seen.transpose(1, 2, 0), strict=True):
         slope = p.get(trait.heritability) * p.genetics.inherited
@@ -112,7 +111,7 @@ def check_mid_parent(lab: Lab) -> Evidence:
             tests.of_ratio(f"{trait}: slope on mid-parent", slope, products, squares, variance=0),
             tests.of_ratio(f"{trait}: variance", trait.variance(p), own, young, variance=0),
         ]
-    return Evidence(found, f"{n:,} replicates of {2 * females:,} parents, under no selection.")
+    return Evidence(found, design("mid_parent", n, 2 * females))
 
 
 def check_lande(lab: Lab) -> Evidence:
@@ -136,16 +135,11 @@ def check_lande(lab: Lab) -> Evidence:
             first = _weighted_means(population, lab.long_run, traits)
             return (_weighted_means(live(population), lab.long_run, traits) - first) / wild.years
 
-        seen = lab.replicates(arm, replace(wild, p=wild.p.replace(keys)), n, observe)
+        seen = lab.replicates(arm, wild.setting(keys), n, observe)
         for trait, sd, changes in zip(traits, sds, seen.T, strict=True):
             change = sd**2 * selection(wild.p, trait.name, paid[trait.name])
             found.append(tests.of_mean(f"{trait} {arm}: yearly change", change, changes))
-    note = (
-        f"Twice {n:,} replicates of {wild.start.total:,.0f} wild females and as many males, for "
-        f"{wild.years} years under the management of year 0. The genetic SDs are "
-        f"{', '.join(f'{sd:.2g} ({one})' for one, sd in zip(traits, sds, strict=True))}."
-    )
-    return Evidence(found, note)
+    return Evidence(found, design("lande", n, wild, zip(traits, sds, strict=True)))
 
 
 def _heritable(p: Parameters) -> list[Trait]:
@@ -157,17 +151,16 @@ def _heritable(p: Parameters) -> list[Trait]:
 def _alike(lab: Lab) -> BreedingLab:
     """A male gains as much from his length as a female, and no stage's eggs fare better."""
     neutral = BreedingLab.neutral(lab)
-    held = neutral.linear.held()
-    p = held.p.replace({"genetics.mate_exponent": None})
-    if p.recruitment.first_time_penalty != p.recruitment.repeat_penalty:
-        p = p.replace({"recruitment": {"first_time_penalty": 1, "repeat_penalty": 1}})
-    return replace(neutral, scenario=replace(held, p=p))
+    held = neutral.linear.held().setting({"genetics.mate_exponent": None})
+    if held.p.recruitment.first_time_penalty != held.p.recruitment.repeat_penalty:
+        held = held.setting({"recruitment": {"first_time_penalty": 1, "repeat_penalty": 1}})
+    return replace(neutral, scenario=held)
 
 
 def _sized(lab: Lab) -> tuple[Experiment, int]:
     """With spawners enough to choose among, in every year."""
     wild, rate, _ = lab.long_run
-    years = max(1, int(min(_YEARS, math.log(_MOST_CHANGE) / (abs(math.log(rate)) or 1e-9))))
+    years = lab.long_run.years(_MOST_CHANGE)
     path = rate ** np.arange(years)
     spawners = wild.start.counts[WILD, SPAWNERS].sum() * path.min()
     if spawners * _PEAK / path.max() < _FEWEST_SPAWNERS:
@@ -189,9 +182,8 @@ def _small_sds(
     generation = ipm.generation_time(wild.rough.p)
     if not generation:
         raise NotApplicableError("λ does not depend on the young, so nothing evolves.")
-    fish_years = (
-        2 * n * wild.start.total * np.sum(lab.long_run.growth_rate ** np.arange(wild.years))
-    )
+    path = lab.long_run.growth_rate ** np.arange(wild.years)
+    fish_years = 2 * n * wild.start.total * path.sum()
     precision = math.sqrt(fish_years / ipm.demographic_variance(wild.rough.p)) / generation
     x = min((_TOLERATED / precision) ** (1 / 3), 0.3)
     return [x / max(1 / one.scale, generation * _steepest(wild.p, one, paid)) for one in traits]

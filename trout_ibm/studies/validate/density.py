@@ -1,4 +1,4 @@
-"""With feedback, the IPM is no longer the IBM's mean. Two things still hold.
+"""With density dependence, the IPM is no longer the IBM's mean. Two things still hold.
 
 From any census, the IPM's next step is the IBM's expected one. And whole trajectories meet as the
 population grows.
@@ -13,19 +13,23 @@ import numpy as np
 
 import ipm_reference as ipm
 from ipm_reference.managers import Managers
-from ipm_reference.parameters import ORIGINS, STAGES
 from ipm_reference.schedule import Schedule
 from ipm_reference.states import JUVENILES, Array
-from trout_ibm.studies.validate import comparisons as tests
-from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
+from trout_ibm.studies.validate.comparisons import (
+    Comparison,
+    Evidence,
+    NotApplicableError,
+    of_count,
+    student,
+)
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, Lengths, live, refined
-from trout_ibm.studies.validate.trajectories import counted
+from trout_ibm.studies.validate.lab import Lab, Lengths, design, refined
+from trout_ibm.studies.validate.trajectories import STATES, counted, projected
 from trout_ibm.studies.validate.years import in_drawn_years
 
 FOLLOWED = ("total", "spawners", "large")
 _FLOWS = ("recruits", "harvested", "released_dead")
-_COUNTED = (*(f"{origin} {stage}" for origin in ORIGINS for stage in STAGES), *_FLOWS)
+_COUNTED = (*STATES, *_FLOWS)
 _PEAK = 2_000_000  # fish in the largest population, at effort 1
 _BAND = 2.0  # SDs between replicates, within which the IPM must lie
 _NOISIEST, _FEWEST = 0.1, 100  # a population is large while its CV and its numbers are within these
@@ -33,12 +37,18 @@ _NOISIEST, _FEWEST = 0.1, 100  # a population is large while its CV and its numb
 
 def check_steps(lab: Lab) -> Evidence:
     """Each census of one large population, against the IPM's step from the census before."""
-    return follow_steps(lab, large_with_feedback(lab))
+    return follow_steps(lab, large(lab, density_dependent(lab)))
 
 
-def large_with_feedback(lab: Lab) -> Experiment:
-    river = _with_feedback(lab)
-    return river.scaled(_peak(lab) / river.workload.max())
+def density_dependent(lab: Lab) -> Experiment:
+    held = [p for since, p in lab.scenario.p.periods() if since < lab.scenario.years]
+    if not (lab.scenario.p.rule or any(map(ipm.active_feedbacks, held))):
+        raise NotApplicableError("No rate depends on the number of fish in the years compared.")
+    return in_drawn_years(lab, lab.scenario).within_reach()
+
+
+def large(lab: Lab, river: Experiment) -> Experiment:
+    return river.scaled(_peak(lab) / river.peak)
 
 
 def follow_steps(lab: Lab, river: Experiment) -> Evidence:
@@ -47,7 +57,7 @@ def follow_steps(lab: Lab, river: Experiment) -> Evidence:
     after: list[Array] = []
     managers, decisions = Managers(river.p), []
     for year in range(-river.burn_in, river.years):
-        if population.capped or (year > 0 and after[-1][: -len(_FLOWS)].sum() > 4 * _peak(lab)):
+        if population.capped or (year > 0 and after[-1][: len(STATES)].sum() > 4 * _peak(lab)):
             break
         fish = Lengths.of(population) if year >= 0 else None
         # The IPM's managers are told the IBM's counts, so both must come to the same decision.
@@ -67,58 +77,43 @@ def follow_steps(lab: Lab, river: Experiment) -> Evidence:
         means, excess = _forecast(binned, before, decisions)
         found = []
         for i in np.flatnonzero(worth.any(axis=0)):
-            found += [
-                tests.of_count(_COUNTED[i], means[t, i], seen[t, i], excess=excess[t, i])._replace(
-                    year=t + 1
-                )
-                for t in np.flatnonzero(worth[:, i]).tolist()
-            ]
-            name, mean, count = f"{_COUNTED[i]}, all years", means[:, i].sum(), seen[:, i].sum()
-            found.append(tests.of_count(name, mean, count, excess=excess[:, i].max()))
+            name, mean, count, more = _COUNTED[i], means[:, i], seen[:, i], excess[:, i]
+            for t in np.flatnonzero(worth[:, i]).tolist():
+                found.append(of_count(name, mean[t], count[t], excess=more[t]).in_year(t + 1))
+            found.append(of_count(f"{name}, all years", mean.sum(), count.sum(), excess=more.max()))
         return found
 
-    note = f"{len(before)} steps of one population at {river.size:.3g} times the scenario's size."
-    return Evidence(refined(river, compare), note)
+    return Evidence(refined(river, compare), design("steps", len(before), river))
 
 
 def check_large_populations(lab: Lab) -> Evidence:
     """The bias at several sizes. At the largest, the IPM must lie among the replicates."""
-    river = _with_feedback(lab)
-    top = river.scaled(_peak(lab) / river.workload.max())
+    river = density_dependent(lab)
+    top = large(lab, river)
     smaller = [river.scaled(top.size / step) for step in (1000, 100, 10)]
     own = [river] if river.size < top.size else []
     sizes = [*own, *(one for one in smaller if not (own and 0.5 < one.size < 2)), top]
-    seen = {one.size: _replicates(lab, one, 1 / len(sizes)) for one in sizes}
-    path = _path(river)
+    seen = {}
+    for one in sizes:
+        n = min(lab.affordable(one.workload.sum(), at_least=16, share=2 / len(sizes)), 5000)
+        seen[one.size] = lab.measured(f"size {one.size:g}", one, n, *FOLLOWED)
+    path, largest = _path(river), seen[top.size]
     biases = [one for size in sorted(seen) for one in _biases(path, seen[size], size)]
-    largest = seen[top.size]
     steady = _steady_years(path * top.size, largest)
 
     def compare(binned: Experiment) -> list[Comparison]:
         means = _path(binned) * top.size
         return [
-            _among(name, means[year, i], largest[:, year, i])
+            _among(name, means[t, i], largest[:, t, i])
             .per(top.size)
-            ._replace(year=year, size=top.size)
+            ._replace(year=t, size=top.size)
             for i, name in enumerate(FOLLOWED)
-            for year in range(1, steady)
-            if path[year, i] * top.size >= _FEWEST
+            for t in range(1, steady)
+            if path[t, i] * top.size >= _FEWEST
         ]
 
-    note = f"{len(largest):,} replicates at {top.size:.3g} times the scenario's size."
-    if steady <= river.years:
-        note += f" From year {max(steady, 1)} on, even they are too few or too far apart to judge."
+    note = design("large_populations", len(largest), top, steady)
     return Evidence([*refined(river, compare), *biases], note)
-
-
-def _with_feedback(lab: Lab) -> Experiment:
-    held = [p for since, p in lab.scenario.p.periods() if since < lab.scenario.years]
-    if not (lab.scenario.p.rule or any(map(ipm.active_feedbacks, held))):
-        raise NotApplicableError("No rate depends on the number of fish in the years compared.")
-    river = in_drawn_years(lab, lab.scenario).within_reach()
-    if not river.workload.any():
-        raise NotApplicableError("The river is empty, and nothing is stocked.")
-    return river
 
 
 def _peak(lab: Lab) -> float:
@@ -140,8 +135,7 @@ def _forecast(
         now = replace(now, p=now.p.setting(decisions[year]))
         mesh = ipm.Mesh.of(now.p)
         now = now.starting(ipm.Distribution(mesh, census.between(mesh.edges)))
-        path = now.project()
-        means[year] = np.r_[path.counts[1].ravel(), [path.measures[name][1] for name in _FLOWS]]
+        means[year] = projected(now, _FLOWS)[1]
         if spread := now.p.recruitment.overdispersion:
             young = spread * _largest_brood(now)
             excess[year, JUVENILES] = excess[year, _COUNTED.index("recruits")] = young
@@ -155,15 +149,8 @@ def _largest_brood(now: Experiment) -> float:
     return float(broods[fish > 0].max(initial=0))
 
 
-def _replicates(lab: Lab, river: Experiment, share: float) -> Array:
-    n = min(lab.affordable(river.workload.sum(), at_least=16, share=2 * share), 5000)
-    purpose = f"size {river.size:g}"
-    return lab.replicates(purpose, river, n, lambda fish: live(fish).measured(*FOLLOWED))
-
-
 def _path(river: Experiment) -> Array:
-    measures = river.project().measures
-    return np.column_stack([measures[name] for name in FOLLOWED])
+    return projected(river, FOLLOWED)[:, len(STATES) :]
 
 
 def _biases(path: Array, seen: Array, size: float) -> Iterator[Comparison]:
@@ -185,5 +172,5 @@ def _among(name: str, mean: float, values: Array) -> Comparison:
     sd = max(float(values.std(ddof=1)), math.sqrt(mean))
     # The band's own edge is estimated too.
     error = sd * math.sqrt(1 / n + _BAND**2 / (2 * (n - 1)))
-    p_value = tests.student(max(abs(seen - mean) - _BAND * sd, 0), error, n)
+    p_value = student(max(abs(seen - mean) - _BAND * sd, 0), error, n)
     return Comparison(name, mean, seen, sd / math.sqrt(n), p_value)
