@@ -24,7 +24,7 @@ from trout_ibm.report.views import Chart
 from trout_ibm.report.words import Words
 from trout_ibm.studies.validate import suite
 from trout_ibm.studies.validate.long_run import DENSITY
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 Labels = Mapping[str, str]  # of the measures
 
@@ -32,7 +32,7 @@ _YEAR = Axis("Year")
 _WIDEST_GAP = 8  # standard errors
 
 
-def charts(scenario: Trout, tests: pd.DataFrame, checks: int, say: Words) -> Iterator[Chart]:
+def charts(scenario: TroutScenario, tests: pd.DataFrame, checks: int, say: Words) -> Iterator[Chart]:
     """A figure for each check that has something to draw."""
     labels = {measure.name: measure.label.split(" (")[0] for measure in scenario.measures}
     for check, name, panels in (

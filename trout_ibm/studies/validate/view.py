@@ -10,12 +10,12 @@ import pandas as pd
 from trout_ibm.report.views import Cell, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.studies.validate import figures, suite
-from trout_ibm.trout.model import Trout
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 _MOST_LISTED = 15
 
 
-def view(scenario: Trout, findings: suite.Findings, effort: float) -> View:
+def view(scenario: TroutScenario, findings: suite.Findings, effort: float) -> View:
     checks, tests = findings.checks, findings.comparisons
     skipped = checks.verdict == suite.NOT_APPLICABLE
     made = checks[~skipped]
