@@ -1,6 +1,6 @@
 """A toy model whose risks and means are known exactly, and a trout population that runs fast."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
@@ -43,7 +43,7 @@ class ToySimulator:
     interrupt_at = None
 
     def __init__(self, scenario):
-        self.scenario = scenario
+        self.as_drawn = cache(lambda *drawn: scenario.as_drawn(dict(drawn)))
 
     def warm_up(self):
         pass
@@ -52,11 +52,17 @@ class ToySimulator:
         if ToySimulator.simulated == ToySimulator.interrupt_at:
             raise KeyboardInterrupt
         ToySimulator.simulated += 1
-        toy = self.scenario.as_drawn(trial.drawn)
+        toy = self.as_drawn(*trial.drawn.items())
         luck = np.random.default_rng(trial.environment_seed).random()
         censuses = np.tile([50.0, 100 * luck + 10 * toy.b], (toy.years + 1, 1))
         censuses[-1, 0] = 0 if luck < toy.danger else 40
         return Outcome(censuses)
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting_for_the_disk(monkeypatch):
+    """A study writes hundreds of small files, and no test here cuts the power."""
+    monkeypatch.setattr("os.fsync", lambda file: None)
 
 
 @pytest.fixture

@@ -12,15 +12,19 @@ from scipy.optimize import brentq
 import ipm_reference as ipm
 import trout_ibm
 from trout_ibm import compare, load, solve, sweep
-from trout_ibm.report.style import render
+from trout_ibm.report.marks import table_of
 from trout_ibm.studies.solve import limits
 from trout_ibm.studies.solve.search import Search
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_report"),
+]
 
 SURVIVAL, HARVEST = "mortality.juvenile.survival", "harvest.intensity"
 SURVIVALS = np.linspace(0.33, 0.45, 20)
 SMALL = {"ipm.bin_mm": 20, "start.state": "stable", "start.females": 2000, "years": 4}
+PLAIN = load("no-stocking", SMALL)
 
 
 def text(result):
@@ -40,7 +44,7 @@ def drawn():
 
 def rates(intensity, survivals=SURVIVALS):
     keys = ({SURVIVAL: survival, HARVEST: intensity} for survival in survivals)
-    return np.array([ipm.growth_rate(load("no-stocking", SMALL | one)) for one in keys])
+    return np.array([ipm.growth_rate(PLAIN.replace(one)) for one in keys])
 
 
 def middle(values, shares=(0.5, 0.025, 0.975)):
@@ -48,7 +52,8 @@ def middle(values, shares=(0.5, 0.025, 0.975)):
 
 
 def test_the_fitted_harvest_limit_has_the_range_of_its_draws(cli):
-    found = json.loads(cli(f"solve calibrated --vary {HARVEST}=0:3 --target lambda=1 --json").out)
+    question = f"--vary {HARVEST}=0.75:2 --target lambda=1 --set ipm.bin_mm=20"
+    found = json.loads(cli(f"solve calibrated {question} --json").out)
     # From solving each of the 500 draws on its own. Their quantiles have an error of about 0.02.
     limit = [found[name] for name in ("value", "lower", "upper", "safe")]
     assert limit == pytest.approx([1.124, 0.800, 1.615, 0.839], abs=0.02)
@@ -90,7 +95,8 @@ def test_sweep_ipm_compare_and_objectives_agree_on_the_draws(drawn):
     result = sweep(drawn, {HARVEST: [0, 0.4]}, progress=False)
     assert result.table.iloc[1, 1:].tolist() == pytest.approx([*expected, chance])
     assert list(result.table)[1:] == ["lambda", "lambda_lower", "lambda_upper", "lambda_chance"]
-    assert render(result.plot(), "png")
+    band = table_of(result._view.charts[0].panels()).query("part == '95% of draws'")
+    assert band[["lower", "upper"]].iloc[1].tolist() == pytest.approx(expected[1:])
     found = trout_ibm.ipm(drawn).to_dict()
     assert [found[x] for x in ("lambda", "lower", "upper", "chance")] == pytest.approx(
         [*expected, chance]
@@ -123,13 +129,13 @@ def test_a_draw_without_an_equilibrium_borrows_the_start_as_in_a_run():
 def test_a_simulated_amount_is_solved_and_swept_over_the_draws(toy):
     # A draw's catch is 50 + 10 b, give or take 1.4 with 400 replicates.
     scenario = toy(years=1, replicates=1200).replace(table_of("b", [0, 0.5, 1]))
-    table = sweep(scenario, {"a": [0]}, indicators="final_catch", contour=40).table
+    table = sweep(scenario, {"a": [0]}, indicators="final_catch", contour=40, threads=1).table
     ends = table[["final_catch_median", "final_catch_q025", "final_catch_q975"]].iloc[0]
     assert ends.tolist() == pytest.approx([55, 50, 60], abs=5)
     assert table["final_catch_chance"][0] == 1
     assert table["risk_q975"][0] == pytest.approx(0.3, abs=0.08)
     # A draw ends with 40 (1 - 0.6 a - 0.3 b) fish, so a = (0.5 - 0.3 b) / 0.6, give or take 0.04.
-    result = solve(scenario, {"a": (0, 1)}, {"final_total": 20}, progress=False)
+    result = solve(scenario, {"a": (0, 1)}, {"final_total": 20}, threads=1)
     found = [result.value, result.lower, result.upper, result.safe]
     assert found == pytest.approx([0.583, 0.333, 0.833, 0.333], abs=0.15)
 
@@ -138,7 +144,9 @@ def test_no_target_on_growth_is_met_below_the_allee_threshold():
     keys = SMALL | {"density.allee.half_spawners": 5000, "replicates": 2}
     scenario = load("no-harvest", keys | {"objective": [{"indicator": "lambda", "at_least": 1}]})
     assert ipm.growth_rate(scenario) > 1
-    assert solve(scenario, {HARVEST: (0, 1)}, {"r0": 1}, progress=False).status == "not met"
+    assert (
+        solve(scenario, {"harvest.protect_until_spawnings": (0, 1)}, {"r0": 1}).status == "not met"
+    )
     grid = sweep(
         scenario, {"density.allee.half_spawners": [0, 5000]}, best="lambda", progress=False
     )

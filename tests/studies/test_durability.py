@@ -14,6 +14,7 @@ import trout_ibm
 from trout_ibm import InputError, compare, load, sobol, solve, sweep
 from trout_ibm.runs.files import Folder
 from trout_ibm.studies.journal import Journal
+from trout_ibm.studies.solve.search import Search
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -88,12 +89,20 @@ QUESTIONS = {
 }
 
 
+def one_round(search, find, next_values, also):
+    """Both ends, and one value that depends on what they gave."""
+    found = dict(zip(ends := (search.low, search.high), find(ends), strict=True))
+    more = sorted(next_values(found))[:1]
+    return dict(sorted((found | dict(zip(more, find(more), strict=True))).items()))
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("kind", "engine"), [("compare", "ibm"), *product(list(QUESTIONS)[1:], ["ipm", "ibm"])]
 )
 def test_a_resumed_study_equals_a_fresh_one(kind, engine, tmp_path, monkeypatch):
     monkeypatch.setattr("trout_ibm.studies.draws.MOST", 3)
+    monkeypatch.setattr(Search, "explore", one_round)
     chance, study = random.Random(f"{kind} {engine}"), QUESTIONS[kind]
     features = dict(chance.sample(list(FEATURES.items()), 3))
     changes = dict(chance.sample(list(FREE_TO_CHANGE.items()), 4))  # so always a cost
@@ -180,10 +189,10 @@ def test_a_clusters_worker_gives_the_same_results(few_trout, coarse, cli, tmp_pa
     distributed = pytest.importorskip("distributed")
     options = [load(name, {**few_trout, "replicates": 6}) for name in ("slot", "min-size")]
     grid, target = {"harvest.intensity": "0:1:10"}, {"lambda": 1}
+    # Over TCP all work is pickled, even within one process. tests/runs has workers in others.
+    here = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
     with (
-        distributed.LocalCluster(
-            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **here) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         for study, arguments in (
@@ -202,4 +211,4 @@ def test_a_clusters_worker_gives_the_same_results(few_trout, coarse, cli, tmp_pa
         assert_frame_equal(there.rules, here.rules)
         assert_frame_equal(there.trajectories, here.trajectories)
         scheduler = f"--scheduler {cluster.scheduler_address}"
-        assert cli(f"sweep slot --vary harvest.intensity=1 {scheduler}")[0] == 0
+        assert cli(f"sweep slot --vary harvest.intensity=1 --set ipm.bin_mm=20 {scheduler}")[0] == 0

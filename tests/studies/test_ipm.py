@@ -35,7 +35,7 @@ def test_json(cli):
 
 def test_what_does_not_exist_is_null(cli):
     barren = [f"--set=recruitment.{kind}_penalty=inf" for kind in ("first_time", "repeat")]
-    text = command(cli, "first-time-spawners", *barren, "--json").out
+    text = command(cli, "first-time-spawners", *barren, "--set=ipm.bin_mm=10", "--json").out
     found = json.loads(text, parse_constant=pytest.fail)
     assert found["lambda"] == pytest.approx(0.388, abs=5e-4)
     assert found["equilibrium"] is found["generation_time"] is found["stochastic_lambda"] is None

@@ -136,7 +136,9 @@ def test_a_rules_trigger_is_swept_and_solved(small, cli, tmp_path, no_report):
     assert f"--vary '{vary[:14]}" in trout_ibm.open_result(tmp_path / "grid")._view.command
 
     scenario = small({"rule": [CLOSE], "years": 10})
-    found = solve(scenario, {"rule[1].below": (0, 30)}, {"mean_closed": 0.5}, engine="ibm")
+    found = solve(
+        scenario, {"rule[1].below": (0, 30)}, {"mean_closed": 0.5}, engine="ibm", threads=1
+    )
     assert found.crossings["meets"].tolist() == ["below"]
 
 

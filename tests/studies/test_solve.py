@@ -12,6 +12,8 @@ from trout_ibm.runs.intervals import share_interval
 from trout_ibm.studies.estimates import Estimate
 from trout_ibm.studies.solve.search import Search
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 BREAK_EVEN = "solve no-stocking --vary harvest.intensity=0:1 --target lambda=1"
 
 
@@ -74,7 +76,7 @@ def test_the_interval_holds_the_true_value_as_often_as_it_claims():
 
 
 def test_a_risk_that_falls_and_rises_is_crossed_twice(toy):
-    result = solve(toy(bowl=True, years=1), {"a": (0, 1)}, {"risk": 0.15}, progress=False)
+    result = solve(toy(bowl=True, years=1), {"a": (0, 1)}, {"risk": 0.15}, threads=1)
     error = math.sqrt(0.15 * 0.85 / 200) / 1.2  # the risk's own, over its slope
     assert result.crossings["value"].tolist() == pytest.approx([0.25, 0.75], abs=4 * error)
     assert result.crossings["meets"].tolist() == ["above", "below"]
@@ -132,6 +134,6 @@ def test_a_mean_of_the_ibm_is_met_where_the_ipm_meets_it(small):
     scenario = small({"start.females": 3000, "years": 8, "replicates": 160, "change": closing})
     question = scenario, {"change[1].harvest.intensity": (0, 1)}, {"final_spawners": 4}
     exact = trout_ibm.solve(scenario.replace({"ipm.bin_mm": 10}), *question[1:]).value
-    (crossing,) = trout_ibm.solve(*question, engine="ibm").crossings.itertuples()
+    (crossing,) = trout_ibm.solve(*question, engine="ibm", threads=1).crossings.itertuples()
     assert 0 < crossing.lower < exact < crossing.upper < 1
     assert crossing.meets == "below"

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import ipm_reference as ipm
 import trout_ibm
 from trout_ibm import load, sweep
+from trout_ibm.report.marks import table_of
 from trout_ibm.report.style import render
 from trout_ibm.studies.levers import grid_values, typed
 
@@ -28,7 +29,7 @@ def test_typed_values_read_back_as_themselves(values):
     assert grid_values("key", ",".join(map(typed, values))) == values
 
 
-def test_the_command_gives_the_published_growth_rates(cli, tmp_path):
+def test_the_command_gives_the_published_growth_rates(cli, tmp_path, no_report):
     status, out, _ = cli(
         "sweep no-stocking --set ipm.mesh=published --vary harvest.intensity=0:1:2 "
         "--vary harvest.min_length_mm=none,500 --out grid"
@@ -87,7 +88,8 @@ def test_any_model_is_swept_on_the_ibm(toy):
     assert (abs(table["risk"] - truth) <= 4 * np.sqrt(truth * (1 - truth) / 200)).all()
     assert table["risk"].between(table["risk_lower"], table["risk_upper"]).all()
     assert "with the main threat between 0.5 and 1" in " ".join(str(result).split())
-    assert result.plot().axes[0].lines[0].get_ydata() == pytest.approx(100 * table["risk"])
+    curve = table_of(result._view.charts[0].panels()).query("part == 'estimate'")
+    assert curve["y"].tolist() == pytest.approx(100 * table["risk"])
 
 
 def test_a_point_is_the_run_of_its_scenario():

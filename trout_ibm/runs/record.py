@@ -5,6 +5,7 @@ import platform
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
@@ -15,6 +16,7 @@ from trout_ibm.scenario.upgrade import FORMAT_VERSION, upgrade_record
 
 RECORD, SPARE, SCENARIO = "run.json", ".run.json", "scenario.toml"
 _PACKAGES = ("trout-ibm", "numpy", "numba", "scipy", "pandas", "pyarrow")
+_version_of = cache(metadata.version)  # slow, and asked for by every run of a study
 
 
 class Record(dict[str, Any]):
@@ -36,7 +38,7 @@ def begin(kind: str) -> Record:
 
 def versions() -> dict[str, str]:
     """The versions that a result can depend on."""
-    return {"python": platform.python_version()} | {p: metadata.version(p) for p in _PACKAGES}
+    return {"python": platform.python_version()} | {p: _version_of(p) for p in _PACKAGES}
 
 
 def write(folder: Path, record: Record) -> None:

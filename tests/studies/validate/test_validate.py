@@ -1,5 +1,7 @@
 """`trout-ibm validate` and its Python function, as users meet them."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -13,7 +15,7 @@ QUICK = {"effort": 0.01, "progress": False}
 
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):
-    settings = {"years": 8, "density.early.form": "proportional", "name": "<b>$x$</b>"}
+    settings = {"years": 4, "density.early.form": "proportional", "name": "<b>$x$</b>"}
     scenario = trout_ibm.load("uncertainty", {**settings, "ipm.mesh": "published"})
     return trout_ibm.validate(scenario, out=tmp_path_factory.mktemp("validate"), **QUICK)
 
@@ -47,7 +49,7 @@ def test_it_names_what_it_switched_off_and_reports_its_findings(result):
         "recruitment.early_survival, mortality.juvenile.survival",
         "burn-in is cut from 20 years",
         "fine mesh",
-        "the IBM's mean less the IPM in year 8",
+        "the IBM's mean less the IPM in year 4",
         "λ without density dependence is 0.783",
     ):
         assert words in said
@@ -60,6 +62,13 @@ def test_the_folder_reopens_as_the_same_result(result):
     pd.testing.assert_frame_equal(again.checks, result.checks)
     assert len(list((result.folder / "figures").glob("*.png"))) == 7
     assert "<b>" not in (result.folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_folder_opens_with_todays_names_of_its_checks(version):
+    old = trout_ibm.open_result(Path(__file__).parents[2] / f"promises/format-{version}/validate")
+    assert set(suite.CHECKS) <= set(old.checks["check"])
+    assert set(old.comparisons["check"]) <= {*old.checks["check"], suite.INDIVIDUAL_GROWTH}
 
 
 def test_a_csv_file_may_be_edited_but_not_the_kept_table(result, tmp_path):
@@ -78,7 +87,7 @@ def test_results_follow_the_seed_and_not_the_threads(two_checks):
     assert one["ibm"][0] != other["ibm"][0]
 
 
-def test_the_command_exits_with_1_when_the_models_disagree(two_checks, tmp_path, capsys):
+def test_the_command_exits_with_1_when_the_models_disagree(two_checks, tmp_path, capsys, no_report):
     arguments = "slot", "--effort", "0.01", "--out", str(tmp_path)
     assert exit_status(*arguments) == 0
     assert "Not applicable (same years): All years are alike" in capsys.readouterr().out

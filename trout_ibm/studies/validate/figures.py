@@ -32,7 +32,9 @@ _YEAR = Axis("Year")
 _WIDEST_GAP = 8  # standard errors
 
 
-def charts(scenario: TroutScenario, tests: pd.DataFrame, checks: int, say: Words) -> Iterator[Chart]:
+def charts(
+    scenario: TroutScenario, tests: pd.DataFrame, checks: int, say: Words
+) -> Iterator[Chart]:
     """A figure for each check that has something to draw."""
     labels = {measure.name: measure.label.split(" (")[0] for measure in scenario.measures}
     for check, name, panels in (

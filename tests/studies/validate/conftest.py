@@ -1,0 +1,33 @@
+"""No fault is ever planted in the IPM, so its answers serve a check with and without one."""
+
+import hashlib
+import pickle
+
+import pytest
+
+import ipm_reference as ipm
+
+SLOW = (
+    *("one_step", "project", "replicate_variance", "extinction_curve", "equilibrium"),
+    *("growth_rate", "stable_distribution", "demographic_variance", "stochastic_growth_rate"),
+)
+
+
+def remembering(function):
+    answers = {}
+
+    def ask(p, *arguments, **named):
+        question = hashlib.sha256(pickle.dumps((p, arguments, named))).digest()
+        if question not in answers:
+            answers[question] = function(p, *arguments, **named)
+        return answers[question]
+
+    return ask
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _ipm_asked_once():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in SLOW:
+            patch.setattr(ipm, name, remembering(getattr(ipm, name)))
+        yield
