@@ -31,7 +31,7 @@ def text(result):
     return " ".join(str(result).split())
 
 
-def table_of(key, values):
+def rows_of(key, values):
     return {
         "uncertainty.draws": {"keys": [key], "rows": [[x] for x in values], "order": "in-order"}
     }
@@ -39,7 +39,7 @@ def table_of(key, values):
 
 @pytest.fixture(scope="module")
 def drawn():
-    return load("no-stocking", SMALL | table_of(SURVIVAL, SURVIVALS) | {HARVEST: 0.4})
+    return load("no-stocking", SMALL | rows_of(SURVIVAL, SURVIVALS) | {HARVEST: 0.4})
 
 
 def rates(intensity, survivals=SURVIVALS):
@@ -51,8 +51,9 @@ def middle(values, shares=(0.5, 0.025, 0.975)):
     return np.quantile(values, shares, method="hazen")
 
 
+@pytest.mark.slow
 def test_the_fitted_harvest_limit_has_the_range_of_its_draws(cli):
-    question = f"--vary {HARVEST}=0.75:2 --target lambda=1 --set ipm.bin_mm=20"
+    question = f"--vary {HARVEST}=0:3 --target lambda=1"
     found = json.loads(cli(f"solve calibrated {question} --json").out)
     # From solving each of the 500 draws on its own. Their quantiles have an error of about 0.02.
     limit = [found[name] for name in ("value", "lower", "upper", "safe")]
@@ -120,7 +121,7 @@ def test_each_draw_of_a_fit_is_projected_from_its_own_fish(monkeypatch, tmp_path
 
 
 def test_a_draw_without_an_equilibrium_borrows_the_start_as_in_a_run():
-    keys = table_of("history.harvest.intensity", [0, 1]) | {"ipm.bin_mm": 20, "years": 2}
+    keys = rows_of("history.harvest.intensity", [0, 1]) | {"ipm.bin_mm": 20, "years": 2}
     result = sweep(load("hunder", keys), {HARVEST: [1]}, indicators="final_total")
     borrowed, own = result.draws.query("indicator == 'final_total'")["value"]
     assert borrowed == pytest.approx(own)
@@ -128,7 +129,7 @@ def test_a_draw_without_an_equilibrium_borrows_the_start_as_in_a_run():
 
 def test_a_simulated_amount_is_solved_and_swept_over_the_draws(toy):
     # A draw's catch is 50 + 10 b, give or take 1.4 with 400 replicates.
-    scenario = toy(years=1, replicates=1200).replace(table_of("b", [0, 0.5, 1]))
+    scenario = toy(years=1, replicates=1200).replace(rows_of("b", [0, 0.5, 1]))
     table = sweep(scenario, {"a": [0]}, indicators="final_catch", contour=40, threads=1).table
     ends = table[["final_catch_median", "final_catch_q025", "final_catch_q975"]].iloc[0]
     assert ends.tolist() == pytest.approx([55, 50, 60], abs=5)

@@ -168,6 +168,7 @@ def test_ctrl_c_says_how_to_go_on(cli, monkeypatch):
     assert "slot-sweep --resume" in err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
 def test_a_killed_sweep_resumes_to_the_same_table(few_trout, tmp_path):
     settings = [f"--set={name}={value}" for name, value in few_trout.items()]

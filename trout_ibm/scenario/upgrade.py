@@ -43,9 +43,13 @@ def upgrade_record(folder: Path, record: dict[str, Any]) -> None:
     if version < 3:
         record["files"] = [name for name in record["files"] if name != "parts"]  # may hold a user's
         record["stops_at_cap"] = True
+        record["renamed_checks"] = {
+            "feedback steps": "density dependence",
+            "neutral feedback": "neutral density dependence",
+        }
         record.get("words", {}).pop("tables", None)  # a tagging fit's, now made from its numbers
         # Today's rules would give other intervals.
-        shown = ("summary.csv", "risk.csv", "comparison.csv", "differences.csv")
+        shown = ("summary.csv", "risk.csv", "comparison.csv", "differences.csv", "best.csv")
         found = {name: _checksum(folder / name) for name in shown if (folder / name).is_file()}
         record["as_saved"] = {name: record["sha256"].get(name, now) for name, now in found.items()}
 

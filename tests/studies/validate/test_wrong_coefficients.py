@@ -109,7 +109,7 @@ FAULTS = {
         ("trajectories", "hunder", {"change": [RAMP]}),
     ),
     "a rare catastrophe ignored": (
-        lambda: altered_years(edit("stage_hazard", np.zeros_like)),
+        lambda: altered_years(edit("catastrophe", np.zeros_like)),
         ("same years", "hunder", {"catastrophe": OUTBREAK}),
     ),
     "discharge ignored at the ladder": (

@@ -165,7 +165,7 @@ def _solution(folder: Folder, tried: pd.DataFrame) -> Solution:
     kept = kept_spreads(folder).get(question.indicator.name, [])
     spreads = dict(zip(tried["at"], kept, strict=False))
     search = replace(question.search, over_draws=question.search.over_draws and bool(spreads))
-    worst = "at_most" if question.target.at_most else "at_least"  # columns before format 3
+    worst = "at_most" if question.target.at_most else "at_least"  # where runs stopped at max_fish
     rows = tried[["at", worst if worst in tried else "value", "lower", "upper"]].to_numpy().tolist()
     estimates = {at: Estimate(*fields) for at, *fields in rows}
     on_draws = spreads and (search.over_draws or not search.noisy)

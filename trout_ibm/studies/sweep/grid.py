@@ -154,7 +154,7 @@ class Sweep:
         if self.objectives:
             columns["objectives"] = self.verdicts
         if self.simulated:
-            columns |= dict(self._numbers.filter(["capped"]))  # before format 3
+            columns |= dict(self._numbers.filter(["capped"]))  # of runs that stopped there
             columns["run"] = range(1, len(self.points) + 1)
         return pd.DataFrame(columns)
 
