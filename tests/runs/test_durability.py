@@ -21,6 +21,8 @@ from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.scenario.writing import to_toml
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 TABLES = (
     "trajectories.parquet",
     "replicates.parquet",
@@ -255,7 +257,7 @@ def own_cluster():
 
 
 def test_a_run_stops_resumably_when_its_last_worker_goes(
-    own_cluster, small, cli, monkeypatch, caplog, no_report
+    own_cluster, small, cli, monkeypatch, caplog
 ):
     (cluster, _), add = own_cluster, parts.Parts.add
     simulate(small({"replicates": 200}), "whole")
@@ -275,7 +277,7 @@ def test_a_run_stops_resumably_when_its_last_worker_goes(
 
 
 def test_a_worker_runs_only_as_many_replicates_as_its_memory_holds(
-    own_cluster, small, tmp_path, monkeypatch, no_report
+    own_cluster, small, tmp_path, monkeypatch
 ):
     (cluster, client), scenario = own_cluster, small({"max_fish": 10**7})
     (worker,), needed = cluster.workers.values(), simulator_of(scenario).bytes_needed

@@ -119,7 +119,7 @@ def test_no_event_gives_an_upper_bound_and_no_median(small):
     text = str(run(small({"years": 2, "replicates": 1000})))
     assert "< 0.37%" in text
     assert "not reached in 2 years" in text
-    assert "no males" in text
+    assert "no shortage of males" in " ".join(text.split())
 
 
 @given(st.integers(1, 5000).flatmap(lambda n: st.tuples(st.integers(0, n), st.just(n))))

@@ -4,14 +4,13 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError, nearest
-from ipm_reference.parameters.paths import flatten
 from trout_ibm.runs.batch import REPLICATES, TRAJECTORIES
 from trout_ibm.runs.disk import intact, parquet, read_parquet
 from trout_ibm.runs.files import Folder
@@ -148,4 +147,11 @@ def saved_scenario(folder: Folder, schemas: Mapping[str, type[Kind]]) -> Kind:
 def saved_keys(folder: Folder) -> set[str]:
     """The keys that the model had when a folder's scenario was saved."""
     path = folder.path / (SCENARIO if SCENARIO in folder.record["files"] else f"runs/1/{SCENARIO}")
-    return set(flatten(tomllib.loads(path.read_text(encoding="utf-8"))))
+    return set(_names(tomllib.loads(path.read_text(encoding="utf-8"))))
+
+
+def _names(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """Those of its tables too, since an empty one may be a key."""
+    for name, value in table.items():
+        yield prefix + name
+        yield from _names(value, f"{prefix}{name}.") if isinstance(value, dict) else ()
