@@ -1,18 +1,13 @@
-"""Sums over a fish's remaining life, by a few banded solves instead of one dense inverse.
-
-Life runs one way through the parts of its table. A part is a state that she is in once, or some
-states that she may go round, such as those of spawning and rest.
-"""
+"""Sums over a fish's remaining life, by a few banded solves instead of one dense inverse."""
 
 from collections.abc import Iterable, Set
-from functools import cached_property, lru_cache
-from graphlib import TopologicalSorter
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from ipm_reference.banded import Loop, Way
+from ipm_reference.layout import Edge, layout
 from ipm_reference.life.states import CENSUS, State
 from ipm_reference.states import Array
 from ipm_reference.year import Fish, Link, Year, add
@@ -22,15 +17,8 @@ class EndlessError(Exception):
     """The fish reach a loop that loses them too slowly for their censuses to have a sum."""
 
 
-class _Edge(NamedTuple):
-    source: State
-    target: State
-    grows: bool
-    by_length: bool  # whether its chance depends on length
-
-
 class _Part(NamedTuple):
-    """Every round passes one of the `pivots`, so only those need to be solved for."""
+    """The links of one part of the `layout`."""
 
     entries: list[Link]  # from earlier parts
     pivots: list[State]
@@ -168,22 +156,21 @@ def _parts_of(year: Year) -> list[_Part]:
     for target, growth, chances in year.links:
         alive = {source: chance * year.survival[source] for source, chance in chances.items()}
         into.setdefault(target, []).append(Link(target, growth, alive))
-        edges += [(one, target, bool(growth), not isinstance(c, float)) for one, c in alive.items()]
-    parts = []
-    for pivots, others in _layout(tuple(edges)):
-        inside = {*pivots, *others} if pivots else set()
-        to_others, to_pivots = (
-            [x for one in some for x in into.get(one, ())] for some in (others, pivots)
-        )
-        onward = _out_of(inside, to_others)
-        entries = (
-            _out_of(year.survival.keys() - inside, to_others + to_pivots) if pivots else to_others
-        )
-        rounds = _rounds(pivots, onward + _out_of(inside, to_pivots))
-        parts.append(
-            _Part(entries, pivots, others, onward, _out_of(set(others), to_pivots), rounds)
-        )
-    return parts
+        for source, chance in alive.items():
+            edges.append(Edge(source, target, bool(growth), not isinstance(chance, float)))
+    return [_part(pivots, others, into) for pivots, others in layout(tuple(edges))]
+
+
+def _part(pivots: list[State], others: list[State], into: dict[State, list[Link]]) -> _Part:
+    to_others = [link for state in others for link in into.get(state, ())]
+    if not pivots:
+        return _Part(to_others, [], others, [], [], [])
+    to_pivots = [link for state in pivots for link in into[state]]
+    inside, links = {*pivots, *others}, to_others + to_pivots
+    outside = {source for link in links for source in link.chances} - inside
+    onward, back = _out_of(inside, to_others), _out_of(set(others), to_pivots)
+    rounds = _rounds(pivots, onward + _out_of(inside, to_pivots))
+    return _Part(_out_of(outside, links), pivots, others, onward, back, rounds)
 
 
 def _out_of(states: Set[State], links: Iterable[Link]) -> list[Link]:
@@ -211,43 +198,3 @@ def _rounds(pivots: list[State], links: list[Link]) -> list[tuple[Way, int]]:
                         found = ways.setdefault(target, {})
                     add(found, key, chance * chances[source])
     return [(Way(i, j, np.asarray(c), growth), n) for (i, j, growth, n), c in rounds.items()]
-
-
-@lru_cache(maxsize=64)
-def _layout(
-    table: tuple[tuple[State, State, bool, bool], ...],
-) -> list[tuple[list[State], list[State]]]:
-    """The pivots and the other states of each part, all in the order in which fish reach them."""
-    edges = [_Edge(*row) for row in table]
-    states = list(dict.fromkeys(state for edge in edges for state in edge[:2]))
-    place = {state: number for number, state in enumerate(states)}
-    ends = np.array([[place[edge.source], place[edge.target]] for edge in edges]).T
-    graph = coo_array((np.ones(len(edges)), tuple(ends)), shape=(len(states), len(states)))
-    part_of = dict(
-        zip(states, csgraph.connected_components(graph, connection="strong")[1], strict=True)
-    )
-    parts = TopologicalSorter[int](dict.fromkeys(part_of.values(), ()))
-    inner: dict[int, list[_Edge]] = {part: [] for part in part_of.values()}
-    for edge in edges:
-        if part_of[edge.source] == part_of[edge.target]:
-            inner[part_of[edge.source]].append(edge)
-        else:
-            parts.add(part_of[edge.target], part_of[edge.source])
-    return [
-        _pivots_and_others([one for one in states if part_of[one] == part], inner[part])
-        for part in parts.static_order()
-    ]
-
-
-def _pivots_and_others(states: list[State], edges: list[_Edge]) -> tuple[list[State], list[State]]:
-    """A state that fish grow into is a pivot, unless all lengths pass on alike to other pivots."""
-    pivots = list(dict.fromkeys(edge.target for edge in edges if edge.grows))
-    for state in list(pivots):
-        out = [edge for edge in edges if edge.source == state]
-        if all(state != edge.target in pivots and not edge.by_length for edge in out):
-            pivots.remove(state)
-    others = TopologicalSorter[State](dict.fromkeys(states, ()))
-    for edge in edges:
-        if edge.target not in pivots:
-            others.add(edge.target, edge.source)
-    return pivots, [state for state in others.static_order() if state not in pivots]
