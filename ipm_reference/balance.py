@@ -37,9 +37,8 @@ def balance(p: Parameters, mesh: Mesh, references: References) -> Distribution |
         return None
     if not fish or not (females := kernel.join(fish)).any():
         return None
-    return kernel.fished(harvest_scale(kernel, fish, references)).distribution(
-        np.maximum(females, 0)
-    )
+    fished = kernel.fished(harvest_scale(kernel, fish, references))
+    return fished.distribution(np.maximum(females, 0))
 
 
 def _is_linear(p: Parameters, references: References) -> bool:

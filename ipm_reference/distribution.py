@@ -128,11 +128,8 @@ def census_weights(p: Parameters, mesh: Mesh, measure: str) -> Array:
     """What one female adds to a measure, by [origin, stage, bin]."""
     position(measure, CENSUS_MEASURES)
     origins, counted = split_origin(measure)
-    (states, worth), weights = (
-        AT_A_CENSUS[counted],
-        np.zeros((len(ORIGINS), len(STAGES), len(mesh))),
-    )
-    each = worth(p, Bins(mesh))
+    states, worth = AT_A_CENSUS[counted]
+    each, weights = worth(p, Bins(mesh)), np.zeros((len(ORIGINS), len(STAGES), len(mesh)))
     for state in states:
         if state.origin in origins:
             weights[CENSUS[state]] = each

@@ -89,10 +89,6 @@ class Kernel:
         """P · fish: the same fish at the next census."""
         return self.join(self.year.survivors(self.split(fish))[0], fish.shape[:-2])
 
-    def own_value(self, values: Array) -> Array:
-        """Pᵀ · values: a fish's expected value at the next census, which is 0 if she dies."""
-        return self.join(self.year.values(self.split(values)), values.shape[:-2])
-
     def daughters_value(self, values: Array) -> Array:
         """Fᵀ · values: the expected total value of her daughters."""
         each = np.zeros(values.shape[:-1])

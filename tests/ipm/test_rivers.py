@@ -50,7 +50,7 @@ def test_steps_and_lifetime_sums_match_the_dense_matrix(coarse, name):
     )
     for ours, dense in [
         (kernel.step(x), matrix),
-        (kernel.own_value(x) + kernel.daughters_value(x), matrix.T),
+        (kernel.join(kernel.year.values(kernel.split(x))) + kernel.daughters_value(x), matrix.T),
         (kernel.join(lifetime.with_descendants(kernel.split(x))), inverse),
         (kernel.join(lifetime.value_with_descendants(kernel.split(x))), inverse.T),
     ]:
