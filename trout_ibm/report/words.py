@@ -5,6 +5,7 @@ Lines in such a file wrap freely, and a blank line parts what is shown apart.
 
 import math
 import re
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path
@@ -105,11 +106,14 @@ class _Templates(jinja2.Environment):
     concat = staticmethod(_tidy)  # joins what each macro says
 
 
+# Compiling a run's templates takes 0.2 s, so they are cached. This file shapes the result.
+_THIS_FILE = zlib.crc32(Path(__file__).read_bytes())
 _TEMPLATES = _Templates(
     loader=jinja2.FileSystemLoader(Path(__file__).parents[1]),
     undefined=jinja2.StrictUndefined,
     extensions=[_OwnSpace],
     auto_reload=False,
+    bytecode_cache=jinja2.FileSystemBytecodeCache(pattern=f"trout-ibm-{_THIS_FILE}-%s"),
 )
 _TEMPLATES.globals["account_of"] = account_of
 _TEMPLATES.tests["finite"] = math.isfinite
