@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from trout_ibm.catalogue import as_kind
 from trout_ibm.report import style
+from trout_ibm.report.marks import BLUE, GREEN, GREY, VERMILION, Axis, Panel, line, zone
+from trout_ibm.report.views import Chart
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.scenario.base import Scenario
@@ -132,27 +133,25 @@ def hatchery() -> None:
             for name, run in runs.items()
         ),
     )
-    FIGURE.write_bytes(style.render(recovery(runs), "png", 110))
+    chart = Chart("recovery", "", lambda: recovery(runs))
+    FIGURE.write_bytes(style.render(chart.figure(), "png", 110))
 
 
-@style.styled
-def recovery(runs: Mapping[str, pd.DataFrame]) -> Figure:
-    figure, (left, right) = style.new_figure(1, 2, size=(8.5, 4))
-    colours = {"20": style.VERMILION, "60": style.BLUE, "200": style.GREEN}
+def recovery(runs: Mapping[str, pd.DataFrame]) -> list[Panel]:
+    colours = {"20": VERMILION, "60": BLUE, "200": GREEN}
+    fitness, lost = [zone(x=(0, 50))], [zone(x=(0, 50))]
     for name, run in runs.items():
         parents, _, origin = name.partition(", ")
-        colour = colours[parents] if origin not in ("", "control") else style.GREY
-        look = {"color": colour, "ls": {"wild": "--", "control": ":"}.get(origin, "-")}
-        left.plot(run["fitness"].mean().rolling(9, center=True).mean(), label=name, **look)
-        right.plot(100 * run["inbreeding"].mean(), **look)
-    for axes, label in (
-        (left, "Fitness, 9-year mean"),
-        (right, "Heterozygosity lost (%)"),
-    ):
-        axes.axvspan(0, 50, color=style.GREY, alpha=0.1, lw=0)
-        axes.set(xlabel="Year", ylabel=label, xlim=(0, 100))
-    figure.legend(loc="outside lower center", ncols=4)
-    return figure
+        colour = colours[parents] if origin not in ("", "control") else GREY
+        look = {"colour": colour, "dashes": {"wild": "--", "control": ":"}.get(origin, "-")}
+        smooth = run["fitness"].mean().rolling(9, center=True).mean()
+        fitness.append(line(smooth.index, smooth, name, **look))
+        lost.append(line(smooth.index, 100 * run["inbreeding"].mean(), name, **look))
+    years = Axis("Year", 0, 100)
+    return [
+        Panel(fitness, years, Axis("Fitness, 9-year mean")),
+        Panel(lost, years, Axis("Heterozygosity lost (%)")),
+    ]
 
 
 def fishing() -> None:

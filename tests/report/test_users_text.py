@@ -12,12 +12,18 @@ from hypothesis import strategies as st
 
 import trout_ibm
 from trout_ibm.report import style
+from trout_ibm.report.marks import Panel, line
+from trout_ibm.report.views import Chart
 from trout_ibm.runs.csv_files import write_csv
 
 
+def titled(title):
+    return Chart("test", "", lambda: [Panel([line([0, 1], [0, 1])])], title).figure()
+
+
 @pytest.mark.parametrize("title", ["$x_1$", "5$", r"\$ and $\nonsense$", "a$b$c$"])
-def test_dollars_stay_text_in_a_figure(small, title):
-    figure = trout_ibm.run(small({"title": title, "replicates": 2}), progress=False).plot()
+def test_dollars_stay_text_in_a_figure(title):
+    figure = titled(title)
     with style.mpl.rc_context({"svg.fonttype": "none"}):
         assert f">{title}</text>" in style.render(figure, "svg").decode()
 
@@ -46,9 +52,9 @@ def test_drawing_from_several_threads_leaves_the_users_settings_alone():
     """The second thread comes in while the first is drawing, and leaves after it."""
     before, first_in, second_in, first_out = dict(style.mpl.rcParams), Event(), Event(), Event()
     with ThreadPoolExecutor(2) as pool:
-        first = pool.submit(style.styled(lambda: (first_in.set(), second_in.wait(0.3))))
+        first = pool.submit(style.styled()(lambda: (first_in.set(), second_in.wait(0.3))))
         first_in.wait()
-        pool.submit(style.styled(lambda: (second_in.set(), first_out.wait())))
+        pool.submit(style.styled()(lambda: (second_in.set(), first_out.wait())))
         first.result()
         first_out.set()
     assert dict(style.mpl.rcParams) == before

@@ -12,14 +12,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from matplotlib.figure import Figure
 from pandas.testing import assert_frame_equal
 
 import trout_ibm
 from trout_ibm import InputError
 from trout_ibm.options import folder_for
 from trout_ibm.report import style
-from trout_ibm.report.views import Chart
 from trout_ibm.runs import disk
 from trout_ibm.runs.protocol import code_of
 from trout_ibm.scenario.measure import Measure
@@ -46,7 +44,7 @@ each_study = pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
 @pytest.fixture(autouse=True)
 def _blank_figures(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Chart, "figure", staticmethod(Figure))
+    monkeypatch.setattr("trout_ibm.report.pictures.lay_out", lambda *_: style.Sheet())
     monkeypatch.setattr(style, "render", lambda *_: b"ours")
 
 

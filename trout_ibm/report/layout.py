@@ -23,7 +23,7 @@ _PANELS = {1: (3.7, 2.6), 2: (3.1, 2.2), 3: (2.4, 1.8)}  # within their axes, by
 _GAP, _PHONE = 0.08, 5.3
 
 
-@styled
+@styled()
 def lay_out(chart: Chart, panels: Sequence[Panel]) -> Sheet:
     columns = min(len(panels), chart.columns or (2 if len(panels) == 4 else 3))
     width, height = _PANELS[min(columns, 3)]

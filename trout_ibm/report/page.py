@@ -5,16 +5,15 @@ import re
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from trout_ibm.report import assumptions, methods, pictures, readout
+from trout_ibm.report import assumptions, methods, pictures
 from trout_ibm.report.glossary import Glossary
 from trout_ibm.report.text import capital
-from trout_ibm.report.views import Cell, Chart, Grid, View
+from trout_ibm.report.views import Cell, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs import csv_files
 from trout_ibm.runs.files import Folder
@@ -34,15 +33,9 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-class Shown(NamedTuple):
-    chart: Chart
-    picture: pictures.Picture
-    numbers: pd.DataFrame
-
-
 def write_report(view: View, folder: Folder) -> None:
     """Write the page, and each of its figures as files too."""
-    shown = [_draw(chart, folder) for chart in view.charts]
+    shown = [pictures.save(chart, folder) for chart in view.charts]
     drawn = tuple(f"figures/{chart.name}." for chart in view.charts)
     figures = (name for name in folder.record["files"] if name.startswith("figures/"))
     folder.discard(name for name in figures if not name.startswith(drawn))
@@ -68,12 +61,6 @@ def write_report(view: View, folder: Folder) -> None:
         address=_address,
     )
     folder.write_text(REPORT, page)
-
-
-def _draw(chart: Chart, folder: Folder) -> Shown:
-    figure, table = chart.drawn()
-    picture = pictures.save(figure, folder, chart.name)
-    return Shown(chart, picture, readout.numbers_of(figure) if table is None else table)
 
 
 def _opening(answer: Sequence[str]) -> int:

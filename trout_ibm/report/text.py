@@ -9,11 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from trout_ibm.inputs.cells import counted
 from trout_ibm.inputs.text import printable
-
-BANDS = "Lines are medians; the bands hold the middle 50% and 95% of the replicates."
-_TOO_WIDE = 0.2  # a bound on a chance that is this loose says nothing
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -55,18 +51,6 @@ def chance(row: Any) -> str:
     alike = partial(_percent, digits=_decimals(estimate))
     interval = f"({alike(row['lower'], math.floor)[:-1]}-{alike(row['upper'], math.ceil)})"
     return f"{alike(estimate)} {interval}"
-
-
-def chance_in_words(row: Any, replicates: int, within: str) -> str:
-    """The same for a sentence, which begins with the event."""
-    if row["probability"] in (0, 1):
-        which, size = ("all", "large") if row["probability"] else ("none", "small")
-        if row["upper"] - row["lower"] > _TOO_WIDE:
-            return (
-                f"in {which} of {counted(replicates, 'replicate')} {within.rstrip(',')}, which is "
-                f"too few to show that the chance is {size}."
-            )
-    return f"the chance {within} is {chance(row).replace('<', 'under').replace('>', 'over')}."
 
 
 def fish(count: float) -> str:

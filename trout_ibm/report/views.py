@@ -11,7 +11,7 @@ import pandas as pd
 from trout_ibm.inputs.text import printable
 from trout_ibm.report import text
 from trout_ibm.report.account import Account, account_of
-from trout_ibm.report.marks import Panel, table_of
+from trout_ibm.report.marks import Panel
 from trout_ibm.scenario.base import Scenario
 
 if TYPE_CHECKING:
@@ -57,24 +57,16 @@ class Chart(NamedTuple):
 
     name: str  # of its files, and for `plot`
     caption: str
-    panels: Callable[[], "Iterable[Panel] | Figure"]
+    panels: Callable[[], Iterable[Panel]]
     title: str = ""  # within the figure, so it goes wherever that does
     legend: str = ""  # the legend's title
     columns: int = 0  # by default up to three
     height: float = 0  # of each panel in inches, if not the usual
 
     def figure(self) -> "Figure":
-        return self.drawn()[0]
-
-    def drawn(self) -> "tuple[Figure, pd.DataFrame | None]":
         from trout_ibm.report.layout import lay_out  # printing an answer needs no Matplotlib
-        from trout_ibm.report.style import styled
 
-        made = styled(self.panels)()
-        if not isinstance(made, Iterable):
-            return made, None
-        panels = list(made)
-        return lay_out(self, panels), table_of(panels)
+        return lay_out(self, list(self.panels()))
 
 
 class Later(Iterable[Grid]):
