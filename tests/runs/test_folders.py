@@ -44,7 +44,7 @@ each_study = pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
 @pytest.fixture(autouse=True)
 def _blank_figures(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("trout_ibm.report.pictures.lay_out", lambda *_: style.Sheet())
+    monkeypatch.setattr("trout_ibm.report.layout.lay_out", lambda *_: style.Sheet())
     monkeypatch.setattr(style, "render", lambda *_: b"ours")
 
 

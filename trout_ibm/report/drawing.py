@@ -32,7 +32,7 @@ def draw_marks(
             if on_a_map:
                 style |= {"path_effects": _HALO, "clip_on": False}
             yield series, mark.kind, _draw(axes, mark, rows, style, shades)
-    if not any(len(_numbers([mark], "y")) for mark in panel.marks) and not _names(panel, "y"):
+    if not any(len(_numbers([mark], "y")) for mark in panel.marks) and not categories(panel, "y"):
         axes.text(0.5, 0.5, plain(panel.empty), color=GREY, ha="center", transform=axes.transAxes)
         axes.tick_params(which="both", left=False, labelleft=False)
 
@@ -93,7 +93,9 @@ def _placed(mark: Mark, panel: Panel) -> pd.DataFrame:
             )
             alike = rows.groupby([axis, "series"])[axis]  # are spread out, so that none is hidden
             spread = (alike.cumcount() + 0.5) / alike.transform("size") - 0.5
-            places = rows[axis].map(_names(panel, axis).index) + room * (side.fillna(0) + spread)
+            places = rows[axis].map(categories(panel, axis).index) + room * (
+                side.fillna(0) + spread
+            )
             rows = rows.assign(**{axis: places}, room=room)
     return rows
 
@@ -102,7 +104,7 @@ def draw_axis(axes: Axes, which: str, panel: Panel, panels: Sequence[Panel]) -> 
     """Label and scale "x" or "y", once the marks are drawn."""
     axis: Axis = getattr(panel, which)
     drawn, limit = getattr(axes, f"{which}axis"), getattr(axes, f"set_{which}lim")
-    if names := _names(panel, which):
+    if names := categories(panel, which):
         letters = 24 if which == "y" else max(8, int(11 * _inches(axes, "x")) // len(names))
         drawn.set_ticks(range(len(names)), [plain(name, letters) for name in names])
         limit(sorted((-0.5, len(names) - 0.5), reverse=which == "y"))
@@ -167,7 +169,7 @@ def _numbers(marks: Sequence[Mark], axis: str) -> Any:
     return values[np.isfinite(values)]
 
 
-def _names(panel: Panel, axis: str) -> list[str]:
+def categories(panel: Panel, axis: str) -> list[str]:
     columns = (one for mark in panel.marks for one in mark.along(axis) if _is_text(one))
     return list(dict.fromkeys(name for column in columns for name in column))
 

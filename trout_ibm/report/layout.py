@@ -13,10 +13,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.transforms import Bbox
 
-from trout_ibm.report.drawing import draw_axis, draw_marks, tick_format
+from trout_ibm.report.drawing import categories, draw_axis, draw_marks, tick_format
 from trout_ibm.report.marks import BLUE, COLOURS, Panel
 from trout_ibm.report.style import COLOUR_MAP, Sheet, plain, styled
-from trout_ibm.report.views import Chart
 
 # Sizes are in inches.
 _PANELS = {1: (3.7, 2.6), 2: (3.1, 2.2), 3: (2.4, 1.8)}  # within their axes, by columns
@@ -24,10 +23,13 @@ _GAP, _PHONE = 0.08, 5.3
 
 
 @styled()
-def lay_out(chart: Chart, panels: Sequence[Panel]) -> Sheet:
-    columns = min(len(panels), chart.columns or (2 if len(panels) == 4 else 3))
-    width, height = _PANELS[min(columns, 3)]
-    size = np.array([width, chart.height or height])
+def lay_out(panels: Sequence[Panel], title: str, legend: str, columns: int, height: float) -> Sheet:
+    """The arguments are those of a `Chart`."""
+    columns = min(len(panels), columns or (2 if len(panels) == 4 else 3))
+    width, usual_height = _PANELS[min(columns, 3)]
+    if any(categories(panel, "y") for panel in panels):  # whose names take room
+        width = min(width, _PANELS[2][0])
+    size = np.array([width, height or usual_height])
     figure = Sheet(figsize=tuple(size), dpi=150)
     FigureCanvasAgg(figure)  # which measures text
     colours, shades = _colours(panels), _shades(panels)
@@ -44,11 +46,13 @@ def lay_out(chart: Chart, panels: Sequence[Panel]) -> Sheet:
         bar = figure.axes[columns - 1].inset_axes((1.04, 0, 0.045, 1))
         label = plain(panels[0].colour.label, int(14 * size[1]))
         figure.colorbar(ScalarMappable(shades), bar, label=label, format=tick_format(0))
-    _arrange(figure, chart, columns, samples)
+    _arrange(figure, columns, title, legend, samples)
     return figure
 
 
-def _arrange(figure: Sheet, chart: Chart, columns: int, samples: Mapping[str, Any]) -> None:
+def _arrange(
+    figure: Sheet, columns: int, title: str, legend_title: str, samples: Mapping[str, Any]
+) -> None:
     """Measure each part with its labels, and make the figure just large enough for all."""
     size, inches = figure.get_size_inches(), figure.dpi_scale_trans.inverted()
 
@@ -62,16 +66,16 @@ def _arrange(figure: Sheet, chart: Chart, columns: int, samples: Mapping[str, An
     ]
     width = sum(box.width for box in in_columns)
     above = below = 0.0
-    if chart.title:
-        title = plain(chart.title, int(11.5 * width), max_lines=3)
+    if title:
+        title = plain(title, int(11.5 * width), max_lines=3)
         heading = figure.suptitle(title, fontsize=11, ha="left", va="top")
         above = measure(heading).height
     if samples:
-        legend = _legend(figure, chart.legend, samples, min(width, _PHONE))
+        legend = _legend(figure, legend_title, samples, min(width, _PHONE))
         below, width = measure(legend).height, max(width, measure(legend).width)
     height = above + sum(box.height for box in in_rows) + below
     figure.set_size_inches(width, height)
-    if chart.title:
+    if title:
         heading.set_position((_GAP / width, 1 - _GAP / height))
     figure.tiles = (measure(legend),) if samples else ()
     for place, (axes, box) in enumerate(zip(figure.axes, boxes, strict=True)):

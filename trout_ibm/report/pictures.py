@@ -5,7 +5,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from trout_ibm.report import style
-from trout_ibm.report.layout import lay_out
 from trout_ibm.report.marks import table_of
 from trout_ibm.report.views import Chart
 from trout_ibm.runs.disk import atomically
@@ -26,7 +25,7 @@ class Picture(NamedTuple):
 def save(chart: Chart, folder: Folder) -> Picture:
     """Write figures/NAME.png for slides and figures/NAME.pdf for papers."""
     panels = list(chart.panels())
-    figure = lay_out(chart, panels)
+    figure = chart.figure(panels)
     files = {kind: style.render(figure, kind) for kind in ("png", "pdf")}
     for kind, content in files.items():
         with atomically(folder.own(f"figures/{chart.name}.{kind}")) as path:

@@ -15,7 +15,7 @@ from trout_ibm.report.marks import Panel
 from trout_ibm.scenario.base import Scenario
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from trout_ibm.report.style import Sheet
 
 
 # A format such as "{share:.0%} of {total:fish}" over a row's columns, or a function of the row.
@@ -63,10 +63,13 @@ class Chart(NamedTuple):
     columns: int = 0  # by default up to three
     height: float = 0  # of each panel in inches, if not the usual
 
-    def figure(self) -> "Figure":
+    def figure(self, panels: Sequence[Panel] = ()) -> "Sheet":
+        """Whoever has its `panels` already can hand them in."""
         from trout_ibm.report.layout import lay_out  # printing an answer needs no Matplotlib
 
-        return lay_out(self, list(self.panels()))
+        return lay_out(
+            panels or [*self.panels()], self.title, self.legend, self.columns, self.height
+        )
 
 
 class Later(Iterable[Grid]):
