@@ -22,7 +22,7 @@ from trout_ibm.studies.solve.search import Search
 from trout_ibm.studies.targets import UNCLEAR, verdict
 from trout_ibm.studies.wording import share, worded
 
-_ROUNDING = {"nearest": round, "below": math.floor, "above": math.ceil}
+_ROUNDING = {"nearest": np.rint, "below": np.floor, "above": np.ceil}
 
 
 def view(solution: Solution, table: pd.DataFrame, runs: Iterable[tuple[Point, Run]]) -> View:
@@ -57,7 +57,7 @@ def _value(search: Search, value: float, towards: str = "nearest") -> str:
     """To three digits, or to a thousandth of the range if that is finer."""
     size = min(abs(value) or math.inf, (search.high - search.low) * 0.999)
     digits = 0 if search.whole else int(np.clip(2 - math.floor(math.log10(size)), 0, 12))
-    return f"{_ROUNDING[towards](round(value * 10**digits, 6)) / 10**digits:.12g}"
+    return f"{_ROUNDING[towards](round(value * 10**digits, 6)) / 10**digits:z.12g}"
 
 
 def _jumps(solution: Solution) -> Iterator[tuple[float, float]]:

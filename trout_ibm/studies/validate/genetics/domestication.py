@@ -76,7 +76,7 @@ def check_ford(lab: Lab) -> Evidence:
 
 
 def _mean_trait(quantity: str, ford: Array, exact: Array, seen: Array) -> Comparison:
-    return of_pairs(quantity, ford, seen, leeway=abs(np.mean(ford - exact)))
+    return of_pairs(quantity, ford, seen, leeway=abs(float(np.mean(ford - exact))))
 
 
 def _gametes(population: Breeding, g: Genetics) -> Array:
