@@ -59,8 +59,11 @@ def chances(study: Study, predictors: Predictors, xp: Any = np) -> Chances:
     reporting = (followed * reporting / (1 + reporting))[:, None]
     harvest, hazard, ladder = rates[0], rates[0] + rates[1:3], rates[3:] / (1 + rates[3:])
     survives, trapped = xp.exp(-hazard), ladder * study.trap_open[:, None]
-    fates = xp.stack([survives, (1 - survives) * harvest / hazard * reporting], axis=1)
-    unseen = (ladder - trapped)[:, None] * fates[ABOVE] + (1 - ladder)[:, None] * fates[BELOW]
+    fates = [survives, (1 - survives) * harvest / hazard * reporting]
+    unseen = [(1 - ladder) * fate[BELOW] for fate in fates]
+    if not study.trap_open.all():
+        unseen = [x + (ladder - trapped) * y[ABOVE] for x, y in zip(unseen, fates, strict=True)]
+    fates, unseen = xp.stack(fates, axis=1), xp.stack(unseen, axis=1)
     return Chances(harvest, reporting, hazard, fates, ladder, trapped, unseen)
 
 
