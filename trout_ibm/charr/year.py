@@ -96,7 +96,7 @@ def _survive(stock: Stock, p: Record) -> None:
             fates[i] = _CAUGHT if luck[i] < caught else _DIES if luck[i] < dies else _SURVIVES
         for i in range(fish.n if pools.has(fish, pools.WEIGHT) else 0):
             dies, caught = _risks(p, length[i])
-            share_out(stock, fish, i, (_SURVIVES, 1.0 - dies), (_CAUGHT, float(caught)))
+            share_out(stock, fish, i, (_SURVIVES, 1.0 - float(dies)), (_CAUGHT, float(caught)))
         split(stock, fish, (_SURVIVES, LAKE), (_CAUGHT, CATCH))
 
 

@@ -99,7 +99,7 @@ class Population:
                 self._fill(pool, weights.grouped(self.pool(pool), self._stock.random.generator))
         else:
             weighted = np.flatnonzero(self._stock.books["traits"][self.passing :] & WEIGHT)
-            for pool in self.passing + weighted:
+            for pool in (self.passing + weighted).tolist():
                 self._fill(pool, weights.singled(self.pool(pool)))
 
     def _fill(self, pool: int, records: dict[int, Floats]) -> None:

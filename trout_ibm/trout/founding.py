@@ -1,6 +1,6 @@
 """The fish that a replicate starts with."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy import float32
@@ -66,7 +66,7 @@ class Founders(NamedTuple):
 
 @compiled
 def found(
-    stock: Stock, p: Model, founders: Founders, pools: NDArray[np.int64], year: float
+    stock: Stock, p: Model, founders: Founders, pools: NDArray[Any], year: float
 ) -> None:
     """Fill an empty stock. The groups must be in the order of `pools`, by [origin, stage]."""
     groups, counts = _draw_counts(stock.random.generator, founders)

@@ -27,7 +27,8 @@ _STEPS, _STEP, _BIN_MM = {"river_growth": 0.5, "maturation": 0.05}, 0.02, 5.0
 
 def costs(p: Parameters) -> dict[str, float]:
     """The slope of a log hazard on each heritable trait: the scenario's, or the neutral one."""
-    growth, maturation, given = p.genetics.growth, p.genetics.maturation, {}
+    growth, maturation = p.genetics.growth, p.genetics.maturation
+    given: dict[str, float | None] = {}
     if growth.heritability:
         given |= {"river_growth": growth.river_cost, "lake_growth": growth.lake_cost}
     if maturation.heritability and maturation.sd:

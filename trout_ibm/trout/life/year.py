@@ -5,6 +5,8 @@ stages go first, so that no fish arrives in a stage that has yet to take its ste
 an error if one does, and a pool's fish must have SURVIVED before they can move on.
 """
 
+from typing import Any
+
 from numpy import float32
 
 from trout_ibm.engine.blocks import blocks
@@ -92,7 +94,7 @@ def step(
         begin_step(stock, PASSING)
     # Every spawner at the census spawns, whether or not she survives the step.
     if lineage is None:
-        season = spawning.spawn(females, p, years, tally)
+        season: Any = spawning.spawn(females, p, years, tally)
     else:
         season = breeding.mate(sexes, p, years, lineage, tally)
 
