@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import trout_ibm
 from trout_ibm.report import style
 from trout_ibm.report.marks import Panel, line
 from trout_ibm.report.views import Chart
@@ -40,9 +39,8 @@ def test_no_text_becomes_a_formula_and_no_number_text(tmp_path_factory, sign, re
     assert rows == [[safe, "number"], [safe, "-1.5"]]
 
 
-def test_a_sign_that_the_font_lacks_is_drawn_without_complaint(small):
-    scenario = small({"title": "Mjøsa 🐟\x1b", "replicates": 2, "years": 2})
-    figure = trout_ibm.run(scenario, progress=False).plot()
+def test_a_sign_that_the_font_lacks_is_drawn_without_complaint():
+    figure = titled("Mjøsa 🐟\x1b")
     with warnings.catch_warnings(action="error"):
         style.render(figure, "png", dpi=20)
     assert figure.get_suptitle() == r"Mjøsa □\x1b"

@@ -136,7 +136,7 @@ def _scale(axes: Axes, which: str, axis: Axis, marks: Sequence[Mark]) -> None:
         ends = (positive.min() / 1.5, positive.max() * 1.5)
         limit(ends)  # first, or Matplotlib would warn of a panel with only zeros
         rescale("log")
-        narrow = (axis.high or ends[1]) < _FAR_APART * (axis.low or ends[0])
+        narrow = (axis.high or ends[1]) < 100 * (axis.low or ends[0])
         drawn.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=6))
     else:
         if axis.scale == "count":
@@ -148,7 +148,7 @@ def _scale(axes: Axes, which: str, axis: Axis, marks: Sequence[Mark]) -> None:
         if kinds & {"bars", "steps"}:  # which have a width, and stand on 0
             fitted = getattr(axes, f"get_{which}lim")()
             ends = (min(fitted[0], least), max(fitted[1], ends[1] if most > 0 else most))
-        ticks = 5 if which == "y" else round(1.8 * _inches(axes, which))
+        ticks = 6 if which == "y" else round(1.8 * _inches(axes, which))
         drawn.set_major_locator(ticker.MaxNLocator(ticks, integer=whole, steps=[1, 2, 5, 10]))
     low, high = (
         own if given is None else given for own, given in zip(ends, axis[1:3], strict=True)

@@ -3,6 +3,7 @@
 Each panel has its own labels and is narrow enough for a phone, where the page shows them singly.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -89,12 +90,13 @@ def _arrange(
 def _legend(figure: Any, title: str, samples: Mapping[str, Any], width: float) -> Any:
     names = [plain(series, 48) for series in samples]
     letters = max(len(line) for name in names for line in name.split("\n"))
+    rows = math.ceil(len(names) / max(1, int(14 * width) // (7 + letters)))
     return figure.legend(
         [tuple(artists.values()) for artists in samples.values()],
         names,
         title=plain(title, 56) or None,
         loc="lower center",
-        ncols=max(1, int(14 * width) // (7 + letters)),
+        ncols=math.ceil(len(names) / rows),
     )
 
 
