@@ -61,7 +61,8 @@ def unmeasured(scenario: Scenario) -> list[tuple[Key, Source]]:
             return labels[name].basis in _UNMEASURED or labels[name].population is not None
         # Setting another population's effect to 0 leaves it out, and guesses nothing.
         lent = bool(scenario.population and keys[name].value) and not name.startswith(_DECIDED)
-        return keys[name].source.basis in (*_UNMEASURED, *("estimated",) * lent)
+        basis = keys[name].source.basis
+        return basis in _UNMEASURED or (lent and basis == "estimated")
 
     for name, key in keys.items():
         vouched = name in labels and labels[name].value == key.value
