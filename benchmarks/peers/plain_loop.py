@@ -30,7 +30,9 @@ class PlainLoop:
         self.n = counts.sum()
         self.fish = np.zeros(4 * self.n, FISH)
         start = self.fish[: self.n]
-        start["length"] = self.rng.uniform(*(edge.repeat(counts) for edge in founders[1:3]))
+        start["length"] = self.rng.uniform(
+            *(edge.repeat(counts) for edge in (founders.shortest, founders.longest))
+        )
         start["origin"], start["stage"] = (
             founders.origin.repeat(counts),
             founders.stage.repeat(counts),

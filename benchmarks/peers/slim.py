@@ -33,7 +33,7 @@ def run_slim(
 
 def draw_fish(founders: Founders, rng: np.random.Generator) -> pd.DataFrame:
     counts = rng.poisson(founders.females)
-    lengths = rng.uniform(*(edge.repeat(counts) for edge in founders[1:3]))
+    lengths = rng.uniform(*(edge.repeat(counts) for edge in (founders.shortest, founders.longest)))
     return pd.DataFrame(
         {"pool": (founders.origin * 8 + founders.stage).repeat(counts), "length": lengths}
     )

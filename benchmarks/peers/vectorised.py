@@ -41,7 +41,9 @@ class Vectorised:
         self.fish: dict[tuple[int, int], Fish] = {}
         for pool in (*range(8), *range(10, 16)):
             mine = founders.origin * 8 + founders.stage == pool
-            low, high = (edge[mine].repeat(counts[mine]) for edge in founders[1:3])
+            low, high = (
+                edge[mine].repeat(counts[mine]) for edge in (founders.shortest, founders.longest)
+            )
             length = self.rng.uniform(low, high).astype(float32)
             fish = self.new(length, math.nan, in_lake=pool >= SUBADULTS)
             self.fish[divmod(pool, 8)] = fish

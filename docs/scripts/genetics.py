@@ -5,23 +5,19 @@ python -m docs.scripts.genetics [hatchery] [fishing] [small] [varied]
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from trout_ibm.catalogue import as_kind
+from trout_ibm.catalogue import load
 from trout_ibm.report import style
 from trout_ibm.report.marks import BLUE, GREEN, GREY, VERMILION, Axis, Panel, line, zone
 from trout_ibm.report.views import Chart
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import simulate
-from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.estimates import Estimate, Sample
-from trout_ibm.trout.genetics.costs import costs
-from trout_ibm.trout.keys.scenario import TroutScenario
 
 Keys = Mapping[str, Any]
 
@@ -57,17 +53,9 @@ VARIED: dict[str, Sequence[float]] = {
 }
 
 
-@cache
-def built_in() -> Scenario:
-    """With its neutral costs written in, which no key here changes, so they are found only once."""
-    scenario = as_kind("genetics", TroutScenario).replace({"ipm.bin_mm": 10})
-    keys = ("genetics.growth.river_cost", "genetics.growth.lake_cost", "genetics.maturation.cost")
-    return scenario.replace(dict(zip(keys, costs(scenario).values(), strict=True)))
-
-
 def river(replicates: int, *layers: Keys) -> pd.DataFrame:
     """The built-in with some keys changed. Columns are (measure, year), and rows replicates."""
-    scenario = built_in().replace({"replicates": replicates})
+    scenario = load("genetics", {"ipm.bin_mm": 10, "replicates": replicates})
     for keys in layers:
         scenario = scenario.replace(keys)
     rows = simulate(scenario, compute=Compute(progress=False)).trajectories
@@ -179,6 +167,9 @@ def fishing() -> None:
 def small() -> None:
     steps: dict[str, Sequence[Keys]] = {
         "Females only": [{"genetics.enabled": False}],
+        "With the chance of finding no male": [
+            {"genetics.enabled": False, "recruitment.mate_finding": True}
+        ],
         "With males": [CONTROL, NO_TRAITS],
         "With males and inbreeding": [NO_TRAITS],
         "With males and lifelong effects (the control)": [CONTROL],

@@ -14,7 +14,7 @@ def test_the_headline_is_the_contrast_with_the_same_stock_unwarmed(tmp_path, no_
     ours, theirs = (
         one.trajectories.query("year == 2100")["biomass_kg"].mean() for one in (warmed, unwarmed)
     )
-    gain, lower, upper = paired_change(warmed._results, "biomass_kg")
+    gain, lower, upper = paired_change(warmed, "biomass_kg")
     assert 0 < lower < gain == pytest.approx(ours / theirs - 1)
     assert gain < upper
     assert f"warming changes the mean biomass by {gain:+.0%}" in str(warmed)

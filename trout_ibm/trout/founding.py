@@ -65,9 +65,7 @@ class Founders(NamedTuple):
 
 
 @compiled
-def found(
-    stock: Stock, p: Model, founders: Founders, pools: NDArray[Any], year: float
-) -> None:
+def found(stock: Stock, p: Model, founders: Founders, pools: NDArray[Any], year: float) -> None:
     """Fill an empty stock. The groups must be in the order of `pools`, by [origin, stage]."""
     groups, counts = _draw_counts(stock.random.generator, founders)
     totals, fish_in_all = np.zeros(len(stock.books), np.int64), 0.0
