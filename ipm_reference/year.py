@@ -183,13 +183,13 @@ def _survival(hazards: Mapping[State, Hazards]) -> Fish:
 
 def _linked(rows: list[Transition], river: Grid, lake: Grid) -> list[Link]:
     links: dict[tuple[State, int], Link] = {}
-    steps: dict[tuple[int, int], Any] = {}
+    steps: dict[tuple[int, int, int], Any] = {}
     for source, target, chance, growth in rows:
         step = None
         if growth:
             old, new = (river if state.is_small else lake for state in (source, target))
-            if (step := steps.get((id(growth), id(old)))) is None:
-                step = steps[id(growth), id(old)] = new.growth_from(old, growth)
+            if (step := steps.get(way := (id(growth), id(old), id(new)))) is None:
+                step = steps[way] = new.growth_from(old, growth)
         links.setdefault((target, id(step)), Link(target, step, {})).chances[source] = chance
     order = _in_turn(tuple(row[:2] for row in rows if row.target not in CENSUS))
     return sorted(links.values(), key=lambda link: order.get(link.target, np.inf))

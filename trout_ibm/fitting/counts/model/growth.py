@@ -54,10 +54,8 @@ class Grid(NamedTuple):
 
     def growth_from(self, old: "Grid", growth: Growth) -> Weighted:
         gain, kept = growth.usual if self.weighs else growth[:2]
-        matrix, weights = (
-            self._matrix(gain + kept * old.lengths, growth),
-            np.ones(len(self.lengths)),
-        )
+        matrix = self._matrix(old.lengths, gain + kept * old.lengths, growth)
+        weights = np.ones(len(self.lengths))
         if self.weighs and np.ndim(growth.gain):  # it differs between years
             # The integral of how much further the fish that arrive at y have come, on average.
             y, ratio = self.lengths, kept / growth.kept
@@ -67,11 +65,11 @@ class Grid(NamedTuple):
         totals = weights @ matrix[0] if len(matrix) == 1 else (weights[..., None] * matrix).sum(-2)
         return Weighted(matrix, 1 / totals, weights)
 
-    def _matrix(self, means: Traced, growth: Growth) -> Traced:
-        n, variance = self.bins.number, (growth.variance * np.ones((1, 1)))[..., None]
+    def _matrix(self, old: Array, means: Traced, growth: Growth) -> Traced:
+        variance = (growth.variance * np.ones((1, 1)))[..., None]
         distance = (self.lengths[:, None] - means[..., None, :]) ** 2 / (2 * variance)
         # If she never shrinks, only half of her own bin is open to her.
-        allowed = np.ones(()) if growth.shrinks else np.tril(np.ones((n, n))) - np.eye(n) / 2
+        allowed = np.ones(()) if growth.shrinks else self.share_between(old[:, None], np.inf).T
         distance = where(allowed > 0, distance, np.inf)
         return allowed * exp(distance.min(axis=-2, keepdims=True) - distance)
 
