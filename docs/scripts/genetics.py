@@ -63,7 +63,7 @@ def river(replicates: int, *layers: Keys) -> pd.DataFrame:
 
 
 def sample(values: pd.Series, **kind: bool) -> Sample:
-    limits = (0, 1) if kind else (-np.inf, np.inf)
+    limits = (0, 1) if kind.get("bounded") else (-np.inf, np.inf)
     return Sample(values.to_numpy(float), np.arange(len(values)), limits, **kind)
 
 
