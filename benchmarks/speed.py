@@ -190,7 +190,7 @@ def draws() -> Iterator[Finding]:
             spent[1] += timed(partial(simulator.run, trial)).seconds
             population = simulator.population(trial)
             spent[2] += timed(population.advance).seconds
-            fish += population._censuses[: population.steps, :, TOTAL].sum()
+            fish += population._censuses[: population.steps, ..., TOTAL].sum()
             population.close()
         yield Finding(f"{name}: the engine, ns per fish-year", 1e9 * spent[2] / fish)
         yield Finding(f"{name}: ms to set up a draw", 1000 * spent[0] / 200)
