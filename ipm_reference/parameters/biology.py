@@ -229,11 +229,6 @@ class Adults(Table):
     def yearly(self) -> bool:
         return self.cycle == "yearly"
 
-    @property
-    def chances_to_run(self) -> tuple[float, float]:
-        """Of a surviving spawner and of a surviving resting fish, under either cycle."""
-        return (self.spawn_next_year, self.spawn_after_rest) if self.yearly else (0.0, 1.0)
-
 
 class Ladder(Table):
     """The chance that a spawner takes the fish ladder, by her new length."""
