@@ -17,7 +17,7 @@ import numba
 import platformdirs
 from filelock import SoftFileLease
 from llvmlite import binding
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import get_host_cpu_features
 
 from trout_ibm.engine.sources import checksums
@@ -58,7 +58,10 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
         finally:
             numba.config.CACHE_DIR = previous
         self._stem = self._impl.filename_base
-        self._seal = Path(self.cache_path, f"{self._stem}.sha256")
+        # Numba would also go by the source's path and date, and so compile after each reinstalling.
+        self._cache_path = str(folder)
+        self._cache_file = IndexDataCacheFile(self._cache_path, self._stem, source_stamp=0)
+        self._seal = folder / f"{self._stem}.sha256"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(OSError), self._lock():
