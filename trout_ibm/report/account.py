@@ -69,6 +69,11 @@ class Account:
         """How far to trust simulated results, the weightiest doubt first."""
         return self.say("limits") or ["Intervals are Monte Carlo error only."]
 
+    def fitted_to(self) -> list[str]:
+        """The citations of its fitted values, such as "to counts.csv"."""
+        fitted = (one.citation for one in self.scenario.source if one.basis == "fitted")
+        return [x for x in dict.fromkeys(fitted) if x.startswith("to ")]
+
     def rests_on(self) -> list[str]:
         """What any answer about this scenario rests on, and which way that could move it."""
         return self.say("rests_on")

@@ -57,15 +57,20 @@ class Answer:
 
         return export(self._folder, self._view, Path(out).expanduser(), overwrite=overwrite)
 
+    def details(self) -> str:
+        """What `print` gives, with the further findings, tables and notes of the report."""
+        return self._view.details()
+
     def __str__(self) -> str:
-        where = f"\n\nResults and report.html are in {self.folder}" if self.folder else ""
+        where = f"\nResults and report.html are in {self.folder}" if self.folder else ""
         return f"{self._view}{printable(where)}"
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
         """In a notebook: only the answer. Any warnings were given when it was made."""
-        title, *answer = (escape(printable(x)) for x in (self._view.title, *self._view.answer))
+        opening = (f"{head}: {said}" for head, said in self._view.opening.items())
+        title, *answer = (escape(printable(x)) for x in (self._view.title, *opening))
         more = "<code>print</code> gives the tables and caveats, and <code>.plot()</code> a figure."
         return "".join(f"<p>{one}</p>" for one in (f"<b>{title}</b>", *answer, f"<i>{more}</i>"))
 

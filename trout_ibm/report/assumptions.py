@@ -9,7 +9,7 @@ from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.scenario.writing import cite, differences, spell
 
-LABELS = ("name", "title", "source")
+LABELS = ("name", "title", "doubt", "source")
 _GUESSES = ("assumed", "inferred", "fitted")
 _UNMEASURED = (*_GUESSES, "literature", "borrowed")
 _UNSOURCED = Source("assumed", "set by the scenario, with no source")

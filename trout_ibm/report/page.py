@@ -20,7 +20,6 @@ from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_keys
 
 REPORT = "report.html"
-_OPENING = 330  # characters of the answer that a phone has room for above the figure
 _LONGEST_WORD, _PROSE, _GAP = 19, 14, 1.5  # characters of a table's cell, as in page.css
 _SAY = Words("report/page.jinja")
 
@@ -44,20 +43,17 @@ def write_report(view: View, folder: Folder) -> None:
         {name for name in folder.record["files"] if name.startswith("figures/")} - {*files}
     )
     paragraph = methods.paragraph(view, folder.record["versions"]["trout-ibm"])
-    caveats = (_unsaid(caveat, view.sure) for caveat in view.caveats)
     page = _TEMPLATES.get_template("page.html").render(
         view=view,
         record=folder.record,
         subject=_SAY("subject", view) if view.account else "",
-        opening=_opening(view.answer),
-        sure=[*view.sure, *filter(None, caveats)],
         shown=shown,
         leverage=list(_leverage(view)),
         keys=[*map(assumptions.departures, view.scenarios), *_guesses(view, folder)],
         methods=paragraph,
         references=methods.references(view, paragraph),
         glossary=Glossary(),
-        unsaid=partial(_unsaid, said=view.sure),
+        unsaid=partial(_unsaid, said=view.caveats),
         least_width=_least_width,
         breaks=_breaks,
         whole=_whole,
@@ -65,12 +61,6 @@ def write_report(view: View, folder: Folder) -> None:
         address=_address,
     )
     folder.write_text(REPORT, page)
-
-
-def _opening(answer: Sequence[str]) -> int:
-    """How many of the sentences open the page."""
-    fitting = (n for n in range(2, len(answer) + 1) if sum(map(len, answer[:n])) <= _OPENING)
-    return max(fitting, default=1)
 
 
 def _unsaid(note: str, said: Sequence[str]) -> str:
@@ -104,7 +94,7 @@ def _whole(cell: str) -> Markup:
 
 
 def _leverage(view: View) -> Iterator[Grid]:
-    if (account := view.account) and view.caveats and (found := account.leverage()):
+    if (account := view.account) and view.of_the_fish and (found := account.leverage()):
         columns: dict[str, Cell] = {
             "Rate": lambda row: capital(account.words(row["key"])),
             "Value": "{value:number}",

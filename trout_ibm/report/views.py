@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import pandas as pd
 
-from trout_ibm.inputs.text import printable
 from trout_ibm.report import text
 from trout_ibm.report.account import Account, account_of
 from trout_ibm.report.marks import Panel
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from trout_ibm.report.style import Sheet
 
 
+_MOST_REMARKS = 3
 # A format such as "{share:.0%} of {total:fish}" over a row's columns, or a function of the row.
 Cell = str | Callable[[Any], str]
 
@@ -45,6 +45,12 @@ class Grid(NamedTuple):
     def stem(self) -> str:
         """Its title as the name of a file."""
         return "-".join(re.findall(r"[a-z0-9]+", self.title.lower())[:6])[:60] or "table"
+
+    def printed(self) -> str:
+        table = text.table(self.header, self.rows) if self.rows else ""
+        return "\n".join(
+            filter(None, (text.paragraph(self.title), table, text.paragraph(self.note)))
+        )
 
     def download(self) -> pd.DataFrame:
         return (
@@ -84,43 +90,66 @@ class Later(Iterable[Grid]):
 
 @dataclass(frozen=True, kw_only=True)
 class View:
-    """All of it is plain text: the page escapes it."""
+    """All of it is plain text: the page escapes it.
 
-    title: str = ""
-    answer: Sequence[str] = ()  # plain sentences, the most important first
-    tables: Sequence[Grid] = ()
-    warnings: Sequence[str] = ()  # what could make the answer mislead
-    notes: Sequence[str] = ()
-    # What the answer rests on, and which way that could move it. By default, the account's words.
-    rests_on: Callable[[], Iterable[str]] | None = None
-    # The rest is for the page alone. It opens with `simulated`, `answer`, `sure` and a chart.
+    The terminal and the page both open with the first four fields, so none may be empty.
+    """
+
+    title: str
+    decision: str  # what the reader came for
+    spread: str  # its range, or how far it can be trusted
+    hinge: str  # the one thing that it depends on most: see hinge.py
+    tables: Sequence[Grid] = ()  # the terminal has the first
+    warnings: Sequence[str] = ()  # what the user gave that could make the answer mislead
+    caveats: Sequence[str] = ()  # the weightiest first; the terminal has three, less any warnings
+    # The rest is for the page alone.
     simulated: str = ""  # what was done, to follow the name of the population
-    sure: Sequence[str] = ()  # how far to trust the answer, the most important first
+    findings: Sequence[str] = ()  # further results
+    notes: Sequence[str] = ()  # for the technical appendix, so they may name keys
     method: str = ""  # what was done, as in a paper. The account says what the model is.
     references: Sequence[str] = ()  # those that `method` may cite, as "Name ... (year) ..."
     charts: Sequence[Chart] = ()
     more_tables: Iterable[Grid] = ()
     scenarios: Sequence[Scenario] = ()  # the first is described, and the keys of all are listed
+    of_the_fish: bool = (
+        True  # if not, as in a check of the code, the scenario's doubts are left out
+    )
     command: str = ""  # repeats the work, when typed in the result's folder
+    in_full: bool = False  # going
+
+    def __post_init__(self) -> None:
+        if not (self.decision and self.spread and self.hinge):
+            raise TypeError(f"The view {self.title!r} lacks its decision, spread or hinge.")
 
     @cached_property
     def account(self) -> Account | None:
         return account_of(self.scenarios[0]) if self.scenarios else None
 
-    @cached_property
-    def caveats(self) -> list[str]:
-        """What the answer rests on. That takes some solving, so it waits until it is shown."""
-        say = self.rests_on or (self.account.rests_on if self.account else tuple)
-        said = " ".join([*(grid.note for grid in self.tables), *self.notes])
-        return [caveat for caveat in say() if caveat not in said]
+    @property
+    def opening(self) -> dict[str, str]:
+        """What every result begins with, under its headings."""
+        doubt = self.scenarios[0].doubt if self.scenarios and self.of_the_fish else ""
+        said = {"Answer": self.decision, "Range": self.spread, "Depends most on": self.hinge}
+        return said | ({"Unsettled": doubt} if doubt else {})
+
+    def details(self) -> str:
+        """With every table and remark."""
+        remarks = [*self._remarks, *self.notes]
+        return self._printed(self.findings, [grid.printed() for grid in self.tables], remarks)
 
     def __str__(self) -> str:
-        blocks = [printable(self.title), "\n".join(map(text.paragraph, self.answer))]
-        for grid in self.tables:
-            table = text.table(grid.header, grid.rows) if grid.rows else ""
-            parts = (text.paragraph(grid.title), table, text.paragraph(grid.note))
-            blocks.append("\n".join(filter(None, parts)))
-        remarks = [*(f"Warning: {warning}" for warning in self.warnings)]
-        remarks += [*self.caveats, *self.notes]
-        blocks.append("\n".join(map(text.paragraph, remarks)))
-        return "\n\n".join(filter(None, blocks))
+        if self.in_full:
+            return self.details()
+        remarks, left = list(self._remarks[:_MOST_REMARKS]), len(self.warnings) - _MOST_REMARKS
+        if left > 0:
+            remarks[-1] += f" (The report has {left} more.)"
+        return self._printed((), [x._replace(note="").printed() for x in self.tables[:1]], remarks)
+
+    @property
+    def _remarks(self) -> list[str]:
+        return [*(f"Warning: {warning}" for warning in self.warnings), *self.caveats]
+
+    def _printed(self, findings: Sequence[str], tables: list[str], remarks: list[str]) -> str:
+        opening = [self.title, *(f"{head}: {said}" for head, said in self.opening.items())]
+        first, last = ("\n".join(map(text.paragraph, x)) for x in ([*opening, *findings], remarks))
+        return "\n\n".join(filter(None, (first, *tables, last)))

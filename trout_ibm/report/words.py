@@ -7,7 +7,7 @@ import math
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,8 @@ from trout_ibm.report.views import Cell, Chart, Grid, View
 
 # These stand for a template's own white space, so that tidying it leaves users' text alone.
 _SPACE, _BLANK_LINE = "\x1f", "\u2029"
-_TEXTS = ("title", "simulated", "method", "command")
-_LISTS = ("answer", "sure", "warnings", "notes", "references")
+_TEXTS = ("title", "decision", "spread", "hinge", "simulated", "method", "command")
+_LISTS = ("answer", "sure", "findings", "caveats", "warnings", "notes", "references")
 
 
 class Words:
@@ -55,9 +55,17 @@ class Words:
         known = vars(self._macros).keys() - given.keys()
         said: dict[str, Any] = {name: self(name) for name in _TEXTS if name in known}
         said |= {name: self.each(name) for name in _LISTS if name in known}
-        if "rests_on" in known:
-            said["rests_on"] = partial(self.each, "rests_on")
-        return View(**said, **given)
+        said |= given
+        if "decision" not in said:  # going, once every view has its own
+            first, *said["findings"] = said.pop("answer", None) or ["-"]
+            said["caveats"] = said.pop("sure", [])
+            if "rests_on" in said:
+                said["caveats"] = [*said["caveats"], *said.pop("rests_on")()]
+            elif "rests_on" in known:
+                said["caveats"] = [*said["caveats"], *self.each("rests_on")]
+            said = {"title": "", "spread": "-", "hinge": "-"} | said
+            said |= {"decision": first, "in_full": True}
+        return View(**said)
 
     def chart(self, name: str, panels: Callable[[], Iterable[Panel]], **layout: Any) -> Chart:
         """With the words of the macro NAME_caption."""

@@ -25,7 +25,16 @@ from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import spell, to_toml
 
-_FREE_TO_CHANGE = ("name", "title", "replicates", "objective", "costs", "replaced", "taken_over")
+_FREE_TO_CHANGE = (
+    "name",
+    "title",
+    "doubt",
+    "replicates",
+    "objective",
+    "costs",
+    "replaced",
+    "taken_over",
+)
 
 
 def prepare(scenario: Scenario, compute: Compute, replicates: range | None = None) -> Simulator:

@@ -47,6 +47,7 @@ class Scenario(Table):
     model: str = declare("trout", "The life cycle that the scenario is for")
     name: str = declare("", "A short label; by default the file's name. It is not inherited")
     title: str = declare("", "A line that says what the scenario is. It is not inherited")
+    doubt: str = declare("", "What is unsettled about the population. Every answer opens with it")
     population: str = declare(
         "", "Names a population other than the model's own. What it inherits is then borrowed"
     )

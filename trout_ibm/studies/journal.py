@@ -13,7 +13,7 @@ from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import spell
 
 _FILE = "journal.txt"
-_UNUSED = ("name", "title", "replicates", "objective")  # by the IPM
+_UNUSED = ("name", "title", "doubt", "replicates", "objective")  # by the IPM
 
 
 class Journal(dict[str, Any]):

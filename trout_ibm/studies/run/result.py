@@ -97,7 +97,7 @@ class Result(Run, Answer):
             view,
             tables=[*judge(scenario, self), *view.tables],
             title=": ".join(filter(None, (scenario.name, account.title()))),
-            warnings=[said for said in self._warnings if said not in view.answer],
+            warnings=[said for said in self._warnings if said not in view.findings],
             scenarios=[scenario],
             command=f"trout-ibm run scenario.toml{only} --out again",
         )
