@@ -1,6 +1,6 @@
-"""How much less a user waits than in version 0.1.0.
+"""How much less a user waits than in version 0.2.0.
 
-    python -m benchmarks.against_release [loop] [small] [command] [compiling]
+    python -m benchmarks.against_release [loop] [command] [compiling] [small] [genes] [fit]
 
 That version is taken from git. The two take turns in processes of their own, and each counts its
 quickest turn. Times are of the processor. Exits with 1 if a target is missed.
@@ -11,16 +11,19 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-import psutil
+from benchmarks.genetics import GENES
+from benchmarks.scale import RULES, SMALL, Finding, report
 
-from benchmarks.scale import Finding, report
-
-RELEASE, HERE = "787e318", Path(__file__).resolve().parents[1]
-COMMAND = "run viability --set years=1 --set replicates=1 --threads 1 --overwrite --out results"
+RELEASE, HERE = "f5547c1", Path(__file__).resolve().parents[1]
+FILES = HERE / "benchmarks" / "fit_to_race"
+SHORT = "run", "viability", "--set", "years=1", "--set", "replicates=1", "--threads", "1"
+FIT = (
+    *("calibrate", str(FILES / "scenario.toml"), "--counts", str(FILES / "counts.csv")),
+    *("--set", "start.burn_in_years=30"),
+)
 
 # Each of these runs in both versions, and prints seconds.
 START = """
@@ -33,79 +36,72 @@ def seconds(work, *arguments, **named):
     work(*arguments, **named)
     return time.process_time() - started
 """
-LOOP = """
-hunder = trout_ibm.load("hunder")
+REPLICATE = """
+hunder = trout_ibm.load("hunder", {keys})
 simulator, trial = prepare(hunder, Compute(1)), Trials(hunder)[20]
-print(min(seconds(simulator.run, trial) for _ in range(30)))
+print(min(seconds(simulator.run, trial) for _ in range({times})))
 """
-SMALL = """
-river = trout_ibm.load("unstocked-river", {"start.females": 500, "replicates": 10_000})
+WHOLE_RUN = """
+river = trout_ibm.load("unstocked-river", {keys} | dict(replicates=10_000))
 prepare(river, Compute(1)).warm_up()
 print(seconds(simulate, river, compute=Compute(1, progress=False)))
 """
 COMPILING = "print(seconds(prepare(trout_ibm.load('hunder'), Compute(1)).warm_up))"
 
-Turn = Callable[[Path, Path], tuple[float, ...]]  # from a checkout and a folder to work in
+Turn = Callable[[Path, Path], float]  # seconds, from a checkout and a folder to work in
 
 
-def start(checkout: Path, scratch: Path, *arguments: str, **settings: str) -> subprocess.Popen:
-    settings |= {"PYTHONPATH": str(checkout), "PYTHONUNBUFFERED": "1", "OMP_NUM_THREADS": "1"}
-    settings |= {"PYTHONDONTWRITEBYTECODE": ""}
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    command = [sys.executable, *arguments]
-    return subprocess.Popen(command, cwd=scratch, env=os.environ | settings, **pipes)
+def python(checkout: Path, scratch: Path, *arguments: str, **settings: str) -> str:
+    settings |= {"PYTHONPATH": str(checkout), "OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    command, settings = [sys.executable, *arguments], os.environ | settings
+    done = subprocess.run(command, cwd=scratch, env=settings, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"It failed in {checkout}:\n{done.stderr}")
+    return done.stdout
 
 
-def printed(code: str, checkout: Path, scratch: Path, **settings: str) -> tuple[float]:
-    with start(checkout, scratch, "-c", START + code, **settings) as process:
-        return (float(process.stdout.read()),)
+def printed(code: str, **fields: object) -> Turn:
+    return lambda checkout, scratch: float(
+        python(checkout, scratch, "-c", START + code.format(**fields))
+    )
 
 
-def first_run(checkout: Path, scratch: Path) -> tuple[float]:
-    return printed(COMPILING, checkout, scratch, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=scratch))
+def first_run(checkout: Path, scratch: Path) -> float:
+    empty = tempfile.mkdtemp(dir=scratch)
+    return float(python(checkout, scratch, "-c", START + COMPILING, NUMBA_CACHE_DIR=empty))
 
 
-def short_command(checkout: Path, scratch: Path) -> tuple[float, float]:
-    """Until the answer is printed, and until the command ends."""
+def whole_command(words: tuple[str, ...], checkout: Path, scratch: Path) -> float:
     before = sum(os.times()[2:4])
-    with start(checkout, scratch, "-m", "trout_ibm", *COMMAND.split()) as process:
-        process.stdout.readline()
-        answered = sum(psutil.Process(process.pid).cpu_times()[:2])
-        process.stdout.read()
-    if process.returncode:
-        sys.exit(f"The command failed in {checkout}.")
-    return answered, sum(os.times()[2:4]) - before
+    python(checkout, scratch, "-m", "trout_ibm", *words, "--out", "results", "--overwrite")
+    return sum(os.times()[2:4]) - before
 
 
-@contextmanager
-def release() -> Iterator[Path]:
+def race(target: float, turns: int, works: dict[str, Turn]) -> Iterator[Finding]:
+    files = subprocess.run(["git", "archive", RELEASE], cwd=HERE, check=True, capture_output=True)
     with tempfile.TemporaryDirectory() as home:
-        files = subprocess.run(
-            ["git", "archive", RELEASE], cwd=HERE, check=True, capture_output=True
-        )
-        subprocess.run(["tar", "-x", "-C", home], input=files.stdout, check=True)
-        yield Path(home)
+        old, then, now = (Path(tempfile.mkdtemp(dir=home)) for _ in range(3))
+        subprocess.run(["tar", "-x", "-C", old], input=files.stdout, check=True)
+        for what, turn in works.items():
+            before, after = map(
+                min, zip(*[(turn(old, then), turn(HERE, now)) for _ in range(turns)], strict=True)
+            )
+            yield Finding(f"{what}: ms in 0.2.0", 1000 * before)
+            yield Finding(f"{what}: ms now", 1000 * after)
+            yield Finding(f"{what}: times as fast", before / after, low=target)
 
 
-def race(turn: Turn, turns: int, targets: dict[str, float]) -> Iterator[Finding]:
-    with (
-        release() as old,
-        tempfile.TemporaryDirectory() as then,
-        tempfile.TemporaryDirectory() as now,
-    ):
-        times = [(turn(old, Path(then)), turn(HERE, Path(now))) for _ in range(turns)]
-    for place, (what, target) in enumerate(targets.items()):
-        before, after = (min(pair[version][place] for pair in times) for version in (0, 1))
-        yield Finding(f"{what}: ms in 0.1.0", 1000 * before)
-        yield Finding(f"{what}: ms now", 1000 * after)
-        yield Finding(f"{what}: times as fast", before / after, low=target)
-
-
+SMALL_RIVERS = {
+    "10,000 centuries from 500 females": printed(WHOLE_RUN, keys=SMALL),
+    "The same with two rules": printed(WHOLE_RUN, keys=SMALL | RULES),
+}
 PARTS = {
-    "loop": partial(race, partial(printed, LOOP), 3, {"A century of hunder": 1.5}),
-    "small": partial(race, partial(printed, SMALL), 3, {"10,000 centuries from 500 females": 2}),
-    "command": partial(race, short_command, 6, {"A short run's answer": 2.5, "All of it": 2.5}),
-    "compiling": partial(race, first_run, 2, {"Compiling": 2}),
+    "loop": partial(race, 1.3, 3, {"A century of hunder": printed(REPLICATE, keys={}, times=30)}),
+    "command": partial(race, 2, 3, {"One year and its page": partial(whole_command, SHORT)}),
+    "compiling": partial(race, 1.5, 2, {"Compiling": first_run}),
+    "small": partial(race, 3, 2, SMALL_RIVERS),
+    "genes": partial(race, 2, 2, {"30 years with genes": printed(REPLICATE, keys=GENES, times=5)}),
+    "fit": partial(race, 3, 1, {"A fit to ten counts": partial(whole_command, FIT)}),
 }
 
 if __name__ == "__main__":
