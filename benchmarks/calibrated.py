@@ -1,4 +1,4 @@
-"""The figures of docs/reality.md: the Hunder fit held against what it was not fitted to.
+"""The figures of docs/hunder.md: the Hunder fit held against what it was not fitted to.
 
     python -m benchmarks.calibrated
 

@@ -1,4 +1,4 @@
-"""The forecasts of real rivers, scored beside two statistical models. See docs/forecast.md.
+"""The forecasts of real rivers, scored beside two statistical models. See docs/check.md.
 
     python -m benchmarks.forecast_rivers COUNTS.csv FOLDER [working|test|all]
 

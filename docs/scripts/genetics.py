@@ -1,4 +1,4 @@
-"""Make the tables and the figure of docs/genetics.md. It takes about half an hour of CPU time.
+"""Make the tables and the figure of genes in docs/idea.md, in half an hour of CPU time.
 
 python -m docs.scripts.genetics [hatchery] [fishing] [small] [varied]
 """

@@ -1,4 +1,4 @@
-"""The worked example of docs/plans.md: print its tables, and draw its figure.
+"""The worked example of docs/plan.md: print its tables, and draw its figure.
 
 python -m docs.scripts.plans
 """

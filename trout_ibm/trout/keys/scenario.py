@@ -128,7 +128,7 @@ class TroutScenario(Parameters, Scenario):
 
         `with_rates(subadult_hazard=parasite)` wraps one, and `subadult_hazard=None` unwraps it.
         A further parameter with a number as its default, such as `extra=0.3`, is the key
-        `own.extra`. docs/own-ideas.md lists the rates, and what `fish` and `year` have.
+        `own.extra`. docs/idea.md lists the rates, and what `fish` and `year` have.
         """
         rates = [one for one in self.own_rate if one.rate not in functions]
         rates += (own_rate(name, function) for name, function in functions.items() if function)
