@@ -204,3 +204,11 @@ def test_any_override_is_taken_as_it_is_or_refused(overrides):
         return
     for name, value in overrides.items():
         assert not isinstance(value, float | bool) or scenario.get(name) == value
+
+
+@pytest.mark.parametrize("change", [load, lambda name, values: load(name).replace(values)])
+def test_a_title_goes_when_a_key_that_it_may_speak_of_is_set(change):
+    assert change("slot", {"seed": 2, "replicates": 5}).title == load("slot").title != ""
+    assert change("slot", {"harvest.intensity": 2}).title == ""
+    assert change("slot", {"years": 5}).title == ""
+    assert change("slot", {"years": 5, "title": "Mine"}).title == "Mine"

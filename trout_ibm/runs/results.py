@@ -143,7 +143,8 @@ def saved_scenario(folder: Folder, schemas: Mapping[str, type[Kind]]) -> Kind:
     values = read_scenario((folder.path / SCENARIO).read_text(encoding="utf-8"))
     if values["model"] not in schemas:
         raise InputError(f"{folder.path} holds results of the {values['model']} model.")
-    return schemas[values["model"]].parse(values)
+    scenario = schemas[values["model"]].parse(values)
+    return scenario.with_built_in_keys(folder.record.get("built_in_keys", ()))
 
 
 def saved_keys(folder: Folder) -> set[str]:

@@ -107,7 +107,10 @@ def save_scenario(scenario: Scenario, folder: Folder) -> None:
     text = readable(to_toml(scenario))
     checksum = hashlib.sha256(text.encode()).hexdigest()
     folder.note(
-        scenario_sha256=checksum, scenario_identity=identity(scenario), code=code_of(scenario)
+        scenario_sha256=checksum,
+        scenario_identity=identity(scenario),
+        code=code_of(scenario),
+        built_in_keys=scenario.built_in_keys,
     )
     folder.write_text(SCENARIO, text, with_results=True)
 

@@ -1,7 +1,7 @@
 """What the scenario of every model has."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import accumulate, chain
@@ -15,7 +15,7 @@ from ipm_reference.parameters import InputError, Key, Source, Table, nearest
 from ipm_reference.parameters import key as declare
 from ipm_reference.parameters.errors import as_typed
 from ipm_reference.parameters.keys import DECIMAL, When, about
-from ipm_reference.parameters.paths import merge, nest
+from ipm_reference.parameters.paths import covers, flatten, merge, nest
 from trout_ibm.inputs.text import printable
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.scenario.measure import Level, Measure
@@ -25,6 +25,11 @@ from trout_ibm.scenario.shifts import Overrides
 from trout_ibm.scenario.uncertainty import Uncertainty
 
 _ANYWHERE = ("setting", "assumed", "borrowed")  # bases that claim nothing of any population
+# These say how a scenario is run or judged, so its title stays true when they are set.
+_BESIDE_TITLE = (
+    *("name", "doubt", "source", "replicates", "seed", "max_fish", "ipm"),
+    *("risk", "objective", "costs", "census", "lives", "ages_every"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class _Inputs:
 
     files: tuple[Path, ...] = field(default=(), compare=False)
     judged: bool = field(default=True, compare=False)
+    built_in: tuple[str, ...] = field(default=(), compare=False)
 
 
 class Scenario(Table):
@@ -46,7 +52,7 @@ class Scenario(Table):
 
     model: str = declare("trout", "The life cycle that the scenario is for")
     name: str = declare("", "A short label; by default the file's name. It is not inherited")
-    title: str = declare("", "A line that says what the scenario is. It is not inherited")
+    title: str = declare("", "What the scenario is; it goes when that is extended or changed")
     doubt: str = declare("", "What is unsettled about the population. Every answer opens with it")
     population: str = declare(
         "", "Names a population other than the model's own. What it inherits is then borrowed"
@@ -136,6 +142,21 @@ class Scenario(Table):
         copy._inputs = replace(self._inputs, files=tuple(dict.fromkeys((*self.inputs, *found))))
         return copy
 
+    @property
+    def built_in_keys(self) -> tuple[str, ...]:
+        """The keys that a built-in scenario set, and the user left alone."""
+        return self._inputs.built_in
+
+    def with_built_in_keys(self, keys: Iterable[str], unless: Collection[str] = ()) -> Self:
+        kept = (x for x in keys if not any(covers(x, own) or covers(own, x) for own in unless))
+        copy = self.model_copy()
+        copy._inputs = replace(self._inputs, built_in=tuple(dict.fromkeys(kept)))
+        return copy
+
+    def is_users(self, key: str) -> bool:
+        """Whether it is not as a built-in scenario left it, and so may be remarked on."""
+        return not any(covers(name, key) for name in self.built_in_keys)
+
     def unjudged(self) -> Self:
         """A copy whose `replace` takes implausible values: a prior's tail, an old sweep's point."""
         copy = self.model_copy()
@@ -143,8 +164,9 @@ class Scenario(Table):
         return copy
 
     def replace(self, values: Mapping[str, Any]) -> Self:
-        judged = self._inputs.judged
-        new = self.from_layers([vars(self), nest(values)], judged_from=1 if judged else None)
+        judged, given = self._inputs.judged, retitled(values)
+        new = self.from_layers([vars(self), given], judged_from=1 if judged else None)
+        new = new.with_built_in_keys(self.built_in_keys, unless=flatten(given))
         return (new if judged else new.unjudged()).with_inputs(*self.inputs)
 
     @classmethod
@@ -309,6 +331,13 @@ class Scenario(Table):
                 "uncertainty.nested",
             )
         return self
+
+
+def retitled(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values as tables. Those that could make a title untrue take it away."""
+    tables = nest(values)
+    is_same = all(name.partition("[")[0] in _BESIDE_TITLE for name in tables)
+    return tables if is_same else {"title": "", **tables}
 
 
 class _Early(Table):

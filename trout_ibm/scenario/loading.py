@@ -12,8 +12,8 @@ from ipm_reference.parameters.errors import locate_key
 from ipm_reference.parameters.keys import TEXT
 from ipm_reference.parameters.paths import covers, flatten, look_up, merge
 from trout_ibm.inputs.text import readable
-from trout_ibm.scenario.base import Scenario
-from trout_ibm.scenario.layers import Layer, check_limits, locate, read_layers
+from trout_ibm.scenario.base import Scenario, retitled
+from trout_ibm.scenario.layers import BUILT_IN, Layer, check_limits, locate, read_layers
 
 # Lists that are easily replaced by mistake.
 _PLAN = (
@@ -36,7 +36,7 @@ def load_scenario(
     layers = [*ancestors, labels, own]
     if overrides:
         check_limits(overrides, f"{own.origin} with overrides")
-        layers.append(Layer(f"{own.origin} with overrides", nest(overrides)))
+        layers.append(Layer(f"{own.origin} with overrides", retitled(overrides)))
     model = ChainMap(*(layer.values for layer in reversed(layers))).get("model", "trout")
     if not isinstance(model, str) or model not in schemas:
         raise InputError(f"{own.origin}: model = {model!r} must be one of {', '.join(schemas)}.")
@@ -45,6 +45,11 @@ def load_scenario(
         noted = [{"replaced": replaced}] if replaced else []
         values = [*(layer.values for layer in layers), *noted]
         scenario = schemas[model].from_layers(values, 0 if judged else None)
+        ours = [one for one in layers if one.file and one.file.is_relative_to(BUILT_IN)]
+        scenario = scenario.with_built_in_keys(
+            (key for one in ours for key in flatten(one.values)),
+            unless=[key for one in layers if one not in ours for key in flatten(one.values)],
+        )
         return scenario.with_inputs(*(layer.file for layer in layers if layer.file))
     except InputError as error:
         at_fault = [layer for layer in layers if any(_sets(layer, key) for key in error.keys)]

@@ -12,7 +12,6 @@ import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.catalogue import SCHEMAS
-from trout_ibm.report.account import account_of
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import Run, saved_scenario
 from trout_ibm.runs.simulate import identity
@@ -108,7 +107,7 @@ class Comparison:
         self.baseline, self.scenario = self.options[0], self.options[0].scenario
         self.objectives = objectives_of(*(run[0] for run in runs), among=self.indicators)
         titled = folder.record.get("titled", True)  # false where the caller named the options
-        titles = [(titled and account_of(one).title()) or one.name for one, _ in runs]
+        titles = [(titled and one.title) or one.name for one, _ in runs]
         for option, title in zip(self.options, titles, strict=True):
             option.label = title if titles.count(title) == 1 else option.name
         for table in (folder.as_saved(LEVELS), folder.as_saved(DIFFERENCES)):
