@@ -22,11 +22,12 @@ PAGES = {
 FENCE = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 # The examples are as a user would type them. No number is checked here, so less work serves.
 FEW = {"replicates": 2, "ipm.bin_mm": 8}
+COARSE, TWO = "--set=ipm.bin_mm=8", "--set=replicates=2"
 FEWER = {
-    **dict.fromkeys(("run", "compare"), [f"--set={key}={value}" for key, value in FEW.items()]),
-    **dict.fromkeys(("ipm", "solve", "sweep", "reference"), ("--set=ipm.bin_mm=8",)),
-    "charr": ["--set=replicates=2", "--set=years=5"],
-    "recapture fit": ["--draws=2"],
+    **dict.fromkeys(("run", "compare"), (COARSE, TWO)),
+    **dict.fromkeys(("ipm", "solve", "sweep", "reference"), (COARSE,)),
+    "charr": (TWO, "--set=years=5"),
+    "recapture fit": ("--draws=2",),
 }
 SMALLER = {
     "studies.draws.MOST": 3,
