@@ -9,10 +9,10 @@ from scipy.special import stdtrit
 from ipm_reference.arrays import Array
 from ipm_reference.best_density import best_density
 from ipm_reference.eigen import Eigen
-from ipm_reference.environment import draw_environment
+from ipm_reference.environment import draw_environment, environment_of
 from ipm_reference.kernel import Kernel
 from ipm_reference.life.rates import Conditions
-from ipm_reference.parameters import Environment, InputError, Parameters
+from ipm_reference.parameters import RATES, Environment, InputError, Parameters
 
 BATCHES = 20
 WARM_UP = 30  # years, to forget the stable distribution
@@ -42,8 +42,9 @@ def stochastic_growth_rate(
 ) -> StochasticGrowth:
     """The growth of wild fish under the management of year 0, at their best density.
 
-    It runs through `environment`, or else draws `years` of its own, in the `long_run`.
-    The standard error is from the means of 20 batches of years.
+    It runs through `environment`, or else draws `years` of its own, in the `long_run`. What those
+    gained or lost by the luck of their year effects is then taken out by regression (control
+    variates). The standard error is from the means of 20 batches of years.
     """
     skipped = 0
     if environment is None:
@@ -56,8 +57,14 @@ def stochastic_growth_rate(
     growth = _log_growth(p, environment)[skipped:]
     if not np.isfinite(growth).all():
         return StochasticGrowth(-math.inf, 0.0, len(growth))
+    spare = len(growth)
+    if skipped and not environment.shifts:  # under which the effects' mean is not known
+        usual = environment_of(long_run(p), range(1), np.zeros((1, 1, len(RATES)))).effects
+        luck = environment.effects[skipped:] - usual
+        slopes, _, rank, _ = np.linalg.lstsq(luck - luck.mean(axis=0), growth, rcond=None)
+        growth, spare = growth - luck @ slopes, spare - int(rank)
     batches = [batch.mean() for batch in np.array_split(growth, BATCHES)]
-    error = np.std(batches, ddof=1) / math.sqrt(BATCHES)
+    error = np.std(batches, ddof=1) / math.sqrt(BATCHES) * len(growth) / spare
     return StochasticGrowth(float(growth.mean()), float(error), len(growth))
 
 

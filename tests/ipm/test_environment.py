@@ -167,6 +167,16 @@ def test_stochastic_growth_under_a_catastrophe_for_all_is_known(coarse):
     assert growth.standard_error == pytest.approx(error, rel=4.5 / np.sqrt(2 * 19))
 
 
+def test_taking_out_the_years_luck_leaves_stochastic_growth_and_narrows_it(coarse):
+    p = coarse.replace({"variation.year_effects": True})
+    years = ipm.draw_environment(p, years=600, seed=np.random.SeedSequence(2))
+    plain = ipm.stochastic_growth_rate(p, environment=years)
+    own = ipm.stochastic_growth_rate(p, years=300)
+    error = np.hypot(own.standard_error, plain.standard_error)
+    assert own.log_rate == pytest.approx(plain.log_rate, abs=3 * error)
+    assert own.standard_error < np.sqrt(2) * plain.standard_error
+
+
 def test_stochastic_growth_is_that_of_a_projection_through_the_same_years(unstocked):
     years = draw(unstocked, {"variation": EFFECTS}, 60)
     final = ipm.project(

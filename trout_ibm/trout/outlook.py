@@ -24,7 +24,7 @@ from trout_ibm.trout.expected import Draw, drawn_references, drawn_start, earlie
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.start import on_wide_bins
 
-MANY_YEARS, _FEW_YEARS = 3000, 400
+MANY_YEARS, _FEW_YEARS, _FEWEST_YEARS = 3000, 400, 120
 _MOST_DRAWS = 200  # whose λ is worked out
 # Bins this wide move λ in its sixth decimal, and stochastic λ by far less than its standard error.
 _ROUGH_BIN_MM, _STOCHASTIC_BIN_MM = 10.0, 5.0
@@ -84,7 +84,9 @@ class Outlook:
         # Many streams make each year cost more.
         years = MANY_YEARS // min(math.ceil(len(p.stream) / 2 or 1), 10)
         if quick:
-            growth = ipm.stochastic_growth_rate(wider, years=_FEW_YEARS, seed=p.seed)
+            # Only the luck of year effects is taken out of the estimate.
+            few = _FEW_YEARS if p.catastrophe or p.covariate or p.stream else _FEWEST_YEARS
+            growth = ipm.stochastic_growth_rate(wider, years=few, seed=p.seed)
             if abs(growth.log_rate) > 4 * growth.standard_error:
                 return growth
         return ipm.stochastic_growth_rate(wider, years=years, seed=p.seed)
