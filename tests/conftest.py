@@ -46,8 +46,7 @@ def _no_waiting():
     """No test cuts the power, and few look at a page's figures. Their numbers are still made."""
 
     def blank(chart):
-        files = dict.fromkeys(("png", "pdf"), b"blank")
-        return pictures.Picture(chart, table_of(chart.panels()), files, 1, 1, [])
+        return pictures.Picture(chart, table_of(chart.panels()), b"blank", 1, 1, [])
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("os.fsync", lambda file: None)

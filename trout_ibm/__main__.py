@@ -10,7 +10,8 @@ def main() -> None:
     """Ctrl-C ends it quietly, even where a library that is loading turns that into an error."""
     # The libraries make half a million lasting objects, and searching them for garbage, again and
     # again and once more at the end, would take a quarter of a short command's time.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(200_000))  # from the first search on
     atexit.register(gc.freeze)
     interrupted = False
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from trout_ibm.report import marks, pictures, style
+from trout_ibm.report import marks, style
 from trout_ibm.report.marks import Axis, Panel, line
 from trout_ibm.report.views import Chart
 
@@ -60,9 +60,10 @@ def test_a_figure_draws_the_numbers_of_its_table():
     assert empty.texts[0].get_text() == "too few fish"
 
 
-def test_every_mark_is_saved_as_png_and_pdf(drawing):
-    files = pictures.draw(Chart("test", "", lambda: EVERY_MARK)).files
-    assert (files["png"][1:4], files["pdf"][:4]) == (b"PNG", b"%PDF")
+def test_every_mark_is_saved_in_every_format():
+    figure = drawn(*EVERY_MARK)
+    heads = [style.render(figure, kind, 20)[:4] for kind in style.FORMATS]
+    assert heads == [b"\x89PNG", b"%PDF", b"<?xm"]
 
 
 def test_each_piece_of_a_figure_holds_its_own_marks_and_no_others():
@@ -84,6 +85,7 @@ def test_each_piece_of_a_figure_holds_its_own_marks_and_no_others():
 def test_an_axis_of_counts_fits_its_lines(counts, scale, from_zero):
     (axes,) = drawn(Panel([line([0, 1], counts)], y=Axis(scale="count"))).axes
     assert (axes.get_yscale(), axes.get_ylim()[0] == 0) == (scale, from_zero)
+    assert ("logarithmic" in axes.get_ylabel()) == (scale != "linear")
 
 
 def test_panels_share_an_axis_and_the_colour_of_a_series():

@@ -42,6 +42,12 @@ def test_both_forms_hold_the_same_numbers_in_pieces_of_any_size(cli, run, monkey
         pd.testing.assert_frame_equal(table, run.trajectories, check_dtype=False, rtol=1e-14)
 
 
+def test_figures_come_in_the_format_that_is_asked_for(cli, run):
+    assert cli("export run --figures pdf").status == 0
+    heads = {path.stem: path.read_bytes()[:4] for path in Path("run/export").iterdir()}
+    assert heads == {path.stem: b"%PDF" for path in Path("run/figures").glob("*.png")} != {}
+
+
 def test_users_text_stays_text(small, tmp_path):
     one = small({"years": 2, "replicates": 2})
     result = trout_ibm.compare(dict.fromkeys(NAMES, one), progress=False)
@@ -61,6 +67,8 @@ def test_users_text_stays_text(small, tmp_path):
         ("run", "holds results"),
         ("all.csv", "Name a folder, or a file ending in .xlsx"),
         ("run/scenario.toml", "Name a folder"),
+        ("risk.pdf --figures pdf", "cannot take the figures. Name a folder."),
+        ("new --figures gif", "can be png, pdf or svg"),
         ("mine", "exists. Choose another name, or add --overwrite"),
     ],
 )

@@ -29,14 +29,18 @@ def export(
             show_default="DIR/export",
         ),
     ] = None,
+    figures: Annotated[
+        str, typer.Option(metavar="FORMAT", help="Write the figures instead: pdf, svg or png.")
+    ] = "",
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")] = False,
 ) -> None:
-    """Write every table of saved results as CSV, or as one Excel workbook."""
+    """Write every table of saved results as CSV or as one Excel workbook, or every figure."""
     from trout_ibm.api import open_result
     from trout_ibm.inputs.text import printable
 
     with options.saying_warnings():
-        paths = open_result(folder).export(out or folder / "export", overwrite=overwrite)
+        result = open_result(folder)
+        paths = result.export(out or folder / "export", figures=figures, overwrite=overwrite)
     print(printable("\n".join(map(str, paths))))
 
 

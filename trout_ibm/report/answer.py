@@ -51,11 +51,16 @@ class Answer:
         self._folder = self._folder.copy_to(out, overwrite=overwrite)
         self._write_report()
 
-    def export(self, out: str | Path, *, overwrite: bool = False) -> list[Path]:
-        """Write every table as CSV in the folder `out`, or as one workbook if it ends in .xlsx."""
+    def export(self, out: str | Path, *, figures: str = "", overwrite: bool = False) -> list[Path]:
+        """Write every table as CSV in the folder `out`, or as one workbook if it ends in .xlsx.
+
+        With `figures` as "pdf", "svg" or "png", write every figure there instead.
+        """
         from trout_ibm.report.export import export
 
-        return export(self._folder, self._view, Path(out).expanduser(), overwrite=overwrite)
+        return export(
+            self._folder, self._view, Path(out).expanduser(), figures, overwrite=overwrite
+        )
 
     def details(self) -> str:
         """What `print` gives, with the further findings, tables and notes of the report."""

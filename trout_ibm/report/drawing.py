@@ -23,12 +23,11 @@ def draw_marks(
     """Draw them, and give the series, kind and artist of each."""
     on_a_map = any(mark.kind == "map" for mark in panel.marks)
     for mark in panel.marks:
-        for series, rows in _placed(mark, panel).groupby("series", sort=False):
-            style = {
-                "color": mark.look.get("colour") or colours[series],
-                "alpha": mark.look.get("opacity"),
-                "label": plain(series),
-            }
+        placed = _placed(mark, panel)
+        for series in (names := placed.series.unique()):
+            rows = placed[placed.series == series] if len(names) > 1 else placed
+            colour = mark.look.get("colour") or colours[series]
+            style = {"color": colour, "alpha": mark.look.get("opacity"), "label": plain(series)}
             if on_a_map:
                 style |= {"path_effects": _HALO, "clip_on": False}
             yield series, mark.kind, _draw(axes, mark, rows, style, shades)
@@ -87,15 +86,11 @@ def _placed(mark: Mark, panel: Panel) -> pd.DataFrame:
         if axis in rows and _is_text(rows[axis]):
             beside = (one.rows.series for one in panel.marks if axis in one.rows)
             series = [name for name in pd.concat(beside).unique() if name] or [""]
-            room = _CATEGORY / len(series)
-            side = rows.series.map(
-                {name: n - (len(series) - 1) / 2 for n, name in enumerate(series)}
-            )
+            room, middle = _CATEGORY / len(series), (len(series) - 1) / 2
+            side = rows.series.map({name: n - middle for n, name in enumerate(series)}).fillna(0)
             alike = rows.groupby([axis, "series"])[axis]  # are spread out, so that none is hidden
-            spread = (alike.cumcount() + 0.5) / alike.transform("size") - 0.5
-            places = rows[axis].map(categories(panel, axis).index) + room * (
-                side.fillna(0) + spread
-            )
+            side += (alike.cumcount() + 0.5) / alike.transform("size") - 0.5
+            places = rows[axis].map(categories(panel, axis).index) + room * side
             rows = rows.assign(**{axis: places}, room=room)
     return rows
 
@@ -111,7 +106,8 @@ def draw_axis(axes: Axes, which: str, panel: Panel, panels: Sequence[Panel]) -> 
     else:
         sharing = [one for one in panels if getattr(one, which) == axis] if axis.shared else [panel]
         _scale(axes, which, axis, [mark for one in sharing for mark in one.marks])
-    drawn.set_label_text(plain(axis.label, int(14 * _inches(axes, which))))
+    remark = "" if drawn.get_scale() == "linear" else " (logarithmic scale)"
+    drawn.set_label_text(plain(axis.label + remark, int(14 * _inches(axes, which))))
     if not axis.ticks:
         drawn.set_ticks([])
 
@@ -123,11 +119,8 @@ def _scale(axes: Axes, which: str, axis: Axis, marks: Sequence[Mark]) -> None:
     central = _numbers([mark for mark in marks if mark.kind in ("line", "points")], which)
     least, most = (values.min(), values.max()) if len(values) else (0, 1)
     whole = axis.scale == "count" or (most > least and not (values % 1).any())
-    if (
-        axis.scale == "count"
-        and len(central)
-        and central.max() > _FAR_APART * max(central.min(), 1)
-    ):
+    apart = central.max() / max(central.min(), 1) if len(central) else 1
+    if axis.scale == "count" and apart > _FAR_APART:
         rescale("symlog", linthresh=1, linscale=0.4)  # the extinct lie at 0
         drawn.set_ticks([0, *10 ** np.arange(np.log10(1.5 * most))])
         ends = (least / 1.5 if least >= 1 else 0, 1.5 * most)
@@ -150,9 +143,8 @@ def _scale(axes: Axes, which: str, axis: Axis, marks: Sequence[Mark]) -> None:
             ends = (min(fitted[0], least), max(fitted[1], ends[1] if most > 0 else most))
         ticks = 6 if which == "y" else round(1.8 * _inches(axes, which))
         drawn.set_major_locator(ticker.MaxNLocator(ticks, integer=whole, steps=[1, 2, 5, 10]))
-    low, high = (
-        own if given is None else given for own, given in zip(ends, axis[1:3], strict=True)
-    )
+    low = ends[0] if axis.low is None else axis.low
+    high = ends[1] if axis.high is None else axis.high
     limit(low, high if high > low else low + 1)
     drawn.set(major_formatter=tick_format(high), minor_locator=ticker.NullLocator())
 

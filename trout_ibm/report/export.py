@@ -1,9 +1,10 @@
-"""Every table of a result, for R and spreadsheets: as CSV files, or as one workbook."""
+"""Every table of a result, for R and spreadsheets, or every figure, for a paper."""
 
+import io
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,9 @@ from openpyxl.cell import WriteOnlyCell
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.text import printable
-from trout_ibm.report.views import View
+from trout_ibm.report.style import FORMATS, render
+from trout_ibm.report.text import listed
+from trout_ibm.report.views import Chart, View
 from trout_ibm.runs import disk
 from trout_ibm.runs.csv_files import Pieces, encode, read_csv
 from trout_ibm.runs.files import Folder
@@ -23,30 +26,38 @@ from trout_ibm.runs.ownership import check_file
 from trout_ibm.runs.record import RECORD
 
 _PIECE_ROWS, _SHEET_ROWS, _SHEET_NAME = 50_000, 1_048_575, 31
-_OTHER_FORMATS = (".csv", ".tsv", ".xls", ".xlsm", ".ods", ".parquet", ".zip")
+_OF_FILES = r"\.(csv|tsv|xls[xm]?|ods|parquet|zip|png|pdf|svg)"
 
 
-def export(folder: Folder, view: View, out: Path, *, overwrite: bool) -> list[Path]:
-    """Write a workbook if `out` ends in .xlsx, or else a folder of CSV files."""
-    workbook = out.suffix.lower() == ".xlsx"
-    if out.suffix.lower() in _OTHER_FORMATS or (out.exists() and out.is_dir() == workbook):
-        raise InputError(f"{out} cannot take the tables. Name a folder, or a file ending in .xlsx.")
-    tables = {**_saved(folder), **_of_the_runs(folder), **_of_the_page(view)}
-    paths = [out] if workbook else [out / f"{name}.csv" for name in tables]
+def export(folder: Folder, view: View, out: Path, figures: str, *, overwrite: bool) -> list[Path]:
+    """The `figures` in that format, or else the tables: as a workbook if `out` ends in .xlsx."""
+    workbook = out.suffix.lower() == ".xlsx" and not figures
+    if figures not in ("", *FORMATS):
+        raise InputError(f"Figures can be {listed(FORMATS, 'or')}, and not {figures!r}.")
+    if out.is_dir() if workbook else out.is_file() or re.fullmatch(_OF_FILES, out.suffix.lower()):
+        what, other = ("figures", "") if figures else ("tables", ", or a file ending in .xlsx")
+        raise InputError(f"{out} cannot take the {what}. Name a folder{other}.")
     if (out / RECORD).exists():
         raise InputError(f"{out} holds results, whose files must stay as they are. Name another.")
-    for path in paths:
+    files: dict[Path, Iterable[bytes]]
+    if figures:
+        files = {out / f"{one.name}.{figures}": _drawn(one, figures) for one in view.charts}
+    else:
+        tables = _saved(folder) | _of_the_runs(folder) | _of_the_page(view)
+        files = {out / f"{name}.csv": encode(pieces) for name, pieces in tables.items()}
+        files = {out: _workbook(tables)} if workbook else files
+    for path in files:
         check_file(path, folder.inputs, overwrite=overwrite)
-    paths[0].parent.mkdir(parents=True, exist_ok=True)
     with ExitStack() as all_written:  # no file of an earlier export goes before then
-        unfinished = [all_written.enter_context(disk.atomically(path)) for path in paths]
-        if workbook:
-            _write_workbook(unfinished[0], tables)
-        else:
-            for path, pieces in zip(unfinished, tables.values(), strict=True):
-                with path.open("wb") as file:
-                    file.writelines(encode(pieces))
-    return paths
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with all_written.enter_context(disk.atomically(path)).open("wb") as file:
+                file.writelines(content)
+    return list(files)
+
+
+def _drawn(chart: Chart, kind: str) -> Iterator[bytes]:
+    yield render(chart.figure(), kind, dpi=300)
 
 
 def _saved(folder: Folder) -> dict[str, Pieces]:
@@ -110,7 +121,7 @@ def _read_csv(path: Path) -> Iterator[pd.DataFrame]:
 _READERS = {"parquet": _read_parquet, "csv": _read_csv}
 
 
-def _write_workbook(path: Path, tables: Mapping[str, Pieces]) -> None:
+def _workbook(tables: Mapping[str, Pieces]) -> Iterator[bytes]:
     book = Workbook(write_only=True)
     contents = book.create_sheet("contents")
     contents.append(["sheet", "table"])
@@ -134,7 +145,8 @@ def _write_workbook(path: Path, tables: Mapping[str, Pieces]) -> None:
                     sheet, rows = begin(name, piece.columns), 0
                 sheet.append([_cell(sheet, value) for value in row])
                 rows += 1
-    book.save(path)
+    book.save(file := io.BytesIO())
+    yield file.getvalue()
 
 
 def _cell(sheet: Any, value: Any) -> Any:

@@ -33,15 +33,14 @@ _TEMPLATES = jinja2.Environment(
 
 
 def write_report(view: View, folder: Folder) -> None:
-    """Write the page, and each of its figures as files too."""
+    """Write the page, and each of its figures as a file too."""
     shown = [pictures.draw(chart) for chart in view.charts]
-    files = {f"figures/{x.chart.name}.{kind}": x.files[kind] for x in shown for kind in x.files}
+    files = {f"figures/{one.chart.name}.png": one.png for one in shown}
     folder.own(*files)
     for name, content in files.items():
         disk.write(folder.path / name, content)
-    folder.discard(
-        {name for name in folder.record["files"] if name.startswith("figures/")} - {*files}
-    )
+    earlier = (name for name in folder.record["files"] if name.startswith("figures/"))
+    folder.discard(name for name in earlier if f"{name[:-4]}.png" not in files)
     paragraph = methods.paragraph(view, folder.record["versions"]["trout-ibm"])
     page = _TEMPLATES.get_template("page.html").render(
         view=view,

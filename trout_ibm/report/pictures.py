@@ -1,4 +1,4 @@
-"""A chart as files, and in pieces that a narrow page can set one below another."""
+"""A chart as an image, and in pieces that a narrow page can set one below another."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ class Picture(NamedTuple):
 
     chart: Chart
     numbers: pd.DataFrame
-    files: dict[str, bytes]  # a PNG for slides and a PDF for papers
+    png: bytes
     width: float
     height: float
     pieces: list[list[float]]  # the left, top, width and height of the legend and of each panel
@@ -23,8 +23,7 @@ class Picture(NamedTuple):
 def draw(chart: Chart) -> Picture:
     panels = list(chart.panels())
     figure = chart.figure(panels)
-    files = {kind: style.render(figure, kind) for kind in ("png", "pdf")}
-    width, height = figure.get_size_inches()
+    png, (width, height) = style.render(figure, "png"), figure.get_size_inches()
     sides = ((tile.x0, height - tile.y1, tile.width, tile.height) for tile in figure.tiles)
     pieces = [[round(72 * side, 1) for side in piece] for piece in sides]
-    return Picture(chart, table_of(panels), files, 72 * width, 72 * height, pieces)
+    return Picture(chart, table_of(panels), png, 72 * width, 72 * height, pieces)

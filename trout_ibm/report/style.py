@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
-from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.transforms import Bbox
 
 from trout_ibm.inputs.text import printable
@@ -34,6 +34,11 @@ _STYLE: dict[Any, Any] = {
     "savefig.bbox": "standard",  # the page cuts figures where their panels lie
     "svg.hashsalt": "trout-ibm",
     "text.usetex": False,
+}
+FORMATS: dict[str, Any] = {  # quickly, and with no date
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
+    "svg": {"metadata": {"Date": None}},
 }
 
 # The settings are global, so two threads would each put back what the other had set.
@@ -62,22 +67,18 @@ def plain(text: object, letters: int = 1000, max_lines: int | None = None) -> st
     Lines are wrapped at so many letters. A character that none of the fonts has, such as an emoji,
     becomes a box.
     """
-    families = (font_manager.FontProperties(family=[name]) for name in mpl.rcParams["font.family"])
-    fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
     wrapper = textwrap.TextWrapper(letters, max_lines=max_lines, break_on_hyphens=False)
-    drawable = (
-        sign if sign == "\n" or any(font.get_char_index(ord(sign)) for font in fonts) else "□"
-        for sign in "\n".join(map(wrapper.fill, printable(str(text)).split("\n")))
-    )
-    escaped = "".join(drawable).replace("$", r"\$")
+    wrapped = "\n".join(map(wrapper.fill, printable(str(text)).split("\n")))
+    escaped = "".join(x if x.isascii() else _or_box(x) for x in wrapped).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def _or_box(sign: str) -> str:
+    fonts = (findfont(FontProperties(family=[name])) for name in mpl.rcParams["font.family"])
+    return sign if any(get_font(font).get_char_index(ord(sign)) for font in fonts) else "□"
 
 
 @styled()
 def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
-    """The figure as a "png", "svg" or "pdf" file."""
-    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
-    quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated, **quick)
+    figure.savefig(buffer := io.BytesIO(), format=kind, dpi=dpi, **FORMATS[kind])
     return buffer.getvalue()

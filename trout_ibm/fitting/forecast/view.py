@@ -131,7 +131,7 @@ def _panel(folder: Folder, name: str, shown: list[Mark], past: pd.DataFrame) -> 
     y = Axis(unit, low=0)
     if (lowest := past["observed"].min()) >= 1:
         lowest = min(lowest, max(shown[0].rows["lower"].min(), 1))
-        y = Axis(f"{unit} (logarithmic)", low=lowest / 1.5, scale="log")
+        y = Axis(unit, low=lowest / 1.5, scale="log")
     return Panel(shown, Axis("Year", shared=True), y, name if folder.record["streams"] else "")
 
 
