@@ -23,7 +23,7 @@ def growth_rate(p: Parameters) -> float:
 
 
 def growth_rates(series: Iterable[Parameters]) -> Array:
-    """λ for each. Along a grid it is faster than `growth_rate`: each λ hints at the next."""
+    """λ for each of a `series` of parameters. Along a grid it is faster than `growth_rate`."""
     rates = [1.0, 1.0]
     for p in series:
         guess = max(2 * rates[-1] - rates[-2], rates[-1] / 2) or 1.0
@@ -38,7 +38,7 @@ def stable_distribution(p: Parameters) -> Distribution:
 
 
 def reproductive_values(p: Parameters) -> Array:
-    """By [stage, bin], scaled so that their mean over the stable distribution is 1."""
+    """The reproductive values by [stage, bin], whose mean over the stable distribution is 1."""
     return Eigen(best_kernel(p, among=None)).values_by_stage
 
 

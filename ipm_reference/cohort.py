@@ -17,8 +17,9 @@ GONE = 1e-9  # of the recruits
 
 
 class LifeHistory(NamedTuple):
-    """Arrays are by age from 1, the first census after the eggs were laid. NaN: it never happens.
+    """The life of a cohort. NaN means that it never happens.
 
+    Arrays are by age from 1, the first census after the eggs were laid.
     A smolt has the age of her last census in the river.
     """
 
@@ -35,7 +36,7 @@ class LifeHistory(NamedTuple):
 
 
 def life_history(p: Parameters) -> LifeHistory:
-    """In average years, under the management of year 0, at the density that is best for growth."""
+    """Follow a wild cohort through average years, under year 0's management and best density."""
     held = p.in_year(0)
     detail = Detail.for_rates(p.states, (held, *held.streams))
     kernel = best_kernel(p, detail._replace(spawnings=2) if p.states.has_residents else detail)

@@ -23,7 +23,7 @@ def equilibrium(p: Parameters, *, detail: Detail | None = None) -> Distribution 
 
 
 def historical_equilibrium(p: Parameters) -> Distribution | None:
-    """The same under `[history]`. Where a reference is unset, the stated rate holds there."""
+    """The equilibrium under `[history]`. Where a reference is unset, the stated rate holds."""
     return balance(p.in_year(-1), Mesh.of(p), given_references(p, p.states), Detail.full(p))
 
 

@@ -44,7 +44,7 @@ class Sensitivities(NamedTuple):
 
 
 def growth_rate_sensitivities(p: Parameters) -> Sensitivities:
-    """The response of λ."""
+    """The sensitivity and elasticity of λ to each hazard."""
     eigen = Eigen(best_kernel(p))
     return _derivatives(eigen.kernel, eigen.stable, eigen.values, {}, eigen.rate, ["wild"])["wild"]
 

@@ -36,7 +36,7 @@ def start(scenario: ScenarioLike, *, replicate: int = 0) -> "Population":
 
 
 class Population:
-    """A value: it can be copied and pickled, and a copy has the same future."""
+    """The fish of one river, a year at a time. A copy or a pickle has the same future."""
 
     def __init__(self, scenario: TroutScenario, replicate: int) -> None:
         self.scenario, self._replicate, self._seed = scenario, replicate, scenario.seed
@@ -46,7 +46,7 @@ class Population:
 
     @property
     def year(self) -> int:
-        """That of the latest census."""
+        """The year of the latest census."""
         return self.scenario.year_zero + self._fish.year
 
     @property
@@ -93,6 +93,7 @@ class Population:
         self._fish.census[:] = self._fish.census - before + self._counted()
 
     def copy(self) -> Self:
+        """Another population with the same fish and the same future."""
         other = copy.copy(self)
         other._simulator = self._simulator
         return other

@@ -22,7 +22,9 @@ Value = TypeVar("Value")
 
 
 def _of_scenario(compute: Callable[[TroutScenario], Value]) -> cached_property[Value]:
-    return cached_property(lambda analysis: compute(analysis.scenario))
+    found = cached_property(lambda analysis: compute(analysis.scenario))
+    found.__doc__ = compute.__doc__
+    return found
 
 
 class Analysis:
@@ -55,11 +57,12 @@ class Analysis:
 
     @property
     def growth_rate(self) -> float:
-        """λ."""
+        """λ, the yearly growth of wild fish. Under parameter draws it is their median."""
         return self._spread("lambda").estimate.value
 
     @property
     def r0(self) -> float:
+        """The same growth per generation."""
         return self._spread("r0").estimate.value
 
     @property

@@ -26,7 +26,7 @@ class IpmResult(Analysis, Answer):
     """The IPM's results. Printing it gives a summary, and the tables are pandas data frames."""
 
     _kind = "ipm"
-    scenario: TroutScenario
+    scenario: TroutScenario  #: The scenario that was analysed.
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)

@@ -33,7 +33,7 @@ class Result(Run, Answer):
     """A finished run. Its tables are pandas data frames, read when first used."""
 
     _kind = "run"
-    scenario: Scenario
+    scenario: Scenario  #: The scenario that was simulated.
     iucn = risk.criterion_e
     spawning_target = risk.spawning_target
     variance_shares = variance_shares

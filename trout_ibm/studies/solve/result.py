@@ -56,6 +56,7 @@ class SolveResult(Answer):
 
     @property
     def upper(self) -> float | None:
+        """The other end of that range, or None if the search ends first."""
         return self._first["upper"]
 
     @property

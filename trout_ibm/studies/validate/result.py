@@ -29,6 +29,7 @@ class Validation(Answer):
 
     @property
     def scenario(self) -> TroutScenario:
+        """The scenario that was checked."""
         return self._scenario
 
     @property
