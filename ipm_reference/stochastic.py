@@ -60,7 +60,7 @@ def stochastic_growth_rate(
     spare = len(growth)
     if skipped and not environment.shifts:  # under which the effects' mean is not known
         usual = environment_of(long_run(p), range(1), np.zeros((1, 1, len(RATES)))).effects
-        luck = environment.effects[skipped:] - usual
+        luck = (environment.effects[skipped:] - usual)[:, np.ptp(environment.effects, axis=0) > 0]
         slopes, _, rank, _ = np.linalg.lstsq(luck - luck.mean(axis=0), growth, rcond=None)
         growth, spare = growth - luck @ slopes, spare - int(rank)
     batches = [batch.mean() for batch in np.array_split(growth, BATCHES)]

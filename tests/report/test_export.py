@@ -45,7 +45,7 @@ def test_both_forms_hold_the_same_numbers_in_pieces_of_any_size(cli, run, monkey
 def test_figures_come_in_the_format_that_is_asked_for(cli, run):
     assert cli("export run --figures pdf").status == 0
     heads = {path.stem: path.read_bytes()[:4] for path in Path("run/export").iterdir()}
-    assert heads == {path.stem: b"%PDF" for path in Path("run/figures").glob("*.png")} != {}
+    assert heads == {chart.name: b"%PDF" for chart in run._view.charts} != {}
 
 
 def test_users_text_stays_text(small, tmp_path):
