@@ -97,8 +97,8 @@ def test_rough_paths_keep_the_balance_in_a_funnel():
     chains.sizes = np.full(4000, 0.6)
     scales = chains.run(40, lambda: None).points[..., 0]
     assert stats.kstest(scales[:, -1], "norm").pvalue > 0.001
-    in_the_neck = (scales[:, 0] > -2) & (scales[:, 0] < -1.5)
-    assert (scales[in_the_neck, -1] != scales[in_the_neck, 0]).mean() > 0.9
+    deep_in_the_neck = scales[:, :-1] < -3
+    assert (np.diff(scales) != 0)[deep_in_the_neck].mean() > 0.5
 
 
 def test_the_draws_are_those_that_weighing_the_prior_gives():

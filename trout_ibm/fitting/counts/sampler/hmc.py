@@ -6,7 +6,7 @@ The chains take their steps together, so that one call of the model serves them 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,8 @@ from trout_ibm.fitting.counts.sampler.laplace import Found, Laplace
 from trout_ibm.fitting.counts.sampler.ridge import Ridge
 from trout_ibm.fitting.work import Work
 
-_TARGET_ACCEPTANCE, _MOST_LEAPS, _FINER = 0.8, 128, 4
-_ROUGH, _DIVERGENT = 5, 1000  # errors in energy
+_TARGET_ACCEPTANCE, _MOST_LEAPS, _MOST_HALVINGS = 0.8, 128, 5
+_ROUGH = 5  # the range of the energy along a path
 _STAGES = (0.15, 0.25, 0.4, 0.2)  # shares of the warm-up
 _FEWEST, _MOST = 300, 3000  # draws of a chain, if it is to go on until it converges
 _GUESS_DRAWS = 10  # what a guess at the posterior's shape is worth
@@ -54,7 +54,7 @@ class Chains:
             now = Found(*map(partial(_where, self._rng.random(len(chances)) < chances), then, now))
             if tune:
                 self.sizes = self.sizes * np.exp((chances - _TARGET_ACCEPTANCE) / (draw + 2) ** 0.5)
-            path.append((now.positions, now.gradient, now.points, now.moves, errors > _DIVERGENT))
+            path.append((now.positions, now.gradient, now.points, now.moves, np.isinf(errors)))
             sizes.append(self.sizes)
             tick()
         self.positions = now.positions
@@ -64,37 +64,48 @@ class Chains:
     def _proposal(self, now: Found, *, careful: bool) -> tuple[Found, Array, Array]:
         """Where each chain may go, its error in energy, and its chance to go there.
 
-        A rough path is taken again in finer steps, so that chains get into and out of corners. To
-        keep the balance, the way back must be rough too (Modi, Barnett and Carpenter 2024).
+        A rough path is taken again in half the step until it is smooth, so that chains get into and
+        out of corners. To keep the balance, the way back must be rough in all the longer steps
+        (Modi, Barnett and Carpenter 2024).
         """
         time = self.time * self._rng.lognormal(0, 0.4)
         leaps = min(math.ceil(time / np.median(self.sizes)), _MOST_LEAPS)
         momenta = self._rng.normal(size=(len(self.sizes), self.root.shape[1]))
-        then, _, errors = self._leapfrog(now, momenta, self.sizes, leaps)
-        is_allowed = np.ones(len(errors))
-        if careful and (rough := np.abs(errors) > _ROUGH).any():
-            start, sizes = Found(*(x[rough] for x in now)), self.sizes[rough]
-            finer, last, errors[rough] = self._leapfrog(
-                start, momenta[rough], sizes / _FINER, leaps * _FINER
+        follow = partial(self._leapfrog, leaps=leaps, rough=_ROUGH if careful else math.inf)
+        then, left = Found(*map(np.array, now)), np.arange(len(momenta))
+        errors, is_allowed = np.zeros(len(left)), np.ones(len(left))
+        for halvings in range(1 + _MOST_HALVINGS if careful else 1):
+            end, last, errors[left] = follow(
+                _rows(now, left), momenta[left], self.sizes[left], 2**halvings
             )
-            is_allowed[rough] = np.abs(self._leapfrog(finer, -last, sizes, leaps)[2]) > _ROUGH
-            then = Found(*map(np.array, then))
-            for rows, own in zip(then, finer, strict=True):
-                rows[rough] = own
+            is_smooth = np.isfinite(errors[left])
+            done, left, end = left[is_smooth], left[~is_smooth], _rows(end, is_smooth)
+            for rows, own in zip(then, end, strict=True):
+                rows[done] = own
+            for parts in 2 ** np.arange(halvings if len(done) else 0):
+                back = follow(end, -last[is_smooth], self.sizes[done], parts)
+                is_allowed[done] *= np.isinf(back[2])
+            if not len(left):
+                break
         return then, errors, np.exp(-np.maximum(errors, 0)) * is_allowed
 
     def _leapfrog(
-        self, start: Found, momenta: Array, sizes: Array, leaps: int
+        self, found: Found, momenta: Array, sizes: Array, parts: int, leaps: int, rough: float
     ) -> tuple[Found, Array, Array]:
-        sizes, root, found = sizes[:, None], self.root, start
-        before = (momenta**2).sum(axis=1) / 2 - start.density
-        momenta = momenta + sizes / 2 * (start.gradient @ root)
-        for left in range(leaps, 0, -1):
+        """The end, its momenta and its error, which is infinite if the energy ranged too far."""
+        sizes, root = sizes[:, None] / parts, self.root
+        first = lowest = highest = energy = (momenta**2).sum(axis=1) / 2 - found.density
+        push = sizes / 2 * (found.gradient @ root)
+        for _ in range(leaps * parts):
+            momenta = momenta + push
             found = self.at(found.positions + sizes * momenta @ root.T)
-            momenta += (sizes if left > 1 else sizes / 2) * (found.gradient @ root)
-        self.leaps += leaps * len(sizes)
-        errors = (momenta**2).sum(axis=1) / 2 - found.density - before
-        return found, momenta, np.where(np.isfinite(errors), errors, math.inf)
+            momenta += (push := sizes / 2 * (found.gradient @ root))
+            energy = (momenta**2).sum(axis=1) / 2 - found.density
+            lowest, highest = np.minimum(lowest, energy), np.maximum(highest, energy)
+            self.leaps += len(sizes)
+            if not (highest - lowest < rough).any():
+                break
+        return found, momenta, np.where(highest - lowest < rough, energy - first, math.inf)
 
 
 def sample(model: StateSpace, options: Options, work: Work) -> Posterior:
@@ -162,6 +173,10 @@ def _reshaped(root: Array, path: Path, keys: int) -> tuple[Array, float]:
 def _power(symmetric: Array, power: float) -> Array:
     values, vectors = np.linalg.eigh(symmetric)
     return vectors * values**power @ vectors.T
+
+
+def _rows(found: Found, chosen: NDArray[Any]) -> Found:
+    return Found(*(rows[chosen] for rows in found))
 
 
 def _where(chosen: NDArray[np.bool_], rows: Array, others: Array) -> Array:
