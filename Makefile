@@ -4,7 +4,7 @@ PIP_OPTIONS := --quiet --disable-pip-version-check --no-compile -c constraints.t
 INSTALL := $(BIN)/python -m pip install $(PIP_OPTIONS)
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder --durations 10
 
-.PHONY: demo install test test-slow test-all compile lint format benchmark docs calibrated
+.PHONY: demo install test test-slow test-all compile lint format benchmark docs site calibrated
 
 demo: install
 	$(BIN)/trout-ibm run calibrated
@@ -42,9 +42,14 @@ benchmark: install
 calibrated: .venv/everything
 	$(BIN)/python -m calibration.fit_hunder
 
-docs: install
+docs: .venv/everything
 	$(BIN)/python -m docs.scripts.keys
-	$(BIN)/python -m docs.scripts.figures
+	$(MAKE) site
+
+site: .venv/everything
+	rm -rf build/site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs . build/site
+	@echo "Open build/site/index.html"
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'trout-ibm needs Python 3.11 or later. Try: make PYTHON=python3.12')"
@@ -55,5 +60,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/everything: .venv/core
-	$(INSTALL) --editable '.[dev,cluster,bayes]'
+	$(INSTALL) --editable '.[dev,docs,cluster,bayes]'
 	@touch $@
