@@ -90,9 +90,17 @@ def test_normals_are_independent_within_a_block(lag):
     ("low", "high"), [(-4, 90), (-0.3, 0.5), (0.2, 9), (6, 6.01), (30, 80), (-70, -2), (-1, 1.5)]
 )
 def test_truncated_normal(low, high):
-    generator = np.random.default_rng(1)
-    drawn = [random.truncated_normal(generator, float(low), float(high)) for _ in range(4000)]
+    source = stream()
+    drawn = [random.truncated_normal(source, float(low), float(high)) for _ in range(4000)]
     assert stats.kstest(drawn, stats.truncnorm(low, high).cdf).pvalue > SIGNIFICANCE
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.9, 1.0, 4.5, 1e15])
+def test_gamma(shape):
+    source = stream()
+    drawn = np.array([random.gamma(source, shape) for _ in range(10_000)])
+    law = stats.gamma(shape) if shape < 1e9 else stats.norm(shape, shape**0.5)
+    assert stats.kstest(drawn, law.cdf).pvalue > SIGNIFICANCE
 
 
 def test_elementary_functions_have_float32_accuracy():
@@ -111,24 +119,24 @@ def test_exp_is_exact_at_0_and_finite_beyond_its_range():
 
 
 @compiled
-def counts(generator, n, mean):
+def counts(source, n, mean):
     """A million Poisson counts, or binomial ones if there is an n."""
     drawn = np.empty(1_000_000, np.int64)
     for i in range(len(drawn)):
-        drawn[i] = (
-            random.binomial(generator, n, mean / n, i % 2 == 0)
-            if n
-            else random.poisson(generator, mean)
-        )
+        drawn[i] = random.binomial(source, n, mean / n) if n else random.poisson(source, mean)
     return drawn
 
 
 @pytest.mark.parametrize(
-    ("n", "mean"), [(0, 0.2), (0, 10.0), (0, 39.9), (0, 40.0), (7, 6.5), (10**5, 0.3), (999, 220.0)]
+    ("n", "mean"),
+    [
+        *((0, mean) for mean in (0.2, 10.0, 30.0, 30.1, 5000.5)),
+        *((7, 6.5), (10**5, 0.3), (62, 31.0), (999, 220.0), (10**5, 99_000.0)),
+    ],
 )
 def test_counts_have_their_distribution_down_to_zero(n, mean):
     law = stats.binom(n, mean / n) if n else stats.poisson(mean)
-    seen = np.bincount(counts(np.random.default_rng(1), n, mean))
+    seen = np.bincount(counts(stream(), float(n), mean))
     expected = seen.sum() * law.pmf(np.arange(len(seen)))
     enough = expected > 10
     misfit = ((seen - expected)[enough] ** 2 / expected[enough]).sum()
@@ -140,6 +148,4 @@ def test_a_restarted_stream_is_a_new_one():
     used, seed = stream(5), np.random.SeedSequence(1)
     random.normals(used, 40)
     random.restart(used, seed)
-    new = random.new_random(seed)
-    assert (used.state == new.state).all()
-    assert used.generator.random() == new.generator.random()
+    assert (used.state == random.new_random(seed).state).all()

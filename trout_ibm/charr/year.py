@@ -15,7 +15,7 @@ from trout_ibm.engine.elementary import ONE, ZERO, exp
 from trout_ibm.engine.fates import deviations
 from trout_ibm.engine.numbering import new_traits, numbering
 from trout_ibm.engine.pools import Fish, Stock, everyone, split, trait
-from trout_ibm.engine.random import uniforms
+from trout_ibm.engine.random import uniform, uniforms
 from trout_ibm.engine.weights import add_fish, draw_young, number_of, share_out, stands_for
 
 CATCH, LAKE = islice(numbering(), 2)
@@ -35,7 +35,7 @@ def step(stock: Stock, p: Record, growing_time: float32, census: Census) -> None
     _survive(stock, p)
     _mature_and_grow(stock, p, growing_time)
     expected = rates.expected_recruits(p.recruitment, _eggs(stock, p))
-    census[measures.RECRUITS] = recruits = draw_young(stock.random.generator, expected)
+    census[measures.RECRUITS] = recruits = draw_young(stock.random, expected)
     _hatch(stock, p, recruits)
     take_census(stock, p, census)
 
@@ -48,7 +48,7 @@ def found(stock: Stock, p: Record, growing_time: float32) -> None:
         _mature_and_grow(stock, p, growing_time)
         born = 0
         for _ in range(left):
-            born += stock.random.generator.random() * (age + 1) < 1
+            born += uniform(stock.random) * (age + 1) < 1
         _hatch(stock, p, float(born))
         left -= born
 

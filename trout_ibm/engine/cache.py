@@ -19,6 +19,7 @@ from filelock import SoftFileLease
 from llvmlite import binding
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import get_host_cpu_features
+from numba.core.runtime import rtsys
 
 from trout_ibm.engine.sources import checksums
 
@@ -66,7 +67,8 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(OSError), self._lock():
             self._discard_if_damaged()
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)  # Numba would import all that only compiling needs
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, code: Any) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import float32, int32
 
 from trout_ibm.engine.compiling import inlined
-from trout_ibm.engine.simd import bits_of, fma, from_bits
+from trout_ibm.engine.simd import bits_of, fma, from_bits, polynomial
 
 # Numba widens float32 to float64 next to a plain literal, which halves the speed.
 ZERO, HALF, ONE, TWO = float32(0), float32(0.5), float32(1), float32(2)
@@ -41,7 +41,7 @@ def exp2(x: float32) -> float32:
     x = clamp(x, -_LIMIT, _LIMIT)
     rounded = x + _ROUNDER
     rest = x - (rounded - _ROUNDER)
-    return from_bits(int32(bits_of(_polynomial(rest, _EXP2)) + (bits_of(rounded) << _MANTISSA)))
+    return from_bits(int32(bits_of(polynomial(rest, _EXP2)) + (bits_of(rounded) << _MANTISSA)))
 
 
 @inlined
@@ -55,19 +55,11 @@ def log(x: float32) -> float32:
     twos = int32(int32(bits_of(x) - _ROOT_HALF) >> _MANTISSA)
     near_one = from_bits(int32(bits_of(x) - (twos << _MANTISSA)))
     ratio = (near_one - ONE) / (near_one + ONE)
-    return fma(float32(twos), _LOG_2, TWO * ratio * _polynomial(ratio * ratio, _ATANH))
+    return fma(float32(twos), _LOG_2, TWO * ratio * polynomial(ratio * ratio, _ATANH))
 
 
 @inlined
 def sine_and_cosine(angle: float32) -> tuple[float32, float32]:
     """For an angle within ±π/2."""
     square = angle * angle
-    return angle * _polynomial(square, _SINE), _polynomial(square, _COSINE)
-
-
-@inlined
-def _polynomial(x: float32, coefficients: tuple[float32, ...]) -> float32:
-    value = coefficients[0]
-    for i in range(1, len(coefficients)):
-        value = fma(value, x, coefficients[i])
-    return value
+    return angle * polynomial(square, _SINE), polynomial(square, _COSINE)

@@ -4,14 +4,23 @@ Numba optimises each function, with everything below it, and makes machine code 
 ten calls deep would thus be compiled ten times. This leans on Numba's private parts.
 """
 
+import gc
 from collections.abc import Callable
-from functools import cached_property, update_wrapper
+from contextlib import ExitStack
+from functools import cached_property, partial, update_wrapper
+from types import SimpleNamespace
 from typing import Any
 
 import numba
-from llvmlite.binding import Linkage
+from llvmlite import binding as llvm
+from numba import types
+from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.targetconfig import ConfigStack
+
+# These prune the counting of references, which would keep every loop off the vectors.
+_FIRST_PASSES = "sroa simplify_cfg always_inliner sroa instruction_combine simplify_cfg refprune"
 
 
 class Part:
@@ -23,9 +32,11 @@ class Part:
 
     @cached_property
     def _numba_type_(self) -> Any:
-        jit = numba.njit(**self._options, no_cpython_wrapper=True, pipeline_class=_Linking)
-        self._linked = jit(self.py_func)  # its type holds it only weakly
-        return self._linked._numba_type_
+        linked = numba.njit(**self._options, no_cpython_wrapper=True)(self.py_func)
+        typed = linked.get_call_template  # which would compile it anew for each constant
+        linked.get_call_template = lambda given, named: typed([*map(types.unliteral, given)], named)
+        self._linked = linked  # its type holds it only weakly
+        return linked._numba_type_
 
     @cached_property
     def _alone(self) -> Any:
@@ -36,47 +47,87 @@ class Part:
 
 
 class Whole(Compiler):  # type: ignore[misc]
-    """The pipeline of a function that Python calls."""
+    """The pipeline of a function that Python calls. Numba compiles one at a time."""
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Closed(self.state.targetctx.codegen(), function.__qualname__)
+        codegen = self.state.targetctx.codegen()
+        self.state.library = _Whole(codegen, function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        with ExitStack() as afterwards:
+            for owner, name, meanwhile in (
+                (codegen, "create_library", partial(_library, codegen)),
+                (types.Record, "__repr__", types.Record.__str__),  # asked for at every pass
+            ):
+                afterwards.callback(setattr, owner, name, getattr(owner, name))
+                setattr(owner, name, meanwhile)
+            if gc.isenabled():  # it would search Numba's many objects again and again
+                afterwards.callback(gc.enable)
+                gc.disable()
+            return super().compile_extra(function)
 
 
-class _Closed(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_final_module(self) -> None:
-        # Once nothing else can call the parts, they need be given only the arguments they use.
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr:
-                function.linkage = Linkage.internal
-        super()._optimize_final_module()
-
-
-class _Linking(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+def _library(codegen: Any, name: str) -> Any:
+    """Numba's own helpers, such as `min`, are parts too."""
+    return (_Part if ConfigStack().top().no_cpython_wrapper else JITCodeLibrary)(codegen, name)
 
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_final_module(self) -> None:
-        pass
+    def add_ir_module(self, module: Any) -> None:
+        self._final_module.link_in(llvm.parse_assembly(normalize_ir_text(str(module))))
 
-    def _finalize_final_module(self) -> None:
+    def completed(self, module: Any) -> list[Any]:
+        """Link in all that is below it, and return the functions that the module then defines."""
+        needed: list[Any] = []
+        self._with_parts(module, needed)
+        for library in needed:
+            if not isinstance(library, _Part):
+                module.link_in(library._get_module_for_linking(), preserve=True)
+        return [function for function in module.functions if not function.is_declaration]
+
+    def _with_parts(self, module: Any, needed: list[Any]) -> Any:
+        for library in self._linking_libraries:
+            if library not in needed:
+                needed.append(library)
+                if isinstance(library, _Part):
+                    module.link_in(library._with_parts(library._final_module.clone(), needed))
+        return module
+
+
+class _Part(_Unoptimised):
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to be told
+
+    def finalize(self) -> None:
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
         return 0
 
-    @property
-    def codegen(self) -> Any:
-        return _NoEngine()
+    def _get_module_for_linking(self) -> Any:
+        """For a user's function, which may share a helper with ours."""
+        for function in self.completed(module := self._final_module.clone()):
+            if function.linkage == llvm.Linkage.external:
+                function.linkage = llvm.Linkage.linkonce_odr
+        return module
 
 
-class _NoEngine:
-    """There is no machine code to give Python objects to."""
-
-    def set_env(self, name: str, environment: Any) -> None:
-        pass
+class _Whole(_Unoptimised):
+    def finalize(self) -> None:
+        module = self._final_module
+        own = {function.name for function in module.functions if not function.is_declaration}
+        for part in (function for function in self.completed(module) if function.name not in own):
+            part.linkage = llvm.Linkage.internal  # so it is given only the arguments that it uses
+            if "trout_ibm" in part.name and b"alwaysinline" not in b"".join(part.attributes):
+                part.add_function_attribute("noinline")
+        # Unrolled loops would take longer to compile, and leave more fish to their slow ends.
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_interleaving = tuning.loop_unrolling = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        first = llvm.create_new_module_pass_manager()
+        for name in _FIRST_PASSES.split():
+            getattr(first, f"add_{name}_pass")()
+        first.run(module, builder)
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        usual = builder.getModulePassManager()
+        usual.add_refprune_pass()
+        usual.run(module, builder)
+        self._finalize_final_module()

@@ -97,10 +97,10 @@ class Population:
             return
         if self.capped:
             books = self._stock.books[self.passing :]
+            luck = np.random.default_rng(self._stock.random.state)
             wanting = np.flatnonzero((books["count"] > 0) | (books["traits"] & WEIGHT == 0))
             for pool in (self.passing + wanting).tolist():
-                records, generator = self.pool(pool), self._stock.random.generator
-                self.fill(pool, weights.grouped(records, generator, self.kinds))
+                self.fill(pool, weights.grouped(self.pool(pool), luck, self.kinds))
         else:
             weighted = np.flatnonzero(self._stock.books["traits"][self.passing :] & WEIGHT)
             for pool in (self.passing + weighted).tolist():
@@ -114,16 +114,14 @@ class Population:
             values[:] = records[which]
 
     def __getstate__(self) -> dict[str, Any]:
-        random = self._stock.random
         fish = [self.pool(pool) for pool in range(len(self._stock.books))]
-        stock = fish, random.state, random.generator.bit_generator.state
+        stock = fish, self._stock.random.state
         return {**vars(self), "_stock": stock, "_spares": [], "_censuses": self._censuses.copy()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        fish, lanes, generator = state["_stock"]
+        fish, lanes = state["_stock"]
         vars(self).update(state, _stock=_empty_stock(len(fish), np.random.SeedSequence(0)))
         self._stock.books["most"], self._stock.random.state[:] = self.max_fish, lanes
-        self._stock.random.generator.bit_generator.state = generator
         for pool, records in enumerate(fish):
             self.fill(pool, records)
 

@@ -1,7 +1,8 @@
-"""Random numbers, a block at a time, for any life cycle.
+"""Random numbers for any life cycle, from xoshiro256++ in vector lanes.
 
-Numbers that every fish needs come from xoshiro256++ in vector lanes. The few others, such as a
-year's number of recruits, come from NumPy's generator.
+Those that every fish needs come a block at a time. The few others, such as a year's number of
+recruits, come from the first lane. Numba's own samplers are slow to compile, and give other numbers
+from one of its versions to the next.
 """
 
 import math
@@ -14,11 +15,11 @@ from numpy.typing import NDArray
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import HALF, TWO, log, sine_and_cosine
 from trout_ibm.engine.simd import BLOCK as BLOCK
-from trout_ibm.engine.simd import LANES, xoshiro
+from trout_ibm.engine.simd import LANES, next_bits, xoshiro
 
 Floats = NDArray[float32]
 
-
+_FEW = 30  # up to this mean, a count is found by adding up its chances
 _ROUND = 2 * LANES  # 32-bit words in one round of the generator
 
 _PER_31_BITS = float32(2.0**-31)
@@ -31,21 +32,18 @@ class Random(NamedTuple):
     state: NDArray[np.uint64]
     words: NDArray[uint32]
     numbers: Floats
-    generator: np.random.Generator
 
 
 def new_random(seed: np.random.SeedSequence) -> Random:
     """Start a stream."""
-    generator = np.random.Generator(np.random.PCG64(seed))
-    state = generator.bit_generator.random_raw((4, LANES))
-    return Random(state, aligned(BLOCK + LANES, uint32), aligned(BLOCK, float32), generator)
+    state = aligned(8 * LANES, uint32).view(np.uint64).reshape(4, LANES)
+    restart(random := Random(state, aligned(BLOCK + LANES, uint32), aligned(BLOCK, float32)), seed)
+    return random
 
 
 def restart(random: Random, seed: np.random.SeedSequence) -> None:
     """Make a used stream what `new_random` would give."""
-    bits = np.random.PCG64(seed)
-    random.state[:] = bits.random_raw((4, LANES))
-    random.generator.bit_generator.state = bits.state
+    random.state[:] = np.random.PCG64(seed).random_raw((4, LANES))
 
 
 def aligned(size: int, dtype: type[np.generic]) -> NDArray:  # type: ignore[type-arg]
@@ -89,7 +87,23 @@ def normals(random: Random, n: int) -> Floats:
 
 
 @compiled
-def truncated_normal(generator: np.random.Generator, low: float, high: float) -> float:
+def uniform(random: Random) -> float:
+    """One number strictly between 0 and 1, in steps of 2.2e-16."""
+    return (next_bits(random.state, 52) + 0.5) * 2.0**-52
+
+
+@compiled
+def normal(random: Random) -> float:
+    """One standard normal, by Marsaglia's polar method."""
+    while True:
+        x, y = 2 * uniform(random) - 1, 2 * uniform(random) - 1
+        square = x * x + y * y
+        if square < 1:
+            return x * math.sqrt(-2 * math.log(square) / square)
+
+
+@compiled
+def truncated_normal(random: Random, low: float, high: float) -> float:
     """One standard normal between two limits, however far out they lie (Robert 1995)."""
     sign = 1.0
     if high < 0:
@@ -97,56 +111,83 @@ def truncated_normal(generator: np.random.Generator, low: float, high: float) ->
     if not low < high:
         return sign * high
     likeliest = max(low, 0.0)
-    rate = (likeliest + math.sqrt(likeliest**2 + 4)) / 2
+    rate = (likeliest + math.sqrt(likeliest * likeliest + 4)) / 2
     while True:
         if (high - low) * rate < 2:  # narrow: propose evenly
-            z = low + (high - low) * generator.random()
-            accepted = generator.random() < math.exp((likeliest**2 - z * z) / 2)
+            z = low + (high - low) * uniform(random)
+            misfit = z * z - likeliest * likeliest
         elif low > 0:  # a tail: propose from an exponential
-            z = low - math.log(1 - generator.random()) / rate
-            accepted = z <= high and generator.random() < math.exp(-((z - rate) ** 2) / 2)
+            z = low - math.log(uniform(random)) / rate
+            misfit = (z - rate) * (z - rate)
         else:
-            z = generator.standard_normal()
-            accepted = low <= z <= high
-        if accepted:
+            z, misfit = normal(random), 0.0
+        if low <= z <= high and uniform(random) < math.exp(-misfit / 2):
             return sign * z
 
 
 @compiled
-def poisson(generator: np.random.Generator, mean: float) -> int:
-    """A Poisson count. The mean is held below what an integer can count."""
-    if mean >= 40:  # Numba's sampler doubles the chance of 0, which from here on never shows
-        return generator.poisson(min(mean, 1e15))
-    count, chance, luck = 0, math.exp(-mean), generator.random()
-    while luck > chance > 0:
-        count, luck = count + 1, luck - chance
-        chance *= mean / count
-    return count
+def gamma(random: Random, shape: float) -> float:
+    """One gamma variate of scale 1 (Marsaglia and Tsang 2000)."""
+    d = shape + 2 / 3 if shape < 1 else shape - 1 / 3
+    while True:
+        z, luck = normal(random), uniform(random)
+        step = z / math.sqrt(9 * d)
+        gain = step * (3 + step * (3 + step))  # (1 + step)³ - 1, to its last digit
+        if step > -1 and (
+            luck < 1 - 0.0331 * z * z * z * z
+            or math.log(luck) < z * z / 2 + d * (3 * math.log1p(step) - gain)
+        ):
+            return d * (1 + gain) * (uniform(random) ** (1 / shape) if shape < 1 else 1.0)
 
 
 @compiled
-def binomial(generator: np.random.Generator, n: int, chance: float, aim: bool) -> int:
-    """How many of n uniforms lie under `chance`, found by drawing their median again and again.
+def poisson(random: Random, mean: float) -> int:
+    """How many events of a Poisson process come before `mean`, which is held below 1e15.
 
-    To `aim` for the one that should be nearest to `chance` takes fewer draws, and so other ones.
-    Numba's own sampler gives other numbers from one of its versions to the next.
+    While they are many, it draws the time of the one that should be nearest to `mean`.
     """
-    total = 0
-    while n and 0 < chance < 1:
-        rank = min(int(n * chance) + 1, n) if aim else (n + 1) // 2
-        under = generator.standard_gamma(float(rank))
-        median = under / (under + generator.standard_gamma(float(n + 1 - rank)))
-        if median < chance:
-            total, n, chance = total + rank, n - rank, (chance - median) / (1 - median)
+    total, left = 0, min(mean, 1e15)
+    while left > _FEW:
+        rank = int(left)
+        time = gamma(random, float(rank))
+        if time > left:
+            return total + int(binomial(random, rank - 1.0, left / time))
+        total, left = total + rank, left - time
+    count, mass, luck = 0, math.exp(-left), uniform(random)
+    while luck > mass > 0:
+        count, luck = count + 1, luck - mass
+        mass *= left / count
+    return total + count
+
+
+@compiled
+def binomial(random: Random, n: float, chance: float) -> float:
+    """How many of n uniforms lie under `chance`.
+
+    While they are many, it draws the one that should be nearest to `chance`.
+    """
+    total = 0.0
+    while n * min(chance, 1 - chance) > _FEW:
+        rank = np.rint(n * chance)
+        under = gamma(random, rank)
+        nearest = under / (under + gamma(random, n + 1 - rank))
+        if nearest < chance:
+            total, n, chance = total + rank, n - rank, (chance - nearest) / (1 - nearest)
         else:
-            n, chance = rank - 1, chance / median
-    return total + (n if chance >= 1 else 0)
+            n, chance = rank - 1, chance / nearest
+    count, rare = 0.0, min(chance, 1 - chance)
+    if n and rare > 0:
+        mass, odds, luck = math.exp(n * math.log1p(-rare)), rare / (1 - rare), uniform(random)
+        while luck > mass and count < n and mass:
+            count, luck = count + 1, luck - mass
+            mass *= (n + 1 - count) / count * odds
+    return total + (n - count if chance > 0.5 else count)
 
 
 @inlined
-def round_at_random(generator: np.random.Generator, number: float) -> float:
+def round_at_random(random: Random, number: float) -> float:
     """Round up or down, so that the mean is `number`."""
-    return np.floor(number + generator.random())
+    return np.floor(number + uniform(random))
 
 
 @inlined

@@ -33,6 +33,17 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """In float32, from a tuple with the highest power first."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        terms = cgutils.unpack_tuple(builder, arguments[1])
+        return reduce(lambda value, term: builder.fma(value, arguments[0], term), terms)
+
+    return types.float32(types.float32, coefficients), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def bits_of(_: Any, value: Any) -> Any:
     """A float32's bits, as an int32."""
 
@@ -86,6 +97,21 @@ def xoshiro(_: Any, state: Any, numbers: Any, rounds: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(state, numbers, types.int64), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def next_bits(_: Any, state: Any, n: Any) -> Any:
+    """Up to 63 bits from one step of the first lane of `xoshiro`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, one = _array(context, builder, signature, arguments, 0), ir.VectorType(_I64, 1)
+        homes = [_at(builder, array, _I64(i * LANES), one) for i in range(4)]
+        output, following = _xoshiro_round(builder, *map(builder.load, homes))
+        for value, home in zip(following, homes, strict=True):
+            builder.store(value, home)
+        return builder.lshr(builder.bitcast(output, _I64), builder.sub(_I64(64), arguments[1]))
+
+    return types.int64(state, types.int64), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]

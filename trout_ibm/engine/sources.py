@@ -23,18 +23,18 @@ def checksums(file: str) -> dict[str, str]:
         path = waiting.pop()
         home = homes.get(path.partition("/")[0])
         if home and (home / path).is_file():
-            text = (home / path).read_bytes().replace(b"\r\n", b"\n")
-            found[path] = hashlib.sha256(text).hexdigest()[:16]
-            waiting += (new := _named_in(text) - seen)
-            seen |= new
+            found[path], named = _read(home / path)
+            waiting += named - seen
+            seen |= named
     return dict(sorted(found.items()))
 
 
-def _named_in(text: bytes) -> set[str]:
-    """Every file that its imports could mean."""
-    paths = set()
+@cache
+def _read(file: Path) -> tuple[str, set[str]]:
+    """Its checksum, and every file that its imports could mean."""
+    text, paths = file.read_bytes().replace(b"\r\n", b"\n"), set()
     for whole, package, names in _IMPORT.findall(text):
         stem = (whole or package).decode().replace(".", "/")
         inner = ("__init__", *re.findall(r"\w+", names.decode()))
         paths |= {f"{stem}.py", *(f"{stem}/{name}.py" for name in inner)}
-    return paths
+    return hashlib.sha256(text).hexdigest()[:16], paths

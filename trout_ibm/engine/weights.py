@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import WEIGHT, Fish, Stock, add, has, trait, weigh
-from trout_ibm.engine.random import BLOCK, Floats, poisson
+from trout_ibm.engine.random import BLOCK, Floats, Random, binomial, normal, poisson
 from trout_ibm.engine.simd import add_up
 
 MOST_YOUNG = 1e140  # in a year, so that the squares of all numbers stay finite
@@ -58,9 +58,9 @@ def how_many(stock: Stock, fish: Fish, fate: int) -> float:
 
 
 @inlined
-def draw_young(generator: np.random.Generator, mean: float) -> float:
+def draw_young(random: Random, mean: float) -> float:
     """A Poisson count, however large."""
-    return float(poisson(generator, mean)) if mean < 1e15 else min(mean, MOST_YOUNG)
+    return float(poisson(random, mean)) if mean < 1e15 else min(mean, MOST_YOUNG)
 
 
 @inlined
@@ -94,28 +94,20 @@ def share_out(
 ) -> None:
     """Give one record's fish either of two fates, each with its chance. The rest die."""
     (first, chance), (second, other_chance) = one, other
-    generator, number = stock.random.generator, stands_for(fish, i)
+    random, number = stock.random, stands_for(fish, i)
     for fate in range(len(stock.shares)):
         stock.shares[fate, i] = 0
-    stock.shares[first, i] = lucky = some_of(generator, number, chance)
-    stock.shares[second, i] = some_of(generator, number - lucky, other_chance / (1 - chance))
+    stock.shares[first, i] = lucky = some_of(random, number, chance)
+    stock.shares[second, i] = some_of(random, number - lucky, other_chance / (1 - chance))
 
 
 @compiled
-def some_of(generator: np.random.Generator, number: float, chance: float) -> float:
-    """A binomial count."""
-    if not (number and 0 < chance < 1):
-        return number * (chance >= 1)
-    rare = min(chance, 1 - chance)
-    if number * rare >= _FEW:
-        sd = math.sqrt(number * rare * (1 - rare))
-        count = max(np.rint(number * rare + sd * generator.standard_normal()), 0.0)
-    else:
-        count, mass, luck = 0.0, math.exp(number * math.log1p(-rare)), generator.random()
-        while luck > mass > 0:
-            count, luck = count + 1, luck - mass
-            mass *= (number + 1 - count) / count * rare / (1 - rare)
-    return min(count, number) if rare == chance else max(number - count, 0.0)
+def some_of(random: Random, number: float, chance: float) -> float:
+    """A binomial count, however large."""
+    if not number * min(chance, 1 - chance) >= _FEW:
+        return binomial(random, number, chance)
+    sd = math.sqrt(number * chance * (1 - chance))
+    return min(max(np.rint(number * chance + sd * normal(random)), 0.0), number)
 
 
 @compiled
@@ -140,7 +132,7 @@ def singled(records: dict[int, Floats]) -> dict[int, Floats]:
 
 
 def grouped(
-    records: dict[int, Floats], generator: np.random.Generator, kinds: int = 0
+    records: dict[int, Floats], luck: np.random.Generator, kinds: int = 0
 ) -> dict[int, Floats]:
     """As many fish on a few records for each length, so that those of a rare length stay single.
 
@@ -162,9 +154,7 @@ def grouped(
     edges = np.rint(in_class[:, None] * np.minimum(np.arange(_RECORDS + 1) / parts, 1))
     sizes, starts = np.diff(edges), edges[:, :-1] + (in_class.cumsum() - in_class)[:, None]
     sizes, starts = sizes[sizes > 0], starts[sizes > 0]
-    ranks = (
-        fish[order].cumsum().searchsorted(starts + sizes * generator.random(len(sizes)), "right")
-    )
+    ranks = fish[order].cumsum().searchsorted(starts + sizes * luck.random(len(sizes)), "right")
     chosen = order[np.minimum(ranks, len(order) - 1)]
     weights = {WEIGHT: np.log(sizes).astype(float32)}
     return {which: values[chosen] for which, values in records.items()} | weights

@@ -10,7 +10,7 @@ from ipm_reference.parameters import ORIGINS
 from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.pools import Fish, Stock, add, newborn, set_all, some, trait, weigh
-from trout_ibm.engine.random import poisson, uniforms
+from trout_ibm.engine.random import Random, poisson, uniform, uniforms
 from trout_ibm.engine.weights import has_room, stand_for
 from trout_ibm.trout.life import growth
 from trout_ibm.trout.life.fish import (
@@ -87,7 +87,7 @@ def found(
     stock: Stock, models: Models, founders: Founders, pools: NDArray[Any], year: float
 ) -> None:
     """Fill an empty stock. The groups must be in the order of `pools`, by [origin, stage]."""
-    groups, counts = _draw_counts(stock.random.generator, founders)
+    groups, counts = _draw_counts(stock.random, founders)
     totals, fish_in_all = np.zeros(len(stock.books), np.int64), 0.0
     for count in counts:
         fish_in_all += count
@@ -130,19 +130,17 @@ def _give_a_past(fish: Fish, founders: Founders, group: int, year: float) -> Non
 
 
 @compiled
-def _draw_counts(
-    generator: np.random.Generator, founders: Founders
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _draw_counts(random: Random, founders: Founders) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The groups that have any fish, and their numbers."""
     groups, counts, n = np.empty_like(founders.stage), np.empty_like(founders.stage), 0
     # The fish are points of a Poisson process along the groups, so empty groups cost no draw.
-    to_next_fish = -np.log(1 - generator.random())
+    to_next_fish = -np.log(uniform(random))
     for group, females in enumerate(founders.females):
         if founders.exact:
             groups[n], counts[n], n = group, females, n + 1
         elif to_next_fish >= females:
             to_next_fish -= females
         else:
-            groups[n], counts[n], n = group, 1 + poisson(generator, females - to_next_fish), n + 1
-            to_next_fish = -np.log(1 - generator.random())
+            groups[n], counts[n], n = group, 1 + poisson(random, females - to_next_fish), n + 1
+            to_next_fish = -np.log(uniform(random))
     return groups[:n], counts[:n]

@@ -57,8 +57,6 @@ class Population(population.Population):
         super().__init__(carried(traits, reaches), censuses, seed, max_fish, spares)
         self.schedule, self.diary, self._seed = schedule, schedule.rules.new_diary(steps), seed
         self._youngest = np.zeros((reaches, len(fish.BOTH_ORIGINS)), year_class.YEAR_CLASS)
-        # Quicker, but a single river would get other fish from a seed than it always has.
-        self._youngest["aim"] = bool(schedule.states.streams)
         # The shortcut for recruits is exact only under the usual hazard.
         if schedule.kernels and "juvenile_hazard" in schedule.kernels.rates:
             self.record_all()

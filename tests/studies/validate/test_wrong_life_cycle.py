@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 import trout_ibm
 from tests.studies.validate.planting import verdict
 from trout_ibm.engine.compiling import compiled
+from trout_ibm.engine.random import uniform
 from trout_ibm.studies.validate import lab, suite
 from trout_ibm.trout.life import rates
 from trout_ibm.trout.life.fish import RESTING, STOCKED, SUBADULTS
@@ -114,8 +115,8 @@ def the_lakes_variance_taken_for_its_sd(right, on):
 
 @fault("spawning.draw_young", "broods")
 def recruits_without_poisson_noise(right, on):
-    return lambda generator, mean: (
-        np.floor(mean + generator.random()) if switch() == on else right(generator, mean)
+    return lambda random, mean: (
+        np.floor(mean + uniform(random)) if switch() == on else right(random, mean)
     )
 
 
@@ -160,7 +161,7 @@ def the_allee_effect_applied_after_the_capacity(right, on):
 
 @fault("spawning.finds_no_male", "mate finding", **{"recruitment.mate_finding": True})
 def one_male_too_many(right, on):
-    return lambda generator, p, females: right(generator, p, females + (switch() == on))
+    return lambda random, p, females: right(random, p, females + (switch() == on))
 
 
 SKIPPING = {"cycle": "yearly", "spawn_next_year": 0.4, "spawn_after_rest": 0.75}

@@ -104,7 +104,7 @@ def fished(stock: Stock, fish: Fish, hazards: Hazards) -> float:
             if hazards.two_years and survives < ONE:
                 dead = stands_for(fish, i) - stock.shares[SURVIVES, i]
                 lingers = (first_of_two_years(hazards, survives) - survives) / (ONE - survives)
-                lingering += some_of(stock.random.generator, dead, float(lingers))
+                lingering += some_of(stock.random, dead, float(lingers))
         return lingering
     luck = uniforms(stock.random, padded(fish).n)
     for i in range(len(luck)):

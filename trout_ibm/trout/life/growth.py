@@ -90,5 +90,5 @@ def _scatter(stock: Stock, fish: Fish, sd: float32, kept: float32, longest: floa
         for i in range(fish.n):
             if not shortest[i] <= lengths[i] <= longest:
                 low, high = (shortest[i] - expected[i]) / sd, (longest - expected[i]) / sd
-                again = truncated_normal(stock.random.generator, float(low), float(high))
+                again = truncated_normal(stock.random, float(low), float(high))
                 lengths[i] = clamp(float32(expected[i] + sd * again), shortest[i], longest)

@@ -2,13 +2,11 @@
 
 import math
 
-import numpy as np
-
 from ipm_reference.parameters.density import EarlyDensity, JuvenileDensity
 from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import COUNTED, Fish, Stock, everyone, in_turn
-from trout_ibm.engine.random import binomial, round_at_random
+from trout_ibm.engine.random import Random, binomial, gamma, round_at_random, uniform
 from trout_ibm.engine.records import choice
 from trout_ibm.engine.weights import draw_young, number_of, stands_for
 from trout_ibm.trout import measures
@@ -47,11 +45,11 @@ def spawn(stock: Stock, models: Models, years: Years, tally: Census) -> None:
 @compiled
 def daughters(stock: Stock, p: Model, year: Year) -> tuple[float, float]:
     """Draw the wild recruits and the stocked. A sum of Poisson broods is Poisson."""
-    generator, spawners, expected, with_luck = stock.random.generator, 0.0, 0.0, 0.0
+    random, spawners, expected, with_luck = stock.random, 0.0, 0.0, 0.0
     for stage in SPAWNERS:
         for origin in BOTH_ORIGINS:
             spawners += number_of(everyone(stock, pool_of(origin, stage, year.reach)))
-    if spawners and not finds_no_male(generator, p, spawners):
+    if spawners and not finds_no_male(random, p, spawners):
         for stage in SPAWNERS:
             for origin in BOTH_ORIGINS:
                 mothers = in_turn(stock, pool_of(origin, stage, year.reach), COUNTED)
@@ -62,28 +60,28 @@ def daughters(stock: Stock, p: Model, year: Year) -> tuple[float, float]:
                     with_luck += survival * _overdispersed(stock, p, mothers, eggs)
     mated, room = shares_recruited(p, year, spawners, expected, 1.0)
     share = p.fecundity.female_share * (mated * room)
-    wild = draw_young(generator, with_luck * share) if expected else 0.0
-    younger, parr = stocked_recruits(generator, p, year, spawners, room, p.hatchery.female_share)
+    wild = draw_young(random, with_luck * share) if expected else 0.0
+    younger, parr = stocked_recruits(random, p, year, spawners, room, p.hatchery.female_share)
     return wild, float(younger + parr)
 
 
 @compiled
 def stocked_recruits(
-    generator: np.random.Generator, p: Model, year: Year, spawners: float, room: float, share: float
+    random: Random, p: Model, year: Year, spawners: float, room: float, share: float
 ) -> tuple[int, int]:
     """Of a share of the young that are ordered: the eggs and fry that reach age 1, and the parr."""
     eggs, fry, parr = rates.young_released(p, year)
     if not eggs + fry + parr:
         return 0, 0
     of_eggs, of_fry = _stocked_survival(p, year, spawners)
-    younger = _survivors(generator, eggs * share, of_eggs * room)
-    younger += _survivors(generator, fry * share, of_fry * room)
-    return younger, _survivors(generator, parr * share, p.hatchery.parr_survival)
+    younger = _survivors(random, eggs * share, of_eggs * room)
+    younger += _survivors(random, fry * share, of_fry * room)
+    return younger, _survivors(random, parr * share, p.hatchery.parr_survival)
 
 
 @inlined
-def _survivors(generator: np.random.Generator, released: float, chance: float) -> int:
-    return binomial(generator, int(round_at_random(generator, released)), chance, True)
+def _survivors(random: Random, released: float, chance: float) -> int:
+    return int(binomial(random, round_at_random(random, released), chance))
 
 
 @compiled
@@ -95,10 +93,10 @@ def _stocked_survival(p: Model, year: Year, spawners: float) -> tuple[float, flo
 
 
 @inlined
-def finds_no_male(generator: np.random.Generator, p: Model, females: float) -> bool:
+def finds_no_male(random: Random, p: Model, females: float) -> bool:
     """The chance is that so many fish in a row are female. One male would serve them all."""
     chance = p.fecundity.female_share**females if p.recruitment.mate_finding == 1 else 0.0
-    return chance > _NEVER and generator.random() < chance
+    return chance > _NEVER and uniform(random) < chance
 
 
 @inlined
@@ -155,10 +153,10 @@ def shares_recruited(
 
 
 @inlined
-def luck_of_broods(generator: np.random.Generator, p: Model, mothers: float) -> float:
+def luck_of_broods(random: Random, p: Model, mothers: float) -> float:
     """A gamma variate of mean 1 for each mother, added up."""
     variance = p.recruitment.overdispersion
-    return generator.standard_gamma(mothers / variance) * variance if variance else mothers
+    return gamma(random, mothers / variance) * variance if variance else mothers
 
 
 @compiled
@@ -170,5 +168,5 @@ def _overdispersed(stock: Stock, p: Model, mothers: Fish, eggs: float) -> float:
     for fish in blocks(mothers):
         each = broods(stock, fish, p)
         for i in range(fish.n):
-            total += luck_of_broods(stock.random.generator, p, stands_for(fish, i)) * float(each[i])
+            total += luck_of_broods(stock.random, p, stands_for(fish, i)) * float(each[i])
     return total

@@ -292,7 +292,7 @@ def release_smolts(
     """The hatchery's smolts of one sex that outlive their release."""
     expected = tally[year.reach, STOCKED, measures.RELEASED]
     expected = expected * rates.share_of(sex, p.hatchery.female_share) * p.hatchery.release_survival
-    number = round_at_random(stock.random.generator, expected) if expected else 0.0
+    number = round_at_random(stock.random, expected) if expected else 0.0
     if lineage is None:
         for fish in blocks(add_fish(stock, SMOLTS, number)):
             newborn(fish)

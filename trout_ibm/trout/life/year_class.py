@@ -30,9 +30,11 @@ from trout_ibm.engine.pools import (
 from trout_ibm.engine.random import (
     BLOCK,
     Floats,
+    Random,
     binomial,
     normals,
     truncated_normal,
+    uniform,
     uniforms,
 )
 from trout_ibm.engine.simd import fma
@@ -43,7 +45,6 @@ from trout_ibm.trout.life.rates import RiverGrowth
 YEAR_CLASS = np.dtype(
     [
         ("n", "i8"),
-        ("aim", "?"),
         ("barred", "?"),  # where each recruit needs a record
         *((name, "f8") for name in ("born", "mean", "sd", "effect_sd", "longest")),
     ],
@@ -68,10 +69,10 @@ def count_only(
         return False
     short = _below(-young.mean / young.sd)
     unusual = short + _below((young.mean - young.longest) / young.sd)
-    fish = add(stock, pool, binomial(stock.random.generator, n, unusual, young.aim))
+    fish = add(stock, pool, int(binomial(stock.random, float(n), unusual)))
     young.n = n - fish.n
     for i in range(fish.n):
-        too_short = stock.random.generator.random() * unusual < short
+        too_short = uniform(stock.random) * unusual < short
         _record_unusual(stock, young, some(fish, i, 1), too_short, growth)
     return True
 
@@ -91,7 +92,7 @@ def survive(stock: Stock, young: YearClass, pool: int, hazard: Line, catastrophe
     chance *= _share_within(young, young.mean + shift) / _share_within(young, young.mean)
     tangent = abs(shift) < young.sd and chance < 1
     chance, shift = (chance, shift) if tangent else (1.0, 0.0)
-    left = binomial(stock.random.generator, young.n, chance * math.exp(-catastrophe), young.aim)
+    left = int(binomial(stock.random, float(young.n), chance * math.exp(-catastrophe)))
     while left:
         room = on_trial(stock, pool, min(left, BLOCK))
         fish = Fish(room.address, room.capacity, room.traits & ~WEIGHT, pool, room.n)  # all single
@@ -101,14 +102,14 @@ def survive(stock: Stock, young: YearClass, pool: int, hazard: Line, catastrophe
     young.n = 0
 
 
-def listed(young: YearClass, generator: np.random.Generator) -> dict[int, Floats]:
+def listed(young: YearClass, rng: np.random.Generator) -> dict[int, Floats]:
     """Traits for a list of every fish. They have the right distribution, and no later effect."""
     lengths, outside = np.empty(young["n"]), np.ones(young["n"], bool)
     while outside.any():
-        lengths[outside] = generator.normal(young["mean"], young["sd"], outside.sum())
+        lengths[outside] = rng.normal(young["mean"], young["sd"], outside.sum())
         outside = (lengths < 0) | (lengths.astype(float32) >= young["longest"])
     share = (young["effect_sd"] / young["sd"]) ** 2
-    luck = generator.standard_normal(len(lengths)) if share else 0.0
+    luck = rng.standard_normal(len(lengths)) if share else 0.0
     effects = share * (lengths - young["mean"]) + young["effect_sd"] * np.sqrt(1 - share) * luck
     traits: dict[int, NDArray[Any]] = {LENGTH: lengths, RIVER_EFFECT: effects}
     traits[BORN] = np.full(len(lengths), young["born"])
@@ -160,22 +161,18 @@ def _record_unusual(
     stock: Stock, young: YearClass, one: Fish, too_short: bool, growth: RiverGrowth
 ) -> None:
     """As in `growth.in_river`, a length that cannot be is drawn again, with the same effect."""
-    generator, lengths = stock.random.generator, trait(one, LENGTH)
+    random, lengths = stock.random, trait(one, LENGTH)
     low, high = (-math.inf, 0.0) if too_short else (young.longest, math.inf)
-    lengths[0] = _normal_within(generator, young.mean, young.sd, low, high)
+    lengths[0] = _normal_within(random, young.mean, young.sd, low, high)
     _give_traits(stock, young, one)
     if too_short or lengths[0] > growth.longest:
         expected = young.mean + (trait(one, RIVER_EFFECT)[0] if has(one, RIVER_EFFECT) else 0.0)
-        lengths[0] = _normal_within(
-            generator, expected, float(growth.sd), 0.0, float(growth.longest)
-        )
+        lengths[0] = _normal_within(random, expected, float(growth.sd), 0.0, float(growth.longest))
 
 
 @inlined
-def _normal_within(
-    generator: np.random.Generator, mean: float, sd: float, low: float, high: float
-) -> float:
-    z = truncated_normal(generator, (low - mean) / sd, (high - mean) / sd)
+def _normal_within(random: Random, mean: float, sd: float, low: float, high: float) -> float:
+    z = truncated_normal(random, (low - mean) / sd, (high - mean) / sd)
     return min(max(mean + sd * z, low), high)
 
 

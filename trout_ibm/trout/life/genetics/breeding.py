@@ -65,8 +65,8 @@ def mate(
 ) -> Season:
     """The hatchery takes its parents, and the rest stay in their reaches."""
     spawners, step = mating.spawners_of(sexes, lineage.genome, len(years)), years[LAKE].step
-    generator = sexes[0].random.generator
-    wild = hatchery.take_broodstock(generator, models[LAKE], lineage.hatchery, step, spawners)
+    random = sexes[0].random
+    wild = hatchery.take_broodstock(random, models[LAKE], lineage.hatchery, step, spawners)
     runs = [mating.those_in(spawners, reach) for reach in range(len(years))]
     reared = hatchery.fill_orders(models, years, lineage.hatchery, tally)
     return Season(runs, reared, wild, np.zeros(6))
@@ -107,8 +107,8 @@ def recruit(
     """The young of a reach's spawners, and those that are stocked, join it at age 1."""
     reach = year.reach
     (parents, mothers), sums = season.in_river[reach], season.sums
-    genome, generator, counted = lineage.genome, sexes[0].random.generator, tally[reach, WILD]
-    families, expected, luck = mating.pair_up(generator, p, season.in_river[reach]), 0.0, 1.0
+    genome, random, counted = lineage.genome, sexes[0].random, tally[reach, WILD]
+    families, expected, luck = mating.pair_up(random, p, season.in_river[reach]), 0.0, 1.0
     for family in range(len(families.young)):
         mother, father = families.pairs[family, MOTHER_ROW], families.pairs[family, FATHER_ROW]
         stage = int(parents[mother, STAGE_COLUMN])
@@ -117,7 +117,7 @@ def recruit(
         embryos = families.young[family] * survival / genome.founders_fitness
         expected += embryos * heredity.expected_survival(genome, p, parents, mother, father)
         if family % int(p.genetics.mates) == 0:
-            luck = spawning.luck_of_broods(generator, p, 1.0)
+            luck = spawning.luck_of_broods(random, p, 1.0)
         families.young[family] = embryos * luck
     mated, room = spawning.shares_recruited(p, year, float(mothers), expected, season.share_reared)
     recruited = mated * room if expected else 0.0
@@ -130,7 +130,7 @@ def recruit(
     first_year = rates.river_growth(p, year, juveniles, p.growth.river.hatching_mm)
     for sex, stock in enumerate(sexes):
         before, share = count(stock, pool), rates.share_of(sex, p.fecundity.female_share)
-        by_family, total = mating.draw_embryos(generator, families, recruited * share)
+        by_family, total = mating.draw_embryos(random, families, recruited * share)
         mating.raise_young(stock, p, genome, families, by_family, 0.0, pool, offspring)
         young = begin_life(stock, pool, before, lineage)
         _hatch(stock, young, year, first_year)
@@ -161,9 +161,7 @@ def _stock_young(
 ) -> None:
     """Eggs and fry meet the river's selection, and parr have met the hatchery's."""
     share = rates.share_of(sex, p.hatchery.female_share) * season.share_reared
-    younger, parr = spawning.stocked_recruits(
-        stock.random.generator, p, year, spawners, room, share
-    )
+    younger, parr = spawning.stocked_recruits(stock.random, p, year, spawners, room, share)
     pool = pool_of(STOCKED, JUVENILES, year.reach)
     for n, optimum in ((younger, 0.0), (parr, p.genetics.domestication.optimum)):
         if n:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.numbering import numbering
 from trout_ibm.engine.pools import Stock, count
-from trout_ibm.engine.random import round_at_random
+from trout_ibm.engine.random import Random, round_at_random, uniform
 from trout_ibm.trout import measures
 from trout_ibm.trout.life import rates
 from trout_ibm.trout.life.fish import (
@@ -80,7 +80,7 @@ def is_wild(parents: Parents, row: int) -> bool:
 
 @compiled
 def take_broodstock(
-    generator: np.random.Generator, p: Model, hatchery: Hatchery, step: int, spawners: Spawners
+    random: Random, p: Model, hatchery: Hatchery, step: int, spawners: Spawners
 ) -> float:
     """From the ladder, or without a dam from all spawners. Return the last one's wild share."""
     parents, slot, wanted = spawners.parents, step % len(hatchery.taken), p.broodstock
@@ -92,8 +92,8 @@ def take_broodstock(
             trapped[n], n, females = row, n + 1, females + (row < spawners.females)
     if not (wanted.females and hatchery.needed[step] and 0 < females < n):
         return hatchery.wild_share[0] if wanted.females or not hatchery.needed[step] else 0.0
-    _choose(generator, parents, trapped[:females], int(wanted.females), wanted.wild_share)
-    _choose(generator, parents, trapped[females:n], int(wanted.males), wanted.wild_share)
+    _choose(random, parents, trapped[:females], int(wanted.females), wanted.wild_share)
+    _choose(random, parents, trapped[females:n], int(wanted.males), wanted.wild_share)
     chosen, mothers = those_in(spawners, _TAKEN)
     wild = 0
     for row in range(len(chosen)):
@@ -102,7 +102,7 @@ def take_broodstock(
         hatchery.eggs[slot] += eggs_of(p, chosen, row) if row < mothers else 0.0
         wild += is_wild(chosen, row)
     hatchery.taken[slot, 0], hatchery.taken[slot, 1] = mothers, len(chosen)
-    _shuffle(generator, hatchery.parents[slot, mothers : len(chosen)])
+    _shuffle(random, hatchery.parents[slot, mothers : len(chosen)])
     hatchery.wild_share[0] = wild / len(chosen)
     return hatchery.wild_share[0]
 
@@ -159,7 +159,7 @@ def rear(
     """Add n fish to a pool. Selection decides who is among them, not how many there are."""
     offspring, before, tried, reared = np.zeros(len(families.parents)), count(stock, pool), 0, 0
     while reared < n and tried < _HOPELESS * (reared + 1):
-        embryos, total = draw_embryos(stock.random.generator, families, float(n - reared))
+        embryos, total = draw_embryos(stock.random, families, float(n - reared))
         if 0 < total <= n - reared:
             raise_young(stock, p, genome, families, embryos, optimum, pool, offspring)
             tried, reared = tried + total, count(stock, pool) - before
@@ -167,7 +167,7 @@ def rear(
 
 @compiled
 def _choose(
-    generator: np.random.Generator,
+    random: Random,
     parents: Parents,
     rows: NDArray[np.int64],
     wanted: int,
@@ -178,26 +178,26 @@ def _choose(
     for row in rows:
         wild += is_wild(parents, row)
     by_origin = not math.isnan(wild_share)
-    of_wild = int(round_at_random(generator, wanted * wild_share)) if by_origin else 0
+    of_wild = int(round_at_random(random, wanted * wild_share)) if by_origin else 0
     of_wild = max(min(of_wild, wild), wanted - (len(rows) - wild)) if by_origin else 0
     wild = wild if by_origin else 0
     others, of_others = len(rows) - wild, wanted - of_wild
     for row in rows:
         if by_origin and is_wild(parents, row):
-            chosen = generator.random() * wild < of_wild
+            chosen = uniform(random) * wild < of_wild
             wild, of_wild = wild - 1, of_wild - chosen
         else:
-            chosen = generator.random() * others < of_others
+            chosen = uniform(random) * others < of_others
             others, of_others = others - 1, of_others - chosen
         if chosen:
             parents[row, REACH_COLUMN] = _TAKEN
 
 
 @compiled
-def _shuffle(generator: np.random.Generator, parents: Parents) -> None:
+def _shuffle(random: Random, parents: Parents) -> None:
     """Both sexes lie in the order of origin and birth, so like would else be crossed with like."""
     for row in range(1, len(parents)):
-        other = int(generator.random() * (row + 1))
+        other = int(uniform(random) * (row + 1))
         for column in range(parents.shape[1]):
             one = parents[row, column]
             parents[row, column], parents[other, column] = parents[other, column], one

@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ZERO, exp
 from trout_ibm.engine.pools import Fish, Stock, has, set_all, trait
-from trout_ibm.engine.random import BLOCK, Floats, normals, poisson, uniforms, words
+from trout_ibm.engine.random import (
+    BLOCK,
+    Floats,
+    normals,
+    poisson,
+    uniforms,
+    words,
+)
 from trout_ibm.engine.simd import blend, count_bits
 from trout_ibm.trout.life.fish import (
     DIES,
@@ -98,7 +105,7 @@ def add_harmful(stock: Stock, fish: Fish, genome: Genome, chance: float) -> None
         loci = np.uint64(min(left, WORD))
         for side in range(2):
             genes = gamete(fish, row + side)
-            hits = poisson(stock.random.generator, -math.log(1 - chance) * fish.n * loci)
+            hits = poisson(stock.random, -math.log(1 - chance) * fish.n * loci)
             for done in range(0, hits, BLOCK):
                 n = min(BLOCK, hits - done)
                 luck = words(stock.random, n)

@@ -21,7 +21,7 @@ from trout_ibm.engine.pools import (
     split,
     take_out,
 )
-from trout_ibm.engine.random import BLOCK, poisson
+from trout_ibm.engine.random import BLOCK, Random, poisson, uniform
 from trout_ibm.engine.simd import from_bits
 from trout_ibm.trout.life.fish import (
     BOTH_ORIGINS,
@@ -129,7 +129,7 @@ def eggs_of(p: Model, parents: Parents, row: int) -> float:
 
 
 @compiled
-def pair_up(generator: np.random.Generator, p: Model, spawners: Spawners) -> Families:
+def pair_up(random: Random, p: Model, spawners: Spawners) -> Families:
     """Each female draws her mates, the longer males more often. `young` is her eggs by each."""
     parents, females = spawners
     males, mates, exponent = len(parents) - females, int(p.genetics.mates), p.genetics.mate_exponent
@@ -141,7 +141,7 @@ def pair_up(generator: np.random.Generator, p: Model, spawners: Spawners) -> Fam
     n = females * mates if males else 0
     pairs, young = np.empty((n, 2), np.int64), np.empty(n)
     for family in range(n):
-        luck, low, high = generator.random() * total, 0, males - 1
+        luck, low, high = uniform(random) * total, 0, males - 1
         while low < high:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if reached[middle] < luck else (low, middle)
@@ -152,12 +152,12 @@ def pair_up(generator: np.random.Generator, p: Model, spawners: Spawners) -> Fam
 
 @compiled
 def draw_embryos(
-    generator: np.random.Generator, families: Families, factor: float
+    random: Random, families: Families, factor: float
 ) -> tuple[NDArray[np.int64], int]:
     """How many each family has, and all of them together."""
     embryos, total = np.empty(len(families.young), np.int64), 0
     for family in range(len(embryos)):
-        embryos[family] = poisson(generator, families.young[family] * factor)
+        embryos[family] = poisson(random, families.young[family] * factor)
         total += embryos[family]
     return embryos, total
 
