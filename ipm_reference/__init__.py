@@ -9,6 +9,7 @@ Every function takes a `Parameters`, whose defaults are the published model. The
 """
 
 from ipm_reference.asymptotics import (
+    below_allee_threshold,
     damping_ratio,
     generation_time,
     growth_rate,
@@ -18,7 +19,6 @@ from ipm_reference.asymptotics import (
     stable_distribution,
     streams_alone,
 )
-from ipm_reference.best_density import below_allee_threshold
 from ipm_reference.branching import demographic_variance, extinction_curve, replicate_variance
 from ipm_reference.cohort import LifeHistory, life_history
 from ipm_reference.distribution import Distribution

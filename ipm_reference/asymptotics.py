@@ -8,13 +8,18 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
 from ipm_reference.arrays import Array
-from ipm_reference.best_density import best_kernel
+from ipm_reference.best_density import best_density, best_kernel, has_allee_effect, with_neutral
 from ipm_reference.distribution import Distribution
 from ipm_reference.eigen import SMALLEST_RATE, Eigen, dominant_eigenvalue, per_generation
+from ipm_reference.kernel import Kernel
 from ipm_reference.life.states import Detail
 from ipm_reference.lifetime import Lifetime
 from ipm_reference.mesh import FEW_STREAMS
 from ipm_reference.parameters import Parameters
+from ipm_reference.parameters.management import Stocking
+from ipm_reference.projection import project
+
+_YEARS, _LAST_YEARS = 150, 24
 
 
 def growth_rate(p: Parameters) -> float:
@@ -51,6 +56,19 @@ def net_reproductive_rate(p: Parameters) -> float:
     # Where no adult dies, rounding alone would keep the sums finite.
     mortal = per_generation(lifetime.at(1 - 1e-9))[0] < math.inf
     return per_generation(lifetime)[0] if mortal else math.inf
+
+
+def below_allee_threshold(p: Parameters, start: Distribution, *, burn_in: int = 0) -> bool:
+    """Whether these fish are too few to keep themselves going, though more would do better.
+
+    They are followed without stocking through average years, under the management of year 0.
+    """
+    if not has_allee_effect(p):
+        return False
+    alone = with_neutral(p.in_year(0), "stocking", Stocking(smolts_above_dam=0, smolts_below_dam=0))
+    spawners = project(alone, start, years=_YEARS, burn_in=burn_in).measures["spawners"]
+    before, last = spawners[-2 * _LAST_YEARS :].reshape(2, -1).mean(axis=1)
+    return bool(last <= before and last < best_density(p, Kernel.of(p)).spawners)
 
 
 def streams_alone(p: Parameters) -> dict[str, Parameters]:

@@ -1,12 +1,13 @@
 """The search for an equilibrium.
 
-Its unknowns are few: the young that enter each reach in a year, and the `Crowding` that older fish
-meet. Given those, the table is linear, and one pass gives the fish that they sustain. At an
-equilibrium those fish bring about the same numbers again.
+Its unknowns are few: the young that enter each reach in a year, the `Crowding` that older fish
+meet, and any measures that own rates read. Given those, the table is linear, and one pass gives the
+fish that they sustain. At an equilibrium those fish bring about the same numbers again.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,118 +16,138 @@ from ipm_reference.arrays import Array
 from ipm_reference.distribution import Distribution
 from ipm_reference.eigen import per_generation
 from ipm_reference.kernel import Kernel
-from ipm_reference.life.fishery import Crowding
+from ipm_reference.life.density import DensityDependence
 from ipm_reference.life.states import Detail
 from ipm_reference.lifetime import EndlessError, Lifetime, at_censuses
 from ipm_reference.mesh import Mesh, widest_bin
-from ipm_reference.parameters import ORIGINS, Parameters, References
+from ipm_reference.parameters import ORIGINS, InputError, Parameters, References
 from ipm_reference.year import Fish, Year, total
 
-Unknowns = dict[Any, float]  # the young by origin, stage and reach, and a `Crowding`
+Unknowns = dict[Any, float]  # the young by origin, stage and reach, a `Crowding`, and measures
 
 _STARTS = (1e12, 1e8, 1e6, 1e5, 1e4, 1e3, 1e2, 1e-2)  # recruits a year, where there is no capacity
 ENDLESS = 1e13  # recruits a year
 _TRICKLE, _NOBODY = 1e-12, 1e-7  # the first is added to each unknown, so that its log is finite
+_NEAR = 0.05  # as a gain
 _IMMORTAL = 1e9  # censuses per fish that only rounding keeps from being infinite
 _ROUGH_BIN_MM, _FEW_STATES, _FEW_UNKNOWNS = 12.0, 20, 12
-_LONGEST_STEP, _MOST_STEPS = 2.0, 400
+_LONGEST_STEP, _MOST_STEPS, _MOST_OWN_STEPS = 2.0, 400, 50
+
+
+class RestlessError(InputError):
+    """A search has not ended."""
 
 
 def balance(
     p: Parameters, mesh: Mesh, references: References, detail: Detail
 ) -> Distribution | None:
     """The equilibrium under `p` held constant. Without a reference, the stated rate holds."""
-    whole = Balance(Kernel.of(p, origins=ORIGINS, mesh=mesh, detail=detail, among=()), references)
+
+    @cache
+    def on(mesh: Mesh, detail: Detail) -> Balance:
+        kernel = Kernel.of(p, origins=ORIGINS, mesh=mesh, detail=detail, among=())
+        return Balance(kernel, kernel.density(references))
+
+    whole = on(mesh, detail)
     try:
-        found = whole.linear() if whole.is_linear else _search(whole, references)
-    except EndlessError:  # some fish never die, so no number of them is constant
+        found = whole.linear() if whole.is_linear else _search(whole, on)
+    except (EndlessError, RestlessError):  # no number of fish is constant
         return None
     if found is None or not (females := whole.kernel.join(found[1])).any():
         return None
-    return whole.kernel.during(found[0]).distribution(np.maximum(females, 0))
+    return found[0].distribution(np.maximum(females, 0))
 
 
 class Balance:
     """The steady states of one kernel."""
 
-    def __init__(self, kernel: Kernel, references: References) -> None:
-        self.kernel, self.density = kernel, kernel.density(references)
-        self._lifetime = Lifetime(kernel.year)
+    def __init__(self, kernel: Kernel, density: DensityDependence) -> None:
+        self.kernel, self.density, self._lifetime = kernel, density, Lifetime(kernel.year)
+        self._young = {state: state[:3] for state in kernel.year.lengths}
 
     @property
     def is_linear(self) -> bool:
-        density = self.density
-        return not (density.compensates or density.has_allee_effect or density.fishers)
+        density, is_own = self.density, self.kernel.p.own_census
+        return not (density.compensates or density.has_allee_effect or density.fishers or is_own)
 
-    def linear(self) -> tuple[Year, Fish] | None:
+    def linear(self) -> tuple[Kernel, Fish] | None:
         """The stocked fish and all their descendants."""
-        (year, fish), lifetime = self.sustained(self.kernel.year.arrivals(), {}), self._lifetime
+        year, lifetime = self.kernel.year, self._lifetime
+        fish = self._sustained(year, year.arrivals())
         if not lifetime.recruits(fish).any():
-            return year, fish
+            return self.kernel, fish
         if per_generation(lifetime)[0] >= 1:
             return None
-        return year, fish | lifetime.descendants(fish)
+        return self.kernel, fish | lifetime.descendants(fish)
 
-    def sustained(self, entering: Fish, crowding: Crowding) -> tuple[Year, Fish]:
-        """The year under this crowding, and the fish of a census if so many enter every year."""
-        year = self.kernel.year.under(self.density, crowding)
+    def at(self, unknowns: Unknowns) -> tuple[Kernel, Fish]:
+        """The fish that they sustain, and the kernel that those live under."""
+        return self._under(self.kernel.reading(self._census(unknowns)), unknowns)
+
+    def response(self, unknowns: Unknowns) -> Unknowns:
+        """The numbers that their fish bring about."""
+        stated = self.kernel.reading(self._census(unknowns), is_trial=True)
+        kernel, fish = self._under(stated, unknowns)
+        year = kernel.year
+        entering = dict.fromkeys(year.young, 0.0) | year.recruits(fish) | year.arrivals()
+        return (
+            self._named(entering) | stated.year.crowding(self.density, fish) | kernel.census(fish)
+        )
+
+    def starts(self) -> Iterator[Unknowns]:
+        """From the most fish down. No reach has more recruits than its capacity."""
+        kernel, year = self.kernel, self.kernel.year
+        rooms = {young: self.density.reaches[young.reach].capacity for young in year.young}
+        for most in _STARTS if None in rooms.values() else _STARTS[:1]:
+            entering = {young: room or most for young, room in rooms.items()} | year.arrivals()
+            fish = self._sustained(year, entering) if self.crowds_older_fish else {}
+            yield self._named(entering) | year.crowding(self.density, fish) | kernel.census(fish)
+
+    @property
+    def crowds_older_fish(self) -> bool:
+        return bool(self.kernel.year.crowding(self.density, {}) or self.kernel.p.own_census)
+
+    def _named(self, entering: Fish) -> Unknowns:
+        return {self._young[state]: n for state, n in entering.items()}
+
+    def _census(self, unknowns: Unknowns) -> dict[str, float]:
+        return {name: unknowns[name] for name in self.kernel.p.own_census}
+
+    def _under(self, kernel: Kernel, unknowns: Unknowns) -> tuple[Kernel, Fish]:
+        crowding = {x: n for x, n in unknowns.items() if isinstance(x, tuple) and not _is_young(x)}
+        year = kernel.year.under(self.density, crowding)
+        fish = self._sustained(year, {state: unknowns[key] for state, key in self._young.items()})
+        return kernel.during(year.breeding(self.density, fish)), fish
+
+    def _sustained(self, year: Year, entering: Fish) -> Fish:
+        """The fish of a census, if so many enter every year."""
         self._lifetime = self._lifetime.during(year)
         new = year.newborn({state: n for state, n in entering.items() if n})
         fish = at_censuses(self._lifetime.censuses(new))
         if total(fish) > _IMMORTAL * total(new):
             raise EndlessError
-        return year, fish
-
-    def at(self, unknowns: Unknowns) -> tuple[Year, Fish]:
-        entering = {state: unknowns[state[:3]] for state in self.kernel.year.lengths}
-        return self.sustained(entering, {x: n for x, n in unknowns.items() if not _is_young(x)})
-
-    def response(self, unknowns: Unknowns) -> Unknowns:
-        """The numbers that their fish bring about."""
-        fish, year = self.at(unknowns)[1], self.kernel.year
-        crowded = year.breeding(self.density, fish)
-        entering = dict.fromkeys(year.young, 0.0) | crowded.recruits(fish) | crowded.arrivals()
-        return {state[:3]: n for state, n in entering.items()} | year.crowding(self.density, fish)
-
-    def starts(self) -> Iterator[Unknowns]:
-        """From the most fish down. No reach has more recruits than its capacity."""
-        year = self.kernel.year
-        rooms = {young: self.density.reaches[young.reach].capacity for young in year.young}
-        for most in _STARTS if None in rooms.values() else _STARTS[:1]:
-            entering = {young: room or most for young, room in rooms.items()} | year.arrivals()
-            if crowding := year.crowding(self.density, {}):
-                crowding = year.crowding(self.density, self.sustained(entering, {})[1])
-            yield {state[:3]: n for state, n in entering.items()} | crowding
+        return fish
 
 
-def _search(whole: Balance, references: References) -> tuple[Year, Fish] | None:
+def _search(whole: Balance, on: Callable[[Mesh, Detail], Balance]) -> tuple[Kernel, Fish] | None:
     """The largest equilibrium that fewer fish rise to, and more fall to.
 
     Ages that only the measures need are left out of a large search. Where each pass needs new
     solves, it is begun on wide bins.
     """
-    p, mesh = whole.kernel.p, whole.kernel.mesh
-    detail = whole.kernel.detail
+    p, mesh, detail = whole.kernel.p, whole.kernel.mesh, whole.kernel.detail
     if len(whole.kernel.states) > _FEW_STATES:
         detail = Detail.for_rates(p.states, (p, *p.streams))
-
-    def on(mesh: Mesh) -> Balance:
-        if (mesh, detail) == (whole.kernel.mesh, whole.kernel.detail):
-            return whole
-        kernel = Kernel.of(p, origins=ORIGINS, mesh=mesh, detail=detail, among=())
-        return Balance(kernel, references)
-
-    scout = fine = on(mesh)
-    if whole.kernel.year.crowding(whole.density, {}):
-        wide = Mesh.of(p, widest_bin(p, _ROUGH_BIN_MM, sds=1))
-        scout = on(wide) if 2 * len(wide) < len(mesh) else fine
+    scout = fine = on(mesh, detail)
+    wide = Mesh.of(p, widest_bin(p, _ROUGH_BIN_MM, sds=1))
+    if whole.crowds_older_fish and 2 * len(wide) < len(mesh):
+        scout = on(wide, detail)
     for start in scout.starts():
-        exact = whole.density.has_allee_effect and len(start) <= _FEW_UNKNOWNS
-        found = settle(scout.response, start, exact=exact)
+        found = settle(scout.response, start, exact=whole.density.has_allee_effect)
         if found and scout is not fine:
             found = settle(fine.response, *found)
         if found:
-            tiny = (key for key, x in found[0].items() if _is_young(key) and x < _NOBODY)
+            tiny = [key for key, x in found[0].items() if _is_young(key) and x < _NOBODY]
             return whole.at(found[0] | dict.fromkeys(tiny, 0.0))
     return None
 
@@ -148,7 +169,8 @@ def settle(
     So it leaves an unstable equilibrium, and passes a near miss. None if the young never stop.
     With `exact` slopes it is Newton's, which misses no equilibrium just above an Allee threshold.
     """
-    keys = list(start)
+    keys, is_own = list(start), any(isinstance(key, str) for key in start)
+    exact = (exact or is_own) and len(keys) <= _FEW_UNKNOWNS
     is_young = np.array([*map(_is_young, keys)])
     longest = np.where(is_young, _LONGEST_STEP, 4 * _LONGEST_STEP)  # so that crowding keeps up
 
@@ -160,11 +182,17 @@ def settle(
 
     logs, one = np.log(np.array([*start.values()]) + _TRICKLE), np.eye(len(keys))
     gain, slopes = gains(logs), -one if slopes is None else slopes
-    for _ in range(_MOST_STEPS):
+    for steps in range(_MOST_STEPS):
         if np.abs(gain).max() < tolerance:
             return dict(zip(keys, np.exp(logs).tolist(), strict=True)), slopes
         if logs[is_young].max() > math.log(ENDLESS):
             break
+        if steps == _MOST_OWN_STEPS and is_own:
+            raise RestlessError(
+                "No number of fish is steady under the own rates that read the census. If one has "
+                "a threshold, make that a slope, as with np.interp.",
+                "own_rate",
+            )
         if exact:
             slopes = np.transpose([gains(logs + 1e-7 * row) - gain for row in one]) / 1e-7
         # An implicit step in time, which lengthens into Newton's as the gains vanish.
@@ -175,7 +203,12 @@ def settle(
         is_against = step * gain <= 0  # where the gain is large, the slopes must have misled
         step = np.where(is_against & (np.abs(gain) > longest / 4), 0, step)
         step = gain if is_against.all() else step
-        logs, before = logs + step, gain
-        gain = gains(logs)
+        before, gain = gain, gains(logs + step)
+        watched = is_young | (np.abs(before[is_young]).max() < _NEAR)
+        for _ in range(10 if is_own else 0):  # a step may leap over a user's steep curve
+            if (gain * np.sign(before))[watched].min() > -_NEAR:
+                break
+            gain = gains(logs + (step := step / 2))
+        logs = logs + step
         slopes = slopes + np.outer(gain - before - slopes @ step, step) / (step @ step)
     return None

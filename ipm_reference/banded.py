@@ -1,16 +1,14 @@
 """Growth as banded matrices, and the loops that fish make through them.
 
-Every column is a normal distribution, truncated to the mesh and scaled to sum to 1, so no fish
-is evicted.
+A fish's new length has a normal distribution, truncated to the mesh and scaled to sum to 1, so no
+fish is evicted.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import sparse
 from scipy.linalg import lapack
 
 from ipm_reference.arrays import Array
@@ -19,49 +17,67 @@ from ipm_reference.mesh import Mesh
 
 BAND_SD = 9.0
 _NEGLIGIBLE = np.exp(-(BAND_SD**2) / 2)  # of a distribution's peak: 3e-18
+_TILE = 64  # old bins
+
+
+class Tile(NamedTuple):
+    """A stretch of a band. It is dense, which makes its products several times quicker."""
+
+    old: slice
+    new: slice
+    shares: Array  # by [old bin, new bin]
 
 
 class Block:
-    """A growth step: a sparse matrix from old lengths to new ones, built when first needed."""
+    """A growth step from old lengths to new ones, built when first needed."""
 
-    def __init__(self, build: Callable[[], Any]) -> None:
+    def __init__(self, build: Callable[[], Iterable[Tile]]) -> None:
         self._build, self._next = build, dict[Block, Block]()
 
     @cached_property
-    def matrix(self) -> Any:
-        return self._build()
+    def tiles(self) -> list[Tile]:
+        return list(self._build())
 
     def forward(self, fish: Array) -> Array:
         """Where fish end up."""
-        return (self.matrix @ fish.T).T
+        after = np.zeros(fish.shape)
+        for old, new, shares in self.tiles:
+            after[..., new] += fish[..., old] @ shares
+        return after
 
     def backward(self, values: Array) -> Array:
         """The mean of `values` at the new length, by old length."""
-        return (self._transposed @ values.T).T
+        return np.concatenate([values[..., new] @ shares.T for _, new, shares in self.tiles], -1)
 
     def then(self, other: "Block") -> "Block":
         """This step and the other, as one. Only the last is kept."""
         if (both := self._next.get(other)) is None:
-            both = Block(partial(_product, other.matrix, self.matrix))
+            both = Block(partial(other._after, self.tiles))
             self._next = {other: both}
         return both
 
     @cached_property
     def band(self) -> tuple[Array, int, int]:
         """Its entries by [old bin, bins gained], and the most bins that are lost and gained."""
-        entries = self.matrix.tocoo()
-        peak = np.zeros(entries.shape[1])
-        np.maximum.at(peak, entries.col, entries.data)
-        kept = entries.data > 1e-16 * peak[entries.col]  # the rest is lost in rounding
-        old, gain = entries.col[kept], (entries.row - entries.col)[kept]
+        entries = []
+        for old, new, shares in self.tiles:
+            kept = shares > 1e-16 * shares.max(axis=1, keepdims=True)  # others are lost in rounding
+            row, column = kept.nonzero()
+            entries.append((row + old.start, column - row + (new.start - old.start), shares[kept]))
+        bins, gain, shares = map(np.concatenate, zip(*entries, strict=True))
         lost, gained = max(-int(gain.min()), 0), max(int(gain.max()), 0)
-        band = np.zeros((entries.shape[1], lost + gained + 1))
-        band[old, lost + gain] = entries.data[kept]
+        band = np.zeros((bins[-1] + 1, lost + gained + 1))
+        band[bins, lost + gain] = shares
         return band, lost, gained
 
-    @cached_property
-    def _transposed(self) -> Any:
-        return self.matrix.T
+    def _after(self, earlier: list[Tile]) -> Iterator[Tile]:
+        for old, new, shares in earlier:
+            fish = np.zeros((len(shares), earlier[-1].old.stop))
+            fish[:, new] = shares
+            after = self.forward(fish)
+            reached = np.flatnonzero(after.max(axis=0) > _NEGLIGIBLE**2)
+            new = slice(reached[0], reached[-1] + 1)
+            yield Tile(old, new, after[:, new])
 
 
 class Way(NamedTuple):
@@ -144,44 +160,26 @@ def _block(mesh: Mesh, growth: Growth) -> Block:
     return Block(partial(_spread, mesh, growth))
 
 
-# Few are kept, and fewer of the largest: a block takes 3 MB on 650 bins.
+# Few are kept, and fewer of the largest: a block takes 2 MB on 650 bins.
 _remember_small, _remember_large = lru_cache(maxsize=32)(_block), lru_cache(maxsize=8)(_block)
 
 
-def _spread(mesh: Mesh, growth: Growth) -> Any:
+def _spread(mesh: Mesh, growth: Growth) -> Iterator[Tile]:
     """The midpoint rule, which adds no variance of its own as integrating over bins would."""
-    means, own = growth.means(mesh.lengths), np.arange(len(mesh))[:, None]
-    likeliest = means if growth.shrinks else np.maximum(means, mesh.lengths)
-    first, width = _windows(mesh, likeliest, BAND_SD * growth.variance**0.5)
-    bins = first[:, None] + np.arange(width, dtype=np.int32)
-    density = sliding_window_view(mesh.lengths, width)[first]
-    density -= means[:, None]
-    np.square(density, out=density)
-    if not growth.shrinks:
-        # The papers' fish always leave their point, unless it is the last.
-        density[bins < (np.minimum(own + 1, len(mesh) - 1) if mesh.published else own)] = np.inf
-    density -= density.min(axis=1, keepdims=True)  # so that no column underflows whole
-    density *= -0.5 / growth.variance
-    np.exp(density, out=density)
-    if np.ptp(mesh.weights):
-        density *= sliding_window_view(mesh.weights, width)[first]
-    if not (growth.shrinks or mesh.published):
-        density[bins == own] /= 2  # the half of her own bin that lies above her
-    density /= density.sum(axis=1, keepdims=True)
-    starts = np.arange(len(mesh) + 1, dtype=np.int32) * width
-    return sparse.csc_array((density.ravel(), bins.ravel(), starts), shape=(len(mesh), len(mesh)))
-
-
-def _windows(mesh: Mesh, centres: Array, reach: float) -> tuple[Any, int]:
-    """The first bin of each column's band, and a width that suits them all."""
-    centres = np.clip(centres, mesh.lengths[0], mesh.lengths[-1])
-    first = np.searchsorted(mesh.lengths, centres - reach) - 1
-    last = np.searchsorted(mesh.lengths, centres + reach, side="right")
-    width = min(int((last - first).max()) + 1, len(mesh))
-    return np.clip(first, 0, len(mesh) - width).astype(np.int32), width
-
-
-def _product(later: Any, earlier: Any) -> Any:
-    both = later.toarray() @ earlier.toarray()
-    both[both < _NEGLIGIBLE * both.max(axis=0)] = 0
-    return sparse.csc_array(both)
+    lengths, bins, means = mesh.lengths, np.arange(len(mesh)), growth.means(mesh.lengths)
+    likeliest = np.clip(means, lengths[0] if growth.shrinks else lengths, lengths[-1])
+    reach = BAND_SD * growth.variance**0.5
+    first, last = np.searchsorted(lengths, [likeliest - reach, likeliest + reach])
+    # The papers' fish always leave their point, unless it is the last.
+    lowest = np.minimum(bins + 1, len(mesh) - 1) if mesh.published else bins
+    for start in bins[::_TILE]:
+        old = slice(start, min(start + _TILE, len(mesh)))
+        new = slice(max(first[old].min() - 1, 0), last[old].max() + 1)
+        logs = (lengths[new] - means[old, None]) ** 2 * (-0.5 / growth.variance)
+        if not growth.shrinks:
+            logs[bins[new] < lowest[old, None]] = -np.inf
+        logs -= logs.max(axis=1, keepdims=True)  # so that no row underflows whole
+        shares = np.exp(logs) * mesh.weights[new]
+        if not (growth.shrinks or mesh.published):
+            shares[bins[new] == bins[old, None]] /= 2  # the half of her own bin that lies above her
+        yield Tile(old, new, shares / shares.sum(axis=1, keepdims=True))

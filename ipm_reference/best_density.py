@@ -1,14 +1,14 @@
 """The density that is best for growth. It is the lowest, unless there is an Allee effect."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import scipy  # which loads its slow parts on first use
 
 from ipm_reference.arrays import Array
-from ipm_reference.distribution import Distribution
 from ipm_reference.eigen import Eigen
 from ipm_reference.equilibria import needed_references, references_for
 from ipm_reference.kernel import Kernel
@@ -16,13 +16,11 @@ from ipm_reference.life.density import DensityDependence, active_feedbacks
 from ipm_reference.life.states import Detail, State
 from ipm_reference.parameters import Parameters, Table
 from ipm_reference.parameters.density import Density
-from ipm_reference.parameters.management import Stocking
-from ipm_reference.projection import project
 from ipm_reference.year import Fish, total
 
 Kind = TypeVar("Kind", bound=Parameters)
-_LOG_SPAWNERS = np.arange(-8.0, 24.0)  # relative to those that halve recruitment
-_YEARS, _LAST_YEARS = 150, 24
+_LOG_SPAWNERS = np.arange(-8.0, 25.0, 2)  # relative to those that halve recruitment, or to _FEWEST
+_FEWEST = 1e-3
 
 
 class Crowd(NamedTuple):
@@ -31,8 +29,10 @@ class Crowd(NamedTuple):
     density: DensityDependence
     fish: Fish
     spawners: float
+    census: Mapping[str, float] = {}  # what own rates read of them
 
-    def on(self, kernel: Kernel) -> Kernel:
+    def on(self, kernel: Kernel, *, is_trial: bool = False) -> Kernel:
+        kernel = kernel.reading(self.census, is_trial=is_trial)
         return kernel.during(kernel.year.crowded(self.density, self.fish))
 
 
@@ -46,56 +46,50 @@ def best_kernel(
 
 def at_stated_rates(p: Kind) -> Kind:
     """Without density dependence."""
-    return _without(p, "density", Density())
+    return with_neutral(p.without_own(lambda own: own.census), "density", Density())
 
 
 def has_allee_effect(p: Parameters) -> bool:
-    return "density.allee.half_spawners" in active_feedbacks(p.in_year(0))
-
-
-def below_allee_threshold(p: Parameters, start: Distribution, *, burn_in: int = 0) -> bool:
-    """Whether these fish are too few to keep themselves going, though more would do better.
-
-    They are followed without stocking through average years, under the management of year 0.
-    """
-    if not has_allee_effect(p):
-        return False
-    alone = _without(p.in_year(0), "stocking", Stocking(smolts_above_dam=0, smolts_below_dam=0))
-    spawners = project(alone, start, years=_YEARS, burn_in=burn_in).measures["spawners"]
-    before, last = spawners[-2 * _LAST_YEARS :].reshape(2, -1).mean(axis=1)
-    return bool(last <= before and last < best_density(p, Kernel.of(p)).spawners)
+    """Whether very few fish do worse than more."""
+    if "density.allee.half_spawners" in active_feedbacks(p.in_year(0)):
+        return True
+    return bool(p.own_census) and best_density(p, Kernel.of(p)).spawners > 1
 
 
 def best_density(p: Parameters, kernel: Kernel) -> Crowd:
     """For the kernel of `p`. The fishers keep to their stated effort."""
     density = kernel.density(dict.fromkeys(needed_references([kernel.p]), 1.0)).unfished()
-    if not density.has_allee_effect:
+    if not (density.has_allee_effect or p.own_census):
         return Crowd(density, {}, 0.0)
     best = Crowd(density.without_allee(), {}, math.inf)
-    if not density.compensates:
+    if not (density.compensates or p.own_census):
         return best
-    from scipy.optimize import minimize_scalar  # slow to import
-
     density = kernel.density(references_for(p, [kernel.p])).unfished()
 
     def crowd(array: Array) -> Crowd:
         fish = kernel.split(array)
-        return Crowd(density, fish, total({state: n for state, n in fish.items() if state.spawns}))
+        spawners = total({state: n for state, n in fish.items() if state.spawns})
+        return Crowd(density, fish, spawners, kernel.census(fish))
 
     def of_size(eigen: Eigen, log_size: float) -> Array:
-        spawners = density.half_spawners * math.exp(log_size)
+        spawners = (density.half_spawners or _FEWEST) * math.exp(log_size)
         return eigen.stable * spawners / crowd(eigen.stable).spawners
 
     def loss(eigen: Eigen, log_size: float) -> float:
-        crowded = crowd(of_size(eigen, log_size)).on(kernel)
-        return -float(np.vdot(eigen.values, crowded.step(eigen.stable)))
+        crowded = crowd(of_size(eigen, log_size)).on(kernel, is_trial=True)
+        return -round(np.vdot(eigen.values, crowded.step(eigen.stable)), 13)  # ties go to fewer
 
     eigen = Eigen(kernel)
     for _ in range(30):  # the best size depends on the mix of stages, and that on the size
         if not crowd(eigen.stable).spawners > 1e-12:
             break
-        near = min(_LOG_SPAWNERS, key=partial(loss, eigen))
-        fish = of_size(eigen, minimize_scalar(partial(loss, eigen), bounds=(near - 1, near + 1)).x)
+        size = min(_LOG_SPAWNERS, key=partial(loss, eigen))
+        if _LOG_SPAWNERS[0] < size < _LOG_SPAWNERS[-1]:
+            found = scipy.optimize.minimize_scalar(
+                partial(loss, eigen), bounds=(size - 2, size + 2)
+            )
+            size = min(size, found.x, key=partial(loss, eigen))
+        fish = of_size(eigen, size)
         # Going only part of the way keeps the two from overshooting each other.
         best = crowd(0.7 * fish + 0.3 * kernel.join(best.fish) if best.fish else fish)
         before, eigen = eigen.rate, Eigen(best.on(kernel))
@@ -104,7 +98,7 @@ def best_density(p: Parameters, kernel: Kernel) -> Crowd:
     return best
 
 
-def _without(p: Kind, table: str, neutral: Table) -> Kind:
+def with_neutral(p: Kind, table: str, neutral: Table) -> Kind:
     """With one table neutral, in every stream and change too."""
     streams = tuple(
         one.model_copy(update={table: {}, "factor": one.factor | {table: {}}}) for one in p.stream

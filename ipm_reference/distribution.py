@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ipm_reference.arrays import Array
+from ipm_reference.life.rates import Conditions
 from ipm_reference.life.states import Detail, State
 from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, InputError, Parameters, nearest
@@ -128,7 +129,9 @@ class Distribution:
 
     def measures(self, p: Parameters) -> dict[str, float]:
         """Everything that a census reports."""
-        return Tally(p, self.mesh).census(self.in_detail(p).fish, self.lingering)
+        return Tally(p, self.mesh, Detail.full(p)).census(
+            self.in_detail(p).fish, self.lingering, Conditions()
+        )
 
     def times(self, factor: float) -> Self:
         fish = {state: n * factor for state, n in self.fish.items()}

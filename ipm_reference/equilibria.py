@@ -23,8 +23,13 @@ def equilibrium(p: Parameters, *, detail: Detail | None = None) -> Distribution 
 
 
 def historical_equilibrium(p: Parameters) -> Distribution | None:
-    """The equilibrium under `[history]`. Where a reference is unset, the stated rate holds."""
-    return balance(p.in_year(-1), Mesh.of(p), given_references(p, p.states), Detail.full(p))
+    """The equilibrium under `[history]`. Where a reference is unset, the stated rate holds.
+
+    If an own rate has a threshold that keeps numbers from settling, it is left out.
+    """
+    history, given = p.in_year(-1), (Mesh.of(p), given_references(p, p.states), Detail.full(p))
+    found, smooth = balance(history, *given), history.without_own(lambda x: x.jumps_with_census)
+    return found if found or smooth is history else balance(smooth, *given)
 
 
 def reference_densities(p: Parameters, historical: Distribution | None) -> References:

@@ -1,6 +1,6 @@
 """A year on the IPM's mesh. Arrays end in [row, bin], with a row for each state and home."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -12,7 +12,7 @@ from ipm_reference.arrays import Array
 from ipm_reference.banded import Bins
 from ipm_reference.distribution import Distribution
 from ipm_reference.life.density import DensityDependence
-from ipm_reference.life.measures import chances_of, weights
+from ipm_reference.life.measures import census_for_own_rates, chances_of, weights
 from ipm_reference.life.rates import Conditions
 from ipm_reference.life.states import Detail, State, by_reach
 from ipm_reference.mesh import Mesh
@@ -30,6 +30,7 @@ class Kernel:
     p: Parameters
     mesh: Mesh
     now: Conditions
+    origins: Sequence[str]
     states: Sequence[State]  # those that an array has
     year: Year
     _events: dict[str, Fish] = field(default_factory=dict)
@@ -49,14 +50,10 @@ class Kernel:
 
         By default it is of wild fish in an average year, told apart as far as their rates differ.
         """
-        bins, now, held = (
-            Bins(mesh or Mesh.of(p)),
-            conditions or Conditions(),
-            p.in_year(0),
-        )
+        bins, now, held = Bins(mesh or Mesh.of(p)), conditions or Conditions(), p.in_year(0)
         detail = detail or Detail.for_rates(p.states, (held, *held.streams))
         year = Year.of(held, now, origins, bins, bins, detail, among)
-        return cls(held, bins.mesh, now, year.states, year)
+        return cls(held, bins.mesh, now, origins, year.states, year)
 
     @property
     def detail(self) -> Detail:
@@ -75,14 +72,30 @@ class Kernel:
     def density(self, references: References) -> DensityDependence:
         return DensityDependence.of(self.p, self.year.space, references)
 
-    def crowded(self, fish: Fish, references: References) -> Self:
+    def crowded(
+        self, fish: Fish, references: References, census: Mapping[str, float] | None = None
+    ) -> Self:
         """Under the density dependence that these fish bring about, the fishers' included."""
-        return self.during(self.year.crowded(self.density(references), fish))
+        kernel = self.reading(self.census(fish) if census is None else census)
+        return kernel.during(kernel.year.crowded(self.density(references), fish))
 
-    def fished(self, scale: float) -> Self:
-        """With the hazard of every fishery multiplied."""
+    def census(self, fish: Fish) -> dict[str, float]:
+        """What own rates read of these fish, if the last step was like the next."""
+        year = self.year
+        seen = year.step(fish)[1] if self.p.own_census else {}
+        return census_for_own_rates(self.p, self.now, year.space, year.hazards, seen, fish)
+
+    def reading(self, census: Mapping[str, float], *, is_trial: bool = False) -> Self:
+        """With what own rates make of a census."""
+        now = self.now._replace(census=census, is_trial=is_trial)
+        return self._anew(self.p, now) if census else self
+
+    def fished(self, intensity: float) -> Self:
+        """At another `harvest.intensity` than 1, which multiplies the hazard of every fishery."""
+        if self.p.own_census or "harvest_hazard" in self.p.own_rates:
+            return self._anew(self.p.setting({"harvest.intensity": float(intensity)}), self.now)
         fished = (state for state, own in self.year.hazards.items() if own.is_fished)
-        return self.during(self.year.scaling("fishing", dict.fromkeys(fished, scale)))
+        return self.during(self.year.scaling("fishing", dict.fromkeys(fished, intensity)))
 
     def split(self, array: Array) -> Fish:
         """The states that are not empty."""
@@ -99,10 +112,6 @@ class Kernel:
     def step(self, fish: Array) -> Array:
         """The fish at the next census: K · fish, and any that are released."""
         return self.join(self.year.step(self.split(fish))[0], fish.shape[:-2])
-
-    def survivors(self, fish: Array) -> Array:
-        """P · fish: the same fish at the next census."""
-        return self.join(self.year.survivors(self.split(fish))[0], fish.shape[:-2])
 
     def daughters_value(self, values: Array) -> Array:
         """Fᵀ · values: the expected total value of her daughters."""
@@ -150,6 +159,11 @@ class Kernel:
         for (old, new), block in self._blocks().items():
             matrix[self._places[new], self._places[old]] = block
         return matrix
+
+    def _anew(self, p: Parameters, now: Conditions) -> Self:
+        bins = Bins(self.mesh)
+        year = Year.of(p, now, self.origins, bins, bins, self.detail, self.states)
+        return replace(self.during(year), p=p, now=now)
 
     @cached_property
     def _places(self) -> dict[State, slice]:

@@ -35,16 +35,16 @@ class PerRecruit:
     points = 41  # that a curve can afford
 
     def __init__(self, kernel: Kernel, references: References) -> None:
-        self._density, self._references = kernel.density(references).unfished(), references
+        self._density = kernel.density(references).unfished()
         self._kernel, self._young = kernel, kernel.year.young
         self.reaches = [state.reach for state in self._young]
         self._counted = {SPAWNERS: kernel.weights("spawners"), EGGS: kernel.weights("eggs")}
         self._kilograms = {
             x: kilograms(kernel.p, kernel.year.space.grid(x)) for x in kernel.year.hazards
         }
-        sparse = kernel.during(kernel.year.crowded(self._density.without_allee(), {}))
+        sparse = self._sparse(1.0)
         one_each = sparse.year.newborn(dict(zip(self._young, self._eye, strict=True)))
-        fished = sparse.fished(_SLIGHTEST)
+        fished = self._sparse(_SLIGHTEST)
         seen = (lifetime := Lifetime(fished.year)).censuses(one_each)
         hazards = [
             (n * own.fishing).sum() / n.sum()
@@ -54,7 +54,7 @@ class PerRecruit:
         self.most = min(_HARDEST / max(hazards, default=1.0), _MOST_PRESSURE)
         pressures = np.maximum(self.spaced((_NODES + 1) / 2), _SLIGHTEST)
         tables = np.array([self._totals(fished, self._eye, seen)] * len(pressures))
-        for node, fished in enumerate(map(sparse.fished, pressures[1:]), 1):
+        for node, fished in enumerate(map(self._sparse, pressures[1:]), 1):
             lifetime = lifetime.during(fished.year)
             tables[node] = self._totals(fished, self._eye, lifetime.censuses(one_each))
         tables[:, :, CATCH:] /= pressures[:, None, None, None]  # which makes its log smooth
@@ -102,6 +102,10 @@ class PerRecruit:
     @property
     def _eye(self) -> Array:
         return np.eye(len(self._young))
+
+    def _sparse(self, pressure: float) -> Kernel:
+        kernel = self._kernel.fished(pressure)
+        return kernel.during(kernel.year.crowded(self._density.without_allee(), {}))
 
     def _crowded(self, totals: Array) -> Array:
         for place, reach in enumerate(self.reaches):
@@ -153,23 +157,22 @@ class Crowded(PerRecruit):
         return np.array(totals)
 
     def _balance(self, pressure: float) -> Balance:
-        balance = Balance(self._kernel.fished(pressure), self._references)
-        balance.density = self._density
-        return balance
+        return Balance(self._kernel.fished(pressure), self._density)
 
     def _at(self, balance: Balance, unknowns: Unknowns | None) -> Array:
         if not unknowns:
             return np.full((KILOGRAMS + 1, len(self._young)), ENDLESS)
-        year, fish = balance.at(unknowns)
+        kernel, fish = balance.at(unknowns)
         recruits = np.array([unknowns[state[:3]] for state in self._young])
-        kernel = self._kernel.during(year.breeding(self._density, fish))
-        return self._totals(kernel, recruits, year.survivors(fish)[1]) * (recruits.max() > FEWEST)
+        seen = kernel.year.survivors(fish)[1]
+        return self._totals(kernel, recruits, seen) * (recruits.max() > FEWEST)
 
 
 def per_recruit(kernel: Kernel, references: References) -> PerRecruit:
     density = kernel.density(references)
     is_crowded = density.counts({}) or any(own.early for own in density.reaches.values())
-    return (Crowded if is_crowded else PerRecruit)(kernel, references)
+    is_own = kernel.p.own_census or "harvest_hazard" in kernel.p.own_rates
+    return (Crowded if is_crowded or is_own else PerRecruit)(kernel, references)
 
 
 def _holding(balance: Balance, young: Unknowns, unknowns: Unknowns) -> Unknowns:

@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ipm_reference.arrays import Array, times
-from ipm_reference.banded import Bins
 from ipm_reference.distribution import Distribution
 from ipm_reference.equilibria import references_for
-from ipm_reference.life.cycle import Hazards
-from ipm_reference.life.measures import managed, weights
+from ipm_reference.life.measures import managed
 from ipm_reference.life.rates import Conditions
-from ipm_reference.life.space import Space
 from ipm_reference.managers import Counts, Managers
 from ipm_reference.parameters import ORIGINS, Environment, InputError, Parameters, References
 from ipm_reference.parameters.measures import as_ratio, measures_of
@@ -67,7 +64,7 @@ def project(
     It follows changes, rules and density dependence. Years are average unless `environment` gives
     `burn_in + years` of them. `references` default to those of `reference_densities`. `keep` names
     further years whose whole distribution is wanted, counted from 0. `earlier` holds the counts
-    up to the first census that rules may look back on, by measure.
+    up to the first census that rules and own rates may look back on, by measure.
     """
     schedule = Schedule(p, start, years=years, burn_in=burn_in, environment=environment)
     wanted = {0, years, *keep}
@@ -92,13 +89,12 @@ def censuses(
     schedule: Schedule, references: References, earlier: Counts | None = None
 ) -> Iterator[tuple[Distribution, dict[str, float]]]:
     """The fish at each, with their measures and those of the step that led to them."""
-    census, managers = schedule.start, Managers(schedule.p, references, earlier)
-    tally = Tally(schedule.p, schedule.mesh)
+    p, census, earlier = schedule.p, schedule.start, earlier or {}
+    managers, tally = Managers(p, references, earlier), Tally(p, census.mesh, census.detail)
     of_step, now = dict.fromkeys(tally.step({}), np.nan), Conditions()
     for number in range(len(schedule) + 1):
-        measures = tally.census(census.fish, census.lingering) | of_step
-        if "eggs" in schedule.p.own_rates:
-            measures |= _own_eggs(census, tally.p, now._replace(step=number - schedule.burn_in))
+        now = now._replace(step=number - schedule.burn_in, census={})
+        measures = tally.census(census.fish, census.lingering, now) | of_step
         yield census, measures
         if number == len(schedule):
             return
@@ -109,23 +105,15 @@ def censuses(
             )
         managers.observe(measures, tally.p.ladder.counter_factor)
         decided = managers.decide(schedule.planned(number)) if number >= schedule.burn_in else None
-        kernel = schedule.step(number, decided).crowded(census.fish, references)
+        read = {name: np.nan_to_num(measures.get(name, 0.0)) for name in p.own_census}
+        read |= {name: earlier[name][-1] for name in read if name in earlier and not number}
+        kernel = schedule.step(number, decided).crowded(census.fish, references, read)
         after, seen = kernel.year.step(census.fish)
-        tally = tally if tally.p is kernel.p else Tally(kernel.p, schedule.mesh)
+        tally = tally if tally.p is kernel.p else Tally(kernel.p, census.mesh, census.detail)
         befallen = {
             event: {x: times(n, seen[x]) for x, n in kernel.chances_of(event).items() if x in seen}
             for event in EVENTS
         }
-        of_step = tally.step(befallen) | managed(kernel.p, kernel.now, schedule.p.states)
+        of_step = tally.step(befallen) | managed(kernel.p, kernel.now, p.states)
         lingering = np.array([of_step[f"{origin}_lingering"] for origin in ORIGINS])
         census, now = replace(census, fish=after, lingering=lingering), kernel.now
-
-
-def _own_eggs(census: Distribution, p: Parameters, now: Conditions) -> dict[str, float]:
-    """They may go by more than length, which is all that a `Tally` knows."""
-    space = Space(census.detail, Bins(census.mesh), Bins(census.mesh))
-    states, found = dict.fromkeys(census.fish, Hazards()), {}
-    for name in (name for name, one in measures_of(p.states).items() if one.what == "eggs"):
-        each = weights(name, p, space, states, now=now)
-        found[name] = float(sum(census.fish[state] @ eggs for state, eggs in each.items()))
-    return found

@@ -9,6 +9,7 @@ import scipy  # which loads its slow parts on first use
 
 from ipm_reference.arrays import Array, Numbers
 from ipm_reference.balance import ENDLESS
+from ipm_reference.best_density import best_density
 from ipm_reference.equilibria import references_for
 from ipm_reference.kernel import Kernel
 from ipm_reference.life.density import DensityDependence
@@ -61,13 +62,15 @@ class WildStock:
             held.setting({INTENSITY: 1.0, f"{GOAL}.always": "none", **share}), among=()
         )
         references = references_for(p, [held])
+        best = best_density(p, kernel) if p.own_census else None
+        kernel = kernel.reading(best.census) if best else kernel
         try:
             self._life = per_recruit(kernel, references)
         except EndlessError:
             raise InputError("Some fish never die unless caught, so no stock is steady.") from None
         density = DensityDependence.of(held, kernel.year.space, references)
         hazard = -math.log1p(-held.get(self.lever)) if self._is_share else 1.0
-        self._has_allee_effect = density.has_allee_effect
+        self._has_allee_effect = density.has_allee_effect or bool(best and best.spawners > 1)
         # Under a quota or a goal, the rate is only a ceiling.
         self._today = math.nan if density.fishers else held.harvest.intensity * hazard
 

@@ -290,10 +290,8 @@ def _linked(rows: list[tuple[State, State, To]], space: Space) -> list[Link]:
     links: dict[Any, Link] = {}
     steps: dict[Any, Any] = {}
     for source, target, (_, _, chance, growth) in rows:
-        # A smolt's step depends on the stream that she leaves.
-        key = target, id(growth), growth and source.in_stream and source.reach
-        if key not in links:
-            step = growth and space.step(source, target, growth, steps)
+        step = growth and space.step(source, target, growth, steps)
+        if (key := (target, id(step))) not in links:
             uncrowded = growth if growth and growth.loss is not None else None
             links[key] = Link(target, step, {}, uncrowded)
         links[key].chances[source] = chance

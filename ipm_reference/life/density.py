@@ -215,6 +215,7 @@ def active_feedbacks(p: Parameters) -> list[str]:
         "harvest.effort_response": p.harvest.effort_response > 0,
         "harvest.quota": any(own.harvest.quota is not None for own in (p, *p.streams)),
         GOAL: any(own.harvest.escapement_goal is not None for own in p.streams or [p]),
+        "own_rate": p.own_census,
     }
     return [name for name, on in switches.items() if on]
 

@@ -131,6 +131,32 @@ def weights(
     return found
 
 
+def census_for_own_rates(
+    p: Parameters,
+    now: Conditions,
+    space: Space,
+    hazards: Mapping[State, Hazards],
+    seen: Fish,
+    after: Fish,
+) -> dict[str, Numbers]:
+    """The measures that they read `after` a step, in which those `seen` were in each state."""
+    known = measures_of(space.detail.states) | LINGERING
+
+    def measured(name: str) -> Numbers:
+        if (one := known.get(name)) is None:  # it is of a stream that is left out
+            return 0.0
+        if one.is_of_a_step and one.what not in IN_A_STEP:
+            return managed(p, now, space.detail.states)[name]
+        fish = seen if one.what in IN_A_STEP else after
+        each = weights(name, p, space, hazards, now=now._replace(census={}))
+        found = sum(((fish[x] * each[x]).sum() for x in each if x in fish), 0.0)
+        return found + (
+            measured(name.replace("adults", "lingering")) if one.what == "adults" else 0
+        )
+
+    return {name: measured(name) for name in p.own_census}
+
+
 def managed(p: Parameters, now: Conditions, states: States) -> dict[str, Numbers]:
     """The measures of a step that do not depend on the fish."""
     released = (

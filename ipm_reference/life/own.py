@@ -1,19 +1,16 @@
 """A user's own rates, on arrays."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
 
-from ipm_reference.arrays import Numbers, always, minimum, of_either, where
+from ipm_reference.arrays import Numbers, always, maximum, minimum, of_either, where
 from ipm_reference.life.rates import CERTAIN_DEATH, Rates
 from ipm_reference.life.space import Growth
 from ipm_reference.life.states import State
 from ipm_reference.parameters import InputError
-from ipm_reference.parameters.own_rates import MOST_SPAWNINGS, NAMED_RATES, OwnRate
-
-_JUMPS = re.compile("less|greater|floor|ceil|rint|trunc|sign|remainder")
+from ipm_reference.parameters.own_rates import JUMPS, MOST_SPAWNINGS, NAMED_RATES, OwnRate
 
 
 def wrapped(lake: Rates, name: str, usual: Numbers, fish: State, years: int = 1) -> Numbers:
@@ -54,12 +51,15 @@ def _value(lake: Rates, name: str, usual: Numbers, fish: State, lengths: Numbers
     own, (low, high, _) = lake.own_rates[name], NAMED_RATES[name].limits
     if own.beyond_the_ipm:
         raise InputError(f"{own.beyond_the_ipm} Only the IBM can run it.", "own_rate")
+    if own.census and not lake.now.census:
+        return usual * np.ones(len(lengths))  # an array, so that the table has the same states
     within = (lake.space.river if fish.in_stream else lake.space.lake).within
-    if averages := within is not None and own.reads("fish.length") and _JUMPS.search(own.formula):
+    if averages := within is not None and own.reads("fish.length") and JUMPS.search(own.formula):
         lengths = lengths + within[:, None, None]
     year = lake.p.year_zero + (own.step if lake.now.step is None else lake.now.step)
     known = {"rate": usual, "year.number": year, "fish.length_mm": lengths, "fish.age": fish.age}
     known["fish.spawnings"] = min(fish.spawned, MOST_SPAWNINGS)
+    known |= (census := {f"census.{measure}": lake.now.census[measure] for measure in own.census})
 
     def read(word: str) -> Numbers:
         match word.split("."):
@@ -70,14 +70,17 @@ def _value(lake: Rates, name: str, usual: Numbers, fish: State, lengths: Numbers
             case "origin", origin:
                 return float(origin == fish.origin)
             case "stream", stream if NAMED_RATES[name].in_lake:
-                homes = lake.space.by_home.homes
-                return 1.0 * (homes == lake.space.detail.states.reaches.index(stream))
+                is_it = np.array(lake.space.detail.states.reaches) == stream
+                return 1.0 * is_it[lake.space.by_home.homes]
             case "stream", stream:
                 return float(stream == fish.reach)
         return 1.0 * known[word]
 
     with np.errstate(all="ignore"):
         value = own.worked_out(read, lambda operation, *x: 1.0 * of_either(operation)(*x))
+    if census:
+        value = value * np.ones(lengths.shape)
+        value = minimum(maximum(value, low), high) if lake.now.is_trial else value
     is_allowed = (low <= value) & (value <= high)
     if not isinstance(value, np.ndarray | float):  # the fit rejects a draw that gives NaN
         value = where(is_allowed, value, math.nan)
@@ -85,5 +88,6 @@ def _value(lake: Rates, name: str, usual: Numbers, fish: State, lengths: Numbers
         value, lengths, is_allowed = np.broadcast_arrays(value, lengths, is_allowed)
         first = is_allowed.argmin()
         facts = {"length_mm": f"{lengths.flat[first]:g}", "age": fish.age, "stream": fish.reach}
-        raise own.failure(value.flat[first], facts | {"origin": fish.origin})
+        facts |= {"origin": fish.origin} | {f"year.{x}": f"{n:.3g}" for x, n in census.items()}
+        raise own.failure(value.flat[first], facts)
     return minimum(value.mean(axis=0) if averages else value, CERTAIN_DEATH)

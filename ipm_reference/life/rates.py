@@ -32,8 +32,10 @@ class Conditions(NamedTuple):
     stage_hazard: Mapping[str, float] = {}
     egg_hazard: Mapping[str, float] = {}
     local: Mapping[str, Mapping[str, Numbers]] = {}  # what each stream adds to the effects
-    covariates: Mapping[str, Numbers] = {}  # these two are only for a user's own rates
+    covariates: Mapping[str, Numbers] = {}  # from here on, only for a user's own rates
     step: Numbers = None  # counted from the first census, if the year is a particular one
+    census: Mapping[str, Numbers] = {}  # without it, a function that reads it is off
+    is_trial: bool = False  # a census that a search tries, where a rate is held within its limits
 
     @classmethod
     def during(cls, environment: Environment, step: int, states: States) -> Self:

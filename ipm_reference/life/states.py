@@ -98,7 +98,7 @@ class Detail(NamedTuple):
             age=age,
             sea_age=at_sea if at_sea > 1 else 0,
             spawnings=MOST_SPAWNINGS if places[0].own_reads("fish.spawnings") else spawnings,
-        )
+        ).for_measures(places[0].own_census)
 
     def for_measures(self, measures: Iterable[str]) -> Self:
         known, oldest = measures_of(self.states), self.states.oldest_age
@@ -111,7 +111,7 @@ class Detail(NamedTuple):
             river_age=max(self.river_age, needed_by("juveniles", "smolts", "spawners")),
             age=max(self.age, needed_by("spawners")),
             sea_age=max(self.sea_age, needed_by("returns")),
-            run_age=needed_by("returns"),
+            run_age=max(self.run_age, needed_by("returns")),
         )
 
     @property

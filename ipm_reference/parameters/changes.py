@@ -28,6 +28,7 @@ from ipm_reference.parameters.genetics import Broodstock
 from ipm_reference.parameters.keys import DECIMAL, FACTOR, WHOLE, Key, about, key
 from ipm_reference.parameters.management import Harvest, Mitigation, Stocking
 from ipm_reference.parameters.mortality import Mortality, Recruitment
+from ipm_reference.parameters.own_rates import PARAMETER, is_parameter
 from ipm_reference.parameters.paths import (
     ALWAYS,
     FACTORS,
@@ -151,11 +152,12 @@ class Change(Table):
     weight: dict[str, Any] = key({}, "Keys of [weight]")
     broodstock: dict[str, Any] = key({}, "Keys of [broodstock]")
     stream: dict[str, Any] = key({}, "Keys of one stream, as in stream.birch.stocking.fry")
+    own: dict[str, Any] = key({}, "Parameters of own rates")
 
     @property
     def values(self) -> dict[str, Any]:
         """The new values by dotted key."""
-        return flatten({name: new for name in (*_TABLES, "stream") if (new := getattr(self, name))})
+        return flatten({name: new for name, new in self if new and name not in _TIMING})
 
     def settings(self, first_year: int, prefix: str) -> Iterator[Setting]:
         for name, value in self.values.items():
@@ -240,7 +242,14 @@ def field_of(given: str) -> FieldInfo:
     """The declaration of what a change, a series or a rule gives."""
     name, how = split(given)
     own = in_stream(name)[1]
-    return FACTOR if how == TIMES or own.startswith(FACTORS) else _FIELDS[own]
+    if how == TIMES or own.startswith(FACTORS):
+        return FACTOR
+    return PARAMETER if is_parameter(name) else _FIELDS[own]
+
+
+def can_change(name: str) -> bool:
+    """During a run, in the whole or in a stream."""
+    return is_parameter(name) or in_stream(name)[1].removeprefix(FACTORS) in CHANGEABLE
 
 
 def check_in_stream(name: str, also: Iterable[str] = ()) -> None:
@@ -263,7 +272,7 @@ def check_changeable(given: str, also: Iterable[str] = ()) -> None:
     stream, name = in_stream(name)
     if stream:
         check_in_stream(name)
-    if (name.removeprefix(FACTORS) if stream else name) in CHANGEABLE:
+    if is_parameter(name) or (name.removeprefix(FACTORS) if stream else name) in CHANGEABLE:
         if how and field_of(name).annotation not in (*DECIMAL, *WHOLE):
             raise InputError(f"{name} takes no number, so it cannot have {how}.", name)
         return

@@ -12,7 +12,7 @@ from ipm_reference.parameters.changes import CHANGEABLE, STREAM_KEYS
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.keys import DECIMAL, FACTOR
 from ipm_reference.parameters.links import Scale
-from ipm_reference.parameters.own_rates import PARAMETER, default_of
+from ipm_reference.parameters.own_rates import PARAMETER, default_of, is_parameter
 from ipm_reference.parameters.paths import (
     FACTORS,
     Get,
@@ -43,7 +43,7 @@ class Layered(Table):
         stream, own = in_stream(name)
         if stream:
             return _OF_A_STREAM.get(own) or Stream.model_fields.get(own)
-        if name.startswith("own.") and name.count(".") == 1:
+        if is_parameter(name):
             return PARAMETER
         return CHANGEABLE.get(name) or super().declaration(name)
 

@@ -1,7 +1,7 @@
 """The whole trout model as one table. Its defaults are the published Hunder model."""
 
 from bisect import bisect_right
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from itertools import chain
 from operator import attrgetter
 from typing import Any, Literal, Self
@@ -165,9 +165,18 @@ class Parameters(Layered):
         return {name for one in self.own_rate for name in one.reads(*beginnings)}
 
     @property
+    def own_census(self) -> list[str]:
+        """The measures that they read."""
+        return sorted({name for one in self.own_rates.values() for name in one.census})
+
+    @property
     def for_the_ipm(self) -> Self:
         """Without the own rates that read what only the IBM has."""
-        kept = tuple(one for one in self.own_rate if not one.beyond_the_ipm)
+        return self.without_own(lambda one: one.beyond_the_ipm)
+
+    def without_own(self, unwanted: Callable[[OwnRate], object]) -> Self:
+        """Without some of the own rates, and with the same states."""
+        kept = tuple(one for one in self.own_rate if not unwanted(one))
         if len(kept) == len(self.own_rate):
             return self
         ages = self.ages.model_copy(update={"oldest": self.states.oldest_age or None})

@@ -73,6 +73,7 @@ OPERATIONS = {"where": 3} | {
 PARAMETER = FieldInfo.from_annotated_attribute(
     float, key(0.0, "A parameter of an own rate", "", Source("assumed", "set by the scenario"))
 )
+JUMPS = re.compile("less|greater|floor|ceil|rint|trunc|sign|remainder")  # among the operations
 _INPUT = re.compile(
     rf"rate|year\.number|fish\.({'|'.join(TRAITS)})|(origin|stream|covariate|census|own)\.\w+"
 )
@@ -102,10 +103,25 @@ class OwnRate(Table):
     def beyond_the_ipm(self) -> str:
         """Why only the IBM can take it, if so. In the IPM the fish of all homes grow alike."""
         homes = self.reads("stream.") if self.rate == "lake_growth" else []
-        found = [*self.reads("fish.growth_effect"), *(f"year.{x}" for x in self.reads("census."))]
-        for name in (*found, *("fish.stream" for _ in homes)):
+        for name in (*self.reads("fish.growth_effect"), *("fish.stream" for _ in homes)):
             return f"{self.title} reads {name}, which the IPM does not carry."
         return ""
+
+    @property
+    def census(self) -> list[str]:
+        """The measures that it reads. With any, it is density dependence."""
+        return [name.removeprefix("census.") for name in self.reads("census.")]
+
+    @property
+    def jumps_with_census(self) -> bool:
+        """As at a threshold, which numbers may cross back and forth for ever."""
+
+        def apply(operation: str, *operands: Any) -> str:
+            if "jumps" in operands or ("census" in operands and JUMPS.match(operation)):
+                return "jumps"
+            return "census" if "census" in operands else ""
+
+        return self.worked_out(lambda name: name.partition(".")[0], apply) == "jumps"
 
     def worked_out(self, read: Callable[[str], Any], apply: Callable[..., Any]) -> Any:
         """From what gives each input, and what does an operation, given its name and operands."""
@@ -123,6 +139,11 @@ class OwnRate(Table):
         """For a river that is only this one."""
         known = re.sub(r"stream\.(\w+)", lambda x: str(float(x[1] == stream)), self.formula)
         return self.model_copy(update={"formula": known})
+
+    def scaled(self, factor: float) -> Self:
+        """For a river that is so many times larger."""
+        counts = re.sub(r"census\.(?!closed)\w+", rf"\g<0> {factor} divide", self.formula)
+        return self.model_copy(update={"formula": counts})
 
     def failure(self, value: float, fish: Mapping[str, Any]) -> InputError:
         """For a value outside its limits."""
@@ -144,6 +165,10 @@ class OwnRate(Table):
             if all(name.removeprefix("own.") in self.defaults for name in self.reads("own.")):
                 return self
         raise InputError("formula is damaged. Give the function again, with --rates.", "formula")
+
+
+def is_parameter(name: str) -> bool:
+    return name.startswith("own.") and name.count(".") == 1
 
 
 def default_of(parameter: str, rates: Any) -> float | None:

@@ -43,7 +43,8 @@ def simulate(p, start, counts, environment):
     for year in range(YEARS):
         kernel, found = schedule.step(year), {}
         each = np.eye(2 * size).reshape(-1, *kernel.shape)
-        survivors = kernel.survivors(each).reshape(2 * size, -1).T
+        survivors = kernel.join(kernel.year.survivors(kernel.split(each))[0], (2 * size,))
+        survivors = survivors.reshape(2 * size, -1).T
         fates = np.vstack([survivors, kernel.join(kernel.chances_of("harvested")).ravel()])
         after = choose(rng, fates, state)
         weight = kilograms(p, start.mesh)[state % bins] * (after == 2 * size)

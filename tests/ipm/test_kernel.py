@@ -120,7 +120,7 @@ def test_no_fish_leaks_off_the_mesh(coarse, mesh, increment, asymptote, variance
     year = ipm.Kernel.of(p).year
     for link in year.links:
         if link.growth:
-            block = link.growth.matrix.toarray()
+            block = link.growth.forward(np.eye(len(ipm.Mesh.of(p)))).T
             np.testing.assert_allclose(block.sum(axis=0), 1, rtol=1e-12)
             assert not (link.target.in_stream and np.triu(block, 1).any())
     assert [lengths.sum() for lengths in year.lengths.values()] == pytest.approx([1, 1])

@@ -15,7 +15,7 @@ import numpy as np
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
-from ipm_reference.managers import Managers
+from ipm_reference.managers import Counts, Managers
 from ipm_reference.parameters.management import GOAL
 from ipm_reference.schedule import Schedule
 from trout_ibm.studies.validate.comparisons import (
@@ -67,11 +67,13 @@ def follow_steps(lab: Lab, river: Experiment) -> Evidence:
     population = lab.founding(river)(lab.stream("steps"))
     managers, decisions = Managers(river.p, river.references), []
     censuses: list[Lengths] = []
+    measures = {}
     for year in range(-river.burn_in, river.years + 1):
         population.advance(year)
         if population.capped:
             break
         censuses += [Lengths.of(population, river.detail)] if year >= 0 else []
+        measures[year] = {name: [np.nan_to_num(x)] for name, x in population.latest.items()}
         if year > 0 and population.size > 4 * _peak(lab):
             break
         # The IPM's managers are told the IBM's counts, so both must come to the same decision.
@@ -84,7 +86,8 @@ def follow_steps(lab: Lab, river: Experiment) -> Evidence:
     amounts = {one.name for one in population.measures if not one.whole}
 
     def compare(binned: Experiment) -> list[Comparison]:
-        steps = [_step(binned, t, decisions[t], *two) for t, two in enumerate(pairwise(censuses))]
+        pairs = enumerate(pairwise(censuses))
+        steps = [_step(binned, t, decisions[t], measures[t], *two) for t, two in pairs]
         means, excess, added = np.swapaxes([numbers for numbers, _ in steps], 0, 1)
         worth = (np.maximum(means, seen) >= 1) & [name not in amounts for name in names]
         found = [one for _, lengths in steps for one in lengths]
@@ -132,7 +135,12 @@ def _peak(lab: Lab) -> float:
 
 
 def _step(
-    river: Experiment, year: int, decided: dict[str, Any], before: Lengths, after: Lengths
+    river: Experiment,
+    year: int,
+    decided: dict[str, Any],
+    measures: Counts,
+    before: Lengths,
+    after: Lengths,
 ) -> tuple[Array, list[Comparison]]:
     """What a census leads to: each series' mean, excess and added variance, and the lengths.
 
@@ -144,7 +152,11 @@ def _step(
     now = replace(river.held(year), years=1, environment=drawn and drawn[step : step + 1])
     now = replace(now, p=now.p.setting(decided)) if decided else now
     now = now.starting(before.on(mesh := ipm.Mesh.of(now.p)))
-    path, series, places = now.project(), river.series.values(), now.p.streams or [now.p]
+    path, series, places = (
+        now.project(earlier=measures),
+        river.series.values(),
+        now.p.streams or [now.p],
+    )
     is_young = [x.what in _WITH_RECRUITS and x.age < 2 and x.origin != "stocked" for x in series]
     excess = np.multiply(is_young, _most_excess(now))
     run = path.measures["returns"][1] * any(x.harvest.takes_from_run for x in places)

@@ -120,7 +120,8 @@ class Experiment:
         return f"{state.origin} {state._replace(stage=stage, reach='').label}"
 
     def without_density_dependence(self) -> Self:
-        return self.setting({"rule": ()}).always(_DENSITY_INDEPENDENT)
+        plain = replace(self, p=self.p.without_own(lambda own: own.census))
+        return plain.setting({"rule": ()}).always(_DENSITY_INDEPENDENT)
 
     def without_stocking(self) -> Self:
         return self.always(dict.fromkeys(_STOCKED, 0.0))
@@ -156,9 +157,10 @@ class Experiment:
             by = 1 / factor if name == _PER_TONNE else factor
             return old if old == "none" else min(old * by, _MOST_FISH[name])
 
+        p = _with_triggers_times(factor, _edited(self.p, _MOST_FISH, times))
         return replace(
             self,
-            p=_with_triggers_times(factor, _edited(self.p, _MOST_FISH, times)),
+            p=p.replace({"own_rate": [own.scaled(factor) for own in p.own_rate]}),
             start=self.start.times(factor),
             references={name: factor * level for name, level in self.references.items()},
             counts="exact" if exact else "poisson",
@@ -208,8 +210,8 @@ class Experiment:
         years = len(self.workload) - 1 - self.burn_in
         return self if years == self.years else self.lasting(years)
 
-    def project(self) -> ipm.Projection:
-        return ipm.project(self.p, self.founders, references=self.references, **self._span)
+    def project(self, **more: Any) -> ipm.Projection:
+        return ipm.project(self.p, self.founders, references=self.references, **self._span, **more)
 
     def variance(self, measure: str) -> Array:
         start, span = self._whole_start(), self._span

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ipm_reference.parameters import Parameters, stated
-from ipm_reference.parameters.changes import CHANGEABLE, Setting, values_by_step
-from ipm_reference.parameters.paths import EXACTLY, FACTORS, TIMES, Get, in_stream, is_number
+from ipm_reference.parameters.changes import Setting, can_change, values_by_step
+from ipm_reference.parameters.paths import EXACTLY, TIMES, Get, is_number
 from ipm_reference.parameters.rules import Rule
 from ipm_reference.parameters.streams import reaches_all
 from trout_ibm.scenario.draws_file import Draws
@@ -83,7 +83,7 @@ class Draw:
         return {
             name: centre_of(draws, self._p.get(name), scale_of(Parameters, name))
             for name, draws in with_implied(Parameters, columns, self._p.get).items()
-            if in_stream(name)[1].removeprefix(FACTORS) in CHANGEABLE and name in self._own
+            if can_change(name) and name in self._own
         }
 
 

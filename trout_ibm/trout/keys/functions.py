@@ -19,7 +19,14 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ipm_reference.parameters import ORIGINS, InputError, Parameters, nearest
 from ipm_reference.parameters.measures import measures_of
-from ipm_reference.parameters.own_rates import NAMED_RATES, OPERATIONS, TRAITS, OwnRate, check_name
+from ipm_reference.parameters.own_rates import (
+    NAMED_RATES,
+    OPERATIONS,
+    TRAITS,
+    OwnRate,
+    check_name,
+    is_parameter,
+)
 from ipm_reference.parameters.paths import in_measures, is_number
 
 Function = Callable[..., Any]
@@ -162,7 +169,8 @@ def afresh(own: OwnRate) -> OwnRate:
 def check_own_rates(p: Parameters) -> None:
     """Refuse what they read and the scenario lacks, which a later change could have added."""
     taken = [item for own in p.own_rate for item in own.defaults.items()]
-    for name in p.own.keys() - dict(taken):
+    changed = {one.key.removeprefix("own.") for one in p.settings() if is_parameter(one.key)}
+    for name in changed.union(p.own) - dict(taken).keys():
         hint = nearest(name, [*dict(taken)]) or " Give the function with --rates or with_rates."
         raise InputError(f"own.{name} is not a parameter of any own rate.{hint}", "own")
     for name, default in taken:
@@ -183,6 +191,12 @@ def check_own_rates(p: Parameters) -> None:
                 some = ", ".join(known[kind][:9]) or "none"
                 hint = nearest(name, known[kind]) or f" There it has {some}."
                 raise InputError(f"{own.title} knows no {kind} {name!r}.{hint}", "own_rate")
+
+
+def unsettles(p: Parameters) -> bool:
+    """Whether the IPM's equilibrium may be without an own rate, or lack a step that one reads."""
+    has_step = any(measures_of(p.states)[name].is_of_a_step for name in p.own_census)
+    return has_step or any(x.beyond_the_ipm or x.jumps_with_census for x in p.own_rates.values())
 
 
 def in_file(path: Path) -> list[OwnRate]:

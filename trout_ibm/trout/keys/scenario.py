@@ -25,7 +25,7 @@ from trout_ibm.trout.keys.costs import Costs
 from trout_ibm.trout.keys.covariate_file import CovariateFile
 from trout_ibm.trout.keys.draws import Draw
 from trout_ibm.trout.keys.files import DischargeSeries, Start
-from trout_ibm.trout.keys.functions import Function, afresh, check_own_rates, own_rate
+from trout_ibm.trout.keys.functions import Function, afresh, check_own_rates, own_rate, unsettles
 from trout_ibm.trout.keys.observed import Observed
 from trout_ibm.trout.keys.series_file import SeriesFile
 from trout_ibm.trout.keys.slips import slips
@@ -140,7 +140,7 @@ class TroutScenario(Parameters, Scenario):
         rates = tuple(map(afresh, self.own_rate))
         p = super().ready() if rates == self.own_rate else self.replace({"own_rate": rates})
         check_own_rates(p)
-        if p.for_the_ipm is not p and p.start.state == "equilibrium" and not p.start.burn_in_years:
+        if unsettles(p) and p.start.state == "equilibrium" and not p.start.burn_in_years:
             return p.replace({"start.burn_in_years": _OWN_BURN_IN})
         return p
 

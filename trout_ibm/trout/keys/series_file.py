@@ -39,6 +39,7 @@ class SeriesFile(FileTable, Series):
 
     def read(self, scenario: Any) -> dict[str, Any]:
         known = _HEADINGS + [one.prefix + name for one in scenario.stream for name in _IN_STREAMS]
+        known += [f"own.{name}" for name in scenario.own_values]
         roles = words.headings("year") | dict.fromkeys(known, ())
         table = read_table(str(self.file), expect=roles, **self.options())
         dated = table.column("year")

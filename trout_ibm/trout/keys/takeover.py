@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ipm_reference.parameters.changes import CHANGEABLE, STREAM_KEYS
+from ipm_reference.parameters.changes import STREAM_KEYS, can_change
 from ipm_reference.parameters.paths import ALWAYS, in_stream, merge, nest, split
 from ipm_reference.parameters.streams import Owned
 from trout_ibm.scenario.shifts import Overrides
@@ -18,7 +18,7 @@ def settled(scenario: Kind, overrides: Overrides) -> Kind:
     if not (scenario.change or scenario.series.keys or scenario.taken_over or scenario.stream):
         return scenario
     scenario = _owning_what_is_drawn(scenario)
-    given = [one for one in overrides.keys_set() if in_stream(one[1])[1] in CHANGEABLE]
+    given = [one for one in overrides.keys_set() if can_change(one[1])]
     lasting = {key for _, key, how in given if how == ALWAYS}
     lasting |= {one.prefix + key for one in scenario.stream for key in lasting}
     if keys := lasting.union(*map(scenario.rivals, lasting)):
