@@ -143,7 +143,8 @@ def census_for_own_rates(
     known = measures_of(space.detail.states) | LINGERING
 
     def measured(name: str) -> Numbers:
-        if (one := known.get(name)) is None:  # it is of a stream that is left out
+        one = known.get(name)  # None if it is of a stream that is left out
+        if one is None or (one.is_of_a_step and not seen):
             return 0.0
         if one.is_of_a_step and one.what not in IN_A_STEP:
             return managed(p, now, space.detail.states)[name]

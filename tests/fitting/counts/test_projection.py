@@ -10,6 +10,7 @@ import pytest
 import ipm_reference as ipm
 import trout_ibm
 from ipm_reference.parameters.measures import measures_of
+from tests.studies.textbook import TEXTBOOK
 from trout_ibm.fitting.counts.model.bins import needs_lengths
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.problem import Options, Problem
@@ -67,11 +68,27 @@ OWN_RATES = {
         hazard + extra * (fish.length_mm < 400)
     ),
     "lake_growth": lambda mm, fish, year: mm * (1 - 0.1 * (year.number >= 2000)),
+    "spawner_hazard": lambda hazard, fish, year: hazard + year.census.adults / 5000,
     "eggs": lambda eggs, fish, year, worse=0.8: eggs * np.where(fish.origin == "wild", 1, worse),
+}
+OF_THE_CENSUS = {
+    "eggs": lambda eggs, fish, year, room=300: (
+        eggs * year.census.spawners / (year.census.spawners + 5) / (1 + year.census.adults / room)
+    ),
+    "subadult_hazard": lambda hazard, fish, year: hazard + year.census.river_catch / 2000,
 }
 
 # Each is a built-in, what is set in it, and the ranges of its fitted keys.
 CASES = {
+    "without bins: own rates that read the census, with a parameter that changes": (
+        "river",
+        TEXTBOOK
+        | {"density.early.form": "none", "harvest.river_share": 0.2}
+        | {"variation.year_effects": True, "variation.early_mortality_sd": 0.2}
+        | {"own_rate": [own_rate(*item) for item in OF_THE_CENSUS.items()]}
+        | {"change": [{"year": 1997, "own": {"room": {"times": 2}}}]},
+        {"own.room": (200, 400)},
+    ),
     "own rates, with priors on their parameters": (
         "hunder",
         {"start": STABLE, "own_rate": [own_rate(*item) for item in OWN_RATES.items()]},

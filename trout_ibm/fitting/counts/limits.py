@@ -55,8 +55,6 @@ def _beyond_the_fit(scenario: TroutScenario) -> Iterator[tuple[str, str]]:
             yield f"{name} of two lengths", "give it for as many ages in every year."
     for own in (own for own in scenario.own_rate if own.beyond_the_ipm):
         yield "own_rate", f"{own.beyond_the_ipm} {_LATER}"
-    if scenario.own_census:
-        yield "own_rate", f"it reads the census. {_LATER}"
     if scenario.genetics.enabled:
         yield "genetics.enabled", f"the IPM has no males and no genes. {_LATER}"
     if scenario.variation.individual_growth:

@@ -72,7 +72,7 @@ class Waters(NamedTuple):
 
 def goes_by_length(p: Parameters, measures: Iterable[str]) -> bool:
     """Whether any rate or any of these measures depends on length, at any time."""
-    if any(name.endswith("_mm") or needs_lengths(p, name) for name in measures):
+    if any(name.endswith("_mm") or needs_lengths(p, name) for name in (*measures, *p.own_census)):
         return True
     if p.own_reads("fish.length_mm"):
         return True

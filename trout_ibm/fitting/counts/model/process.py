@@ -79,9 +79,15 @@ class Process:
         drawn = self.latent.drawn(values, moves)
         v = self.latent.walked(self.timeline.at(values, self._padded), drawn.walks, covariates=True)
         now = self.latent.conditions(v, drawn)
-        years = Years.of(v.parameters, now, self.space, first.fish, wild=False)
-        steps = years._replace(catch=self._catch(v)).project(first.fish, len(self._padded))
+        years = Years.of(v, now, self.space, first.fish, wild=False)
         before = self.timeline.at(values, [self.steps.start - 1])
+        census = replace(years.source, v=before, now=Conditions()).census(
+            years.year, {}, first.fish
+        )
+        for state, n in first.lingering.items():
+            for name in census.keys() & {"adults", f"{state.origin}_adults"}:
+                census[name] += n
+        steps = years._replace(catch=self._catch(v)).project(first.fish, census, len(self._padded))
         return Course(first, steps, drawn, now, v, before)
 
     def follow(self, point: Traced) -> Course:
@@ -111,9 +117,8 @@ class Process:
         return values, self.latent.moves(values)(point[len(priors) :].reshape(self.latent.shape))
 
     def _in_step(self, v: Values, *, wild: bool, step: int | None = None) -> Years:
-        p = v.parameters
         among: Fish = {x: n for x, n in self._guess.items() if x.origin == "wild" or not wild}
-        return Years.of(p, Conditions(step=step), self.space, among, wild=wild).in_one_step({})
+        return Years.of(v, Conditions(step=step), self.space, among, wild=wild).in_one_step({})
 
     def _differing(self, v: Values) -> Iterator[tuple[str, Traced]]:
         p = self.problem.central

@@ -3,7 +3,8 @@
 What differs between years has them on its first axis, and then has at least two axes.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -11,13 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from ipm_reference.life.density import DensityDependence
-from ipm_reference.life.measures import chances_of
+from ipm_reference.life.measures import census_for_own_rates, chances_of
 from ipm_reference.life.rates import Conditions
 from ipm_reference.life.space import Space
 from ipm_reference.life.states import State
 from ipm_reference.parameters import ORIGINS, Parameters
 from ipm_reference.year import Fish, Year, total
-from trout_ibm.fitting.counts.model.timeline import Traced
+from trout_ibm.fitting.counts.model.timeline import Traced, Values
+
+Census = dict[str, Traced]  # the measures that own rates read
 
 _MOST_CAUGHT, _SHARPNESS = 0.95, 16  # of a run: a smooth limit, for draws with too few fish
 
@@ -51,8 +54,37 @@ class Steps(NamedTuple):
 
     after: Fish
     seen: Fish  # all that were in each state
-    year: Year  # with the fishing that the number of fish brought about
+    year: Year  # with the hazards that the number of fish brought about
     share: Traced  # of the run, where there is a known catch
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What some steps are made from. An own rate that reads the census needs each made again."""
+
+    v: Values
+    now: Conditions
+    space: Space
+    origins: Sequence[str]
+    among: list[State]
+
+    @property
+    def p(self) -> Parameters:
+        """A copy where it may be read within a loop, as nothing that is traced there may leave."""
+        return (replace(self.v) if self.v.parameters.own_census else self.v).parameters
+
+    def year(self, census: Census) -> Year:
+        space, now = self.space, self.now._replace(census=census)
+        given = self.origins, space.river, space.lake, space.detail, self.among
+        return Year.of(self.p, now, *given)
+
+    def census(self, year: Year, seen: Fish, after: Fish) -> Census:
+        given = self.p, self.now, self.space, year.hazards
+        return jax.tree.map(jnp.float64, census_for_own_rates(*given, seen, after))
+
+    def in_row(self, row: Traced) -> Self:
+        now = jax.tree.map(lambda x: jnp.ravel(x)[row % len(x)] if np.ndim(x) else x, self.now)
+        return replace(self, v=replace(self.v, row=row), now=now)
 
 
 class Years(NamedTuple):
@@ -60,42 +92,60 @@ class Years(NamedTuple):
 
     year: Year
     density: DensityDependence
+    source: Source
     catch: Catch | None = None
 
     @classmethod
     def of(
-        cls, p: Parameters, now: Conditions, space: Space, among: Iterable[State], *, wild: bool
+        cls, v: Values, now: Conditions, space: Space, among: Iterable[State], *, wild: bool
     ) -> Self:
-        origins = ORIGINS[:1] if wild else ORIGINS
-        year = Year.of(p, now, origins, space.river, space.lake, space.detail, among)
-        return cls(year, DensityDependence.of(p, year.space))
+        source = Source(v, now, space, ORIGINS[:1] if wild else ORIGINS, [*among])
+        return cls(source.year({}), DensityDependence.of(v.parameters, space), source)
+
+    def crowded(self, fish: Fish, census: Census) -> Year:
+        """One step, under all the density dependence that these fish bring about."""
+        own = self._replace(year=self.source.year(census)).in_one_step({}) if census else self
+        return own.year.crowded(self.density, fish)
+
+    def census(self, fish: Fish) -> Census:
+        """If the last step was like this one."""
+        seen = self.year.step(fish)[1] if self.source.p.own_census else {}
+        return self.source.census(self.year, seen, fish)
 
     def filled(self, fish: Fish) -> Fish:
         """With 0 in each other state that they can come to, as a loop needs."""
         space = self.year.space
         return {one: fish.get(one, np.zeros(space.size(one))) for one in self.year.states}
 
-    def project(self, start: Fish, steps: int) -> Steps:
+    def project(self, start: Fish, census: Census, steps: int) -> Steps:
         varying = {id(x): x for x in jax.tree.leaves(self) if np.ndim(x) > 1 and len(x) > 1}
 
-        def advance(before: tuple[Fish, Traced], rows: list[Traced]) -> Any:
-            year, density, catch = self.in_one_step(dict(zip(varying, rows, strict=True)))
-            (fish, mean), share = before, 0.0
-            year = year.crowded(density, fish)
-            if catch:
-                year, share = catch.taken(year, fish, mean)
-                mean += catch.weight * share
+        def advance(before: tuple[Fish, Census, Traced], step: tuple[Traced, list[Traced]]) -> Any:
+            (fish, census, mean), (row, rows), share = before, step, 0.0
+            one = self.in_one_step(dict(zip(varying, rows, strict=True)))
+            one = one._replace(source=self.source.in_row(row)) if census else one
+            year = one.crowded(fish, census)
+            if one.catch:
+                year, share = one.catch.taken(year, fish, mean)
+                mean += one.catch.weight * share
             after, seen = year.step(fish)
-            fished = year.hazards.items() if catch or density.fishers else ()
-            fishing = {x: jnp.atleast_1d(one.fishing) for x, one in fished if one.is_fished}
+            changed = year.hazards.items() if one.catch or one.density.fishers or census else ()
+            borne = {
+                state: (jnp.atleast_1d(own.natural), jnp.atleast_1d(own.fishing))
+                for state, own in changed
+                if own.is_fished or own.years > 1
+            }
             after = {state: after.get(state, 0 * n) for state, n in fish.items()}
-            return (after, mean), (after, seen, fishing, share)
+            return (after, one.source.census(year, seen, after), mean), (after, seen, borne, share)
 
-        first = self.filled(start), jnp.zeros(())
-        after, seen, fishing, share = jax.lax.scan(advance, first, [*varying.values()], steps)[1]
+        first, each = (
+            (self.filled(start), census, jnp.zeros(())),
+            (np.arange(steps), [*varying.values()]),
+        )
+        after, seen, borne, share = jax.lax.scan(advance, first, each)[1]
         hazards = dict(self.year.hazards)
-        for state, hazard in fishing.items():
-            hazards[state] = hazards[state]._replace(fishing=hazard)
+        for state, (natural, fishing) in borne.items():
+            hazards[state] = hazards[state]._replace(natural=natural, fishing=fishing)
         return Steps(after, seen, self.year._replace(hazards=hazards), share)
 
     def in_one_step(self, rows: Mapping[int, Traced]) -> Self:

@@ -10,12 +10,13 @@ import ipm_reference as ipm
 from ipm_reference.arrays import Array
 from ipm_reference.year import Fish, total
 from trout_ibm.fitting.counts.model.bins import Bins, Waters
-from trout_ibm.fitting.counts.model.projection import Years
+from trout_ibm.fitting.counts.model.projection import Census, Years
 from trout_ibm.fitting.counts.model.timeline import Traced
 
 # Keeping some of last year's fish damps the waves of cohorts, and moves no fixed point.
 _KEPT = 0.3
 _NARROWING = 0.97  # of the search for the best density, in each round
+_SOME = 30.0  # spawners, where that search begins under own rates
 
 
 class Start(NamedTuple):
@@ -32,7 +33,9 @@ def stable(
 
     That is at the stated rates, or else among a crowd.
     """
-    year = years.year if crowd is None else years.year.crowded(years.density, crowd)
+    year = (
+        years.year if crowd is None else years.crowded(crowd, years.census(crowd) if crowd else {})
+    )
     fish = jax.lax.fori_loop(0, rounds, lambda _, fish: _damped(fish, year.step(fish)[0]), guess)
     shares = _shares(fish)
     return shares, total(year.step(shares)[0])
@@ -40,8 +43,9 @@ def stable(
 
 def best_growth_rate(guess: Fish, years: Years, rounds: int) -> Traced:
     """λ at the density that is best for growth."""
-    year, density, _ = years = Years(years.year, years.density.unfished())
-    if not (density.has_allee_effect and density.compensates):
+    years = years._replace(density=(density := years.density.unfished()))
+    is_own = bool(years.source.p.own_census)
+    if not (is_own or (density.has_allee_effect and density.compensates)):
         sparse = years._replace(density=density.without_allee())
         return stable(guess, sparse, rounds, {})[1]
 
@@ -54,17 +58,18 @@ def best_growth_rate(guess: Fish, years: Years, rounds: int) -> Traced:
         fish, values, log_spawners = found
 
         def step(log_spawners: Traced, these: Fish) -> Fish:
-            return _damped(these, year.crowded(density, crowd(fish, log_spawners)).step(these)[0])
+            others = crowd(fish, log_spawners)
+            return _damped(these, years.crowded(others, years.census(others)).step(these)[0])
 
         def worth(log_spawners: Traced) -> Traced:
             return total(jax.tree.map(jnp.multiply, values, step(log_spawners, fish)))
 
         tried = log_spawners + _NARROWING**number * np.arange(-1, 2)
-        best = tried[jax.vmap(worth)(tried).argmax()]
+        best = tried[jnp.nan_to_num(jax.vmap(worth)(tried)).argmax()]
         after, back = jax.vjp(lambda these: step(best, these), fish)
         return _shares(after), _shares(back(values)[0]), best
 
-    first = guess, guess, jnp.log(density.half_spawners + 1e-3)
+    first = guess, guess, jnp.log(density.half_spawners + (_SOME if is_own else 1e-3))
     fish, _, log_spawners = jax.lax.fori_loop(0, 2 * rounds, climb, first)
     return stable(fish, years, 1, crowd(fish, log_spawners))[1]
 
@@ -72,10 +77,12 @@ def best_growth_rate(guess: Fish, years: Years, rounds: int) -> Traced:
 def equilibrium(guess: Fish, years: Years, rounds: int) -> Fish:
     """Where average years lead, with stocking and density dependence."""
 
-    def step(_: int, fish: Fish) -> Fish:
-        return years.filled(years.year.crowded(years.density, fish).step(fish)[0])
+    def step(_: int, before: tuple[Fish, Census]) -> tuple[Fish, Census]:
+        year = years.crowded(*before)
+        after, seen = year.step(before[0])
+        return years.filled(after), years.source.census(year, seen, after)
 
-    return jax.lax.fori_loop(0, rounds, step, guess)
+    return jax.lax.fori_loop(0, rounds, step, (guess, years.census(guess)))[0]
 
 
 def from_ipm(found: ipm.Distribution, waters: Waters) -> Fish:

@@ -85,6 +85,7 @@ class Values:
     shifts: Mapping[str, Traced] = field(default_factory=dict)  # on the link, by [step, place]
     known: Mapping[str, Traced] = field(default_factory=dict)  # columns that replace the plan
     place: int = 0
+    row: Traced = None  # if `parameters` are to have only one of the steps
 
     def __call__(self, name: str) -> Traced:
         """A key's values as a column. It has one row if they are all the same."""
@@ -190,4 +191,5 @@ class _Keys:
         """One that the years change is an array even in one step, so it is not compiled in."""
         if self._v.is_fixed(name) or (column := self._v(name)) is None:
             return stated
-        return jnp.asarray(column)[0, 0] if len(column) == 1 else column
+        row = 0 if len(column) == 1 else self._v.row
+        return column if row is None else jnp.asarray(column)[row, 0]
