@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trout_ibm.report.account import account_of
+from trout_ibm.report.control import CONTROL
 from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.results import Run
 from trout_ibm.scenario.base import Scenario
 
 __all__ = ["CONTROL", "Bill", "account_of", "bill_of", "control_of", "simulator_of", "view_of"]
-
-CONTROL = "control"  # the table of a run that holds the trajectories of its control
 
 
 class Bill(NamedTuple):
@@ -36,13 +35,13 @@ class Bill(NamedTuple):
 
 @singledispatch
 def view_of(scenario: Scenario, run: Run) -> View:
-    """A run's answer, tables and figures, without its title, warnings and command."""
+    """A run's answer, tables and figures, without its warnings and command."""
     raise NotImplementedError
 
 
 @singledispatch
-def control_of(scenario: Scenario) -> Scenario | None:
-    """The scenario that a run must be set against, if its own course would mislead."""
+def control_of(scenario: Scenario) -> tuple[Scenario, int] | None:
+    """What a run must be set against, if its own course would mislead, and with how many draws."""
     return None
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import trout_ibm
-from trout_ibm.charr.tables import paired_change
+from trout_ibm.report.control import effects
 
 FEW = {"years": 60, "replicates": 4, "first_year": 2040, "recruitment.max_recruits": 300}
 
@@ -14,13 +14,13 @@ def test_the_headline_is_the_contrast_with_the_same_stock_unwarmed(tmp_path, no_
     ours, theirs = (
         one.trajectories.query("year == 2100")["biomass_kg"].mean() for one in (warmed, unwarmed)
     )
-    gain, lower, upper = paired_change(warmed, "biomass_kg")
+    gain, lower, upper = effects(warmed, ["biomass_kg"])["biomass_kg"]
     assert 0 < lower < gain == pytest.approx(ours / theirs - 1)
     assert gain < upper
     assert f"warming changes the mean biomass by {gain:+.0%}" in str(warmed)
     assert str(trout_ibm.open_result(tmp_path)) == str(warmed)
 
     said = " ".join(str(unwarmed).split())
-    assert said.startswith("charr-rcp85: Arctic charr in Lake Takvatn with no added warming")
+    assert said.startswith("charr-rcp85: Arctic charr with no added warming")
     assert "warming changes" not in said
     assert "in none of 4 replicates by 2100, which is too few" in said

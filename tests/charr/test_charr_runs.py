@@ -20,7 +20,7 @@ def run(keys=None, **options):
 
 
 def said(result):
-    return " ".join(str(result).split())
+    return " ".join(result.details().split())
 
 
 def test_the_command_writes_calendar_years_ages_and_a_report(tmp_path, capsys):
@@ -33,7 +33,7 @@ def test_the_command_writes_calendar_years_ages_and_a_report(tmp_path, capsys):
         main(["charr", "charr-rcp85", f"--out={out}", *(f"--set={k}={v}" for k, v in keys.items())])
     printed = " ".join(capsys.readouterr().out.split())
     assert "those of 2015 to 2016 in <b>$lake$.csv, repeated to cover 2014 to 2020" in printed
-    assert "synthetic warming is added" in printed
+    assert "synthetic warming is added" in said(trout_ibm.open_result(out))
 
     rows = pd.read_parquet(out / "trajectories.parquet")
     assert list(rows) == ["replicate", "year", *COLUMNS.split(), "capped"]

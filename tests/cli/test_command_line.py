@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,8 +18,8 @@ def test_a_run_writes_its_results_and_its_scenario_repeats_them(cli):
     first = cli("run", "viability", *QUICK)
     out = Path("results/viability")
     assert first.status == 0
-    assert "Median year" in first.out
-    assert "History: 11,909 smolts" in first.out
+    assert "Answer: Extinction" in first.out
+    assert "history had 11,909 smolts" in (out / "report.html").read_text("utf-8")
     assert "10/10" in first.err
     assert {"summary.csv", "report.html", "figures"} <= {path.name for path in out.iterdir()}
     assert list(pd.read_csv(out / "risk.csv"))[:6] == [
@@ -76,8 +77,7 @@ def test_what_was_left_out_or_has_no_effect_is_said(cli):
     Path("fish.csv").write_text("length_mm,stage,sex\n650,resting,F\n700,resting,M\n")
     settings = ("start.state=file", "start.file=fish.csv", "variation.early_mortality_sd=0.3")
     out = cli("run", "slot", *QUICK, *(f"--set={setting}" for setting in settings)).out
-    assert "Start: 1 female from fish.csv" in out
-    assert " male" in out
+    assert re.search(r"fish.csv.* male", out)
     assert "early_mortality_sd has no effect, because variation.year_effects = false" in out
 
 

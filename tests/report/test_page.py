@@ -9,16 +9,19 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from PIL import Image
 
 import trout_ibm
 from trout_ibm.report import style
 
 TITLE = "<script>document.title='ran'</script> $x_1$ costs 5$ & <b>more</b>"
 SAVED = Path(__file__).parents[1] / "promises" / "format-1"
-KINDS = [*sorted(path.name for path in SAVED.iterdir()), "calibrate", "own words"]
+KINDS = [*sorted(path.name for path in max(SAVED.parent.glob("format-*")).iterdir()), "own words"]
+# A dotted or underscored name, or a table in brackets. A file's name or an address is none.
+RAW_KEY = r"\[[a-z[]|(?<![\w/.-])[a-z]\w+[._][a-z][\w.]*(?<!\.csv)(?<!\.toml)(?<!\.html)(?<!\.)\b(?![\w/]|\.\w)"
 SCREENS = {390: 844, 1280: 800}
 
-# Each piece of text that reaches beyond the screen, or beyond its cell.
+# Each piece of text that reaches beyond its cell, or beyond the screen and cannot be scrolled to.
 CLIPPED = """() => {
     const walker = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT);
     const found = [];
@@ -26,7 +29,10 @@ CLIPPED = """() => {
         const range = document.createRange();
         range.selectNode(node);
         const holder = node.parentElement.closest("td, th, section, main").getBoundingClientRect();
-        const right = Math.min(holder.right, innerWidth) + 1, lines = [...range.getClientRects()];
+        const scroll = node.parentElement.closest(".scroll");
+        const scrolls = scroll && getComputedStyle(scroll).overflowX == "auto";
+        const right = Math.min(holder.right, scrolls ? Infinity : innerWidth) + 1;
+        const lines = [...range.getClientRects()];
         if (node.data.trim() && lines.some(r => r.left < 0 || r.right > right))
             found.push(node.data);
     }
@@ -41,9 +47,9 @@ SCALES = """() => [...document.querySelectorAll("figure img, .pieces svg")]
 
 
 @pytest.fixture(autouse=True)
-def _drawing_only_what_a_page_shows(drawing, monkeypatch):
-    render = style.render
-    monkeypatch.setattr(style, "render", lambda x, kind: render(x, kind) if kind == "png" else b"")
+def _figures_of_their_true_size_but_blank(drawing, monkeypatch):
+    Image.new("1", (4, 3)).save(png := io.BytesIO(), "png")
+    monkeypatch.setattr(style, "render", lambda figure, kind: png.getvalue())
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +74,7 @@ def sent(tmp_path_factory, small):
     def page(kind):
         if not (folder := home / kind).exists():
             if kind == "own words":
-                one = small({"title": TITLE, "years": 10})
+                one = small({"title": TITLE, "years": 10, "replicates": 5})
                 options = {"=1+1": one, TITLE: one.replace({"harvest.intensity": 0.5})}
                 trout_ibm.compare(options, out=folder, progress=False)
             else:
@@ -112,40 +118,50 @@ def test_a_page_is_whole_and_legible_on_a_phone_and_a_desk(kind, page, sent):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate(CLIPPED) == []
         assert min(page.evaluate(SCALES)) >= 0.9  # so 10 point text is 9 px or more
-        for part in (".subject", ".sure"):
-            box = page.locator(part).bounding_box()
-            assert box["y"] + box["height"] < height
-        assert page.locator("figure").first.bounding_box()["y"] < height - 100
+        box = page.locator(".answer").bounding_box()
+        assert box["y"] + box["height"] < height - 100  # which a browser's own bars may take
+    heads = page.locator(".answer strong").all_inner_texts()
+    assert heads[:3] == ["Answer:", "Range:", "Depends most on:"]
+    above = page.inner_text("main").partition("Technical appendix")[0]
+    assert re.findall(RAW_KEY, above.replace(TITLE, "")) == []
 
 
-def test_the_check_for_clipped_text_finds_some(page, sent):
+def test_the_checks_for_clipped_text_and_raw_keys_find_some(page, sent):
     page.set_viewport_size({"width": 390, "height": 844})
     page.goto(sent("run"))
-    page.add_style_tag(content="td { white-space: nowrap }")
+    page.add_style_tag(content="td { white-space: nowrap } .scroll { overflow: visible }")
     assert page.evaluate(CLIPPED)
+    assert "start.state" in re.findall(RAW_KEY, page.inner_text("main"))
 
 
-@pytest.mark.parametrize("width", SCREENS)
-def test_a_copied_table_keeps_its_headings_over_their_columns(width, page, sent):
-    page.set_viewport_size({"width": width, "height": 800})
-    page.goto(sent("run"))
-    page.locator("table").first.evaluate("table => getSelection().selectAllChildren(table)")
-    page.keyboard.press("ControlOrMeta+c")
-    header, *rows = page.evaluate("navigator.clipboard.readText()").strip().splitlines()
-    assert header.split("\t")[:2] == ["When", "Extinction"]
-    assert rows[0].startswith("By year 3\t")
-    assert {row.count("\t") for row in rows} == {header.count("\t")}
+def cells(table):
+    return table.evaluate(
+        "t => [...t.rows].map(row => [...row.cells].map(c => c.innerText.trim()))"
+    )
 
 
-def test_downloads_hold_the_numbers_of_the_results(page, sent):
+@pytest.mark.parametrize("kind", ["run", "compare", "reproduce"])  # the last has empty cells
+def test_every_table_pastes_with_its_headings_on_a_phone_as_on_a_desk(kind, page, sent):
+    page.goto(sent(kind))
+    for width, height in SCREENS.items():
+        page.set_viewport_size({"width": width, "height": height})
+        for table in page.locator("table").all():
+            table.evaluate("table => getSelection().selectAllChildren(table)")
+            page.keyboard.press("ControlOrMeta+c")
+            lines = page.evaluate("navigator.clipboard.readText()").strip("\n").splitlines()
+            assert [[cell.strip() for cell in line.split("\t")] for line in lines] == cells(table)
+
+
+def test_downloads_hold_the_table_that_is_shown_and_the_numbers_that_are_drawn(page, sent):
     result = trout_ibm.open_result(SAVED / "run")
     page.goto(sent("run"))
-    risk = pd.read_csv(io.StringIO(download(page, page.locator(".table a.download").first)))
-    pd.testing.assert_frame_equal(risk, result.risk, check_dtype=False, rtol=1e-9)
+    file = download(page, page.locator(".table a.download").first)
+    assert list(csv.reader(io.StringIO(file))) == cells(page.locator("table").first)
+    assert file.startswith("When,Spawners,Extinction")
 
     drawn = pd.read_csv(io.StringIO(download(page, page.locator("figure a.download").first)))
-    drawn = drawn.query("series == 'All, age 1 and up'").set_index("part")
-    total = result.summary.query("measure == 'total'")
+    drawn = drawn.query("series == 'Spawners'").set_index("part")
+    total = result.summary.query("measure == 'spawners'")
     assert drawn.loc["median", "y"].tolist() == pytest.approx(total["median"].tolist())
     assert drawn.loc["middle 95%", "upper"].tolist() == pytest.approx(total["q975"].tolist())
     assert drawn.loc["middle 50%", "lower"].tolist() == pytest.approx(total["q25"].tolist())
@@ -154,17 +170,15 @@ def test_downloads_hold_the_numbers_of_the_results(page, sent):
 def test_users_words_stay_text_on_the_page_and_in_its_downloads(page, sent):
     page.goto(sent("own words"))
     assert TITLE in page.inner_text("body")
-    files = (download(page, link) for link in page.locator("a.download").all()[:8])
+    files = (download(page, link) for link in page.locator("a.download").all()[:4])
     cells = {cell for file in files for row in csv.reader(io.StringIO(file)) for cell in row}
     assert any(cell.startswith("'=1+1") for cell in cells)
     assert not [cell for cell in cells if cell.startswith("=")]
 
 
-def test_a_page_explains_its_terms_and_opens_without_keys(page, sent):
+def test_a_page_explains_its_terms(page, sent):
     page.goto(sent("solve"))
-    opening = page.inner_text("h1") + page.inner_text(".subject") + page.inner_text(".opening")
-    assert "Hunder brown trout of Lake Mjøsa" in opening
-    assert "harvest.intensity" not in opening
+    assert "Hunder brown trout of Lake Mjøsa" in page.inner_text(".opening")
     terms = page.locator("dt").all_inner_texts()
     assert {"λ", "IPM", "harvest intensity"} <= set(terms)
     assert "R-hat" not in terms

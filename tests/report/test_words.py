@@ -10,13 +10,15 @@ from hypothesis import strategies as st
 
 import trout_ibm
 from trout_ibm.report import words
+from trout_ibm.report.text import table
 from trout_ibm.report.views import Grid
 from trout_ibm.report.words import Words
+from trout_ibm.runs.csv_files import encode
 
 PACKAGE = Path(trout_ibm.__file__).parent
 SAMPLE = """
 {% macro title() %} The {{ "harvest.intensity"|label }} of {{ name }} {% endmacro %}
-{% macro answer() %}
+{% macro findings() %}
   There are {{ 1200|counted("female") }}
   {% if stocked %}, some stocked {% endif %}.
   They live in {% filter listed %}{% for place in ("lake", "river") %} the {{ place }}
@@ -40,18 +42,21 @@ def _sample():
 
 
 def test_a_view_is_filled_from_its_macros():
-    view = Words("sample", scenario=trout_ibm.load("hunder"), name="Mjøsa", stocked=False).view()
+    say = Words("sample", scenario=trout_ibm.load("hunder"), name="Mjøsa", stocked=False)
+    with pytest.raises(TypeError, match="spread"):
+        say.view(decision="Close it.", spread="", hinge="Luck.")
+    view = say.view(decision="Close it.", spread="Surely.", hinge="Luck.")
     assert view.title == "The harvest intensity of Mjøsa"
-    assert view.answer == [
+    assert view.findings == [
         "There are 1,200 females. They live in the lake and the river (50.0%).",
         "See ./notes.",
     ]
-    assert Words("sample", stocked=True)("answer").startswith("There are 1,200 females, some")
+    assert Words("sample", stocked=True)("findings").startswith("There are 1,200 females, some")
 
 
 def test_a_fact_that_is_missing_is_an_error():
     with pytest.raises(jinja2.UndefinedError, match="stocked"):
-        Words("sample")("answer")
+        Words("sample")("findings")
 
 
 @given(st.lists(st.sampled_from(["{{ 1 + 1 }}", "{%", " ", "\n", ".", "(", "&"])).map("".join))
@@ -69,3 +74,15 @@ def test_a_table_shows_its_numbers_rounded_and_keeps_them_whole():
     grid = Grid.of("", rows, {"Of": "{of}", "Fish": "{n:fish} ({p:.0%})", "Own": lambda row: "a"})
     assert grid.rows == [["{x}", "1,235 (25%)", "a"], ["b", "-", "a"]]
     assert grid.numbers["n"][0] == 1234.56
+
+
+def test_a_download_has_the_shown_cells_with_numbers_as_numbers_and_no_formula():
+    grid = Grid("", ["=A", "B"], [["-1,234.5", "+3%"], ["=1+1", "-"], ["-2+3", "007"]])
+    text = b"".join(encode(grid.as_shown())).decode()
+    assert text.splitlines() == ["'=A,B", "-1234.5,+3%", "'=1+1,", "'-2+3,007"]
+
+
+def test_only_a_wide_table_wraps_its_headings():
+    narrow, wide = (table(["Chance of very few spawners"] * n, [["1"] * n]) for n in (2, 5))
+    assert [len(text.splitlines()) for text in (narrow, wide)] == [3, 4]
+    assert max(map(len, wide.splitlines())) <= 100

@@ -35,7 +35,7 @@ def test_no_stocking_follows_the_exact_extinction_curve():
     exact = pd.read_csv(REFERENCE / "extinction_no_stocking.csv")["probability"]
     ours = result.risk.query("measure == 'total'")["probability"]
     assert abs(ours - exact).max() < stats.kstwo.isf(FALSE_ALARMS, 2000)
-    assert "λ is 0.7838" in str(result)
+    assert "Year 0  0.7838" in result.details()
 
 
 def test_hunder_stays_at_the_stocked_equilibrium():

@@ -46,7 +46,7 @@ def test_the_text_says_what_lambda_leaves_out(cli):
     text = " ".join(command(cli, "compensation", "--set", "ipm.bin_mm=20").out.split())
     assert "wild fish under the management of year 0, at the density that is best for" in text
     assert "increase by 43.5% a year when sparse" in text
-    assert "density.early.max_survival = 1 lifts the cap" in text
+    assert "as fish get few (the highest known is 0.14), which flatters them" in text
     assert "mean age of mothers" in text
 
 
@@ -56,7 +56,7 @@ def test_stochastic_lambda_comes_with_year_effects(monkeypatch):
     own = ipm_reference.stochastic_growth_rate(result.scenario, years=100, seed=1)
     assert result.to_dict()["stochastic_lambda"]["lambda"] == own.rate
     assert f"SE {own.standard_error:.4f}" in str(result)
-    assert "no individual growth effects" in str(result)
+    assert "no individual growth effects" in result.details()
 
 
 def test_tables_are_saved_and_not_overwritten_unasked(cli, tmp_path):

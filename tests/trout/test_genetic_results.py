@@ -8,7 +8,6 @@ import pytest
 
 import trout_ibm
 from trout_ibm import InputError
-from trout_ibm.report.account import account_of
 from trout_ibm.trout.genetics.costs import costs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(no fish|Genetics brings)")
@@ -40,7 +39,7 @@ def levels(**below):
 
 
 def prose(thing):
-    return " ".join(str(thing).split())
+    return " ".join(thing.details().split())
 
 
 def final(result, measure):
@@ -64,10 +63,10 @@ def test_a_run_reports_its_genes_and_what_they_rest_on(stocked, tmp_path):
     said, size = prose(stocked), np.median(final(stocked, "effective_size"))
     assert f"median effective size is {size:,.0f}" in said
     assert f"{np.median(final(stocked, 'heterozygosity')):.3f} (" in said
-    assert f"Lake growth {costs(stocked.scenario)['lake_growth']:.3g} subadults" in said
+    assert f"{costs(stocked.scenario)['lake_growth']:.3g} for lake growth" in said
     for words in ("50/500", "pHOS", "PNI", "default is assumed", "parr", "2 females and 2 males"):
         assert words in said
-    assert "no males" not in said.replace("λ has no males", "")
+    assert "no males" not in said
 
     stocked.save(tmp_path / "run")
     page = (tmp_path / "run" / "report.html").read_text("utf-8")
@@ -76,11 +75,28 @@ def test_a_run_reports_its_genes_and_what_they_rest_on(stocked, tmp_path):
     assert {"genes", "traits", "hatchery"} < set(stocked.figures())
 
 
+def test_the_answer_says_what_the_hatchery_does_against_the_control(stocked):
+    control = trout_ibm.run(stocked.scenario.replace({"genetics.inherited": False}))
+    said = " ".join(str(stocked).split())
+    for measure, noun in (("fitness", "survival of young"), ("wild_spawners", "wild spawners")):
+        gain = final(stocked, measure).mean() / final(control, measure).mean() - 1
+        found = re.search(rf"(\S+)% \((\S+)% to (\S+)%\) {noun}", said)
+        value, lower, upper = map(float, found.groups())
+        assert lower < value == pytest.approx(100 * gain, abs=0.051)
+        assert value < upper
+    assert f"hatchery gives {np.median(final(stocked, 'phos')):.0%} of the spawners" in said
+    faster = 100 * np.expm1(np.median(final(stocked, "lake_growth_mean")))
+    assert re.search(
+        rf"Lake growth \(% faster\).* {re.escape(f'{faster:+z.2f}')} ", stocked.details()
+    )
+    assert not re.search("log k|logit", stocked.details())
+
+
 def test_what_is_switched_off_is_not_reported():
     off = {f"genetics.{one}.heritability": 0 for one in ("growth", "maturation", "domestication")}
     result = trout_ibm.run(river(off, {"stocking.smolts": 0, "replicates": 2}))
-    assert "Heterozygosity" in str(result)
-    assert not re.search("pHOS|Domestication|traits cost", str(result))
+    assert "Heterozygosity" in prose(result)
+    assert not re.search("pHOS|Domestication|traits' costs|control", prose(result))
     with pytest.raises(InputError, match="no figure"):
         result.plot("traits")
 
@@ -88,7 +104,7 @@ def test_what_is_switched_off_is_not_reported():
 def test_a_user_without_genetics_meets_none_of_it(small):
     scenario = small({"replicates": 2, "ipm.bin_mm": 20})
     for result in (trout_ibm.run(scenario), trout_ibm.ipm(scenario)):
-        assert not re.search(GENETIC, str(result) + " ".join(account_of(scenario).methods()))
+        assert not re.search(GENETIC, prose(result))
 
 
 def test_summaries_leave_the_extinct_out_and_thresholds_count_them(dying):
@@ -100,7 +116,7 @@ def test_summaries_leave_the_extinct_out_and_thresholds_count_them(dying):
     assert dying.risk.query("year == 20")["probability"].tolist() == [gone.mean()] * 2
     assert dying.risk_of("maturation_mean", -9)["probability"].iloc[-1] == gone.mean()
     assert f"{gone.sum()} of 12 replicates ended with no fish" in prose(dying)
-    assert "nan" not in str(dying).split()
+    assert "nan" not in prose(dying).split()
 
 
 def test_only_a_measure_that_can_be_negative_takes_a_negative_level(dying):
@@ -226,6 +242,6 @@ def test_the_genepop_command_loses_no_file(cli, stocked, small, tmp_path):
     }.items():
         refused = cli(f"genepop {line}")
         assert (refused.status, mine.read_text()) == (2, "mine")
-        assert cause in prose(refused.err)
+        assert cause in " ".join(refused.err.split())
     assert cli("genepop genes mine.gen --overwrite").status == 0
     assert mine.read_text().count("Pop") == 4

@@ -79,7 +79,7 @@ def test_a_sea_trout_goes_to_sea(tmp_path):
     assert "after one winter at sea" in page
     assert "ages" in [chart.name for chart in result._view.charts]
     last = result.trajectories.query("year == 6").sum()
-    assert f"Residents are {last.resident_spawners / last.spawners:.0%} of" in str(result)
+    assert f"Residents are {last.resident_spawners / last.spawners:.0%} of" in result.details()
 
 
 def test_many_streams_each_have_a_risk_and_the_answer_shows_the_worst():
@@ -88,11 +88,11 @@ def test_many_streams_each_have_a_risk_and_the_answer_shows_the_worst():
     keys = {"stream": streams, "smolting.share": 0.5, "ipm.bin_mm": 12}
     result = trout_ibm.run(trout_ibm.load("river", STEADY | keys), progress=False)
     assert len(result.risk.groupby(["measure", "below"])) == 2 + 1 + 2 * 12
-    said = str(result)
-    assert "Beck 5 is a sink" in said
-    assert re.search(r"The 6 streams most at risk.*\n.*\n.*\nBeck 5 ", said)
-    assert "Beck 12" not in said
-    assert len(next(iter(result._view.more_tables)).rows) == 12
+    assert "The stream most at risk is Beck 5" in " ".join(str(result).split())
+    assert "Beck 12" not in str(result)
+    assert "Beck 5 is a sink" in result.details()
+    streams = [row[0] for row in result._view.tables[-1].rows]
+    assert (streams[0], len(streams)) == ("Beck 5", 12)
 
 
 def test_stocked_young_are_paid_for():

@@ -38,7 +38,7 @@ def test_each_life_runs_from_age_1_to_one_death(followed):
     assert lives.query("death == 'released'")["length_mm"].max() < 600
     summed = followed.lifetimes.dropna(subset="first_spawning_age")
     assert (summed["first_spawning_age"] >= summed["smolt_age"] + 2).all()
-    assert "Of 30,000 females followed" in " ".join(str(followed).split())
+    assert "Of 30,000 females followed" in " ".join(followed.details().split())
     assert table_of(panels(lives))["panel"].nunique() == 4
 
 
@@ -61,7 +61,7 @@ def test_lives_name_their_streams_and_may_outlast_the_run():
     assert set(result.lives["stream"]) == set(p.states.streams)
     unfinished = result.lifetimes.query("death.isna()")["fish"]
     assert np.array_equal(unfinished, result.lives.query("year == @p.census_years[-1]")["fish"])
-    assert "outlived the run" in " ".join(str(result).split())
+    assert "outlived the run" in " ".join(result.details().split())
 
 
 def test_with_genes_daughters_are_those_of_the_pedigree(small):

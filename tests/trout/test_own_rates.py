@@ -140,7 +140,7 @@ def test_what_only_the_ibm_has_runs_there_after_a_burn_in():
     assert result.scenario.start.burn_in_years == 50
     assert result.trajectories["spawners"].all()
     assert not result.trajectories["resting"].any()
-    assert "there is no λ" in " ".join(str(result).split())
+    assert "there is no λ" in " ".join(result.details().split())
     plain = p.with_rates(spawner_hazard=None)
     assert "λ is the IPM" not in str(trout_ibm.compare({"plain": plain, "costly": p}, **QUIET))
 

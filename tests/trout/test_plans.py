@@ -14,7 +14,7 @@ STOCK = {"measure": "total", "key": "stocking.smolts", "points": [[100, 400], [5
 
 
 def text(result):
-    return " ".join(str(result).split())
+    return " ".join(result.details().split())
 
 
 def said_of(scenario):

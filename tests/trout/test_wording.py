@@ -25,13 +25,13 @@ def test_a_calendar_only_renames_the_years(small):
         assert getattr(dated, name).equals(table.assign(year=table["year"] + 2020))
     assert (dated.iucn()["year"] - plain.iucn()["year"] == 2020).all()
     for words in (
-        "By 2030",
+        "2030 ",
         "by 2050",
         "From 2025: no fishing",
         "spring 2022 is row 2021",
     ):
-        assert words in " ".join(str(dated).split())
-    assert "year 0" not in str(dated).lower()
+        assert words in " ".join(dated.details().split())
+    assert "year 0" not in dated.details().lower()
 
 
 def test_a_measure_of_a_step_has_no_value_in_the_first_year(small):
@@ -67,9 +67,9 @@ def test_values_that_the_run_never_uses_are_pointed_out():
             ["counts contradict", "no good and bad years and"],
             ["understates", "borrow"],
         ),
-        ("uncertainty", ["years for recruitment", "parameter draws"], ["no uncertainty"]),
+        ("uncertainty", ["years for recruitment"], ["no uncertainty"]),
         ("river", ["borrows", "no good and bad years"], ["Hunder"]),
-        ("scorff-salmon", ["no mature male parr", "borrows 2 values"], ["Hunder", "good and bad"]),
+        ("scorff-salmon", ["borrows 2 values"], ["Hunder", "good and bad"]),
     ],
 )
 def test_each_result_has_the_caveats_that_hold_for_it(name, said, unsaid):

@@ -1,6 +1,5 @@
 """A charr scenario in words: which fish, the methods, and the guesses that answers rest on."""
 
-import re
 from typing import Any
 
 from trout_ibm.charr.scenario import CharrScenario
@@ -20,8 +19,5 @@ class CharrAccount(Account):
         words = Words("charr/words.jinja", scenario=self.scenario)
         return words.each(macro, *arguments) if macro in words else []
 
-    def title(self) -> str:
-        scale = self.scenario.warming.scale
-        times = "" if scale == 1 else f"{scale:g} times "
-        true = rf"with {times}\1" if self.scenario.warms else "with no added warming"
-        return re.sub(r"with (the warming of RCP\d\.\d)", true, self.scenario.title)
+    def fitted_to(self) -> list[str]:
+        return ["to the results that Smalås et al. (2020) print"]

@@ -7,7 +7,7 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import Simulator
 from trout_ibm.runs.results import Run
 
-account_of.register(CharrScenario, CharrAccount)
+account_of.register(CharrScenario, CharrAccount.of)
 
 
 @simulator_of.register
@@ -25,6 +25,6 @@ def view(scenario: CharrScenario, run: Run) -> View:
 
 
 @control_of.register
-def control(scenario: CharrScenario) -> CharrScenario | None:
+def control(scenario: CharrScenario) -> tuple[CharrScenario, int] | None:
     # The stock is still settling after a century, which would pass for an effect of warming.
-    return scenario.replace({"warming.scale": 0}) if scenario.warms else None
+    return (scenario.replace({"warming.scale": 0}), 50) if scenario.warms else None

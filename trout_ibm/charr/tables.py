@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from trout_ibm.charr.scenario import CharrScenario
-from trout_ibm.model import CONTROL
-from trout_ibm.runs.intervals import mean_interval
 from trout_ibm.runs.results import Run
 
 AGES = "ages.parquet"
@@ -46,23 +44,3 @@ def shown_years(scenario: CharrScenario) -> list[int]:
     saved = scenario.saved_years
     every = math.ceil((len(saved) - 1) / (_MOST_YEARS_SHOWN - 1))
     return [*saved[:-1:every], saved[-1]]
-
-
-def paired_change(results: Run, measure: str) -> tuple[float, float, float]:
-    """In the last year: the run's gain over its control, with its 95% interval.
-
-    The gain is a share of the control's mean. It is NaN unless every pair has both values.
-    """
-    last = results.scenario.census_years[-1]
-    control = results.store.table(CONTROL).query(f"year == {last}")[measure].to_numpy(float)
-    ours = np.zeros(0)
-    for values, _ in results.blocks([measure]):
-        if len(ours := np.append(ours, values[0, :, -1])) >= len(control):
-            break
-    base = float(control.mean())
-    if not base > 0:
-        return math.nan, math.nan, math.nan
-    gain = float(ours[: len(control)].mean()) / base - 1
-    residuals = (ours[: len(control)] - (1 + gain) * control) / base  # the delta method
-    lower, upper = mean_interval(residuals, results.draws[: len(control)])
-    return (gain, gain + lower, gain + upper) if upper < math.inf else (gain, math.nan, math.nan)

@@ -4,16 +4,17 @@ import math
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from trout_ibm.charr import figures
 from trout_ibm.charr.account import CharrAccount
 from trout_ibm.charr.scenario import CharrScenario
-from trout_ibm.charr.tables import paired_change, shown_years, yearly_water
-from trout_ibm.model import CONTROL
-from trout_ibm.report import assumptions
+from trout_ibm.charr.tables import shown_years, yearly_water
+from trout_ibm.report.control import controls, effects
+from trout_ibm.report.hinge import hinge
 from trout_ibm.report.trajectories import yearly
-from trout_ibm.report.views import View
+from trout_ibm.report.views import Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.results import Run
 
@@ -29,41 +30,44 @@ _WATER = {
 
 
 def view(results: Run) -> View:
-    scenario, folder = cast(CharrScenario, results.scenario), results.store
+    scenario = cast(CharrScenario, results.scenario)
     years = scenario.census_years
     # The starting fish are assumed, so a long run is judged from when they are gone.
-    settled = years[_SETTLING_YEARS if scenario.years > _SETTLING_YEARS else 1]
-    controls = folder.table(CONTROL)["replicate"].nunique() if folder.has(CONTROL) else 0
-    effects = {name: paired_change(results, name) for name in _HEADLINES if controls}
-    courses = {name: _means(results, name)[[settled, years[-1]]] for name in _HEADLINES}
+    settled = years[_SETTLING_YEARS if scenario.years > _SETTLING_YEARS else 0]
+    ends = {name: _means(results, name).reindex([settled, years[-1]]) for name in _HEADLINES}
     say = Words(
         "charr/words.jinja",
         scenario=scenario,
         replicates=len(results.replicates),
-        controls=controls,
-        effects={name: effect for name, effect in effects.items() if math.isfinite(effect[0])},
+        controls=controls(results),
+        effects=effects(results, list(_HEADLINES)),
         settled=settled,
-        courses={
-            name: (before, after)
-            for name, (before, after) in courses.items()
-            if settled < years[-1] and before > 0 and math.isfinite(after)
-        },
+        courses={name: list(x) for name, x in ends.items() if x.notna().all() and x.iloc[0]},
+        biomass=yearly(results, "biomass_kg").iloc[-1],
         extinction=results.risk.iloc[-1],
-        remarks=assumptions.remarks(scenario),
     )
-    title = CharrAccount(scenario).title() or scenario.name
+    title = CharrAccount(scenario).title()
     charts = [
         say.chart("stock", partial(figures.through_time, results, _STOCK), title=title),
         say.chart("catch", partial(figures.through_time, results, _CATCH), title=title),
         say.chart("ages", partial(figures.ages, results, scenario)),
         say.chart("water", partial(figures.water, scenario)),
     ]
-    columns = {str(year): partial(_alike, str(year)) for year in shown_years(scenario)}
+    shown = (one for one in scenario.measures if scenario.fished or one.name not in _CATCH)
+    tables = {
+        "means": pd.DataFrame({one.label: _means(results, one.name) for one in shown}),
+        "water": yearly_water(scenario).rename(columns=_WATER),
+    }
+    biomass = np.concatenate([values[0, :, -1] for values, _ in results.blocks(["biomass_kg"])])
+    what = f"the median biomass (kg) in {years[-1]}"
     return say.view(
+        title=title,
+        hinge=hinge(scenario, what, biomass, results.replicates),
         tables=[
-            say.grid("means", _table(results, scenario), {"Quantity": "{quantity}", **columns})
+            _grid(say, name, table.reindex(shown_years(scenario))) for name, table in tables.items()
         ],
         charts=[chart for chart in charts if scenario.fished or chart.name != "catch"],
+        scenarios=[scenario],
     )
 
 
@@ -71,12 +75,13 @@ def _means(results: Run, measure: str) -> pd.Series:
     return yearly(results, measure).set_index("year")["mean"]
 
 
-def _table(results: Run, scenario: CharrScenario) -> pd.DataFrame:
-    """A row for each quantity, and a column for each of a few years."""
-    shown = (one for one in scenario.measures if scenario.fished or one.name not in _CATCH)
-    means = {measure.label: _means(results, measure.name) for measure in shown}
-    table = yearly_water(scenario).assign(**means).loc[shown_years(scenario)]
-    return table.rename(index=str, columns=_WATER).T.reset_index(names="quantity")
+def _grid(say: Words, name: str, by_year: pd.DataFrame) -> Grid:
+    """A row for each quantity, and a column for each year."""
+    table = by_year.rename(index=str).T
+    columns = {year: partial(_alike, year) for year in table}
+    return say.grid(
+        name, table.reset_index(names="quantity"), {"Quantity": "{quantity}", **columns}
+    )
 
 
 def _alike(year: str, row: dict[str, Any]) -> str:

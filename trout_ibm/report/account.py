@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from functools import singledispatch
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property, singledispatch
+from typing import Any, ClassVar, NamedTuple, Self, cast
+from weakref import WeakValueDictionary
 
+from ipm_reference.parameters import Key, Source
 from ipm_reference.parameters.keys import OF_TODAY, SHARE, about
 from ipm_reference.parameters.paths import TIMES, is_number, split
+from trout_ibm.report import assumptions
+from trout_ibm.report.text import capital
 from trout_ibm.runs.results import Run
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import spell
@@ -38,6 +42,15 @@ class Account:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        """The same one for all who speak of this scenario, so that nothing is worked out twice."""
+        return cast(Self, _IN_USE.setdefault(id(scenario), cls(scenario)))
+
+    @cached_property
+    def unmeasured(self) -> list[tuple[Key, Source]]:
+        return assumptions.unmeasured(self.scenario)
+
     def say(self, macro: str, *arguments: Any) -> list[str]:
         """The paragraphs of a macro in the model's file of words, if it has one of that name."""
         return []
@@ -47,11 +60,12 @@ class Account:
 
     def subject(self) -> str:
         """Which fish, and where."""
-        return self.said("subject") or self.scenario.population or self.scenario.own_population
+        return self.scenario.population or self.said("subject") or self.scenario.own_population
 
     def title(self) -> str:
-        """The scenario's title, where the keys that were set since leave it true."""
-        return self.scenario.title
+        """The scenario's name and title. One that has none is described."""
+        said = self.scenario.title or capital(self.said("title"))
+        return ": ".join(filter(None, (self.scenario.name, said)))
 
     def methods(self) -> list[str]:
         """The model and its settings, as a paper would give them."""
@@ -66,8 +80,8 @@ class Account:
         return self.said("chance") or "demographic stochasticity"
 
     def limits(self) -> list[str]:
-        """How far to trust simulated results, the weightiest doubt first."""
-        return self.say("limits") or ["Intervals are Monte Carlo error only."]
+        """How far to trust any answer about it, the weightiest doubt first."""
+        return self.say("limits")
 
     def fitted_to(self) -> list[str]:
         """The citations of its fitted values, such as "to counts.csv"."""
@@ -75,8 +89,7 @@ class Account:
         return [x for x in dict.fromkeys(fitted) if x.startswith("to ")]
 
     def rests_on(self) -> list[str]:
-        """What any answer about this scenario rests on, and which way that could move it."""
-        return self.say("rests_on")
+        return []  # going
 
     def leverage(self) -> Sequence[Leverage]:
         """The guesses that move λ, the weightiest first."""
@@ -172,6 +185,9 @@ class Account:
         if not is_number(value):
             return spell(value)
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+_IN_USE: WeakValueDictionary[int, Account] = WeakValueDictionary()
 
 
 @singledispatch

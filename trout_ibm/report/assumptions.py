@@ -1,56 +1,21 @@
 """What a scenario of any model assumes: its departures from the defaults, and its guesses."""
 
-import re
-from collections.abc import Collection
-
 from ipm_reference.parameters import Key, Source
-from trout_ibm.report.views import Grid
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.scenario.file_table import FileTable
-from trout_ibm.scenario.writing import cite, differences, spell
+from trout_ibm.scenario.writing import differences
 
 LABELS = ("name", "title", "doubt", "source")
-_GUESSES = ("assumed", "inferred", "fitted")
-_UNMEASURED = (*_GUESSES, "literature", "borrowed")
+_NOT_CHOSEN = ("fitted", "borrowed")
+_UNMEASURED = ("assumed", "inferred", "literature", *_NOT_CHOSEN)
 _UNSOURCED = Source("assumed", "set by the scenario, with no source")
 _DECIDED = ("stocking.", "history.")  # by managers, whatever the defaults' basis
 _MOVING_RATES = ("covariate[", "lasting_change[")
-_READ = ("notes", "values")  # from a file, and in scenario.toml
-_LONGEST_LIST = 12
 
 
 def changed_keys(scenario: Scenario) -> list[Key]:
     """The keys that are not at their defaults."""
     keys = differences(scenario, type(scenario)())
     return [key for key in keys if key.name not in LABELS and not scenario.is_foreign(key.name)]
-
-
-def departures(scenario: Scenario) -> Grid:
-    rows = [
-        (key.name, _brief(key.value), _brief(key.field.default), _meaning(scenario, key))
-        for key in changed_keys(scenario)
-    ]
-    return Grid(
-        f"{scenario.name}: what differs from the defaults",
-        ("Key", "Here", "Default", "Meaning"),
-        rows,
-        "" if rows else "Nothing differs.",
-    )
-
-
-def guesses(scenario: Scenario, saved: Collection[str]) -> Grid:
-    """Among the keys that the results were saved with."""
-    rows = [
-        (key.name, _brief(key.value), cite(source), _meaning(scenario, key))
-        for key, source in unmeasured(scenario)
-        if _is_in(key, saved)
-    ]
-    return Grid(
-        f"{scenario.name}: values that were not measured in this population",
-        ("Key", "Value", "Basis", "Meaning"),
-        rows,
-        "A guess that the scenario replaces stays a guess until a [[source]] vouches for it.",
-    )
 
 
 def unmeasured(scenario: Scenario) -> list[tuple[Key, Source]]:
@@ -85,32 +50,21 @@ def borrowed(scenario: Scenario) -> list[Key]:
 
 
 def remarks(scenario: Scenario) -> list[str]:
-    """What a reader of the results must know about the inputs."""
-    changed = {key.name for key in changed_keys(scenario)}
+    """What became of the user's files, and which of the user's keys do nothing."""
     notes = [note for _, table in scenario.file_tables() for note in table.notes]
-    if drawn := scenario.uncertainty.drawn_keys:
-        notes.append(f"Drawn for each replicate: {', '.join(drawn)}.")
     if overridden := scenario.uncertainty.overridden:
         notes.append(f"No longer drawn, because they were set: {', '.join(overridden)}.")
-    if lent := borrowed(scenario):
-        listed = "; ".join(f"{key.name} = {_brief(key.value)}" for key in lent)
-        notes.append(f"Borrowed from another population, and so guesses here: {listed}.")
-    guessed = ((key, source.basis) for key, source in unmeasured(scenario) if _is_in(key, changed))
-    if each := [f"{k.name} = {_brief(k.value)} ({how})" for k, how in guessed if how in _GUESSES]:
-        notes.append(f"Not measured: {'; '.join(each)}.")
-    # Nobody needs telling that a 0, or a key that follows from another, has no effect.
-    meant = {name for name in changed - scenario.derived_keys().keys() if scenario.get(name)}
-    meant -= {key.name for key in scenario.walk() if scenario.source_of(key).basis == "borrowed"}
-    return notes + [
-        f"{name} has no effect, because {reason}."
-        for name, reason in scenario.idle_keys().items()
-        if name in meant or name in drawn
+    idle, derived = scenario.idle_keys(), scenario.derived_keys()
+    # Nobody needs telling that a 0, a fit's value or a key that follows from another has no effect.
+    meant = [
+        key.name
+        for key in changed_keys(scenario)
+        if key.name in idle and key.value and key.name not in derived
+        if scenario.is_users(key.name) and scenario.source_of(key).basis not in _NOT_CHOSEN
     ]
-
-
-def _is_in(key: Key, names: Collection[str]) -> bool:
-    """By itself, or with the array that holds it."""
-    return re.split(r"\[|(?<=^stream)\.", key.name)[0] in names
+    if scenario.is_users("uncertainty.parameter"):
+        meant += [one.key for one in scenario.uncertainty.parameter if one.key in idle]
+    return notes + [f"{name} has no effect, because {idle[name]}." for name in dict.fromkeys(meant)]
 
 
 def _in_use(scenario: Scenario, bases: tuple[str, ...]) -> list[Key]:
@@ -127,22 +81,3 @@ def _in_use(scenario: Scenario, bases: tuple[str, ...]) -> list[Key]:
         and not (key.name in idle or scenario.is_foreign(key.name))
         and scenario.source_of(key).basis in bases
     ]
-
-
-def _meaning(scenario: Scenario, key: Key) -> str:
-    return scenario.worded(f"{key.field.description}{f' ({key.unit})' if key.unit else ''}")
-
-
-def _brief(value: object) -> str:
-    if (size := _size(value)) > _LONGEST_LIST:
-        return f"{size:,} values, in scenario.toml"
-    if isinstance(value, FileTable):
-        own = (
-            key for key in value.walk() if key.value != key.field.default and key.name not in _READ
-        )
-        return "{ " + ", ".join(f"{key.name} = {_brief(key.value)}" for key in own) + " }"
-    return f"[{', '.join(map(_brief, value))}]" if isinstance(value, tuple) else spell(value)
-
-
-def _size(value: object) -> int:
-    return sum(map(_size, value)) if isinstance(value, tuple) else 1

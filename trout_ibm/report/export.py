@@ -98,7 +98,7 @@ def _of_the_runs(folder: Folder) -> dict[str, Pieces]:
 def _of_the_page(view: View) -> dict[str, Pieces]:
     grids = (grid for grid in (*view.tables, *view.more_tables) if grid.rows)
     return {
-        f"page_{number}_{grid.stem}": partial(iter, [grid.download()])
+        f"page_{number}_{grid.stem}": partial(iter, [grid.unrounded()])
         for number, grid in enumerate(grids, 1)
     }
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from statistics import NormalDist
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -29,7 +30,7 @@ def strongest(drawn: pd.DataFrame, outcome: ArrayLike) -> Hinge | None:
 
     An outcome that is true or false is given as a share, and any other as a median.
     """
-    values = pd.Series(outcome).set_axis(drawn.index).dropna()
+    drawn, values = drawn.reset_index(drop=True), pd.Series(np.asarray(outcome)).dropna()
     average = "mean" if values.dtype == bool else "median"
     # Replicates that share a draw are one observation.
     each = values.groupby([drawn[key] for key in drawn]).mean()

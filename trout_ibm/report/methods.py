@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ipm_reference.parameters import Source
-from trout_ibm.report import assumptions
 from trout_ibm.report.account import Account
 from trout_ibm.report.views import View
 from trout_ibm.report.words import Words
@@ -26,7 +25,7 @@ def _unmeasured(account: Account) -> Iterator[tuple[Source, list[str], bool]]:
     """Each source, the rates that rest on it, and whether other keys of those rates are drawn."""
     drawn = account.scenario.uncertainty.drawn_keys
     by_source: dict[Source, list[str]] = {}
-    for key, source in assumptions.unmeasured(account.scenario):
+    for key, source in account.unmeasured:
         if key.name not in drawn:
             by_source.setdefault(source, []).append(key.name)
     for source, names in by_source.items():

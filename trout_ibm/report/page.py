@@ -1,16 +1,14 @@
 """report.html: one file that can be read alone, works offline and prints well."""
 
-import math
 import re
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from trout_ibm.report import assumptions, methods, pictures
+from trout_ibm.report import appendix, methods, pictures
 from trout_ibm.report.glossary import Glossary
 from trout_ibm.report.text import capital
 from trout_ibm.report.views import Cell, Grid, View
@@ -20,7 +18,6 @@ from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_keys
 
 REPORT = "report.html"
-_LONGEST_WORD, _PROSE, _GAP = 19, 14, 1.5  # characters of a table's cell, as in page.css
 _SAY = Words("report/page.jinja")
 
 _TEMPLATES = jinja2.Environment(
@@ -29,6 +26,7 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
+    bytecode_cache=jinja2.FileSystemBytecodeCache(pattern="trout-ibm-page-%s"),
 )
 
 
@@ -42,19 +40,19 @@ def write_report(view: View, folder: Folder) -> None:
     earlier = (name for name in folder.record["files"] if name.startswith("figures/"))
     folder.discard(name for name in earlier if f"{name[:-4]}.png" not in files)
     paragraph = methods.paragraph(view, folder.record["versions"]["trout-ibm"])
+    plain = {warning: _plain(warning, view) for warning in view.warnings}
     page = _TEMPLATES.get_template("page.html").render(
         view=view,
         record=folder.record,
-        subject=_SAY("subject", view) if view.account else "",
         shown=shown,
         leverage=list(_leverage(view)),
-        keys=[*map(assumptions.departures, view.scenarios), *_guesses(view, folder)],
+        keys=[*map(appendix.departures, view.scenarios), *_guesses(view, folder)],
         methods=paragraph,
         references=methods.references(view, paragraph),
         glossary=Glossary(),
-        unsaid=partial(_unsaid, said=view.caveats),
-        least_width=_least_width,
-        breaks=_breaks,
+        warnings=plain.values(),
+        technical=[*(whole for whole in plain if plain[whole] != whole), *view.remarks],
+        capital=capital,
         whole=_whole,
         csv=_csv,
         address=_address,
@@ -62,27 +60,11 @@ def write_report(view: View, folder: Folder) -> None:
     folder.write_text(REPORT, page)
 
 
-def _unsaid(note: str, said: Sequence[str]) -> str:
-    """Without the sentences that the page has already."""
-    for sentence in re.split(r"(?<=\.) ", " ".join(said)):
-        note = note.replace(sentence, "") if sentence.endswith(".") else note
-    return re.sub(" +", " ", note).strip()
-
-
-def _least_width(grid: Grid) -> int:
-    """The characters that a table needs across, to the next five, with its text wrapped."""
-    columns = zip(grid.header, *grid.rows, strict=True)
-    widths = ([_PROSE if _breaks(x) else _longest_word(x) for x in column] for column in columns)
-    return 5 * math.ceil(sum(max(column) + _GAP for column in widths) / 5)
-
-
-def _breaks(cell: str) -> bool:
-    """Whether it is prose or has a long word, and so may be broken anywhere."""
-    return len(cell) > 3 * _PROSE or _longest_word(cell) > _LONGEST_WORD
-
-
-def _longest_word(cell: str) -> int:
-    return max(map(len, cell.split()), default=0)
+def _plain(warning: str, view: View) -> str:
+    """Its sentences that name no key. The appendix has the others."""
+    tables = [name for one in view.scenarios[:1] for name in type(one).model_fields]
+    key = rf"\[[a-z]|\b[a-z]+_[a-z]+\b(?!\.\w)|\b({'|'.join(tables) or '$^'})[.[]\w"
+    return " ".join(x for x in re.split(r"(?<=\.) ", warning) if not re.search(key, x))
 
 
 def _whole(cell: str) -> Markup:
@@ -106,7 +88,7 @@ def _leverage(view: View) -> Iterator[Grid]:
 def _guesses(view: View, folder: Folder) -> list[Grid]:
     """Scenarios that are compared mostly share their guesses, so each set is listed once."""
     keys = saved_keys(folder) if view.scenarios else set()
-    listed = (assumptions.guesses(scenario, keys) for scenario in view.scenarios[::-1])
+    listed = (appendix.guesses(scenario, keys) for scenario in view.scenarios[::-1])
     return list({str(grid.rows): grid for grid in listed}.values())[::-1]
 
 

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import zip_longest
 from string import Formatter
 from typing import Any
 
@@ -11,21 +12,35 @@ import pandas as pd
 
 from trout_ibm.inputs.text import printable
 
+_LINE, _NARROWEST_HEADING = 100, 18  # characters
+
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Align columns. Nothing is cut or wrapped, so the text can be pasted and searched."""
+    """Align columns. No cell is cut or wrapped, so that the text can be pasted and searched."""
     header, *rows = (
         [printable(cell).replace("\n", " ") for cell in row] for row in (header, *rows)
     )
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    lines = [header, ["-" * width for width in widths], *rows]
+    heads = [[head] for head in header]
+    if sum(_widths([header, *rows])) + 2 * len(header) > _LINE:
+        room = (max(width, _NARROWEST_HEADING) for width in _widths(rows))
+        heads = [_wrapped(*pair) for pair in zip(header, room, strict=True)]
+    top = list(zip_longest(*heads, fillvalue=""))
+    widths = _widths([*top, *rows])
+    lines = [*top, ["-" * width for width in widths], *rows]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
+def _widths(rows: Sequence[Sequence[str]]) -> list[int]:
+    return [max(map(len, column)) for column in zip(*rows, strict=True)]
+
+
+def _wrapped(text: str, width: int = _LINE) -> list[str]:
+    """Keys, paths and numbers stay whole."""
+    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+
+
 def paragraph(text: str) -> str:
-    """Wrap prose, keeping keys, paths and numbers whole."""
-    wrapper = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False)
-    return "\n".join(map(wrapper.fill, printable(text).split("\n")))
+    return "\n".join("\n".join(_wrapped(line)) for line in printable(text).split("\n"))
 
 
 def percent(share: float, rounding: Callable[[float], float] = round) -> str:

@@ -1,7 +1,8 @@
 """Marks for a run's measures through time, with their spread over replicates."""
 
 import math
-from typing import Unpack
+from collections.abc import Callable
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -18,9 +19,17 @@ def yearly(results: Run, measure: str) -> pd.DataFrame:
     return rows[1:] if of_a_step else rows
 
 
-def fan(results: Run, measure: str, series: str = "", **look: Unpack[Look]) -> list[Mark]:
-    """The median, and the middle 50% and 95%."""
+def fan(
+    results: Run,
+    measure: str,
+    series: str = "",
+    scale: Callable[[Any], Any] | None = None,
+    **look: Unpack[Look],
+) -> list[Mark]:
+    """The median, and the middle 50% and 95%. A `scale` must keep their order."""
     rows = yearly(results, measure)
+    if scale:
+        rows = rows.assign(**scale(rows[["q025", "q25", "median", "q75", "q975"]]))
     return [
         band(rows.year, rows.q025, rows.q975, series, **look | {"part": "middle 95%"}),
         band(rows.year, rows.q25, rows.q75, series, **look | {"part": "middle 50%"}),

@@ -1,6 +1,7 @@
 """What a result has to say, apart from how it is shown: in the terminal or on a page."""
 
 import re
+from collections import UserString
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 
 _MOST_REMARKS = 3
+_NUMBER = re.compile(r"[-+]?[0-9]+(,[0-9]{3})*(\.[0-9]+)?%?")
 # A format such as "{share:.0%} of {total:fish}" over a row's columns, or a function of the row.
 Cell = str | Callable[[Any], str]
 
@@ -29,11 +31,11 @@ class Grid(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
-    numbers: pd.DataFrame | None = None  # to download in place of the cells, unrounded
+    numbers: pd.DataFrame | None = None  # for `export`, in place of the cells
 
     @classmethod
     def of(cls, title: str, numbers: Any, columns: Mapping[str, Cell], note: str = "") -> Self:
-        """From a table of numbers, which is its download, and the cell under each heading."""
+        """From a table of numbers, and the cell under each heading."""
         table = pd.DataFrame(numbers)
         rows = [
             [text.cell(how, row) if isinstance(how, str) else how(row) for how in columns.values()]
@@ -52,10 +54,19 @@ class Grid(NamedTuple):
             filter(None, (text.paragraph(self.title), table, text.paragraph(self.note)))
         )
 
-    def download(self) -> pd.DataFrame:
-        return (
-            pd.DataFrame(self.rows, columns=self.header) if self.numbers is None else self.numbers
-        )
+    def as_shown(self) -> pd.DataFrame:
+        """For a spreadsheet, to which a cell that is one number must not look like text."""
+        rows = [
+            [
+                UserString(cell.replace(",", "")) if _NUMBER.fullmatch(cell) else cell
+                for cell in ("" if cell == "-" else cell for cell in row)
+            ]
+            for row in self.rows
+        ]
+        return pd.DataFrame(rows, columns=self.header)
+
+    def unrounded(self) -> pd.DataFrame:
+        return self.as_shown().map(str) if self.numbers is None else self.numbers
 
 
 class Chart(NamedTuple):
@@ -99,9 +110,11 @@ class View:
     decision: str  # what the reader came for
     spread: str  # its range, or how far it can be trusted
     hinge: str  # the one thing that it depends on most: see hinge.py
-    tables: Sequence[Grid] = ()  # the terminal has the first
+    tables: Sequence[Grid] = ()
+    in_terminal: int = 1  # how many of them are the answer's
     warnings: Sequence[str] = ()  # what the user gave that could make the answer mislead
-    caveats: Sequence[str] = ()  # the weightiest first; the terminal has three, less any warnings
+    remarks: Sequence[str] = ()  # on the user's files and keys
+    caveats: Sequence[str] = ()  # the weightiest first. The terminal has three of all these.
     # The rest is for the page alone.
     simulated: str = ""  # what was done, to follow the name of the population
     findings: Sequence[str] = ()  # further results
@@ -132,22 +145,31 @@ class View:
         said = {"Answer": self.decision, "Range": self.spread, "Depends most on": self.hinge}
         return said | ({"Unsettled": doubt} if doubt else {})
 
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Its own caveats, and then the scenario's."""
+        limits = self.account.limits() if self.account and self.of_the_fish else ()
+        return list(dict.fromkeys([*self.caveats, *limits]))
+
     def details(self) -> str:
-        """With every table and remark."""
-        remarks = [*self._remarks, *self.notes]
-        return self._printed(self.findings, [grid.printed() for grid in self.tables], remarks)
+        """With every table and remark, and the methods."""
+        tables = [grid.printed() for grid in (*self.tables, *self.more_tables)]
+        methods = " ".join([*(self.account.methods() if self.account else ()), self.method])
+        rest = [*self._alerts, *self.cautions, *self.notes, methods]
+        return self._printed([self.simulated, *self.findings], tables, rest)
 
     def __str__(self) -> str:
         if self.in_full:
             return self.details()
-        remarks, left = list(self._remarks[:_MOST_REMARKS]), len(self.warnings) - _MOST_REMARKS
-        if left > 0:
-            remarks[-1] += f" (The report has {left} more.)"
-        return self._printed((), [x._replace(note="").printed() for x in self.tables[:1]], remarks)
+        said = [*self._alerts, *self.cautions][:_MOST_REMARKS]
+        if (left := len(self._alerts) - _MOST_REMARKS) > 0:
+            said[-1] += f" (The report has {left} more.)"
+        tables = self.tables[: self.in_terminal]
+        return self._printed((), [grid._replace(note="").printed() for grid in tables], said)
 
     @property
-    def _remarks(self) -> list[str]:
-        return [*(f"Warning: {warning}" for warning in self.warnings), *self.caveats]
+    def _alerts(self) -> list[str]:
+        return [*(f"Warning: {warning}" for warning in self.warnings), *self.remarks]
 
     def _printed(self, findings: Sequence[str], tables: list[str], remarks: list[str]) -> str:
         opening = [self.title, *(f"{head}: {said}" for head, said in self.opening.items())]

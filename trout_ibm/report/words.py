@@ -4,6 +4,7 @@ Lines in such a file wrap freely, and a blank line parts what is shown apart.
 """
 
 import math
+import operator
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -17,7 +18,7 @@ from jinja2.lexer import Token, TokenStream
 from jinja2.runtime import Context
 
 from trout_ibm.inputs.cells import counted
-from trout_ibm.report import text
+from trout_ibm.report import assumptions, text
 from trout_ibm.report.account import account_of
 from trout_ibm.report.marks import Panel
 from trout_ibm.report.views import Cell, Chart, Grid, View
@@ -51,10 +52,15 @@ class Words:
         return _each(getattr(self._macros, macro)(*arguments, **named))
 
     def view(self, **given: Any) -> View:
-        """A view whose words are those of the macros that are named after its fields."""
+        """A view whose words are those of the macros that are named after its fields.
+
+        Unless it is given `remarks`, it has those on its first scenario.
+        """
         known = vars(self._macros).keys() - given.keys()
         said: dict[str, Any] = {name: self(name) for name in _TEXTS if name in known}
         said |= {name: self.each(name) for name in _LISTS if name in known}
+        if "remarks" not in given and given.get("scenarios"):
+            said["remarks"] = assumptions.remarks(given["scenarios"][0])
         said |= given
         if "decision" not in said:  # going, once every view has its own
             first, *said["findings"] = said.pop("answer", None) or ["-"]
@@ -124,7 +130,7 @@ _TEMPLATES = _Templates(
     bytecode_cache=jinja2.FileSystemBytecodeCache(pattern=f"trout-ibm-{_THIS_FILE}-%s"),
 )
 _TEMPLATES.globals["account_of"] = account_of
-_TEMPLATES.tests["finite"] = math.isfinite
+_TEMPLATES.tests |= {"finite": math.isfinite, "containing": operator.contains}
 _TEMPLATES.filters |= {
     "apart": _BLANK_LINE.join,
     "capital": text.capital,

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 import ipm_reference as ipm
@@ -25,7 +24,6 @@ from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.start import on_wide_bins
 
 MANY_YEARS, _FEW_YEARS, _FEWEST_YEARS = 3000, 400, 120
-_MOST_DRAWS = 200  # whose λ is worked out
 # Bins this wide move λ in its sixth decimal, and stochastic λ by far less than its standard error.
 _ROUGH_BIN_MM, _STOCHASTIC_BIN_MM = 10.0, 5.0
 # λ is that of wild fish under the management of year 0, in average years.
@@ -66,14 +64,6 @@ class Outlook:
         held = self.scenario.for_the_ipm.in_year(0)
         unfished = held.replace({"harvest.intensity": 0, "ipm.mesh": "fine"})
         return ipm.generation_time(at_stated_rates(unfished)) or math.nan
-
-    def drawn_growth_rates(self, replicates: pd.DataFrame) -> NDArray[np.float64]:
-        """λ under each of a run's first parameter draws."""
-        p = self.scenario
-        names = [name for name in p.uncertainty.drawn_keys if name in replicates]
-        draws = replicates[names].drop_duplicates().head(_MOST_DRAWS if names else 0)
-        wide = {"ipm.bin_mm": widest_bin(p, _ROUGH_BIN_MM)}
-        return ipm.growth_rates(p.as_drawn(row | wide) for row in draws.to_dict("records"))
 
     def stochastic_growth(self, *, quick: bool = False) -> ipm.StochasticGrowth | None:
         """None if all years are alike. If `quick`, a few years serve where they are clear of 1."""

@@ -64,7 +64,7 @@ def test_every_printed_result_is_judged_with_the_check_apart(paper):
     before, after = biomass.set_index("year")["mean"][[2000, 2100]]
     assert (gain["paper"], gain["ours"]) == ("80%", f"{after / before - 1:.1%}")
     assert (gain["verdict"] == "agrees") == (1.68 <= after / before <= 1.92)
-    assert "a rough fit that had seen them" in " ".join(str(paper).split())
+    assert "a rough fit that had seen them" in " ".join(paper.details().split())
 
 
 def test_the_ages_agree_with_the_trajectories(paper, means):

@@ -110,7 +110,10 @@ def test_every_figure_of_nater_is_drawn(nater):
 
 def test_stubberud_from_the_command_line(cli, tmp_path):
     printed = command(cli, "Stubberud", "--grid-points", 3, "--out", tmp_path).out
-    assert "a calibration, not an independent reproduction" in " ".join(printed.split())
+    assert "to its growth rates, so those are no test" in " ".join(printed.split())
+    assert "a calibration, not an" in " ".join(
+        (tmp_path / "comparison.txt").read_text("utf-8").split()
+    )
     comparison = pd.read_csv(tmp_path / "comparison.csv")
     assert set(comparison.verdict) == {"agrees"}
     assert comparison.why[comparison.quantity.str.contains("λ")].str.contains("inferred").all()

@@ -186,7 +186,7 @@ def test_a_river_with_everything_passes_and_says_what_was_checked(tmp_path, monk
     scenario = with_genes(settings, "scorff-salmon")
     result = trout_ibm.validate(scenario, effort=0.01, progress=False, out=tmp_path)
     assert result.checks["verdict"].tolist() == [suite.AGREES] * 11
-    said = " ".join(str(trout_ibm.open_result(tmp_path)).split())
+    said = " ".join(trout_ibm.open_result(tmp_path).details().split())
     for words in ("9 are of males and genes", "IPM or theory", "males' own rates are switched off"):
         assert words in said
     assert (tmp_path / "figures" / "domestication.png").exists()

@@ -43,7 +43,7 @@ def test_a_scenario_with_everything_passes_every_check(result):
 
 
 def test_it_names_what_it_switched_off_and_reports_its_findings(result):
-    said = " ".join(str(result).split())
+    said = " ".join(result.details().split())
     for words in (
         "Individual growth effects are switched off",
         "which only the IBM has, change λ by",
@@ -108,7 +108,7 @@ def test_results_follow_the_seed_and_not_the_threads(two_checks):
 def test_the_command_exits_with_1_when_the_models_disagree(two_checks, tmp_path, capsys, no_report):
     arguments = "slot", "--effort", "0.01", "--out", str(tmp_path)
     assert exit_status(*arguments) == 0
-    assert "Not applicable (same years): All years are alike" in capsys.readouterr().out
+    assert "Not applicable (same years): All years" in trout_ibm.open_result(tmp_path).details()
     assert exit_status(*arguments) == 2
     with off_by("mortality.juvenile.survival", 0.03):
         assert exit_status(*arguments, "--overwrite") == 1

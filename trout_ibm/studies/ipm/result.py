@@ -41,6 +41,7 @@ class IpmResult(Analysis, Answer):
         hazards, fish = self.hazards.set_index("hazard"), self.equilibrium
         growth, names = self.stochastic_growth, self.scenario.states.in_files
         counts = None if fish is None else pd.DataFrame(fish.counts, ORIGINS, names)[self._stages]
+        said = self._view
         summary = {
             "scenario": self.scenario.name,
             "lambda": self.growth_rate,
@@ -69,7 +70,7 @@ class IpmResult(Analysis, Answer):
             by_origin = {o: hazards.get(f"equilibrium_{o}_{kind}") for o in ORIGINS}
             known = {o: column.to_dict() for o, column in by_origin.items() if column is not None}
             summary[f"equilibrium_{plural}"] = known or None
-        return for_json(summary | {"notes": list(self._view.notes)})
+        return for_json(summary | {"notes": [*said.caveats, *said.notes, *said.remarks]})
 
     def _over_draws(self) -> dict[str, Any]:
         if self.draws.empty:

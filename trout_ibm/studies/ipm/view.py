@@ -3,15 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from ipm_reference.mesh import bin_width
+from trout_ibm.report.hinge import hinge
 from trout_ibm.report.marks import Axis, Panel, band, line
 from trout_ibm.report.views import Grid, View
+from trout_ibm.runs.seeds import Trials
 from trout_ibm.studies.ipm.calculation import Analysis
-from trout_ibm.studies.view import remarks, words_of
+from trout_ibm.studies.view import words_of
 from trout_ibm.trout.report.account import TroutAccount
 
 _MOST_AGES = 15
@@ -47,51 +48,43 @@ _HAZARD_COLUMNS = {
 
 
 def view(found: Analysis) -> View:
-    p = found.scenario
+    p, account = found.scenario, TroutAccount.of(found.scenario)
+    rate, varying = found.growth_rate, found.stochastic_growth
+    # Good and bad years cost each draw about what they cost the central values.
+    cost = varying.rate / found.central_growth_rate if varying and varying.rate else 1
+    typical = varying._replace(log_rate=math.log(cost * rate)) if varying and rate else None
     say = words_of(
         "ipm",
         p,
         found=found,
         bin_mm=bin_width(p),
-        **_outlook(found),
-        remarks=remarks(p, [{}], draws=not found.draws.empty),
+        course=account.said("course", rate, typical),
+        chance_in_all_years=found._chance_of(1 / cost),
     )
     header = ("Quantity", "Value", "Meaning")
     growth, life = ([row.split(" | ") for row in say.each(name)] for name in ("growth", "life"))
-    by_reach = [
-        _grid("Stages", _in_its_words(found, found.stages, "stage"), _STAGE_COLUMNS),
-        _grid("Hazards", _in_its_words(found, found.hazards, "hazard"), _HAZARD_COLUMNS),
+    parts = [_grid("Streams", found.streams, _STREAM_COLUMNS)] if p.stream else []
+    parts += [
+        _grid("Stages", _stages(found), _STAGE_COLUMNS),
+        _grid("Hazards", _hazards(found), _HAZARD_COLUMNS)._replace(note=say("hazards_note")),
     ]
+    periods = account.growth_by_period()
+    trials, per_draw = Trials(p, in_order=True), p.uncertainty.nested.per_draw
+    drawn = pd.DataFrame([trials[n * per_draw].drawn for n in found.draws.get("draw", ())])
     return say.view(
+        hinge=hinge(p, "the median λ", found.draws.get("lambda", ()), drawn, "{:.3f}".format),
         tables=[
             Grid("Growth", header, growth, say("growth_note")),
+            *parts,
+            *([Grid("λ in each period", ("When", "λ"), periods)] if periods else []),
             Grid("The life of a wild cohort", header, life),
-            *([_grid("Streams", found.streams, _STREAM_COLUMNS)] if p.stream else []),
             _grid("Ages", _common_ages(found.ages), _AGE_COLUMNS),
-            *([] if p.stream else by_reach),
         ],
-        more_tables=by_reach if p.stream else [],
-        warnings=TroutAccount(p).doubts("of_the_plan"),
+        in_terminal=2 if p.stream else 3,
+        warnings=account.doubts("of_the_plan"),
         charts=[say.chart("projection", partial(_figure, found))],
         scenarios=[p],
     )
-
-
-def _outlook(found: Analysis) -> dict[str, Any]:
-    said, rate, varying = (
-        TroutAccount(found.scenario).said,
-        found.growth_rate,
-        found.stochastic_growth,
-    )
-    if found.draws.empty:
-        return {"course": said("course", rate, varying), "rates": said("rates", rate, varying)}
-    # Good and bad years cost each draw about what they cost the central values.
-    cost = varying.rate / found.central_growth_rate if varying and varying.rate else 1
-    typical = varying._replace(log_rate=math.log(cost * rate)) if varying and rate else None
-    return {
-        "course": said("course", rate, typical),
-        "chance_in_all_years": found._chance_of(1 / cost),
-    }
 
 
 def _common_ages(ages: pd.DataFrame) -> pd.DataFrame:
@@ -103,12 +96,24 @@ def _common_ages(ages: pd.DataFrame) -> pd.DataFrame:
     return ages.assign(**shares, autumn=[f"{age - 1}+" for age in ages.age])[~late].head(_MOST_AGES)
 
 
-def _in_its_words(found: Analysis, frame: pd.DataFrame, column: str) -> pd.DataFrame:
+def _stages(found: Analysis) -> pd.DataFrame:
+    states, table = found.scenario.states, found.stages
+    named = zip(states.in_files, states.stages, strict=True)
+    table = table.assign(stage=table.stage.map({name: x.noun for name, x in named if x.occurs}))
+    unstocked = [name for name in table.filter(like="stocked") if not table[name].any()]
+    return table.dropna(subset="stage").drop(columns=unstocked)
+
+
+def _hazards(found: Analysis) -> pd.DataFrame:
     """A river without a dam has nothing above or below."""
-    if found.scenario.dam or found.scenario.stream:
-        return frame
-    kept = frame[~frame[column].str.endswith(("_above", "dam"))]
-    return kept.assign(**{column: kept[column].str.removesuffix("_below")})
+    p, table = found.scenario, found.hazards
+    if not (p.dam or p.stream):
+        table = table[~table.hazard.str.endswith(("_above", "dam"))].replace(
+            "_below$", "", regex=True
+        )
+    return table.replace({"_(above|below)$": r" \1 the dam"}, regex=True).replace(
+        "_", " ", regex=True
+    )
 
 
 def _grid(title: str, frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Grid:

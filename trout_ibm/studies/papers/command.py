@@ -22,7 +22,7 @@ def reproduce(
     ] = 50,
     threads: options.Threads = None,
 ) -> None:
-    """Compute the papers' tables and figures, and print their values beside ours."""
+    """Compute the papers' tables and figures, and set their values beside ours."""
     from trout_ibm.studies.papers import result as api
 
     out = options.folder_for(out, paper or "papers")

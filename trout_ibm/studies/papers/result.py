@@ -77,7 +77,7 @@ def reproduce(
     with Folder.claim(out, "reproduction", overwrite=overwrite) as folder:
         folder.note(papers=names, grid_points=grid_points, replicates=replicates)
         folder.keep({"comparison": pd.DataFrame(rows), **tables})
-        folder.write_text("comparison.txt", f"{(result := ReproduceResult(folder))._view}\n")
+        folder.write_text("comparison.txt", f"{(result := ReproduceResult(folder)).details()}\n")
     return delivered(result)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from trout_ibm.charr.account import SMALAS_2020
-from trout_ibm.report.views import Chart, Grid, View
+from trout_ibm.report.views import Cell, Chart, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.studies.papers import smalas_figures, trout_figures
 from trout_ibm.studies.papers.claims import WORDS, Tables
@@ -25,8 +25,15 @@ def view(comparison: pd.DataFrame, tables: Tables, record: Mapping[str, Any]) ->
     say = Words(
         WORDS, claims=claims, record=record, tolerance=TOLERANCE, tolerance_cm=LENGTH_TOLERANCE_CM
     )
+    differing = comparison[comparison["verdict"] != "agrees"]
+    columns: dict[str, Cell] = {
+        "Of": lambda row: row["source"].capitalize().replace("Smalas", "Smalås")
+    }
+    columns |= {"Quantity": "{quantity}", "Paper": "{paper}", "Ours": "{ours}"}
+    note = "The tables below say why."
+    differences = [Grid.of("What differs", differing, columns, note)] if len(differing) else []
     return say.view(
-        tables=[_grid(say, paper, rows) for paper, rows in claims.items()],
+        tables=[*differences, *(_grid(say, paper, rows) for paper, rows in claims.items())],
         charts=[
             Chart(f"{paper}_figure_{n}", say("caption", paper, n), panels, say("heading", paper, n))
             for paper in claims
@@ -40,6 +47,6 @@ def _grid(say: Words, paper: str, claims: pd.DataFrame) -> Grid:
     """The reasons become numbered notes, so that the table stays narrow."""
     marks = {why: f"[{n}]" for n, why in enumerate(filter(None, claims["why"].unique()), 1)}
     rows = [(*cells, marks.get(why, "")) for _, *cells, why in claims.itertuples(index=False)]
-    notes = [*say.each("tally", paper, marks), *say.each(f"{paper}_notes")]
+    notes = [*(f"{mark} {why}" for why, mark in marks.items()), *say.each(f"{paper}_notes")]
     header = ("Where", "Quantity", "Paper", "Ours", "Verdict", "Why")
     return Grid(say(f"{paper}_title"), header, rows, "\n".join(notes), claims)

@@ -26,8 +26,6 @@ from trout_ibm.studies.view import judge
 from trout_ibm.trout import genepop, risk
 from trout_ibm.trout.report.lives import lifetimes
 
-_CONTROLS = 50
-
 
 class Result(Run, Answer):
     """A finished run. Its tables are pandas data frames, read when first used."""
@@ -92,13 +90,12 @@ class Result(Run, Answer):
     def _describe(self) -> View:
         scenario, (first, last) = self.scenario, self._folder.record["replicates"]
         only = f" --replicate {first}" if last - first < scenario.replicates else ""
-        view, account = view_of(scenario, self), account_of(scenario)
+        view, judged = view_of(scenario, self), list(judge(scenario, self))
         return replace(
             view,
-            tables=[*judge(scenario, self), *view.tables],
-            title=": ".join(filter(None, (scenario.name, account.title()))),
-            warnings=[said for said in self._warnings if said not in view.findings],
-            scenarios=[scenario],
+            tables=[*judged, *view.tables],
+            in_terminal=len(judged) + view.in_terminal,
+            warnings=self._warnings,
             command=f"trout-ibm run scenario.toml{only} --out again",
         )
 
@@ -140,11 +137,12 @@ def run(
 
 def _keep_control(run: Run, compute: Compute, replicate: int | None) -> None:
     """Its replicates share their seeds with the run's first, so a few tell the difference well."""
-    if control := control_of(run.scenario):
-        few = min(control.replicates, _CONTROLS * control.uncertainty.nested.per_draw)
+    if found := control_of(run.scenario):
+        control, draws = found
+        few = min(control.replicates, draws * control.uncertainty.nested.per_draw)
         control = control.replace({"replicates": few}) if replicate is None else control
-        found = simulate(control, compute=replace(compute, progress=False), replicate=replicate)
-        run.store.keep({CONTROL: found.trajectories}, csv=False)
+        done = simulate(control, compute=replace(compute, progress=False), replicate=replicate)
+        run.store.keep({CONTROL: done.trajectories}, csv=False)
 
 
 def run_charr(

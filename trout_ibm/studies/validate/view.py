@@ -1,6 +1,7 @@
 """What a validation has to say. The sentences are in words.jinja."""
 
 import math
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -16,7 +17,8 @@ _MOST_LISTED = 15
 
 
 def view(scenario: TroutScenario, findings: suite.Findings, effort: float) -> View:
-    checks, tests = findings.checks, findings.comparisons
+    tests = findings.comparisons
+    checks = _in_words(scenario, findings.checks)
     skipped = checks.verdict == suite.NOT_APPLICABLE
     made = checks[~skipped]
     say = Words(
@@ -27,28 +29,48 @@ def view(scenario: TroutScenario, findings: suite.Findings, effort: float) -> Vi
         made=made,
         failed=made.check[made.verdict == suite.DISAGREES].tolist(),
         genetic=made.check.isin(suite.GENETIC_CHECKS).sum(),
-        skipped=checks[skipped].groupby("note", sort=False).check.agg(list).to_dict(),
+        skipped=findings.checks[skipped].groupby("note", sort=False).check.agg(list).to_dict(),
         unresolved=tests.check[tests.verdict == suite.UNRESOLVED].value_counts().to_dict(),
         rows_of=lambda check: tests[tests.check == check].to_dict("records"),
         set_aside=findings.set_aside,
     )
     judged = {name: partial(say, name.lower()) for name in ("Verdict", "Tests", "p")}
-    shares = tests[tests.quantity.str.endswith((": share", ": mean length"))]
+    worded = _in_words(
+        scenario, tests[(tests.verdict == suite.DISAGREES) | (tests.check == "stable distribution")]
+    )
+    failures = list(_disagreements(worded, say))
+    shares = worded[worded.quantity.str.endswith((": share", ": mean length"))]
     more = [
         say.grid("designs", made[["check", "note"]], {"Check": "{check}", "Design": "{note}"}),
         say.grid("stable", shares, _values(shares)),
     ]
     return say.view(
         tables=[
-            say.grid("checks", checks, {"Check": "{check}", **judged, **_values(checks)}),
-            *_disagreements(tests, say),
+            say.grid("checks", checks[~skipped], {"Check": "{check}", **judged, **_values(checks)}),
+            *failures,
             *_bias(tests, say),
         ],
+        in_terminal=1 + len(failures),
         more_tables=[grid for grid in more if grid.rows],
         charts=list(figures.charts(scenario, tests, len(checks), say)),
         scenarios=[scenario],
-        rests_on=tuple,
+        of_the_fish=False,
+        remarks=(),
     )
+
+
+def _in_words(scenario: TroutScenario, rows: pd.DataFrame) -> pd.DataFrame:
+    """With the nouns of stages and measures in place of their names."""
+    nouns = {one.name: one.noun for one in scenario.measures}
+    nouns |= zip(
+        scenario.states.in_files, (one.noun for one in scenario.states.stages), strict=True
+    )
+
+    def noun(name: re.Match[str]) -> str:
+        return nouns.get(name[0]) or name[0].replace("_", " ")
+
+    texts = rows.filter(["quantity", "note"]).items()
+    return rows.assign(**{x: said.str.replace(r"\w+_\w+", noun, regex=True) for x, said in texts})
 
 
 def _disagreements(tests: pd.DataFrame, say: Words) -> Iterator[Grid]:

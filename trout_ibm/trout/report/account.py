@@ -64,7 +64,11 @@ class TroutAccount(Account):
         return Words(f"trout/report/{name}.jinja", scenario=p, account=self, **shared, **facts)
 
     def say(self, macro: str, *arguments: Any) -> list[str]:
-        return self.file("account").each(macro, *arguments)
+        return self._words.each(macro, *arguments)
+
+    @cached_property
+    def _words(self) -> Words:
+        return self.file("account")
 
     def doubts(self, macro: str, *arguments: Any) -> list[str]:
         return self.file("doubts", found=doubts.Doubts(self.scenario)).each(macro, *arguments)
@@ -205,7 +209,7 @@ class TroutAccount(Account):
         drawn = self.scenario.uncertainty.drawn_keys
         return {
             key.name: key.value
-            for key, _ in assumptions.unmeasured(self.scenario)
+            for key, _ in self.unmeasured
             if isinstance(key.value, float) and key.value > 0 and key.name not in drawn
         }
 
@@ -226,7 +230,7 @@ class TroutAccount(Account):
             ends = (value * (1 - _SHIFT), value * (1 + _SHIFT))
             ends = (ends[0], min(ends[1], 1)) if name.endswith("survival") else ends
             with suppress(InputError):  # such as a survival of 1, with which no fish would die
-                gains = ipm.growth_rates(coarse.replace({name: end}) for end in ends) - now
+                gains = ipm.growth_rates(coarse.as_drawn({name: end}) for end in ends) - now
                 (loss, worse), (gain, better) = sorted(zip(gains, ends, strict=True))
                 if gain - loss > 1e-4 and coarse.get(name) == value:
                     found.append(Leverage(name, value, worse, better, loss, gain))

@@ -24,8 +24,7 @@ _SHARE, _RAREST = Axis("Share (%)", 0), 0.1
 
 
 def risk(results: Run, curves: Mapping[str, pd.DataFrame]) -> Iterator[Panel]:
-    labels = {"total": "All, age 1 and up", "spawners": "Spawners"}
-    yield _counts(results, labels, "Females", "Population")
+    yield _counts(results, {"spawners": "Spawners"}, "Females", "Spawners")
     marks = [mark for event, curve in curves.items() for mark in risk_curve(curve, event)]
     yield Panel(marks, year_axis(results, "total"), RISK_AXIS, "Risk")
 
@@ -36,7 +35,9 @@ def stages(results: Run, p: TroutScenario) -> Iterator[Panel]:
     if p.stream or not p.migrates:
         labels = {one.life.name: capital(one.life.noun) for one in others}
     labels = {name: label for name, label in labels.items() if yearly(results, name).q975.any()}
-    yield _counts(results, labels | {"spawners": "Spawners"}, "Females")
+    yield _counts(
+        results, {"total": "All, age 1 and up", **labels, "spawners": "Spawners"}, "Females"
+    )
 
 
 def spawners(results: Run, p: TroutScenario) -> Iterator[Panel]:

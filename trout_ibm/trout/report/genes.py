@@ -2,7 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from trout_ibm.report.control import controls, effects
 from trout_ibm.report.marks import Axis, Panel, level
 from trout_ibm.report.text import capital
 from trout_ibm.report.trajectories import fan, year_axis
@@ -12,11 +17,17 @@ from trout_ibm.trout.genetic_measures import LARGEST_EFFECTIVE_SIZE, TRAIT_WORDS
 from trout_ibm.trout.genetics.costs import costs, generation_years
 from trout_ibm.trout.report.account import TroutAccount
 
-# The key of each trait's cost, and who pays it.
-_COSTS = {
-    "river_growth": ("genetics.growth.river_cost", "juveniles, per mm a year"),
-    "lake_growth": ("genetics.growth.lake_cost", "subadults, per unit of log k"),
-    "maturation": ("genetics.maturation.cost", "subadults, per unit of the logit"),
+
+class _Trait(NamedTuple):
+    unit: str
+    of_mean: Callable[[Any], Any]  # from the mean breeding value to that unit
+
+
+_TRAITS = {
+    "domestication": _Trait("SDs towards the hatchery's best", lambda mean: mean),
+    "river_growth": _Trait("mm a year", lambda mean: mean),
+    "lake_growth": _Trait("% faster", lambda mean: 100 * np.expm1(mean)),
+    "maturation": _Trait("points added to a 50% chance", lambda mean: 50 * np.tanh(mean / 2)),
 }
 
 
@@ -25,28 +36,21 @@ class Genes:
         self.account, self.p, self.results = account, account.scenario, results
         self.summary = results.summary.set_index(["measure", "year"]).sort_index()
         self.any_stocked = self.summary.loc["phos", "q975"].max() > 0
+        # The hatchery is judged when it has acted longest.
+        bred = np.flatnonzero(self.summary.loc["pni", "median"].notna())
+        step = bred[-1] if len(bred) else self.p.years
+        medians = self.summary["median"].unstack("measure")
         self.say = account.file(
             "genes",
-            final=self.summary["median"].xs(self.p.census_years[-1], level="year"),
+            final=medians.iloc[-1],
+            bred=medians.iloc[step],
+            bred_until=account.year(step),
+            effects=effects(results, ["fitness", "wild_spawners"], step),
+            controls=controls(results),
             generation=generation_years(self.p),
+            costs=lambda: costs(self.p),
             effective_size=_effective_size,
         )
-
-    def tables(self) -> Iterator[Grid]:
-        yield self._measures()
-        rows = [
-            {
-                "trait": self.p.worded(TRAIT_WORDS[trait][0]),
-                "slope": slope,
-                "of": _COSTS[trait][1],
-                "basis": "neutral" if self.p.get(_COSTS[trait][0]) is None else "the scenario's",
-            }
-            for trait, slope in costs(self.p).items()
-            if trait in self.account.heritable
-        ]
-        columns = {"Trait": "{trait}", "Slope": "{slope:.3g}", "Of the log hazard of": "{of}"}
-        if rows:
-            yield self.say.grid("costs", rows, columns | {"Chosen as": "{basis}"})
 
     def charts(self) -> Iterator[Chart]:
         yield self.say.chart("genes", self._genes, columns=2)
@@ -55,23 +59,20 @@ class Genes:
         if self.any_stocked:
             yield self.say.chart("hatchery", self._hatchery)
 
-    def _measures(self) -> Grid:
+    def table(self) -> Grid:
         shown: dict[str, tuple[str, Callable[[float], str]]] = {
             "male_spawners": ("Male spawners", "{:,.0f}".format),
             "heterozygosity": ("Heterozygosity", "{:.3f}".format),
             "effective_size": ("Effective size so far", _effective_size),
             "effective_breeders": ("Effective breeders that year", "{:,.0f}".format),
-            "fitness": ("Fitness (founders: 1)", "{:.2f}".format),
+            "fitness": ("Fitness (founders: 100%)", "{:.1%}".format),
         }
         if self.any_stocked:
-            shown["phos"] = "Stocked share of spawners (pHOS)", "{:.2f}".format
+            shown["phos"] = "Stocked share of spawners (pHOS)", "{:.0%}".format
             shown["pni"] = "Natural influence (PNI)", "{:.2f}".format
         for trait in self.account.heritable:
-            digits = "{:z.3f}" if trait == "lake_growth" else "{:z.2f}"
-            shown[f"{trait}_mean"] = (
-                self.p.worded("{} ({})".format(*TRAIT_WORDS[trait])),
-                digits.format,
-            )
+            label = f"{self.p.worded(TRAIT_WORDS[trait][0])} ({_TRAITS[trait].unit})"
+            shown[f"{trait}_mean"] = label, partial(_in_its_unit, trait)
         steps = sorted({math.ceil(self.p.years / 2), self.p.years})
         header = ("Measure", *(capital(self.account.year(step)) for step in steps))
         rows = [
@@ -99,8 +100,10 @@ class Genes:
 
     def _traits(self) -> Iterator[Panel]:
         for trait in self.account.heritable:
-            title, unit = TRAIT_WORDS[trait]
-            yield self._panel(f"{trait}_mean", Axis(f"Mean ({unit})"), self.p.worded(title), 0)
+            unit, of_mean = _TRAITS[trait]
+            marks = [*fan(self.results, f"{trait}_mean", scale=of_mean), level(y=0, dashes=":")]
+            title = self.p.worded(TRAIT_WORDS[trait][0])
+            yield Panel(marks, year_axis(self.results), Axis(unit), title)
 
     def _hatchery(self) -> Iterator[Panel]:
         marks = fan(self.results, "pni", "Natural influence (PNI)")
@@ -110,6 +113,10 @@ class Genes:
     def _panel(self, measure: str, y: Axis, title: str, *levels: float) -> Panel:
         marks = [*fan(self.results, measure), *(level(y=one, dashes=":") for one in levels)]
         return Panel(marks, year_axis(self.results), y, title)
+
+
+def _in_its_unit(trait: str, mean: float) -> str:
+    return f"{_TRAITS[trait].of_mean(mean):+z.2f}"
 
 
 def _effective_size(size: float) -> str:

@@ -16,7 +16,6 @@ from trout_ibm.runs.results import Run
 from trout_ibm.trout.report.account import TroutAccount
 from trout_ibm.trout.start import on_wide_bins
 
-FEW = 6  # as many as an answer shows
 _ENDS = ("probability", "lower", "upper")
 
 
@@ -42,7 +41,7 @@ class Streams:
             rows, key=lambda row: (-sum(x.probability for x in row["risks"]), row["median"])
         )
 
-    def table(self, say: Words, shown: int | None = None) -> Grid:
+    def table(self, say: Words) -> Grid:
         columns: dict[str, Cell] = {
             "Stream": "{stream}",
             "λ alone": "{lambda:.2f}",
@@ -53,9 +52,9 @@ class Streams:
         rows = [
             {name: value for name, value in row.items() if name != "risks"}
             | {f"{end}_{n}": risk[end] for n, risk in enumerate(row["risks"], 1) for end in _ENDS}
-            for row in self.rows[:shown]
+            for row in self.rows
         ]
-        return Grid.of(say("streams_title", len(rows)), rows, columns, say("streams_note"))
+        return say.grid("streams", rows, columns)
 
     def chart(self, say: Words) -> Chart:
         return say.chart("streams", self._panels, height=max(3, 1.5 + 0.2 * len(self.rows)))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trout_ibm.report import assumptions
-from trout_ibm.report.text import capital, cell, chance
+from trout_ibm.report.hinge import hinge
+from trout_ibm.report.text import capital, cell, chance, fish
 from trout_ibm.report.trajectories import yearly
 from trout_ibm.report.trend import Trend
 from trout_ibm.report.views import Cell, Grid, Later, View
@@ -21,42 +21,42 @@ from trout_ibm.trout.outlook import Outlook
 from trout_ibm.trout.report import doubts, figures, lives
 from trout_ibm.trout.report.account import TroutAccount
 from trout_ibm.trout.report.genes import Genes
-from trout_ibm.trout.report.streams import FEW, Streams
+from trout_ibm.trout.report.streams import Streams
 
-_HORIZONS = (10, 20, 30, 40, 50, 100)
-_NUMBERS = {"All females": "total", "Spawners": "spawners"}
+_HORIZONS, _MOST_HORIZONS = (10, 20, 50, 100), 4
+_RANGE = "{median:fish} ({q025:fish}-{q975:fish})"
 
 
 class RunView:
     def __init__(self, p: TroutScenario, results: Run) -> None:
-        self.p, self.results = p, results
-        self.account, self.outlook = TroutAccount(p), Outlook(p)
+        self.p, self.results, self.account = p, results, TroutAccount.of(p)
         self.genes = Genes(self.account, results) if p.genetics.enabled else None
-        self.steps = [*(step for step in _HORIZONS if step < p.years), p.years]
+        self.steps = [*(step for step in _HORIZONS if step < p.years), p.years][-_MOST_HORIZONS:]
         self.streams = Streams(self.account, results) if p.local_thresholds else None
         self.curves = {self.account.event(*x): results.risk_of(*x) for x in p.thresholds}
         self.medians = {event: risk.median_year(curve) for event, curve in self.curves.items()}
+        likeliest = max(self.curves, key=lambda event: self.curves[event]["probability"].iloc[-1])
         self.say = self.account.file(
             "view",
             replicates=len(results.replicates),
             curves=self.curves,
+            leading=dict.fromkeys([next(iter(self.curves)), likeliest]),
             medians=self.medians,
-            genes=self.genes.say("verdict") if self.genes else "",
+            reached=self._reached,
+            genes=self.genes,
             streams=self.streams,
-            occupied=lambda: yearly(results, OCCUPIED)["median"].iloc[-1],
+            occupied=self.streams and yearly(results, OCCUPIED)["median"].iloc[-1],
             share_of=self._share_of_spawners,
-            growth=self._growth() if p.ipm_measures else None,
-            trend=partial(Trend.of, results, "spawners"),
-            at_first=yearly(results, "total")["median"].iloc[0],
+            trend=Trend.of(results, "spawners"),
+            last=yearly(results, "spawners").iloc[-1],
             shared_draws=len(set(results.draws)) < len(results.draws),
             capped=results.replicates["first_year_capped"].count(),
-            remarks=assumptions.remarks(p),
         )
 
     def view(self) -> View:
         say, results, p = self.say, self.results, self.p
         main = partial(figures.risk, results, self.curves)
-        charts = [say.chart("risk", main, title=p.title or p.name)]
+        charts = [say.chart("risk", main, title=self.account.title())]
         charts += self.genes.charts() if self.genes else ()
         charts += [self.streams.chart(say)] if self.streams else []
         has = {
@@ -69,49 +69,64 @@ class RunView:
         charts += (say.chart(draw.__name__, partial(draw, results, p)) for draw in has if has[draw])
         if self._lives is not None:
             charts.append(say.chart("lives", partial(lives.panels, self._lives), columns=2))
-        return say.view(tables=list(self._tables()), more_tables=Later(self._more), charts=charts)
+        asked = list(self._asked_for())
+        genes = [self.genes.table()] if self.genes else []
+        streams = [self.streams.table(say)] if self.streams else []
+        return say.view(
+            title=self.account.title(),
+            hinge=self._hinge(),
+            tables=[*asked, *genes, *streams],
+            in_terminal=len(asked),
+            more_tables=Later(self._more),
+            charts=charts,
+            scenarios=[p],
+        )
 
-    def _tables(self) -> Iterator[Grid]:
+    def _hinge(self) -> str:
+        """On the spawners at the end, or where most are gone by then on how long they last."""
+        blocks = self.results.blocks(["spawners"])
+        last, years = np.hstack([(x[:, -1], (x[:, 1:] > 0).sum(axis=1)) for (x,), _ in blocks])
+        what, outcome = f"the median of spawners in {self.account.year(self.p.years)}", last
+        if not np.median(last):
+            what, outcome = "the median number of years with spawners", years
+        return hinge(self.p, what, outcome, self.results.replicates, fish)
+
+    def _asked_for(self) -> Iterator[Grid]:
+        """The risk, and what the scenario's keys ask to be worked out."""
         p, say = self.p, self.say
         yield self._risk()
-        if self.streams:
-            yield self.streams.table(say, FEW)
         if kilograms := p.risk.spawning_target_kg:
             met = risk.spawning_target(self.results, kilograms).iloc[[0, *self.steps]]
             when = {"When": lambda row: f"In {self._year(row)}"}
             yield say.grid("target", met, {**when, "Chance of meeting it": chance})
         if len(shares := variance_shares(self.results)):
-            share = {
-                "Share": lambda row: "{share:.0%} ({0:.0f}-{upper:.0%})".format(
-                    100 * row["lower"], **row
-                )
-            }
-            yield say.grid(
-                "variance", shares, {"Outcome": "{outcome}", "Source": "{source}", **share}
-            )
+            share = "{share:.0%} ({lower:.0%} to {upper:.0%})"
+            columns = {"Outcome": "{outcome}", "Source": "{source}", "Share": share}
+            yield say.grid("variance", shares, columns)
         elif p.uncertainty.nested.per_draw > 1:
-            yield Grid(say("variance_title"), (), [], say("unsplit"))
+            yield Grid(say("unsplit"), (), [])
         if p.rule:
             yield self._rules()
         if self._lives is not None:
             yield lives.table(say, self._lives)
-        if rates := self.account.growth_by_period():
-            yield Grid(say("periods_title"), ("When", "λ"), rates, say("periods_note"))
-        yield from self.genes.tables() if self.genes else ()
 
     def _more(self) -> Iterator[Grid]:
-        if self.streams and self.p.stream[FEW:]:
-            yield self.streams.table(self.say)
-        yield from self._catch_by_size()
         yield self._numbers()
+        yield from self._catch_by_size()
+        if self.p.ipm_measures:
+            rates = self.account.growth_by_period() or [
+                (capital(self.account.year(0)), f"{Outlook(self.p).growth_rate():.4f}")
+            ]
+            yield Grid(self.say("periods_title"), ("When", "λ"), rates, self.say("periods_note"))
         columns: dict[str, Cell] = {
             "Category": "{category}",
-            "Needs a risk of": "{needed:percent} within {horizon} years",
+            "Needs a risk of": "{needed:.0%} within {horizon} years",
             "Risk of extinction": lambda row: f"{chance(row)} by {self._year(row)}",
             "Verdict": "{verdict}",
         }
         table = risk.criterion_e(self.results)
-        yield self.say.grid("iucn", table, columns)
+        note = self.say("iucn_note", table["generation_years"][0])
+        yield Grid.of("IUCN criterion E (indicative, not an assessment)", table, columns, note)
 
     @cached_property
     def _lives(self) -> pd.DataFrame | None:
@@ -119,38 +134,33 @@ class RunView:
 
     @property
     def _is_fished(self) -> bool:
-        return any(
-            yearly(self.results, name)["mean"].any() for name in ("harvested", "released_dead")
-        )
+        return any(yearly(self.results, x)["mean"].any() for x in ("harvested", "released_dead"))
+
+    def _reached(self, event: str, share: float) -> str:
+        """When so many of the replicates had crossed, if they did."""
+        steps = np.flatnonzero(self.curves[event]["probability"] >= share)
+        return self.account.year(steps[0]) if len(steps) else ""
 
     def _share_of_spawners(self, measure: str) -> float:
         """In the last year, over all replicates."""
         some, every = (yearly(self.results, x)["mean"].iloc[-1] for x in (measure, "spawners"))
         return some / every if every else math.nan
 
-    def _growth(self) -> dict[str, Any]:
-        """λ, its spread over the parameter draws, and what good and bad years cost."""
-        p, rate = self.p, self.outlook.growth_rate()
-        drawn = self.outlook.drawn_growth_rates(self.results.replicates)
-        varying = None if p.rule or p.settings() else self.outlook.stochastic_growth(quick=True)
-        found: dict[str, Any] = {"rate": rate, "varying": varying, "drawn": None}
-        if len(drawn) and np.ptp(drawn) > 1e-9:
-            cost = varying.rate / rate if varying and rate else 1.0
-            found |= {
-                "drawn": np.quantile(drawn, [0.025, 0.5, 0.975]).tolist(),
-                "draws": len(drawn),
-            }
-            found |= {"cost": cost, "declining": np.mean(drawn * cost < 1)}
-        return found
-
     def _risk(self) -> Grid:
+        spawners = yearly(self.results, "spawners")
         rows = [
-            (f"By {self.account.year(step)}", *(chance(c.iloc[step]) for c in self.curves.values()))
+            (
+                capital(self.account.year(step)),
+                cell(_RANGE, spawners.iloc[step]),
+                *(chance(curve.iloc[step]) for curve in self.curves.values()),
+            )
             for step in self.steps
         ]
-        rows.append(("Median year", *(self.say("median_year", x) for x in self.medians.values())))
-        header = ("When", *self.curves)
-        return Grid(self.say("risk_title"), header, rows, self.say("sure"), self.results.risk)
+        if any(math.isfinite(one.year) for one in self.medians.values()):
+            medians = (self.say("median_year", one) for one in self.medians.values())
+            rows.append(("Median year", "", *medians))
+        header = ("When", "Spawners", *self.curves)
+        return Grid(self.say("risk_title"), header, rows, self.say("risk_note"), self.results.risk)
 
     def _rules(self) -> Grid:
         rows = []
@@ -198,12 +208,14 @@ class RunView:
         yield self.say.grid("sizes", table, columns)
 
     def _numbers(self) -> Grid:
-        columns = _NUMBERS | ({"Females caught": "harvested"} if self._is_fished else {})
+        columns = {"All females": "total", "Spawners": "spawners"}
+        if self._is_fished:
+            columns |= {"Females caught": "harvested", "Their weight (kg)": "harvested_kg"}
         shown = [yearly(self.results, name).set_index("year") for name in columns.values()]
         rows = []
         for step in (0, *self.steps):
             found = (one.reindex([self.p.year_zero + step]).iloc[0] for one in shown)
-            cells = (cell("{median:fish} ({q025:fish}-{q975:fish})", row) for row in found)
+            cells = (cell(_RANGE, row) for row in found)
             rows.append((capital(self.account.year(step)), *cells))
         return Grid(
             self.say("numbers_title"), ("When", *columns), rows, "", pd.concat(shown).reset_index()
