@@ -18,7 +18,10 @@ TITLE = "<script>document.title='ran'</script> $x_1$ costs 5$ & <b>more</b>"
 SAVED = Path(__file__).parents[1] / "promises" / "format-1"
 KINDS = [*sorted(path.name for path in max(SAVED.parent.glob("format-*")).iterdir()), "own words"]
 # A dotted or underscored name, or a table in brackets. A file's name or an address is none.
-RAW_KEY = r"\[[a-z[]|(?<![\w/.-])[a-z]\w+[._][a-z][\w.]*(?<!\.csv)(?<!\.toml)(?<!\.html)(?<!\.)\b(?![\w/]|\.\w)"
+RAW_KEY = (
+    r"\[[a-z[]|(?<![\w/.-])[a-z]\w+[._][a-z][\w.]*"
+    r"(?<!\.csv)(?<!\.toml)(?<!\.html)(?<!\.)\b(?![\w/]|\.\w)"
+)
 SCREENS = {390: 844, 1280: 800}
 
 # Each piece of text that reaches beyond its cell, or beyond the screen and cannot be scrolled to.

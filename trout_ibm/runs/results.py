@@ -144,7 +144,8 @@ def saved_scenario(folder: Folder, schemas: Mapping[str, type[Kind]]) -> Kind:
     if values["model"] not in schemas:
         raise InputError(f"{folder.path} holds results of the {values['model']} model.")
     scenario = schemas[values["model"]].parse(values)
-    return scenario.with_built_in_keys(folder.record.get("built_in_keys", ()))
+    # An older folder does not say which keys were the user's, so none is held against them.
+    return scenario.with_built_in_keys(folder.record.get("built_in_keys", vars(scenario)))
 
 
 def saved_keys(folder: Folder) -> set[str]:
