@@ -31,7 +31,7 @@ _TRICKLE, _NOBODY = 1e-12, 1e-7  # the first is added to each unknown, so that i
 _NEAR = 0.05  # as a gain
 _IMMORTAL = 1e9  # censuses per fish that only rounding keeps from being infinite
 _ROUGH_BIN_MM, _FEW_STATES, _FEW_UNKNOWNS = 12.0, 20, 12
-_LONGEST_STEP, _MOST_STEPS, _MOST_OWN_STEPS = 2.0, 400, 50
+_LONGEST_STEP, _MOST_STEPS, _MOST_OWN_STEPS = 2.0, 400, 40
 
 
 class RestlessError(InputError):

@@ -122,6 +122,8 @@ def locate_key(
             continue
         if field is not None:
             inner = [k for k in (field.annotation, *get_args(field.annotation)) if _is_table(k)]
+            if field.annotation == dict[str, float]:
+                return table, FieldInfo.from_annotation(float)
             if not inner:
                 break
             table = inner[0]  # type: ignore[assignment]

@@ -185,7 +185,9 @@ class Parameters(Layered):
     def get(self, name: str) -> Any:
         """A stream's key has the value that holds there, be it the stream's own or not."""
         if name.startswith("own."):
-            return look_up({"own": self.own_values}, name)
+            # A file may plan a change of a parameter whose function is given later.
+            planned = {one.key.removeprefix("own."): PARAMETER.default for one in self.settings()}
+            return look_up({"own": planned | self.own_values}, name)
         stream, own = in_stream(self.spelt(name)) if name.startswith("stream") else ("", name)
         if not stream:
             return look_up(self, name)

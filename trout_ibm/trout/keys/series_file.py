@@ -14,6 +14,7 @@ from ipm_reference.parameters.changes import (
     field_of,
 )
 from ipm_reference.parameters.links import Scale
+from ipm_reference.parameters.own_rates import is_parameter
 from ipm_reference.parameters.paths import EXACTLY, TIMES, split
 from ipm_reference.parameters.stated import rate_of
 from ipm_reference.parameters.units import likely_unit
@@ -39,7 +40,6 @@ class SeriesFile(FileTable, Series):
 
     def read(self, scenario: Any) -> dict[str, Any]:
         known = _HEADINGS + [one.prefix + name for one in scenario.stream for name in _IN_STREAMS]
-        known += [f"own.{name}" for name in scenario.own_values]
         roles = words.headings("year") | dict.fromkeys(known, ())
         table = read_table(str(self.file), expect=roles, **self.options())
         dated = table.column("year")
@@ -49,6 +49,7 @@ class SeriesFile(FileTable, Series):
                 f"{table.source}: a series holds numbers, and {column.name} takes none. "
                 "Set it in a [[change]]."
             )
+        known += [column.name for column in table.unused() if is_parameter(column.name)]
         found = columns_by_key(table, scenario, known, _why_not)
         columns = {name: _values(column, name) for name, column in found.items()}
         if not any(cell is not None for cells in columns.values() for cell in cells):
