@@ -60,9 +60,9 @@ def test_a_solution_comes_with_those_under_other_guesses():
         return trout_ibm.solve(scenario, {"harvest.intensity": (0, 1)}, {"lambda": 1})
 
     said = " ".join(str(solved({})).split())
-    moved = re.search(r"at 0.3 in place of 0.353, the answer is ([\d.]+);", said)
-    assert float(moved[1]) == pytest.approx(solved({JUVENILES: 0.85 * 0.353}).value, abs=1e-4)
-    assert "no value in the range meets" in " ".join(str(solved({JUVENILES: 0.29})).split())
+    moved = re.search(r"At 0.3 in place of 0.353, the limit is ([\d.]+)% of today's;", said)
+    assert float(moved[1]) / 100 == pytest.approx(solved({JUVENILES: 0.85 * 0.353}).value, abs=1e-4)
+    assert "no value in the range will do" in " ".join(str(solved({JUVENILES: 0.29})).split())
 
 
 def test_the_methods_are_those_of_that_very_run(small):

@@ -76,7 +76,8 @@ def simulator(monkeypatch):
 @pytest.fixture(scope="session")
 def few_trout():
     """Overrides for a few trout and a few years."""
-    return {"start.state": "stable", "start.females": 300, "years": 12, "replicates": 24}
+    start = {"start.state": "stable", "start.females": 300}
+    return start | {"years": 12, "replicates": 24, "ipm.bin_mm": 10}
 
 
 @pytest.fixture(scope="session")

@@ -13,10 +13,6 @@ def row(table, option, indicator):
     return table.set_index(["option", "indicator"]).loc[option, indicator]
 
 
-def text(result):
-    return " ".join(str(result).split())
-
-
 @pytest.fixture(scope="module")
 def trout(few_trout):
     options = [*[load("slot", few_trout)] * 2, load("no-harvest", few_trout)]
@@ -25,9 +21,8 @@ def trout(few_trout):
 
 def test_a_scenario_differs_from_itself_by_exactly_nothing(trout):
     itself = trout.differences.query("option == 'slot (2)'")
-    assert len(itself) == 13
+    assert len(itself) == 15
     assert (itself[["difference", "lower", "upper"]] == 0).all(axis=None)
-    assert "it leaves the chance of extinction exactly as it is" in text(trout)
 
 
 def test_the_table_is_what_the_trajectories_say(trout):

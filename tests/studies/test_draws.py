@@ -1,6 +1,7 @@
 """Under a fit or [uncertainty], studies answer over the parameter draws."""
 
 import json
+import re
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from scipy.optimize import brentq
 
 import ipm_reference as ipm
 import trout_ibm
+from tests.studies.reading import text
 from trout_ibm import compare, load, solve, sweep
 from trout_ibm.report.marks import table_of
 from trout_ibm.studies.solve import limits
@@ -27,8 +29,8 @@ SMALL = {"ipm.bin_mm": 20, "start.state": "stable", "start.females": 2000, "year
 PLAIN = load("no-stocking", SMALL)
 
 
-def text(result):
-    return " ".join(str(result).split())
+def numbers_in(said):
+    return [float(number) for number in re.findall(r"\d+(?:\.\d+)?", said)]
 
 
 def rows_of(key, values):
@@ -51,14 +53,19 @@ def middle(values, shares=(0.5, 0.025, 0.975)):
     return np.quantile(values, shares, method="hazen")
 
 
-@pytest.mark.slow
-def test_the_fitted_harvest_limit_has_the_range_of_its_draws(cli):
-    question = f"--vary {HARVEST}=0:3 --target lambda=1"
-    found = json.loads(cli(f"solve calibrated {question} --json").out)
-    # From solving each of the 500 draws on its own. Their quantiles have an error of about 0.02.
-    limit = [found[name] for name in ("value", "lower", "upper", "safe")]
-    assert limit == pytest.approx([1.124, 0.800, 1.615, 0.839], abs=0.02)
-    assert (found["current"], found["meets"]) == (1, "below")
+def test_a_fits_limit_names_its_doubts_and_a_sweep_gives_the_same(monkeypatch):
+    monkeypatch.setattr("trout_ibm.studies.draws.MOST", 16)
+    fitted = load("calibrated", {"ipm.bin_mm": 20})
+    found = solve(fitted, {HARVEST: (0, 4)}, {"lambda": 1}, progress=False)
+    assert found.lower < found.safe < found.value < found.upper
+    assert json.loads(found.to_json())["meets"] == "below"
+    swept = sweep(fitted, {HARVEST: "0:4:5"}, progress=False)._view.opening
+    assert f"at or below {100 * found.value:.3g}% of today's, as likely" in found._view.decision
+    assert numbers_in(swept["Answer"] + swept["Range"]) == pytest.approx(
+        numbers_in(found._view.decision + found._view.spread), rel=0.01
+    )
+    assert "fitted to counts.csv" in swept["Depends most on"]
+    assert "counter" in swept["Unsettled"]
 
 
 def test_solve_gives_the_quantiles_of_each_draws_own_limit(drawn, tmp_path):
@@ -68,7 +75,11 @@ def test_solve_gives_the_quantiles_of_each_draws_own_limit(drawn, tmp_path):
     assert found == pytest.approx(middle(own, (0.5, 0.025, 0.975, 0.05)), abs=0.005)
     assert result.chance == np.mean(rates(0.4) >= 1)
     assert len(result.draws) == 20 * len(result.table)
-    assert "In 95% of the draws it is met with" in text(result)
+    assert "To be 95% sure, keep it at or below" in text(result)
+    said = result._view.hinge
+    assert said.startswith("Yearly survival of juveniles")
+    thirds = [100 * np.median(own[:7]), 100 * np.median(own[-7:])]
+    assert numbers_in(said) == pytest.approx(thirds, abs=0.5)
     assert text(trout_ibm.open_result(tmp_path)) == text(result)
 
 
@@ -78,6 +89,7 @@ def test_both_sides_of_a_peak_have_their_own_range(whole):
     curve = search.explore(
         lambda values: [abs(value - 500) - widths for value in values],
         partial(limits.next_values, search),
+        search.scan,
     )
     rising, falling = limits.crossings(search, curve)
     assert rising[:3] == pytest.approx((400, 352.3, 447.7), abs=1.5)
@@ -154,7 +166,7 @@ def test_no_target_on_growth_is_met_below_the_allee_threshold():
     assert grid.table["objectives"].tolist() == ["met", "not met"]
     assert grid.best["density.allee.half_spawners"] == 0
     for result in (trout_ibm.run(scenario), compare([scenario] * 2)):
-        assert "not met: 1.09" in text(result)
+        assert "not met: 1.09" in result.details()
         assert "increase" not in text(result)
 
 

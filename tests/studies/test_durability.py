@@ -89,7 +89,7 @@ QUESTIONS = {
 }
 
 
-def one_round(search, find, next_values, also):
+def one_round(search, find, next_values, first):
     """Both ends, and one value that depends on what they gave."""
     found = dict(zip(ends := (search.low, search.high), find(ends), strict=True))
     more = sorted(next_values(found))[:1]

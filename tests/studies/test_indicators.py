@@ -62,7 +62,7 @@ def run(small):
         ("recovery_total_above_450", "total", lambda x: for_good(x, 450)),
         ("risk_spawners_below_1_first_5", "spawners", lambda x: min(x[:6]) < 1),
         ("risk_spawners_below_2_from_2040_to_2042", "spawners", lambda x: min(x[20:23]) < 2),
-        ("risk_harvested_below_1_first_2", "harvested", lambda x: min(x[1:3]) < 1),
+        ("risk_harvested_below_1_first_1", "harvested", lambda x: x[1] < 1),
         ("min_total_last_3", "total", lambda x: min(x[28:])),
         ("mean_harvested_kg_first_5", "harvested_kg", lambda x: np.mean(x[1:6])),
         ("mean_harvested_large_from_2030_to_2039", "harvested_large", lambda x: np.mean(x[10:20])),

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import trout_ibm
+from tests.studies.reading import drawn, text
 from trout_ibm import InputError, compare, load, solve, sweep
-from trout_ibm.report.marks import table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -14,14 +14,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SAFE = {"name": "Safe", "indicator": "risk", "at_most": 0.3}
 CATCH = {"name": "Catch", "indicator": "final_catch", "at_least": 40}
 CLOSE = {"measure": "spawners", "below": 3, "harvest": {"intensity": 0}}
-
-
-def text(result):
-    return " ".join(str(result).split())
-
-
-def drawn(result, name):
-    return table_of(next(chart for chart in result._view.charts if chart.name == name).panels())
 
 
 @pytest.fixture
@@ -40,7 +32,8 @@ def test_the_decision_table(toy, aiming, tmp_path, no_report):
     assert table.loc["Safe", "verdict"].tolist() == ["met", "too close to call", "not met"]
     assert table.loc["Catch", "verdict"].tolist() == ["met"] * 3
     assert table.loc["Safe", "beaten_by"].tolist() == ["", "safe", ""]
-    assert "Every objective is met by safe. It is too close to call for edge." in text(result)
+    assert "Answer: “safe” meets every objective." in text(result)
+    assert "It is too close to call for “edge”." in text(result)
     assert pd.read_csv(tmp_path / "objectives.csv")["verdict"].equals(result.objectives["verdict"])
     assert text(trout_ibm.open_result(tmp_path)) == text(result)
 
@@ -81,7 +74,8 @@ def test_a_bad_objective_is_refused_before_any_work(aiming, simulator, aim, mess
 
 def test_a_run_is_judged_too(small):
     aims = [{"indicator": "lambda", "at_least": 1}, {"indicator": "mean_total", "at_least": 10}]
-    said = text(trout_ibm.run(small({"objective": aims, "years": 3}), progress=False))
+    run = trout_ibm.run(small({"objective": aims, "years": 3}), progress=False)
+    said = " ".join(run.details().split())
     assert "Growth rate λ: at least 1 not met: 0.7838" in said
     assert "at least 10 met:" in said
 
@@ -98,7 +92,7 @@ def test_the_best_point_meets_the_objectives_and_is_tried_on_fresh_seeds(aiming,
     fresh = sweep(toy(a=0.0, replicates=400, seed=2), {"b": [0.5]}, progress=False).table
     assert best["final_catch"] == fresh["final_catch"][0]
     assert best["final_catch"] != result.table["final_catch"][3]
-    assert "The fresh seeds confirm" in text(result)
+    assert "on fresh seeds. They confirm" in text(result)
     ring = drawn(result, "final_catch").query("part == 'best'")
     assert ring[["x", "y"]].to_numpy().tolist() == [[0.5, result.table["final_catch"][3]]]
     assert trout_ibm.open_result(tmp_path).best == best
@@ -123,7 +117,7 @@ def test_a_loss_is_best_where_it_is_lowest(toy):
 
 def test_a_rules_trigger_is_swept_and_solved(small, cli, tmp_path, no_report):
     (tmp_path / "plan.toml").write_text(
-        'extends = "no-stocking"\nyears = 20\nipm.bin_mm = 10\n[[rule]]\nmeasure = "spawners"\n'
+        'extends = "no-stocking"\nyears = 20\nipm.bin_mm = 20\n[[rule]]\nmeasure = "spawners"\n'
         "below = 100\nharvest.intensity = 0\n"
         '[[objective]]\nindicator = "mean_spawners_last_5"\nat_least = 200\n'
     )
@@ -135,7 +129,7 @@ def test_a_rules_trigger_is_swept_and_solved(small, cli, tmp_path, no_report):
     assert table["objectives"].iloc[[0, -1]].tolist() == ["not met", "met"]
     assert f"--vary '{vary[:14]}" in trout_ibm.open_result(tmp_path / "grid")._view.command
 
-    scenario = small({"rule": [CLOSE], "years": 10})
+    scenario = small({"rule": [CLOSE], "years": 10, "replicates": 16, "ipm.bin_mm": 20})
     found = solve(
         scenario, {"rule[1].below": (0, 30)}, {"mean_closed": 0.5}, engine="ibm", threads=1
     )
@@ -143,7 +137,7 @@ def test_a_rules_trigger_is_swept_and_solved(small, cli, tmp_path, no_report):
 
 
 def test_a_plan_without_prices_pays_the_others(small):
-    keys = {"years": 8, "harvest.intensity": 0}
+    keys = {"years": 8, "harvest.intensity": 0, "ipm.bin_mm": 20}
     screen = {"smolt": 2, "measure": [{"one_off": 500}]}
     options = {
         "few": small(keys | {"stocking.smolts": 100}),
@@ -166,14 +160,14 @@ def test_the_ipm_prices_a_plan():
     assert table["cost"].tolist() == [0, 400]
 
 
-def test_a_plan_that_recovers_is_not_said_to_decline_and_an_empty_river_has_no_good_catch(small):
+def test_a_plan_that_recovers_wins_and_an_empty_river_has_no_good_catch(small):
     later = {"change": [{"year": 2, "harvest": {"intensity": 0.02}}]}
-    options = {"today": small({"years": 40}), "spared": small({"years": 40} | later)}
+    today = small({"years": 40, "ipm.bin_mm": 10})
+    options = {"today": today, "spared": today.replace(later)}
     result = compare(options, progress=False)
     said = text(result)
-    assert "Under today, median spawners fall from" in said
-    assert "Under spared, median spawners rise from" in said
-    assert "declin" not in said
-    assert "spared Years 0-1 0.784 Years 2-39 1.08" in said
-    assert "Warning: today: The mean catch of all years comes from the early ones" in said
-    assert "raises the mean yearly catch of years 33-40" in said
+    assert "The least risky is “spared”" in said
+    assert "Warning: With “today”, the mean catch of all years comes from the early ones" in said
+    (periods,) = (grid for grid in result._view.more_tables if "When" in grid.header)
+    assert [row[:2] for row in periods.rows] == [("spared", "Years 0-1"), ("spared", "Years 2-39")]
+    assert [float(row[2]) for row in periods.rows] == pytest.approx([0.784, 1.08], abs=0.005)

@@ -8,6 +8,7 @@ from scipy.special import lambertw
 import ipm_reference as ipm
 import trout_ibm
 from ipm_reference.reference_points import WildStock
+from tests.studies.reading import text
 from tests.studies.textbook import R0, TWO_STREAMS, UNFISHED, textbook
 from trout_ibm import InputError, load
 from trout_ibm.report.marks import table_of
@@ -20,10 +21,6 @@ RELATIVE = "spawners_per_msy_spawners"
 
 def points(scenario, **options):
     return trout_ibm.reference_points(scenario, **{"check": False, "progress": False, **options})
-
-
-def text(result):
-    return " ".join(str(result).split())
 
 
 def drawing(key, *values):
@@ -140,7 +137,7 @@ def test_draws_that_cannot_replace_themselves_are_counted():
 @pytest.mark.filterwarnings("ignore:The fitted years had")
 def test_a_fit_shows_its_years(monkeypatch):
     monkeypatch.setattr("trout_ibm.studies.draws.MOST", 5)
-    found = points("calibrated")
+    found = points(load("calibrated", {"ipm.bin_mm": 20}))
     years = table_of(found._view.charts[3].panels()).query("series == 'Fitted years'")
     fitted = found._folder.table("years")
     assert len(years) > 5

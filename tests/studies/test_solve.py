@@ -1,5 +1,6 @@
 import json
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import trout_ibm
 from trout_ibm import solve
 from trout_ibm.runs.intervals import share_interval
 from trout_ibm.studies.estimates import Estimate
+from trout_ibm.studies.solve import limits
 from trout_ibm.studies.solve.search import Search
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -18,9 +20,9 @@ BREAK_EVEN = "solve no-stocking --vary harvest.intensity=0:1 --target lambda=1"
 
 
 def test_harvest_must_fall_by_three_quarters(cli, tmp_path):
-    status, out, _ = cli(BREAK_EVEN)
+    status, out, _ = cli(f"{BREAK_EVEN} --set ipm.bin_mm=10")
     assert status == 0
-    assert "intensity = 0.246. The target is met below that." in out
+    assert "harvest intensity at or below 24.6% of today's." in " ".join(out.split())
     assert not list(tmp_path.iterdir())
 
 
@@ -31,7 +33,9 @@ def test_no_harvest_rule_makes_up_for_the_full_penalty(cli):
     assert (status, answer["value"], answer["status"]) == (0, None, "not met")
     assert answer["best"]["value"] == 0
     assert answer["best"]["lambda"] == pytest.approx(0.996, abs=1e-3)  # Nater et al., Table S1.1
-    assert "No value of harvest intensity from 0 to 1 meets" in cli("report here")[1]
+    assert (
+        "No value of harvest intensity from 0% to 100% of today's ensures" in cli("report here")[1]
+    )
 
 
 def test_a_range_that_meets_the_target_throughout_has_no_limit(coarse):
@@ -52,9 +56,10 @@ def test_both_sides_of_a_dip_are_found_even_between_scanned_values(half_width):
     search = Search(0, 1, whole=False, noisy=False)
 
     def excess(values):
-        return [Estimate.exactly(abs(x - 0.52) - half_width) for x in values]
+        return [np.array([abs(x - 0.52) - half_width]) for x in values]
 
-    found = search.crossings(search.explore(excess, search.next_values))
+    curve = search.explore(excess, partial(limits.next_values, search), search.scan)
+    found = limits.crossings(search, curve)
     assert [one.value for one in found] == pytest.approx([0.52 - half_width, 0.52 + half_width])
     assert [one.meets for one in found] == ["above", "below"]
 
@@ -69,7 +74,7 @@ def test_the_interval_holds_the_true_value_as_often_as_it_claims():
             rows = np.array([(one.mean(), *share_interval(one, np.arange(300))) for one in lost])
             return [Estimate(*row) for row in rows - 0.1]
 
-        (found,) = search.crossings(search.explore(excess, search.next_values))
+        (found,) = search.crossings(search.explore(excess, search.next_values, search.scan))
         assert found.lower <= found.value <= found.upper < found.lower + 0.2
         hits += found.lower <= truth <= found.upper
     assert hits >= stats.binom.ppf(0.001, 200, 0.95)
@@ -81,7 +86,7 @@ def test_a_risk_that_falls_and_rises_is_crossed_twice(toy):
     assert result.crossings["value"].tolist() == pytest.approx([0.25, 0.75], abs=4 * error)
     assert result.crossings["meets"].tolist() == ["above", "below"]
     assert result.table["replicates"].min() < 200 == result.table["replicates"].max()
-    assert "crossed 2 times" in str(result)
+    assert ", and at or below 0.7" in result._view.decision
 
 
 def test_the_best_risk_is_given_with_all_replicates_when_none_is_enough(toy, tmp_path):
@@ -120,7 +125,7 @@ def test_a_bad_question_is_refused_with_nothing_written(cli, tmp_path, arguments
 
 @pytest.mark.parametrize(("name", "level"), [("r0", 7.3), ("final_eggs", 3e7)])
 def test_any_indicator_of_the_ipm_is_a_target(name, level):
-    scenario = trout_ibm.load("bull-trout", {"ipm.bin_mm": 5, "years": 8})
+    scenario = trout_ibm.load("bull-trout", {"ipm.bin_mm": 10, "years": 8})
     key = "recruitment.early_survival"
     found = trout_ibm.solve(scenario, {key: (0.002, 0.01)}, {name: level})
     assert found.crossings["meets"].tolist() == ["above"]
@@ -131,9 +136,10 @@ def test_any_indicator_of_the_ipm_is_a_target(name, level):
 
 def test_a_mean_of_the_ibm_is_met_where_the_ipm_meets_it(small):
     closing = [{"year": 2, "harvest": {"intensity": 1}}]
-    scenario = small({"start.females": 3000, "years": 8, "replicates": 160, "change": closing})
+    keys = {"start.females": 3000, "years": 8, "replicates": 160, "ipm.bin_mm": 10}
+    scenario = small(keys | {"change": closing})
     question = scenario, {"change[1].harvest.intensity": (0, 1)}, {"final_spawners": 4}
-    exact = trout_ibm.solve(scenario.replace({"ipm.bin_mm": 10}), *question[1:]).value
+    exact = trout_ibm.solve(*question).value
     (crossing,) = trout_ibm.solve(*question, engine="ibm", threads=1).crossings.itertuples()
     assert 0 < crossing.lower < exact < crossing.upper < 1
     assert crossing.meets == "below"

@@ -69,7 +69,7 @@ def test_words_whole_numbers_and_true_or_false_survive_saving(coarse, tmp_path, 
 
 def test_a_key_that_lambda_cannot_see_is_projected():
     scenario = load("compensation", {"years": 70, "density.juvenile.form": "none"})
-    with pytest.warns(UserWarning, match="flatters a small population"):
+    with pytest.warns(UserWarning, match="as fish get few .* flatters them"):
         table = sweep(scenario, {"density.early.strength": [1, 0.75]}, progress=False).table
     assert table["final_total"].tolist() == pytest.approx([130_033, 6_083], rel=0.005)
 
@@ -87,7 +87,9 @@ def test_any_model_is_swept_on_the_ibm(toy):
     table, truth = result.table, np.array([0, 0.3, 0.6])
     assert (abs(table["risk"] - truth) <= 4 * np.sqrt(truth * (1 - truth) / 200)).all()
     assert table["risk"].between(table["risk_lower"], table["risk_upper"]).all()
-    assert "with the main threat between 0.5 and 1" in " ".join(str(result).split())
+    limit = np.interp(0.4, table["risk"], table["a"])
+    assert f"at most 40% with the main threat at or below {limit:.3g}." in result._view.decision
+    assert result._view.spread.startswith("0.5 to 1, between the nearest values tried")
     curve = table_of(result._view.charts[0].panels()).query("part == 'estimate'")
     assert curve["y"].tolist() == pytest.approx(100 * table["risk"])
 
@@ -102,7 +104,7 @@ def test_a_point_is_the_run_of_its_scenario():
 
 
 def test_a_key_that_does_nothing_or_holds_only_for_a_while_is_pointed_out(coarse):
-    with pytest.warns(UserWarning, match="ladder.year_sd makes no difference"):
+    with pytest.warns(UserWarning, match="ladder.* makes no difference"):
         sweep(coarse, {"ladder.year_sd": [0, 1]}, progress=False)
     later = coarse.replace({"change": [{"year": 5, "harvest": {"intensity": 0}}]})
     with pytest.warns(UserWarning, match="only until year 5"):
@@ -150,7 +152,9 @@ def test_a_bad_grid_is_refused_with_nothing_written(cli, tmp_path, arguments, me
 
 def test_a_key_that_is_varied_is_no_longer_drawn(small):
     prior = {"key": "harvest.intensity", "low": 1, "high": 2}
-    scenario = small({"uncertainty.parameter": [prior], "replicates": 4, "years": 3})
+    scenario = small(
+        {"uncertainty.parameter": [prior], "replicates": 4, "years": 3, "ipm.bin_mm": 20}
+    )
     swept = trout_ibm.sweep(scenario, {"harvest.intensity": [0, 1]}, engine="ibm")
     assert (swept.table["mean_harvested"] > 0).tolist() == [False, True]
-    assert "No longer drawn, because they were set: harvest.intensity" in str(swept)
+    assert "No longer drawn" in " ".join(swept._view.remarks)

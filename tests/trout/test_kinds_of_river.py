@@ -44,6 +44,7 @@ def test_a_stream_of_residents_meets_nothing_of_migrants(cli):
         "compare mine.toml more.toml --out compare",
         "sweep mine.toml --vary harvest.resident_share=0,0.3 --out sweep",
         "solve mine.toml --vary harvest.resident_share=0:0.9 --target lambda=1.1 --out solve",
+        "reference mine.toml --no-check --out reference",
     )
     texts = {}
     for command in commands:

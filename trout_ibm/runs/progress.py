@@ -20,16 +20,16 @@ class Bar:
         self._display = bars.Progress(
             bars.TextColumn("{task.description}", markup=False),
             bars.BarColumn(),
-            bars.MofNCompleteColumn(),
+            bars.MofNCompleteColumn() if total else bars.TextColumn("{task.completed:,.0f} done"),
             bars.TimeRemainingColumn(elapsed_when_finished=True),
             console=Console(stderr=True),
             refresh_per_second=4,
             speed_estimate_period=600,
         )
-        self._task = self._display.add_task(printable(label), total=total)
+        self._task = self._display.add_task(printable(label), total=total, visible=bool(total))
 
     def advance(self, done: int) -> None:
-        self._display.advance(self._task, done)
+        self._display.update(self._task, advance=done, visible=True)
 
     def rename(self, label: str) -> None:
         self._display.update(self._task, description=printable(label))

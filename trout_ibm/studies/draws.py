@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from trout_ibm.runs.machine import one_blas_thread
+from trout_ibm.runs.protocol import Trial
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.indicators import Indicator
@@ -53,10 +54,15 @@ def each(scenario: Scenario, chosen: Sequence[int]) -> Iterator[Outlook]:
     if not chosen:
         yield Outlook(scenario)
         return
-    central, trials = Outlook(scenario).roughly(), Trials(scenario, in_order=True)
-    for number in chosen:
-        trial = trials[number * scenario.uncertainty.nested.per_draw]
+    central = Outlook(scenario).roughly()
+    for trial in trials(scenario, chosen):
         yield central.of_draw(trial.drawn, trial.row)
+
+
+def trials(scenario: Scenario, chosen: Sequence[int]) -> list[Trial]:
+    """The first replicate of each of these draws."""
+    source, per_draw = Trials(scenario, in_order=True), scenario.uncertainty.nested.per_draw
+    return [source[number * per_draw] for number in chosen]
 
 
 def _evenly(items: Sequence[int], count: int) -> list[int]:

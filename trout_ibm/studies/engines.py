@@ -78,9 +78,9 @@ def spreads(rows: Rows, indicators: Sequence[Indicator]) -> dict[Indicator, Spre
     }
 
 
-def growth(scenario: Scenario, indicator: Indicator) -> Spread:
-    """λ or R0 of one scenario, over all its draws."""
-    chosen = draws.all_of(scenario) if draws.matter(scenario, [indicator]) else []
+def spread_of(scenario: Scenario, indicator: Indicator, *, drawn: bool = True) -> Spread:
+    """On the IPM, over all the draws, or else at the central values."""
+    chosen = draws.all_of(scenario) if drawn and draws.matter(scenario, [indicator]) else []
     with one_blas_thread():
         return spreads(project(scenario, [indicator], chosen), [indicator])[indicator]
 

@@ -49,6 +49,11 @@ class Indicator:
         return self.statistic in ("risk", "chance")
 
     @property
+    def is_whole_risk(self) -> bool:
+        """Whether it is that of ever crossing a threshold."""
+        return self.statistic == "risk" and not self.window
+
+    @property
     def is_share(self) -> bool:
         """Whether it is shown in percent."""
         return self.is_chance or self.statistic in ("share", "change") or self.measure == "closed"

@@ -74,6 +74,14 @@ def lever(scenario: Scenario, name: str) -> Key:
     return found
 
 
+def nearest_own(scenario: Scenario, name: str, values: Sequence[Any]) -> Any:
+    """The scenario's own value of a key, as far as the range of these values allows."""
+    if not all(map(is_number, values)):
+        return values[0]
+    own = lever(scenario, name).value
+    return sorted([min(values), own if is_number(own) else -math.inf, max(values)])[1]
+
+
 def kind_of(key: Key) -> Any:
     """A key's type, apart from "none"."""
     annotation, parts = key.field.annotation, get_args(key.field.annotation)
@@ -99,10 +107,6 @@ def cut_short(scenario: Scenario, names: Iterable[str]) -> dict[str, int]:
     return {name: scenario.census_years[min(some)] for name, some in steps.items() if some}
 
 
-def describe(point: Point) -> str:
-    return ", ".join(f"{name} = {brief(value)}" for name, value in point.items())
-
-
 def brief(value: Any) -> str:
     """A value to be read rather than typed again."""
     return typed(float(f"{value:.7g}") if isinstance(value, float) else value)
@@ -119,8 +123,11 @@ def blaming(point: Point) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        shown = {k: v for k, v in point.items() if isinstance(v, Real | str | None | np.generic)}
-        where = f"At {describe(shown)}: " if shown else ""
+        plain = (
+            item for item in point.items() if isinstance(item[1], Real | str | None | np.generic)
+        )
+        shown = ", ".join(f"{name} = {brief(value)}" for name, value in plain)
+        where = f"At {shown}: " if shown else ""
         raise InputError(f"{where}{error}", *error.keys) from None
 
 

@@ -1,17 +1,17 @@
-"""What compare, sweep, solve and sobol share: evaluating scenarios into a folder, each only once.
+"""What the studies share: evaluating scenarios into a folder, each only once.
 
 The IBM's runs are in runs/, and the IPM's points in a journal, so --resume repeats neither.
 """
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters import InputError
@@ -23,16 +23,12 @@ from trout_ibm.runs.protocol import code_of
 from trout_ibm.runs.results import Run
 from trout_ibm.runs.workers import Workers
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.studies import engines
-from trout_ibm.studies.estimates import ALLEE, Spread
+from trout_ibm.studies import draws, engines
 from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.journal import Journal
-from trout_ibm.studies.levers import Point, blaming
+from trout_ibm.studies.levers import Point, blaming, nearest_own
+from trout_ibm.studies.variants import DRAWN, Variant
 
-Spreads = dict[Indicator, Spread]
-
-ESTIMATES, DRAWS = "estimates", "draws"  # the tables that a report is made from
-_DRAW_COLUMNS = ["point", "indicator", "value", ALLEE]
 _POINTS_AT_ONCE = 8
 
 
@@ -40,6 +36,10 @@ _POINTS_AT_ONCE = 8
 class Study:
     folder: Folder
     compute: Compute
+
+    def quietly(self) -> "Study":
+        """For work that the progress bar does not count."""
+        return replace(self, compute=replace(self.compute, bar=None))
 
     def simulate(self, name: float, scenario: Scenario) -> Run:
         """On the IBM, what runs/NAME still lacks."""
@@ -52,32 +52,34 @@ class Study:
         scenario: Scenario,
         points: Sequence[Point],
         indicators: Sequence[Indicator],
-        draws: Sequence[int] = (),
-    ) -> list[Spreads]:
-        """Each point on the IPM, over some draws or else at the central values."""
-        journal = Journal(self.folder, scenario, [one.name for one in indicators], draws)
+        chosen: Sequence[int] = (),
+    ) -> list[Variant]:
+        """Each point on the IPM, over the `chosen` draws or else at the central values."""
+        journal = Journal(self.folder, scenario, [one.name for one in indicators], chosen)
         todo = [point for point in points if json.dumps(point) not in journal]
         self.compute.advance(len(points) - len(todo))
-        size, client = 1 if draws else _POINTS_AT_ONCE, self.compute.client
+        size, client = 1 if chosen else _POINTS_AT_ONCE, self.compute.client
         chunks = (todo[start : start + size] for start in range(0, len(todo), size))
-        work = partial(_project, scenario, indicators, draws)
+        work = partial(_project, scenario, indicators, chosen)
         # Threads would gain nothing, as the IPM holds Python's lock.
         workers = client and Workers(1, client, self.compute.bar)
         for finished in workers.map(work, chunks) if workers else map(work, chunks):
             journal.add(finished)
             self.compute.advance(len(finished))
-        return [engines.spreads(journal[json.dumps(point)], indicators) for point in points]
-
-    def keep(self, estimates: pd.DataFrame, points: Iterable[Spreads]) -> None:
-        """Save a row for each point, and one for each of its draws."""
-        rows = [
-            (place, indicator.name, *draw)
-            for place, spreads in enumerate(points)
-            for indicator, spread in spreads.items()
-            for draw in np.broadcast(spread.values, spread.too_few)
+        return [
+            Variant(scenario, point=x, spreads=engines.spreads(journal[json.dumps(x)], indicators))
+            for x in points
         ]
-        draws = pd.DataFrame(rows, columns=_DRAW_COLUMNS)
-        self.folder.keep({ESTIMATES: estimates, DRAWS: draws}, csv=False)
+
+    def draws_for(
+        self, scenario: Scenario, axes: Mapping[str, Sequence[Any]], indicators: Sequence[Indicator]
+    ) -> list[int]:
+        """The parameter draws for a grid. Their keys are kept, to tell which of them matters."""
+        typical = scenario.replace({key: nearest_own(scenario, key, axes[key]) for key in axes})
+        chosen = draws.for_study(typical, indicators, math.prod(map(len, axes.values())))
+        drawn = pd.DataFrame(trial.drawn for trial in draws.trials(typical, chosen))
+        self.folder.keep({DRAWN: drawn}, csv=False)
+        return chosen
 
     def keep_runs(self, names: Iterable[float]) -> None:
         """Remove the others, which only an earlier question in this folder needed."""
@@ -129,34 +131,14 @@ class Work:
                 yield Study(folder, tracked)
 
 
-def kept_spreads(folder: Folder) -> dict[str, list[Spread]]:
-    """By indicator and point."""
-    found: dict[str, list[Spread]] = {}
-    for (name, _), rows in _kept_draws(folder).groupby(["indicator", "point"]):
-        spread = Spread(rows["value"].to_numpy(), rows[ALLEE].to_numpy())
-        found.setdefault(str(name), []).append(spread)
-    return found
-
-
-def draws_table(folder: Folder, points: pd.DataFrame) -> pd.DataFrame:
-    """For users: each draw's values, beside the keys of its point."""
-    rows = _kept_draws(folder)
-    rows.insert(1, "draw", rows.groupby(["point", "indicator"]).cumcount())
-    return points.iloc[rows.pop("point").astype(int)].reset_index(drop=True).join(rows)
-
-
-def _kept_draws(folder: Folder) -> pd.DataFrame:
-    return folder.table(DRAWS) if folder.has(DRAWS) else pd.DataFrame(columns=_DRAW_COLUMNS)
-
-
 def _project(
-    scenario: Scenario, indicators: Sequence[Indicator], draws: Sequence[int], points: list[Point]
+    scenario: Scenario, indicators: Sequence[Indicator], chosen: Sequence[int], points: list[Point]
 ) -> dict[str, engines.Rows]:
     found = {}
     with one_blas_thread():
         for point in points:
             with blaming(point):
-                rows = engines.project(scenario.replace(point), indicators, draws)
+                rows = engines.project(scenario.replace(point), indicators, chosen)
             found[json.dumps(point)] = rows
     return found
 

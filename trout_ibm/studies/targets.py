@@ -14,6 +14,7 @@ from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.levers import is_number
 
 MET, UNCLEAR, NOT_MET = "met", "too close to call", "not met"
+SAFE_RISK = 0.05  # the most, where nobody has set a limit
 
 
 class Target(NamedTuple):

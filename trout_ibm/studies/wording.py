@@ -10,6 +10,8 @@ from trout_ibm.studies.estimates import Estimate, Finding, Spread
 from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.targets import Target
 
+__all__ = ["judged", "level", "plain", "share", "sizes", "worded", "worded_difference"]
+
 
 def level(target: Target) -> str:
     return f"{100 * target.level:.10g}%" if target.indicator.is_share else f"{target.level:,.10g}"
@@ -34,6 +36,11 @@ def worded(indicator: Indicator, found: Finding) -> str:
         said += ", but below the Allee threshold"
         said += f" in {share(too_few)} of draws" if found.drawn else ""
     return said
+
+
+def plain(indicator: Indicator, value: float) -> str:
+    """A value with no interval."""
+    return share(value) if indicator.is_chance else worded(indicator, Estimate.exactly(value))
 
 
 def worded_difference(indicator: Indicator, estimate: Estimate) -> str:

@@ -19,11 +19,12 @@ from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.measure import Level
 from trout_ibm.scenario.writing import spell
 from trout_ibm.studies.compare.information import ALL_KEYS, FEWEST_DRAWS, Choice, Doubt
-from trout_ibm.studies.engines import growth
+from trout_ibm.studies.engines import spread_of
 from trout_ibm.studies.estimates import Estimate, Finding, ratio
-from trout_ibm.studies.indicators import Indicator, chosen, common, usual
+from trout_ibm.studies.indicators import Indicator, chosen, common, late_catch, usual
 from trout_ibm.studies.samples import samples
-from trout_ibm.studies.targets import MET, NOT_MET, Target, objectives_of, overall
+from trout_ibm.studies.targets import MET, NOT_MET, Target, objectives_of
+from trout_ibm.studies.variants import Variant
 from trout_ibm.trout.prices import priced_alike
 
 LEVELS, DIFFERENCES = "comparison.csv", "differences.csv"
@@ -36,28 +37,34 @@ _SHARED = (
 
 
 @dataclass(eq=False)
-class Option:
+class Option(Variant):
     """A finished run, from which any indicator can be had."""
 
-    scenario: Scenario
-    results: Run
+    run: Run
     usual: Sequence[Indicator] = ()  # are all read in the first pass over the run
-    label: str = ""  # what readers know it by
     # What its folder says where today's rules might not, by indicator and any baseline.
     saved: dict[tuple[str, str], Estimate] = field(default_factory=dict)
-    _values: dict[Indicator, Any] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
         return self.scenario.name
 
     def finding(self, indicator: Indicator) -> Finding:
-        return self.saved.get((indicator.name, "")) or self._each(indicator)
+        return self.saved.get((indicator.name, "")) or self.each(indicator)
+
+    def each(self, indicator: Indicator) -> Any:
+        """The `Spread` of λ or R0, and the `Sample` of any other."""
+        if indicator.is_growth and indicator not in self.spreads:
+            self.spreads[indicator] = spread_of(self.scenario, indicator)
+        elif not indicator.is_growth and indicator not in self.simulated:
+            new = {*self.usual, indicator} - self.simulated.keys()
+            self.simulated |= samples(self.scenario, self.run, new)
+        return super().finding(indicator)
 
     def change(self, indicator: Indicator, baseline: Self) -> Estimate:
         if saved := self.saved.get((indicator.name, baseline.name)):
             return saved
-        ours, theirs = self._each(indicator), baseline._each(indicator)
+        ours, theirs = self.each(indicator), baseline.each(indicator)
         if indicator.measure and self._identity == baseline._identity:
             # One scenario twice: what more replicates would add is the same too.
             return Estimate.exactly(math.nan if math.isnan(ours.estimate.value) else 0.0)
@@ -66,31 +73,21 @@ class Option:
     def cost_per_gain(self, baseline: Self) -> Estimate:
         """The extra net present cost of each extra spawner, summed over the years."""
         both = chosen(["cost", f"mean_{self.scenario.stock}"], self.scenario)
-        cost, gain = (self._each(one).minus(baseline._each(one)) for one in both)
+        cost, gain = (self.each(one).minus(baseline.each(one)) for one in both)
         return ratio(cost.values, gain.values * self.scenario.years, cost.draws)
 
     def beats(self, other: Self, objectives: Sequence[Target]) -> bool:
         """Whether it does at least as well on every objective, and clearly better on one."""
         clearly = False
         for aim in objectives:
-            ours, theirs = self.finding(aim.indicator), other.finding(aim.indicator)
-            if (aim.verdict(ours), aim.verdict(theirs)) == (NOT_MET, MET):
+            if (self.verdict([aim]), other.verdict([aim])) == (NOT_MET, MET):
                 return False  # as with a higher λ below an Allee threshold
-            if ours.estimate.value != theirs.estimate.value:
+            if self.value(aim.indicator) != other.value(aim.indicator):
                 loss = aim._replace(level=0).excess(self.change(aim.indicator, other))
                 if loss.value > 0:
                     return False
                 clearly |= loss.upper < 0
         return clearly
-
-    def _each(self, indicator: Indicator) -> Any:
-        """The `Spread` of λ or R0, and the `Sample` of any other."""
-        if indicator.is_growth and indicator not in self._values:
-            self._values[indicator] = growth(self.scenario, indicator)
-        elif indicator not in self._values:
-            new = {*self.usual, indicator} - self._values.keys()
-            self._values |= samples(self.scenario, self.results, new)
-        return self._values[indicator]
 
     @cached_property
     def _identity(self) -> str:
@@ -103,7 +100,7 @@ class Comparison:
     def __init__(self, folder: Folder) -> None:
         self.folder, runs = folder, list(_paired_runs(folder))
         self.indicators = chosen(folder.record["indicators"], runs[0][0])
-        self.options = [Option(*run, self.indicators) for run in runs]
+        self.options = [Option(*run, usual=self.indicators) for run in runs]
         self.baseline, self.scenario = self.options[0], self.options[0].scenario
         self.objectives = objectives_of(*(run[0] for run in runs), among=self.indicators)
         titled = folder.record.get("titled", True)  # false where the caller named the options
@@ -112,21 +109,17 @@ class Comparison:
             option.label = title if titles.count(title) == 1 else option.name
         for table in (folder.as_saved(LEVELS), folder.as_saved(DIFFERENCES)):
             for row in () if table is None else table.to_dict("records"):
-                value = row.get("value", row.get("difference"))
-                key = row["indicator"], str(row.get("baseline", ""))
-                self.named(str(row["option"])).saved[key] = Estimate(
-                    value, row["lower"], row["upper"]
+                found = Estimate(
+                    row.get("value", row.get("difference")), row["lower"], row["upper"]
                 )
+                key = row["indicator"], str(row.get("baseline", ""))
+                self.named(str(row["option"])).saved[key] = found
 
     def named(self, name: str) -> Option:
         options = {option.name: option for option in self.options}
         if name not in options:
             raise InputError(f"{name!r} is not one of the options: {', '.join(options)}.")
         return options[name]
-
-    def verdict(self, option: Option) -> str:
-        """On all the objectives together."""
-        return overall(aim.verdict(option.finding(aim.indicator)) for aim in self.objectives)
 
     def beaten_by(self, option: Option) -> list[Option]:
         return [one for one in self.options if one.beats(option, self.objectives)]
@@ -166,13 +159,13 @@ class Comparison:
         per_draw, drawn = self.scenario.uncertainty.nested.per_draw, dict[str, pd.Series]()
         for option in self.options:
             for key in option.scenario.uncertainty.drawn_keys:
-                drawn.setdefault(key, option.results.replicates[key][::per_draw])
+                drawn.setdefault(key, option.run.replicates[key][::per_draw])
         doubt, choices = Doubt(pd.DataFrame(drawn)), {}
         if not doubt.each or len(doubt.together) < FEWEST_DRAWS:
             return {}
         at_most = {aim.indicator: aim.at_most for aim in self.objectives}
         for one in (x for x in self.indicators if not (x.is_growth or x.median)):
-            values = np.array([option._each(one).values for option in self.options]).T
+            values = np.array([option.each(one).values for option in self.options]).T
             worth = values.reshape(-1, per_draw, len(self.options)).mean(axis=1)
             if np.isfinite(worth).all() and np.ptp(worth, axis=1).any():
                 choices[one] = Choice(-worth if at_most.get(one, one.is_loss) else worth, doubt)
@@ -200,7 +193,7 @@ class Comparison:
         """Every option's risk table, for the thresholds of them all."""
         risks = [one for one in self.indicators if one.statistic == "risk"]
         levels = dict.fromkeys(Level(one.measure, one.level) for one in risks)
-        curves = {one.name: pd.concat(starmap(one.results.risk_of, levels)) for one in self.options}
+        curves = {one.name: pd.concat(starmap(one.run.risk_of, levels)) for one in self.options}
         return pd.concat(curves, names=["option"]).reset_index("option").reset_index(drop=True)
 
 
@@ -208,7 +201,14 @@ def given_anyway(options: Sequence[Scenario]) -> list[str]:
     """The names of the indicators that need no asking."""
     finer = [name for option in options for name in option.finer_indicators]
     aimed_at = [aim.indicator.name for aim in objectives_of(*options)]
-    return [*common([*usual(*options), *finer], options), *aimed_at]
+    return [*common([*usual(*options), *finer], options), *aimed_at, *in_the_answer(options[0])]
+
+
+def in_the_answer(scenario: Scenario) -> list[str]:
+    """The names of the stock at the end, and of any lasting catch and that of the first years."""
+    early = f"mean_{scenario.catch}_first_{min(5, math.ceil(scenario.years / 5))}"
+    catch = [late_catch(scenario), early] if scenario.catch else []
+    return [f"median_final_{scenario.stock}", *catch]
 
 
 def paired(options: Sequence[Scenario]) -> list[Scenario]:

@@ -86,7 +86,7 @@ class CompareResult(Answer):
     @property
     def runs(self) -> dict[str, Result]:
         """Each option's own result, as from `run`."""
-        return {option.name: Result(option.results.store) for option in self._found.options}
+        return {option.name: Result(option.run.store) for option in self._found.options}
 
     def _describe(self) -> View:
         return view(self._found)

@@ -1,92 +1,74 @@
 """What a comparison has to say. The sentences are in words.jinja."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import combinations
 
-from trout_ibm.report import assumptions
 from trout_ibm.report.account import account_of
-from trout_ibm.report.trend import Trend
-from trout_ibm.report.views import Chart, View
+from trout_ibm.report.assumptions import remarks
+from trout_ibm.report.hinge import hinge
+from trout_ibm.report.views import Later, View
 from trout_ibm.scenario.writing import differences
 from trout_ibm.studies.compare import figures, tables
-from trout_ibm.studies.compare.calculation import Comparison, Option, given_anyway
-from trout_ibm.studies.indicators import Indicator, late_catch
-from trout_ibm.studies.targets import MET, UNCLEAR
-from trout_ibm.studies.view import fades, words_of
+from trout_ibm.studies.compare.calculation import Comparison, given_anyway
+from trout_ibm.studies.compare.ranking import Ranking
+from trout_ibm.studies.indicators import Indicator
+from trout_ibm.studies.variants import Variant, worth_showing
+from trout_ibm.studies.view import fades, hinge_at, pooled, words_of
 
 _MOST_PAIRS = 6
 
 
 def view(comparison: Comparison) -> View:
-    first, options, risk = comparison.scenario, comparison.options, comparison.indicators[0]
-    scenarios, usual = [option.scenario for option in options], first.usual_indicators
-    # What options are weighed on against their risk.
-    catch = Indicator.named(late_catch(first) if first.catch else usual[-1], first)
-    whole = Indicator.named(f"mean_{first.catch}", first) if first.catch else catch
-    pairs = list(combinations(dict.fromkeys(aim.indicator for aim in comparison.objectives), 2))
-    anyway = given_anyway(scenarios)
-    aims = [aim.indicator for aim in comparison.objectives]
+    first, options, ranking = comparison.scenario, comparison.options, Ranking(comparison)
+    scenarios, risks = [one.scenario for one in options], ranking.risks[: figures.MOST_PANELS]
+    aims, anyway = [aim.indicator for aim in comparison.objectives], given_anyway(scenarios)
     asked = [one for one in comparison.indicators if one.name not in anyway]
-    criteria = dict.fromkeys([*(aims or [catch, *figures.risks_of(comparison)]), *asked])
+    criteria = [*(aims or [ranking.gain, *risks]), *asked]
     choices = {one: comparison.choices[one] for one in criteria if one in comparison.choices}
+    catch = [first.catch] if ranking.catches else []
+    wholes = (Indicator.named(f"mean_{name}", first) for name in catch)
+    pairs = list(combinations(dict.fromkeys(aims), 2))
     say = words_of(
         "compare",
         first,
+        on_ibm=True,
         options=options,
         objectives=comparison.objectives,
-        meeting=[option for option in options if comparison.verdict(option) == MET],
-        unclear=[option for option in options if comparison.verdict(option) == UNCLEAR],
-        risk=risk,
-        catch=catch,
-        by_risk=sorted(options, key=lambda option: option.finding(risk).estimate.value),
-        trends={option: Trend.of(option.results, first.stock) for option in options},
-        fading=[one for one in options if fades(one.finding(whole), one.finding(catch))],
-        own_warnings=_by_remark(options, partial(_warnings, comparison)),
-        remarks=_by_remark(options, lambda option: assumptions.remarks(option.scenario)),
-        prices=_by_remark(options, lambda option: account_of(option.scenario).say("prices")),
+        ranking=ranking,
+        fading=[one for whole in wholes for one in options if fades(one, whole, ranking.gain)],
+        own_warnings=pooled(options, partial(_warnings, comparison)),
+        prices=pooled(options, lambda option: account_of(option.scenario).say("prices")),
         asked=asked,
-        choices=choices,
-        # The choice that is most in doubt comes first.
-        by_doubt=sorted(choices, key=lambda one: choices[one].chances.max()),
+        in_doubt=sorted(choices.items(), key=lambda item: item[1].chances.max()),
+        pairs=(len(pairs[:_MOST_PAIRS]), len(pairs)),
     )
-    against_risk = [(catch, one) for one in figures.risks_of(comparison)]
-    charts = [
-        say.chart("plans", partial(figures.plans, comparison)),
-        say.chart("risk-and-catch", partial(figures.trade_offs, comparison, against_risk)),
-        say.chart("risk", partial(figures.risk_curves, comparison)),
-        say.chart("population", partial(figures.population, comparison)),
-    ]
-    if shown := pairs[:_MOST_PAIRS]:
-        caption = say("trade_offs_caption", len(shown), len(pairs))
-        charts.insert(
-            1, Chart("trade-offs", caption, partial(figures.trade_offs, comparison, shown))
-        )
+    through_time, fish = partial(figures.through_time, comparison), ["total", first.stock, "large"]
+    trade_offs = partial(figures.trade_offs, comparison)
+    charts = {
+        "plans": partial(through_time, [first.stock, *catch], levels=True),
+        "trade-offs": pairs and partial(trade_offs, pairs[:_MOST_PAIRS]),
+        "risk-and-catch": risks and partial(trade_offs, [(ranking.gain, one) for one in risks]),
+        "risk": risks and partial(figures.risk_curves, comparison, risks),
+        "population": partial(through_time, [*fish, "biomass_kg"], levels=False),
+    }
+    shown = [x for x in comparison.indicators if x in criteria or worth_showing(options, x)]
+    if ranking.on.is_chance:
+        doubt = hinge_at(ranking.best, ranking.on, "that chance", None)
+    else:
+        spell = partial(say, "amount", ranking.on)
+        doubt = hinge(first, "its lead", ranking.leads, ranking.best.run.replicates, spell)
     return say.view(
-        tables=list(tables.all_of(comparison, say)),
-        more_tables=[
-            *tables.of_parts(comparison, say),
-            *tables.of_information(comparison, say, [*choices]),
-        ],
-        charts=charts,
+        hinge=doubt,
+        tables=list(tables.main(comparison, ranking, say)),
+        more_tables=Later(partial(tables.more, comparison, choices, shown, say)),
+        remarks=say.each("attributed", pooled(options, lambda x: remarks(x.scenario)), options),
+        charts=[say.chart(name, panels) for name, panels in charts.items() if callable(panels)],
         scenarios=scenarios,
     )
 
 
-def _by_remark(
-    options: Iterable[Option], remarks: Callable[[Option], Iterable[str]]
-) -> dict[str, list[Option]]:
-    found = defaultdict(list)
-    for option in options:
-        for remark in dict.fromkeys(remarks(option)):
-            found[remark].append(option)
-    return found
-
-
-def _warnings(comparison: Comparison, option: Option) -> list[str]:
-    scenario = option.scenario
+def _warnings(comparison: Comparison, option: Variant) -> list[str]:
+    scenario, account = option.scenario, account_of(option.scenario)
     keys = (key.name for key in differences(scenario, comparison.scenario))
-    account = account_of(scenario)
     caveats = (account.said("caveat", key) for key in keys if not key.startswith(scenario.planned))
-    return [*account.warnings(option.results), *filter(None, caveats)]
+    return [*option.warnings, *filter(None, caveats)]

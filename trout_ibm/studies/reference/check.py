@@ -52,27 +52,21 @@ class Check:
         else:  # no run is forecast, so the fishery closes when the spawners are too few
             rule = {"measure": "spawners", "below": 1, "harvest": {"intensity": 0}}
             goal, guarded = "rule[1].below", self._at_msy.replace({"rule": [rule]})
-        hardest = min(points["crash_harvest"], 2 * points["msy_harvest"])
+        most = 1000 if lever == INTENSITY else 0.999
+        hardest = min(points["crash_harvest"], 2 * points["msy_harvest"], most)
         ranges = {
-            "highest_harvest": (
-                self._at_msy,
-                lever,
-                min(hardest, 1000 if lever == INTENSITY else 0.999),
-            ),
+            "highest_harvest": (self._at_msy, lever, hardest),
             "lowest_goal": (guarded, goal, points["unfished_spawners"]),
         }
+        target = {self._wanted["risk"].name: risk}
         self.questions = {
-            name: Question.of(
-                of, {key: (0, float(f"{end:.3g}"))}, {self._wanted["risk"].name: risk}
-            )
+            name: Question.of(of, {key: (0, float(f"{end:.3g}"))}, target)
             for name, (of, key, end) in ranges.items()
         }
 
     def run(self, study: Study) -> pd.DataFrame:
         found = samples(self._at_msy, study.simulate(1, self._at_msy), self._wanted.values())
-        rows: list[tuple[Any, ...]] = [
-            (name, *found[one].estimate, "") for name, one in self._wanted.items()
-        ]
+        rows: list[Any] = [(name, *found[one].estimate, "") for name, one in self._wanted.items()]
         for name, question in self.questions.items():
             with study.folder.claim_inner(name, "search") as inner:
                 solution = on_ibm(question, Study(inner, study.compute))

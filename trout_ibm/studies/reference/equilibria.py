@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from ipm_reference.reference_points import WildStock
-from trout_ibm.runs.seeds import Trials
+from trout_ibm.runs.compute import Compute
 from trout_ibm.studies import draws
 from trout_ibm.studies.estimates import Array, Estimate, Spread
 from trout_ibm.trout.keys.fitted_start import states_in
@@ -20,15 +20,17 @@ _ALONG = np.linspace(0, 1, 101)
 _FITTED = ("spawners", "recruits", "harvested")
 
 
-def tables(scenario: TroutScenario, lever: str) -> dict[str, pd.DataFrame]:
+def tables(scenario: TroutScenario, lever: str, compute: Compute) -> dict[str, pd.DataFrame]:
     most = draws.MOST if WildStock(on_wide_bins(scenario), lever).is_quick else draws.FEW
-    chosen, trials = draws.all_of(scenario, most), Trials(scenario, in_order=True)
-    drawn = [trials[number * scenario.uncertainty.nested.per_draw] for number in chosen]
-    with threadpool_limits(1):
-        stocks = [WildStock(one.scenario, lever) for one in draws.each(scenario, chosen)]
-        each = pd.DataFrame([stock.points for stock in stocks])
-        years = _fitted_years(scenario, [trial.row or 0 for trial in drawn] or [None], each)
-        curves = _curves(stocks, each, years["spawners"].max())
+    drawn, stocks = draws.trials(scenario, chosen := draws.all_of(scenario, most)), {}
+    with threadpool_limits(1), compute.tracking("Equilibria", len(chosen) or 1) as tracked:
+        for one in draws.each(scenario, chosen):
+            stock = WildStock(one.scenario, lever)
+            stocks[stock] = stock.points
+            tracked.advance(1)
+        each = pd.DataFrame(stocks.values())
+        years = _fitted_years(scenario, [trial.row or 0 for trial in drawn], each)
+        curves = _curves([*stocks], each, years["spawners"].max())
     points = [(name, *Spread(values.to_numpy()).estimate) for name, values in each.items()]
     return {
         "points": pd.DataFrame(points, columns=["point", *Estimate._fields]),
@@ -66,9 +68,7 @@ def _nearly_msy(stock: WildStock, spawners: Array) -> NDArray[np.bool_]:
     return np.interp(spawners, *curve, left=0, right=0) > NEARLY * stock.points["msy"]
 
 
-def _fitted_years(
-    scenario: TroutScenario, rows: Sequence[int | None], each: pd.DataFrame
-) -> pd.DataFrame:
+def _fitted_years(scenario: TroutScenario, rows: list[int], each: pd.DataFrame) -> pd.DataFrame:
     """The draws' medians. Each draw's years are judged on its own points."""
     fitted: Mapping[str, Array] = {}
     if scenario.start.state == "fitted":
@@ -76,10 +76,7 @@ def _fitted_years(
     if not fitted.keys() >= set(_FITTED):
         return pd.DataFrame(columns=["year", "spawners", "recruits", "status", "pressure"])
     spawners, recruits, catch = (
-        fitted[name].mean(axis=0, keepdims=True)
-        if rows[0] is None
-        else fitted[name][np.array(rows)]
-        for name in _FITTED
+        fitted[name][rows] if rows else fitted[name].mean(axis=0, keepdims=True) for name in _FITTED
     )
     msy, target = each[["msy"]].to_numpy(), each[["msy_spawners"]].to_numpy()
     with np.errstate(all="ignore"):

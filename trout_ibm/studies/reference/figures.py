@@ -5,21 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from trout_ibm.report.marks import (
-    BLACK,
-    BLUE,
-    GREY,
-    ORANGE,
-    VERMILION,
-    Axis,
-    Mark,
-    Panel,
-    band,
-    level,
-    line,
-    points,
-    zone,
-)
+from trout_ibm.report import marks as draw
+from trout_ibm.report.marks import BLACK, BLUE, GREY, ORANGE, VERMILION, Axis, Mark, Panel
 from trout_ibm.studies.estimates import Estimate
 from trout_ibm.studies.reference.equilibria import NEARLY
 
@@ -37,11 +24,13 @@ class Figures:
         years, needed = self._years.dropna(subset="recruits"), self._curves["replacement"]
         marks = [
             *self._curve("recruits", "Recruits"),
-            line(needed["x"], needed["value"], "Replacement", colour=BLACK),
+            draw.line(needed["x"], needed["value"], "Replacement", colour=BLACK),
             *self._levels({"msy_spawners": "At MSY", "unfished_spawners": "Unfished"}),
         ]
         if len(years):
-            marks.append(points(years.spawners, years.recruits, "Fitted years", colour=VERMILION))
+            marks.append(
+                draw.points(years.spawners, years.recruits, "Fitted years", colour=VERMILION)
+            )
         highest = max([self._top("recruits"), *(1.1 * years.recruits)])
         yield Panel(marks, _SPAWNERS, Axis("Recruits (females a year)", 0, highest or None))
 
@@ -52,7 +41,10 @@ class Figures:
 
     def chances(self) -> Iterator[Panel]:
         rows = self._curves["chance"]
-        marks = [line(rows["x"], 100 * rows["value"]), *self._levels({"msy_spawners": "At MSY"})]
+        marks = [
+            draw.line(rows["x"], 100 * rows["value"]),
+            *self._levels({"msy_spawners": "At MSY"}),
+        ]
         yield Panel(marks, _SPAWNERS, Axis(f"Chance of {NEARLY:.0%} of MSY (%)", 0, 102))
 
     def kobe(self) -> Iterator[Panel]:
@@ -60,24 +52,22 @@ class Figures:
         caught = at["current_yield"] / ((at["current_yield"] + at["current_spawners"]) or np.nan)
         lasting = at["current_spawners"] / at["msy_spawners"]
         pressure = caught * (at["msy"] + at["msy_spawners"]) / at["msy"]
-        right, top = (
-            1.1 * np.nanmax([2, lasting, *years.status]),
-            1.1 * np.nanmax([2, pressure, *years.pressure]),
-        )
+        right = 1.1 * np.nanmax([2, lasting, *years.status])
+        top = 1.1 * np.nanmax([2, pressure, *years.pressure])
         marks = [
-            zone("Too few spawners, or too much fishing", x=(0, 1), colour=ORANGE),
-            zone(y=(1, top), colour=ORANGE),
+            draw.zone("Too few spawners, or too much fishing", x=(0, 1), colour=ORANGE),
+            draw.zone(y=(1, top), colour=ORANGE),
         ]
         if len(years):
             marks.append(
-                line(years.status, years.pressure, "Fitted years", colour=GREY, marker="o")
+                draw.line(years.status, years.pressure, "Fitted years", colour=GREY, marker="o")
             )
             for end, colour in ((years.iloc[0], BLACK), (years.iloc[-1], VERMILION)):
                 name = f"{end.year:.0f}"
-                marks.append(points(end.status, end.pressure, name, colour=colour, weight=2))
+                marks.append(draw.points(end.status, end.pressure, name, colour=colour, weight=2))
         if lasting > 0:
             name = "Where today's fishing leads"
-            marks.append(points(lasting, pressure, name, colour=BLUE, marker="D", weight=2))
+            marks.append(draw.points(lasting, pressure, name, colour=BLUE, marker="D", weight=2))
         across = Axis("Spawners, relative to MSY", 0, right)
         yield Panel(marks, across, Axis("Share caught, relative to MSY", -top / 50, top))
 
@@ -89,10 +79,12 @@ class Figures:
     def _curve(self, name: str, series: str, scale: float = 1) -> Iterator[Mark]:
         rows = self._curves[name]
         if (rows["lower"] < rows["upper"]).any():
-            yield band(scale * rows["x"], rows["lower"], rows["upper"], series, part="95% of draws")
-        yield line(scale * rows["x"], rows["value"], series)
+            yield draw.band(
+                scale * rows["x"], rows["lower"], rows["upper"], series, part="95% of draws"
+            )
+        yield draw.line(scale * rows["x"], rows["value"], series)
 
     def _levels(self, names: Mapping[str, str], scale: float = 1) -> Iterator[Mark]:
         for name, series in names.items():
             if (at := scale * self._at[name]) > 0:
-                yield level(series, x=at, dashes="--" if name.startswith("msy") else ":")
+                yield draw.level(series, x=at, dashes="--" if name.startswith("msy") else ":")

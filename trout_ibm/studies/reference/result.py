@@ -76,7 +76,7 @@ def reference_points(
     if not (is_number(risk) and 0 < risk < 1):
         raise InputError(f"risk = {risk!r} must be between 0 and 1, such as 0.05 for 5%.")
     work = Work(out, overwrite, resume, Compute(threads, client, progress))
-    tables = equilibria.tables(trout, lever := lever_of(trout))
+    tables = equilibria.tables(trout, lever := lever_of(trout), work.compute)
     points = dict(tables["points"][["point", "value"]].to_numpy())
     trial = Check(trout, lever, points, risk) if check and points["msy"] > 0 else None
     for question in trial.questions.values() if trial else ():

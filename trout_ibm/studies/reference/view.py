@@ -1,8 +1,11 @@
 """What the reference points have to say. The sentences are in words.jinja."""
 
+from functools import partial
+
 import pandas as pd
 
 from ipm_reference.reference_points import INTENSITY, RIVER_SHARE
+from trout_ibm.report.hinge import hinge
 from trout_ibm.report.views import Grid, View
 from trout_ibm.runs.files import Folder
 from trout_ibm.studies.estimates import Estimate
@@ -36,7 +39,6 @@ def view(scenario: TroutScenario, folder: Folder) -> View:
         draws=len(draws),
         failing=int((draws["unfished_spawners"] == 0).sum()),
         unlimited=int(draws["unfished_spawners"].isna().sum()),
-        weightiest=_weightiest(draws, [*draws.columns[len(points) :]]) if has_yield else None,
         fitted=years["spawners"].tolist(),
         levels_off=curves["value"][curves["curve"] == "yield"].iloc[-1] > 0.95 * found["msy"].value,
     )
@@ -49,22 +51,17 @@ def view(scenario: TroutScenario, folder: Folder) -> View:
     def grid(title: str, rows: pd.DataFrame) -> Grid:
         columns = {
             "Point": lambda row: say("meaning_of", row["point"]),
-            say("values_heading"): lambda row: say("value_of", row["point"]),
+            say("values_heading"): lambda row: say("ranged", row["point"], found[row["point"]]),
         }
         return Grid.of(title, rows, columns)
 
     known = points.dropna(subset="value")
     is_main = known["point"].isin(_MAIN)
+    name, what = ("msy_harvest", "the MSY rate") if has_yield else ("r0", "R0")
     return say.view(
+        hinge=hinge(scenario, what, draws[name], draws, partial(say, "spelt", name)),
         tables=[grid("Reference points", known[is_main])],
         more_tables=[grid("More reference points", known[~is_main])],
         charts=charts,
         scenarios=[scenario],
     )
-
-
-def _weightiest(draws: pd.DataFrame, keys: list[str]) -> tuple[str, float] | None:
-    """The key with the strongest rank correlation with the MSY rate, if beyond chance."""
-    links = draws[["msy_harvest", *keys]].corr("spearman")["msy_harvest"][keys].dropna()
-    strong = links[links.abs() > 3 / len(draws) ** 0.5]
-    return (key := str(strong.abs().idxmax()), float(strong[key])) if len(strong) else None

@@ -19,7 +19,8 @@ from trout_ibm.studies.indicators import chosen, names_of
 from trout_ibm.studies.samples import samples as sampled
 from trout_ibm.studies.sobol import calculation as analysis
 from trout_ibm.studies.sobol.view import view
-from trout_ibm.studies.study import ESTIMATES, Work
+from trout_ibm.studies.study import Work
+from trout_ibm.studies.variants import ESTIMATES
 
 
 class SobolResult(Answer):
@@ -86,8 +87,10 @@ def sobol(
             each = sampled(run, study.simulate(1, run), wanted)
             found = {one.name: each[one].values.reshape(-1, repeats) for one in wanted}
         else:
-            spreads = study.project(scenario, points, wanted)
-            found = {one.name: np.array([at[one].values for at in spreads]) for one in wanted}
+            variants = study.project(scenario, points, wanted)
+            found = {
+                one.name: np.array([x.spreads[one].values for x in variants]) for one in wanted
+            }
         table = pd.concat(analysis.index_rows(*one, keys, scenario.seed) for one in found.items())
         study.folder.keep({ESTIMATES: table}, csv=False)
         study.write("sobol.csv", table)

@@ -8,12 +8,12 @@ import pandas as pd
 
 from trout_ibm.report.account import account_of
 from trout_ibm.report.marks import BLACK, Axis, Panel, bars, interval
-from trout_ibm.report.views import Chart, Grid, View
+from trout_ibm.report.views import Cell, Chart, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.results import Run
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.indicators import Indicator, chosen
-from trout_ibm.studies.view import ipm_warnings, remarks, words_of
+from trout_ibm.studies.view import words_of
 
 _ORDERS = {"first_order": "Alone (first order)", "total": "With interactions (total)"}
 
@@ -22,27 +22,23 @@ def view(scenario: Scenario, plan: Mapping[str, Any], table: pd.DataFrame, run: 
     indicators, keys = chosen(table.indicator.unique(), scenario), scenario.uncertainty.drawn_keys
     ranked = {one: table[table.indicator == one.name] for one in indicators}
     usable = {one: rows for one, rows in ranked.items() if not rows.problem.iloc[0]}
+    projected = not all(one.is_growth for one in indicators)
     say = words_of(
         "sobol",
         scenario,
         keys,
+        on_ibm=run is not None,
         plan=plan,
+        lead=next(iter(usable or ranked)),
         sets=plan["samples"] * (len(keys) + 2),
         ranked={one: rows.to_dict("records") for one, rows in ranked.items()},
-        own_warnings=account_of(scenario).warnings(run)
-        if run
-        else ipm_warnings([scenario], indicators),
-        remarks=remarks(scenario, [{}], draws=False),
+        own_warnings=account_of(scenario).warnings(run) if run or projected else [],
     )
-    shares = {name: partial(say, "index", order) for order, name in _ORDERS.items()}
-    tables = [
-        Grid.of(say("shares_title", x), usable[x], {"Key": "{key}", **shares}) for x in usable
-    ]
-    assumed = [
-        (x.key, x.distribution, say("parameters", x)) for x in scenario.uncertainty.parameter
-    ]
-    header = ("Key", "Distribution", "With")
-    tables.append(Grid("The assumed distributions", header, assumed, say("distributions_note")))
+    columns: dict[str, Cell] = {"Rate": lambda row: say("bar_label", row["key"])}
+    columns |= {name: partial(say, "index", order) for order, name in _ORDERS.items()}
+    tables = [Grid.of(say("shares_title", one), rows, columns) for one, rows in usable.items()]
+    assumed = [(say("bar_label", x.key), say("assumed", x)) for x in scenario.uncertainty.parameter]
+    tables.append(Grid("What was assumed of each", ("Rate", "Distribution"), assumed))
     height = 0.3 + 0.55 * len(keys)
     charts = [
         Chart(one.name, say("caption", one), partial(_figure, say, one, rows), height=height)

@@ -1,6 +1,7 @@
 """Where a share of the parameter draws meet a target: half of them, 95%, or the ends of the range.
 
-A share of the draws meet it wherever that quantile of their excess is at most 0.
+A share of the draws meet it wherever that quantile of their excess is at most 0. Where nothing is
+drawn, there is one draw.
 """
 
 import math
@@ -53,9 +54,17 @@ def crossings(search: Search, curve: Excesses) -> list[Crossing]:
     return found
 
 
+def of_each_draw(search: Search, curve: Excesses, meets: Side) -> Iterator[float]:
+    """Each draw's own limit, which is infinite if it lies outside the range."""
+    for own in np.transpose([*curve.values()]):
+        found = limits(search, dict(zip(curve, own[:, None], strict=True)), 0.5)
+        outside = math.inf if (own[0] <= 0) == (meets == "below") else -math.inf
+        yield next((one.value for one in found if one.meets == meets), outside)
+
+
 def next_values(search: Search, curve: Excesses) -> Iterator[float]:
     """Where each share's limit seems to lie, until it is known as well as the draws allow."""
-    precision = 0.02 if search.noisy else 0.001
+    precision = 0.02 if search.noisy else 0.001 if search.over_draws else 1e-7
     for share in _SHARES:
         for value, _, (a, b) in limits(search, curve, share):
             miss = min(abs(np.mean(curve[end] <= 0) - share) for end in (a, b))

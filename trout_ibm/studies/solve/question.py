@@ -44,10 +44,8 @@ class Question:
         for end in (low, high):
             with blaming({key: end}):
                 varied = scenario.replace({key: end})
-        noisy = (
-            engines.choose(engine, scenario, [indicator], [key]) == "ibm"
-            and not indicator.is_growth
-        )
+        engine = engines.choose(engine, scenario, [indicator], [key])
+        noisy = engine == "ibm" and not indicator.is_growth
         if noisy:  # a chance is that of all the draws together
             over_draws = shows_draws(varied, indicator) and not indicator.is_chance
         else:
@@ -64,6 +62,11 @@ class Question:
         own = levers.lever(self.scenario, self.key).value
         inside = levers.is_number(own) and self.search.low <= own <= self.search.high
         return float(own) if inside else None
+
+    @property
+    def own_values(self) -> list[float]:
+        """With draws, the chance at the scenario's own value is wanted too."""
+        return [self.current] if self.search.over_draws and self.current is not None else []
 
     @property
     def plan(self) -> dict[str, str]:

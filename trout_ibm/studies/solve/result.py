@@ -1,7 +1,7 @@
 """Finding the value that meets a target."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,14 @@ from trout_ibm.report.text import for_json
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Run, saved_scenario
-from trout_ibm.studies.estimates import Estimate
-from trout_ibm.studies.levers import Point
+from trout_ibm.runs.results import saved_scenario
 from trout_ibm.studies.solve.calculation import Solution, on_ibm, on_ipm
 from trout_ibm.studies.solve.question import Question
 from trout_ibm.studies.solve.search import Crossing
-from trout_ibm.studies.solve.view import view
-from trout_ibm.studies.study import ESTIMATES, Work, draws_table, kept_spreads
+from trout_ibm.studies.solve.view import view, words_of
+from trout_ibm.studies.study import Work
 from trout_ibm.studies.targets import MET, NOT_MET, UNCLEAR, verdict
+from trout_ibm.studies.variants import DRAWS, ESTIMATES, draws_table, keep, kept
 
 _VERDICTS = {MET: "meets", NOT_MET: "fails", UNCLEAR: "unclear"}
 
@@ -78,7 +77,7 @@ class SolveResult(Answer):
     @property
     def draws(self) -> pd.DataFrame:
         """A row for each value tried and parameter draw."""
-        return draws_table(self._folder, self.table[[self._question.key]])
+        return draws_table(self._found.tried.values(), self.table[[self._question.key]])
 
     @property
     def table(self) -> pd.DataFrame:
@@ -113,18 +112,17 @@ class SolveResult(Answer):
             "draws": found.draws,
             "crossings": [for_json(crossing._asdict()) for crossing in found.crossings],
             "best": {"value": found.best, **reached, "chance": found.chances.get(found.best)},
-            "warnings": list(self._view.warnings),
+            "warnings": self._warnings,
         }
         return json.dumps(for_json(answer), indent=2, allow_nan=False)
 
-    def _describe(self) -> View:
-        return view(self._found, self._table(), self._runs())
+    @property
+    def _warnings(self) -> list[str]:
+        """Apart from the view, which solves again under other guesses and may never be shown."""
+        return words_of(self._found).each("warnings")
 
-    def _runs(self) -> Iterator[tuple[Point, Run]]:
-        for row in self._tried.itertuples() if self._question.search.noisy else ():
-            point = {self._question.key: row.at}
-            scenario = self._question.scenario.replace({**point, "replicates": row.replicates})
-            yield point, Run(scenario, self._folder.inner(f"runs/{row.run}"))
+    def _describe(self) -> View:
+        return view(self._found, self._folder)
 
 
 def solve(
@@ -159,7 +157,17 @@ def solve(
         f"near the target, with up to {scenario.replicates:,} replicates each."
     )
     with work.begin("solve", [scenario], question.plan, None, said if noisy else "") as study:
-        (on_ibm if noisy else on_ipm)(question, study)
+        if noisy:
+            found = on_ibm(question, study)
+        else:
+            first, wanted = question.search.scan, [question.indicator]
+            draws = study.draws_for(scenario, {question.key: first}, wanted)
+            found = on_ipm(question, study, first, wanted, draws)
+        tried = pd.DataFrame({"at": at, **x.estimate._asdict()} for at, x in found.findings.items())
+        if noisy:
+            sizes = [one.point["replicates"] for one in found.tried.values()]
+            tried = tried.assign(replicates=sizes, run=tried["at"])
+        keep(study.folder, tried, [*found.tried.values()])
         study.write("solve.csv", (result := SolveResult(study.folder)).table)
     return delivered(result)
 
@@ -168,10 +176,9 @@ def _solution(folder: Folder, tried: pd.DataFrame) -> Solution:
     plan, scenario = folder.record["plan"], saved_scenario(folder, SCHEMAS).unjudged()
     vary, target = (dict([plan[name].split("=")]) for name in ("range", "target"))
     question = Question.of(scenario, vary, target, plan.get("engine"))
-    kept = kept_spreads(folder).get(question.indicator.name, [])
-    spreads = dict(zip(tried["at"], kept, strict=False))
-    search = replace(question.search, over_draws=question.search.over_draws and bool(spreads))
-    rows = tried[["at", *Estimate._fields]].to_numpy().tolist()
-    estimates = {at: Estimate(*fields) for at, *fields in rows}
-    on_draws = spreads and (search.over_draws or not search.noisy)
-    return Solution(replace(question, search=search), spreads if on_draws else estimates, spreads)
+    one, values = question.indicator, tried["at"].tolist()
+    points, runs = ({question.key: value} for value in values), tried.get("run", ())
+    variants = kept(folder, scenario, [one], points, tried.add_prefix(f"{one.name}_"), runs)
+    # Folders of the first formats have no draws.
+    search = replace(question.search, over_draws=question.search.over_draws and folder.has(DRAWS))
+    return Solution(replace(question, search=search), dict(zip(values, variants, strict=True)))

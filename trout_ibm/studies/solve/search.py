@@ -45,6 +45,11 @@ class Search:
         return self.noisy or self.over_draws
 
     @property
+    def by_intervals(self) -> bool:
+        """Whether each value has one estimate, and not a number for each draw as in limits.py."""
+        return self.noisy and not self.over_draws
+
+    @property
     def scan(self) -> list[float]:
         values = spaced(self.low, self.high, 6 if self.slow else 21)
         return sorted({float(round(value)) for value in values}) if self.whole else values
@@ -53,11 +58,11 @@ class Search:
         self,
         find: Callable[[Sequence[float]], Iterable[Found]],
         next_values: Callable[[dict[float, Found]], Iterable[float]],
-        also: Iterable[float] = (),
+        first: Iterable[float],
     ) -> dict[float, Found]:
         """All that `find` gave, in rising order of the values tried."""
         found: dict[float, Found] = {}
-        todo = sorted({*self.scan, *also})
+        todo = sorted({*first})
         for _ in range(12 if self.over_draws else 20 if self.noisy else 80):
             found = dict(sorted((found | dict(zip(todo, find(todo), strict=True))).items()))
             if not (todo := sorted({*next_values(found)} - set(found))):
@@ -75,10 +80,9 @@ class Search:
 
     def _open_gaps(self, curve: Curve) -> Iterator[tuple[float, float]]:
         """Where the verdict changes, until that is small beside the stretch that is in doubt."""
-        precision = 1e-3 if self.noisy else 1e-7
         for stretch in _stretches(curve):
             for a, b in pairwise(stretch):
-                enough = max((stretch[-1] - stretch[0]) / 5, precision * max(abs(a), abs(b)))
+                enough = max((stretch[-1] - stretch[0]) / 5, 1e-3 * max(abs(a), abs(b)))
                 if verdict(curve[a]) != verdict(curve[b]) and b - a > enough:
                     yield a, b
 
@@ -101,9 +105,6 @@ class Search:
         if not (rising or last.value <= 0 < first.value):
             return None
         outwards = stretch if rising else stretch[::-1]  # from meeting the target to failing it
-        meets: Side = "below" if rising else "above"
-        if not self.noisy:
-            return Crossing(outwards[0], outwards[0], outwards[0], meets)
         fitted = isotonic_regression([curve[value].value for value in outwards]).x
         if not fitted[0] <= 0 < fitted[-1]:
             return None
@@ -112,7 +113,7 @@ class Search:
             value = math.floor(value) if rising else math.ceil(value)
         lower = -math.inf if verdict(first) == UNCLEAR else stretch[0]
         upper = math.inf if verdict(last) == UNCLEAR else stretch[-1]
-        return Crossing(value, lower, upper, meets)
+        return Crossing(value, lower, upper, "below" if rising else "above")
 
 
 def _stretches(curve: Curve) -> list[list[float]]:

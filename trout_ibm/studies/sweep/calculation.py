@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -12,13 +11,14 @@ import pandas as pd
 from ipm_reference.parameters import InputError
 from ipm_reference.parameters.paths import split
 from trout_ibm.model import bill_of
+from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.studies import draws, levers
-from trout_ibm.studies.estimates import Finding
+from trout_ibm.studies import levers
 from trout_ibm.studies.indicators import Indicator, chosen, common, usual
 from trout_ibm.studies.levers import MAX_POINTS, Point, blaming, typed
 from trout_ibm.studies.samples import by_draw, samples, shows_draws
-from trout_ibm.studies.study import Spreads, Study
+from trout_ibm.studies.study import Study
+from trout_ibm.studies.variants import Variant, keep
 from trout_ibm.trout.outlook import Outlook
 
 Axes = dict[str, list[Any]]  # each key's values
@@ -65,38 +65,33 @@ def indicators_of(scenario: Scenario, axes: Axes, engine: str, extra: list[str])
         return chosen([*extra, *offered], scenario)
     # A projection takes several times as long as λ, so it is made only where λ cannot tell.
     projected = () if all(map(Outlook(scenario).growth_rate_suffices, axes)) else _PROJECTED
-    return chosen(
-        [*extra, *projected, *(["cost"] if bill_of(scenario) else []), "lambda"], scenario
-    )
+    priced = ["cost"] if bill_of(scenario) else []
+    return chosen([*extra, *projected, *priced, "lambda"], scenario)
 
 
 def evaluate(
-    study: Study,
-    engine: str,
-    scenario: Scenario,
-    points: Sequence[Point],
-    indicators: Sequence[Indicator],
-) -> None:
-    """Keep every point's estimates, and each draw's results."""
-    rows: list[dict[str, float]] = [{} for _ in points]
-    spreads: list[Spreads] = [{} for _ in points]
-    if engine == "ibm":
-        for place, changed in enumerate(map(scenario.replace, points)):
-            for one, sample in samples(
-                changed, study.simulate(place + 1, changed), indicators
-            ).items():
-                rows[place] |= _columns(one, sample)
-                if shows_draws(changed, one):
-                    spreads[place][one] = by_draw(changed, sample)
-        study = replace(study, compute=replace(study.compute, bar=None))  # it counts replicates
+    study: Study, engine: str, scenario: Scenario, axes: Axes, indicators: Sequence[Indicator]
+) -> list[int]:
+    """Keep every point's findings, and give the draws that the IPM's are over."""
+    variants, draws = [Variant(scenario, point=point) for point in points_of(axes)], []
+    for number, variant in enumerate(variants if engine == "ibm" else (), 1):
+        changed = variant.scenario
+        for one, sample in samples(changed, study.simulate(number, changed), indicators).items():
+            variant.simulated[one] = sample.estimate
+            if shows_draws(changed, one):
+                variant.spreads[one] = by_draw(changed, sample)
     if exact := [one for one in indicators if engine == "ipm" or one.is_growth]:
-        used = draws.for_study(scenario.replace(points[len(points) // 2]), exact, len(points))
-        for place, found in enumerate(study.project(scenario, points, exact, used)):
-            spreads[place] |= found
-            for one, spread in found.items():
-                rows[place] |= _columns(one, spread)
-    study.keep(pd.DataFrame(rows), spreads)
+        study = study if engine == "ipm" else study.quietly()  # whose bar counts replicates
+        draws = study.draws_for(scenario, axes, exact)
+        found = study.project(scenario, points_of(axes), exact, draws)
+        for variant, projected in zip(variants, found, strict=True):
+            variant.spreads |= projected.spreads
+    save(study.folder, variants)
+    return draws
 
 
-def _columns(indicator: Indicator, found: Finding) -> dict[str, float]:
-    return {f"{indicator.name}_{part}": value for part, value in found.estimate._asdict().items()}
+def save(folder: Folder, grid: Sequence[Variant], between: Sequence[Variant] = ()) -> None:
+    """The points of the grid, and after them any that were tried between those."""
+    variants = [*grid, *between]
+    keep(folder, pd.DataFrame(x.columns([*x.simulated, *x.spreads]) for x in variants), variants)
+    folder.note(between=[one.point for one in between])

@@ -1,13 +1,14 @@
 """A sweep's indicator as curves, or as heat maps with its contour."""
 
-from collections.abc import Iterator
-from itertools import cycle, product
+from collections.abc import Iterable, Iterator
+from itertools import cycle, product, starmap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from trout_ibm.report import marks
+from trout_ibm.report.account import account_of
 from trout_ibm.report.marks import BLACK, Axis, Mark, Panel
 from trout_ibm.report.words import Words
 from trout_ibm.studies.levers import Point, brief, is_number
@@ -31,24 +32,28 @@ class Layout:
         settings = product(*(axes[name] for name in others[:-1]))
         self.settings = [dict(zip(others, one, strict=False)) for one in settings]
 
-    def panels(self, response: Response, say: Words) -> Iterator[Panel]:
-        one, points, rows = response.indicator, self._sweep.points, self._rows(response)
+    def panels(self, response: Response, say: Words, limits: Iterable[Mark]) -> Iterator[Panel]:
+        one, points, rows = (
+            response.indicator,
+            [x.point for x in response.variants],
+            self._rows(response),
+        )
         across, label = Axis(say("key_label", self.first)), say("axis_label", one)
         for setting in self.settings[:MAX_PANELS]:
             here = rows[[setting.items() <= point.items() for point in points]]
-            title = say("settings", setting)
+            title = ", ".join(starmap(account_of(self._sweep.scenario).setting, setting.items()))
             if self.heat_map:
                 drawn = [*_heat_map(here, response, say), *self._verdicts(here, here.second)]
                 shades = Axis(label, 0, 100) if one.is_chance else Axis(label)
                 yield Panel(drawn, across, Axis(say("key_label", self.second)), title, shades)
             else:
-                drawn = [*self._curves(here, response), *self._verdicts(here, here.value)]
+                drawn = [*self._curves(here, response), *self._verdicts(here, here.value), *limits]
                 yield Panel(drawn, across, _value_axis(response, label), title)
 
     def _rows(self, response: Response) -> pd.DataFrame:
         """A row for each point, with the indicator as it is shown."""
         sweep, scale = self._sweep, response.indicator.scale
-        rows = scale * pd.DataFrame(response.estimates)
+        rows = scale * pd.DataFrame(one.estimate for one in response.findings)
         if response.ranges:
             rows[["q025", "q975"]] = scale * np.array([one.estimate[1:] for one in response.ranges])
 
@@ -56,8 +61,8 @@ class Layout:
             return point[key] if numeric else brief(point.get(key, ""))
 
         return rows.assign(
-            x=[placed(point, self.first, self.numeric) for point in sweep.points],
-            second=[placed(point, self.second, self.heat_map) for point in sweep.points],
+            x=[placed(one.point, self.first, self.numeric) for one in sweep.variants],
+            second=[placed(one.point, self.second, self.heat_map) for one in sweep.variants],
             fails=np.equal(sweep.verdicts, NOT_MET),
             best=rows.index == sweep.best,
         )
@@ -74,8 +79,8 @@ class Layout:
                 yield marks.interval(curve["lower"], curve["upper"], name, x=curve.x)
             if response.ranges and self.numeric:
                 yield marks.band(curve.x, curve.q025, curve.q975, name, part="95% of draws")
-        if response.level is not None:
-            yield marks.level(y=response.indicator.scale * response.level)
+        if response.contour:
+            yield marks.level(y=response.indicator.scale * response.contour.level)
 
     def _verdicts(self, rows: pd.DataFrame, y: pd.Series) -> Iterator[Mark]:
         # Among categories each series has its own place.

@@ -1,8 +1,8 @@
-"""A finished grid: what each indicator does over it, and which point is best."""
+"""A finished grid: what each indicator does over it, its limit, and its best point."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,18 +10,21 @@ import numpy as np
 import pandas as pd
 
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Run
 from trout_ibm.scenario.base import Scenario
+from trout_ibm.studies import levers
 from trout_ibm.studies.estimates import ALLEE, Array, Estimate, Finding, Spread
 from trout_ibm.studies.indicators import Indicator, chosen
-from trout_ibm.studies.levers import Point
 from trout_ibm.studies.samples import samples
-from trout_ibm.studies.study import ESTIMATES, Study, kept_spreads
-from trout_ibm.studies.sweep.calculation import axes_of, points_of
-from trout_ibm.studies.targets import MET, UNCLEAR, Target, objectives_of, overall
+from trout_ibm.studies.solve.calculation import Solution, on_ipm
+from trout_ibm.studies.solve.question import Question
+from trout_ibm.studies.solve.search import Search
+from trout_ibm.studies.study import Study
+from trout_ibm.studies.sweep.calculation import axes_of, points_of, save
+from trout_ibm.studies.targets import MET, SAFE_RISK, UNCLEAR, Target, objectives_of
+from trout_ibm.studies.variants import ESTIMATES, Variant, kept, most_telling
 
 _CONFIRMED = "confirmed"  # the table of the best point's estimates on fresh seeds
-_CONTOURS = {"lambda": 1.0, "r0": 1.0, "risk": 0.05}
+_CONTOURS = {"lambda": 1.0, "r0": 1.0, "risk": SAFE_RISK}
 
 
 @dataclass(frozen=True)
@@ -29,32 +32,27 @@ class Response:
     """One indicator, at each point."""
 
     indicator: Indicator
-    simulated: bool
-    estimates: Sequence[Estimate]
-    spreads: Sequence[Spread]  # wherever each draw has its own result
+    variants: Sequence[Variant]
     less_is_better: bool  # as an objective on it has it, or else as is usual
-    level: float | None  # that figures mark
+    contour: Target | None  # the level that figures mark
 
     @property
+    def simulated(self) -> bool:
+        return self.indicator in self.variants[0].simulated
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return [one.finding(self.indicator) for one in self.variants]
+
+    @cached_property
     def values(self) -> Array:
-        return np.array([one.value for one in self.estimates])
+        return np.array([one.estimate.value for one in self.findings])
 
-    @property
-    def findings(self) -> Sequence[Finding]:
-        """What the points are judged on: the IBM's estimates, or the IPM's draws."""
-        return self.estimates if self.simulated else self.spreads or self.estimates
-
-    @property
-    def ranges(self) -> Sequence[Spread]:
+    @cached_property
+    def ranges(self) -> list[Spread]:
         """Empty unless every point has a range over the parameter draws."""
-        whole = len(self.spreads) == len(self.estimates)
-        return self.spreads if whole and self.spreads[0].drawn else []
-
-    @property
-    def contour(self) -> Target | None:
-        return (
-            None if self.level is None else Target(self.indicator, self.level, self.less_is_better)
-        )
+        spreads = [x.spreads[self.indicator] for x in self.variants if self.indicator in x.spreads]
+        return spreads if len(spreads) == len(self.variants) and spreads[0].drawn else []
 
     @property
     def chances(self) -> list[float]:
@@ -63,7 +61,7 @@ class Response:
 
     def columns(self) -> Iterator[tuple[str, Sequence[float]]]:
         """For sweep.csv, by the ending of their names."""
-        value, lower, upper = np.transpose(self.estimates)
+        value, lower, upper = np.transpose([one.estimate for one in self.findings])
         yield "", value
         if self.ranges or self.simulated:
             yield from (("_lower", lower), ("_upper", upper))
@@ -76,27 +74,54 @@ class Response:
 
 class Sweep:
     def __init__(self, folder: Folder, scenario: Scenario) -> None:
-        self.folder, self.scenario, plan = folder, scenario, folder.record["plan"]
-        self.simulated = plan["engine"] == "ibm"
-        self.axes = axes_of(scenario, dict(text.split("=", 1) for text in plan["grid"]))
-        self.points = points_of(self.axes)
-        self.indicators = chosen(folder.record["indicators"], scenario)
+        self.folder, self.scenario, record = folder, scenario, folder.record
+        self.simulated = record["plan"]["engine"] == "ibm"
+        self.axes = axes_of(scenario, dict(text.split("=", 1) for text in record["plan"]["grid"]))
+        self.indicators, points = chosen(record["indicators"], scenario), points_of(self.axes)
         self.objectives = objectives_of(scenario, among=self.indicators)
-        self._numbers, self._spreads = folder.table(ESTIMATES), kept_spreads(folder)
+        runs = range(1, len(points) + 1) if self.simulated else ()
+        every = [*points, *record.get("between", ())]  # which the search for the limit added
+        self._tried = kept(folder, scenario, self.indicators, every, folder.table(ESTIMATES), runs)
+        self.variants = self._tried[: len(points)]
         self.responses = {one: self._response(one) for one in self.indicators}
-        self.lead = self.responses[self.indicators[0]]
+        lead, asked = self.indicators[0], record["asked"] or record.get("best") or record["contour"]
+        if lead.is_whole_risk and not (asked or self.objectives):
+            lead = most_telling(self.variants, (x for x in self.indicators if x.is_whole_risk))
+        self.lead = self.responses[lead]
+
+    @cached_property
+    def solution(self) -> Solution | None:
+        """Where one number is varied, the values at which the lead crosses its contour."""
+        lead, (key, values), *others = self.lead, *self.axes.items()
+        if others or not (lead.contour and values[1:] and all(map(levers.is_number, values))):
+            return None
+        whole = levers.kind_of(levers.lever(self.scenario, key)) is int
+        over_draws = bool(lead.ranges) and not lead.indicator.is_chance
+        search = Search(min(values), max(values), whole, lead.simulated, over_draws)
+        tried = {one.point[key]: one for one in sorted(self._tried, key=lambda x: x.point[key])}
+        return Solution(Question(self.scenario, key, search, lead.contour), tried)
+
+    def narrow_in(self, study: Study, draws: Sequence[int]) -> None:
+        """Go on from the grid as `solve` does from its scan, so that both give one limit."""
+        if self.solution and self.solution.crossings and not self.lead.simulated:
+            question, (values,) = self.solution.question, self.axes.values()
+            exact = [one for one in self.indicators if not self.responses[one].simulated]
+            tried = on_ipm(question, study, values, exact, draws).tried
+            between = [variant for at, variant in tried.items() if at not in values]
+            self.solution = Solution(question, tried)
+            save(self.folder, self.variants, between)
 
     @cached_property
     def verdicts(self) -> list[str]:
-        """Each point's, on all the objectives together."""
-        judged = [(aim, self.responses[aim.indicator].findings) for aim in self.objectives]
-        places = range(len(self.points))
-        return [overall(aim.verdict(found[place]) for aim, found in judged) for place in places]
+        return [one.verdict(self.objectives) for one in self.variants]
 
     @property
     def too_few(self) -> list[float]:
         """By point, the share of the draws that start below their Allee threshold."""
-        return [float(np.mean(one.too_few)) for one in self._spreads.get("lambda", [])]
+        spreads = (
+            x for one in self.variants for of, x in one.spreads.items() if of.name == "lambda"
+        )
+        return [float(np.mean(one.too_few)) for one in spreads]
 
     @cached_property
     def best(self) -> int | None:
@@ -104,47 +129,49 @@ class Sweep:
         goal = Target(self.lead.indicator, 0, self.lead.less_is_better)
         losses = [goal.excess(one).value for one in self.lead.findings]
         for wanted in (MET, UNCLEAR) if self.folder.record.get("best") else ():
-            fit = [
-                i for i, one in enumerate(self.verdicts) if one == wanted and losses[i] < math.inf
-            ]
-            if fit:
+            if fit := [
+                i for i, x in enumerate(self.verdicts) if x == wanted and losses[i] < math.inf
+            ]:
                 return min(fit, key=losses.__getitem__)
         return None
 
     @cached_property
-    def choice(self) -> "Choice | None":
+    def choice(self) -> Variant | None:
+        """The best of many noisy points flatters itself, so its findings are of fresh seeds."""
         if self.best is None:
             return None
+        named = {one.name: one for one in self.indicators}
         rows = self.folder.table(_CONFIRMED).itertuples() if self.simulated else ()
-        fresh = {row.indicator: Estimate(row.value, row.lower, row.upper) for row in rows}
-        judged_on = (self.lead.indicator, *(aim.indicator for aim in self.objectives))
-        found = {x: fresh.get(x.name) or self.responses[x].findings[self.best] for x in judged_on}
-        verdict = overall(aim.verdict(found[aim.indicator]) for aim in self.objectives)
-        return Choice(self.best, self.points[self.best], found, verdict)
+        fresh = {named[row.indicator]: Estimate(row.value, row.lower, row.upper) for row in rows}
+        return replace(self.variants[self.best], simulated={**fresh})
+
+    def best_row(self) -> dict[str, Any] | None:
+        if not (choice := self.choice):
+            return None
+        found = choice.columns([self.lead.indicator, *(aim.indicator for aim in self.objectives)])
+        found = {name.removesuffix("_value"): value for name, value in found.items()}
+        return {**choice.point, "objectives": choice.verdict(self.objectives), **found}
 
     def confirm(self, study: Study) -> None:
         """Simulate the best point with the next seed, which shares nothing with the grid's."""
-        runs = range(1, len(self.points) + 1)
+        runs = range(1, len(self.variants) + 1)
         if self.best is None or not self.simulated:
             study.keep_runs(runs)
             self.folder.discard([f"{_CONFIRMED}.parquet"])
             return
         # Each point has its own folder, since --resume with other objectives may choose another.
         study.keep_runs([*runs, fresh := runs.stop + self.best])
-        seed = (self.scenario.seed + 1) % 2**63
-        scenario = self.scenario.replace({**self.points[self.best], "seed": seed})
+        scenario = self.variants[self.best].scenario.replace(
+            {"seed": (self.scenario.seed + 1) % 2**63}
+        )
         found = samples(scenario, study.simulate(fresh, scenario), self.indicators)
         rows = [{"indicator": one.name, **found[one].estimate._asdict()} for one in found]
         self.folder.keep({_CONFIRMED: pd.DataFrame(rows)}, csv=False)
 
-    def runs(self) -> Iterator[tuple[Point, Run]]:
-        for number, point in enumerate(self.points if self.simulated else (), 1):
-            yield point, Run(self.scenario.replace(point), self.folder.inner(f"runs/{number}"))
-
     def table(self) -> pd.DataFrame:
         """A row per point, and a column per key and indicator."""
         columns: dict[str, Any] = {
-            name: ["none" if point[name] is None else point[name] for point in self.points]
+            name: ["none" if one.point[name] is None else one.point[name] for one in self.variants]
             for name in self.axes
         }
         for one, response in self.responses.items():
@@ -154,38 +181,16 @@ class Sweep:
         if self.objectives:
             columns["objectives"] = self.verdicts
         if self.simulated:
-            columns["run"] = range(1, len(self.points) + 1)
+            columns["run"] = range(1, len(self.variants) + 1)
         return pd.DataFrame(columns)
 
     def _response(self, one: Indicator) -> Response:
-        numbers = self._numbers[[f"{one.name}_{part}" for part in Estimate._fields]]
         aim = next((aim for aim in self.objectives if aim.indicator == one), None)
-        level = aim.level if aim else _CONTOURS.get(one.statistic)
+        level, less = (
+            (aim.level, aim.at_most) if aim else (_CONTOURS.get(one.statistic), one.is_loss)
+        )
         if one == self.indicators[0] and self.folder.record["contour"] is not None:
             level = self.folder.record["contour"]
         return Response(
-            one,
-            simulated=self.simulated and not one.is_growth,
-            estimates=[Estimate(*row) for row in numbers.to_numpy().tolist()],
-            spreads=self._spreads.get(one.name, []),
-            less_is_better=aim.at_most if aim else one.is_loss,
-            level=level,
+            one, self.variants, less, None if level is None else Target(one, level, less)
         )
-
-
-@dataclass(frozen=True)
-class Choice:
-    """The best of many noisy points flatters itself, so the IBM's findings are of fresh seeds."""
-
-    place: int
-    point: Point
-    findings: dict[Indicator, Finding]
-    verdict: str
-
-    def to_dict(self) -> dict[str, Any]:
-        row = {**self.point, "objectives": self.verdict}
-        for one, found in self.findings.items():
-            row |= zip(
-                (one.name, f"{one.name}_lower", f"{one.name}_upper"), found.estimate, strict=True
-            )
-        return row

@@ -15,11 +15,12 @@ from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
 from trout_ibm.studies import engines, levers
 from trout_ibm.studies.indicators import chosen, names_of
-from trout_ibm.studies.study import Work, draws_table
+from trout_ibm.studies.study import Work
 from trout_ibm.studies.sweep.calculation import axes_of, evaluate, indicators_of, points_of
 from trout_ibm.studies.sweep.grid import Sweep
-from trout_ibm.studies.sweep.view import view
+from trout_ibm.studies.sweep.view import view, words_of
 from trout_ibm.studies.targets import Target, objectives_of
+from trout_ibm.studies.variants import draws_table
 
 
 class SweepResult(Answer):
@@ -39,14 +40,19 @@ class SweepResult(Answer):
     @property
     def draws(self) -> pd.DataFrame:
         """A row for each point, indicator and parameter draw."""
-        return draws_table(self._folder, self.table[list(self._found.axes)])
+        return draws_table(self._found.variants, self.table[list(self._found.axes)])
 
     @property
     def best(self) -> dict[str, Any] | None:
         """The point that `best` chose, if any: its keys, verdict and numbers on fresh seeds."""
         if (saved := self._folder.as_saved("best.csv")) is not None:
             return dict(saved.iloc[0])
-        return self._found.choice.to_dict() if self._found.choice else None
+        return self._found.best_row()
+
+    @property
+    def _warnings(self) -> list[str]:
+        """Apart from the view, which takes longer than a small grid and may never be shown."""
+        return words_of(self._found).each("warnings")
 
     def _describe(self) -> View:
         return view(self._found)
@@ -93,10 +99,11 @@ def sweep(
     steps = (len(points) + bool(best)) * scenario.replicates if engine == "ibm" else len(points)
     said = engines.announcement(engine, scenario, leading, len(points), scenario.replicates)
     with work.begin("sweep", [scenario], {"engine": engine, "grid": typed}, steps, said) as study:
-        evaluate(study, engine, scenario, points, wanted)
+        draws = evaluate(study, engine, scenario, axes, wanted)
         names = [one.name for one in wanted]
         study.folder.note(indicators=names, asked=asked, best=best, contour=contour)
         result = SweepResult(study.folder)
+        result._found.narrow_in(study.quietly(), draws)
         result._found.confirm(study)
         study.write("sweep.csv", result.table)
         study.write("best.csv", pd.DataFrame([result.best or {}]))

@@ -1,9 +1,8 @@
 """What a sweep has to say. The sentences are in words.jinja."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,73 +11,68 @@ from trout_ibm.report.views import Chart, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.studies import levers
 from trout_ibm.studies import view as shared
-from trout_ibm.studies.indicators import Indicator, late_catch
+from trout_ibm.studies.indicators import late_catch
+from trout_ibm.studies.solve import view as of_limit
 from trout_ibm.studies.sweep.figures import MAX_PANELS, Layout
-from trout_ibm.studies.sweep.grid import Choice, Response, Sweep
-from trout_ibm.studies.wording import judged, share, worded
+from trout_ibm.studies.sweep.grid import Response, Sweep
+from trout_ibm.studies.variants import Variant, drawn_in, worth_showing
+from trout_ibm.studies.wording import share, worded
 
-_PRINTED_ROWS, _PAGE_ROWS = 30, 500
+_PRINTED_ROWS, _PAGE_ROWS, _COLUMNS = 30, 500, 4
 
 
-def view(sweep: Sweep) -> View:
-    scenario, points, layout = sweep.scenario, sweep.points, Layout(sweep)
-    drawn = [one for one in sweep.responses.values() if one.ranges]
-    projected = () if sweep.simulated else map(scenario.replace, points)
-    say = shared.words_of(
+def words_of(sweep: Sweep) -> Words:
+    lead, variants = sweep.lead, sweep.variants
+    known = np.flatnonzero(np.isfinite(lead.values))
+    return shared.words_of(
         "sweep",
-        scenario,
+        sweep.scenario,
         sweep.axes,
+        on_ibm=sweep.simulated,
         sweep=sweep,
-        **_course(sweep),
-        long=(long := len(points) > _PRINTED_ROWS),
-        ranges=dict.fromkeys((len(one.ranges[0].values), one.simulated) for one in drawn),
-        at_an_end=list(_at_an_end(sweep, sweep.choice)) if sweep.choice else [],
+        limit=sweep.solution and of_limit.words_of(sweep.solution),
+        ranked=[variants[place] for place in known[lead.values[known].argsort(kind="stable")]],
+        met=sum(lead.contour.excess(x).value <= 0 for x in lead.findings) if lead.contour else None,
         idle=list(_idle(sweep)),
-        fading=_fading(sweep),
-        ipm_warnings=shared.ipm_warnings(projected, sweep.indicators),
-        pooled_warnings=shared.pooled_warnings(scenario, sweep.runs()),
-        remarks=shared.remarks(scenario, points, draws=sweep.simulated or bool(drawn)),
-        layout=layout,
+        fading=list(_fading(sweep)),
+        own_warnings=shared.pooled(variants),
+        layout=Layout(sweep),
         most_panels=MAX_PANELS,
         typed_axes=[shlex.quote(f"{name}={_typed(values)}") for name, values in sweep.axes.items()],
     )
-    first = [_confirmation(sweep, sweep.choice, say)] if sweep.choice and sweep.simulated else []
-    first += [shared.objectives_grid(say, sweep.objectives)] if sweep.objectives else []
-    tables = list(_tables(sweep, say)) if len(points) <= _PAGE_ROWS else []
-    legend = say("key_label", layout.second) if layout.second else ""
-    charts = [
-        Chart(one.name, say("caption", found), partial(layout.panels, found, say), legend=legend)
+
+
+def view(sweep: Sweep) -> View:
+    lead, variants, solution, layout = sweep.lead, sweep.variants, sweep.solution, Layout(sweep)
+    say, limit = words_of(sweep), solution and of_limit.words_of(solution)
+    if solution and limit and not sweep.choice:
+        hinge = of_limit.hinge_of(solution, limit, sweep.folder)
+    else:
+        at = sweep.choice or variants[len(variants) // 2]
+        hinge = shared.hinge_at(at, lead.indicator, say("there", at), drawn_in(sweep.folder))
+    asked = [*sweep.folder.record["asked"], *(aim.indicator.name for aim in sweep.objectives)]
+    shown = [lead] + [
+        found
         for one, found in sweep.responses.items()
+        if found is not lead and (one.name in asked or worth_showing(variants, one))
     ]
+    legend, charts = say("key_label", layout.second) if layout.second else "", []
+    for one in shown:
+        marks = (
+            [*of_limit.limit_marks(solution, limit)] if solution and limit and one is lead else []
+        )
+        panels = partial(layout.panels, one, say, marks)
+        charts.append(Chart(one.indicator.name, say("caption", one), panels, legend=legend))
+    tables = list(_tables(sweep, shown, say)) if len(variants) <= _PAGE_ROWS else []
+    printed = tables[:1] if len(variants) <= _PRINTED_ROWS else []
     return say.view(
-        tables=first if long else [*first, *tables],
-        more_tables=tables if long else [],
+        hinge=hinge,
+        tables=[*_confirmation(sweep, say), *printed],
+        more_tables=tables[len(printed) :],
+        remarks=shared.remarks_of(variants),
         charts=charts,
-        scenarios=[scenario],
+        scenarios=[sweep.scenario],
     )
-
-
-def _course(sweep: Sweep) -> dict[str, Any]:
-    """Where the first indicator is lowest and highest, and where it meets its contour."""
-    lead, values, (axis, *others) = sweep.lead, sweep.lead.values, sweep.axes.values()
-    known = np.flatnonzero(np.isfinite(values)).tolist()
-    met = [lead.contour.excess(one).value <= 0 for one in lead.findings] if lead.contour else []
-    ordered = met and not others and all(map(levers.is_number, axis))
-    curve = sorted((axis[place], met[place]) for place in known) if ordered else []
-    return {
-        "known": len(known),
-        "extremes": [pick(known, key=values.__getitem__) for pick in (min, max) if known],
-        "met": sum(met),
-        "crossings": [(a, b) for (a, before), (b, after) in pairwise(curve) if before != after],
-        "safe": sum(chance >= 0.95 for chance in lead.chances),
-    }
-
-
-def _at_an_end(sweep: Sweep, choice: Choice) -> Iterator[str]:
-    for name, values in sweep.axes.items():
-        ranged = len(values) > 2 and all(map(levers.is_number, values))
-        if ranged and choice.point[name] in {min(values), max(values)} - {0}:
-            yield name
 
 
 def _idle(sweep: Sweep) -> Iterator[str]:
@@ -90,16 +84,16 @@ def _idle(sweep: Sweep) -> Iterator[str]:
             yield name
 
 
-def _fading(sweep: Sweep) -> levers.Point | None:
+def _fading(sweep: Sweep) -> Iterator[Variant]:
     """The point that looks best on the mean catch, if it lands little by the end."""
-    catch, found = sweep.scenario.catch, {one.name: x for one, x in sweep.responses.items()}
-    late = found.get(late_catch(sweep.scenario)) or found.get(f"final_{catch}")
-    whole = found.get(f"mean_{catch}")
-    if not (late and whole and (sweep.choice or whole is sweep.lead)):
-        return None
-    place = sweep.choice.place if sweep.choice else int(whole.values.argmax())
-    fades = shared.fades(whole.estimates[place], late.estimates[place])
-    return sweep.points[place] if fades else None
+    catch, named = sweep.scenario.catch, {one.name: one for one in sweep.indicators}
+    late = named.get(late_catch(sweep.scenario)) or named.get(f"final_{catch}")
+    if late and (whole := named.get(f"mean_{catch}")):
+        richest = (
+            sweep.variants[sweep.lead.values.argmax()] if whole == sweep.lead.indicator else None
+        )
+        if (best := sweep.choice or richest) and shared.fades(best, whole, late):
+            yield best
 
 
 def _typed(values: Sequence[Any]) -> str:
@@ -110,53 +104,42 @@ def _typed(values: Sequence[Any]) -> str:
     return ",".join(map(levers.typed, values))
 
 
-def _confirmation(sweep: Sweep, choice: Choice, say: Words) -> Grid:
-    rows = []
-    for one, fresh in choice.findings.items():
-        pair = (sweep.responses[one].findings[choice.place], fresh)
-        aims = [aim for aim in sweep.objectives if aim.indicator == one]
-        rows += [(say("objective", aim), *(judged(aim, x) for x in pair)) for aim in aims]
-        rows += [] if aims else [(say("label", one), *(worded(one, x) for x in pair))]
-    header = ("Indicator", "In the grid", "On fresh seeds")
-    return Grid("The best point", header, rows, say("confirmation_note"))
+def _confirmation(sweep: Sweep, say: Words) -> Iterator[Grid]:
+    if sweep.simulated and sweep.choice and sweep.best is not None:
+        pair, one = (sweep.choice, sweep.variants[sweep.best]), sweep.lead.indicator
+        columns = {"Simulated": ["On fresh seeds", "In the grid"]}
+        columns[say("label", one)] = [worded(one, variant.finding(one)) for variant in pair]
+        columns |= shared.verdicts(say, pair, sweep.objectives)
+        yield shared.grid("The best point", columns, say("confirmation_note"))
 
 
-def _tables(sweep: Sweep, say: Words) -> Iterator[Grid]:
-    table = sweep.table()
-    keys = [
-        (say("key_label", name), [levers.brief(point[name]) for point in sweep.points])
-        for name in sweep.axes
+def _tables(sweep: Sweep, shown: list[Response], say: Words) -> Iterator[Grid]:
+    """First the objectives and what was asked for, or else the lasting catch; then the rest."""
+    variants, aimed_at = sweep.variants, [aim.indicator for aim in sweep.objectives]
+    asked = [
+        sweep.lead.indicator.name,
+        *(sweep.folder.record["asked"] or [late_catch(sweep.scenario)]),
     ]
-
-    def grid(
-        title: str, note: str, of: Sequence[Indicator], *columns: tuple[str, list[str]]
-    ) -> Grid:
-        header, cells = zip(*keys, *columns, strict=True)
-        names = [one.name + end for one in of for end, _ in sweep.responses[one].columns()]
-        numbers = table[list(dict.fromkeys([*sweep.axes, *names]))]
-        return Grid(title, header, list(zip(*cells, strict=True)), note, numbers)
-
-    aimed_at = [aim.indicator for aim in sweep.objectives]
-    if aimed_at:
-        verdicts = (
-            (
-                say("objective", aim),
-                [judged(aim, x) for x in sweep.responses[aim.indicator].findings],
-            )
-            for aim in sweep.objectives
-        )
-        yield grid(say("decision_title"), say("decision_note"), aimed_at, *verdicts)
-    rest = [one for one in sweep.indicators if not (one.window and one in aimed_at)]
-    for kind, some in shared.groups(rest).items():
-        columns = (column for one in some for column in _columns(sweep, sweep.responses[one], say))
-        yield grid(say("group_title", kind, some), say("group_note", some), some, *columns)
+    first = [x for x in shown if x.indicator.name in asked and x.indicator not in aimed_at]
+    rest = [x for x in shown if x.indicator.name not in asked and x.indicator not in aimed_at]
+    keys = {
+        say("key_label", x): [levers.brief(one.point[x]) for one in variants] for x in sweep.axes
+    }
+    columns = keys | shared.verdicts(say, variants, sweep.objectives) | _cells(sweep, first, say)
+    yield shared.grid("The points", columns, say("points_note"))
+    for start in range(0, len(rest), _COLUMNS):
+        columns = keys | _cells(sweep, rest[start : start + _COLUMNS], say)
+        yield shared.grid(f"Other indicators, part {start // _COLUMNS + 1}", columns)
 
 
-def _columns(sweep: Sweep, response: Response, say: Words) -> Iterator[tuple[str, list[str]]]:
-    """An indicator's headings and cells. A mean's draws are shown if it leads or has a target."""
-    one = response.indicator
-    yield say("heading", one), [worded(one, found) for found in response.findings]
-    if response.ranges and response.simulated and (response.contour or response is sweep.lead):
-        yield say("range_heading", one), [worded(one, spread) for spread in response.ranges]
-    if response.chances:
-        yield say("chance_heading", response.contour), list(map(share, response.chances))
+def _cells(sweep: Sweep, responses: Iterable[Response], say: Words) -> dict[str, list[str]]:
+    """By heading. A mean's draws are shown if it leads or has a contour."""
+    columns = {}
+    for response in responses:
+        one = response.indicator
+        columns[say("label", one)] = [worded(one, found) for found in response.findings]
+        if response.ranges and response.simulated and (response.contour or response is sweep.lead):
+            columns[say("range_heading", one)] = [worded(one, spread) for spread in response.ranges]
+        if response.chances:
+            columns[say("chance_heading", response.contour)] = list(map(share, response.chances))
+    return columns
