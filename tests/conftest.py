@@ -51,6 +51,7 @@ def _no_waiting():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("os.fsync", lambda file: None)
         patch.setattr(pictures, "draw", blank)
+        patch.setattr("trout_ibm.fitting.recapture.maximum_likelihood._REFITS", 2)
         yield
 
 

@@ -64,6 +64,8 @@ def upgrade_record(folder: Path, record: dict[str, Any]) -> None:
         record.get("words", {}).pop("tables", None)  # a tagging fit's, now made from its numbers
         if record["kind"] == "run" and _stopped_at_max_fish(folder):
             record["warnings"] = [_STOPPED]
+    if "answer" in (words := record.get("words", {})):
+        words["findings"] = words.pop("answer")
 
 
 def upgrade_table(record: dict[str, Any], name: str, table: Any) -> Any:

@@ -9,6 +9,7 @@ import pytest
 import ipm_reference as ipm
 import trout_ibm
 from trout_ibm.model import bill_of
+from trout_ibm.report.text import number
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.layers import BUILT_IN
 from trout_ibm.trout.expected import fitted_fish
@@ -63,7 +64,7 @@ def short(tmp_path_factory, quick_compiling):
 def test_short_chains_and_few_counts_are_not_passed_off_as_an_answer(short):
     found, told = short
     assert not found.converged
-    assert str(found).splitlines()[2].startswith("This fit has NOT converged")
+    assert found._view.decision.startswith("This fit has NOT converged")
     assert "NOT converged" in found.scenario.title
     assert "These counts, of 4 years, are too few to say much" in told
 
@@ -77,12 +78,28 @@ def test_the_folder_holds_the_tables_and_opens_again(short):
     hindcast = pd.read_csv(found.folder / "hindcast.csv")
     assert list(hindcast)[:6] == ["year", "measure", "observed", "median", "lower", "upper"]
     assert hindcast.query("measure == 'spawners'")["observed"].iloc[0] == 210
-    assert "were taken for both sexes, 50% of them female" in str(found)
+    assert "were taken for both sexes, 50% of them female" in " ".join(found._view.caveats)
     assert hindcast.loc[hindcast["held_out"], "year"].tolist() == [2007, 2008]
     assert found.hold_out["years"].tolist() == [2, 2]
     assert "The years after 2005" in (found.folder / "report.html").read_text("utf-8")
     assert str(trout_ibm.open_result(found.folder)) == str(found)
     assert trout_ibm.load(found.folder / "base.toml").uncertainty.drawn_keys == tuple(keys)
+
+
+def test_the_answer_is_the_trend_and_the_forecast_and_the_methods_have_fitted_values(short):
+    found, _ = short
+    view, curve = found._view, found._folder.table("expected").query("measure == 'spawners'")
+    first, last, ahead = (curve.set_index("year").loc[year] for year in (2001, 2005, 2030))
+    trend = (
+        f"from about {number(first['median'])} a year in 2001 to {number(last['median'])} in 2005"
+    )
+    assert f"{trend}. The forecast for 2030 is {number(ahead['median'])}." in view.decision
+    assert view.spread.startswith(f"{number(ahead['lower'])} to {number(ahead['upper'])} in 2030")
+    assert "Do not trust" in view.spread
+    assert "λ" not in str(found)
+    share = found.estimates.set_index("key").loc[LATER, "estimate"]
+    assert f"{100 * share:.3g}%" in view.method
+    assert view.scenarios == [found.scenario]
 
 
 def test_the_forecast_carries_changes_and_yearly_costs_forward(short):

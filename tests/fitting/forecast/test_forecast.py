@@ -68,5 +68,5 @@ def test_five_years_give_a_warning_and_no_hold_out():
     with pytest.warns(UserWarning, match="5 years of counts are too few"):
         found = forecast([30, 0, 45, 28, 51])
     assert found.hold_out.empty
-    assert "too few counts to hold any out" in str(found)
+    assert "too few counts to hold any out" in found._view.spread
     assert found.risk["lower"].max() < 20 < 60 < found.risk["upper"].min()

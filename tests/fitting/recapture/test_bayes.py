@@ -97,7 +97,7 @@ def test_a_short_run_says_that_it_has_not_converged_and_writes_everything(short_
         fit = trout_ibm.fit_recapture(short_study, bayes=True, threads=2, out=tmp_path, **short)
     assert str(told[0].message).startswith("The chains have NOT converged")
     assert not fit.converged
-    assert "This fit has NOT converged" in str(fit).splitlines()[2]
+    assert "This fit has NOT converged" in fit._view.decision
     assert "NOT converged" in fit.scenario.title
     assert set(fit.scenario.uncertainty.draws.keys) == set(fit.estimates["key"]) > set(YEAR_SDS)
     assert len(fit.draws.drop_duplicates()) > 10

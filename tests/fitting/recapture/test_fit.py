@@ -24,6 +24,7 @@ from trout_ibm.fitting.recapture.fitted import Sample
 from trout_ibm.fitting.recapture.lengths import Growth
 from trout_ibm.fitting.recapture.problem import Options, Problem
 from trout_ibm.fitting.recapture.surface import Surface
+from trout_ibm.report.marks import table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -53,6 +54,27 @@ def test_the_study_marks_the_very_fish_that_a_run_has_in_the_ladder(short_study)
     trapped = tags[tags["CaptureType"] == "trap alive"].groupby("CaptureYear").size()
     assert trapped.to_dict() == dict(zip(range(1966, 1978), in_ladder, strict=False))
     assert tags["CaptureYear"].max() == 1977
+
+
+def test_yearly_chances_have_one_interval_in_text_table_and_figure(fit, short_study, monkeypatch):
+    view = fit._view
+    chances, length = view.tables[0].numbers, view.tables[0].numbers["length_mm"].iloc[0]
+    hazards = (
+        fit.rates.query(f"length_mm == {length} and origin == 'wild'").set_index("rate").estimate
+    )
+    harvest, other = hazards["mortality.harvest"], hazards["mortality.spawner_above"]
+    survival, caught = chances.query("origin == 'wild'").itertuples()
+    assert survival.estimate**2 == pytest.approx(np.exp(-harvest - other))
+    assert caught.estimate == pytest.approx((1 - survival.estimate) * harvest / (harvest + other))
+    assert f"{survival.estimate:.0%} survive a year, and {caught.estimate:.0%} are" in view.decision
+    assert f"harvest {caught.lower:.0%} to {caught.upper:.0%}" in view.spread
+    bands = table_of(view.charts[0].panels()).query(f"part == 'band' and x == {length}")
+    ends = ["lower", "upper"]
+    assert bands[ends].to_numpy() == pytest.approx(100 * chances[ends].to_numpy())
+    monkeypatch.setattr(maximum_likelihood, "_REFITS", 20)
+    fewer = quick_fit(short_study, scenario=fit._base, draws=2)
+    assert len(fewer.draws) == 2
+    pd.testing.assert_frame_equal(fewer.rates, fit.rates)
 
 
 def test_a_population_with_no_fish_gives_an_empty_table():
@@ -113,7 +135,7 @@ def test_what_the_data_cannot_show_is_flagged(fit):
     identified = fit.estimates.set_index("key")["identified"]
     assert identified["ladder.curvature"]
     assert not identified["mortality.spawner_above.hazard_wild"]
-    assert "Warning: Not identified by these data: mortality." in str(fit)
+    assert "Warning: Not identified by these data" in str(fit)
 
 
 def test_the_fitted_scenario_keeps_its_base_and_runs_on_the_draws(fit):
@@ -165,7 +187,7 @@ def test_the_check_passes_the_right_model(fit):
 
 
 def test_a_growth_model_that_the_recaptures_contradict_is_corrected(short_study, fit):
-    assert "[growth.lake]" not in str(fit)
+    assert "do not grow as" not in fit.details()
     right = trout_ibm.load("hunder")
     wrong = right.replace({"growth.lake.mature_factor": 0.4, "growth.lake.variance": 100})
     corrected = Problem.read(short_study, wrong, Options()).corrected_growth
@@ -183,11 +205,11 @@ def test_one_origin_wrong_growth_and_bad_years_are_each_told(short_study):
         warnings.simplefilter("always")
         fit = quick_fit(tags, scenario=slow, draws=10)
     said = " ".join(str(warning.message) for warning in told)
-    assert "[growth.lake]" in said
+    assert "do not grow as the scenario says" in said
     assert "Years differ by more than chance" in said
     assert not fit.estimates["key"].str.contains("wild").any()
     assert fit.scenario.ladder.use_wild == 0.532
-    assert "the rates of wild fish, of which there are none" in " ".join(str(fit).split())
+    assert "the rates of wild fish, of which there are none" in " ".join(fit.details().split())
 
 
 def test_the_command_fits_discharge_and_reports_faulty_fish_without_jax(short_study, tmp_path):
@@ -256,7 +278,7 @@ def test_a_study_without_recaptures_is_refused(short_study):
 def test_without_reports_the_harvest_of_the_scenario_is_taken_as_known(short_study, brief_check):
     fit = quick_fit(pd.read_csv(short_study).query("CaptureType != 'harvest'"))
     assert not fit.estimates["key"].str.contains("harvest").any()
-    assert "taken as known" in str(fit)
+    assert "taken as known" in " ".join(fit._view.warnings)
     ladder = fit.estimates.set_index("key").loc["ladder.use_stocked"]
     assert ladder.lower < 0.476 < ladder.upper
 

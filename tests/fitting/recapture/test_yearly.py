@@ -1,7 +1,6 @@
 """Fish that may return every year, and studies with no harvest reports."""
 
 import math
-import re
 from pathlib import Path
 
 import pandas as pd
@@ -35,7 +34,7 @@ def through_the_command(cli, path):
     assert done.status == 0, done.err
     found = pd.read_csv("fit/estimates.csv", index_col="key")
     assert list(found.index) == ["mortality.spawner.yearly_survival", "detection"]
-    return found, -2 * float(re.search(r"log likelihood is (-[\d.]+\d)", done.out)[1])
+    return found, -2 * trout_ibm.open_result("fit")._folder.record["log_likelihood"]
 
 
 @pytest.mark.skipif(not DIPPER.exists(), reason="RMark's dipper data are not at hand")

@@ -16,7 +16,9 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.progress import say
 from trout_ibm.trout.keys.scenario import TroutScenario
 
-_TABLES = "estimates hindcast expected year_effects diagnostics posterior priors drawn hold_out"
+_TABLES = (
+    "estimates hindcast expected year_effects diagnostics posterior priors drawn ahead hold_out"
+)
 
 
 class Calibration(Fit):
@@ -28,7 +30,7 @@ class Calibration(Fit):
     hold_out = saved("hold_out", "How well the rest was forecast.", only_with="hold_out=YEAR")
 
     def _describe(self) -> View:
-        return view(self._folder, self._base)
+        return view(self._folder, self._base, self.scenario)
 
 
 def calibrate(

@@ -71,7 +71,7 @@ class Forecast(Fit):
 
     def _describe(self) -> View:
         self._finish()
-        return view(self._folder, self._base)
+        return view(self._folder, self._base, self.scenario)
 
 
 def forecast(

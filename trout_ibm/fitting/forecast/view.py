@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from trout_ibm.fitting.counts.report import figures
+from trout_ibm.fitting.counts.report import view as fit
 from trout_ibm.fitting.counts.report.scores import FIT
-from trout_ibm.fitting.counts.report.view import estimates_grid, held_out_grid
 from trout_ibm.fitting.forecast import outlook
 from trout_ibm.fitting.forecast.outlook import TOTAL
 from trout_ibm.report import marks
+from trout_ibm.report.hinge import Hinge, strongest
 from trout_ibm.report.marks import BLACK, BLUE, VERMILION, Axis, Mark, Panel
 from trout_ibm.report.text import capital
 from trout_ibm.report.views import Grid, View
@@ -23,14 +23,6 @@ from trout_ibm.scenario.base import Scenario
 _HORIZONS = (1, 5, 10, 25, 50, 100)  # years ahead
 
 
-class Doubt(NamedTuple):
-    """The chance of halving where a fitted key is in its lowest third, and in its highest."""
-
-    key: str
-    if_low: float
-    if_high: float
-
-
 def words_of(folder: Folder, **facts: Any) -> Words:
     record = folder.record
     past = folder.table("observed").set_index("year")[record["counts"]].dropna(how="all")
@@ -38,26 +30,25 @@ def words_of(folder: Folder, **facts: Any) -> Words:
     return Words("fitting/forecast/words.jinja", **facts)
 
 
-def view(folder: Folder, scenario: Scenario) -> View:
+def view(folder: Folder, base: Scenario, forecast: Scenario) -> View:
     risk, scores = folder.table("risk"), folder.table("hold_out")
     tested = scores[scores["measure"] == TOTAL].set_index("forecast")
-    held = folder.table("held_out_years").query("held_out")
+    held, of_fit = folder.table("held_out_years").query("held_out"), fit.words_of(folder, base)
     say = words_of(
         folder,
-        scenario=scenario,
+        scenario=base,
+        of_fit=of_fit,
         end=risk[risk["measure"] == TOTAL].iloc[-1],
-        draws=scenario.replicates,
         doubt=_doubt(folder),
         ours=tested.loc[FIT] if len(tested) else None,
         plain=tested.iloc[-1] if len(tested) > 1 else None,
         first_held=held["year"].min(),
     )
-    of_fit = Words("fitting/counts/report/view.jinja", scenario=scenario, record=folder.record)
     charts = [say.chart("forecast", partial(_ahead, folder))]
-    more = [estimates_grid(folder, of_fit)]
+    more = [fit.estimates_grid(folder, of_fit)]
     if len(held):
         charts.append(say.chart("hold-out", partial(_tested, folder)))
-        more.insert(0, held_out_grid(scores.assign(measure=_names(folder, scores)), say))
+        more.insert(0, fit.held_out_grid(scores.assign(name=_names(folder, scores)), say))
     if folder.table("hindcast")["measure"].nunique() > len(folder.record["counts"]):
         charts.append(of_fit.chart("fit", partial(figures.fit, folder, of_fit)))
     charts.append(of_fit.chart("priors", partial(figures.priors, folder, of_fit)))
@@ -65,25 +56,16 @@ def view(folder: Folder, scenario: Scenario) -> View:
         tables=[_by_horizon(folder, risk, say)],
         charts=charts,
         more_tables=more,
-        scenarios=[scenario],
-        rests_on=tuple,
+        remarks=(),
+        scenarios=[forecast],
     )
 
 
-def _doubt(folder: Folder) -> Doubt | None:
-    """The fitted key that moves the chance most, if by more than Monte Carlo error could."""
+def _doubt(folder: Folder) -> Hinge | None:
+    """The fitted key that moves the chance of halving most."""
     past = folder.table("observed").set_index("year")[folder.record["counts"]]
     fell = outlook.halved(folder.table("counts"), TOTAL, outlook.recent_levels(past)[TOTAL])
-    fell, ranks = fell.iloc[:, -1].to_numpy(), folder.table("drawn").rank(pct=True)
-    if len(fell) < 100:
-        return None
-    every = (
-        Doubt(str(key), fell[rank <= 1 / 3].mean(), fell[rank > 2 / 3].mean())
-        for key, rank in ranks.items()
-    )
-    most = max(every, key=lambda one: abs(one.if_high - one.if_low))
-    error = fell.std() * np.sqrt(6 / len(fell))
-    return most if abs(most.if_high - most.if_low) > 3 * error else None
+    return strongest(folder.table("drawn"), fell.iloc[:, -1].to_numpy())
 
 
 def _by_horizon(folder: Folder, risk: pd.DataFrame, say: Words) -> Grid:
@@ -94,8 +76,8 @@ def _by_horizon(folder: Folder, risk: pd.DataFrame, say: Words) -> Grid:
     columns: dict[str, Any] = {"Where": "{measure}"} if folder.record["streams"] else {}
     columns |= {"Year": "{year}", "Median count": "{median:,.0f}"}
     columns["95% range"] = "{lower:,.0f} to {upper:,.0f}"
-    columns["Halved"] = lambda row: say("odds", row["halved"])
-    columns["Died out"] = lambda row: say("odds", row["died_out"])
+    columns["Halved"] = lambda row: say("chance", row["halved"])
+    columns["Died out"] = lambda row: say("chance", row["died_out"])
     return say.grid("risk", rows, columns)
 
 

@@ -1,16 +1,27 @@
 """A fit as the tables, the scenario and the words that are saved."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ipm_reference.parameters import ORIGINS
 from ipm_reference.parameters.links import Scale, from_link
 from trout_ibm.fitting.recapture.check import BETWEEN_YEARS, GROWTH, predictive_check
-from trout_ibm.fitting.recapture.design import BELOW, DETECTION, HARVEST, LADDER, RATES, STOCKED
-from trout_ibm.fitting.recapture.fitted import INTERVAL, Fitted, Sample
+from trout_ibm.fitting.recapture.design import (
+    ABOVE,
+    BELOW,
+    DETECTION,
+    HARVEST,
+    LADDER,
+    RATES,
+    STOCKED,
+)
+from trout_ibm.fitting.recapture.fitted import CAUGHT, INTERVAL, SURVIVAL, Fitted, Sample
 from trout_ibm.fitting.recapture.histories import NOT_BIENNIAL, ODD_GROWTH, Remark
 from trout_ibm.fitting.recapture.lengths import Floats
 from trout_ibm.fitting.recapture.problem import Problem
@@ -50,7 +61,7 @@ def findings(problem: Problem, fitted: Fitted, table: str, seconds: float) -> Fi
         tables["diagnostics"] = fitted.chains.table
     say = _words(problem, fitted, tables, table, seconds)
     # The words are saved, since they rest on the encounters and the folder has none.
-    words: dict[str, Any] = {name: say.each(name) for name in ("answer", "warnings", "notes")}
+    words: dict[str, Any] = {name: say.each(name) for name in ("findings", "warnings", "notes")}
     flags = ("--scenario", BASE_FILE, *to_flags(problem.options))
     words |= {"method": say("method"), "command": command_line("recapture", "fit", table, *flags)}
     facts = problem.options.model_dump(exclude_none=True)
@@ -106,18 +117,31 @@ def _remarks(remarks: tuple[Remark, ...]) -> pd.DataFrame:
 
 
 def _rates(problem: Problem, fitted: Fitted) -> Iterator[pd.DataFrame]:
-    """Each rate over the measured lengths, in a year of average discharge with no year effect."""
+    """Each rate over the measured lengths, in a year of average discharge with no year effect.
+
+    The yearly chances are those of a fish that was released from the trap.
+    """
     study, design = problem.study, problem.design
     measured = np.concatenate([study.spells.length, study.spells.new_length])
 
-    def curve(rate: str, origin: Any) -> pd.DataFrame:
-        x, link = design.in_average_year(rate, origin), expit if rate == LADDER else np.exp
-        band = _band(fitted, lambda sample: link(np.minimum(sample.coefficients @ x, 50)))
-        labels = {"rate": rate, "origin": origin, "length_mm": study.classes.centres}
-        return pd.DataFrame(labels | band)[measured.min() : measured.max() + 1]
+    def value(rate: str, origin: Any, sample: Sample) -> Floats:
+        if rate in (SURVIVAL, CAUGHT):
+            harvest = value(HARVEST, origin, sample)
+            hazard = harvest + value(ABOVE, origin, sample)
+            survival = np.exp(-hazard / study.step)
+            return survival if rate == SURVIVAL else (1 - survival) * harvest / hazard
+        if rate not in design.fitted_rates:
+            return design.known_harvest[ORIGINS.index(origin)]
+        linked = np.minimum(sample.coefficients @ design.in_average_year(rate, origin), 50)
+        return expit(linked) if rate == LADDER else np.exp(linked)
 
-    rates = (rate for rate in RATES if rate in design.fitted_rates)
-    return (curve(rate, origin) for rate in rates for origin in design.origins)
+    rates = [rate for rate in RATES if rate in design.fitted_rates]
+    for rate, origin in product(
+        [*rates, SURVIVAL, *([CAUGHT] if study.reports else [])], design.origins
+    ):
+        labels = {"rate": rate, "origin": origin, "length_mm": study.classes.centres}
+        band = _band(fitted, partial(value, rate, origin))
+        yield pd.DataFrame(labels | band)[measured.min() : measured.max() + 1]
 
 
 def _years(study: Study, fitted: Fitted) -> pd.DataFrame:

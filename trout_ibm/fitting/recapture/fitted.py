@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from trout_ibm.fitting.convergence import Convergence
 
 INTERVAL = (0.025, 0.975)
+SURVIVAL, CAUGHT = "yearly_survival", "yearly_harvest"  # chances, among the saved rates
 
 
 class Estimate(NamedTuple):

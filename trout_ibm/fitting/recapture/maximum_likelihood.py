@@ -33,7 +33,8 @@ def fit(problem: Problem, work: Work) -> Fitted:
     peak, axes, ends = _profile(surface, quantities, work)
     intervals = list(zip(quantities, ends[::2], ends[1::2], strict=True))
     covariance = covariance_at(surface, peak.values)
-    rng, draws = np.random.default_rng(problem.options.seed), problem.options.draws or _REFITS
+    rng = np.random.default_rng(problem.options.seed)
+    draws = max(problem.options.draws or 0, _REFITS)  # fewer would make the bands too narrow
     refits = []
     for _ in range(draws):
         # An exponential weight on each fish, unlike resampling, loses none.

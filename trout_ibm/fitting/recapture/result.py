@@ -30,7 +30,7 @@ class RecaptureFit(Fit):
     _kind = "recapture"
     origin_effects = saved("origin_effects", "Stocked relative to wild fish, on the link scale.")
     draws = saved("draws", "Joint draws, with a column for each scenario key.")
-    rates = saved("rates", "Each rate against length, for each origin.")
+    rates = saved("rates", "Each rate and yearly chance, by length and origin.")
     years = saved("years", "Each year's releases and fates, reporting rate and year effects.")
     remarks = saved("remarks", "Each fish that was not used as given.")
     check = saved("check", "Statistics of the study, and of studies simulated from the fit.")

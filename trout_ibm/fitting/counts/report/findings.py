@@ -15,6 +15,7 @@ from trout_ibm.fitting.counts.report.checks import doubts
 from trout_ibm.fitting.counts.report.forecast import Forecast
 from trout_ibm.fitting.counts.report.hindcast import Hindcast
 from trout_ibm.fitting.counts.report.scores import held_out_scores
+from trout_ibm.fitting.counts.report.view import YEARS_AHEAD
 from trout_ibm.fitting.result import Findings
 from trout_ibm.inputs.reading import to_flags
 from trout_ibm.report.words import Words
@@ -48,6 +49,7 @@ def findings(model: StateSpace, posterior: Posterior, table: str) -> Findings:
         "priors": _by_key(priors, percentiles, np.quantile(before, _PERCENTILES)),
         "draws": forecast.draws(),
         "drawn": pd.DataFrame(hindcast.values[: options.draws], columns=priors.keys),
+        "ahead": _ahead(hindcast, problem.last_step + YEARS_AHEAD)[: options.draws],
     }
     tables["priors"].insert(0, "share", _PERCENTILES)
     if options.hold_out:
@@ -73,6 +75,12 @@ def findings(model: StateSpace, posterior: Posterior, table: str) -> Findings:
     return Findings(
         tables, text, facts, {STATE_FILE: partial(write_states, forecast.states(check.final))}
     )
+
+
+def _ahead(hindcast: Hindcast, census: int) -> pd.DataFrame:
+    """Each draw's observed measures at a census, or at the last if that comes sooner."""
+    curves = {one.series.label: one.expected[:, : census + 1] for one in hindcast.predicted}
+    return pd.DataFrame({label: rows[:, -1] for label, rows in curves.items()})
 
 
 def _by_key(priors: Priors, values: Array, rates: Array) -> pd.DataFrame:

@@ -8,61 +8,97 @@ import pandas as pd
 
 from trout_ibm.fitting.counts.problem import LAMBDA, MOST_SPREAD_LEFT
 from trout_ibm.fitting.counts.report import figures
+from trout_ibm.fitting.counts.report.scores import FIT
 from trout_ibm.fitting.result import DIAGNOSTICS, command_line
 from trout_ibm.fitting.scenario_file import BASE_FILE
 from trout_ibm.inputs.cells import counted
+from trout_ibm.report.hinge import strongest
 from trout_ibm.report.text import number
-from trout_ibm.report.views import Grid, View
+from trout_ibm.report.views import Cell, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.trout.keys.observed import is_share
 
+YEARS_AHEAD = 25  # at most, in the answer
+_AVERAGED = 5  # years at each end of the counts, so that good and bad ones even out
 
-def view(folder: Folder, scenario: Scenario) -> View:
-    record, rates = folder.record, folder.table("posterior")[LAMBDA]
-    estimates, diagnostics = folder.table("estimates"), folder.table("diagnostics")
-    say = Words(
-        "fitting/counts/report/view.jinja",
-        scenario=scenario,
-        record=record,
-        growth=estimates.set_index("key").loc[LAMBDA],
-        decline=(rates < 1).mean(),
-        draws=len(rates),
-        course=_course(folder),
+
+def words_of(folder: Folder, base: Scenario, **facts: Any) -> Words:
+    """Keys go by their names in the scenario that was fitted."""
+    estimates = folder.table("estimates").set_index("key")
+    fitted = base.as_drawn(estimates["estimate"].drop(LAMBDA).to_dict())
+    facts |= {"scenario": base, "fitted": fitted, "estimates": estimates, "record": folder.record}
+    return Words("fitting/counts/report/view.jinja", **facts)
+
+
+def view(folder: Folder, base: Scenario, forecast: Scenario) -> View:
+    record, posterior, course = folder.record, folder.table("posterior"), _course(folder)
+    main, diagnostics = course.iloc[0], folder.table("diagnostics")
+    scores = folder.table("hold_out") if folder.has("hold_out") else None
+    tested = [] if scores is None else scores[scores["forecast"] == FIT].to_dict("records")
+    if has_forecast := folder.has("ahead"):
+        doubt = strongest(folder.table("drawn"), folder.table("ahead")[main.measure])
+    else:
+        doubt = strongest(posterior.drop(columns=LAMBDA), posterior[LAMBDA])
+    say = words_of(
+        folder,
+        base,
+        main=main,
+        rates=posterior[LAMBDA],
         diagnostics=diagnostics,
+        tested=tested,
+        doubt=doubt,
+        moved="the forecast" if has_forecast else "λ",
     )
-    tables = [estimates_grid(folder, say), _followed(folder, say)]
-    if folder.has("hold_out"):
-        tables.append(held_out_grid(folder.table("hold_out"), say))
-    charts = [figures.fit, figures.forecast, figures.priors, figures.residuals]
+    columns: dict[str, Cell] = {
+        "Counted": lambda row: say("panel", row["measure"]),
+        "At first": "{first:number} in {first_years}",
+        "Lately": "{last:number} in {last_years}",
+        "Forecast (95% range)": "{median:number} ({lower:number} to {upper:number}) in {ahead}",
+        "Counts that fit": "{within} of {of}",
+    }
+    tables = [say.grid("course", course, columns), estimates_grid(folder, say)]
+    if scores is not None:
+        names = [say("panel", name) for name in scores["measure"]]
+        tables.insert(1, held_out_grid(scores.assign(name=names), say))
+    charts = [figures.forecast, figures.fit, figures.priors, figures.residuals]
     if len(folder.table("year_effects")):
         charts.append(figures.year_effects)
     files = record.get("files_fitted") or [record["table"]]
     flags = (*(word for file in files for word in ("--counts", file)), *record["flags"])
+    named = diagnostics.assign(parameter=[say("panel", key) for key in diagnostics["parameter"]])
     return say.view(
         tables=tables,
         warnings=record["warnings"],
         notes=record["notes"],
         charts=[say.chart(one.__name__, partial(one, folder, say)) for one in charts],
-        more_tables=[say.grid("chains", diagnostics, DIAGNOSTICS)],
-        scenarios=[scenario],
-        rests_on=tuple,
+        more_tables=[say.grid("chains", named, DIAGNOSTICS)],
+        remarks=(),
+        scenarios=[forecast],
         command=command_line("calibrate", BASE_FILE, *flags),
     )
 
 
-def _is_count(label: str) -> bool:
-    return not is_share(label) and "_length_mm" not in label
-
-
-def _course(folder: Folder) -> list[pd.Series]:
-    """What was there in the first and last fitted year, and at the end, of the longest count."""
+def _course(folder: Folder) -> pd.DataFrame:
+    """What was there at first and lately, and the forecast. The longest count comes first."""
     seen, expected = folder.table("hindcast").query("not held_out"), folder.table("expected")
-    main = max(seen["measure"].unique(), key=lambda x: (_is_count(x), sum(seen["measure"] == x)))
-    rows = expected[expected["measure"] == main].set_index("year", drop=False)
-    first = seen.loc[seen["measure"] == main, "year"].min()
-    return [rows.loc[first], rows.loc[folder.record["last_fitted_year"]], rows.iloc[-1]]
+    ahead, rows = min(folder.record["last_fitted_year"] + YEARS_AHEAD, expected["year"].max()), []
+    for measure, own in seen.groupby("measure"):
+        curve, years = (
+            expected[expected["measure"] == measure].set_index("year"),
+            own["year"].unique(),
+        )
+        row = {"measure": measure, "ahead": ahead, **curve.reindex([ahead]).iloc[0].drop("measure")}
+        row |= {"within": own["observed"].between(own["lower"], own["upper"]).sum(), "of": len(own)}
+        some = np.clip(len(years) // 3, 1, _AVERAGED)
+        for end, span in (("first", years[:some]), ("last", years[-some:])):
+            row[end] = curve["median"].reindex(span).mean()
+            row[f"{end}_years"] = "-".join(map(str, sorted({span[0], span[-1]})))
+        rows.append(
+            row | {"is_count": not is_share(str(measure)) and "_length_mm" not in str(measure)}
+        )
+    return pd.DataFrame(rows).sort_values(["is_count", "of"], ascending=False, kind="stable")
 
 
 def estimates_grid(folder: Folder, say: Words) -> Grid:
@@ -80,23 +116,13 @@ def estimates_grid(folder: Folder, say: Words) -> Grid:
         return "" if pd.isna(left) else f"{left:.0%}"
 
     columns: dict[str, Any] = {
-        "Key": "{key}",
+        "Rate": lambda row: say("panel", row["key"]),
         "Estimate": lambda row: spelt(row, row["estimate"]),
         "95% interval": lambda row: spelt(row, row["lower"], row["upper"]),
-        "The prior's": prior,
+        "Before the fit": prior,
         "Spread left": spread,
     }
     return say.grid("estimates", estimates, columns)
-
-
-def _followed(folder: Folder, say: Words) -> Grid:
-    fitted = folder.table("hindcast").query("not held_out")
-    fitted = fitted.assign(within=fitted["observed"].between(fitted["lower"], fitted["upper"]))
-    summary = fitted.groupby("measure", as_index=False).agg(
-        first=("year", "min"), last=("year", "max"), within=("within", "sum"), of=("year", "size")
-    )
-    columns = {"Measure": "{measure}", "Years": "{first}-{last}"}
-    return say.grid("followed", summary, columns | {"Within the 95% interval": "{within} of {of}"})
 
 
 def held_out_grid(scores: pd.DataFrame, say: Words) -> Grid:
@@ -107,6 +133,6 @@ def held_out_grid(scores: pd.DataFrame, say: Words) -> Grid:
         size = row["error"]
         return f"{100 * size:.1f} points" if is_share(row["measure"]) else f"{size:.0%}"
 
-    columns: dict[str, Any] = {"Measure": "{measure}", "Forecast": "{forecast}"}
+    columns: dict[str, Any] = {"Counted": "{name}", "Forecast": "{forecast}"}
     columns |= {"Within its 95% interval": within, "Typical error": error}
     return say.grid("held_out", scores, columns)
