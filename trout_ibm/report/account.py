@@ -88,9 +88,6 @@ class Account:
         fitted = (one.citation for one in self.scenario.source if one.basis == "fitted")
         return [x for x in dict.fromkeys(fitted) if x.startswith("to ")]
 
-    def rests_on(self) -> list[str]:
-        return []  # going
-
     def leverage(self) -> Sequence[Leverage]:
         """The guesses that move λ, the weightiest first."""
         return ()

@@ -128,7 +128,6 @@ class View:
         True  # if not, as in a check of the code, the scenario's doubts are left out
     )
     command: str = ""  # repeats the work, when typed in the result's folder
-    in_full: bool = False  # going
 
     def __post_init__(self) -> None:
         if not (self.decision and self.spread and self.hinge):
@@ -159,8 +158,6 @@ class View:
         return self._printed([self.simulated, *self.findings], tables, rest)
 
     def __str__(self) -> str:
-        if self.in_full:
-            return self.details()
         said = [*self._alerts, *self.cautions][:_MOST_REMARKS]
         if (left := len(self._alerts) - _MOST_REMARKS) > 0:
             said[-1] += f" (The report has {left} more.)"

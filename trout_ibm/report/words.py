@@ -26,7 +26,7 @@ from trout_ibm.report.views import Cell, Chart, Grid, View
 # These stand for a template's own white space, so that tidying it leaves users' text alone.
 _SPACE, _BLANK_LINE = "\x1f", "\u2029"
 _TEXTS = ("title", "decision", "spread", "hinge", "simulated", "method", "command")
-_LISTS = ("answer", "sure", "findings", "caveats", "warnings", "notes", "references")
+_LISTS = ("findings", "caveats", "warnings", "notes", "references")
 
 
 class Words:
@@ -61,17 +61,7 @@ class Words:
         said |= {name: self.each(name) for name in _LISTS if name in known}
         if "remarks" not in given and given.get("scenarios"):
             said["remarks"] = assumptions.remarks(given["scenarios"][0])
-        said |= given
-        if "decision" not in said:  # going, once every view has its own
-            first, *said["findings"] = said.pop("answer", None) or ["-"]
-            said["caveats"] = said.pop("sure", [])
-            if "rests_on" in said:
-                said["caveats"] = [*said["caveats"], *said.pop("rests_on")()]
-            elif "rests_on" in known:
-                said["caveats"] = [*said["caveats"], *self.each("rests_on")]
-            said = {"title": "", "spread": "-", "hinge": "-"} | said
-            said |= {"decision": first, "in_full": True}
-        return View(**said)
+        return View(**said | given)
 
     def chart(self, name: str, panels: Callable[[], Iterable[Panel]], **layout: Any) -> Chart:
         """With the words of the macro NAME_caption."""
