@@ -113,10 +113,11 @@ def errors(scores: Array) -> Array:
     return np.concatenate([misses / [noise(one) for one in TARGETS], scores])
 
 
-def best_scores() -> Array:
-    """By least squares."""
+def best_scores(near: Array | None = None) -> Array:
+    """By least squares, from the starts of FREE unless some nearer scores are known."""
+    first = np.zeros(len(FREE)) if near is None else near
     bounds = [(free.score(free.low), free.score(free.high)) for free in FREE.values()]
-    best = least_squares(errors, np.zeros(len(FREE)), bounds=np.transpose(bounds), ftol=1e-5)
+    best = least_squares(errors, first, bounds=np.transpose(bounds), ftol=1e-5)
     if not best.success:
         raise RuntimeError(best.message)
     return best.x

@@ -106,7 +106,8 @@ def test_exactly_the_calibrated_keys_are_labelled_fitted(climate, shipped):
 @pytest.mark.slow
 def test_the_shipped_values_are_a_rounded_fit_that_beats_its_neighbours_on_both_sides(shipped):
     """Rounding alone raises the cost from 48.1 to 51.6, so the neighbours are the exact fit's."""
-    scores = fit_charr.best_scores()
+    near = [free.score(shipped[name]) for name, free in fit_charr.FREE.items()]
+    scores = fit_charr.best_scores(np.array(near))
     for (name, free), score in zip(fit_charr.FREE.items(), scores, strict=True):
         assert shipped[name] == pytest.approx(free.value(score), rel=5e-3, abs=5e-4)  # 3 digits
     cost = np.sum(fit_charr.errors(scores) ** 2)

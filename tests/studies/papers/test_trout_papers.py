@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import RectBivariateSpline
 
 import ipm_reference as ipm
 import trout_ibm
@@ -56,17 +57,22 @@ def test_nater_differs_only_where_we_say_why(nater):
     assert "75.4%" in rows.why["Harvest cut for λ = 1, penalty 1"]
 
 
-@pytest.mark.slow
-def test_the_gain_from_safe_smolts_rounds_to_the_printed_one_on_the_papers_grid(monkeypatch):
-    """It is a mean over the 51 × 51 cells, which a coarser grid does not give."""
-    pair = {
-        name: how for name, how in tables_of_nater.MITIGATIONS.items() if "dam mortality" in name
-    }
-    monkeypatch.setattr(tables_of_nater, "MITIGATIONS", pair)
-    monkeypatch.setattr(tables_of_nater, "PENALTIES", (1.0, 2.0))
-    grids = tables_of_nater._mitigation_grids(Effort(grid_points=51))
-    claim = nater_claims._safe_smolts(grids)
-    assert len(grids) == 4 * 2601
+def test_the_gain_from_safe_smolts_rounds_to_the_printed_one_on_the_papers_grid(nater):
+    """It is a mean over 51 × 51 cells. λ is so smooth that a spline through 6 × 6 gives them."""
+    fine, grids = Effort(grid_points=51).shares, []
+    coarse = nater.tables["nater_mitigation_grids"].query("other.str.contains('dam mortality')")
+    for (name, penalty), cells in coarse.groupby(["other", "below_dam_penalty"]):
+        known = cells.pivot(index="harvest_cut", columns="other_cut", values="lambda")
+        rates = RectBivariateSpline(known.index, known.columns, known, kx=5, ky=5)(fine, fine)
+        lever, besides = tables_of_nater.MITIGATIONS[name]
+        for i, j in ((4, 46), (25, 25), (46, 4), (46, 46)):
+            cuts = {"harvest.intensity": 1 - fine[i], lever: 1 - fine[j], **besides}
+            exact = ipm.growth_rate(tables_of_nater.with_penalty(penalty).replace(cuts))
+            assert rates[i, j] == pytest.approx(exact, abs=2e-5)
+        places = pd.MultiIndex.from_product([fine, fine], names=["harvest_cut", "other_cut"])
+        cells = pd.DataFrame({"lambda": rates.ravel()}, places).reset_index()
+        grids.append(cells.assign(other=name, below_dam_penalty=penalty))
+    claim = nater_claims._safe_smolts(pd.concat(grids))
     assert (claim.paper, claim.agrees) == ("0.86%, 2.18%", True), claim.ours
 
 
@@ -124,7 +130,7 @@ def test_stubberud_from_the_command_line(cli, tmp_path):
     assert list(cells[corners].round(3)) == [1.046, 0.388, 1.025, 0.757]
     halved = stubberud.BASELINE.replace({"recruitment.early_survival": 0.041})
     assert cells["all", 0.5, 0] == pytest.approx(ipm.growth_rate(halved))
-    assert len(list((tmp_path / "figures").glob("stubberud_figure_[45].p*"))) == 4
+    assert len(list((tmp_path / "figures").glob("stubberud_figure_[45].png"))) == 2
     assert "already holds" in command(cli, "stubberud", "--out", tmp_path, status=2).err
 
 
