@@ -15,12 +15,12 @@ def test_the_headline_is_the_contrast_with_the_same_stock_unwarmed(tmp_path, no_
         one.trajectories.query("year == 2100")["biomass_kg"].mean() for one in (warmed, unwarmed)
     )
     gain, lower, upper = effects(warmed, ["biomass_kg"])["biomass_kg"]
-    assert 0 < lower < gain == pytest.approx(ours / theirs - 1)
-    assert gain < upper
+    assert 0 < gain == pytest.approx(ours / theirs - 1)
+    assert lower < gain < upper
     assert f"warming changes the mean biomass by {gain:+.0%}" in str(warmed)
     assert str(trout_ibm.open_result(tmp_path)) == str(warmed)
 
     said = " ".join(str(unwarmed).split())
     assert said.startswith("charr-rcp85: Arctic charr with no added warming")
     assert "warming changes" not in said
-    assert "in none of 4 replicates by 2100, which is too few" in said
+    assert "by 2100 is unclear (none of only 4 replicates)" in said

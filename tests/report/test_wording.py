@@ -128,4 +128,4 @@ def test_the_answer_is_printed_before_the_figures_are_drawn(cli, capsys, monkeyp
     )
     cli("run unstocked-river --set years=2 --set replicates=2")
     (before_drawing,) = printed
-    assert "Extinction: in none of 2 replicates" in before_drawing
+    assert "is unclear (none of only 2 replicates)" in before_drawing

@@ -116,10 +116,10 @@ def test_any_threshold_can_be_asked_for_afterwards(small):
 
 
 def test_no_event_gives_an_upper_bound_and_no_median(small):
-    text = str(run(small({"years": 2, "replicates": 1000})))
+    text = run(small({"years": 2, "replicates": 1000})).details()
     assert "< 0.37%" in text
     assert "not reached in 2 years" in text
-    assert "no shortage of males" in " ".join(text.split())
+    assert "leaves out a shortage of males" in " ".join(text.split())
 
 
 @given(st.integers(1, 5000).flatmap(lambda n: st.tuples(st.integers(0, n), st.just(n))))
@@ -179,7 +179,7 @@ def test_spawning_target(small):
 
 def test_the_proportional_form_warns_of_implausible_survival():
     scenario = load("compensation", {"years": 20, "replicates": 2})
-    with pytest.warns(UserWarning, match="highest is 0.14"):
-        assert "towards 0.77" in str(run(scenario))
+    with pytest.warns(UserWarning, match="highest known is 0.14"):
+        assert "nears 0.77" in str(run(scenario))
     plausible = {"density.early.max_survival": 0.14, "density.juvenile.strength": 0.5}
     assert "Warning" not in str(run(scenario.replace(plausible)))

@@ -38,7 +38,7 @@ def test_a_measure_of_a_step_has_no_value_in_the_first_year(small):
     result = trout_ibm.run(small({"risk.thresholds": [{"measure": "harvested", "below": 1}]}))
     later = result.trajectories.query("year > 0").groupby("replicate")["harvested"]
     expected = (later.cummin() < 1).groupby(result.trajectories["year"]).mean().tolist()
-    assert 0 < expected[1] < 1
+    assert expected[1] < expected[-1]
     assert result.risk["probability"].tolist() == pytest.approx([0, *expected])
     assert result.risk_of("wild_harvested", 1)["probability"].equals(result.risk["probability"])
     assert "Under 1 females caught" in str(result)
@@ -64,11 +64,11 @@ def test_values_that_the_run_never_uses_are_pointed_out():
     [
         (
             "no-stocking",
-            ["counts contradict", "no good and bad years and"],
+            ["counts contradict", "good and bad years and"],
             ["understates", "borrow"],
         ),
-        ("uncertainty", ["years for recruitment"], ["no uncertainty"]),
-        ("river", ["borrows", "no good and bad years"], ["Hunder"]),
+        ("uncertainty", ["years for recruitment"], ["any doubt"]),
+        ("river", ["borrows", "good and bad years"], ["Hunder"]),
         ("scorff-salmon", ["borrows 2 values"], ["Hunder", "good and bad"]),
     ],
 )

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import ipm_reference as ipm
-from trout_ibm.report.marks import Axis, Panel, interval, points
+from trout_ibm.report.marks import BLACK, Axis, Panel, interval, points
 from trout_ibm.report.text import chance
 from trout_ibm.report.trajectories import RISK_AXIS, yearly
 from trout_ibm.report.views import Cell, Chart, Grid
@@ -62,8 +62,8 @@ class Streams:
     def _panels(self) -> Iterator[Panel]:
         rows = pd.DataFrame(self.rows)
         marks = [
-            interval(rows.q025, rows.q975, y=rows.stream, part="middle 95%"),
-            points(rows["median"], rows.stream, part="median"),
+            interval(rows.q025, rows.q975, y=rows.stream, part="middle 95%", colour=BLACK),
+            points(rows["median"], rows.stream, part="median", colour=BLACK),
         ]
         yield Panel(marks, Axis("Females", scale="count"), Axis(), "Spawners at the end")
         marks = []
