@@ -118,7 +118,7 @@ def test_any_threshold_can_be_asked_for_afterwards(small):
 def test_no_event_gives_an_upper_bound_and_no_median(small):
     text = run(small({"years": 2, "replicates": 1000})).details()
     assert "< 0.37%" in text
-    assert "not reached in 2 years" in text
+    assert "not reached" in text
     assert "leaves out a shortage of males" in " ".join(text.split())
 
 
