@@ -81,7 +81,7 @@ class Covariate(Driver):
         None, "The year of the first value; by default the scenario's first", "year", ge=0, le=3000
     )
     baseline_years: tuple[int, ...] = declare(
-        (), "The first and last year whose mean and SD standardise the series; all by default"
+        (), "The first and last year that standardise the series; a file's past years by default"
     )
     future: Literal["resample", "mean"] = declare(
         "resample", "Years without a value; blocks of the series' own years, or its mean"

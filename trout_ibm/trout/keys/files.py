@@ -174,7 +174,7 @@ class DischargeSeries(FileTable, Discharge):
 
     date_order: DateOrder | None = key(None, "How to read 01/02/2005, where no date settles it")
     baseline_years: tuple[int, ...] = key(
-        (), "The first and last year whose mean and SD standardise the series; all by default"
+        (), "The first and last year that standardise the series; a file's past years by default"
     )
     min_coverage: float = key(
         MIN_COVERAGE, "The share of a season's days that must have a value", gt=0, le=1
