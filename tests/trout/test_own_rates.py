@@ -122,7 +122,8 @@ def test_an_edited_global_is_never_stale(small, monkeypatch):
     def global_parasite(hazard, fish, year):
         return hazard + EXTRA
 
-    sick = small({"years": 1, "replicates": 1}).with_rates(subadult_hazard=global_parasite)
+    plain = small({"years": 1, "replicates": 1, "start.females": 50_000})
+    sick = plain.with_rates(subadult_hazard=global_parasite)
     before = trout_ibm.run(sick, **QUIET).trajectories["first_spawners_above"].iloc[-1]
     monkeypatch.setitem(globals(), "EXTRA", 50)
     assert before > trout_ibm.run(sick, **QUIET).trajectories["first_spawners_above"].iloc[-1] == 0

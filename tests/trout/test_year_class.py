@@ -23,7 +23,14 @@ CASES = {
     "longer is worse": {"mortality.juvenile": {"slope": 1.5, "length_mm": 60, "survival": 0.9}},
     "some too short": {"growth.river.variance": 600, "variation.individual_growth": True},
     "some large": {"lengths.large_mm": 96},
+    "a third at risk": {"mortality.juvenile": {"slope": -0.45, "length_mm": 60}},
 }
+OWN_HAZARDS = {
+    "a parasite": lambda h, fish, year: (h + 0.2) * (1 + (fish.length_mm < 60)) / 2 - 0.05,
+    "a refuge": lambda h, fish, year: np.maximum(h * np.where(fish.length_mm > 70, 0.3, 1), 0.45),
+    "no known floor": lambda h, fish, year: h - fish.length_mm / 200,
+}
+CASES |= {name: {} for name in OWN_HAZARDS}
 FALSE_ALARM = 0.001 / len(CASES) / 6
 
 
@@ -54,6 +61,7 @@ def year_class(p, mothers, seeds):
 @pytest.mark.parametrize("case", CASES)
 def test_the_shortcut_changes_no_distribution(case):
     p = trout_ibm.load().unjudged().replace(QUIET | CASES[case])
+    p = p.with_rates(juvenile_hazard=OWN_HAZARDS.get(case))
     born, large, alive, counted = year_class(p, 400, range(12))
     born_too, _, alive_too, counted_too = year_class(p, 6, range(100, 900))
     assert all(counted)

@@ -8,23 +8,17 @@ from typing import NamedTuple
 
 from numpy import float32
 
-from trout_ibm.engine.compiling import inlined
-from trout_ibm.engine.elementary import ONE, PER_LOG_2, ZERO, exp, exp2, log
+from trout_ibm.engine.compiling import compiled, inlined
+from trout_ibm.engine.elementary import ONE, PER_LOG_2, ZERO, exp, exp2, exp2_of_negative, log
+from trout_ibm.engine.pools import fill
+from trout_ibm.engine.random import Floats
 from trout_ibm.engine.simd import fma
 
-CERTAIN = 1e10  # a hazard or odds that is as good as infinite, and still finite times 2^86
-
-
-class Line(NamedTuple):
-    """A hazard or odds whose logarithm is linear in length."""
-
-    level: float32
-    centre: float32
-    slope: float32
+CERTAIN = 1e10  # a hazard or odds that is as good as infinite
 
 
 class Curve(NamedTuple):
-    """A hazard or odds whose logarithm may bend, or have another slope for small fish."""
+    """A hazard or odds whose logarithm is linear in length, bends, or breaks at the centre."""
 
     level: float32
     centre: float32
@@ -41,9 +35,9 @@ class Power(NamedTuple):
 
 
 @inlined
-def line(level: float, centre: float, scale: float, slope: float) -> Line:
+def line(level: float, centre: float, scale: float, slope: float) -> Curve:
     """level · exp(slope · z), where z = (length - centre) / scale."""
-    return Line(float32(min(level, CERTAIN)), float32(centre), float32(slope / scale * PER_LOG_2))
+    return curve(level, centre, scale, slope, slope, 0.0)
 
 
 @inlined
@@ -60,21 +54,30 @@ def curve(
     )
 
 
-@inlined
-def on_line(rate: Line, length: float32) -> float32:
-    return rate.level * exp2(rate.slope * (length - rate.centre))
+@compiled
+def along(rate: Curve, lengths: Floats, into: Floats) -> None:
+    """The rate at each length. A simpler shape takes less work."""
+    level, centre, slope_if_small, slope, curvature = rate
+    if not (level and (slope or slope_if_small or curvature)):
+        fill(into, len(lengths), level)
+        return
+    at_centre = log(level) * PER_LOG_2
+    if curvature or slope != slope_if_small:
+        for i in range(len(lengths)):
+            excess = lengths[i] - centre
+            mean_slope = fma(curvature, excess, slope_if_small if excess < ZERO else slope)
+            into[i] = exp2(fma(excess, mean_slope, at_centre))
+    else:
+        for i in range(len(lengths)):
+            into[i] = exp2(fma(slope, lengths[i], at_centre - slope * centre))
 
 
-@inlined
-def on_curve(rate: Curve, length: float32) -> float32:
-    excess = length - rate.centre
-    slope = rate.slope_if_small if excess < ZERO else rate.slope
-    return rate.level * exp2(excess * fma(rate.curvature, excess, slope))
-
-
-@inlined
-def on_power(rate: Power, length: float32) -> float32:
-    return exp(fma(rate.exponent, log(length), rate.log_level))
+@compiled
+def powers(rate: Power, lengths: Floats, into: Floats) -> None:
+    for i in range(len(lengths)):  # two short loops keep the processor busier than one long one
+        into[i] = fma(rate.exponent, log(lengths[i]), rate.log_level)
+    for i in range(len(lengths)):
+        into[i] = exp(into[i])
 
 
 @inlined
@@ -83,5 +86,6 @@ def chance_from(odds: float32) -> float32:
 
 
 @inlined
-def survival_from(hazard: float32) -> float32:
-    return exp2(-PER_LOG_2 * hazard)
+def survival_from(hazard: float32, more: float32) -> float32:
+    """The second hazard costs nothing to add, if it is the same for every fish."""
+    return exp2_of_negative(fma(-PER_LOG_2, hazard, -PER_LOG_2 * more))

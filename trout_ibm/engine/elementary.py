@@ -22,11 +22,11 @@ _MANTISSA = 23
 _ROOT_HALF = int(np.array(math.sqrt(0.5), float32).view(int32))
 _LIMIT = float32(86)  # beyond any rate, and far enough from overflow to multiply the result
 
-# The highest power first. _EXP2 is the minimax fit to 2^x on ±0.5; the others are Taylor series.
+# Minimax fits, the highest power first: 2^x on ±0.5, and the others by x², on their ranges below.
 _EXP2 = tuple(map(float32, (0.001326473, 0.009671513, 0.05550734, 0.2402224, 0.693147, 1)))
-_ATANH = tuple(float32(1 / n) for n in range(9, 0, -2))
-_SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(11, 0, -2))
-_COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in range(12, -1, -2))
+_TWICE_ATANH = tuple(map(float32, (0.29872155, 0.39977527, 0.66666777, 2)))
+_SINE = tuple(map(float32, (2.6000546e-6, -1.9806615e-4, 0.0083330173, -0.16666657, 1)))
+_COSINE = tuple(map(float32, (2.3194385e-5, -0.0013855927, 0.041663989, -0.49999932, 1)))
 
 
 @inlined
@@ -38,7 +38,16 @@ def clamp(x: float32, low: float32, high: float32) -> float32:
 @inlined
 def exp2(x: float32) -> float32:
     """2 to the power x, with x held within ±86."""
-    x = clamp(x, -_LIMIT, _LIMIT)
+    return _exp2(clamp(x, -_LIMIT, _LIMIT))
+
+
+@inlined
+def exp2_of_negative(x: float32) -> float32:
+    return _exp2(x if x > -_LIMIT else -_LIMIT)
+
+
+@inlined
+def _exp2(x: float32) -> float32:
     rounded = x + _ROUNDER
     rest = x - (rounded - _ROUNDER)
     return from_bits(int32(bits_of(polynomial(rest, _EXP2)) + (bits_of(rounded) << _MANTISSA)))
@@ -55,7 +64,7 @@ def log(x: float32) -> float32:
     twos = int32(int32(bits_of(x) - _ROOT_HALF) >> _MANTISSA)
     near_one = from_bits(int32(bits_of(x) - (twos << _MANTISSA)))
     ratio = (near_one - ONE) / (near_one + ONE)
-    return fma(float32(twos), _LOG_2, TWO * ratio * polynomial(ratio * ratio, _ATANH))
+    return fma(float32(twos), _LOG_2, ratio * polynomial(ratio * ratio, _TWICE_ATANH))
 
 
 @inlined

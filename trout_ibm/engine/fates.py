@@ -1,36 +1,39 @@
 """Each fish's own luck decides her fate. These are for a block of fish at a time."""
 
-from numpy import int32
+from numpy import float32, int8
 
-from trout_ibm.engine.compiling import compiled
-from trout_ibm.engine.pools import WEIGHT, Fish, Stock, has, padded, trait
+from trout_ibm.engine.compiling import compiled, inlined
+from trout_ibm.engine.pools import WEIGHT, Fish, Stock, fill, has, padded, trait
 from trout_ibm.engine.random import Floats, normals, uniforms
 from trout_ibm.engine.weights import share_out
 
 
-@compiled
+@inlined
 def toss(stock: Stock, fish: Fish, fate: int, otherwise: int) -> None:
     """By each fish's chance of the first fate, which is in `stock.scratch`."""
+    _toss(stock, fish, int8(fate), int8(otherwise))  # more then fit in a vector
+
+
+@compiled
+def _toss(stock: Stock, fish: Fish, fate: int8, otherwise: int8) -> None:
     chances, fates = stock.scratch, stock.fates
     if has(fish, WEIGHT):
         for i in range(fish.n):
-            share_out(stock, fish, i, (fate, float(chances[i])), (otherwise, 1.0))
+            share_out(stock, fish, i, (int(fate), float(chances[i])), (int(otherwise), 1.0))
         return
-    luck, one, other = uniforms(stock.random, padded(fish).n), int32(fate), int32(otherwise)
+    luck = uniforms(stock.random, padded(fish).n)
     for i in range(len(luck)):
-        fates[i] = one if luck[i] < chances[i] else other
+        fates[i] = fate if luck[i] < chances[i] else otherwise
 
 
 @compiled
 def toss_alike(stock: Stock, fish: Fish, chance: float, fate: int, otherwise: int) -> None:
     """By one chance for them all. A certain fate takes no random number."""
     if (chance == 0 or chance == 1) and not has(fish, WEIGHT):
-        for i in range(fish.n):
-            stock.fates[i] = fate if chance else otherwise
-        return
-    for i in range(fish.n):
-        stock.scratch[i] = chance
-    toss(stock, fish, fate, otherwise)
+        fill(stock.fates, padded(fish).n, int8(fate if chance else otherwise))
+    else:
+        fill(stock.scratch, padded(fish).n, float32(chance))
+        toss(stock, fish, fate, otherwise)
 
 
 @compiled

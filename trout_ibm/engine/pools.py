@@ -6,7 +6,7 @@ A pool is a float32 array with a row for each trait that it carries and a column
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32, int32
+from numpy import float32, int8
 from numpy.typing import NDArray
 
 from trout_ibm.engine.blocks import BYTES
@@ -34,15 +34,14 @@ class Stock(NamedTuple):
 
     pools: list[Floats]  # it owns the arrays, which are reached through their books
     books: NDArray[Any]  # a BOOK for each pool
-    fates: NDArray[int32]
+    fates: NDArray[int8]
     shares: NDArray[np.float64]  # in place of `fates` for weighted records: fish by [fate, record]
     scratch: Floats
-    ones: Floats
     zeros: Floats
     random: Random
     kernels: NDArray[np.int64]  # the addresses of a user's own rates, or 0
     facts: NDArray[np.float64]  # what those read, besides the fish
-    spare: NDArray[float32]  # two more rows like `scratch`, for them
+    spare: Floats  # a second `scratch`
 
 
 class Fish(NamedTuple):
@@ -90,9 +89,30 @@ def first_alike(fish: Fish, which: int) -> tuple[float32, Fish, Fish]:
 
 
 @inlined
-def factors(stock: Stock, fish: Fish, which: int) -> Floats:
-    """A trait that multiplies a rate, for a block of fish. It is 1 if they do not carry it."""
-    return trait(fish, which) if has(fish, which) else stock.ones[: fish.n]
+def multiply(values: Floats, fish: Fish, which: int) -> None:
+    """A block's values by a trait, if the fish carry it."""
+    if has(fish, which):
+        hers = trait(fish, which)
+        for i in range(padded(fish).n):
+            values[i] *= hers[i]
+
+
+@inlined
+def scale(values: Floats, fish: Fish, factor: float32) -> None:
+    for i in range(padded(fish).n if factor != 1 else 0):
+        values[i] *= factor
+
+
+@inlined
+def effects(stock: Stock, fish: Fish, which: int) -> Floats:
+    """A trait of a block of fish, which is 0 if they do not carry it."""
+    return trait(fish, which) if has(fish, which) else stock.zeros
+
+
+@inlined
+def fill(values: NDArray[Any], n: int, value: Any) -> None:
+    for i in range(n):
+        values[i] = value
 
 
 @compiled
@@ -100,9 +120,7 @@ def set_all(fish: Fish, traits: int, value: float32) -> None:
     """Give every fish this value of those of the traits that they carry."""
     left = traits & fish.traits
     while left:
-        values = trait(fish, left & -left)
-        for i in range(fish.n):
-            values[i] = value
+        fill(trait(fish, left & -left), fish.n, value)
         left &= left - 1
 
 
@@ -167,6 +185,13 @@ def on_trial(stock: Stock, pool: int, n: int) -> Fish:
 
 
 @inlined
+def admit(stock: Stock, fish: Fish, n: int) -> Fish:
+    """Let the first n of the fish `on_trial` join their pool at once. The rest are returned."""
+    stock.books[fish.pool].count += n
+    return some(fish, n, fish.n - n)
+
+
+@inlined
 def weigh(stock: Stock, pool: int) -> None:
     """Let a pool's records stand for more than one fish."""
     book = stock.books[pool]
@@ -181,10 +206,12 @@ def split(stock: Stock, fish: Fish, one: Route, other: Route = (_NO_FATE, -1)) -
 
     A fish keeps each trait that her new pool carries, and one that is new to her is 0.
     """
-    for staying in (False, True):  # those who stay overwrite the block, so they go last
-        for fate, pool in (one, other):
-            if fate != _NO_FATE and (pool == fish.pool) == staying:
-                _move(stock, fish, fate, pool)
+    if one[1] == fish.pool:  # those who stay overwrite the block, so they go last
+        one, other = other, one
+    if one[0] != _NO_FATE:
+        _move(stock, fish, *one)
+    if other[0] != _NO_FATE:
+        _move(stock, fish, *other)
 
 
 @inlined
@@ -229,16 +256,16 @@ def _move(stock: Stock, fish: Fish, fate: int, pool: int) -> None:
             stock.fates[i] = fate if stock.shares[fate, i] else _NO_FATE
     book, to, fates = stock.books[pool], on_trial(stock, pool, fish.n), stock.fates
     kept, n = fish.traits & to.traits, 0
-    for spare in range(LANES):
-        fates[fish.n + spare] = _NO_FATE
+    fill(fates[fish.n :], LANES, _NO_FATE)
     while kept:
         which = kept & -kept
-        n = _copy_chosen(trait(fish, which), fates, int32(fate), trait(to, which))
+        n = _copy_chosen(trait(fish, which), fates, int8(fate), trait(to, which))
         kept ^= which
     book.latest, book.count = book.count, book.count + n
     if pool != fish.pool:
         book.turn = ARRIVED
-        set_all(some(to, 0, n), ~fish.traits, ZERO)
+        if to.traits & ~fish.traits:
+            set_all(some(to, 0, n), ~fish.traits, ZERO)
 
 
 @compiled
@@ -258,7 +285,7 @@ def _enlarge(stock: Stock, pool: int, needed: int, traits: int) -> None:
 
 
 @inlined
-def _pack_plainly(old: Floats, fates: NDArray[int32], fate: int32, new: Floats) -> int:
+def _pack_plainly(old: Floats, fates: NDArray[int8], fate: int8, new: Floats) -> int:
     moved = 0
     for i in range(len(old)):  # without a branch, which chance would make unpredictable
         new[np.uint64(moved)] = old[i]

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from numba.typed import List
-from numpy import float32, int32
+from numpy import float32
 from numpy.typing import NDArray
 
 from trout_ibm.engine import weights
@@ -19,9 +19,8 @@ from trout_ibm.engine.simd import LANES
 # Compiled code cannot be interrupted, so a model returns to Python after this much work.
 FISH_YEARS_PER_CALL = 20_000_000
 NO_LIMIT = 2**62
-_MOST_FATES, _KERNELS, FACTS = 6, 32, 72
-_ONES, _ZEROS = aligned(BLOCK, float32), np.zeros(BLOCK, float32)
-_ONES[:] = 1
+_MOST_FATES, _KERNELS, _FACTS = 6, 32, 16
+_ZEROS = np.zeros(BLOCK, float32)
 
 Spares = dict[tuple[int, ...], list[Stock]]  # by the traits of their pools
 
@@ -127,9 +126,9 @@ class Population:
 
 
 def _empty_stock(pools: int, seed: np.random.SeedSequence) -> Stock:
-    fates, shares = aligned(BLOCK + LANES, int32), np.zeros((_MOST_FATES, BLOCK))
-    workspace = fates, shares, aligned(BLOCK, float32), _ONES, _ZEROS
-    own = np.zeros(_KERNELS, np.int64), np.zeros(FACTS), np.zeros((2, BLOCK), float32)
+    fates, shares = np.empty(BLOCK + LANES, np.int8), np.zeros((_MOST_FATES, BLOCK))
+    workspace = fates, shares, aligned(BLOCK, float32), _ZEROS
+    own = np.zeros(_KERNELS, np.int64), np.zeros(_FACTS), aligned(BLOCK, float32)
     stock = Stock(_new_pools(pools), np.zeros(pools, BOOK), *workspace, new_random(seed), *own)
     remember_type(stock)
     return stock

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import HALF, TWO, log, sine_and_cosine
 from trout_ibm.engine.simd import BLOCK as BLOCK
-from trout_ibm.engine.simd import LANES, next_bits, xoshiro
+from trout_ibm.engine.simd import LANES, fma, next_bits, xoshiro
 
 Floats = NDArray[float32]
 
+FARTHEST = 6.661  # from 0, of `normals`
 _FEW = 30  # up to this mean, a count is found by adding up its chances
 _ROUND = 2 * LANES  # 32-bit words in one round of the generator
 
@@ -69,16 +70,15 @@ def words(random: Random, n: int) -> NDArray[uint32]:
 
 @compiled
 def normals(random: Random, n: int) -> Floats:
-    """Up to BLOCK standard normals, by Box and Muller's transform. The tails reach 6.66."""
+    """Up to BLOCK standard normals, by Box and Muller's transform."""
     xoshiro(random.state, random.words, _rounds(n))
     pairs = _rounds(n) * LANES
     for_radius, for_angle = random.words[:pairs], random.words[pairs:]
     xs, ys = random.numbers[:pairs], random.numbers[pairs:]
+    for i in range(pairs):  # a division here and a root below, since they share one unit
+        ys[i] = log(fma(float32(int32(for_radius[i] >> 1)), _PER_31_BITS, HALF * _PER_31_BITS))
     for i in range(pairs):
-        tail = (float32(int32(for_radius[i] >> 1)) + HALF) * _PER_31_BITS
-        ys[i] = np.sqrt(-TWO * log(tail))
-    for i in range(pairs):
-        radius = ys[i]
+        radius = np.sqrt(-TWO * ys[i])
         sine, cosine = sine_and_cosine(float32(int32(for_angle[i])) * _RADIANS)
         # The angle covers half the circle, and the radius's spare bit picks the half.
         xs[i] = (radius if for_radius[i] & 1 else -radius) * cosine

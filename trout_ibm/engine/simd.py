@@ -44,6 +44,12 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def where(_: Any, condition: Any, one: Any, other: Any) -> Any:
+    """`one if condition else other` with no branch, which could keep a loop off the vectors."""
+    return other(types.boolean, other, other), lambda _, builder, __, given: builder.select(*given)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def bits_of(_: Any, value: Any) -> Any:
     """A float32's bits, as an int32."""
 
@@ -68,7 +74,7 @@ def xoshiro(_: Any, state: Any, numbers: Any, rounds: Any) -> Any:
     """Run LANES copies of xoshiro256++ (Blackman and Vigna 2021) side by side.
 
     `state` is uint64[4, LANES]. Each round writes 2 · LANES 32-bit words to `numbers`, or, if that
-    is a float32 array, the uniforms that their upper 23 bits stand for.
+    is a float32 array, the uniforms that their lower 23 bits stand for.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -167,36 +173,37 @@ def blend(_: Any, one: Any, other: Any, choices: Any, target: Any, start: Any, n
 
 @intrinsic  # type: ignore[untyped-decorator]
 def pack(_: Any, source: Any, labels: Any, wanted: Any, target: Any) -> Any:
-    """Copy the float32 values whose int32 label is `wanted` to the target's front; count them.
+    """Copy the float32 values whose int8 label is `wanted` to the target's front; count them.
 
     It needs CAN_PACK. It works in whole vectors, so each array needs LANES spare items after the
     source's length, and the spare labels must not be `wanted`. Meanwhile it fetches the next block.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats, integers = ir.VectorType(_F32, WIDTH), ir.VectorType(_I32, WIDTH)
+        floats, integers = ir.VectorType(_F32, WIDTH), ir.VectorType(ir.IntType(8), LANES)
         old, marks, new = (_array(context, builder, signature, arguments, i) for i in (0, 1, 3))
-        everywhere = _everywhere(builder, arguments[2], WIDTH)
+        everywhere = _everywhere(builder, arguments[2], LANES)
         end = cgutils.alloca_once_value(builder, _I64(0))
-        with cgutils.for_range_slice(builder, _I64(0), old.nitems, _I64(WIDTH)) as (i, _):
-            label = builder.load(_at(builder, marks, i, integers), align=4)
+        with cgutils.for_range_slice(builder, _I64(0), old.nitems, _I64(LANES)) as (i, _):
+            label = builder.load(_at(builder, marks, i, integers), align=1)
             chosen = builder.icmp_signed("==", label, everywhere)
-            bits = builder.zext(builder.bitcast(chosen, ir.IntType(WIDTH)), _I64)
+            marked = builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), _I64)
             _prefetch(builder, builder.gep(old.data, [builder.add(i, _I64(BLOCK))]))
-            values, write = builder.load(_at(builder, old, i, floats), align=4), builder.load(end)
-            builder.store(
-                _to_front(builder, values, chosen, bits), _at(builder, new, write, floats), align=4
-            )
-            builder.store(builder.add(write, builder.ctpop(bits)), end)
+            for lane in map(_I64, range(0, LANES, WIDTH)):
+                bits = builder.and_(builder.lshr(marked, lane), _I64(2**WIDTH - 1))
+                values = builder.load(_at(builder, old, builder.add(i, lane), floats), align=4)
+                values, write = _to_front(builder, values, chosen, bits), builder.load(end)
+                builder.store(values, _at(builder, new, write, floats), align=4)
+                builder.store(builder.add(write, builder.ctpop(bits)), end)
         return builder.load(end)
 
-    return types.int64(source, labels, types.int32, target), build
+    return types.int64(source, labels, types.int8, target), build
 
 
 def _everywhere(builder: Any, word: Any, width: int) -> Any:
-    vector = ir.VectorType(_I32, width)
+    vector = ir.VectorType(word.type, width)
     one = builder.insert_element(vector(ir.Undefined), word, _I32(0))
-    return builder.shuffle_vector(one, one, vector([0] * width))
+    return builder.shuffle_vector(one, one, ir.VectorType(_I32, width)([0] * width))
 
 
 def _prefetch(builder: Any, place: Any) -> None:
@@ -241,17 +248,18 @@ def _xoshiro_round(builder: Any, s0: Any, s1: Any, s2: Any, s3: Any) -> tuple[An
         return builder.or_(shift(x, by), builder.lshr(x, x.type([64 - by] * len(x.type))))
 
     output = builder.add(rotate(builder.add(s0, s3), 23), s0)
-    s2, s3 = builder.xor(s2, s0), builder.xor(s3, s1)
-    following = [builder.xor(s0, s3), builder.xor(s1, s2), builder.xor(s2, shift(s1, 17))]
-    return output, [*following, rotate(s3, 45)]
+    across = builder.xor(s3, s1)
+    # AVX-512 joins three by exclusive or in one instruction.
+    s1, s2 = (reduce(builder.xor, (one, s2, s0)) for one in (s1, shift(s1, 17)))
+    return output, [builder.xor(s0, across), s1, s2, rotate(across, 45)]
 
 
 def _as_uniforms(builder: Any, bits: Any) -> Any:
-    """(upper 23 bits + 1/2) / 2^23 for each 32-bit word, which is never 0 or 1."""
+    """(lower 23 bits + 1/2) / 2^23 for each 32-bit word, which is never 0 or 1."""
     n = 2 * len(bits.type)
     words, floats = ir.VectorType(_I32, n), ir.VectorType(_F32, n)
-    upper = builder.lshr(builder.bitcast(bits, words), words([9] * n))
-    from_one_to_two = builder.bitcast(builder.or_(upper, words([0x3F800000] * n)), floats)
+    lower = builder.and_(builder.bitcast(bits, words), words([2**23 - 1] * n))
+    from_one_to_two = builder.bitcast(builder.or_(lower, words([0x3F800000] * n)), floats)
     return builder.bitcast(builder.fsub(from_one_to_two, floats([1 - 2.0**-24] * n)), bits.type)
 
 

@@ -51,9 +51,13 @@ def sum_of(fish: Fish, values: Floats) -> float:
 @compiled
 def how_many(stock: Stock, fish: Fish, fate: int) -> float:
     """The fish of a block that have this fate."""
-    total = 0.0
+    fates, single, total = stock.fates, 0, 0.0
+    if not has(fish, WEIGHT):
+        for i in range(fish.n):
+            single += fates[i] == fate
+        return float(single)
     for i in range(fish.n):
-        total += stock.shares[fate, i] if has(fish, WEIGHT) else stock.fates[i] == fate
+        total += stock.shares[fate, i]
     return total
 
 

@@ -4,39 +4,47 @@ A kernel is kept under its whole text, which has the formula's numbers in it, so
 """
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple, Self
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from ipm_reference.parameters import ORIGINS, InputError, Parameters
-from ipm_reference.parameters.own_rates import MOST_SPAWNINGS, NAMED_RATES, OwnRate
+from ipm_reference.parameters.own_rates import MOST_SPAWNINGS, NAMED_RATES, OwnRate, is_parameter
+from ipm_reference.parameters.paths import in_measures
 from ipm_reference.parameters.stages import States
 from trout_ibm.engine.curves import CERTAIN
 from trout_ibm.engine.elementary import exp, log
 from trout_ibm.engine.pools import Stock
-from trout_ibm.engine.population import FACTS
-from trout_ibm.trout.life.own import NOW, ORIGIN, RATES, REACH
+from trout_ibm.trout.life import own as places
+from trout_ibm.trout.life.own import NOW, ORIGIN, RATES, REACH, STEP
+from trout_ibm.trout.measures import reading_of
 
-_FAULT, _YEAR_ZERO, _INPUTS = 3, 7, 8  # further places in `stock.facts`
-_FLOATS = numba.types.CPointer(numba.float32)
-_SIGNATURE = numba.int64(_FLOATS, numba.types.CPointer(numba.float64), *[_FLOATS] * 5, numba.int64)
+Array = NDArray[np.float64]
+_FAULT, _YEAR_ZERO = 4, 8  # further places in `stock.facts`
+_FLOATS, _DOUBLES = map(numba.types.CPointer, (numba.float32, numba.float64))
+_SIGNATURE = numba.int64(_FLOATS, *[_DOUBLES] * 3, *[_FLOATS] * 5, numba.int64)
 # NumPy's own would keep the loop at one fish at a time.
 _ON_VECTORS = {
     "where": "{1} if {0} != 0 else {2}",
     "exp": "np.float64(exp(np.float32({0}))) if {0} == {0} else nan",
     "log": "np.float64(log(np.float32({0}))) if {0} > 0 else -inf if {0} == 0 else nan",
 }
+_NEVER_NEGATIVE = re.compile("less|greater|equal|not_|logical|square|absolute|exp$")
 _KERNEL = """
-def kernel(values, facts, lengths, born, homes, spawnings, effects, n):
+def kernel(values, facts, given, census, lengths, born, homes, spawnings, effects, n):
     {facts}
-    faults = 0
+    faults = np.int32(0)
     for i in range(n):
         {steps}
-        values[i] = value = np.float32(min({result}, {most}) if {result} > 0 else {result})
-        faults += not ((value >= {low}) & (value <= {high}))
+        value, most = np.float32({result}), np.float32({most})
+        values[i] = most if value > most else value
+        within = (value >= np.float32({low})) & (value <= np.float32({high}))
+        faults = np.int32(faults + np.int32(not within))
     for i in range(n if faults else 0):
         if not {low} <= values[i] <= {high}:
             facts[{fault}], facts[{fault} + 1] = {rate}, values[i]
@@ -50,34 +58,45 @@ class Kernels(NamedTuple):
     """Those of one scenario, and what they read besides the fish."""
 
     rates: Mapping[str, OwnRate]
-    texts: Mapping[str, str]
-    inputs: list[str]  # parameters, covariates and measures
-    parameters: Mapping[str, float]
+    texts: Mapping[int, str]  # by their places in `stock.kernels`
+    inputs: list[str]  # parameters and covariates
+    given: Array  # by [the start and then each step, input]
     states: States
     year_zero: int
 
     @classmethod
-    def of(cls, p: Parameters) -> Self | None:
+    def of(
+        cls, p: Parameters, periods: Sequence[Parameters], by_step: NDArray[np.int64]
+    ) -> Self | None:
+        """In average years. The first of the `periods` is the history."""
         if not (rates := p.own_rates):
             return None
-        inputs = sorted(p.own_reads("own.", "covariate.", "census."))
-        if len(inputs) > (most := FACTS - _INPUTS):
-            raise InputError(f"Own rates can read {most} parameters, covariates and measures.")
-        texts = {name: _text(own, inputs, p.states) for name, own in rates.items()}
-        parameters = {f"own.{name}": value for name, value in p.own_values.items()}
-        return cls(rates, texts, inputs, parameters, p.states, p.year_zero)
+        inputs = sorted(p.own_reads("own.", "covariate."))
+        given = np.array(
+            [[is_parameter(x) and one.get(x) for x in inputs] for one in periods], float
+        )
+        texts = {RATES[name]: _text(own, inputs, p.states) for name, own in rates.items()}
+        # Density dependence acts after the eggs are counted.
+        if "eggs" in rates and not rates["eggs"].reads("census."):
+            texts[places.COUNTED_EGGS] = texts[RATES["eggs"]]
+        if "juvenile_hazard" in rates:
+            texts[places.FLOOR] = _text(rates["juvenile_hazard"], inputs, p.states, _floor)
+        return cls(rates, texts, inputs, given[np.r_[0, by_step]], p.states, p.year_zero)
 
-    @property
-    def change_yearly(self) -> bool:
-        return not self.parameters.keys() >= {*self.inputs}
+    def under(self, covariates: Mapping[str, Array]) -> Self:
+        given = self.given.copy()
+        for name, values in covariates.items():
+            if (word := f"covariate.{in_measures(name)}") in self.inputs:
+                given[1:, self.inputs.index(word)] = values
+        return self._replace(given=given)
 
-    def arm(self, stock: Stock, this_year: Mapping[str, float]) -> None:
-        """An input that is not given is 0."""
-        for name, text in self.texts.items():
-            stock.kernels[RATES[name]] = _compiled(text).address
-        known = {**self.parameters, **this_year}
-        stock.facts[_YEAR_ZERO], stock.facts[_FAULT] = self.year_zero, -1
-        stock.facts[_INPUTS:][: len(self.inputs)] = [known.get(x, 0.0) for x in self.inputs]
+    def arm(self, stock: Stock, step: int, census: Array) -> None:
+        """The start is step -1."""
+        for place, text in self.texts.items():
+            stock.kernels[place] = _compiled(text).address
+        stock.kernels[places.GIVEN] = self.given.ctypes.data
+        stock.kernels[places.CENSUS] = census.ctypes.data
+        stock.facts[STEP], stock.facts[_YEAR_ZERO], stock.facts[_FAULT] = step, self.year_zero, -1
 
     def failure(self, stocks: list[Stock]) -> InputError:
         facts = next(stock.facts for stock in stocks if stock.facts[_FAULT] >= 0).tolist()
@@ -92,7 +111,12 @@ class Kernels(NamedTuple):
         return own.failure(value, fish)
 
 
-def _text(own: OwnRate, inputs: list[str], states: States) -> str:
+def _text(
+    own: OwnRate,
+    inputs: list[str],
+    states: States,
+    work_out: Callable[..., str] = OwnRate.worked_out,
+) -> str:
     """Only numbers and the names of known operations reach it from the formula."""
     (low, high, _), in_lake, _ = NAMED_RATES[own.rate]
     age, oldest = f"fact{NOW} - born[i]", float(states.oldest_age)
@@ -104,11 +128,18 @@ def _text(own: OwnRate, inputs: list[str], states: States) -> str:
         "fish.age": f"({age} if {age} < {oldest} else {oldest})",
         "fish.spawnings": f"min(np.float64(spawnings[i]) - {ahead}, {MOST_SPAWNINGS}.0)",
         "fish.growth_effect": "np.float64(effects[i])",
-        **{name: f"fact{place}" for place, name in enumerate(inputs, _INPUTS)},
         **{f"origin.{x}": f"(1.0 * (fact{ORIGIN} == {n}))" for n, x in enumerate(ORIGINS)},
     }
     stream = "homes[i]" if in_lake else f"fact{REACH}"
     spelt |= {f"stream.{x}": f"(1.0 * ({stream} == {n}))" for n, x in enumerate(states.reaches)}
+    facts = {f"fact{place}": f"facts[{place}]" for place in (NOW, ORIGIN, REACH, _YEAR_ZERO)}
+    for n, name in enumerate(own.reads("own.", "covariate.", "census.")):
+        if name in inputs:
+            value = f"given[np.int64(facts[{STEP}] + 1) * {len(inputs)} + {inputs.index(name)}]"
+        else:
+            cells = (*map(int, reading_of(states).cells[name.removeprefix("census.")]),)
+            value = f"0.0\n    for cell in {cells}: input{n} += census[cell]"
+        spelt[name], facts[f"input{n}"] = f"input{n}", value
 
     steps: dict[str, str] = {}
 
@@ -117,10 +148,9 @@ def _text(own: OwnRate, inputs: list[str], states: States) -> str:
         step = _ON_VECTORS[operation].format(*operands) if operation in _ON_VECTORS else usual
         return steps.setdefault(step, f"x{len(steps)}")
 
-    result = apply("positive", own.worked_out(spelt.__getitem__, apply))
-    places = (NOW, ORIGIN, REACH, *range(_YEAR_ZERO, _INPUTS + len(inputs)))
+    result = apply("positive", work_out(own, spelt.__getitem__, apply))
     return _KERNEL.format(
-        facts="; ".join(f"fact{place} = facts[{place}]" for place in places),
+        facts="\n    ".join(f"{name} = {value}" for name, value in facts.items()),
         steps="; ".join(f"{name} = {step}" for step, name in steps.items()),
         result=result,
         most=CERTAIN if high == math.inf else math.inf,
@@ -129,6 +159,44 @@ def _text(own: OwnRate, inputs: list[str], states: States) -> str:
         fault=_FAULT,
         rate=RATES[own.rate],
     )
+
+
+def _floor(own: OwnRate, spelt: Callable[[str], str], apply: Callable[..., str]) -> str:
+    """A hazard, linear in the usual one, that is provably no greater than hers for any recruit.
+
+    A value that differs between recruits is a pair: it is at least `times` the usual, `plus` that.
+    """
+    unknown = 0.0, -math.inf
+    of_recruits = {"rate": (1.0, 0.0), "fish.length_mm": (0.0, 0.0), "fish.growth_effect": unknown}
+    known: dict[str, Any] = of_recruits | {"fish.age": 1.0, "fish.spawnings": 0.0}
+
+    def pair(value: Any) -> tuple[Any, Any]:
+        return value if isinstance(value, tuple) else (0.0, value)
+
+    def bound(operation: str, *operands: Any) -> Any:
+        differ = [isinstance(one, tuple) for one in operands]
+        if not any(differ):
+            return apply(operation, *operands)
+        (a, b), (c, d) = map(pair, (operands[-2:] * 2)[:2])
+        if operation == "add" or (operation == "subtract" and not differ[1]):
+            return apply("add", a, c), apply(operation, b, d)
+        if operation == "divide" and not differ[1]:
+            return bound("multiply", operands[0], apply("divide", 1.0, d))
+        if operation == "multiply":
+            sure, times = f"({b} >= 0 and {d} >= 0)", f"({a} * {d} + {c} * {b})"
+            return apply("where", sure, times, 0.0), apply("where", sure, f"{b} * {d}", -math.inf)
+        if operation == "where" and not differ[0]:
+            return apply("where", operands[0], a, c), apply("where", operands[0], b, d)
+        if operation == "maximum":  # at least the one that goes by the usual hazard, if either does
+            first = f"({a} > {c} or {a} == {c} and {b} > {d})"
+            return apply("where", first, a, c), apply("where", first, b, d)
+        if operation in ("where", "minimum"):
+            return apply("minimum", a, c), apply("minimum", b, d)
+        return (0.0, 0.0) if _NEVER_NEGATIVE.match(operation) else unknown
+
+    times, plus = pair(own.worked_out(lambda x: known[x] if x in known else spelt(x), bound))
+    sure = f"({plus} >= 0 and {times} < inf)"
+    return apply("where", sure, f"{times} * {spelt('rate')} + {plus}", 0.0)
 
 
 @cache

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters.paths import in_measures
 from trout_ibm.engine import population
 from trout_ibm.engine.compiling import entry_point, remember_type
 from trout_ibm.engine.pools import Stock, begin_step
@@ -57,13 +56,10 @@ class Population(population.Population):
         super().__init__(carried(traits, reaches), censuses, seed, max_fish, spares)
         self.schedule, self.diary, self._seed = schedule, schedule.rules.new_diary(steps), seed
         self._youngest = np.zeros((reaches, len(fish.BOTH_ORIGINS)), year_class.YEAR_CLASS)
-        # The shortcut for recruits is exact only under the usual hazard.
-        if schedule.kernels and "juvenile_hazard" in schedule.kernels.rates:
-            self.record_all()
         remember_type(founders)
         remember_type(schedule.rules)
         start = schedule.models, founders, self._pools, float(self.year), censuses
-        if self._with_own_rates({}, _found, self._stock, *start):
+        if self._with_own_rates(-1, _found, self._stock, *start):
             self._regroup()
 
     def record_all(self) -> None:
@@ -84,8 +80,7 @@ class Population(population.Population):
         """Call an entry point with the stock, and with the planned models and years of a step."""
         years = self.schedule.years[step]
         models = self.schedule.models[years["period"][LAKE]]
-        this_year = self._this_year(step)
-        return self._with_own_rates(this_year, work, self._stock, models, years, *arguments)
+        return self._with_own_rates(step, work, self._stock, models, years, *arguments)
 
     @property
     def measures(self) -> Sequence[Measure]:
@@ -157,28 +152,14 @@ class Population(population.Population):
     def _live(self, until: int) -> int:
         plan = self.schedule
         state = self._stock, self._lineage(), self._youngest, self.diary, self._censuses
-        this_year: dict[str, float] = {}
-        if plan.kernels and plan.kernels.change_yearly:
-            until, this_year = self.steps + 1, self._this_year(self.steps)
         course = plan.models, plan.years, plan.rules, self.steps, until
-        return self._with_own_rates(this_year, _live, *state, *course)
+        return self._with_own_rates(self.steps, _live, *state, *course)
 
-    def _this_year(self, step: int) -> dict[str, float]:
-        """What own rates may read. Before any step, the measures of a step are 0."""
-        census, covariates = self._censuses[step].ravel(), self.schedule.covariates
-        known = {f"covariate.{in_measures(name)}": x[step] for name, x in covariates.items()}
-        for name in self.schedule.kernels.inputs if self.schedule.kernels else ():
-            if name.startswith("census."):
-                known[name] = census[self._reading.cells[name.removeprefix("census.")]].sum()
-        return known
-
-    def _with_own_rates(
-        self, this_year: dict[str, float], work: Callable[..., Any], *arguments: Any
-    ) -> Any:
+    def _with_own_rates(self, step: int, work: Callable[..., Any], *arguments: Any) -> Any:
         if not (kernels := self.schedule.kernels):
             return work(*arguments)
         for stock in self._stocks():
-            kernels.arm(stock, this_year)
+            kernels.arm(stock, step, self.census)
         try:
             return work(*arguments)
         except FloatingPointError:

@@ -1,7 +1,7 @@
 """What a replicate will live through: each step's management and conditions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, Self
 
@@ -59,7 +59,6 @@ class Schedule:
     timetable: Timetable
     kernels: Kernels | None
     shifted: "Shifted | None" = None
-    covariates: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # by step
 
     @classmethod
     def of(
@@ -93,7 +92,7 @@ class Schedule:
             steps[f"usual_{counted}"] = [usual.get(f"{counted}_{one}", np.nan) for one in reaches]
         traits, rules = _traits_needed(p, models), Rules.of(p, models.dtype, usual)
         stocks = any("stocking." in key for responses in p.responses for key in responses)
-        timetable, kernels = Timetable(periods), Kernels.of(p)
+        timetable, kernels = Timetable(periods), Kernels.of(p, periods, steps["period"][:, LAKE])
         return cls(p.states, models, steps, burn_in, traits, rules, stocks, timetable, kernels)
 
     def under(self, environment: Environment) -> Self:
@@ -103,7 +102,8 @@ class Schedule:
         steps["effect"] = effects.view(YEAR["effect"])[..., 0]
         steps["catastrophe"][:, reaches, stages] = environment.stage_hazard
         steps["egg_catastrophe"] = environment.egg_hazard
-        other = replace(self, years=steps, covariates=environment.covariates)
+        kernels = self.kernels and self.kernels.under(environment.covariates)
+        other = replace(self, years=steps, kernels=kernels)
         if not environment.shifts:
             return other
         shifted = Shifted(steps["period"][:, LAKE].copy(), environment.shifts)

@@ -122,8 +122,8 @@ def recruits_without_poisson_noise(right, on):
 
 @fault("fates.survival", "variance")
 def young_fish_that_share_one_fate(right, on):
-    def survival(stock, fish, hazard, frailty, catastrophe):
-        right(stock, fish, hazard, frailty, catastrophe)
+    def survival(stock, fish, hazard, catastrophe):
+        right(stock, fish, hazard, catastrophe)
         for i in range(fish.n if switch() == on else 0):
             stock.fates[i] = stock.fates[0]
 

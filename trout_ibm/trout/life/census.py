@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
-from trout_ibm.engine.curves import Power, on_power
+from trout_ibm.engine.curves import Power, powers
 from trout_ibm.engine.elementary import ZERO
 from trout_ibm.engine.pools import WEIGHT, Fish, Stock, everyone, first_alike, has, padded, trait
 from trout_ibm.engine.random import Floats
@@ -74,7 +74,7 @@ def take_census(stock: Stock, models: Models, now: float, census: Census) -> Non
                 if stage in SPAWNERS:
                     counted[measures.SPAWNERS] += number
                     counted[measures.SPAWNER_KG] += sum_over(stock, fish, weight)
-                    counted[measures.EGGS] += eggs_of(stock, fish, river)
+                    counted[measures.EGGS] += eggs_of(stock, fish, river, own.COUNTED_EGGS)
                     count_by_age(fish, BORN, now, counted, measures.SPAWNER_AGES)
             if counted[measures.SPAWNERS] or counted[measures.IN_STAGE[JUVENILES]]:
                 census[reach, WILD, measures.OCCUPIED] = 1
@@ -157,21 +157,19 @@ def in_all(census: Census, column: int) -> float:
 
 
 @compiled
-def eggs_of(stock: Stock, mothers: Fish, p: Model) -> float:
+def eggs_of(stock: Stock, mothers: Fish, p: Model, name: int) -> float:
     total = 0.0
     for fish in blocks(mothers):
-        total += sum_of(fish, broods(stock, fish, p))
+        total += sum_of(fish, broods(stock, fish, p, name))
     return total
 
 
 @compiled
-def broods(stock: Stock, mothers: Fish, p: Model) -> Floats:
+def broods(stock: Stock, mothers: Fish, p: Model, name: int = own.EGGS) -> Floats:
     """The eggs of each in a block."""
-    lengths, eggs, fecundity = trait(padded(mothers), LENGTH), stock.scratch, rates.eggs(p)
-    for i in range(len(lengths)):
-        eggs[i] = on_power(fecundity, lengths[i])
-    own.wrap(stock, mothers, own.EGGS, eggs)
-    return eggs
+    powers(rates.eggs(p), trait(padded(mothers), LENGTH), stock.scratch)
+    own.wrap(stock, mothers, name, stock.scratch)
+    return stock.scratch
 
 
 @inlined
@@ -186,11 +184,10 @@ def _sums(stock: Stock, group: Fish, allometry: Power, shortest: float32) -> tup
     total, of_large, values = 0.0, 0.0, stock.scratch
     for fish in blocks(group):
         lengths = trait(padded(fish), LENGTH)
-        for i in range(len(lengths)):
-            values[i] = on_power(allometry, lengths[i])
+        powers(allometry, lengths, values)
         total += sum_of(fish, values)
         if shortest:
-            for i in range(fish.n):
+            for i in range(len(lengths)):
                 values[i] = values[i] if lengths[i] >= shortest else ZERO
             of_large += sum_of(fish, values)
     return total, of_large

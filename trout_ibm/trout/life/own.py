@@ -7,7 +7,7 @@ import numpy as np
 from ipm_reference.parameters.own_rates import NAMED_RATES
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.numbering import numbering
-from trout_ibm.engine.pools import Fish, Stock, has, trait
+from trout_ibm.engine.pools import Fish, Stock, effects, everyone, has, some
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import call
 from trout_ibm.trout.life.fish import (
@@ -19,11 +19,13 @@ from trout_ibm.trout.life.fish import (
     PASSING,
     RIVER_EFFECT,
     SPAWNINGS,
+    Census,
+    Year,
     reach_of,
 )
 
 # Each one's place in `stock.kernels`.
-RATES = dict(zip((*NAMED_RATES, "none"), numbering(), strict=False))
+RATES = dict(zip(NAMED_RATES, numbering(), strict=False))
 JUVENILE_HAZARD, DAM_HAZARD = RATES["juvenile_hazard"], RATES["dam_hazard"]
 SUBADULT_HAZARD, SPAWNER_HAZARD = RATES["subadult_hazard"], RATES["spawner_hazard"]
 RESTING_HAZARD, RESIDENT_HAZARD = RATES["resting_hazard"], RATES["resident_hazard"]
@@ -31,9 +33,11 @@ SMOLTING, RESIDENT_MATURATION = RATES["smolting_chance"], RATES["resident_matura
 MATURATION, SPAWNING = RATES["maturation_chance"], RATES["spawning_chance"]
 HARVEST_HAZARD, LADDER, EGGS = RATES["harvest_hazard"], RATES["ladder_chance"], RATES["eggs"]
 RIVER_GROWTH, LAKE_GROWTH = RATES["river_growth"], RATES["lake_growth"]
-RESIDENT_GROWTH, NONE = RATES["resident_growth"], RATES["none"]
+RESIDENT_GROWTH = RATES["resident_growth"]
+# Two more kernels, one that is never given, and the addresses of two tables that they all read.
+COUNTED_EGGS, FLOOR, NONE, GIVEN, CENSUS = islice(numbering(len(RATES)), 5)
 
-NOW, ORIGIN, REACH = islice(numbering(), 3)  # the first of `stock.facts`
+NOW, STEP, ORIGIN, REACH = islice(numbering(), 4)  # the first of `stock.facts`
 
 
 @inlined
@@ -46,6 +50,22 @@ def wrap(stock: Stock, fish: Fish, rate: int, values: Floats) -> None:
     """Put her own values of a rate in place of the usual ones, for a block of fish."""
     if is_given(stock, rate):
         _run_kernel(stock, fish, rate, values)
+
+
+@compiled
+def floor(stock: Stock, pool: int) -> tuple[np.float32, np.float32]:
+    """Her hazard for a pool's recruits is at least the first times the usual, plus the second."""
+    values = stock.scratch
+    values[0], values[1] = 0, 1
+    _run_kernel(stock, some(everyone(stock, pool), 0, 2), FLOOR, values)
+    return values[1] - values[0], values[0]
+
+
+@inlined
+def begin(stock: Stock, year: Year, census: Census) -> None:
+    """Say which step is taken, and from which census."""
+    stock.facts[NOW], stock.facts[STEP] = year.number, year.step
+    stock.kernels[CENSUS] = census.ctypes.data
 
 
 @inlined
@@ -62,6 +82,8 @@ def _run_kernel(stock: Stock, fish: Fish, rate: int, values: Floats) -> None:
     arguments = (
         np.int64(values.ctypes.data),
         np.int64(stock.facts.ctypes.data),
+        stock.kernels[GIVEN],
+        stock.kernels[CENSUS],
         _address(stock, fish, LENGTH),
         _address(stock, fish, BORN),
         _address(stock, fish, HOME),
@@ -75,4 +97,4 @@ def _run_kernel(stock: Stock, fish: Fish, rate: int, values: Floats) -> None:
 
 @inlined
 def _address(stock: Stock, fish: Fish, which: int) -> np.int64:
-    return np.int64((trait(fish, which) if has(fish, which) else stock.zeros).ctypes.data)
+    return np.int64(effects(stock, fish, which).ctypes.data)

@@ -11,7 +11,7 @@ from ipm_reference.parameters.biology import Adults
 from ipm_reference.parameters.density import LEAST_ASYMPTOTE
 from ipm_reference.parameters.management import MOST_OF_A_RUN
 from trout_ibm.engine.compiling import compiled, inlined
-from trout_ibm.engine.curves import Curve, Line, Power, curve, line, on_curve, survival_from
+from trout_ibm.engine.curves import Curve, Power, curve, line, survival_from
 from trout_ibm.engine.elementary import ONE, ZERO
 from trout_ibm.engine.numbering import NO_TRAIT
 from trout_ibm.engine.records import choice
@@ -23,6 +23,7 @@ from trout_ibm.trout.life.fish import (
     REPEAT_SPAWNERS,
     RESIDENTS,
     RESTING,
+    RIVER_FRAILTY,
     SMOLTED,
     SUBADULTS,
     WILD,
@@ -33,6 +34,7 @@ from trout_ibm.trout.life.fish import (
 _YEARLY = choice(Adults, "cycle", "yearly")
 
 _WIDTH = 2 * math.log(19)  # in logits, from a chance of 5% to one of 95%
+_NOT_ZERO = float32(1e-30)
 _NEXT_TO_NONE = 1e-12  # a hazard that another can still be a multiple of
 
 
@@ -43,27 +45,34 @@ class Legal(NamedTuple):
     longest: float32
     fewest_spawnings: float32
     release_mortality: float32
+    any_protected: bool
+
+
+class Hazard(NamedTuple):
+    """One cause of death, in one step."""
+
+    by_length: Curve
+    frailty: int  # the trait, if any, that multiplies it for each fish
+    name: int  # among a user's own rates
+    times: float32  # what her function is not shown of it: density dependence, effort, two years
+    first_year: float32  # multiplies it for those that smolted `last_year`
+    last_year: float32
 
 
 class Hazards(NamedTuple):
     """What can kill a fish of one stage and origin in one step, once she is no juvenile."""
 
-    harvest: Curve
+    harvest: Hazard
     legal: Legal
-    background: Curve
-    frailty: int  # the trait, if any, that multiplies each fish's background hazard
-    first_year: float32  # and this multiplies it for those that smolted `last_year`
-    last_year: float32
+    background: Hazard
     catastrophe: float32
     two_years: bool  # whether the harvest and the background are those of two years
-    name: int  # of the background, among a user's own rates
-    pressure: float32  # that is in a harvest which she may have wrapped, or else 0
 
 
 class Ogive(NamedTuple):
     """The chance of smolting or maturing: by length, unless it is given by age."""
 
-    by_length: Line  # the odds in this year
+    by_length: Curve  # the odds in this year
     by_age: NDArray[np.float64]  # the chances in an average year, or NaN
     good_year: float32  # the factor on their odds
     since: int  # the trait that her age counts from
@@ -167,18 +176,22 @@ def _lake_growth(
 
 
 @compiled
-def juvenile_hazard(p: Model, year: Year, crowding: float) -> Line:
+def juvenile_hazard(p: Model, year: Year, crowding: float) -> Hazard:
     m = p.mortality.juvenile
-    hazard = -math.log(m.survival) * math.exp(year.effect.juvenile_mortality) * crowding
-    return line(hazard, m.length_mm, m.scale_mm, m.slope)
+    level = -math.log(m.survival) * math.exp(year.effect.juvenile_mortality) * crowding
+    by_length = line(level, m.length_mm, m.scale_mm, m.slope)
+    return Hazard(by_length, RIVER_FRAILTY, own.JUVENILE_HAZARD, float32(crowding), ONE, ZERO)
 
 
 @compiled
-def dam_hazard(p: Model, year: Year) -> Line:
+def dam_hazard(p: Model, year: Year) -> Hazard:
     """For the smolts of a reach. Those below the dam never meet it."""
     m = p.mortality.dam
-    hazard = -math.log(m.survival) * p.mitigation.smolt_dam_mortality if year.above_dam else 0.0
-    return line(hazard, m.length_mm, m.scale_mm, m.slope)
+    if not year.above_dam:
+        return _for_all(0.0, own.NONE)
+    level = -math.log(m.survival) * p.mitigation.smolt_dam_mortality
+    by_length = line(level, m.length_mm, m.scale_mm, m.slope)
+    return Hazard(by_length, NO_TRAIT, own.DAM_HAZARD, ONE, ONE, ZERO)
 
 
 @compiled
@@ -212,7 +225,7 @@ def maturing(p: Model, year: Year, origin: int) -> Ogive:
 
 @inlined
 def _ogive(
-    odds: Line, by_age: NDArray[np.float64], effect: float, since: int, year: Year, share: float
+    odds: Curve, by_age: NDArray[np.float64], effect: float, since: int, year: Year, share: float
 ) -> Ogive:
     good_year, now = float32(math.exp(effect)), float32(year.number)
     return Ogive(odds, by_age[:], good_year, since, now, float32(share))
@@ -238,36 +251,36 @@ def lake_hazards(
     m, years = p.mortality.harvest, _years_borne(p, stage)
     hazard = by_origin(origin, m.hazard_wild, m.hazard_stocked) * math.exp(year.effect.harvest)
     hazard = hazard * (years / 2) * p.harvest.intensity * pressure  # it is given for two years
+    harvest = _on_adult_scale(p, hazard, m.slope, m.slope, m.curvature)
+    natural = _background_hazard(river, year, origin, stage)
     like_subadult = stage == SUBADULTS or _dies_as_a_subadult(river, year, stage)
     of_adult = own.RESTING_HAZARD if stage == RESTING else own.SPAWNER_HAZARD
+    name = own.SUBADULT_HAZARD if stage == SUBADULTS else of_adult
+    frailty = LAKE_FRAILTY if like_subadult else NO_TRAIT
+    first_year = float32(_first_year(p) if stage == SUBADULTS else 1.0)
     return Hazards(
-        _on_adult_scale(p, hazard, m.slope, m.slope, m.curvature),
+        Hazard(harvest, NO_TRAIT, own.HARVEST_HAZARD, float32(years * pressure), ONE, ZERO),
         _legal(p, origin, 0),
-        _background_hazard(river, year, origin, stage),
-        LAKE_FRAILTY if like_subadult else NO_TRAIT,
-        float32(_first_year(p) if stage == SUBADULTS else 1.0),
-        float32(year.number - 1),
+        Hazard(natural, frailty, name, float32(years), first_year, float32(year.number - 1)),
         float32(year.catastrophe[stage]),
         years == 2,
-        own.SUBADULT_HAZARD if stage == SUBADULTS else of_adult,
-        float32(pressure if years else 0.0),
     )
 
 
 @compiled
 def resident_hazards(p: Model, year: Year, origin: int, pressure: float) -> Hazards:
-    harvest = _level(-math.log(1 - p.harvest.resident_share) * p.harvest.intensity * pressure)
+    fishing = -math.log(1 - p.harvest.resident_share) * p.harvest.intensity * pressure
     natural = -math.log(p.residents.yearly_survival) * math.exp(year.effect.resident_mortality)
-    legal, catastrophe = _legal(p, origin, 0), float32(year.catastrophe[RESIDENTS])
-    background, name = _level(natural), own.RESIDENT_HAZARD
-    return Hazards(harvest, legal, background, NO_TRAIT, ONE, ZERO, catastrophe, False, name, ZERO)
+    harvest, background = _for_all(fishing, own.NONE), _for_all(natural, own.RESIDENT_HAZARD)
+    catastrophe = float32(year.catastrophe[RESIDENTS])
+    return Hazards(harvest, _legal(p, origin, 0), background, catastrophe, False)
 
 
 @compiled
 def run_hazards(p: Model, origin: int, pressure: float) -> Hazards:
     """The fishery on the run, before the spawning that she is counted with. Nothing competes."""
-    harvest, legal = _level(on_the_run(p) * pressure), _legal(p, origin, 1)
-    return Hazards(harvest, legal, _level(0.0), NO_TRAIT, ONE, ZERO, ZERO, False, own.NONE, ZERO)
+    harvest, nothing = _for_all(on_the_run(p) * pressure, own.NONE), _for_all(0.0, own.NONE)
+    return Hazards(harvest, _legal(p, origin, 1), nothing, ZERO, False)
 
 
 @inlined
@@ -299,11 +312,14 @@ def _years_borne(p: Model, stage: int) -> float:
 def _legal(p: Model, origin: int, spawnings_ahead: int) -> Legal:
     rules = p.harvest
     shortest = 0.0 if math.isnan(rules.min_length_mm) else rules.min_length_mm
+    shortest = math.inf if origin == WILD and rules.protect_wild == 1 else shortest
+    longest = math.inf if math.isnan(rules.max_length_mm) else rules.max_length_mm
     return Legal(
-        float32(math.inf if origin == WILD and rules.protect_wild == 1 else shortest),
-        float32(math.inf if math.isnan(rules.max_length_mm) else rules.max_length_mm),
+        float32(shortest),
+        float32(longest),
         float32(rules.protect_until_spawnings + spawnings_ahead),
         float32(rules.release_mortality),
+        shortest > 0 or longest < math.inf or rules.protect_until_spawnings > 0,
     )
 
 
@@ -315,26 +331,17 @@ def is_legal(legal: Legal, length: float32, spawnings: float32) -> bool:
 
 @inlined
 def competing_risks(
-    hazards: Hazards, length: float32, frailty: float32, catchability: float32, legal: bool
+    fishing: float32, natural: float32, catastrophe: float32
 ) -> tuple[float32, float32]:
-    """The chances of surviving the step, and of dying by a fisher's hand."""
-    exposure = ONE if legal else hazards.legal.release_mortality
-    fishing = exposure * on_curve(hazards.harvest, length) * catchability
-    total = fishing + on_curve(hazards.background, length) * frailty + hazards.catastrophe
-    survives = survival_from(total)
-    return survives, (ONE - survives) * (fishing / total if total > ZERO else ZERO)
-
-
-@inlined
-def with_curves(hazards: Hazards, harvest: Curve, background: Curve) -> Hazards:
-    _, legal, _, frailty, first, last, struck, two, name, pressure = hazards
-    return Hazards(harvest, legal, background, frailty, first, last, struck, two, name, pressure)
+    """From a fish's hazards: her chances of surviving, and of dying by a fisher's hand."""
+    survives = survival_from(fishing + natural, catastrophe)
+    return survives, (ONE - survives) * fishing / (fishing + natural + (catastrophe + _NOT_ZERO))
 
 
 @inlined
 def first_of_two_years(hazards: Hazards, survives: float32) -> float32:
     """The chance of surviving the first, from that of surviving both. A catastrophe is in it."""
-    return float32(math.sqrt(survives * survival_from(hazards.catastrophe)))
+    return float32(math.sqrt(survives * survival_from(hazards.catastrophe, ZERO)))
 
 
 @inlined
@@ -421,7 +428,7 @@ def _dies_as_a_subadult(p: Model, year: Year, stage: int) -> bool:
 def _subadult_hazard(p: Model, year: Year, times: float) -> Curve:
     m = p.mortality.subadult
     hazard = _later_years(p) * times * math.exp(year.effect.subadult_mortality)
-    return curve(hazard, m.length_mm, m.scale_mm, m.slope, m.slope, 0.0)
+    return line(hazard, m.length_mm, m.scale_mm, m.slope)
 
 
 @inlined
@@ -438,8 +445,13 @@ def _later_years(p: Model) -> float:
 
 
 @inlined
+def _for_all(hazard: float, name: int) -> Hazard:
+    return Hazard(_level(hazard), NO_TRAIT, name, ONE, ONE, ZERO)
+
+
+@inlined
 def _level(hazard: float) -> Curve:
-    return curve(hazard, 0.0, 1.0, 0.0, 0.0, 0.0)
+    return line(hazard, 0.0, 1.0, 0.0)
 
 
 @inlined

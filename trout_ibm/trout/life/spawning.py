@@ -10,7 +10,7 @@ from trout_ibm.engine.random import Random, binomial, gamma, round_at_random, un
 from trout_ibm.engine.records import choice
 from trout_ibm.engine.weights import draw_young, number_of, stands_for
 from trout_ibm.trout import measures
-from trout_ibm.trout.life import rates
+from trout_ibm.trout.life import own, rates
 from trout_ibm.trout.life.census import broods, eggs_of
 from trout_ibm.trout.life.fish import (
     BOTH_ORIGINS,
@@ -55,7 +55,7 @@ def daughters(stock: Stock, p: Model, year: Year) -> tuple[float, float]:
                 mothers = in_turn(stock, pool_of(origin, stage, year.reach), COUNTED)
                 if mothers.n:
                     survival = early_survival(p, year, stage, spawners)
-                    eggs = eggs_of(stock, mothers, p)
+                    eggs = eggs_of(stock, mothers, p, own.EGGS)
                     expected += survival * eggs
                     with_luck += survival * _overdispersed(stock, p, mothers, eggs)
     mated, room = shares_recruited(p, year, spawners, expected, 1.0)
@@ -166,7 +166,7 @@ def _overdispersed(stock: Stock, p: Model, mothers: Fish, eggs: float) -> float:
         return eggs
     total = 0.0
     for fish in blocks(mothers):
-        each = broods(stock, fish, p)
+        each = broods(stock, fish, p, own.EGGS)
         for i in range(fish.n):
             total += luck_of_broods(stock.random, p, stands_for(fish, i)) * float(each[i])
     return total

@@ -22,6 +22,7 @@ from trout_ibm.engine.pools import (
     arrivals,
     begin_step,
     count,
+    everyone,
     has,
     in_turn,
     newborn,
@@ -59,7 +60,6 @@ from trout_ibm.trout.life.fish import (
     REPEAT_SPAWNERS,
     RESIDENTS,
     RESTING,
-    RIVER_FRAILTY,
     RUNS,
     SMOLTED,
     SMOLTS,
@@ -100,7 +100,7 @@ def step(
     females, hers, tally = sexes[0], models[0], tallies[0]
     for stock in sexes:
         begin_step(stock, PASSING)
-        stock.facts[own.NOW] = years[LAKE].number
+        own.begin(stock, years[LAKE], census)
     # Every spawner at the census spawns, whether or not she survives the step.
     if lineage is None:
         season: Any = spawning.spawn(females, hers, years, tally)
@@ -175,15 +175,15 @@ def survive_lake(
 def rest_or_return(stock: Stock, p: Model, years: Years, origin: int, tonnes: float) -> Fish:
     """Adults rest for a year, or set out to spawn again. The latter are returned."""
     resting = pool_of(origin, RESTING, LAKE)
-    towards_spawning = rates.mature_growth(p, years[LAKE], origin, tonnes, True)
-    towards_rest = rates.mature_growth(p, years[LAKE], origin, tonnes, False)
     for stage in (RESTING, FIRST_SPAWNERS, REPEAT_SPAWNERS):
         for reach in range(len(years)):
             for fish in blocks(take_out(stock, pool_of(origin, stage, reach), SURVIVED)):
                 fates.runs_again(stock, fish, rates.chance_of_running(p, stage))
                 split(stock, fish, (STAYS, resting), (MOVES_ON, MIGRATING))
-                growth.in_lake(stock, arrivals(stock, MIGRATING), towards_spawning)
-                growth.in_lake(stock, arrivals(stock, resting), towards_rest)
+    for pool, spawning_next in ((MIGRATING, True), (resting, False)):
+        for fish in blocks(everyone(stock, pool)):
+            towards = rates.mature_growth(p, years[LAKE], origin, tonnes, spawning_next)
+            growth.in_lake(stock, fish, towards)
     return take_out(stock, MIGRATING, ARRIVED)
 
 
@@ -252,14 +252,9 @@ def survive_river(
     """Juveniles die more when small, and when crowded. The youngest may have no records yet."""
     pool, catastrophe = pool_of(origin, JUVENILES, year.reach), year.catastrophe[JUVENILES]
     if count(stock, pool) or youngest.n:
-        crowding, struck = spawning.juvenile_crowding(p, year, juveniles), float32(catastrophe)
-        hazard = rates.juvenile_hazard(p, year, crowding)
+        hazard = rates.juvenile_hazard(p, year, spawning.juvenile_crowding(p, year, juveniles))
         for fish in blocks(take_out(stock, pool, COUNTED)):
-            if own.is_given(stock, own.JUVENILE_HAZARD):
-                usual, times = rates.juvenile_hazard(p, year, 1.0), float32(crowding)
-                fates.own_survival(stock, fish, usual, own.JUVENILE_HAZARD, times, struck)
-            else:
-                fates.survival(stock, fish, hazard, RIVER_FRAILTY, struck)
+            fates.survival(stock, fish, hazard, float32(catastrophe))
             split(stock, fish, (SURVIVES, pool))
         year_class.survive(stock, youngest, pool, hazard, catastrophe)
 
@@ -315,12 +310,9 @@ def enter_lake(
         return
     pool, counted = pool_of(origin, SUBADULTS, LAKE), tally[year.reach, origin]
     dam, immature = rates.dam_hazard(p, year), rates.immature_growth(p, year, origin, tonnes)
+    own.passing(stock, origin, year.reach)
     for fish in blocks(smolts):
-        if year.above_dam and own.is_given(stock, own.DAM_HAZARD):
-            own.passing(stock, origin, year.reach)
-            fates.own_survival(stock, fish, dam, own.DAM_HAZARD, ONE, ZERO)
-        else:
-            fates.survival(stock, fish, dam, NO_TRAIT, ZERO)
+        fates.survival(stock, fish, dam, ZERO)
         if has(fish, TAG):
             split(stock, fish, (DIES, DEAD_AT_DAM))
         split(stock, fish, (SURVIVES, pool))
@@ -369,7 +361,7 @@ def _meet(stock: Stock, group: Fish, hazards: Hazards, origin: int, tally: Censu
     for fish in blocks(group):
         # Those that die in the second of two years are still alive at the next census.
         tally[LAKE, origin, measures.ADULTS] += fates.fished(stock, fish, hazards)
-        if hazards.legal.release_mortality:
+        if hazards.legal.any_protected:
             tally[LAKE, origin, measures.RELEASED_DEAD] += how_many(stock, fish, DIES_RELEASED)
             if has(fish, TAG):
                 split(stock, fish, (DIES_RELEASED, DEAD_AFTER_RELEASE))

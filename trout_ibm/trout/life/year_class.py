@@ -8,45 +8,49 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy import float32, int32
+from numpy import float32
 from numpy.typing import NDArray
 
+from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
-from trout_ibm.engine.curves import Line, on_line
-from trout_ibm.engine.elementary import ONE, ZERO, exp
+from trout_ibm.engine.curves import survival_from
+from trout_ibm.engine.elementary import ONE, PER_LOG_2, ZERO, exp2
+from trout_ibm.engine.fates import toss
 from trout_ibm.engine.pools import (
     WEIGHT,
     Fish,
     Stock,
     add,
-    arrivals,
-    has,
+    admit,
+    effects,
     on_trial,
+    padded,
     set_all,
     some,
     split,
     trait,
 )
 from trout_ibm.engine.random import (
-    BLOCK,
+    FARTHEST,
     Floats,
     Random,
     binomial,
     normals,
     truncated_normal,
     uniform,
-    uniforms,
 )
 from trout_ibm.engine.simd import fma
+from trout_ibm.trout.life import fates, growth, own
 from trout_ibm.trout.life.fish import BORN, DIES, LENGTH, RIVER_EFFECT, SURVIVES, Model
-from trout_ibm.trout.life.rates import RiverGrowth
+from trout_ibm.trout.life.rates import Hazard, RiverGrowth
 
-# The recruits of one reach and origin that have no record. Lengths are normal, up to `longest`.
+# The recruits of one reach and origin that have no record. Lengths are normal, up to `longest`:
+# the share `within` that range stands.
 YEAR_CLASS = np.dtype(
     [
         ("n", "i8"),
         ("barred", "?"),  # where each recruit needs a record
-        *((name, "f8") for name in ("born", "mean", "sd", "effect_sd", "longest")),
+        *((name, "f8") for name in ("born", "mean", "sd", "effect_sd", "longest", "within")),
     ],
     align=True,
 )
@@ -58,48 +62,69 @@ _MOST_UNUSUAL = 0.01
 
 @compiled
 def count_only(
-    stock: Stock, p: Model, young: YearClass, pool: int, n: int, born: float, growth: RiverGrowth
+    stock: Stock, p: Model, young: YearClass, pool: int, n: int, born: float, first: RiverGrowth
 ) -> bool:
     """Take in n recruits, if the shortcut pays. Only those of an unusual length get a record."""
-    individual = p.growth.river.individual_variance * bool(stock.books[pool].traits & RIVER_EFFECT)
-    young.born, young.mean, young.effect_sd = born, growth.increment, math.sqrt(individual)
-    young.sd = math.sqrt(growth.sd**2 + individual)
-    young.longest = min(p.lengths.large_mm, growth.longest)  # the census counts the large
-    if young.barred or n < FEWEST or not 1 - _share_within(young, young.mean) < _MOST_UNUSUAL:
+    if young.barred or n < FEWEST:
         return False
+    individual = p.growth.river.individual_variance * bool(stock.books[pool].traits & RIVER_EFFECT)
+    young.born, young.mean, young.effect_sd = born, first.increment, math.sqrt(individual)
+    young.sd = math.sqrt(first.sd * first.sd + individual)
+    young.longest = min(p.lengths.large_mm, first.longest)  # the census counts the large
     short = _below(-young.mean / young.sd)
     unusual = short + _below((young.mean - young.longest) / young.sd)
+    if not unusual < _MOST_UNUSUAL:
+        return False
+    young.within = 1 - unusual
     fish = add(stock, pool, int(binomial(stock.random, float(n), unusual)))
     young.n = n - fish.n
     for i in range(fish.n):
         too_short = uniform(stock.random) * unusual < short
-        _record_unusual(stock, young, some(fish, i, 1), too_short, growth)
+        _record_unusual(stock, young, some(fish, i, 1), too_short, first)
     return True
 
 
 @compiled
-def survive(stock: Stock, young: YearClass, pool: int, hazard: Line, catastrophe: float) -> None:
+def survive(stock: Stock, young: YearClass, pool: int, hazard: Hazard, catastrophe: float) -> None:
     """Give records to those that live through the step, after the pool's other survivors.
 
-    The log of survival is concave in length, so it lies under its tangent. Those that would survive
-    by the tangent have normal lengths again, about a shifted mean, and nearly all are then kept.
+    The hazard is convex in length, so it lies above its tangent. Those that would survive the
+    tangent have normal lengths again, about a shifted mean. The little hazard that is left has a
+    known most. So only that share of them is at risk, and each of those bears her part of it.
     """
     if not young.n:
         return
-    at_mean, slope = on_line(hazard, float32(young.mean)), hazard.slope * math.log(2)
-    shift = -at_mean * slope * young.sd**2
-    chance = math.exp((shift / young.sd) ** 2 / 2 - at_mean)
-    chance *= _share_within(young, young.mean + shift) / _share_within(young, young.mean)
-    tangent = abs(shift) < young.sd and chance < 1
-    chance, shift = (chance, shift) if tangent else (1.0, 0.0)
-    left = int(binomial(stock.random, float(young.n), chance * math.exp(-catastrophe)))
-    while left:
-        room = on_trial(stock, pool, min(left, BLOCK))
-        fish = Fish(room.address, room.capacity, room.traits & ~WEIGHT, pool, room.n)  # all single
-        left -= _try_lengths(stock, young, fish, shift, at_mean, float32(slope), float32(tangent))
+    (level, centre, _, slope, _), is_own = hazard.by_length, own.is_given(stock, hazard.name)
+    times, plus = own.floor(stock, pool) if is_own else (ONE, ZERO)
+    at_mean = times * level * exp2(slope * (float32(young.mean) - centre))
+    at_mean, rise = at_mean + plus * hazard.times, at_mean * slope / PER_LOG_2
+    mean = young.mean - rise * young.sd * young.sd
+    chance = math.exp(rise * young.sd * rise * young.sd / 2 - at_mean)
+    chance *= _share_within(young, mean) / young.within
+    farthest = abs(slope / PER_LOG_2) * (abs(mean - young.mean) + FARTHEST * young.sd)
+    most = at_mean * (math.exp(farthest) - 1 - farthest)
+    at_risk = most if most < 1 and not is_own else 1.0
+    if not (abs(rise * young.sd) < 1 and chance < 1):  # too steep for a tangent
+        chance, at_risk, mean, at_mean, rise = 1.0, 1.0, young.mean, ZERO, ZERO
+
+    left = binomial(stock.random, float(young.n), chance * math.exp(-catastrophe))
+    room, young.n = on_trial(stock, pool, int(left)), 0
+    set_all(room, WEIGHT, ZERO)
+    drawn = Fish(room.address, room.capacity, room.traits & ~WEIGHT, pool, room.n)  # all single
+    spread = growth.Spread(ZERO, float32(mean), float32(young.sd), ZERO, float32(young.longest))
+    for fish in blocks(drawn):
+        growth.scatter(stock, fish, spread, stock.zeros)
+        _give_traits(stock, young, fish)
+
+    chances, at_zero = stock.scratch, float32(at_mean - rise * young.mean)
+    for fish in blocks(admit(stock, drawn, int(left - binomial(stock.random, left, at_risk)))):
+        fates.each_hazard(stock, fish, hazard, chances)
+        lengths, times = trait(padded(fish), LENGTH), float32(1 / at_risk)
+        for i in range(len(lengths)):
+            spared = survival_from(fma(-rise, lengths[i], chances[i]), -at_zero)
+            chances[i] = fma(-times, spared, times)
+        toss(stock, fish, DIES, SURVIVES)
         split(stock, fish, (SURVIVES, pool))
-        _give_traits(stock, young, arrivals(stock, pool))
-    young.n = 0
 
 
 def listed(young: YearClass, rng: np.random.Generator) -> dict[int, Floats]:
@@ -110,36 +135,10 @@ def listed(young: YearClass, rng: np.random.Generator) -> dict[int, Floats]:
         outside = (lengths < 0) | (lengths.astype(float32) >= young["longest"])
     share = (young["effect_sd"] / young["sd"]) ** 2
     luck = rng.standard_normal(len(lengths)) if share else 0.0
-    effects = share * (lengths - young["mean"]) + young["effect_sd"] * np.sqrt(1 - share) * luck
-    traits: dict[int, NDArray[Any]] = {LENGTH: lengths, RIVER_EFFECT: effects}
+    hers = share * (lengths - young["mean"]) + young["effect_sd"] * np.sqrt(1 - share) * luck
+    traits: dict[int, NDArray[Any]] = {LENGTH: lengths, RIVER_EFFECT: hers}
     traits[BORN] = np.full(len(lengths), young["born"])
     return {which: values.astype(float32) for which, values in traits.items()}
-
-
-@compiled
-def _try_lengths(
-    stock: Stock,
-    young: YearClass,
-    fish: Fish,
-    shift: float,
-    at_mean: float32,
-    slope: float32,
-    tangent: float32,
-) -> int:
-    """Draw lengths and fates. Count the draws that stand: one outside the range is made again."""
-    lengths, z, excess = trait(fish, LENGTH), normals(stock.random, fish.n), stock.scratch
-    mean, sd, ahead = float32(young.mean), float32(young.sd), float32(shift)
-    for i in range(fish.n):
-        gap = fma(sd, z[i], ahead)
-        lengths[i] = mean + gap
-        excess[i] = at_mean * (exp(slope * gap) - tangent * fma(slope, gap, ONE))
-    luck, fates, longest = uniforms(stock.random, fish.n), stock.fates, float32(young.longest)
-    stand = int32(0)
-    for i in range(fish.n):
-        within = (lengths[i] >= ZERO) & (lengths[i] < longest)
-        fates[i] = SURVIVES if within & (luck[i] < exp(-excess[i])) else DIES
-        stand = int32(stand + int32(within))
-    return stand  # type: ignore[return-value]
 
 
 @compiled
@@ -148,26 +147,26 @@ def _give_traits(stock: Stock, young: YearClass, fish: Fish) -> None:
     set_all(fish, ~LENGTH, ZERO)
     set_all(fish, BORN, float32(young.born))
     if young.effect_sd:
-        lengths, effects = trait(fish, LENGTH), trait(fish, RIVER_EFFECT)
-        share, z = (young.effect_sd / young.sd) ** 2, normals(stock.random, fish.n)
+        lengths, hers = trait(fish, LENGTH), trait(fish, RIVER_EFFECT)
+        share, z = np.square(young.effect_sd / young.sd), normals(stock.random, fish.n)
         slope, mean = float32(share), float32(young.mean)
         rest = float32(young.effect_sd * math.sqrt(1 - share))
         for i in range(fish.n):
-            effects[i] = slope * (lengths[i] - mean) + rest * z[i]
+            hers[i] = slope * (lengths[i] - mean) + rest * z[i]
 
 
 @compiled
 def _record_unusual(
-    stock: Stock, young: YearClass, one: Fish, too_short: bool, growth: RiverGrowth
+    stock: Stock, young: YearClass, one: Fish, too_short: bool, first: RiverGrowth
 ) -> None:
     """As in `growth.in_river`, a length that cannot be is drawn again, with the same effect."""
     random, lengths = stock.random, trait(one, LENGTH)
     low, high = (-math.inf, 0.0) if too_short else (young.longest, math.inf)
     lengths[0] = _normal_within(random, young.mean, young.sd, low, high)
     _give_traits(stock, young, one)
-    if too_short or lengths[0] > growth.longest:
-        expected = young.mean + (trait(one, RIVER_EFFECT)[0] if has(one, RIVER_EFFECT) else 0.0)
-        lengths[0] = _normal_within(random, expected, float(growth.sd), 0.0, float(growth.longest))
+    if too_short or lengths[0] > first.longest:
+        expected = young.mean + effects(stock, one, RIVER_EFFECT)[0]
+        lengths[0] = _normal_within(random, expected, float(first.sd), 0.0, float(first.longest))
 
 
 @inlined

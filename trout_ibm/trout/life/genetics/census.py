@@ -44,7 +44,7 @@ def _add_up(stock: Stock, fish: Fish, genome: Genome, sums: NDArray[np.float64])
             total = int32(total + count_bits(uint32(mothers[i] ^ fathers[i])))
     sums[NEUTRAL, 0] += total
 
-    alleles = stock.fates
+    alleles = stock.scratch.view(int32)
     for kind in range(DOMESTICATION, len(genome.kinds)):
         for i in range(fish.n):
             alleles[i] = 0
