@@ -57,8 +57,12 @@ class Compiled:
         traced, results = jax.make_jaxpr(function, return_shape=True)(row, shared)
         program, layout = traced.jaxpr, jax.tree.structure(results)
 
-        def by_lane(closed: list[Any], rows: Any, used: Any, shared: Any) -> Any:
+        kinds, ends = program.constvars, np.cumsum([0, *map(np.size, traced.consts)])
+
+        def by_lane(packed: Any, rows: Any, used: Any, shared: Any) -> Any:
             def plain(*arguments: Any) -> Any:
+                parts = zip((x.aval for x in kinds), ends, ends[1:], strict=False)
+                closed = [packed[a:b].reshape(x.shape).astype(x.dtype) for x, a, b in parts]
                 flat = jax.core.eval_jaxpr(program, closed, *jax.tree.leaves(arguments))
                 return layout.unflatten(flat)
 
@@ -69,7 +73,9 @@ class Compiled:
         numbers = tuple(np.asarray(x.val).tobytes() for x in given)
         key = str(program), numbers, layout, in_turn, transform
         self._run = _PROGRAMS.setdefault(key, jax.jit(by_lane, compiler_options=_known_hints()))
-        self._closed, self._lanes = jax.device_put(traced.consts), lanes
+        # In one vector, since each argument adds to the cost of every call.
+        packed = np.concatenate([np.zeros(0), *map(np.ravel, traced.consts)])
+        self._closed, self._lanes = jax.device_put(packed), lanes
 
     def __call__(
         self, rows: Array, shared: Any = (), each: Callable[..., Iterable[Any]] = map

@@ -12,7 +12,7 @@ from jax.nn import sigmoid
 from jax.scipy.special import gammaln
 from scipy.special import expit
 
-from ipm_reference.arrays import Array, log
+from ipm_reference.arrays import Array, exp, log, minimum, where
 from trout_ibm.fitting.counts.model.timeline import Traced
 from trout_ibm.fitting.counts.observations import Series
 
@@ -31,15 +31,17 @@ def log_likelihood(series: Series, seen: Traced, link: Traced, cv: Traced) -> Tr
     return _rising(size, seen) + seen * excess - (seen + size) * jnp.logaddexp(0, excess)
 
 
-def on_link_scale(series: Series, cv: Traced) -> tuple[Array, Traced]:
-    """Roughly where each observation puts the prediction, and with which SD."""
+def on_link_scale(series: Series, cv: Traced, near: Traced = 0.0) -> tuple[Traced, Traced]:
+    """Roughly where each observation puts a prediction `near` some link, and with which SD."""
     if series.is_share:
         stocked, wild = series.seen + 0.5, series.among - series.seen + 0.5
         spread = 1 + series.among / _concentration(cv)
         return np.log(stocked / wild), ((1 / stocked + 1 / wild) * spread) ** 0.5
     if series.kind == "lognormal":
         return np.log(series.seen), log(1 + cv**2) ** 0.5 * np.ones_like(series.seen)
-    return np.log(series.seen + 0.5), (1 / (series.seen + 0.5) + cv**2) ** 0.5
+    # A count of 0 says next to nothing where next to none are expected.
+    fish = series.seen + where(series.seen > 0, 0.5, minimum(exp(near), 0.5))
+    return log(fish), (1 / fish + cv**2) ** 0.5
 
 
 def from_link(series: Series, link: Array) -> Array:

@@ -51,10 +51,12 @@ class StateSpace:
         ]
         return (jnp.concatenate(each) * self.is_seen).sum()
 
-    def targets(self, values: Traced) -> list[Traced]:
-        """The observations as normal ones on the link scale: their values and their SDs."""
-        cv = self.problem.of_entry
-        each = [errors.on_link_scale(one, cv(one, "cv", values)) for one in self._series]
+    def targets(self, values: Traced, links: Traced) -> list[Traced]:
+        """The observations as normal ones near these links: their values and their SDs."""
+        each = [
+            errors.on_link_scale(one, self.problem.of_entry(one, "cv", values), near)
+            for one, near in zip(self._series, links.reshape(len(self._series), -1), strict=True)
+        ]
         return [values.__array_namespace__().concatenate(x) for x in zip(*each, strict=True)]
 
     @cached_property
@@ -84,12 +86,11 @@ class Posterior(NamedTuple):
     steps_per_draw: float
 
     @classmethod
-    def of(
-        cls, model: StateSpace, points: Array, rates: Array, diverged: Array, *, leaps: int
-    ) -> Self:
+    def of(cls, model: StateSpace, points: Array, rates: Array, divergent: int, leaps: int) -> Self:
         """From arrays by [chain, draw]."""
         judged = {key: points[..., i] for i, key in enumerate(model.problem.priors.keys)}
-        chains = Convergence.of(judged | ({LAMBDA: rates} if np.ptp(rates) else {}), diverged)
+        judged |= {LAMBDA: rates} if np.ptp(rates) else {}
+        chains = Convergence.of(judged, np.arange(rates.size) < divergent)
         return cls(np.concatenate(points), rates.ravel(), chains, leaps / rates.size)
 
     def spaced(self, size: int, rng: np.random.Generator) -> Array:

@@ -16,7 +16,6 @@ from ipm_reference.arrays import Array
 from trout_ibm.fitting.counts.model.state_space import Posterior, StateSpace
 from trout_ibm.fitting.counts.problem import Options
 from trout_ibm.fitting.counts.sampler.laplace import Found, Laplace
-from trout_ibm.fitting.counts.sampler.ridge import Ridge
 from trout_ibm.fitting.work import Work
 
 _TARGET_ACCEPTANCE, _MOST_LEAPS, _MOST_HALVINGS = 0.8, 128, 5
@@ -26,16 +25,6 @@ _FEWEST, _MOST = 300, 3000  # draws of a chain, if it is to go on until it conve
 _GUESS_DRAWS = 10  # what a guess at the posterior's shape is worth
 
 
-class Path(NamedTuple):
-    """Each array is by [chain, draw]."""
-
-    positions: Array
-    gradients: Array
-    points: Array
-    moves: Array
-    diverged: Array
-
-
 class Chains:
     """They move as a position plus `root` times something that is about standard normal."""
 
@@ -43,10 +32,11 @@ class Chains:
         self, at: Callable[[Array], Found], positions: Array, root: Array, rng: np.random.Generator
     ) -> None:
         self.at, self.positions, self.root, self._rng = at, positions, root, rng
-        self.sizes, self.time, self.leaps = np.full(len(positions), 0.2), math.pi / 2, 0
+        self.sizes, self.time = np.full(len(positions), 0.2), math.pi / 2
+        self.leaps = self.divergent = 0
 
-    def run(self, draws: int, tick: Callable[[], None], *, tune: bool = False) -> Path:
-        """Tuning is Robbins and Monro's search for each chain's step size."""
+    def run(self, draws: int, tick: Callable[[], None], *, tune: bool = False) -> Found:
+        """By [chain, draw]. Tuning is Robbins and Monro's search for each chain's step size."""
         now, path, sizes = self.at(self.positions), [], []
         for draw in range(draws):
             with np.errstate(all="ignore"):
@@ -54,12 +44,13 @@ class Chains:
             now = Found(*map(partial(_where, self._rng.random(len(chances)) < chances), then, now))
             if tune:
                 self.sizes = self.sizes * np.exp((chances - _TARGET_ACCEPTANCE) / (draw + 2) ** 0.5)
-            path.append((now.positions, now.gradient, now.points, now.moves, np.isinf(errors)))
+            path.append(now)
+            self.divergent += np.isinf(errors).sum()
             sizes.append(self.sizes)
             tick()
         self.positions = now.positions
         self.sizes = np.full(len(self.sizes), np.median(sizes[draws // 2 :]))
-        return Path(*(np.stack(each, axis=1) for each in zip(*path, strict=True)))
+        return Found(*(np.stack(each, axis=1) for each in zip(*path, strict=True)))
 
     def _proposal(self, now: Found, *, careful: bool) -> tuple[Found, Array, Array]:
         """Where each chain may go, its error in energy, and its chance to go there.
@@ -110,12 +101,12 @@ class Chains:
 
 def sample(model: StateSpace, options: Options, work: Work) -> Posterior:
     chains, label, draws = _warmed_up(model, options, work), "Sampling", options.samples or _FEWEST
-    blocks, chains.leaps = [], 0
+    blocks, chains.leaps, chains.divergent = [], 0, 0
     while True:
-        path = chains.run(draws, partial(work.tick, label, draws))
-        rates = model.present(np.concatenate(path.points))[0].reshape(path.diverged.shape)
-        blocks.append((path.points, rates, path.diverged))
-        found = Posterior.of(model, *map(np.hstack, zip(*blocks, strict=True)), leaps=chains.leaps)
+        points = chains.run(draws, partial(work.tick, label, draws)).points
+        blocks.append((points, model.present(np.concatenate(points))[0].reshape(-1, draws)))
+        points, rates = map(np.hstack, zip(*blocks, strict=True))
+        found = Posterior.of(model, points, rates, chains.divergent, chains.leaps)
         table, so_far = found.chains.table, found.chains.draws // options.chains
         if options.samples or found.chains.reached or so_far >= _MOST:
             return found
@@ -130,25 +121,23 @@ def _warmed_up(model: StateSpace, options: Options, work: Work) -> Chains:
     tick = partial(work.tick, "Warming up", sum(lengths))
     shocks = np.eye(model.process.latent.is_real.size)[:, model.process.latent.is_real.ravel()]
 
-    def around(points: Array, moves: Array, last: int) -> tuple[Callable[..., Found], Array, Array]:
+    def around(draws: Found, last: int) -> tuple[Callable[..., Found], Array, Array]:
         """The density in the coordinates that suit these draws, their keys' own, and a root."""
-        tangent, slopes = laplace.tangent(points, moves, last)
-        ridge = Ridge.through(laplace, points, slopes)
-        straight = ridge.straightened(points[:, :keys])
+        ridge = (tangent := laplace.tangent(draws, last)).ridge
+        straight = ridge.straightened(draws.points[:, :keys])
         away = straight - straight.mean(axis=0)
         covariance = (away.T @ away + _GUESS_DRAWS * ridge.covariance) / (len(away) + _GUESS_DRAWS)
         root = block_diag(np.linalg.cholesky(covariance), shocks)
-        return ridge.along(laplace.on(tangent)), straight[-last:], root
+        return laplace.on(tangent), straight[-last:], root
 
-    best = laplace.best_fit()
-    at, straight, root = around(best.points, best.moves, 1)
+    at, straight, root = around(laplace.best_fit(), 1)
     centre = np.append(straight, model.origin[keys:])
     starts = centre + rng.normal(size=(options.chains, root.shape[1])) @ root.T
-    chains = Chains(at, _where(np.isfinite(at(starts).density), starts, centre), root, rng)
+    chains = Chains(at, _where(np.isfinite(at(starts).density), starts, centre[None]), root, rng)
     for draws in lengths[:2]:
         path = chains.run(draws, tick, tune=True)
-        points, moves = (np.concatenate(x.swapaxes(0, 1)[draws // 3 :]) for x in path[2:4])
-        chains.at, chains.positions[:, :keys], chains.root = around(points, moves, options.chains)
+        settled = Found(*(np.concatenate(x.swapaxes(0, 1)[draws // 3 :]) for x in path))
+        chains.at, chains.positions[:, :keys], chains.root = around(settled, options.chains)
     path = chains.run(lengths[2], tick, tune=True)
     chains.root, widest = _reshaped(chains.root, path, keys)
     chains.time *= max(widest, 1)
@@ -156,13 +145,14 @@ def _warmed_up(model: StateSpace, options: Options, work: Work) -> Chains:
     return chains
 
 
-def _reshaped(root: Array, path: Path, keys: int) -> tuple[Array, float]:
+def _reshaped(root: Array, path: Found, keys: int) -> tuple[Array, float]:
     """A better root, and the most times that a key's spread is wider than it makes out.
 
     It is midway between the spread of the draws and the inverse of that of their gradients, which
     agree under a normal posterior however few the draws (Seyboldt's nutpie).
     """
-    positions, gradients = (np.concatenate(x - x.mean(axis=(0, 1))) for x in path[:2])
+    both = path.positions, path.gradient
+    positions, gradients = (np.concatenate(x - x.mean(axis=(0, 1))) for x in both)
     guess = _GUESS_DRAWS * np.eye(root.shape[1])
     wide, steep = (x.T @ x + guess for x in (positions @ np.linalg.pinv(root).T, gradients @ root))
     half = _power(steep, 0.5)
@@ -180,4 +170,4 @@ def _rows(found: Found, chosen: NDArray[Any]) -> Found:
 
 
 def _where(chosen: NDArray[np.bool_], rows: Array, others: Array) -> Array:
-    return np.where(chosen, rows.T, np.broadcast_to(others, rows.shape).T).T
+    return np.where(chosen, rows.T, others.T).T

@@ -1,9 +1,9 @@
 """Coordinates in which the posterior of the year effects and walks is nearly standard normal.
 
 Given the fitted keys, the predictions are nearly linear in the shocks, so Laplace's method gives
-the shocks a normal posterior. A *position* has the keys' scores, and then how far the shocks lie
-from its mean, in its SDs (Osmundsen, Kleppe and Liesenfeld 2021). The density of a position is the
-exact one, so a poor approximation slows the chains, and cannot change what they converge to.
+the shocks a normal posterior. A *position* has the keys along their ridge, and then how far the
+shocks lie from that mean, in SDs (Osmundsen, Kleppe and Liesenfeld 2021). Its density is the exact
+one, so a poor approximation slows the chains, and cannot change what they converge to.
 """
 
 import math
@@ -14,12 +14,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy.special import logsumexp
 
 from ipm_reference.arrays import Array
 from ipm_reference.parameters import InputError
 from trout_ibm.fitting.counts.model.compiled import Compiled, Function
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.model.timeline import Traced
+from trout_ibm.fitting.counts.sampler.ridge import Ridge
 
 _MODES = 24  # the combinations of the observations that the shocks move most
 _SEARCH_ROUNDS = 30
@@ -32,6 +34,8 @@ class Tangent(NamedTuple):
     slopes: Array  # [mode, step, series]
     products: Array  # [term, pair of modes]: the terms of the modes' covariance
     usual: Array  # [1 and then each score, step, series]: the moves at which it touches
+    links: Array  # the predictions there
+    ridge: Ridge
 
 
 class Found(NamedTuple):
@@ -51,59 +55,62 @@ class Laplace:
 
     def __init__(self, model: StateSpace, each: Callable[..., Iterable[Any]] = map) -> None:
         self.model, self._each, latent = model, each, model.process.latent
-        sizes = (
-            (_MODES, len(model.is_seen)),
-            (_MODES, *latent.shape),
-            (1 + model.keys, *latent.shape),
-        )
-        modes, slopes, usual = map(np.zeros, sizes)
+        seen, point, moves = len(model.is_seen), len(model.origin), latent.is_real.size
+        slopes, usual = (np.zeros((rows, *latent.shape)) for rows in (_MODES, 1 + model.keys))
+        modes, ridge = np.zeros((_MODES, seen)), Ridge.none(model.keys)
         # Under this one, a position is its point.
-        self._none = Tangent(modes, slopes, latent.products(slopes), usual)
+        self._none = Tangent(modes, slopes, latent.products(slopes), usual, np.zeros(seen), ridge)
         how: dict[str, Any] = {"lanes": model.process.lanes, "in_turn": model.process.in_turn}
-        row = np.append(model.origin, usual[0])
+        row = np.zeros(point + moves)
         self._run = Compiled(self._density, row, self._none, transform=_pulled_back, **how)
-        self._at, point, moves = self.on(self._none), len(model.origin), usual[0].size
-        self._parts = [*pairwise(np.cumsum([0, 1, len(model.is_seen), point, moves, point, moves]))]
+        ends = np.cumsum([0, 1, seen, point, moves, point, moves]).tolist()
+        self._parts = [np.s_[:, start:stop] for start, stop in pairwise(ends)]
+        self._seen = np.eye(seen)[model.is_seen]
+        self._width, self.at = ends[4], self.on(self._none)
 
     def on(self, tangent: Tangent) -> Callable[..., Found]:
         """What gives the model at some positions, with the gradient of the density or of links."""
         shared, shape = jax.device_put(tangent), self.model.process.latent.shape
 
         def at(positions: Array, of_links: Array | None = None) -> Found:
-            rows = np.zeros((len(positions), self._parts[3][1]))
-            rows[:, 0], rows[:, 1 : self._parts[1][1]] = (
-                (1, 0) if of_links is None else (0, of_links)
-            )
-            rows[:, slice(*self._parts[2])] = positions
+            rows = np.zeros((len(positions), self._width))
+            weights = (1, 0) if of_links is None else (0, of_links)
+            rows[self._parts[0]], rows[self._parts[1]], rows[self._parts[2]] = *weights, positions
             found = self._run(rows, shared, self._each)
-            density, links, points, moves, gradient, by_move = (
-                found[:, a:b] for a, b in self._parts
-            )
-            moves, by_move = moves.reshape(len(rows), *shape), by_move.reshape(len(rows), *shape)
+            density, links, points, moves, gradient, by_move = (found[x] for x in self._parts)
+            moves, by_move = (x.reshape(len(rows), *shape) for x in (moves, by_move))
             return Found(density[:, 0], links, positions, points, moves, gradient, by_move)
 
         return at
 
-    def tangent(self, points: Array, moves: Array, averaged: int) -> tuple[Tangent, Array]:
-        """Through some draws, with the mean slopes of the last few. Also their own, by point."""
-        model, scores = self.model, points[:, : self.model.keys]
-        each, by_moves = map(np.array, zip(*map(self._slopes, points[-averaged:]), strict=True))
-        by_point, by_move = each.mean(axis=0), by_moves.mean(axis=0)
-        strongest = np.linalg.svd(by_point[:, model.keys :])[0][:, :_MODES].T
+    def tangent(self, draws: Found, averaged: int) -> Tangent:
+        """Through some draws, with the mean slopes of the last few."""
+        model, points, moves = self.model, draws.points, draws.moves
+        centre = (scores := points[:, : model.keys]).mean(axis=0)
+        links = logsumexp(draws.links, axis=0) - np.log(len(points))
+        sds = self._targets(centre, links)[1]
+        each = [self._slopes(point, sds) for point in points[-averaged:]]
+        by_point = np.array([one.gradient for one in each])
+        by_move = np.mean([one.by_move for one in each], axis=0)
+        strongest = np.linalg.svd(by_point.mean(axis=0)[:, model.keys :])[0][:, :_MODES].T
         modes, slopes = self._none.modes.copy(), self._none.slopes.copy()
-        modes[: len(strongest), model.is_seen] = strongest / self._targets(scores.mean(axis=0))[1]
+        modes[: len(strongest), model.is_seen] = strongest / sds
         slopes[: len(strongest)] = np.tensordot(strongest, by_move, 1)
-        away = scores - scores.mean(axis=0)
+        away = scores - centre
         trends = np.tensordot(np.linalg.solve(away.T @ away + np.eye(model.keys), away.T), moves, 1)
-        level = moves.mean(axis=0) - np.tensordot(scores.mean(axis=0), trends, 1)
-        products = model.process.latent.products(slopes)
-        return Tangent(modes, slopes, products, np.vstack([level[None], trends])), each
+        usual = np.vstack([[moves.mean(axis=0) - np.tensordot(centre, trends, 1)], trends])
+
+        def of_sum(weights: Array) -> Array:
+            return self.at(points, weights / sds @ self._seen).gradient
+
+        ridge = Ridge.through(model.problem.priors, points, by_point, of_sum)
+        return Tangent(modes, slopes, model.process.latent.products(slopes), usual, links, ridge)
 
     def _density(self, row: Traced, tangent: Tangent) -> tuple[Traced, Traced]:
         """A row is a position, and a nudge of 0 to the moves for the sake of their gradient."""
-        model, size = self.model, len(self.model.origin)
-        position, nudge = row[:size], row[size:].reshape(model.process.latent.shape)
-        scores, process = position[: model.keys], model.process
+        model, process, size = self.model, self.model.process, len(self.model.origin)
+        position, nudge = row[:size], row[size:].reshape(process.latent.shape)
+        scores, log_bend = tangent.ridge.bent(position[: model.keys])
         values = model.problem.priors.values(scores)
         start, moves_of = process.start(values), process.latent.moves(values)
 
@@ -111,7 +118,7 @@ class Laplace:
             return model.links(process.course(values, moves, start))
 
         usual = tangent.usual[0] + jnp.tensordot(scores, tangent.usual[1:], 1)
-        centres, sds = model.targets(values)
+        centres, sds = model.targets(values, tangent.links)
         misses = tangent.modes @ (centres - links_under(usual))
         errors = jnp.sqrt(tangent.modes**2 @ sds**2 + 1e-12)
         spread = (process.latent.weights(values) @ tangent.products).reshape(_MODES, _MODES)
@@ -123,36 +130,29 @@ class Laplace:
         )
         point, moves = jnp.append(scores, shocks), moves_of(shocks)
         links = links_under(moves + nudge)
-        density = model.log_likelihood(values, links) - point @ point / 2 + log_jacobian
+        density = model.log_likelihood(values, links) - point @ point / 2 + log_jacobian + log_bend
         return jnp.append(density, links), jnp.append(point, moves)
 
-    def _targets(self, scores: Array) -> list[Array]:
-        model = self.model
-        return [x[model.is_seen] for x in model.targets(model.problem.priors.values(scores))]
+    def _targets(self, scores: Array, links: Array) -> list[Array]:
+        values = self.model.problem.priors.values(scores)
+        return [x[self.model.is_seen] for x in self.model.targets(values, links)]
 
-    def slopes_of(self, points: Array, weights: Array) -> Found:
-        """With the gradient of a weighted sum of the predictions, in SDs of their observations."""
-        is_seen, sds = self.model.is_seen, self._targets(points[:, : self.model.keys].mean(0))[1]
-        return self._at(points, weights / sds @ np.eye(len(is_seen))[is_seen])
-
-    def _slopes(self, point: Array) -> tuple[Array, Array]:
-        """Of each prediction: by the point, and by the moves."""
-        each = np.eye(self.model.is_seen.sum())
-        found = self.slopes_of(np.tile(point, (len(each), 1)), each)
-        return found.gradient, found.by_move
+    def _slopes(self, point: Array, sds: Array) -> Found:
+        """A row for each prediction, with its gradient in SDs of its observation."""
+        return self.at(np.tile(point, (len(sds), 1)), self._seen / sds[:, None])
 
     def best_fit(self) -> Found:
         """Gauss and Newton's method, with normal errors."""
         model, point = self.model, self.model.origin
-        model.check_there_are_fish(self._at(point[None]).links[0])
-        centres, sds = self._targets(point[: model.keys])
+        model.check_there_are_fish(self.at(point[None]).links[0])
+        centres, sds = self._targets(point[: model.keys], self._none.links)
 
         def judged(points: Array) -> tuple[Array, Array]:
-            misses = (centres - self._at(points).links[:, model.is_seen]) / sds
+            misses = (centres - self.at(points).links[:, model.is_seen]) / sds
             costs = (misses**2).sum(axis=1) + (points**2).sum(axis=1)
             return misses, np.where(np.isfinite(costs), costs, math.inf)
 
-        ((misses,), (cost,)), slopes = judged(point[None]), self._slopes(point)[0]
+        ((misses,), (cost,)), slopes = judged(point[None]), self._slopes(point, sds).gradient
         if not (np.isfinite(slopes).all() and math.isfinite(cost)):
             raise InputError(
                 "The model cannot be computed at the medians of the priors. Put them into the "
@@ -171,8 +171,8 @@ class Laplace:
             if costs[best := costs.argmin()] > cost - 0.5:
                 break
             point, misses, cost = tried[best], each[best], costs[best]
-            slopes = self._slopes(point)[0]
-        return self._at(point[None])
+            slopes = self._slopes(point, sds).gradient
+        return self.at(point[None])
 
 
 def conditioned(

@@ -7,17 +7,19 @@ survivals. The posterior is then a thin, curved ridge, on which the chains would
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from scipy.special import expit
 
 from ipm_reference.arrays import Array
-from trout_ibm.fitting.counts.sampler.laplace import Found, Laplace
+from trout_ibm.fitting.counts.model.timeline import Traced
+from trout_ibm.fitting.counts.priors import Priors
 
 _MIDDLES = np.arange(-4, 4.1, 0.5)  # the scores at which a key's slope is given
 _KNOTS, _SHARPNESS = _MIDDLES[1:] - 0.25, 6.0
 _THIN = 3.0  # a combination is straightened if the counts narrow it this many times
 _SLOPES = (1e-2, 10.0)  # the least and the most, as multiples of a key's usual one
-_TOLERANCE, _MOST_ROUNDS = 1e-9, 100
+_TOLERANCE, _MOST_ROUNDS = 1e-6, 100
 
 
 class Ridge(NamedTuple):
@@ -32,17 +34,24 @@ class Ridge(NamedTuple):
     covariance: Array  # of the straight coordinates, by Laplace's method
 
     @classmethod
-    def through(cls, laplace: Laplace, points: Array, slopes: Array) -> Self:
-        """From some draws, and the last few's slopes by [draw, observation, score or shock]."""
-        priors = laplace.model.problem.priors
+    def none(cls, keys: int) -> Self:
+        return cls(np.ones((keys, len(_MIDDLES))), np.zeros((keys, keys)), np.eye(keys))
+
+    @classmethod
+    def through(
+        cls, priors: Priors, points: Array, slopes: Array, of_sum: Callable[[Array], Array]
+    ) -> Self:
+        """From some draws, and the last few's slopes by [draw, observation, score or shock].
+
+        `of_sum` gives the slopes of a weighted sum of the observations, at all the draws.
+        """
         keys, grid = len(priors), np.tile(_MIDDLES[:, None], len(priors))
         scores, by_shock = points[:, :keys], slopes[..., keys:].mean(axis=0)
         whitening = np.linalg.inv(np.linalg.cholesky(np.eye(len(by_shock)) + by_shock @ by_shock.T))
         best_known = np.linalg.svd(whitening @ slopes[..., :keys].mean(axis=0))[0][:, 0] @ whitening
-        gradients = laplace.slopes_of(points, np.tile(best_known, (len(points), 1))).gradient
         steps = priors.values(grid + 0.01) - priors.values(grid - 0.01)
-        each = zip(scores.T, gradients.T, priors.values(grid).T, steps.T, strict=False)
-        ridge = cls(np.array([_slopes(*one) for one in each]), np.eye(keys), np.eye(keys))
+        each = zip(scores.T, of_sum(best_known).T, priors.values(grid).T, steps.T, strict=False)
+        ridge = cls.none(keys)._replace(slopes=np.array([_slopes(*one) for one in each]))
         steepness = ridge._curves(scores[-len(slopes) :])[1]
         by_curve = whitening @ (slopes[..., :keys] / steepness[:, None]).mean(axis=0)
         known, axes = np.linalg.eigh(by_curve.T @ by_curve)
@@ -53,49 +62,48 @@ class Ridge(NamedTuple):
         mixed = scores + self._curves(scores)[0] @ self.weights
         return np.linalg.solve(np.eye(len(self.weights)) + self.weights, mixed.T).T.astype(float)
 
-    def along(self, at: Callable[[Array], Found]) -> Callable[[Array], Found]:
-        """The same density, of positions that begin with straight coordinates."""
-        keys, weights = len(self.weights), self.weights
+    def bent(self, straight: Traced) -> tuple[Traced, Traced]:
+        """The scores by Newton's method, and the log of their Jacobian up to a constant.
 
-        def straight_at(positions: Array) -> Found:
-            scores = self._bent(positions[:, :keys])
-            found = at(np.hstack([scores, positions[:, keys:]]))
-            _, steepness, curvature = self._curves(scores)
-            inverse = np.linalg.inv(np.eye(keys) + weights * steepness[:, None])
-            by_score = found.gradient[:, :keys] - (inverse * weights).sum(axis=2) * curvature
-            pull = (by_score[:, None] @ inverse)[:, 0]
-            return found._replace(
-                positions=positions,
-                density=found.density + np.linalg.slogdet(inverse)[1],
-                gradient=np.hstack([pull + pull @ weights, found.gradient[:, keys:]]),
-            )
+        They are NaN where the method fails, which rejects the step.
+        """
 
-        return straight_at if weights.any() else at
-
-    def _bent(self, straight: Array) -> Array:
-        """The scores, by Newton's method. They are NaN where it fails, which rejects the step."""
-        scores, identity = straight.copy(), np.eye(len(self.weights))
-        for rounds in range(_MOST_ROUNDS):
-            curves, steepness, _ = self._curves(scores)
+        def newton(scores: Traced, straight: Traced) -> tuple[Traced, Traced]:
+            curves, steepness = self._curves(scores)
             excess = scores - straight + (curves - straight) @ self.weights
-            step = np.linalg.solve(identity + self.weights * steepness[:, None], excess[..., None])
-            longest = np.abs(step).max(axis=1)
-            # Long steps can jump to and fro over a bend, so their limit shrinks.
-            scores -= step[..., 0] / np.maximum(1, longest * (1 + rounds / 4))
-            if not (longest > _TOLERANCE).any():
-                break
-        return np.where(longest > _TOLERANCE, np.nan, scores)
+            return _solved(jnp.eye(len(scores)) + self.weights * steepness, excess)
 
-    def _curves(self, scores: Array) -> tuple[Array, Array, Array]:
-        """g and its first two derivatives."""
-        past, turns = _SHARPNESS * (scores[..., None] - _KNOTS), np.diff(self.slopes)
-        hinges, first = expit(past), self.slopes[:, 0]
-        softplus = np.logaddexp(0, past) - np.logaddexp(0, -_SHARPNESS * _KNOTS)
-        return (
-            first * scores + (turns * softplus).sum(axis=-1) / _SHARPNESS,
-            first + (turns * hinges).sum(axis=-1),
-            (turns * hinges * (1 - hinges)).sum(axis=-1) * _SHARPNESS,
+        def improve(found: tuple[Traced, ...]) -> tuple[Traced, ...]:
+            scores, rounds, _ = found
+            longest = jnp.abs(step := newton(scores, fixed)[0]).max()
+            # Long steps can jump to and fro over a bend, so their limit shrinks.
+            return scores - step / jnp.maximum(1, longest * (1 + rounds / 4)), rounds + 1, longest
+
+        fixed = jax.lax.stop_gradient(straight)
+        scores, _, longest = jax.lax.while_loop(
+            lambda x: (x[2] > _TOLERANCE) & (x[1] < _MOST_ROUNDS), improve, (fixed, 0.0, 1.0)
         )
+        scores -= newton(scores, straight)[0]  # the last step carries the gradient
+        return jnp.where(longest > _TOLERANCE, jnp.nan, scores), -newton(scores, straight)[1]
+
+    def _curves(self, scores: Traced) -> tuple[Traced, Traced]:
+        """g and its slope, on NumPy or JAX."""
+        xp, past = scores.__array_namespace__(), _SHARPNESS * (scores[..., None] - _KNOTS)
+        softplus, turns, first = xp.logaddexp(0, past), xp.diff(self.slopes), self.slopes[:, 0]
+        rises = (softplus - np.logaddexp(0, -_SHARPNESS * _KNOTS)) / _SHARPNESS
+        hinges = xp.exp(past - softplus)
+        return first * scores + (turns * rises).sum(axis=-1), first + (turns * hinges).sum(axis=-1)
+
+
+def _solved(matrix: Traced, vector: Traced) -> tuple[Traced, Traced]:
+    """By Gauss and Jordan, with the log of the determinant. See `conditioned` on LAPACK."""
+
+    def eliminate(rows: Traced, unit: Traced) -> tuple[Traced, Traced]:
+        column = rows[:, :-1] @ unit
+        return rows - jnp.outer(column - unit, unit @ rows) / (column @ unit), column @ unit
+
+    rows, pivots = jax.lax.scan(eliminate, jnp.c_[matrix, vector], jnp.eye(len(vector)))
+    return rows[:, -1], jnp.log(pivots).sum()
 
 
 def _slopes(scores: Array, gradients: Array, values: Array, steps: Array) -> Array:
