@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ipm_reference.arrays import Array
 from ipm_reference.parameters import key
 from ipm_reference.parameters.paths import in_measures
 from trout_ibm.fitting.counts.problem import Options, Problem
@@ -26,7 +27,7 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.protocol import simulator_of
-from trout_ibm.runs.simulate import fill
+from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.trout.keys.scenario import TroutScenario
 
@@ -140,7 +141,7 @@ def _forecast(river: Records, asked: Asked, compute: Compute, files: list[Path])
         solve(problem, work, readable(name) or "counts").write(folder, base)
         result = Forecast(folder)
         result._origin = river, asked, compute
-        fish = _run(result.scenario, compute)
+        fish = _run(result.scenario, work)
         fish = fish[fish["year"] > river.counts.index[-1]].reset_index(drop=True)
         counts = _as_counted(fish, base, river, folder.table("drawn"))
         risk = outlook.risk(counts, river.counts, fish)
@@ -156,11 +157,20 @@ def _forecast(river: Records, asked: Asked, compute: Compute, files: list[Path])
     return result
 
 
-def _run(scenario: Scenario, compute: Compute) -> pd.DataFrame:
-    """A fit's draws are valid, so they are spared the check that other runs begin with."""
-    with Folder.claim(None, "run") as folder, threadpool_limits(1):
-        replicates = range(scenario.replicates)
-        return fill(folder, scenario, simulator_of(scenario), replicates, compute).trajectories
+def _run(scenario: Scenario, work: Work) -> pd.DataFrame:
+    """Its trajectories. A fit's draws are valid, so they need none of the checks of `run`."""
+    simulator, trials = simulator_of(scenario), Trials(scenario)
+    simulator.warm_up()
+
+    def run(replicate: int) -> Array:
+        work.tick("Simulating", scenario.replicates)
+        return simulator.run(trials[replicate]).censuses
+
+    with work, threadpool_limits(1):
+        censuses = np.vstack([*work.map(run, range(scenario.replicates))])
+    rows = range(scenario.replicates), scenario.census_years
+    index = pd.MultiIndex.from_product(rows, names=["replicate", "year"])
+    return pd.DataFrame(censuses, index, [x.name for x in scenario.measures]).reset_index()
 
 
 def _as_counted(

@@ -38,44 +38,47 @@ if not jax.config.values["jax_compilation_cache_dir"] and (_folder := cache_fold
 
 
 class Compiled:
-    """`function(row, shared)` for many rows, of which one call takes as many as there are lanes.
+    """A function for many rows, of which one call takes as many as there are lanes.
 
-    They are taken side by side, or else `in_turn` in one loop, which is quicker to run and slower
-    to compile. `transform` makes another function of it, such as its gradient.
+    The row is its one argument, unless there is a `leap(function, row, shared)`. That gives the
+    next row, and is repeated while its first number is positive. Such rows can be taken `in_turn`
+    in one loop, which is far quicker to run than side by side, and slower to compile.
     """
 
     def __init__(
         self,
         function: Function,
-        row: Array,
-        shared: Any = (),
-        *,
+        *example: Any,
         lanes: int,
+        leap: Function | None = None,
         in_turn: bool = False,
-        transform: Callable[[Function], Function] | None = None,
     ) -> None:
-        traced, results = jax.make_jaxpr(function, return_shape=True)(row, shared)
+        traced, results = jax.make_jaxpr(function, return_shape=True)(*example)
         program, layout = traced.jaxpr, jax.tree.structure(results)
-
-        kinds, ends = program.constvars, np.cumsum([0, *map(np.size, traced.consts)])
+        ends = np.cumsum([0, *map(np.size, traced.consts)])
 
         def by_lane(packed: Any, rows: Any, used: Any, shared: Any) -> Any:
             def plain(*arguments: Any) -> Any:
-                parts = zip((x.aval for x in kinds), ends, ends[1:], strict=False)
+                parts = zip((x.aval for x in program.constvars), ends, ends[1:], strict=False)
                 closed = [packed[a:b].reshape(x.shape).astype(x.dtype) for x, a, b in parts]
                 flat = jax.core.eval_jaxpr(program, closed, *jax.tree.leaves(arguments))
                 return layout.unflatten(flat)
 
-            run = jax.jit(lambda row: (transform(plain) if transform else plain)(row, shared))
-            return _in_turn(run, rows, used) if in_turn else jax.vmap(run)(rows)
+            if leap is None:
+                return jax.vmap(plain)(rows)
+            if in_turn:
+                return _in_turn(lambda row: leap(plain, row, shared), rows, used)
+            after = jax.vmap(lambda row: leap(plain, row, shared))
+            later = after(rows) if lanes > 1 else leap(plain, rows[0], shared)
+            return jnp.where(rows[:, :1] > 0, later, rows)
 
         given = (x for step in program.eqns for x in step.invars if isinstance(x, Literal))
         numbers = tuple(np.asarray(x.val).tobytes() for x in given)
-        key = str(program), numbers, layout, in_turn, transform
+        key = str(program), numbers, layout, lanes, leap, in_turn
         self._run = _PROGRAMS.setdefault(key, jax.jit(by_lane, compiler_options=_known_hints()))
         # In one vector, since each argument adds to the cost of every call.
         packed = np.concatenate([np.zeros(0), *map(np.ravel, traced.consts)])
-        self._closed, self._lanes = jax.device_put(packed), lanes
+        self._packed, self._lanes, self._repeats = jax.device_put(packed), lanes, bool(leap)
 
     def __call__(
         self, rows: Array, shared: Any = (), each: Callable[..., Iterable[Any]] = map
@@ -86,7 +89,9 @@ class Compiled:
         def run(first: int) -> Any:
             block, used = rows[np.arange(first, first + lanes) % size], min(size - first, lanes)
             with jax.enable_x64(True):  # the setting belongs to the thread
-                found = self._run(self._closed, block, np.int64(used), shared)
+                found = self._run(self._packed, block, np.int64(used), shared)
+                while self._repeats and (np.asarray(found)[:used, 0] > 0).any():
+                    found = self._run(self._packed, found, np.int64(used), shared)
             return jax.tree.map(lambda x: np.asarray(x)[:used], found)
 
         if size <= lanes:
@@ -94,13 +99,12 @@ class Compiled:
         return jax.tree.map(lambda *x: np.concatenate(x), *each(run, range(0, size, lanes)))
 
 
-def _in_turn(run: Function, rows: Any, used: Any) -> Any:
-    """From vectors to vectors."""
-    if len(rows) == 1:
-        return run(rows[0])[None]
-    found = jnp.zeros((len(rows), *jax.eval_shape(run, rows[0]).shape))
-    put = jax.lax.dynamic_update_index_in_dim
-    return jax.lax.fori_loop(0 * used, used, lambda i, x: put(x, run(rows[i]), i, 0), found)
+def _in_turn(leap: Function, rows: Any, used: Any) -> Any:
+    def to_the_end(lane: Any, rows: Any) -> Any:
+        row = jax.lax.while_loop(lambda row: row[0] > 0, leap, rows[lane])
+        return jax.lax.dynamic_update_index_in_dim(rows, row, lane, 0)
+
+    return jax.lax.fori_loop(0 * used, used, to_the_end, rows)
 
 
 @cache

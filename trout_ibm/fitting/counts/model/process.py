@@ -45,7 +45,7 @@ class Process:
         self._guess = start.from_ipm(problem.first_fish().in_detail(p, detail), self.waters)
         # How many draws are worth taking at once: for a gradient, and for anything else.
         self.lanes, self.wide_lanes = (1, 1) if self.by_length else (4, 100)
-        self.in_turn = self.by_length or len(self._guess) <= _FEW_STATES
+        self.in_turn = not self.by_length and len(self._guess) <= _FEW_STATES
         self._end_at(problem.last_step, _WITH_BINS if self.by_length else _PADDED_TO)
 
     def until(self, last: int) -> Self:

@@ -62,8 +62,7 @@ class StateSpace:
     @cached_property
     def present(self) -> Compiled:
         """From points to λ after the last fitted census, and to the keys that differ then."""
-        process = self.process
-        return Compiled(lambda x, _: process.present(x), self.origin, lanes=process.wide_lanes)
+        return Compiled(self.process.present, self.origin, lanes=self.process.wide_lanes)
 
     def check_there_are_fish(self, links: Array) -> None:
         """No value of any key makes fish of a kind that the scenario does not have."""

@@ -60,7 +60,7 @@ class Hindcast:
         process, named = fitted.until(int(end)), sorted({"total", *problem.measures, *also})
         latest = np.maximum(np.arange(now - _REMEMBERED, now) + 1, burn_in)
 
-        def follow(point: Traced, _: None) -> Traced:
+        def follow(point: Traced) -> Traced:
             course = process.follow(point)
             measures = {name: course.measure(name) for name in (*named, *_known(process))}
             history = {name: measures[name][latest] for name in _known(process)}

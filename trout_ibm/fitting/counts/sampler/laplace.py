@@ -8,7 +8,6 @@ one, so a poor approximation slows the chains, and cannot change what they conve
 
 import math
 from collections.abc import Callable, Iterable
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -18,9 +17,10 @@ from scipy.special import logsumexp
 
 from ipm_reference.arrays import Array
 from ipm_reference.parameters import InputError
-from trout_ibm.fitting.counts.model.compiled import Compiled, Function
+from trout_ibm.fitting.counts.model.compiled import Function
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.model.timeline import Traced
+from trout_ibm.fitting.counts.sampler.leapfrog import Leapfrog, States
 from trout_ibm.fitting.counts.sampler.ridge import Ridge
 
 _MODES = 24  # the combinations of the observations that the shocks move most
@@ -38,54 +38,23 @@ class Tangent(NamedTuple):
     ridge: Ridge
 
 
-class Found(NamedTuple):
-    """The model at some positions."""
-
-    density: Array  # its log, up to a constant
-    links: Array
-    positions: Array
-    points: Array
-    moves: Array
-    gradient: Array
-    by_move: Array  # the same gradient, by the moves
-
-
 class Laplace:
     """The posterior as the sampler sees it."""
 
     def __init__(self, model: StateSpace, each: Callable[..., Iterable[Any]] = map) -> None:
-        self.model, self._each, latent = model, each, model.process.latent
-        seen, point, moves = len(model.is_seen), len(model.origin), latent.is_real.size
+        self.model, process, seen = model, model.process, len(model.is_seen)
+        latent, self._seen = process.latent, np.eye(seen)[model.is_seen]
         slopes, usual = (np.zeros((rows, *latent.shape)) for rows in (_MODES, 1 + model.keys))
         modes, ridge = np.zeros((_MODES, seen)), Ridge.none(model.keys)
         # Under this one, a position is its point.
         self._none = Tangent(modes, slopes, latent.products(slopes), usual, np.zeros(seen), ridge)
-        how: dict[str, Any] = {"lanes": model.process.lanes, "in_turn": model.process.in_turn}
-        row = np.zeros(point + moves)
-        self._run = Compiled(self._density, row, self._none, transform=_pulled_back, **how)
-        ends = np.cumsum([0, 1, seen, point, moves, point, moves]).tolist()
-        self._parts = [np.s_[:, start:stop] for start, stop in pairwise(ends)]
-        self._seen = np.eye(seen)[model.is_seen]
-        self._width, self.at = ends[4], self.on(self._none)
+        shapes = len(model.origin), seen, latent.shape
+        how: dict[str, Any] = {"lanes": process.lanes, "in_turn": process.in_turn}
+        self.plain = Leapfrog(self._density, shapes, self._none, each, **how)
 
-    def on(self, tangent: Tangent) -> Callable[..., Found]:
-        """What gives the model at some positions, with the gradient of the density or of links."""
-        shared, shape = jax.device_put(tangent), self.model.process.latent.shape
-
-        def at(positions: Array, of_links: Array | None = None) -> Found:
-            rows = np.zeros((len(positions), self._width))
-            weights = (1, 0) if of_links is None else (0, of_links)
-            rows[self._parts[0]], rows[self._parts[1]], rows[self._parts[2]] = *weights, positions
-            found = self._run(rows, shared, self._each)
-            density, links, points, moves, gradient, by_move = (found[x] for x in self._parts)
-            moves, by_move = (x.reshape(len(rows), *shape) for x in (moves, by_move))
-            return Found(density[:, 0], links, positions, points, moves, gradient, by_move)
-
-        return at
-
-    def tangent(self, draws: Found, averaged: int) -> Tangent:
+    def tangent(self, draws: States, averaged: int) -> Tangent:
         """Through some draws, with the mean slopes of the last few."""
-        model, points, moves = self.model, draws.points, draws.moves
+        model, points, moves = self.model, draws.point, draws.moves
         centre = (scores := points[:, : model.keys]).mean(axis=0)
         links = logsumexp(draws.links, axis=0) - np.log(len(points))
         sds = self._targets(centre, links)[1]
@@ -101,15 +70,13 @@ class Laplace:
         usual = np.vstack([[moves.mean(axis=0) - np.tensordot(centre, trends, 1)], trends])
 
         def of_sum(weights: Array) -> Array:
-            return self.at(points, weights / sds @ self._seen).gradient
+            return self.plain.at(points, weights / sds @ self._seen).gradient
 
         ridge = Ridge.through(model.problem.priors, points, by_point, of_sum)
         return Tangent(modes, slopes, model.process.latent.products(slopes), usual, links, ridge)
 
-    def _density(self, row: Traced, tangent: Tangent) -> tuple[Traced, Traced]:
-        """A row is a position, and a nudge of 0 to the moves for the sake of their gradient."""
-        model, process, size = self.model, self.model.process, len(self.model.origin)
-        position, nudge = row[:size], row[size:].reshape(process.latent.shape)
+    def _density(self, position: Traced, nudge: Traced, tangent: Tangent) -> Traced:
+        model, process = self.model, self.model.process
         scores, log_bend = tangent.ridge.bent(position[: model.keys])
         values = model.problem.priors.values(scores)
         start, moves_of = process.start(values), process.latent.moves(values)
@@ -131,24 +98,24 @@ class Laplace:
         point, moves = jnp.append(scores, shocks), moves_of(shocks)
         links = links_under(moves + nudge)
         density = model.log_likelihood(values, links) - point @ point / 2 + log_jacobian + log_bend
-        return jnp.append(density, links), jnp.append(point, moves)
+        return (density, links), (point, moves)
 
     def _targets(self, scores: Array, links: Array) -> list[Array]:
         values = self.model.problem.priors.values(scores)
         return [x[self.model.is_seen] for x in self.model.targets(values, links)]
 
-    def _slopes(self, point: Array, sds: Array) -> Found:
+    def _slopes(self, point: Array, sds: Array) -> States:
         """A row for each prediction, with its gradient in SDs of its observation."""
-        return self.at(np.tile(point, (len(sds), 1)), self._seen / sds[:, None])
+        return self.plain.at(np.tile(point, (len(sds), 1)), self._seen / sds[:, None])
 
-    def best_fit(self) -> Found:
+    def best_fit(self) -> States:
         """Gauss and Newton's method, with normal errors."""
         model, point = self.model, self.model.origin
-        model.check_there_are_fish(self.at(point[None]).links[0])
+        model.check_there_are_fish(self.plain.at(point[None]).links[0])
         centres, sds = self._targets(point[: model.keys], self._none.links)
 
         def judged(points: Array) -> tuple[Array, Array]:
-            misses = (centres - self.at(points).links[:, model.is_seen]) / sds
+            misses = (centres - self.plain.at(points).links[:, model.is_seen]) / sds
             costs = (misses**2).sum(axis=1) + (points**2).sum(axis=1)
             return misses, np.where(np.isfinite(costs), costs, math.inf)
 
@@ -172,7 +139,7 @@ class Laplace:
                 break
             point, misses, cost = tried[best], each[best], costs[best]
             slopes = self._slopes(point, sds).gradient
-        return self.at(point[None])
+        return self.plain.at(point[None])
 
 
 def conditioned(
@@ -202,17 +169,3 @@ def conditioned(
     rows = jax.lax.scan(eliminate, (units + covariance, seen, unseen), units)[1]
     pull = jax.lax.scan(substitute, 0 * seen, (units, *rows), reverse=True)[0]
     return normals + transposed(pull)[0], -jnp.log(rows[1]).sum()
-
-
-def _pulled_back(density: Function) -> Function:
-    """With the gradient of a sum of the density and the links, whose weights lead the row.
-
-    It takes and gives one vector, as XLA would share out more among threads, at a greater cost.
-    """
-
-    def found(given: Traced, tangent: Tangent) -> Traced:
-        weights, row = jnp.split(given, [1 + tangent.modes.shape[1]])
-        results, back, others = jax.vjp(lambda x: density(x, tangent), row, has_aux=True)
-        return jnp.concatenate([results, others, *back(weights)])
-
-    return found
