@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import trout_ibm
-from benchmarks.forecast_rivers import QUICK
+from benchmarks.forecast_rivers import QUIET
 
 KNOWN, AHEAD, FIRST = 30, 10, 1980
 KINDS = {"with lasting change": {}, "without": {"lasting_change[1].sd": 0, "seed": 2}}
@@ -23,7 +23,7 @@ KINDS = {"with lasting change": {}, "without": {"lasting_change[1].sd": 0, "seed
 def covered(counts: pd.DataFrame) -> pd.Series:
     """The share of the later counts within the 95% and the 50% interval."""
     past, came = counts[:KNOWN], counts["count"].to_numpy()[KNOWN:]
-    risk = trout_ibm.forecast(past, species="steelhead", years=AHEAD, **QUICK).risk
+    risk = trout_ibm.forecast(past, species="steelhead", years=AHEAD, **QUIET).risk
     ends = {"95%": ("lower", "upper"), "50%": ("q25", "q75")}
     return pd.Series(
         {n: ((risk[a] <= came) & (came <= risk[b])).mean() for n, (a, b) in ends.items()}

@@ -24,8 +24,7 @@ from ipm_reference.parameters.paths import in_measures
 
 CUTS, AHEAD, DRAWS = range(1990, 2016, 5), 10, 1000
 COUNTED = {"steelhead": "spawners", "bull trout": "redds"}
-# Fewer draws than by default, of the same posterior. That adds about 0.002 to each error.
-QUICK = {"draws": 250, "samples": 150, "threads": 1, "progress": False}
+QUIET = {"threads": 1, "progress": False}
 MEMORIES = {"drifting level": [1.0], "fixed mean": [0.3, 0.5, 0.65, 0.8, 0.9, 0.96]}
 
 
@@ -54,7 +53,7 @@ def file_of(case: Case, folder: Path) -> Path:
 def make(case: Case, file: Path) -> None:
     began, years = time.process_time(), case.cut + AHEAD - int(case.past.index[-1])
     asked = {"species": case.species, "counted": COUNTED[case.species], "years": years}
-    found = trout_ibm.forecast(case.past.reset_index(), **asked, **QUICK)
+    found = trout_ibm.forecast(case.past.reset_index(), **asked, **QUIET)
     facts = {"converged": found.converged, "cpu_seconds": time.process_time() - began}
     counts = found.counts[found.counts["year"] > case.cut]
     counts.assign(river=case.river, cut=case.cut, **facts).to_parquet(file)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import trout_ibm
-from benchmarks.forecast_rivers import AHEAD, QUICK, Case, judged
+from benchmarks.forecast_rivers import AHEAD, QUIET, Case, judged
 
 FILES = {"catch": "catch", "ages": "age", "covariates": "covars", "releases": "hrel"}
 TRIED = ((), ("catch",), ("ages",), ("covariates",), tuple(FILES))
@@ -51,7 +51,7 @@ def main(folder: str) -> None:
         for cut in CUTS:
             known = {kind: others[kind].query(f"year <= {cut}") for kind in kinds}
             past, future = by_year.loc[:cut], by_year.loc[cut + 1 : cut + AHEAD]
-            asked = {"species": "steelhead", "years": AHEAD, **QUICK}
+            asked = {"species": "steelhead", "years": AHEAD, **QUIET}
             draws = trout_ibm.forecast(past.reset_index(), **asked, **known).counts
             logs = np.log1p(draws.pivot_table("count", "draw", "year").to_numpy())
             scores = judged(Case("", "", "", cut, past, future), logs)

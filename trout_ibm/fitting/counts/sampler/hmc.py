@@ -22,6 +22,7 @@ _TARGET_ACCEPTANCE, _MOST_LEAPS, _MOST_HALVINGS = 0.8, 128, 5
 _ROUGH, _ROUGH_IN_TUNING = 5, 1000  # the range of the energy along a path
 _STAGES = (0.15, 0.25, 0.4, 0.2)  # shares of the warm-up
 _FEWEST, _MOST = 300, 3000  # draws of a chain, if it is to go on until it converges
+_EFFORT, _FEW = 2500, 30  # and the most gradients for each observation, of at least so many
 _GUESS_DRAWS = 10  # what a guess at the posterior's shape is worth
 
 
@@ -93,7 +94,8 @@ def sample(model: StateSpace, options: Options, work: Work) -> Posterior:
         points, rates = map(np.hstack, zip(*blocks, strict=True))
         found = Posterior.of(model, points, rates, chains.divergent, chains.leaps)
         table, so_far = found.chains.table, found.chains.draws // options.chains
-        if options.samples or found.chains.reached or so_far >= _MOST:
+        is_spent = so_far >= _MOST or chains.leaps > _EFFORT * max(model.is_seen.sum(), _FEW)
+        if options.samples or found.chains.reached or is_spent:
             return found
         r_hat, fewest = table["r_hat"].max(), table[["ess_bulk", "ess_tail"]].min(axis=None)
         label, draws = f"Going on: R-hat {r_hat:.3f}, effective size {fewest:.0f}", so_far // 4
