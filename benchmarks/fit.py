@@ -90,7 +90,7 @@ def nuts(folder: str) -> None:
         course = model.process.follow(real @ np.eye(len(is_real))[is_real])
         return real @ real / 2 - model.log_likelihood(course.v.fitted, model.links(course))
 
-    start = Laplace(model).best_fit().points[0, is_real]
+    start = Laplace(model).best_fit().point[0, is_real]
     theirs = by_nuts(NUTS(potential_fn=potential), init_params=start)[0]
     rows = []
     for i, key in enumerate(keys):

@@ -1,6 +1,7 @@
 """That the draws are those of the posterior. All of these share one compiled model."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +11,10 @@ import trout_ibm
 from trout_ibm.fitting.convergence import Convergence
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.problem import Options, Problem
+from trout_ibm.fitting.counts.report.hindcast import Hindcast
 from trout_ibm.fitting.counts.sampler import hmc
-from trout_ibm.fitting.counts.sampler.laplace import Found, Laplace
-from trout_ibm.fitting.counts.sampler.ridge import Ridge
+from trout_ibm.fitting.counts.sampler.laplace import Laplace
+from trout_ibm.fitting.counts.sampler.leapfrog import Leapfrog
 from trout_ibm.fitting.work import Work
 from trout_ibm.trout.expected import fitted_fish
 
@@ -62,16 +64,15 @@ def test_the_coordinates_have_the_jacobian_that_they_report():
     """A wrong one would bias every estimate, and no diagnostic would show it."""
     model, rng = model_of([700, 400, None, 900, 300, 0, 500]), np.random.default_rng(1)
     laplace, is_real = Laplace(model), np.r_[[True] * model.keys, model.process.latent.is_real.flat]
-    best = laplace.best_fit()
-    tangent, slopes = laplace.tangent(best.points, best.moves, 1)
-    ridge = Ridge.through(laplace, best.points, slopes)
-    at = ridge._replace(weights=np.ones((model.keys,) * 2)).along(laplace.on(tangent))
+    tangent = laplace.tangent(laplace.best_fit(), 1)
+    ridge = tangent.ridge._replace(weights=np.ones((model.keys,) * 2))
+    at = laplace.plain.using(shared=tangent._replace(ridge=ridge)).at
     constant = np.log(1 + model.keys)  # the determinant of 1 + those weights
     for position in rng.normal(size=(3, len(is_real))) * is_real:
         found, steps = at(position[None]), 1e-5 * np.eye(len(is_real))[is_real]
         ahead, behind = at(position + steps), at(position - steps)
-        jacobian = (ahead.points - behind.points)[:, is_real] / 2e-5
-        claimed = found.density - laplace._at(found.points).density
+        jacobian = (ahead.point - behind.point)[:, is_real] / 2e-5
+        claimed = found.density - laplace.plain.at(found.point).density
         assert (
             -1
             > claimed.item()
@@ -84,18 +85,18 @@ def test_the_coordinates_have_the_jacobian_that_they_report():
 def test_rough_paths_keep_the_balance_in_a_funnel():
     """Neal's. Steps of this size are too long for its neck, which holds the lowest scales."""
 
-    def at(x):
-        scale, rest = x[:, :1], x[:, 1:]
-        pull = rest**2 * np.exp(-2 * scale)
-        density = -(scale**2 + 2 * scale + pull)[:, 0] / 2
-        return Found(density, x, x, x, x, np.hstack([pull - 1 - scale, -pull / rest]), x)
+    def density(x, nudge, _):
+        return (-(x[0] ** 2 + 2 * x[0] + x[1] ** 2 * jnp.exp(-2 * x[0])) / 2, x), (x, nudge)
 
-    rng = np.random.default_rng(1)
+    rng, paths = (
+        np.random.default_rng(1),
+        Leapfrog(density, (2, 2, (1,)), (), lanes=50, in_turn=True),
+    )
     scales = rng.normal(size=4000)
     start = np.c_[scales, np.exp(scales) * rng.normal(size=4000)]
-    chains = hmc.Chains(at, start, np.eye(2), rng)
-    chains.sizes = np.full(4000, 0.6)
-    scales = chains.run(40, lambda: None).points[..., 0]
+    chains = hmc.Chains(paths, start, np.ones(2), rng)
+    chains.steps = np.full(4000, 0.6)
+    scales = chains.run(20, lambda: None).point[..., 0].T
     assert stats.kstest(scales[:, -1], "norm").pvalue > 0.001
     deep_in_the_neck = scales[:, :-1] < -3
     assert (np.diff(scales) != 0)[deep_in_the_neck].mean() > 0.5
@@ -106,7 +107,7 @@ def test_the_draws_are_those_that_weighing_the_prior_gives():
     found = hmc.sample(model, Options(warmup=60, samples=300), Work(1))
     assert not found.chains.divergent
     points = rng.normal(size=(12_000, len(model.origin)))
-    logs = Laplace(model)._at(points).density + (points**2).sum(axis=1) / 2
+    logs = Laplace(model).plain.at(points).density + (points**2).sum(axis=1) / 2
     weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
     for i in range(model.keys):
         for power in (1, 2):
@@ -117,13 +118,16 @@ def test_the_draws_are_those_that_weighing_the_prior_gives():
 
 
 def test_another_river_compiles_nothing_and_is_its_own(caplog):
-    first = Laplace(model_of([700, 400, 900]))
-    first._at(first.model.origin[None])
+    def links_of(model):
+        origin = model.origin[None]
+        model.present(origin)
+        Hindcast.of(model.process, origin, np.random.default_rng(1))
+        return Laplace(model).plain.at(origin).links[0, model.is_seen]
+
+    usual = links_of(model_of([700, 400, 900]))
     with jax.log_compiles():
-        second = Laplace(model_of([None, *[7e5] * 60, None, 0], size=2e7))
-        links = second._at(second.model.origin[None]).links[0, second.model.is_seen]
+        links = links_of(model_of([None, *[7e5] * 60, None, 0], size=2e7))
     assert "Compiling" not in caplog.text
-    usual = first._at(first.model.origin[None]).links[0, first.model.is_seen]
     assert len(links) == 61
     assert links[0] == pytest.approx(usual[1] + np.log(1000))
 

@@ -64,15 +64,17 @@ class Hindcast:
             course = process.follow(point)
             measures = {name: course.measure(name) for name in (*named, *_known(process))}
             history = {name: measures[name][latest] for name in _known(process)}
-            history |= {name: measures[name][burn_in : now + 1] for name in _ALL_YEARS}
             fish = jax.tree.map(lambda n: n[latest[-1:] - 1][0], course.steps.after)
-            return course.drawn, course.steps.share, {x: measures[x] for x in named}, history, fish
+            by_census = {name: measures[name] for name in (*named, *_ALL_YEARS)}
+            return course.drawn, course.steps.share, by_census, history, fish
 
         shocks = rng.normal(size=(len(points), *process.latent.shape))
         shocks[:, :now] = points[:, keys:].reshape(len(points), *fitted.latent.shape)[:, :now]
         whole = np.hstack([points[:, :keys], shocks.reshape(len(points), -1)])
         *past, measures, history, fish = Compiled(follow, whole[0], lanes=process.wide_lanes)(whole)
-        measures = {name: x[:, burn_in : burn_in + end + 1].copy() for name, x in measures.items()}
+        # Cut only here, so that rivers of any length share the compiled code.
+        history |= {name: measures[name][:, burn_in : now + 1] for name in _ALL_YEARS}
+        measures = {name: measures[name][:, burn_in : burn_in + end + 1].copy() for name in named}
         history = {name: rows[:, -problem.last_step - 1 :].copy() for name, rows in history.items()}
         for name, rows in (*measures.items(), *history.items()):
             if rows.shape[1] > problem.last_step and not burn_in and _is_of_a_step(process, name):

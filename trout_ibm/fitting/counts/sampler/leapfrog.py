@@ -76,7 +76,9 @@ class Leapfrog:
         first = (states.momentum**2).sum(axis=1) / 2 - states.density
         states.leaps, states.step, states.rough = leaps, steps, rough
         states.extremes = first[:, None]
-        rows = self._run(np.asarray(states).view(float).reshape(len(states), -1), self._shared, self._each)
+        rows = self._run(
+            np.asarray(states).view(float).reshape(len(states), -1), self._shared, self._each
+        )
         ends = np.array(rows).view(self._layout)[:, 0].view(np.recarray)
         ends.energy = np.where(np.ptp(ends.extremes, axis=1) < rough, ends.energy - first, math.inf)
         return ends
