@@ -257,3 +257,9 @@ def test_each_kind_of_data_may_have_its_own_table():
     older = problem.counts.series[2]
     females = {"total": np.array([500.0]), "recruits": np.array([100.0])}
     assert np.exp(older.link(females.get) + older.offset) == pytest.approx(800)
+
+
+def test_a_catch_of_the_first_census_is_not_dropped_in_a_burn_in(read):
+    values = {"observed": [{"measure": "catch"}], "start.burn_in_years": 5}
+    with pytest.raises(InputError, match="Set first_year = 1999"):
+        read("year,spawners,catch\n2000,70,10\n2001,90,31\n", values)

@@ -77,7 +77,7 @@ def test_every_other_kind_of_record_reaches_the_fit():
         "spawners_length_mm": 700,
         "wild_share": 1,
     }
-    assert fit.counts.removed == {2001: 5, 2002: 10, 2004: 0}
+    assert (fit.scenario.first_year, fit.removals) == (2000, {0: 5, 1: 10, 3: 0})
     assert [(one.name, one.key.split(".")[1], one.lag_years) for one in fit.scenario.covariate] == [
         ("npgo", "subadult", 2),
         ("flow", "juvenile", 0),

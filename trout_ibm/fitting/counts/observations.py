@@ -334,11 +334,11 @@ def _check_years(
             f"such years out with {limit} in an [[observed]] entry.",
         )
     measure = measures_of(scenario.states).get(rule.measure)
-    is_of_a_step = measure.is_of_a_step if measure else rule.measure in (CATCH, OLDER)
-    if is_of_a_step and not scenario.start.burn_in_years:
+    is_of_a_step = measure.is_of_a_step if measure else rule.measure == OLDER
+    if rule.measure == CATCH or (is_of_a_step and not scenario.start.burn_in_years):
         column.refuse(
             used & (years == first),
-            f"is the scenario's first census, but {rule.measure} come from the year before. "
+            f"is the scenario's first census, but {rule.measure} needs the year before. "
             f"Set first_year = {first - 1}.",
         )
 

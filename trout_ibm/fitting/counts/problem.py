@@ -81,8 +81,8 @@ class Problem:
     @property
     def removals(self) -> dict[int, float]:
         """The females that are known to have been caught from the run, by fitted step."""
-        by_step = {year - 1 - self.scenario.year_zero: n for year, n in self.counts.removed.items()}
-        return {step: females for step, females in by_step.items() if 0 <= step < self.last_step}
+        first, last = self.scenario.year_zero + 1, self.fitted.years.max()
+        return {year - first: n for year, n in self.counts.removed.items() if year <= last}
 
     @property
     def last_step(self) -> int:

@@ -26,6 +26,8 @@ def scenario_for(river: Records, years: int, **settings: int) -> TroutScenario:
     """What `calibrate` takes, with `river.observed`. It ends `years` after the last count."""
     draft = _Draft(river)
     first, last = river.counts.index[[0, -1]].tolist()
+    if CATCH in draft.more and pd.notna(draft.more[CATCH].iloc[0]):
+        first -= 1  # the run is fished on its way to a census
     draft.values |= settings | {"first_year": first, "years": last - first + years}
     draft.scale()
     draft.observe_counts()

@@ -22,7 +22,7 @@ _TARGET_ACCEPTANCE, _MOST_LEAPS, _MOST_HALVINGS = 0.8, 128, 5
 _ROUGH, _ROUGH_IN_TUNING = 5, 1000  # the range of the energy along a path
 _STAGES = (0.15, 0.25, 0.4, 0.2)  # shares of the warm-up
 _FEWEST, _MOST = 300, 3000  # draws of a chain, if it is to go on until it converges
-_EFFORT, _FEW = 2500, 30  # and the most gradients for each observation, of at least so many
+_EFFORT, _FEW = 4000, 30  # and the most gradients for each observation, of at least so many
 _GUESS_DRAWS = 10  # what a guess at the posterior's shape is worth
 
 
