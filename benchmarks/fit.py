@@ -77,7 +77,7 @@ def peer(folder: str) -> None:
         data = table["spawners"].to_numpy(), table["catch"].fillna(0).to_numpy(), ages
         draws, seconds = by_nuts(NUTS(age_structured.model, init_strategy=init_to_median), *data)
         judged = {name: draws[name] for name in age_structured.KEYS}
-        say_speed(f"With {kinds}, the peer", Convergence.of(judged, np.zeros(1)), seconds)
+        say_speed(f"With {kinds}, the peer", Convergence.of(judged), seconds)
 
 
 def nuts(folder: str) -> None:
@@ -95,7 +95,7 @@ def nuts(folder: str) -> None:
     rows = []
     for i, key in enumerate(keys):
         both = ours.points[:, i].reshape(CHAINS, -1), theirs[..., i]
-        worth = [Convergence.of({key: x}, x).table["ess_bulk"].item() for x in both]
+        worth = [Convergence.of({key: x}).table["ess_bulk"].item() for x in both]
         error = np.sqrt(sum(x.var() / size for x, size in zip(both, worth, strict=True)))
         gap = both[0].mean() - both[1].mean()
         rows.append((key, gap, gap / error, both[0].std() / both[1].std(), *worth))

@@ -39,7 +39,7 @@ def test_ctrl_c_stops_the_chains(request):
 def test_the_effective_size_of_an_autoregression():
     """Each draw is worth (1 - 0.6) / (1 + 0.6). The estimate has an SD of about 5%."""
     draws = lfilter([1], [1, -0.6], np.random.default_rng(1).normal(size=(4, 5000)))
-    found = convergence.Convergence.of({"x": np.exp(draws)}, np.zeros(draws.shape))
+    found = convergence.Convergence.of({"x": np.exp(draws)})
     assert found.table.loc[0, "ess_bulk"] == pytest.approx(draws.size / 4, rel=0.15)
     assert found.reached
 
@@ -56,7 +56,7 @@ def test_the_effective_size_of_an_autoregression():
 )
 def test_chains_that_have_not_converged_are_named(spoil):
     draws = np.random.default_rng(1).normal(size=(4, 500))
-    found = convergence.Convergence.of({"good": draws, "bad": spoil(draws)}, np.zeros(draws.shape))
+    found = convergence.Convergence.of({"good": draws, "bad": spoil(draws)})
     (said,) = Words("fitting/words.jinja").each("doubts_of", found)
     assert "NOT converged: R-hat is above 1.01 for 1 of 2 parameters" in said
     assert "for bad" in said

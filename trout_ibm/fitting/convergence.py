@@ -24,12 +24,12 @@ class Convergence:
     most_r_hat, least_effective = 1.01, 400
 
     @classmethod
-    def of(cls, draws: Mapping[str, Floats], diverged: Floats) -> Self:
-        """Each parameter's draws, like `diverged`, are by [chain, draw]."""
+    def of(cls, draws: Mapping[str, Floats], divergent: int = 0) -> Self:
+        """Each parameter's draws are by [chain, draw]."""
         with np.errstate(invalid="ignore", divide="ignore"):
             rows = [(name, *_diagnosed(chains)) for name, chains in draws.items()]
         table = pd.DataFrame(rows, columns=["parameter", "r_hat", "ess_bulk", "ess_tail"])
-        return cls(table, int(diverged.sum()), diverged.size)
+        return cls(table, divergent, max(x.size for x in draws.values()))
 
     @property
     def apart(self) -> pd.Series:

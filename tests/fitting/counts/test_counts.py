@@ -107,7 +107,7 @@ def test_a_misspelt_measure_is_pointed_out(read):
 @pytest.mark.parametrize(
     ("heading", "values", "share", "said"),
     [
-        ("spawners", {}, 0.5, 'both sexes, 50% of them female.*observed_sex = "females"'),
+        ("spawners", {}, 0.5, "both sexes, 50% of them female"),
         ("spawners", {"observed": [{"measure": "spawners", "cv": 0.2}]}, 0.5, "both sexes"),
         ("spawners", {"observed_sex": "females"}, 1, "spawners were taken for females only"),
         (
@@ -127,7 +127,8 @@ def test_counts_are_of_both_sexes_unless_something_says_otherwise(
     counts = read(f"year,{heading}\n2002,70\n2003,0\n", values).counts
     (series,) = counts.series
     assert (series.observed.tolist(), series.among.tolist()) == ([70, 0], [share, share])
-    assert re.search(said, Words("fitting/counts/report/words.jinja", counts=counts)("sexes"))
+    words = Words("fitting/counts/report/words.jinja", counts=counts, scenario=river(values))
+    assert re.search(said, words("sexes"))
 
 
 def test_a_fit_that_an_earlier_release_saved_is_repeated_with_females():

@@ -123,7 +123,7 @@ def test_the_forecast_goes_on_with_each_draws_own_values(short):
     ramp = 0.14 + (source[LATER] - 0.14) * np.array([3, 4, 5, 6, 6]) / 6
     np.testing.assert_allclose(shares, ramp, rtol=1e-5)
     assert ipm.growth_rate(drawn) == pytest.approx(source["lambda"], abs=2e-3)
-    assert forecast.replace({SURVIVAL: forecast.get(SURVIVAL)}) == forecast
+    assert forecast.replace({key: forecast.get(key) for key in (SURVIVAL, "title")}) == forecast
 
 
 def test_each_replicate_starts_from_the_fish_of_its_draw(short):

@@ -112,7 +112,7 @@ def test_the_draws_are_those_that_weighing_the_prior_gives():
     for i in range(model.keys):
         for power in (1, 2):
             own, drawn = points[:, i] ** power, found.points[:, i] ** power
-            worth = Convergence.of({"x": drawn.reshape(4, -1)}, drawn).table["ess_bulk"].item()
+            worth = Convergence.of({"x": drawn.reshape(4, -1)}).table["ess_bulk"].item()
             variance = drawn.var() / worth + weights**2 @ (own - weights @ own) ** 2
             assert abs(drawn.mean() - weights @ own) < 3.7 * np.sqrt(variance)
 

@@ -26,7 +26,8 @@ def summarise(sites: dict[str, Floats], design: Design) -> Fitted:
     if design.form.reports:
         priors["reporting.first_year"] = expit(sites["reporting"][..., 0]), CHANCES
     overlap = {name: prior_overlap(*each) for name, each in priors.items()}
-    chains = Convergence.of({name: x for name, (x, _) in priors.items()}, sites["diverging"])
+    divergent = int(sites["diverging"].sum())
+    chains = Convergence.of({name: x for name, (x, _) in priors.items()}, divergent)
 
     def estimate(name: str, draws: Floats, *rests_on: str) -> Estimate:
         informed = all(overlap[one] <= MOST_OVERLAP for one in rests_on)

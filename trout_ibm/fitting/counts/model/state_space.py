@@ -89,7 +89,7 @@ class Posterior(NamedTuple):
         """From arrays by [chain, draw]."""
         judged = {key: points[..., i] for i, key in enumerate(model.problem.priors.keys)}
         judged |= {LAMBDA: rates} if np.ptp(rates) else {}
-        chains = Convergence.of(judged, np.arange(rates.size) < divergent)
+        chains = Convergence.of(judged, divergent)
         return cls(np.concatenate(points), rates.ravel(), chains, leaps / rates.size)
 
     def spaced(self, size: int, rng: np.random.Generator) -> Array:

@@ -39,7 +39,7 @@ class Chains:
     def run(self, draws: int, tick: Callable[[], None], *, tune: bool = False) -> States:
         """By [draw, chain]. Tuning is Robbins and Monro's search for each chain's step."""
         now, steps = self.paths.at(self.positions), []
-        path = np.recarray((draws, len(now)), now.dtype)
+        path: States = np.recarray((draws, len(now)), now.dtype)
         for draw in range(draws):
             now.momentum = self._rng.normal(size=self.positions.shape) * self._is_real
             with np.errstate(all="ignore"):

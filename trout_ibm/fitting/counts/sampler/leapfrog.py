@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 from copy import copy
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from ipm_reference.arrays import Array
 from trout_ibm.fitting.counts.model.compiled import Compiled, Function
 from trout_ibm.fitting.counts.model.timeline import Traced
 
-States = np.recarray[Any, Any]  # a record for each chain, with the fields of `_layout`
+States = Any  # a NumPy record array: for each chain, the fields of `_layout`
 
 
 def _layout(size: int, links: int, moves: tuple[int, ...]) -> np.dtype[Any]:
@@ -66,8 +67,8 @@ class Leapfrog:
     def at(self, positions: Array, of_links: Array | None = None) -> States:
         """With the gradient of the density, or else of a weighted sum of the links."""
         states = np.zeros(len(positions), self._layout).view(np.recarray)
-        weights = (1, 0) if of_links is None else (0, of_links)
-        states.position, states.weights[:, 0], states.weights[:, 1:] = positions, *weights
+        states.position, states.weights[:, 0] = positions, of_links is None
+        states.weights[:, 1:] = 0 if of_links is None else of_links
         return self.follow(states, 1, np.zeros(1), math.inf)
 
     def follow(self, states: States, leaps: int, steps: Array, rough: float) -> States:
@@ -84,7 +85,8 @@ class Leapfrog:
         return ends
 
 
-class _Leap(NamedTuple):
+@dataclass(frozen=True)
+class _Leap:
     """One step of a path, from vector to vector: XLA would share out more among threads."""
 
     layout: np.dtype[Any]
