@@ -54,6 +54,18 @@ def test_the_daughters_of_completed_lives_average_r0():
     assert abs(daughters.mean() - r0) < 4 * daughters.sem() < 0.1 * r0
 
 
+def test_in_a_small_river_they_are_the_very_fish(small):
+    keys = {"start.females": 150, "years": 5, "replicates": 1, "lives.fish": 10**6}
+    keys |= {"recruitment.early_survival": 0.005, "stocking.smolts_below_dam": 80}
+    result = trout_ibm.run(small(keys | {"census.years": [5]}), **QUIET)
+    followed, listed = (
+        sorted(one.query("year == 5 and age <= 5 and origin == 'wild'")["length_mm"])
+        for one in (result.lives, result.census)
+    )
+    assert len(followed) > 10
+    assert followed == pytest.approx(listed)
+
+
 def test_lives_name_their_streams_and_may_outlast_the_run():
     keys = {"years": 6, "replicates": 1, "lives.fish": 5000}
     p = trout_ibm.load("lake-streams", keys)

@@ -11,6 +11,7 @@ from scipy.special import expit
 import ipm_reference as ipm
 import trout_ibm
 from ipm_reference.parameters.own_rates import NAMED_RATES, OPERATIONS
+from tests.studies.textbook import TEXTBOOK
 from trout_ibm import InputError
 from trout_ibm.trout.outlook import Outlook
 
@@ -144,6 +145,34 @@ def test_what_only_the_ibm_has_runs_there_after_a_burn_in():
     assert "there is no λ" in " ".join(result.details().split())
     plain = p.with_rates(spawner_hazard=None)
     assert "λ is the IPM" not in str(trout_ibm.compare({"plain": plain, "costly": p}, **QUIET))
+
+
+def test_density_dependence_of_ones_own_starts_steady_and_validates():
+    def crowded(eggs, fish, year):
+        return eggs / (1 + year.census.eggs / 1e6)
+
+    def competing(hazard, fish, year):
+        return hazard + year.census.returns / 5000
+
+    keys = TEXTBOOK | {"density.early.form": "none", "years": 6, "ipm.bin_mm": 8}
+    p = trout_ibm.load("river", keys).with_rates(eggs=crowded)
+    run = trout_ibm.run(p.replace({"replicates": 20}), **QUIET).trajectories
+    assert run["spawners"].mean() == pytest.approx(634, rel=0.03)
+    np.testing.assert_allclose(run["eggs"], 4000 * run["spawners"], rtol=1e-5)
+    checked = trout_ibm.validate(p.with_rates(subadult_hazard=competing), effort=0.01, **QUIET)
+    assert checked.passed
+    assert "juveniles_age_1, all years" in set(checked.comparisons["quantity"])
+
+
+def test_a_parameter_can_change_before_its_function_is_given(small):
+    change = {"year": 1, "over_years": 2, "own": {"extra": 2}}
+    keys = {"start.females": 60_000, "years": 4, "replicates": 40, "ipm.bin_mm": 5}
+    planned = small(keys | {"change": [change]})
+    with pytest.raises(InputError, match=r"own\.extra is not a parameter"):
+        trout_ibm.run(planned)
+    sick = planned.with_rates(subadult_hazard=parasite)
+    assert [sick.in_year(year).get("own.extra") for year in range(3)] == [0.3, 1.15, 2]
+    assert_models_agree(sick)
 
 
 def raising(hazard, fish, year):
