@@ -77,7 +77,8 @@ def best_density(p: Parameters, kernel: Kernel) -> Crowd:
 
     def loss(eigen: Eigen, log_size: float) -> float:
         crowded = crowd(of_size(eigen, log_size)).on(kernel, is_trial=True)
-        return -round(np.vdot(eigen.values, crowded.step(eigen.stable)), 13)  # ties go to fewer
+        rate = float(np.vdot(eigen.values, crowded.step(eigen.stable)))
+        return -round(rate, 13)  # ties go to fewer
 
     eigen = Eigen(kernel)
     for _ in range(30):  # the best size depends on the mix of stages, and that on the size

@@ -140,8 +140,8 @@ class OwnRate(Table):
         known = re.sub(r"stream\.(\w+)", lambda x: str(float(x[1] == stream)), self.formula)
         return self.model_copy(update={"formula": known})
 
-    def scaled(self, factor: float) -> Self:
-        """For a river that is so many times larger."""
+    def in_larger_river(self, factor: float) -> Self:
+        """For one that has so many times the fish."""
         counts = re.sub(r"census\.(?!closed)\w+", rf"\g<0> {factor} divide", self.formula)
         return self.model_copy(update={"formula": counts})
 

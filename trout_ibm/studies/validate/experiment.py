@@ -160,7 +160,7 @@ class Experiment:
         p = _with_triggers_times(factor, _edited(self.p, _MOST_FISH, times))
         return replace(
             self,
-            p=p.replace({"own_rate": [own.scaled(factor) for own in p.own_rate]}),
+            p=p.replace({"own_rate": [own.in_larger_river(factor) for own in p.own_rate]}),
             start=self.start.times(factor),
             references={name: factor * level for name, level in self.references.items()},
             counts="exact" if exact else "poisson",
