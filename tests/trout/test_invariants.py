@@ -15,7 +15,7 @@ import ipm_reference as ipm
 from ipm_reference.parameters import STAGES
 from trout_ibm.engine.random import BLOCK
 from trout_ibm.trout.founding import Founders
-from trout_ibm.trout.life.fish import BORN, FIRST_GENE, LAKE_EFFECT, LENGTH, SPAWNINGS, TAG
+from trout_ibm.trout.life.fish import BORN, LAKE_EFFECT, LENGTH, SPAWNINGS, TAG
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
 
@@ -147,7 +147,7 @@ def test_a_run_carries_only_the_traits_that_it_needs_and_they_change_nothing():
 
 
 def test_a_new_trait_is_kept_from_the_river_to_the_spawning_grounds():
-    new = FIRST_GENE
+    new = 1 << 40
     population = found(IMMORTAL, "juveniles_above", 150, 3000, years=9, traits=new)
     population.fish(0, 0)[new][:] = np.arange(3000)
     population.advance()

@@ -1,1 +1,1 @@
-"""Males and genes. `year.py` is the life cycle with them, and compiles only when it is used."""
+"""Populations with males and genes, as Python sees them."""

@@ -5,27 +5,30 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numba.typed import List
 from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError, Parameters
 from ipm_reference.parameters.shifts import Timetable
 from trout_ibm.engine import population
-from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import entry_point, remember_type
-from trout_ibm.engine.pools import Stock, everyone
+from trout_ibm.engine.pools import Stock
+from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import by_reference
 from trout_ibm.scenario.measure import Measure
 from trout_ibm.trout import genetic_measures as measures
 from trout_ibm.trout.founding import Founders
-from trout_ibm.trout.life.fish import LAKE, PASSING
+from trout_ibm.trout.life.fish import ALLELES, FATHER, LAKE, LUCK, MOTHER, PASSING
 from trout_ibm.trout.life.genetics import breeding, census, heredity
 from trout_ibm.trout.life.genetics.breeding import Lineage
 from trout_ibm.trout.life.genetics.genome import Genome
 from trout_ibm.trout.life.genetics.hatchery import Hatchery
+from trout_ibm.trout.life.genetics.heredity import Parents
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule, in_rivers, records_of
 
 _MALES = 1  # the stream of the fish's seed
+_DESCENT = MOTHER, FATHER, LUCK
 
 
 class Heritage(NamedTuple):
@@ -66,10 +69,39 @@ class Breeding(Population):
         super().__init__(schedule, founders, seed, max_fish=max_fish, **options)
         self.males = Population(schedule, males or founders, _males_of(seed), **options)
         models = in_rivers(schedule.models)[schedule.years["period"][:, LAKE]]
-        self._hatchery = Hatchery.of(models, genome, stocks_by_rule=schedule.stocks_by_rule)
+        self._hatchery = Hatchery.of(models, stocks_by_rule=schedule.stocks_by_rule)
         self._genetic = np.zeros((len(self._censuses), len(measures.MEASURES)))
-        self._born = np.zeros(1, np.int64)
-        _found(self._stock, self._lineage())
+        self._born, self._parents = np.zeros(1, np.int64), _listed(heredity.outside_stock(genome))
+        self.give_genes(np.zeros((2, len(self._stock.books)), np.int64))
+
+    def give_genes(self, known: NDArray[np.int64]) -> None:
+        """Give unrelated genes to all but the first `known` fish, by [sex, pool], and count them."""
+        _give_genes(self._stock, self._lineage(), known, self.steps)
+
+    def names_of(self, parents: Floats) -> NDArray[np.int64]:
+        """The identities of some living fish's MOTHER or FATHER. One that is not known is 0."""
+        return _first(self._parents)[parents.view(np.uint32), -1].astype(np.int64)
+
+    def breeding_values(self, fish: dict[int, Floats], trait: int) -> NDArray[np.float64]:
+        own = self.heritage.genome.traits[trait]
+        return own["effect"] * (fish[ALLELES].view(np.uint8)[trait::4] - own["loci"])
+
+    def gametes(self, fish: dict[int, Floats], kind: int) -> NDArray[np.uint8]:
+        """Some living fish's alleles at one kind of loci, by [fish, mother's or father's, locus]."""
+        words, descent = self.heritage.genome.words, np.array([fish[x] for x in _DESCENT])
+        genes = _genotypes(self._lineage(), descent.view(np.uint32).astype(np.int64))
+        own = np.ascontiguousarray(genes[:, words["kind"] == kind])
+        halves = own.view(np.uint32).reshape(*own.shape, 2).transpose(0, 2, 1).copy()
+        loci = words["loci"][words["kind"] == kind].sum()
+        return np.unpackbits(halves.view(np.uint8), 2, int(loci), "little")
+
+    def go_on_as(self, other: Self) -> None:
+        """Take on another's plans. Genes are for life, and so are their effects and their costs."""
+        mine, theirs = (one.heritage.genome.traits[["effect", "noise"]] for one in (self, other))
+        if (mine != theirs).any():
+            raise InputError("With genes, a population cannot change an individual_variance.")
+        self.heritage = self.heritage._replace(male_models=other.heritage.male_models)
+        self._hatchery = other._hatchery.with_broods_of(self._hatchery, self.steps)
 
     @property
     def measures(self) -> Sequence[Measure]:
@@ -99,6 +131,8 @@ class Breeding(Population):
         return other
 
     def _regroup(self) -> None:
+        for one in self._sexes():
+            one.steps = self.steps
         if self.capped:
             raise InputError(
                 f"A population passed max_fish = {self.max_fish:,} females, after {self.steps} "
@@ -113,17 +147,25 @@ class Breeding(Population):
         return first if first > 0 else 0.5
 
     def _stocks(self) -> list[Stock]:
-        return [self._stock, self.males._stock] if hasattr(self, "males") else [self._stock]
+        return [one._stock for one in self._sexes()]
+
+    def _sexes(self) -> list[Population]:
+        """The females are founded first."""
+        return [self, self.males] if hasattr(self, "males") else [self]
 
     def _lineage(self) -> Lineage:
         genome, male_models, *_ = self.heritage
-        males = self.males._stock, male_models
-        remember_type(lineage := Lineage(genome, self._hatchery, self._born, self._genetic, *males))
+        own = self._parents, self._hatchery, self._born, self._genetic
+        remember_type(lineage := Lineage(genome, *own, self.males._stock, male_models))
         return lineage
 
     def __getstate__(self) -> dict[str, Any]:
         own = {name: copy.deepcopy(vars(self)[name]) for name in ("_hatchery", "_born", "_genetic")}
-        return {**super().__getstate__(), **own, "males": copy.copy(self.males)}
+        own |= {"males": copy.copy(self.males), "_parents": _first(self._parents).copy()}
+        return super().__getstate__() | own
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state | {"_parents": _listed(state["_parents"])})
 
 
 def _males_of(seed: np.random.SeedSequence) -> np.random.SeedSequence:
@@ -131,13 +173,31 @@ def _males_of(seed: np.random.SeedSequence) -> np.random.SeedSequence:
 
 
 @entry_point
-def _found(females: Stock, line: Lineage) -> None:
+def _listed(parents: Parents) -> list[Parents]:
+    kept: list[Parents] = List()
+    kept.append(parents)
+    return kept
+
+
+@entry_point
+def _first(kept: list[Parents]) -> Parents:
+    return kept[0]
+
+
+@entry_point
+def _give_genes(females: Stock, line: Lineage, known: NDArray[np.int64], step: int) -> None:
     lineage = by_reference(line)
     sexes = by_reference(females), lineage.males
-    for stock in sexes:
+    for sex, stock in enumerate(sexes):
         for pool in range(PASSING, len(stock.books)):
-            for fish in blocks(everyone(stock, pool)):
-                heredity.found(stock, fish, lineage.genome)
-                breeding.name(fish, lineage)
-                heredity.express(stock, fish, lineage.genome)
-    census.take_census(sexes, lineage.genome, lineage.censuses[0])
+            breeding.begin_life(stock, pool, known[sex, pool], lineage, True)
+    census.take_census(sexes, lineage.genome, lineage.censuses[step])
+
+
+@entry_point
+def _genotypes(line: Lineage, descent: NDArray[np.int64]) -> NDArray[np.uint64]:
+    genome, parents = by_reference(line).genome, line.parents[0]
+    genes = np.empty((descent.shape[1], len(genome.words)), np.uint64)
+    for i in range(len(genes)):
+        heredity.genotype(genome, parents, descent[0, i], descent[1, i], descent[2, i], genes[i])
+    return genes

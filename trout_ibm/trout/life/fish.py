@@ -52,8 +52,11 @@ LAKE_EFFECT = next(_traits)  # and in the lake
 TAG = next(_traits)  # 0 if she has none
 # The rest come with genetics. The first three multiply a hazard or odds.
 RIVER_FRAILTY, LAKE_FRAILTY, MATURING = islice(_traits, 3)
-IDENTITY, MOTHER, FATHER = islice(_traits, 3)
-FIRST_GENE = next(_traits)  # and all the bits after it, so a new trait goes above this line
+IDENTITY = next(_traits)
+MOTHER, FATHER, LUCK = islice(_traits, 3)  # her parents' rows, and what picks her genes from theirs
+ALLELES = next(_traits)  # her number of each trait's, in a byte each
+HETEROZYGOUS = next(_traits)  # her number of such neutral loci
+GENES = MOTHER | FATHER | LUCK | ALLELES | HETEROZYGOUS
 KINDS = BORN | SMOLTED | HOME | SPAWNINGS  # the whole numbers that rates and measures can go by
 
 DIES, SURVIVES, KEPT, DIES_RELEASED, STAYS, MOVES_ON = islice(numbering(), 6)

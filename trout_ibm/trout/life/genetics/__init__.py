@@ -1,1 +1,1 @@
-"""What males and genes add to the year: mating and inheritance. It compiles only when used."""
+"""Males and genes. They are compiled only when a scenario has them."""

@@ -10,39 +10,26 @@ from numpy.typing import NDArray
 from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import Fish, Stock, add, count, everyone, has, newborn, set_all, some
+from trout_ibm.engine.random import poisson
 from trout_ibm.trout import genetic_measures as genetic
 from trout_ibm.trout import measures
+from trout_ibm.trout.life import fish as her
 from trout_ibm.trout.life import growth, rates, spawning
 from trout_ibm.trout.life.census import in_all
-from trout_ibm.trout.life.fish import (
-    BORN,
-    IDENTITY,
-    JUVENILES,
-    LAKE,
-    LENGTH,
-    STOCKED,
-    WILD,
-    Census,
-    Model,
-    Models,
-    Year,
-    Years,
-    pool_of,
-)
+from trout_ibm.trout.life.fish import JUVENILES, LAKE, WILD, Census, Model, Models, Year, Years
 from trout_ibm.trout.life.genetics import hatchery, heredity, mating
 from trout_ibm.trout.life.genetics.genome import Genome
-from trout_ibm.trout.life.genetics.heredity import FATHER_ROW, MOTHER_ROW, STAGE_COLUMN
-from trout_ibm.trout.life.genetics.mating import Spawners
+from trout_ibm.trout.life.genetics.heredity import OUTSIDE
+from trout_ibm.trout.life.genetics.mating import FEMALE, MALE
 
 Array = NDArray[np.float64]
-# Sums over the step's natural spawning.
-_EMBRYOS, _YOUNG, _MATERNAL_SIBS, _PATERNAL_SIBS, _SPAWNERS, _STOCKED = range(6)
 
 
 class Lineage(NamedTuple):
     """All that a population with genes has, besides its females."""
 
     genome: Genome
+    parents: list[heredity.Parents]  # its one item is replaced as it grows
     hatchery: hatchery.Hatchery
     born: NDArray[np.int64]  # its one item is the last identity that was given
     censuses: Array  # of the genetic measures
@@ -53,10 +40,11 @@ class Lineage(NamedTuple):
 class Season(NamedTuple):
     """Who spawned in this step."""
 
-    in_river: list[Spawners]  # by reach
+    spawners: mating.Spawners
     share_reared: float  # of the eggs, fry and parr that were ordered. It is 0 if none were.
     wild_share: float  # of the last broodstock
-    sums: Array
+    embryos: Array  # its one item is all those of the river
+    offspring: Array  # those that lived, by their parent's row
 
 
 @compiled
@@ -64,12 +52,12 @@ def mate(
     sexes: tuple[Stock, ...], models: Models, years: Years, lineage: Lineage, tally: Census
 ) -> Season:
     """The hatchery takes its parents, and the rest stay in their reaches."""
-    spawners, step = mating.spawners_of(sexes, lineage.genome, len(years)), years[LAKE].step
-    random = sexes[0].random
-    wild = hatchery.take_broodstock(random, models[LAKE], lineage.hatchery, step, spawners)
-    runs = [mating.those_in(spawners, reach) for reach in range(len(years))]
-    reared = hatchery.fill_orders(models, years, lineage.hatchery, tally)
-    return Season(runs, reared, wild, np.zeros(6))
+    own, step = lineage.hatchery, years[LAKE].step
+    held = own.parents.reshape(own.parents.size)
+    spawners = mating.spawners_of(sexes, models, lineage.genome, lineage.parents, held)
+    wild = hatchery.take_broodstock(sexes[0].random, models[LAKE], own, step, spawners)
+    reared = hatchery.fill_orders(models, years, own, tally)
+    return Season(spawners, reared, wild, np.zeros(1), np.zeros(len(lineage.parents[0])))
 
 
 @compiled
@@ -85,13 +73,28 @@ def rear(
 ) -> Fish:
     """The young of the hatchery's parents, or else of a large outside stock like the founders."""
     families, before = hatchery.crosses(p, lineage.hatchery, spawned), count(stock, pool)
-    if len(families.pairs):
-        hatchery.rear(stock, p, lineage.genome, families, optimum, pool, n)
+    if len(families):
+        hatchery.rear(stock, lineage.genome, lineage.parents[0], families, optimum, pool, n)
     else:
         for fish in blocks(add(stock, pool, n)):
             newborn(fish)
-            heredity.found(stock, fish, lineage.genome)
-    return begin_life(stock, pool, before, lineage)
+    return begin_life(stock, pool, before, lineage, not len(families))
+
+
+@compiled
+def begin_life(stock: Stock, pool: int, older: int, lineage: Lineage, unrelated: bool) -> Fish:
+    """A pool's new fish get identities and lifelong effects, and genes if they are `unrelated`."""
+    young = some(everyone(stock, pool), older, count(stock, pool) - older)
+    for fish in blocks(young):
+        if unrelated:
+            heredity.draw_luck(stock, fish)
+            heredity.conceive(fish, lineage.genome, lineage.parents[0], OUTSIDE, OUTSIDE)
+        heredity.express(stock, fish, lineage.genome)
+    if has(young, her.IDENTITY):
+        identities = heredity.bits(young, her.IDENTITY)
+        for i in range(young.n):
+            identities[i] = lineage.born[0] = lineage.born[0] + 1
+    return young
 
 
 @compiled
@@ -105,108 +108,79 @@ def recruit(
     tally: Census,
 ) -> None:
     """The young of a reach's spawners, and those that are stocked, join it at age 1."""
-    reach = year.reach
-    (parents, mothers), sums = season.in_river[reach], season.sums
-    genome, random, counted = lineage.genome, sexes[0].random, tally[reach, WILD]
-    families, expected, luck = mating.pair_up(random, p, season.in_river[reach]), 0.0, 1.0
-    for family in range(len(families.young)):
-        mother, father = families.pairs[family, MOTHER_ROW], families.pairs[family, FATHER_ROW]
-        stage = int(parents[mother, STAGE_COLUMN])
-        survival = spawning.early_survival(p, year, stage, float(mothers))
+    genome, parents, random = lineage.genome, lineage.parents[0], sexes[0].random
+    mothers, counted = mating.among(season.spawners, year.reach, FEMALE), tally[year.reach, WILD]
+    families = mating.pair_up(random, p, mothers, mating.among(season.spawners, year.reach, MALE))
+    heredity.foresee(families, genome, parents)
+    spawners, mates, expected, harmed = float(len(mothers)), int(p.genetics.mates), 0.0, 0.0
+    for one in range(len(families) // mates):
         # The scenario's survival is that of the founders' young, after selection.
-        embryos = families.young[family] * survival / genome.founders_fitness
-        expected += embryos * heredity.expected_survival(genome, p, parents, mother, father)
-        if family % int(p.genetics.mates) == 0:
-            luck = spawning.luck_of_broods(random, p, 1.0)
-        families.young[family] = embryos * luck
-    mated, room = spawning.shares_recruited(p, year, float(mothers), expected, season.share_reared)
+        survival = spawning.early_survival(p, year, mothers[one].stage, spawners)
+        survival, luck = survival / genome.founders_fitness, spawning.luck_of_broods(random, p, 1.0)
+        for family in families[one * mates : (one + 1) * mates]:
+            expected += family.eggs * survival * family.fitness
+            family.eggs *= survival * luck
+            harmed += family.eggs * (1 - family.spared)
+    mated, room = spawning.shares_recruited(p, year, spawners, expected, season.share_reared)
     recruited = mated * room if expected else 0.0
     daughters = expected * recruited * p.fecundity.female_share
     if daughters > 1.2 * sexes[0].books[0].most + 100:  # the run stops, so none needs a record
         counted[measures.IN_STAGE[JUVENILES]] = daughters
         return
 
-    offspring, pool = np.zeros(len(parents)), pool_of(WILD, JUVENILES, reach)
+    wild, stocked = (
+        her.pool_of(WILD, JUVENILES, year.reach),
+        her.pool_of(her.STOCKED, JUVENILES, year.reach),
+    )
     first_year = rates.river_growth(p, year, juveniles, p.growth.river.hatching_mm)
     for sex, stock in enumerate(sexes):
-        before, share = count(stock, pool), rates.share_of(sex, p.fecundity.female_share)
-        by_family, total = mating.draw_embryos(random, families, recruited * share)
-        mating.raise_young(stock, p, genome, families, by_family, 0.0, pool, offspring)
-        young = begin_life(stock, pool, before, lineage)
-        _hatch(stock, young, year, first_year)
-        _stock_young(stock, p, year, sex, float(mothers), room, first_year, lineage, season)
-        sums[_EMBRYOS] += total
-        sums[_YOUNG] += young.n
-        counted[measures.RECRUITS] += 0 if sex else young.n
-    for row in range(len(parents)):
-        sibs = _MATERNAL_SIBS if row < mothers else _PATERNAL_SIBS
-        sums[sibs] += offspring[row] * (offspring[row] - 1)
-        sums[_SPAWNERS] += 1
-        sums[_STOCKED] += not hatchery.is_wild(parents, row)
-    if reach == len(tally) - 1:
+        older, share = count(stock, wild), recruited * rates.share_of(sex, p.fecundity.female_share)
+        # A part of a Poisson count is one too, so those that harmful alleles kill are only counted.
+        season.embryos[0] += poisson(random, harmed * share)
+        for family in families:
+            family.embryos = poisson(random, family.eggs * family.spared * share)
+            season.embryos[0] += family.embryos
+        mating.raise_young(stock, genome, parents, families, 0.0, wild)
+        _hatch(stock, begin_life(stock, wild, older, lineage, False), year, first_year)
+        counted[measures.RECRUITS] += count(stock, wild) - older if sex == FEMALE else 0
+
+        # Stocked eggs and fry meet the river's selection, and parr have met the hatchery's.
+        share = rates.share_of(sex, p.hatchery.female_share) * season.share_reared
+        younger, parr = spawning.stocked_recruits(random, p, year, spawners, room, share)
+        for n, optimum in ((younger, 0.0), (parr, p.genetics.domestication.optimum)):
+            if n:
+                young = rear(stock, p, lineage, year.step, optimum, stocked, int(n))
+                _hatch(stock, young, year, first_year)
+    for family in families:
+        season.offspring[family.mother] += family.young
+        season.offspring[family.father] += family.young
+    if year.reach == len(tally) - 1:
         _describe(season, genome, p, tally, lineage.censuses[year.step + 1])
-
-
-@compiled
-def _stock_young(
-    stock: Stock,
-    p: Model,
-    year: Year,
-    sex: int,
-    spawners: float,
-    room: float,
-    first_year: rates.RiverGrowth,
-    lineage: Lineage,
-    season: Season,
-) -> None:
-    """Eggs and fry meet the river's selection, and parr have met the hatchery's."""
-    share = rates.share_of(sex, p.hatchery.female_share) * season.share_reared
-    younger, parr = spawning.stocked_recruits(stock.random, p, year, spawners, room, share)
-    pool = pool_of(STOCKED, JUVENILES, year.reach)
-    for n, optimum in ((younger, 0.0), (parr, p.genetics.domestication.optimum)):
-        if n:
-            _hatch(stock, rear(stock, p, lineage, year.step, optimum, pool, n), year, first_year)
 
 
 @compiled
 def _hatch(stock: Stock, young: Fish, year: Year, first_year: rates.RiverGrowth) -> None:
     for fish in blocks(young):
-        set_all(fish, BORN, float32(year.number))
+        set_all(fish, her.BORN, float32(year.number))
         growth.in_river(stock, fish, first_year)
 
 
 @compiled
-def begin_life(stock: Stock, pool: int, older: int, lineage: Lineage) -> Fish:
-    """A pool's new fish have their genes, and get their identities and their lifelong effects."""
-    young = some(everyone(stock, pool), older, count(stock, pool) - older)
-    set_all(young, LENGTH, float32(0))
-    name(young, lineage)
-    express(stock, young, lineage)
-    return young
-
-
-@compiled
-def name(fish: Fish, lineage: Lineage) -> None:
-    if has(fish, IDENTITY):
-        identities = heredity.bits(fish, IDENTITY)
-        for i in range(fish.n):
-            identities[i] = lineage.born[0] + 1 + i
-        lineage.born[0] += fish.n
-
-
-@compiled
 def _describe(season: Season, genome: Genome, p: Model, tally: Census, census: Array) -> None:
-    sums = season.sums
-    young, phos = sums[_YOUNG], sums[_STOCKED] / sums[_SPAWNERS]
+    young = sibs = spawners = stocked = 0.0
+    for one in season.spawners:
+        if one.reach != hatchery.TAKEN:
+            own = season.offspring[one.row]
+            young, sibs = young + own / 2, sibs + own * (own - 1)
+            spawners, stocked = spawners + 1, stocked + (one.origin != WILD)
     # The inverse of the chance that two genes of two young come from one parent.
-    breeders = 4 * young * (young - 1) / (sums[_MATERNAL_SIBS] + sums[_PATERNAL_SIBS])
-    census[genetic.BREEDERS] = 0.0 if young == 0 else breeders if breeders < math.inf else math.nan
-    census[genetic.FITNESS] = young / sums[_EMBRYOS] / genome.founders_fitness
-    census[genetic.PHOS] = phos
+    breeders = 4 * young * (young - 1) / sibs if sibs else math.nan
+    census[genetic.BREEDERS] = breeders if young else 0.0
+    census[genetic.FITNESS] = young / season.embryos[0] / genome.founders_fitness
+    census[genetic.PHOS] = phos = stocked / spawners
     has_hatchery = phos != 0 or season.share_reared > 0 or in_all(tally, measures.RELEASED) > 0
-    census[genetic.PNI] = (
-        _natural_influence(p, season.wild_share, phos) if has_hatchery else math.nan
-    )
+    pni = _natural_influence(p, season.wild_share, phos)
+    census[genetic.PNI] = pni if has_hatchery else math.nan
 
 
 @inlined

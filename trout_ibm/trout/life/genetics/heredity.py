@@ -1,166 +1,177 @@
-"""How a block of fish gets its genes, and what the genes do to it."""
+"""How a fish gets her genes, and what they do to her.
+
+She does not carry them. They follow from her parents' and her LUCK, which seeds the random bits of
+her two gametes. She keeps only the counts that her life and the census need, and her genotype is
+worked out if she spawns or is listed. Few live that long.
+"""
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy import float32, int32, uint32
+from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ZERO, exp
-from trout_ibm.engine.pools import Fish, Stock, has, set_all, trait
-from trout_ibm.engine.random import (
-    BLOCK,
-    Floats,
-    normals,
-    poisson,
-    uniforms,
-    words,
-)
-from trout_ibm.engine.simd import blend, count_bits
-from trout_ibm.trout.life.fish import (
-    DIES,
-    FIRST_GENE,
-    LAKE_EFFECT,
-    LAKE_FRAILTY,
-    MATURING,
-    RIVER_EFFECT,
-    RIVER_FRAILTY,
-    SURVIVES,
-    Model,
-)
-from trout_ibm.trout.life.genetics.genome import (
-    DOMESTICATION,
-    HARMFUL,
-    LAKE_GROWTH,
-    MATURATION,
-    RIVER_GROWTH,
-    WORD,
-    Genome,
-    rows_of,
-)
+from trout_ibm.engine.fates import toss
+from trout_ibm.engine.pools import Fish, Stock, has, padded, set_all, trait
+from trout_ibm.engine.random import Floats, normals, words
+from trout_ibm.engine.simd import count_bits
+from trout_ibm.trout.life import fish as her
+from trout_ibm.trout.life.genetics import genome as loci
+from trout_ibm.trout.life.genetics.genome import DOMESTICATION, HARMFUL, NEUTRAL, Genome
 
-# A row for each parent. The rows of her genes follow these columns.
-Parents = NDArray[uint32]
-ID_COLUMN, ORIGIN_COLUMN, STAGE_COLUMN, REACH_COLUMN, LENGTH_COLUMN, GENE_COLUMNS = range(6)
-# A row for each run of full sibs in a block.
-Broods = NDArray[np.int64]
-MOTHER_ROW, FATHER_ROW, SIBS = range(3)
+# A row for each fish that has spawned and may have young alive: her words, then her identity.
+Parents = NDArray[uint64]
+# The row for both parents of an unrelated fish. With no harmful allele, and both alleles at every
+# other locus, it gives young in Hardy-Weinberg proportions.
+OUTSIDE = np.int64(0)
+
+_HALF, _LOW = uint64(32), uint64(2**32 - 1)
 _CERTAIN = -1000.0  # the logarithm of a survival of 0
+
+
+def outside_stock(genome: Genome) -> Parents:
+    genes = np.where(genome.words["kind"] == HARMFUL, 0, 2 ** genome.words["loci"] - 1)
+    return np.array([[*genes, 0]], uint64)
 
 
 @inlined
 def bits(fish: Fish, which: int) -> NDArray[uint32]:
-    """A trait that holds genes or an identity."""
+    """A trait that holds whole numbers."""
     return trait(fish, which).view(uint32)
 
 
 @inlined
-def gamete(fish: Fish, row: int) -> NDArray[uint32]:
-    return bits(fish, FIRST_GENE << row)
+def copies(alleles: Any, kind: int) -> Any:
+    """Those of one trait, from ALLELES."""
+    return int32(int32(alleles) >> int32(8 * kind) & 255)
 
 
 @compiled
-def found(stock: Stock, fish: Fish, genome: Genome) -> None:
-    """Give unrelated fish all their genes."""
-    for kind in range(len(genome.kinds)):
-        draw_unrelated(stock, fish, genome, kind)
+def draw_luck(stock: Stock, fish: Fish) -> None:
+    seeds, luck = words(stock.random, fish.n), bits(fish, her.LUCK)
+    for i in range(fish.n):
+        luck[i] = seeds[i]
 
 
 @compiled
-def draw_unrelated(stock: Stock, fish: Fish, genome: Genome, kind: int) -> None:
-    """Genes in the founders' Hardy-Weinberg proportions."""
-    left = genome.kinds[kind].loci
-    for row in rows_of(genome, kind):
-        used = uint32(0 if kind == HARMFUL else (1 << min(left, WORD)) - 1)
-        for side in range(2):
-            genes, luck = gamete(fish, row + side), words(stock.random, fish.n)
+def conceive(sibs: Fish, genome: Genome, parents: Parents, mother: int, father: int) -> None:
+    """Count the alleles that their luck gives them. It overwrites the rest of their last vector."""
+    fish = padded(sibs)
+    luck, mothers, fathers = bits(fish, her.LUCK), bits(fish, her.MOTHER), bits(fish, her.FATHER)
+    alleles, heterozygous = bits(fish, her.ALLELES), bits(fish, her.HETEROZYGOUS)
+    for i in range(fish.n):
+        mothers[i], fathers[i], alleles[i], heterozygous[i] = mother, father, 0, 0
+    for word in range(len(genome.words)):
+        kind, hers, his = genome.words[word].kind, parents[mother, word], parents[father, word]
+        if kind == NEUTRAL:
             for i in range(fish.n):
-                genes[i] = luck[i] & used
-        left -= WORD
-    if kind == HARMFUL:
-        add_harmful(stock, fish, genome, genome.founders_frequency)
+                genes = _inherited(hers, his, _split_mix(luck[i], word))
+                heterozygous[i] += count_bits(_genotypes(genes, _LOW)[1])
+        elif kind != HARMFUL:
+            for i in range(fish.n):
+                genes = _inherited(hers, his, _split_mix(luck[i], word))
+                alleles[i] += count_bits(genes) << uint64(8 * kind)
 
 
 @compiled
-def inherit(
-    stock: Stock, fish: Fish, genome: Genome, kind: int, parents: Parents, broods: Broods
+def genotype(
+    genome: Genome, parents: Parents, mother: int, father: int, luck: int, genes: NDArray[uint64]
 ) -> None:
-    """Each gamete takes each locus from one of the parent's two, by one random bit."""
-    for row in rows_of(genome, kind):
-        for side in (MOTHER_ROW, FATHER_ROW):
-            genes, luck, done = gamete(fish, row + side), words(stock.random, fish.n), 0
-            for brood in range(len(broods)):
-                parent, column = broods[brood, side], GENE_COLUMNS + row
-                one, other = parents[parent, column], parents[parent, column + 1]
-                blend(one, other, luck, genes, done, broods[brood, SIBS])
-                done += broods[brood, SIBS]
+    """Fill in the words of one living fish."""
+    for word in range(len(genome.words)):
+        hers, his, chosen = parents[mother, word], parents[father, word], _split_mix(luck, word)
+        n = genome.words[word].loci
+        if genome.words[word].kind != HARMFUL:
+            genes[word] = _inherited(hers, his, chosen)
+        elif mother == OUTSIDE:
+            genes[word] = _harmful(hers, his, chosen, n, genome.founders_frequency, 0.0)
+        else:
+            genes[word] = _harmful(hers, his, chosen, n, genome.mutation, genome.harm)
 
 
 @compiled
-def add_harmful(stock: Stock, fish: Fish, genome: Genome, chance: float) -> None:
-    """Make each allele of the harmful loci the harmful one, with this chance."""
-    left = genome.kinds[HARMFUL].loci
-    for row in rows_of(genome, HARMFUL):
-        loci = np.uint64(min(left, WORD))
-        for side in range(2):
-            genes = gamete(fish, row + side)
-            hits = poisson(stock.random, -math.log(1 - chance) * fish.n * loci)
-            for done in range(0, hits, BLOCK):
-                n = min(BLOCK, hits - done)
-                luck = words(stock.random, n)
-                for i in range(n):  # one number picks the fish, and what is left of it the locus
-                    place = np.uint64(luck[i]) * np.uint64(fish.n)
-                    locus = np.uint64(uint32(place)) * loci >> np.uint64(32)
-                    genes[place >> np.uint64(32)] |= uint32(1) << locus
-        left -= WORD
+def _harmful(hers: Any, his: Any, luck: Any, n: int, mutation: float, harm: float) -> Any:
+    """A word of n loci, given that she survived it: one that would kill her is drawn again."""
+    genes, again, rate = uint64(0), uint64((1 << n) - 1), -math.log1p(-mutation)
+    uncertain = ~_genotypes(hers & his, again)[2]
+    while again:
+        drawn, luck = _inherited(hers, his, luck), _split_mix(luck, 0)
+        place = -math.log(_uniform(luck)) / rate
+        while place < 2 * n:  # mutations are a Poisson process along both gametes
+            drawn |= uint64(1) << uint64(int(place) % 2 * 32 + int(place) // 2)
+            luck = _split_mix(luck, 0)
+            place -= math.log(_uniform(luck)) / rate
+        genes ^= (genes ^ drawn) & (again | again << _HALF)
+        doubles, again = _genotypes(genes, again)[2] & uncertain, uint64(0)
+        while doubles:
+            rest, luck = doubles & (doubles - uint64(1)), _split_mix(luck, 0)
+            again, doubles = again | (doubles ^ rest) if _uniform(luck) < harm else again, rest
+        luck = _split_mix(luck, 0)
+    return genes
 
 
 @compiled
-def breeding_values(stock: Stock, fish: Fish, genome: Genome, kind: int) -> Floats:
-    """In `stock.scratch`."""
-    values, loci = stock.scratch[: fish.n], genome.kinds[kind]
-    for i in range(fish.n):
-        values[i] = -loci.loci
-    for row in rows_of(genome, kind):
-        mothers, fathers = gamete(fish, row), gamete(fish, row + 1)
-        for i in range(fish.n):
-            values[i] += float32(int32(count_bits(mothers[i]) + count_bits(fathers[i])))
-    effect = float32(loci.effect)
-    for i in range(fish.n):
-        values[i] *= effect
-    return values
+def foresee(families: NDArray[Any], genome: Genome, parents: Parents) -> None:
+    """The shares of each one's embryos that harmful alleles spare, and then the river."""
+    passed_on, logs = (genome.mutation, (1 + genome.mutation) / 2, 1.0), np.empty(9)
+    for pair in range(9):  # of the parents' numbers of harmful alleles at a locus
+        spared = 1 - genome.harm * passed_on[pair // 3] * passed_on[pair % 3]
+        logs[pair] = max(math.log(spared), _CERTAIN)
+    own = genome.traits[DOMESTICATION]
+    for family in families:
+        log_spared, alleles, segregating = 0.0, 0.0, 0.0
+        for word in range(len(genome.words)):
+            kind, used = genome.words[word].kind, uint64((1 << genome.words[word].loci) - 1)
+            hers = _genotypes(parents[family.mother, word], used)
+            his = _genotypes(parents[family.father, word], used)
+            for pair in range(9 if kind == HARMFUL else 0):
+                log_spared += logs[pair] * count_bits(hers[pair // 3] & his[pair % 3])
+            if kind == DOMESTICATION:
+                alleles += count_bits(hers[2]) + count_bits(his[2])
+                segregating += count_bits(hers[1]) + count_bits(his[1])
+        # Full sibs' domestication is as good as normal.
+        mean = own.effect * (alleles + segregating / 2 - own.loci)
+        spread = genome.width**2 + own.effect**2 * segregating / 4 + own.noise**2
+        adapted = genome.width / math.sqrt(spread) * math.exp(-(mean**2) / (2 * spread))
+        family.spared = math.exp(log_spared)
+        family.fitness = family.spared * adapted if genome.inherited else genome.founders_fitness
 
 
 @compiled
-def phenotypes(stock: Stock, fish: Fish, genome: Genome, kind: int) -> Floats:
-    """Each fish's breeding value plus her own luck, in `stock.scratch`."""
-    values, noise = breeding_values(stock, fish, genome, kind), float32(genome.kinds[kind].noise)
-    if noise:
-        luck = normals(stock.random, fish.n)
-        for i in range(fish.n):
-            values[i] += noise * luck[i]
-    return values
+def select(stock: Stock, embryos: Fish, genome: Genome, optimum: float) -> None:
+    """Each survives or dies by her distance from the optimum, over all that chance may add to it."""
+    own, chances = genome.traits[DOMESTICATION], _values(stock, embryos, genome, DOMESTICATION)
+    spread, best = genome.width**2 + own.noise**2, float32(optimum)
+    most, steepness = float32(genome.width / math.sqrt(spread)), float32(-0.5 / spread)
+    steepness = steepness if own.loci else ZERO
+    for i in range(embryos.n):
+        chances[i] = most * exp(steepness * (chances[i] - best) * (chances[i] - best))
+    toss(stock, embryos, her.SURVIVES, her.DIES)
 
 
 @compiled
 def express(stock: Stock, fish: Fish, genome: Genome) -> None:
-    """Give the fish those of the lifelong effects that they carry, and their costs."""
-    set_all(fish, RIVER_FRAILTY | LAKE_FRAILTY, ZERO)
+    """Give a block of fish those of the lifelong effects that they carry, and their costs."""
+    set_all(fish, her.RIVER_FRAILTY | her.LAKE_FRAILTY, ZERO)
     for kind, effect, frailty in (
-        (RIVER_GROWTH, RIVER_EFFECT, RIVER_FRAILTY),
-        (LAKE_GROWTH, LAKE_EFFECT, LAKE_FRAILTY),
-        (MATURATION, MATURING, LAKE_FRAILTY),
+        (loci.RIVER_GROWTH, her.RIVER_EFFECT, her.RIVER_FRAILTY),
+        (loci.LAKE_GROWTH, her.LAKE_EFFECT, her.LAKE_FRAILTY),
+        (loci.MATURATION, her.MATURING, her.LAKE_FRAILTY),
     ):
         if has(fish, effect):
-            values, own = phenotypes(stock, fish, genome, kind), trait(fish, effect)
+            noise, cost = float32(genome.traits[kind].noise), float32(genome.traits[kind].cost)
+            values, own = _values(stock, fish, genome, kind), trait(fish, effect)
+            luck = normals(stock.random, fish.n)
             for i in range(fish.n):
-                own[i] = values[i]
+                own[i] = values[i] + noise * luck[i]
             if has(fish, frailty):
-                paid, cost = trait(fish, frailty), float32(genome.kinds[kind].cost)
+                paid = trait(fish, frailty)
                 for i in range(fish.n):
-                    paid[i] += cost * values[i]
-    for factor in (RIVER_FRAILTY, LAKE_FRAILTY, MATURING):  # these multiply a hazard or odds
+                    paid[i] += cost * own[i]
+    for factor in (her.RIVER_FRAILTY, her.LAKE_FRAILTY, her.MATURING):  # on a hazard or odds
         if has(fish, factor):
             logs = trait(fish, factor)
             for i in range(fish.n):
@@ -168,57 +179,38 @@ def express(stock: Stock, fish: Fish, genome: Genome) -> None:
 
 
 @compiled
-def select(stock: Stock, embryos: Fish, genome: Genome, p: Model, optimum: float) -> None:
-    """Each survives or dies, by her harmful homozygotes and her distance from the optimum."""
-    logs, fates = phenotypes(stock, embryos, genome, DOMESTICATION), stock.fates
-    best, steepness = float32(optimum), float32(-0.5 / p.genetics.domestication.width**2)
-    steepness = steepness if genome.kinds[DOMESTICATION].loci else ZERO
-    for i in range(embryos.n):
-        logs[i] = steepness * (logs[i] - best) * (logs[i] - best)
-    harm = float32(max(math.log(1 - p.genetics.harm), _CERTAIN))
-    for row in rows_of(genome, HARMFUL):
-        mothers, fathers = gamete(embryos, row), gamete(embryos, row + 1)
-        for i in range(embryos.n):
-            logs[i] += harm * float32(int32(count_bits(uint32(mothers[i] & fathers[i]))))
-    luck = uniforms(stock.random, embryos.n)
-    for i in range(embryos.n):
-        fates[i] = SURVIVES if luck[i] < exp(logs[i]) else DIES
-
-
-@compiled
-def expected_survival(
-    genome: Genome, p: Model, parents: Parents, mother: int, father: int
-) -> float:
-    """The share of a pair's embryos that `select` will spare in the river."""
-    if not p.genetics.inherited:
-        return genome.founders_fitness
-    survival, left, new = 1.0, genome.kinds[HARMFUL].loci, genome.mutation
-    passed_on = (new, (1 + new) / 2, 1.0)  # by the number of harmful alleles that a parent has
-    for row in rows_of(genome, HARMFUL):
-        used = (1 << min(left, WORD)) - 1
-        hers, his = _genotypes(parents, mother, row, used), _genotypes(parents, father, row, used)
-        for i in range(3):
-            for j in range(3):
-                spared = 1 - p.genetics.harm * passed_on[i] * passed_on[j]
-                survival *= spared ** count_bits(hers[i] & his[j])
-        left -= WORD
-
-    # Full sibs' domestication is as good as normal.
-    loci, alleles, segregating = genome.kinds[DOMESTICATION], 0, 0
-    for row in rows_of(genome, DOMESTICATION):
-        for parent in (mother, father):
-            _, one, two = _genotypes(parents, parent, row, 0)
-            alleles += count_bits(one) + 2 * count_bits(two)
-            segregating += count_bits(one)
-    mean, width = loci.effect * (alleles / 2 - loci.loci), p.genetics.domestication.width
-    spread = width**2 + loci.effect**2 * segregating / 4 + loci.noise**2
-    return survival * width / math.sqrt(spread) * math.exp(-(mean**2) / (2 * spread))
+def _values(stock: Stock, fish: Fish, genome: Genome, kind: int) -> Floats:
+    """Their breeding values, in `stock.scratch`."""
+    values, alleles, own = stock.scratch, bits(fish, her.ALLELES), genome.traits[kind]
+    effect, usual = float32(own.effect), float32(own.loci)
+    for i in range(fish.n):
+        values[i] = effect * (float32(copies(alleles[i], kind)) - usual)
+    return values
 
 
 @inlined
-def _genotypes(parents: Parents, parent: int, row: int, used: int) -> tuple[int, int, int]:
+def _inherited(hers: Any, his: Any, luck: Any) -> Any:
+    """Each gamete takes each locus from one of the parent's two, by one random bit."""
+    one, other = hers & _LOW | his << _HALF, hers >> _HALF | his & ~_LOW
+    return other ^ (one ^ other) & luck
+
+
+@inlined
+def _genotypes(genes: Any, among: Any) -> tuple[Any, Any, Any]:
     """The loci of a word at which she has no, one and two copies of the allele."""
-    one = parents[parent, GENE_COLUMNS + row]
-    other = parents[parent, GENE_COLUMNS + row + 1]
-    none, single, double = np.int64(~(one | other)), np.int64(one ^ other), np.int64(one & other)
-    return used & none, single, double  # type: ignore[return-value]
+    other = genes >> _HALF
+    return among & ~(genes | other), among & (genes ^ other), among & genes & other
+
+
+@inlined
+def _split_mix(seed: Any, draw: int) -> Any:
+    """64 random bits: one of the draws of SplitMix64 (Steele, Lea and Flood 2014)."""
+    z = uint64(seed) + uint64(draw + 1) * uint64(0x9E3779B97F4A7C15)
+    z = (z ^ z >> uint64(30)) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ z >> uint64(27)) * uint64(0x94D049BB133111EB)
+    return z ^ z >> uint64(31)
+
+
+@inlined
+def _uniform(luck: Any) -> float:
+    return (float(np.int64(luck >> uint64(12))) + 0.5) * 2.0**-52

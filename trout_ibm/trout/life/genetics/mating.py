@@ -1,234 +1,158 @@
-"""Who spawns with whom, in the river and in the hatchery, and the young that they have."""
+"""Who spawns with whom, and the young that they have."""
 
 import math
-from typing import NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy import uint32
 from numpy.typing import NDArray
 
-from trout_ibm.engine.compiling import compiled, inlined
-from trout_ibm.engine.pools import (
-    ARRIVED,
-    COUNTED,
-    Fish,
-    Stock,
-    add,
-    arrivals,
-    count,
-    has,
-    in_turn,
-    split,
-    take_out,
-)
-from trout_ibm.engine.random import BLOCK, Random, poisson, uniform
-from trout_ibm.engine.simd import from_bits
-from trout_ibm.trout.life.fish import (
-    BOTH_ORIGINS,
-    EMBRYOS,
-    FATHER,
-    FIRST_GENE,
-    IDENTITY,
-    LENGTH,
-    MOTHER,
-    PASSING,
-    SPAWNERS,
-    SURVIVES,
-    Model,
-    pool_of,
-    stage_in,
-)
+from trout_ibm.engine import pools
+from trout_ibm.engine.blocks import blocks
+from trout_ibm.engine.compiling import compiled
+from trout_ibm.engine.pools import Stock
+from trout_ibm.engine.random import BLOCK, Random, uniform
+from trout_ibm.trout.life import fish as her
+from trout_ibm.trout.life.census import broods
+from trout_ibm.trout.life.fish import EMBRYOS, PASSING, SPAWNERS, Model, Models, stage_in
 from trout_ibm.trout.life.genetics import heredity
-from trout_ibm.trout.life.genetics.genome import AFTER_SELECTION, BEFORE_SELECTION, Genome
-from trout_ibm.trout.life.genetics.heredity import (
-    FATHER_ROW,
-    GENE_COLUMNS,
-    ID_COLUMN,
-    LENGTH_COLUMN,
-    MOTHER_ROW,
-    ORIGIN_COLUMN,
-    REACH_COLUMN,
-    SIBS,
-    STAGE_COLUMN,
-    Broods,
-    Parents,
-    bits,
+from trout_ibm.trout.life.genetics.genome import Genome
+from trout_ibm.trout.life.genetics.heredity import OUTSIDE, Parents, bits
+
+FEMALE, MALE = np.int64(0), np.int64(1)
+SPAWNER = np.dtype(
+    [
+        ("row", "i8"),  # among the `Parents`
+        *((name, "i8") for name in ("sex", "origin", "stage", "reach")),
+        *((name, "f8") for name in ("length", "eggs")),
+    ]
 )
-
-
-class Spawners(NamedTuple):
-    """The parents of one place: the females first, then the males."""
-
-    parents: Parents
-    females: int
-
-
-class Families(NamedTuple):
-    """Pairs of parents."""
-
-    parents: Parents
-    pairs: NDArray[np.int64]  # a row for each: the rows of the mother and the father
-    young: NDArray[np.float64]  # each one's expected embryos, or its share of them
+FAMILY = np.dtype(
+    [
+        *((name, "i8") for name in ("mother", "father")),  # their rows
+        *((name, "f8") for name in ("eggs", "spared", "fitness")),  # see `heredity.foresee`
+        *((name, "i8") for name in ("embryos", "in_block", "young")),
+    ]
+)
+Spawners: TypeAlias = NDArray[Any]
+Families: TypeAlias = NDArray[Any]
 
 
 @compiled
-def spawners_of(sexes: tuple[Stock, ...], genome: Genome, reaches: int) -> Spawners:
-    """A copy of their genes, since they spawn whether or not they survive the step."""
-    n = females = 0
+def spawners_of(
+    sexes: tuple[Stock, ...], models: Models, genome: Genome, kept: list[Parents], held: Spawners
+) -> Spawners:
+    """They become parents, since they spawn whether or not they survive the step.
+
+    They get the rows that no living fish descends from, and that the hatchery has not `held`.
+    """
+    used, n = np.zeros(len(kept[0]), np.int8), 0
+    used[OUTSIDE] = 1
+    for one in held:
+        used[one.row] = 1
     for stock in sexes:
-        females = n
         for pool in range(PASSING, len(stock.books)):
-            n += count(stock, pool) if stage_in(pool) in SPAWNERS else 0
-    parents, done = np.zeros((n, GENE_COLUMNS + genome.rows), uint32), 0
-    for stock in sexes:
-        for reach in range(reaches):
-            for origin in BOTH_ORIGINS:
-                for stage in SPAWNERS:
-                    fish = in_turn(stock, pool_of(origin, stage, reach), COUNTED)
-                    rows, done = parents[done : done + fish.n], done + fish.n
-                    for row in rows:
-                        row[ORIGIN_COLUMN], row[STAGE_COLUMN] = origin, stage
-                        row[REACH_COLUMN] = reach
-                    _copy(fish, LENGTH, rows, LENGTH_COLUMN)
-                    _copy(fish, IDENTITY, rows, ID_COLUMN)
-                    for gene in range(genome.rows):
-                        _copy(fish, FIRST_GENE << gene, rows, GENE_COLUMNS + gene)
-    return Spawners(parents, females)
+            fish = pools.everyone(stock, pool)
+            n += fish.n if stage_in(pool) in SPAWNERS else 0
+            mothers, fathers = bits(fish, her.MOTHER), bits(fish, her.FATHER)
+            for i in range(fish.n):
+                used[mothers[i]] = used[fathers[i]] = 1
+    parents, spawners, done, row = _with_room(kept, used, n), np.zeros(n, SPAWNER), 0, 0
+    for sex, stock in enumerate(sexes):
+        for pool in range(PASSING, len(stock.books)):
+            origin, reach = (pool - PASSING) % len(her.BOTH_ORIGINS), her.reach_of(pool)
+            if stage_in(pool) not in SPAWNERS:
+                continue
+            for fish in blocks(pools.in_turn(stock, pool, pools.COUNTED)):
+                p, lengths = models[her.place_of(models, reach)], pools.trait(fish, her.LENGTH)
+                eggs = broods(stock, fish, p) if sex == FEMALE else stock.zeros
+                for i in range(fish.n):
+                    row += 1
+                    while row < len(used) and used[row]:
+                        row += 1
+                    one, done = spawners[done], done + 1
+                    one.row, one.sex, one.origin, one.stage = row, sex, origin, stage_in(pool)
+                    one.reach, one.length, one.eggs = reach, lengths[i], eggs[i]
+                    _enter(fish, i, genome, parents, row)
+    return spawners
 
 
 @compiled
-def those_in(spawners: Spawners, reach: int) -> Spawners:
-    everyone, n, females = spawners.parents, 0, 0
-    for row in range(len(everyone)):
-        n += everyone[row, REACH_COLUMN] == reach
-    parents, n = np.empty((n, everyone.shape[1]), uint32), 0
-    for row in range(len(everyone)):
-        if everyone[row, REACH_COLUMN] == reach:
-            for column in range(everyone.shape[1]):
-                parents[n, column] = everyone[row, column]
-            n, females = n + 1, females + (row < spawners.females)
-    return Spawners(parents, females)
-
-
-@inlined
-def _copy(fish: Fish, which: int, rows: Parents, column: int) -> None:
-    if has(fish, which):
-        values = bits(fish, which)
-        for i in range(fish.n):
-            rows[i, column] = values[i]
-
-
-@inlined
-def length_of(parents: Parents, row: int) -> float:
-    return float(from_bits(parents[row, LENGTH_COLUMN]))
-
-
-@inlined
-def eggs_of(p: Model, parents: Parents, row: int) -> float:
-    return math.exp(p.fecundity.intercept) * length_of(parents, row) ** p.fecundity.exponent
+def _with_room(kept: list[Parents], used: NDArray[np.int8], n: int) -> Parents:
+    old = kept[0]
+    for is_used in used:
+        n += is_used
+    if n > len(old):
+        kept[0] = new = np.zeros((n + n // 8, old.shape[1]), np.uint64)
+        for row in range(len(old)):
+            for column in range(old.shape[1]):
+                new[row, column] = old[row, column]
+    return kept[0]
 
 
 @compiled
-def pair_up(random: Random, p: Model, spawners: Spawners) -> Families:
-    """Each female draws her mates, the longer males more often. `young` is her eggs by each."""
-    parents, females = spawners
-    males, mates, exponent = len(parents) - females, int(p.genetics.mates), p.genetics.mate_exponent
+def _enter(fish: pools.Fish, i: int, genome: Genome, parents: Parents, row: int) -> None:
+    """In the control, a parent passes on genes like a founder's in place of her own."""
+    if genome.inherited:
+        mother, father = bits(fish, her.MOTHER)[i], bits(fish, her.FATHER)[i]
+        heredity.genotype(genome, parents, mother, father, bits(fish, her.LUCK)[i], parents[row])
+    else:
+        for word in range(len(genome.words)):
+            parents[row, word] = parents[OUTSIDE, word]
+    parents[row, -1] = bits(fish, her.IDENTITY)[i] if pools.has(fish, her.IDENTITY) else 0
+
+
+@compiled
+def among(spawners: Spawners, reach: int, sex: int) -> Spawners:
+    some, n = np.empty(len(spawners), SPAWNER), 0
+    for one in spawners:
+        if one.reach == reach and one.sex == sex:
+            some[n], n = one, n + 1
+    return some[:n]
+
+
+@compiled
+def pair_up(random: Random, p: Model, females: Spawners, males: Spawners) -> Families:
+    """Each female draws her mates, the longer males more often."""
+    mates, exponent = int(p.genetics.mates), p.genetics.mate_exponent
     exponent = p.fecundity.exponent if math.isnan(exponent) else exponent
-    reached, total = np.empty(males), 0.0
-    for male in range(males):
-        total += length_of(parents, females + male) ** exponent
-        reached[male] = total
-    n = females * mates if males else 0
-    pairs, young = np.empty((n, 2), np.int64), np.empty(n)
-    for family in range(n):
-        luck, low, high = uniform(random) * total, 0, males - 1
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if reached[middle] < luck else (low, middle)
-        pairs[family, MOTHER_ROW], pairs[family, FATHER_ROW] = family // mates, females + low
-        young[family] = eggs_of(p, parents, family // mates) / mates
-    return Families(parents, pairs, young)
-
-
-@compiled
-def draw_embryos(
-    random: Random, families: Families, factor: float
-) -> tuple[NDArray[np.int64], int]:
-    """How many each family has, and all of them together."""
-    embryos, total = np.empty(len(families.young), np.int64), 0
-    for family in range(len(embryos)):
-        embryos[family] = poisson(random, families.young[family] * factor)
-        total += embryos[family]
-    return embryos, total
+    reached, total = np.empty(len(males)), 0.0
+    for male in range(len(males)):
+        reached[male] = total = total + males[male].length ** exponent
+    families = np.zeros(len(females) * mates if len(males) else 0, FAMILY)
+    for number, family in enumerate(families):
+        luck, low, left = uniform(random) * total, 0, len(males)
+        while left > 1:  # a search by halves, with no branch for chance to make unpredictable
+            low, left = low + left // 2 * (reached[low + left // 2 - 1] < luck), left - left // 2
+        family.mother, family.father = females[number // mates].row, males[low].row
+        family.eggs = females[number // mates].eggs / mates
+    return families
 
 
 @compiled
 def raise_young(
-    stock: Stock,
-    p: Model,
-    genome: Genome,
-    families: Families,
-    embryos: NDArray[np.int64],
-    optimum: float,
-    pool: int,
-    offspring: NDArray[np.float64],
+    stock: Stock, genome: Genome, parents: Parents, families: Families, optimum: float, pool: int
 ) -> None:
-    """Add to a pool those that selection spares, and count them in each parent's `offspring`."""
-    broods, family, left = np.empty((min(BLOCK, len(embryos)), 3), np.int64), -1, 0
-    while left or family + 1 < len(embryos):
-        n = filled = 0
-        while filled < BLOCK and (left or family + 1 < len(embryos)):
-            if not left:
-                family += 1
-                left = embryos[family]
-            sibs = min(left, BLOCK - filled)
-            if sibs:
-                for side in (MOTHER_ROW, FATHER_ROW):
-                    broods[n, side] = families.pairs[family, side]
-                broods[n, SIBS] = sibs
-                n, filled, left = n + 1, filled + sibs, left - sibs
-        add(stock, EMBRYOS, filled)
-        block = take_out(stock, EMBRYOS, ARRIVED)
-        for kind in BEFORE_SELECTION:
-            _give_genes(stock, block, p, genome, kind, families.parents, broods[:n])
-        heredity.add_harmful(stock, block, genome, genome.mutation)
-        heredity.select(stock, block, genome, p, optimum)
-        _keep_survivors(stock, broods[:n], offspring)
-        split(stock, block, (SURVIVES, pool))
-        block = arrivals(stock, pool)
-        for kind in AFTER_SELECTION:
-            _give_genes(stock, block, p, genome, kind, families.parents, broods[:n])
-        if has(block, MOTHER):
-            _name_parents(block, families.parents, broods[:n])
-
-
-@compiled
-def _give_genes(
-    stock: Stock, fish: Fish, p: Model, genome: Genome, kind: int, parents: Parents, broods: Broods
-) -> None:
-    if p.genetics.inherited:
-        heredity.inherit(stock, fish, genome, kind, parents, broods)
-    else:
-        heredity.draw_unrelated(stock, fish, genome, kind)
-
-
-@compiled
-def _keep_survivors(stock: Stock, broods: Broods, offspring: NDArray[np.float64]) -> None:
-    done = 0
-    for brood in range(len(broods)):
-        fates, alive = stock.fates[done : done + broods[brood, SIBS]], 0
-        for i in range(len(fates)):
-            alive += fates[i] == SURVIVES
-        done, broods[brood, SIBS] = done + len(fates), alive
-        for side in (MOTHER_ROW, FATHER_ROW):
-            offspring[broods[brood, side]] += alive
-
-
-@compiled
-def _name_parents(fish: Fish, parents: Parents, broods: Broods) -> None:
-    for side, which in ((MOTHER_ROW, MOTHER), (FATHER_ROW, FATHER)):
-        names, done = bits(fish, which), 0
-        for brood in range(len(broods)):
-            for _ in range(broods[brood, SIBS]):
-                names[done] = parents[broods[brood, side], ID_COLUMN]
-                done += 1
+    """Add to a pool the `embryos` that selection on domestication spares, and count them."""
+    first = left = 0
+    for family in families:
+        left += family.embryos
+    while left:
+        pools.add(stock, EMBRYOS, min(left, BLOCK))
+        block, last, done = pools.take_out(stock, EMBRYOS, pools.ARRIVED), first, 0
+        heredity.draw_luck(stock, block)
+        while done < block.n:
+            family, last = families[last], last + 1
+            family.in_block = n = min(family.embryos, block.n - done)
+            if n:
+                sibs, done = pools.some(block, done, n), done + n
+                heredity.conceive(sibs, genome, parents, family.mother, family.father)
+        heredity.select(stock, block, genome, optimum)
+        done = 0
+        for family in families[first:last]:
+            fates, alive = stock.fates[done : done + family.in_block], 0
+            for i in range(len(fates)):
+                alive += fates[i] == her.SURVIVES
+            family.embryos -= len(fates)
+            family.young, done = family.young + alive, done + len(fates)
+        pools.split(stock, block, (her.SURVIVES, pool))
+        first, left = last - 1, left - block.n
