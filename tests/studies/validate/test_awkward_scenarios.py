@@ -1,7 +1,5 @@
 """On scenarios that strain it, a check agrees or says why it cannot apply."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
@@ -14,7 +12,6 @@ from trout_ibm.studies.validate import lab, suite
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence
 from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.trajectories import compare_means
-from trout_ibm.studies.validate.years import in_drawn_years
 
 # For each scenario, the checks that it strains: None must agree, and text is the reason given.
 EXPECTED = {
@@ -87,10 +84,11 @@ def test_each_feature_agrees_alone(feature):
 
 @pytest.mark.slow
 def test_the_means_agree_past_max_fish(monkeypatch):
-    monkeypatch.setattr(lab, "populate", partial(lab.populate, most=2000))
+    usual = lab.Population
+    monkeypatch.setattr(lab, "Population", lambda *given, max_fish: usual(*given, max_fish=2000))
     own = suite.prepare(awkward("any trout", years=3), effort=0.01, threads=1)
     river = own.linear.lasting(2).scaled(3)
-    assert own.founding(river)(own.stream()).capped
+    assert own.founding(river)(river.fish, own.stream()).capped
     found = compare_means(own, "grouped", river, 8)
     assert min(one.p_value for one in found) * len(found) > suite.FALSE_ALARMS
 
@@ -98,7 +96,7 @@ def test_the_means_agree_past_max_fish(monkeypatch):
 def test_bins_that_many_streams_keep_wide_are_not_taken_for_halved():
     streams = [{"name": f"S{n}"} for n in range(30)]
     river = Experiment.of(trout_ibm.load("river")).setting({"stream": streams})
-    (found,) = lab.refined(river, lambda binned: [Comparison("", bin_width(binned.p), 0, 0, 1)])
+    (found,) = river.refined(lambda binned: [Comparison("", bin_width(binned.p), 0, 0, 1)])
     assert (found.ipm, found.mesh_error) == (2.5, 2.5)
 
 
@@ -131,7 +129,7 @@ def test_density_dependence_and_stocking_are_switched_off_in_the_history_and_in_
 def test_a_rare_catastrophe_is_made_to_strike():
     rare = [{"chance": 1e-9, "hazard": 0.7, "stages": ["eggs", "resting"]}]
     lab = suite.prepare(trout_ibm.load("hunder", {"catastrophe": rare}), effort=1)
-    drawn = in_drawn_years(lab, lab.scenario).environment
+    drawn = lab.in_drawn_years(lab.scenario).environment
     assert (drawn.stage_hazard.sum(), drawn.egg_hazard.sum()) == pytest.approx((0.7, 1.4))
 
 

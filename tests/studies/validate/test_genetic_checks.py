@@ -32,7 +32,7 @@ def altered_genome(change):
 
 
 def loci(kind, name, how):
-    return altered_genome(lambda genes: edit(name, how)(genes.kinds[kind : kind + 1]))
+    return altered_genome(lambda genes: edit(name, how)(genes.traits[kind : kind + 1]))
 
 
 def given(key, value):
@@ -40,7 +40,7 @@ def given(key, value):
 
 
 def swap_shares(genes):
-    one = genes.kinds[MATURATION]
+    one = genes.traits[MATURATION]
     heritable = one["effect"] * np.sqrt(one["loci"] / 2)
     one["effect"], one["noise"] = one["noise"] / np.sqrt(one["loci"] / 2), heritable
 
@@ -62,7 +62,7 @@ FAULTS = {
     ),
     "genes from the founders' pool, not the parents": (
         "drift",
-        lambda: given("genetics.inherited", 0),
+        lambda: altered_genome(lambda genes: genes._replace(inherited=False)),
     ),
     "one mate for three": ("drift", lambda: given("genetics.mates", 1)),
     "broods without their luck": (
@@ -71,7 +71,7 @@ FAULTS = {
         {"recruitment.overdispersion": 0.3},
     ),
     "as many males taken as females": ("Ryman-Laikre", lambda: given("broodstock.males", 4)),
-    "a homozygote 20% worse off": ("full sibs", lambda: off_by("genetics.harm", 0.2)),
+    "a homozygote 20% worse off": ("full sibs", lambda: altered_genome(lambda genes: genes._replace(harm=1.2 * genes.harm))),
     "mutation at half its rate": (
         "mean fitness",
         lambda: altered_genome(lambda genes: genes._replace(mutation=genes.mutation / 2)),

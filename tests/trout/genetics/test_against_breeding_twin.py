@@ -15,7 +15,6 @@ from tests.trout.test_against_twin import FALSE_ALARMS, TALLIES, founders_of, st
 from trout_ibm.trout import genetic_measures
 from trout_ibm.trout.genetics.costs import costs
 from trout_ibm.trout.genetics.population import Breeding, Heritage
-from trout_ibm.trout.genetics.snapshots import alleles, breeding_values
 from trout_ibm.trout.life.fish import BORN, LENGTH
 from trout_ibm.trout.life.genetics import genome
 from trout_ibm.trout.schedule import Schedule
@@ -139,8 +138,8 @@ def by_engine(schedule, heritage, founders, seed):
         found = {("step", "", "", name): value for name, value in measured}
         for (sex, fish_of), origin, stage in product(sexes, ORIGINS, schedule.states.names):
             fish = fish_of(ORIGINS.index(origin), schedule.states.names.index(stage))
-            harmful = alleles(fish, heritage.genome, genome.HARMFUL).sum(axis=1)
-            values = (breeding_values(fish, heritage.genome, kind) for kind in genome.TRAITS)
+            harmful = population.gametes(fish, genome.HARMFUL).sum(axis=(1, 2))
+            values = (population.breeding_values(fish, kind) for kind in genome.TRAITS)
             columns = fish[LENGTH], year + 1 - fish[BORN], harmful, *values
             found |= describe((sex, origin, stage), columns)
         yield from (((year, *name), value) for name, value in found.items())

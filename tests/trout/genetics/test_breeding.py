@@ -14,7 +14,8 @@ import ipm_reference as ipm
 from ipm_reference.parameters import STAGES
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.genetic_measures import TRAITS
-from trout_ibm.trout.genetics import snapshots
+from trout_ibm.trout.genetics import population as breeding
+from trout_ibm.trout.genetics import simulator
 from trout_ibm.trout.genetics.costs import costs
 from trout_ibm.trout.genetics.population import Breeding, Heritage
 from trout_ibm.trout.life.fish import LAKE_EFFECT, MATURING, RIVER_EFFECT, STOCKED, WILD
@@ -30,6 +31,7 @@ PLAIN = {
     "genetics.maturation.cost": 0.1,
 }
 HATCHERY = {"stocking.smolts": 400, "hatchery.age": 0}
+LISTED = simulator.GeneticSimulator.census_traits
 KINDS = (genome.NEUTRAL, genome.HARMFUL, *genome.TRAITS)
 
 
@@ -38,7 +40,7 @@ def fish(stage, n, origin=WILD, length=600):
     return Founders.exactly(origin=origin, stage=stage, length=length, females=n)
 
 
-def found(keys, females, males=None, *, years=1, seed=1, traits=snapshots.CENSUS_TRAITS):
+def found(keys, females, males=None, *, years=1, seed=1, traits=LISTED):
     p = ipm.Parameters().replace(PLAIN).replace(keys)
     schedule, heritage = Schedule.of(p, years=years), Heritage.of(p, costs(p), 8.0)
     seed = np.random.SeedSequence(seed)
@@ -46,7 +48,7 @@ def found(keys, females, males=None, *, years=1, seed=1, traits=snapshots.CENSUS
 
 
 def census(population):
-    return snapshots.census(population, population.year).to_pandas().set_index("id")
+    return simulator.census(population, population.year).to_pandas().set_index("id")
 
 
 def pools(population):
@@ -67,20 +69,15 @@ def latest(population, *names):
 
 
 def gametes(population, kind):
-    """Each fish's words of one kind of loci, from her mother and from her father."""
-    pairs = np.array(population.heritage.genome.gametes(kind), object).T
-    return [
-        np.hstack([[pool[one].view(np.uint32) for one in side] for pool in pools(population)]).T
-        for side in pairs
-    ]
+    """By [fish, from her mother or her father, locus]."""
+    return np.concatenate([population.gametes(pool, kind) for pool in pools(population)]) == 1
 
 
 def fix(population, kind, allele):
-    """Give every fish two copies of one allele at all loci of a kind, which fill whole words."""
-    for pool in pools(population):
-        for pair in population.heritage.genome.gametes(kind):
-            for one in pair:
-                pool[one].view(np.uint32)[:] = allele * (2**32 - 1)
+    """Give every founder two copies of one allele at all loci of a kind, which fill whole words."""
+    words = np.flatnonzero(population.heritage.genome.words["kind"] == kind)
+    breeding._first(population._parents)[0, words] = allele * (2**64 - 1)
+    population.give_genes(np.zeros((2, len(population._stock.books)), np.int64))
 
 
 @settings(max_examples=15)
@@ -99,15 +96,17 @@ def test_each_allele_of_a_child_is_one_of_her_parents(loci, mates, parents, seed
     new = census(population).index.isin(young.index)
     assert set(young["origin"]) == {"wild", "stocked"}
     for kind in KINDS:
-        assert (
-            snapshots.alleles(population.fish(WILD, 0), population.heritage.genome, kind).shape[1]
-            == loci[min(kind, 2)]
-        )
-        for parent, own in zip(("mother", "father"), gametes(population, kind), strict=True):
-            one, other = (words[before.index.get_indexer(young[parent])] for words in theirs[kind])
-            assert not (one & other & ~own[new]).any()
+        own = gametes(population, kind)[new]
+        assert own.shape[2] == loci[min(KINDS.index(kind), 2)]
+        for side, parent in enumerate(("mother", "father")):
+            copies = theirs[kind][before.index.get_indexer(young[parent])].sum(axis=1)
+            assert own[:, side][copies == 2].all()
             # Only a harmful allele may be new.
-            assert kind == genome.HARMFUL or not (own[new] & ~(one | other)).any()
+            assert kind == genome.HARMFUL or not own[:, side][copies == 0].any()
+    for kind, trait in zip(genome.TRAITS, TRAITS, strict=True):
+        effect = population.heritage.genome.traits[kind]["effect"]
+        copies = gametes(population, kind)[new].sum(axis=(1, 2))
+        np.testing.assert_allclose(young[f"{trait}_value"], effect * (copies - loci[2]))
 
 
 @settings(max_examples=10)
@@ -226,6 +225,35 @@ def test_fixed_harmful_loci_each_take_their_share():
     assert abs(latest(population, "fitness") - spared) < stats.norm.isf(RARE) * error
 
 
+@pytest.mark.parametrize("harm", [0.6, 1])
+def test_the_living_have_the_harmful_genotypes_that_selection_leaves(harm):
+    keys = {"harm": harm, "harmful_loci": 40, "lethal_equivalents": 3.5}
+    population = found({"genetics": keys, "fecundity.eggs": 300_000}, fish(BELOW, 1))
+    new = population.heritage.genome.mutation
+    egg, sperm = new + (1 - new) * gametes(population, genome.HARMFUL).mean(axis=1)
+    population.advance()
+    seen = population.gametes(population.fish(WILD, 1), genome.HARMFUL)
+    for hers, his in np.ndindex(2, 2):
+        share = (egg if hers else 1 - egg) * (sperm if his else 1 - sperm) * (1 - harm * hers * his)
+        low, high = stats.binom(len(seen), share / (1 - harm * egg * sperm)).interval(1 - RARE / 160)
+        number = ((seen[:, 0] == hers) & (seen[:, 1] == his)).sum(axis=0)
+        assert ((low <= number) & (number <= high)).all()
+
+
+def test_parents_are_kept_only_while_they_have_young_alive():
+    keys = {"density.early": {"form": "beverton-holt", "capacity": 2000}, "fecundity.eggs": 5000}
+    population = found(keys | {"harvest.intensity": 0}, fish([ABOVE, "resting"], 30), years=200)
+    population.advance(190)
+    before = census(population)[["genotype", "mother", "father"]]
+    population.advance()
+    after = census(population)
+    alive = before.index.intersection(after.index)
+    assert len(alive)
+    pd.testing.assert_frame_equal(before.loc[alive], after.loc[alive, before.columns])
+    spawners = population.measured("spawners", "male_spawners").sum()
+    assert len(breeding._first(population._parents)) < spawners / 10
+
+
 def test_parents_with_a_fixed_lethal_have_no_young_in_river_or_hatchery():
     keys = {"genetics.harm": 1, "broodstock": {"females": 2, "males": 2}, **HATCHERY}
     population = found(keys, fish(ABOVE, 10))
@@ -247,7 +275,7 @@ def test_with_a_heritability_of_1_a_fish_is_her_genes():
         (WILD, 2, MATURING, genome.MATURATION),
     ):
         own = population.males.fish(origin, stage)
-        values = snapshots.breeding_values(own, population.heritage.genome, kind)
+        values = population.breeding_values(own, kind)
         assert values.std() > 0
         np.testing.assert_allclose(
             own[effect], np.exp(values) if effect == MATURING else values, rtol=1e-5

@@ -127,8 +127,7 @@ class BreedingTwin(Twin):
             females = males = []
         chosen = self.choose(females, wanted.females), self.choose(males, wanted.males)
         if wanted.females:
-            eggs = (self.eggs(replace(one, stage="resting")) for one in chosen[0])
-            self.eggs_left[len(self.broodstocks)] = sum(eggs)
+            self.eggs_left[len(self.broodstocks)] = sum(map(self.eggs, chosen[0]))
         self.broodstocks.append(chosen if wanted.females else None)
         return chosen[0] + chosen[1]
 
@@ -172,7 +171,7 @@ class BreedingTwin(Twin):
             return self.unrelated()
         females, males = self.broodstocks[-1 - age]
         mates = max(self.g.mates, math.ceil(len(males) / len(females)))
-        eggs = [self.eggs(replace(one, stage="resting")) for one in females]
+        eggs = [*map(self.eggs, females)]
         while True:
             (place,), turn = (
                 self.random.choices(range(len(females)), eggs),

@@ -7,9 +7,9 @@ import numpy as np
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
 from trout_ibm.studies.validate import comparisons as tests
-from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, design, refined
+from trout_ibm.studies.validate.lab import Lab, design
 
 VARIED = ("total", "spawners", "large", "recruits", "harvested")
 _VARIANCE_YEARS, _EXTINCTION_YEARS = 10, 100
@@ -28,12 +28,12 @@ def check_variance(lab: Lab) -> Evidence:
     few = np.flatnonzero(mothers * river.size < _FEWEST_MOTHERS)
     if len(few):
         river = river.lasting(max(int(few[0]) - river.burn_in, 0))
-    n = lab.affordable(river.workload.sum(), at_least=400)
+    n = lab.affordable(river.workload.sum(), 400)
     seen = lab.measured("variance", river, n, *VARIED)
     enough = np.array([river.rough.variance(name) for name in VARIED]) >= _LEAST_VARIANCE
     enough[VARIED.index("recruits") :, 0] = False  # the step into year 0 is no part of the run
-    if not enough.any() or (len(few) and few[0] < river.burn_in):
-        raise NotApplicableError("Too few mothers leave young for a variance to be estimated.")
+    too_few = "Too few mothers leave young for a variance to be estimated."
+    require(enough.any() and (few >= river.burn_in).all(), too_few)
 
     def compare(binned: Experiment) -> list[Comparison]:
         exact = [binned.variance(name) for name in VARIED]
@@ -42,13 +42,13 @@ def check_variance(lab: Lab) -> Evidence:
             for i, t in np.argwhere(enough)
         ]
 
-    return Evidence(refined(river, compare), design("variance", n, river, cut=len(few)))
+    return Evidence(river.refined(compare), design("variance", n, river, cut=len(few)))
 
 
 def check_extinction(lab: Lab) -> Evidence:
     """The share of replicates with no fish in each year, against the exact curve."""
     river, females = _at_risk(lab)
-    n = lab.affordable(river.workload.sum(), at_least=200)
+    n = lab.affordable(river.workload.sum(), 200)
     gone = lab.measured("extinction", river, n, "total") == 0
 
     def compare(binned: Experiment) -> list[Comparison]:
@@ -57,7 +57,7 @@ def check_extinction(lab: Lab) -> Evidence:
             for year, chance in enumerate(binned.extinction())
         ]
 
-    return Evidence(refined(river, compare), design("extinction", n, river, females))
+    return Evidence(river.refined(compare), design("extinction", n, river, females))
 
 
 def _mothers(river: Experiment) -> Array:
@@ -84,8 +84,7 @@ def _at_risk(lab: Lab) -> tuple[Experiment, float | None]:
     most = _SMALL / one.workload.max()
     females = min(math.log(2) / lasts, most) if lasts > 0 else most
     small = one.starting(start.scaled_to(females))
-    if not _in_doubt(small):
-        raise NotApplicableError("No start that can be simulated leaves extinction in doubt.")
+    require(_in_doubt(small), "No start that can be simulated leaves extinction in doubt.")
     return small, females
 
 

@@ -36,10 +36,6 @@ class Comparison(NamedTuple):
         return self._replace(year=year)
 
     @property
-    def title(self) -> str:
-        return f"{self.quantity} {self.year}"
-
-    @property
     def resolved(self) -> bool:
         """Whether the IPM's bins are fine enough to judge this by.
 
@@ -63,6 +59,11 @@ class Evidence(NamedTuple):
 
 class NotApplicableError(Exception):
     """A check cannot be made on this scenario. The message says why."""
+
+
+def require(condition: object, reason: str) -> None:
+    if not condition:
+        raise NotApplicableError(reason)
 
 
 def of_share(quantity: str, chance: float, hits: float, trials: float) -> Comparison:
@@ -142,13 +143,9 @@ def of_distribution(quantity: str, tops: Array, chances: Array, counts: Array) -
     n = float(counts.sum())
     expected, seen = np.minimum(np.cumsum(chances), 1), np.cumsum(counts) / n
     at = int(np.abs(seen - expected).argmax())
-    return Comparison(
-        f"{quantity}, share up to {tops[at]:.5g}",
-        float(expected[at]),
-        float(seen[at]),
-        math.sqrt(expected[at] * (1 - expected[at]) / n),
-        min(1.0, 2 * math.exp(-2 * n * (seen[at] - expected[at]) ** 2)),
-    )
+    name, share, gap = f"{quantity}, share up to {tops[at]:.5g}", expected[at], seen - expected
+    bound, error = math.exp(-2 * n * gap[at] ** 2), math.sqrt(share * (1 - share) / n)
+    return Comparison(name, float(share), float(seen[at]), error, _two_sided(bound, 1))
 
 
 def student(gap: float, error: float, replicates: int) -> float:
@@ -169,10 +166,8 @@ def of_draws(quantity: str, values: Array, chances: Array, counts: Array) -> Com
     # Every tilt gives a true bound. The best is near gap / variance unless the gap is vast.
     tilts = gap / variance * 2.0 ** np.arange(-10, 3)
     exponents = np.outer(tilts, values - seen) + np.log(chances)
-    peaks = exponents.max(axis=1)
-    logs = peaks + np.log(np.exp(exponents - peaks[:, None]).sum(axis=1))
-    bound = math.exp(n * min(float(logs.min()), 0.0))
-    return Comparison(quantity, mean, seen, math.sqrt(variance / n), min(1.0, 2 * bound))
+    bound = math.exp(n * min(float(special.logsumexp(exponents, axis=1).min()), 0.0))
+    return Comparison(quantity, mean, seen, math.sqrt(variance / n), _two_sided(bound, 1))
 
 
 def _two_sided(at_most: float, at_least: float) -> float:

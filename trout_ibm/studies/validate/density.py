@@ -18,19 +18,12 @@ from ipm_reference.arrays import Array
 from ipm_reference.managers import Counts, Managers
 from ipm_reference.parameters.management import GOAL
 from ipm_reference.schedule import Schedule
-from trout_ibm.studies.validate.comparisons import (
-    Comparison,
-    Evidence,
-    NotApplicableError,
-    of_count,
-    of_draws,
-    student,
-)
+from trout_ibm.studies.validate import comparisons as tests
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, design, refined
+from trout_ibm.studies.validate.lab import Lab, design
 from trout_ibm.studies.validate.lengths import Lengths
 from trout_ibm.studies.validate.trajectories import counted, projected
-from trout_ibm.studies.validate.years import in_drawn_years
 
 FOLLOWED = ("total", "spawners", "large")
 _WITH_RECRUITS = ("total", "juveniles", "recruits")
@@ -44,17 +37,14 @@ _BAND = 2.0  # SDs between replicates, within which the IPM must lie
 _NOISIEST, _FEWEST = 0.1, 100  # a population is large while its CV and its numbers are within these
 
 
-def check_steps(lab: Lab) -> Evidence:
-    """Each census of one large population, against the IPM's step from the census before."""
-    return follow_steps(lab, large(lab))
-
-
 @lru_cache(maxsize=1)
 def density_dependent(lab: Lab) -> Experiment:
     held = [p for since, p in lab.scenario.p.periods() if since < lab.scenario.years]
-    if not (lab.scenario.p.rule or any(map(ipm.active_feedbacks, held))):
-        raise NotApplicableError("No rate depends on the number of fish in the years compared.")
-    return in_drawn_years(lab, lab.scenario).within_reach()
+    require(
+        lab.scenario.p.rule or any(map(ipm.active_feedbacks, held)),
+        "No rate depends on the number of fish in the years compared.",
+    )
+    return lab.in_drawn_years(lab.scenario).within_reach()
 
 
 @lru_cache(maxsize=1)
@@ -63,8 +53,10 @@ def large(lab: Lab) -> Experiment:
     return river.scaled(_peak(lab) / river.peak)
 
 
-def follow_steps(lab: Lab, river: Experiment) -> Evidence:
-    population = lab.founding(river)(lab.stream("steps"))
+def check_steps(lab: Lab, river: Experiment | None = None) -> Evidence:
+    """Each census of one large population, against the IPM's step from the census before."""
+    river = river or large(lab)
+    population = lab.founding(river)(river.fish, lab.stream("steps"))
     managers, decisions = Managers(river.p, river.references), []
     censuses: list[Lengths] = []
     measures = {}
@@ -80,8 +72,7 @@ def follow_steps(lab: Lab, river: Experiment) -> Evidence:
         held = river.p.in_year(max(year - 1, -1))
         managers.observe(population.latest, held.ladder.counter_factor)
         decisions += [managers.decide(river.p.in_year(year))] if year >= 0 else []
-    if len(censuses) < 2:
-        raise NotApplicableError("The population grew too large to follow.")
+    require(len(censuses) > 1, "The population grew too large to follow.")
     seen, names = counted(population, river)[1 : len(censuses)], [*river.series]
     amounts = {one.name for one in population.measures if not one.whole}
 
@@ -98,7 +89,7 @@ def follow_steps(lab: Lab, river: Experiment) -> Evidence:
             found.append(_of_count(f"{name}, all years", *own.sum(1), excess=excess[:, i].max()))
         return found
 
-    return Evidence(refined(river, compare), design("steps", len(seen), river))
+    return Evidence(river.refined(compare), design("steps", len(seen), river))
 
 
 def check_large_populations(lab: Lab) -> Evidence:
@@ -109,7 +100,7 @@ def check_large_populations(lab: Lab) -> Evidence:
     sizes = [*own, *(one for one in smaller if not (own and 0.5 < one.size < 2)), top]
     seen = {}
     for one in sizes:
-        n = min(lab.affordable(one.workload.sum(), at_least=16, share=2 / len(sizes)), 5000)
+        n = min(lab.affordable(one.workload.sum(), 16, share=2 / len(sizes)), 5000)
         seen[one.size] = lab.measured(f"size {one.size:g}", one, n, *FOLLOWED)
     path, largest = _path(river), seen[top.size]
     biases = [one for size in sorted(seen) for one in _biases(path, seen[size], size)]
@@ -127,7 +118,7 @@ def check_large_populations(lab: Lab) -> Evidence:
         ]
 
     note = design("large_populations", len(largest), top, steady)
-    return Evidence([*refined(river, compare), *biases], note)
+    return Evidence([*river.refined(compare), *biases], note)
 
 
 def _peak(lab: Lab) -> float:
@@ -164,7 +155,7 @@ def _step(
     added = [run * (x.what in follow) for x in series]
     both = (fish.females.reshape(-1, len(mesh)) for fish in (path.final, after.on(mesh)))
     lengths = [
-        of_draws(f"{name}, mean length", mesh.lengths, fish / fish.sum(), seen / (1 + more))
+        tests.of_draws(f"{name}, mean length", mesh.lengths, fish / fish.sum(), seen / (1 + more))
         for name, more, fish, seen in zip(river.series, excess, *both, strict=False)
         if fish.any() and seen.sum() >= _FEWEST * (1 + more)
     ]
@@ -183,7 +174,7 @@ def _most_excess(now: Experiment) -> float:
 
 def _of_count(name: str, mean: float, count: float, added: float, *, excess: float) -> Comparison:
     """Adding the same number to both sides adds it to the variance."""
-    found = of_count(name, mean + round(added), count + round(added), excess=excess)
+    found = tests.of_count(name, mean + round(added), count + round(added), excess=excess)
     return found._replace(ipm=mean, ibm=count)
 
 
@@ -211,5 +202,5 @@ def _among(name: str, mean: float, values: Array) -> Comparison:
     sd = max(float(values.std(ddof=1)), math.sqrt(mean))
     # The band's own edge is estimated too.
     error = sd * math.sqrt(1 / n + _BAND**2 / (2 * (n - 1)))
-    p_value = student(max(abs(seen - mean) - _BAND * sd, 0), error, n)
+    p_value = tests.student(max(abs(seen - mean) - _BAND * sd, 0), error, n)
     return Comparison(name, mean, seen, sd / math.sqrt(n), p_value)

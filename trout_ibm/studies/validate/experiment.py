@@ -12,23 +12,26 @@ import numpy as np
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
-from ipm_reference.branching import Counts
 from ipm_reference.life.states import COUNTED, Detail, State
+from ipm_reference.mesh import bin_width
 from ipm_reference.parameters import ORIGINS, Environment, Parameters, References, Table
 from ipm_reference.parameters.changes import Series
 from ipm_reference.parameters.management import GOAL
 from ipm_reference.parameters.measures import Counted, as_ratio, measures_of
 from ipm_reference.projection import censuses
 from ipm_reference.schedule import Schedule
-from trout_ibm.studies.validate.comparisons import NotApplicableError
+from trout_ibm.studies.validate.comparisons import Comparison, require
 from trout_ibm.trout.expected import expected_start
+from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.schedule import females_released
-from trout_ibm.trout.start import begin, on_fine_mesh
+from trout_ibm.trout.start import begin, founders_around, on_fine_mesh
 
 MOST_BURN_IN = 3  # years: enough to pass from the history's management to the scenario's
 _YEARS, _AFTER_A_CHANGE, _MOST_YEARS = 50, 10, 150
 _MOST_GROWTH = 1000  # a population that multiplies by more is followed no further
+_BINS_MM = (8.0, 4.0, 2.0, 1.0, 0.5)
+_FINER = 0.7  # an error goes with the square of the width, so it is then less than its move
 _STOCKED = (
     *(f"stocking.smolts{reach}" for reach in ("", "_above_dam", "_below_dam")),
     *(f"stocking.{young}" for young in ("eggs", "fry", "parr")),
@@ -58,7 +61,7 @@ class Experiment:
     start: ipm.Distribution  # lengths are even within each bin
     references: References
     years: int
-    counts: Counts = "poisson"
+    exact: bool = False  # whether the start's counts are, or else they are Poisson
     burn_in: int = 0
     environment: Environment | None = None
     size: float = 1.0  # as a multiple of the scenario's
@@ -74,15 +77,14 @@ class Experiment:
         shared["ages"] = {"oldest": scenario.states.oldest_age or None}
         lacking = dict.fromkeys(("variation.individual_growth", "recruitment.mate_finding"), False)
         p = Parameters.parse(shared).replace({"ipm.mesh": "fine"})
-        beginning, fine = begin(scenario), on_fine_mesh(scenario)
-        start, founders = expected_start(fine), beginning.founders
+        beginning, start = begin(scenario), expected_start(on_fine_mesh(scenario))
         changed = [step + _AFTER_A_CHANGE for step, _ in p.periods()]
         return cls(
             p,
             start,
             beginning.references,
             years=min(scenario.years, max([_YEARS, *changed]), _MOST_YEARS),
-            counts="exact" if founders.exact else "poisson",
+            exact=beginning.founders.exact,
             burn_in=min(scenario.start.burn_in_years, MOST_BURN_IN),
             mate_finding=any(x.recruitment.mate_finding for x in p.streams or [p]),
             migrates=scenario.migrates,
@@ -97,6 +99,11 @@ class Experiment:
     def founders(self) -> ipm.Distribution:
         """The start, in that detail."""
         return self.start.in_detail(self.p, self.detail)
+
+    @property
+    def fish(self) -> Founders:
+        """The same for the IBM."""
+        return founders_around(self.founders)._replace(exact=self.exact)
 
     @cached_property
     def series(self) -> dict[str, Counted]:
@@ -142,7 +149,7 @@ class Experiment:
         return self.lasting(min(self.years, years))
 
     def starting(self, start: ipm.Distribution) -> Self:
-        return replace(self, start=start, counts="poisson")
+        return replace(self, start=start, exact=False)
 
     def lasting(self, years: int) -> Self:
         drawn = self.environment
@@ -150,7 +157,7 @@ class Experiment:
 
     def scaled(self, factor: float) -> Self:
         """A river that is so many times larger, with all that is counted in fish."""
-        exact = self.counts == "exact" and factor >= 1
+        exact = self.exact and factor >= 1
         factor = math.floor(factor) if exact else factor
 
         def times(name: str, old: Any) -> Any:
@@ -163,13 +170,33 @@ class Experiment:
             p=p.replace({"own_rate": [own.in_larger_river(factor) for own in p.own_rate]}),
             start=self.start.times(factor),
             references={name: factor * level for name, level in self.references.items()},
-            counts="exact" if exact else "poisson",
+            exact=exact,
             size=self.size * factor,
         )
 
     def on_bins(self, bin_mm: float) -> Self:
         """The same experiment, which the IPM works out on another mesh."""
         return self.setting({"ipm.bin_mm": bin_mm})
+
+    def refined(self, compare: Callable[[Self], list[Comparison]]) -> list[Comparison]:
+        """Halve the IPM's bins until no value moves by more than a part of its standard error."""
+        widest, last = max(min(self.growth_sd, 4 * self.p.ipm.bin_mm), 1), math.inf
+        found, before = list[Comparison](), dict[str, float]()
+        for binned in (self.on_bins(width) for width in _BINS_MM if width <= widest):
+            if bin_width(binned.p) > _FINER * last:  # as many streams get wider bins
+                continue
+            last, now = (
+                bin_width(binned.p),
+                [(f"{x.quantity} {x.year}", x) for x in compare(binned)],
+            )
+            moves = (
+                abs(x.ipm - before.get(name, x.ipm)) if before else math.inf for name, x in now
+            )
+            found = [x._replace(mesh_error=move) for (_, x), move in zip(now, moves, strict=True)]
+            if all(one.resolved for one in found if not np.isnan(one.p_value)):
+                break
+            before = {name: one.ipm for name, one in now}
+        return found
 
     @cached_property
     def rough(self) -> Self:
@@ -201,8 +228,7 @@ class Experiment:
 
     @property
     def peak(self) -> float:
-        if not self.workload.any():
-            raise NotApplicableError("The river is empty, and nothing is stocked.")
+        require(self.workload.any(), "The river is empty, and nothing is stocked.")
         return float(self.workload.max())
 
     def within_reach(self) -> Self:
@@ -214,23 +240,23 @@ class Experiment:
         return ipm.project(self.p, self.founders, references=self.references, **self._span, **more)
 
     def variance(self, measure: str) -> Array:
-        start, span = self._whole_start(), self._span
-        return ipm.replicate_variance(self.p, start, measure=measure, counts=self.counts, **span)
+        return ipm.replicate_variance(self.p, measure=measure, **self._by_chance, **self._span)
 
     def extinction(self) -> Array:
-        return ipm.extinction_curve(self.p, self._whole_start(), counts=self.counts, **self._span)
+        return ipm.extinction_curve(self.p, **self._by_chance, **self._span)
 
     @property
     def _span(self) -> dict[str, Any]:
         return {"years": self.years, "burn_in": self.burn_in, "environment": self.environment}
 
-    def _whole_start(self) -> ipm.Distribution:
+    @cached_property
+    def _by_chance(self) -> dict[str, Any]:
         """The start on this mesh, where exact counts are shared out in whole fish."""
         start = self.founders.on(ipm.Mesh.of(self.p))
-        if self.counts == "poisson":
-            return start
+        if not self.exact:
+            return {"start": start, "counts": "poisson"}
         whole = {state: np.diff(np.round(n.cumsum()), prepend=0) for state, n in start.fish.items()}
-        return ipm.Distribution(start.mesh, whole, start.detail)
+        return {"start": ipm.Distribution(start.mesh, whole, start.detail), "counts": "exact"}
 
 
 def _unmoved(p: Parameters, names: Container[str]) -> Parameters:

@@ -1,7 +1,9 @@
-"""λ and the stable distribution, and what individual growth does to λ."""
+"""λ, in average years and through drawn ones, and the stable distribution."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,27 +12,32 @@ from scipy.interpolate import CubicSpline
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
 from ipm_reference.life.states import Detail
+from ipm_reference.stochastic import long_run
 from trout_ibm.studies.validate import comparisons as tests
-from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, design, live, refined
+from trout_ibm.studies.validate.lab import Lab, design, live
 from trout_ibm.studies.validate.lengths import Lengths
+from trout_ibm.studies.validate.trajectories import ALL_ALIKE
 from trout_ibm.trout.life.fish import WILD
 from trout_ibm.trout.population import Population
+from trout_ibm.trout.start import founders_around
 
 DENSITY = "share per mm"
 _MOST_CHANGE = 15
 _SETTLING_YEARS = 12  # by when few of the founders are left
 _ENOUGH = 1000  # fish over all replicates, for a ratio to be near normal
-_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _DRAWN_MM = 10
+_CHAINS, _MOST_FISH = 30, 500_000
+_WIDEST_LOG_SD = 1.0  # between chains; beyond it their mean is not near log-normal
 
 
 def check_growth_rate(lab: Lab) -> Evidence:
     """λ from the growth of total reproductive value, which has no transient to wait out."""
     wild, n = _wild(lab, share=2)
     first, last = _worth(lab, "growth rate", wild, n, since=0)
-    rate, years = lab.long_run.growth_rate, wild.years
+    rate, years = lab.long_run.rate, wild.years
     carried_on = np.sum(rate ** (2 * years - 2 - np.arange(years)))
     variance = ipm.demographic_variance(wild.rough.p) * carried_on
 
@@ -38,20 +45,21 @@ def check_growth_rate(lab: Lab) -> Evidence:
         gain = ipm.growth_rate(binned.p) ** years
         return [_yearly(tests.of_ratio("λ", gain, last, first, variance=variance), years)]
 
-    return Evidence(refined(wild, compare), design("long_run", n, wild))
+    return Evidence(wild.refined(compare), design("long_run", n, wild))
 
 
 def check_stable_distribution(lab: Lab) -> Evidence:
     """The share of each stage, and the lengths within it, once the founders have been replaced."""
     wild, n = _wild(lab, share=1)
     states, stable = wild.p.states, wild.start.females[WILD]
-    expected = n * min(lab.long_run.growth_rate**wild.years, 1) * stable.sum(axis=1)
+    expected = n * min(lab.long_run.rate**wild.years, 1) * stable.sum(axis=1)
     luck = max(one.recruitment.overdispersion for one in wild.p.streams or [wild.p])
     mothers = expected @ [stage.life.spawns for stage in states.stages] / (1 + luck)
-    if mothers < _ENOUGH / 10 and ipm.net_reproductive_rate(wild.rough.p):
-        raise NotApplicableError("Too few mothers leave young at this effort. Raise the effort.")
+    enough = mothers >= _ENOUGH / 10 or not ipm.net_reproductive_rate(wild.rough.p)
+    require(enough, "Too few mothers leave young at this effort. Raise the effort.")
     stages = np.flatnonzero(expected >= _ENOUGH).tolist()
-    cuts = np.array([_quantiles(wild.start.mesh, fish) for fish in stable]).astype(np.intp)
+    places = [fish.searchsorted(fish[-1] * _QUANTILES) for fish in stable.cumsum(axis=1)]
+    cuts = wild.start.mesh.lengths[places].astype(np.intp)
     edges = np.arange(_DRAWN_MM * math.ceil(wild.p.lengths.max_mm / _DRAWN_MM) + 1.0)
     by_mm = ipm.Mesh(edges[1:] - 0.5, edges, published=False)
 
@@ -77,35 +85,74 @@ def check_stable_distribution(lab: Lab) -> Evidence:
     drawn = edges[::_DRAWN_MM]
     overlay = [one for stage in stages for one in _overlay(wild.start, stage, drawn, shown[stage])]
     rare = [name for name, n in zip(states.in_files, expected, strict=True) if 0 < n < _ENOUGH]
-    return Evidence([*refined(wild, compare), *overlay], design("long_run", n, wild, rare))
+    return Evidence([*wild.refined(compare), *overlay], design("long_run", n, wild, rare))
+
+
+def check_stochastic_growth(lab: Lab) -> Evidence:
+    """Stochastic λ of wild fish through the same long sequence of years."""
+    require(ipm.years_differ(lab.scenario.p), ALL_ALIKE)
+    p, years = long_run(lab.long_run.river.p), 100 if lab.effort > 0.1 else 25
+    drawn = ipm.draw_environment(p, years=years, seed=lab.stream("long years"))
+    wild = replace(lab.long_run.river, p=p, years=years, environment=drawn)
+    fish = min(max(lab.fish_years / (2 * _CHAINS * years), 20_000), _MOST_FISH)
+    after = cache(lambda t: lab.founding(replace(wild, years=years - t, environment=drawn[t:])))
+
+    def log_growth(chain: int) -> float:
+        """Of reproductive value. A population that has halved or doubled is founded anew.
+
+        It gets its first size and its own states and lengths, so its expected growth stays.
+        """
+        found, done, logs = wild.start, 0, 0.0
+        while found.total:
+            founders = founders_around(found.scaled_to(fish))
+            population, total = after(done)(founders, lab.stream("chain", chain, done)), fish
+            while done < years and fish / 2 < total < 2 * fish:
+                total, done = live(population, population.year + 1).size, done + 1
+            if done == years:
+                worth = lab.long_run.worth(population)
+                return logs + math.log(worth / fish) if worth else -math.inf
+            found = Lengths.of(population, wild.detail).on(wild.start.mesh)
+            logs += math.log((total or 1) / fish)
+        return -math.inf
+
+    logs = np.array(lab.each(log_growth, range(n := lab.affordable(2 * fish * years, _CHAINS))))
+    alike = np.isfinite(logs).all() and logs.std() <= _WIDEST_LOG_SD
+    require(alike, "Too few fish outlive the worst years. Raise the effort.")
+    # It is the mean growth that equals the IPM's. Its log is estimated by Cox's method.
+    spread = float(logs.var(ddof=1))
+    seen = (logs.mean() + spread / 2) / years
+    error = math.sqrt(spread / n + spread**2 / (2 * (n - 1))) / years
+
+    def compare(binned: Experiment) -> list[Comparison]:
+        exact, rate = ipm.stochastic_growth_rate(binned.p, environment=drawn), math.exp(seen)
+        p_value = tests.student(seen - exact.log_rate, error, n)
+        return [Comparison("stochastic λ", exact.rate, rate, error * rate, p_value)]
+
+    interval = ipm.stochastic_growth_rate(wild.rough.p, environment=drawn).interval
+    return Evidence(wild.refined(compare), design("stochastic_growth", n, fish, years, interval))
 
 
 def individual_growth_rate(lab: Lab) -> Comparison:
     """λ with lifelong growth effects, beside the IPM's without. It is a finding, not a test."""
-    if not 1 / 300 < lab.long_run.growth_rate**_SETTLING_YEARS < 300:
-        raise NotApplicableError("λ is so far from 1 that the effects have no time to settle.")
-    wild = lab.long_run.experiment.lasting(
-        _SETTLING_YEARS + min(lab.long_run.years(_MOST_CHANGE), 8)
-    )
+    settles = 1 / 300 < lab.long_run.rate**_SETTLING_YEARS < 300
+    require(settles, "λ is so far from 1 that the effects have no time to settle.")
+    wild = lab.long_run.river.lasting(_SETTLING_YEARS + min(lab.long_run.years(_MOST_CHANGE), 8))
     varied, n = lab.sized(wild.setting({"variation.individual_growth": True}).within_reach(), 2)
     first, last = _worth(lab, "individual growth", varied, n, since=_SETTLING_YEARS)
     gain = float(last.sum() / first.sum()) if first.any() else math.nan
     found = tests.of_ratio("λ with individual growth", gain, last, first, variance=0)
     yearly = _yearly(found, varied.years - _SETTLING_YEARS)
-    return yearly._replace(ipm=lab.long_run.growth_rate, p_value=math.nan)
+    return yearly._replace(ipm=lab.long_run.rate, p_value=math.nan)
 
 
 def _wild(lab: Lab, share: float) -> tuple[Experiment, int]:
-    return lab.sized(lab.long_run.experiment.lasting(lab.long_run.years(_MOST_CHANGE)), share)
+    return lab.sized(lab.long_run.river.lasting(lab.long_run.years(_MOST_CHANGE)), share)
 
 
 def _worth(lab: Lab, purpose: str, wild: Experiment, n: int, *, since: int) -> Array:
     """Each replicate's total reproductive value in the year `since`, and in the last."""
-
-    def observe(population: Population) -> list[float]:
-        return [lab.long_run.worth(live(population, year)) for year in (since, wild.years)]
-
-    return lab.replicates(purpose, wild, n, observe).T
+    worth, years = lab.long_run.worth, (since, wild.years)
+    return lab.replicates(purpose, wild, n, lambda fish: [worth(live(fish, t)) for t in years]).T
 
 
 def _yearly(gain: Comparison, years: int) -> Comparison:
@@ -113,11 +160,6 @@ def _yearly(gain: Comparison, years: int) -> Comparison:
     rate = gain.ipm ** (1 / years)
     error = gain.error * rate / (years * gain.ipm) if gain.ipm else math.nan
     return gain._replace(ipm=rate, ibm=max(gain.ibm, 0) ** (1 / years), error=error)
-
-
-def _quantiles(mesh: ipm.Mesh, fish: Array) -> Array:
-    running = np.cumsum(fish)
-    return mesh.lengths[np.searchsorted(running, running[-1] * np.array(_QUANTILES))]
 
 
 def _within_stage(

@@ -16,20 +16,11 @@ from ipm_reference.life.states import Detail, State, by_reach
 from ipm_reference.parameters import ORIGINS, REACHES, Parameters
 from ipm_reference.year import Fish, add, total
 from trout_ibm.studies.validate import comparisons as tests
-from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import (
-    MOST_FISH,
-    Lab,
-    design,
-    live,
-    populate,
-    refined,
-    schedule_of,
-)
+from trout_ibm.studies.validate.lab import MOST_FISH, Lab, design, live
 from trout_ibm.studies.validate.lengths import Lengths, homes_of
 from trout_ibm.trout.founding import Founders
-from trout_ibm.trout.schedule import Schedule
 
 # As shares of lengths.max_mm. The longest feels the ceiling on length.
 _JUVENILE, _OLDER = (0.05, 0.12, 0.2, 0.3), (0.25, 0.4, 0.55, 0.7, 0.99)
@@ -47,39 +38,29 @@ class Case(NamedTuple):
     home: int = 0
 
     def fates(self, p: Parameters) -> ipm.Fates:
-        origin, _, _, age, sea_age, spawnings = self.state
-        return ipm.one_step(
-            p,
-            length_mm=self.length_mm,
-            stage=self.state.name,
-            origin=origin,
-            age=age,
-            sea_age=sea_age,
-            spawnings=spawnings,
-            home=p.states.reaches[self.home],
-        )
+        known = self.state._asdict() | {"stage": self.state.name}
+        del known["reach"]
+        return ipm.one_step(p, length_mm=self.length_mm, home=p.states.reaches[self.home], **known)
 
 
 def check_fates(lab: Lab) -> Evidence:
     """Fates, new lengths, daughters and catch, for each state at several lengths."""
-    year, fish = _one_year(lab), math.ceil(_FISH * lab.effort)
+    year, fish = lab.wild, math.ceil(_FISH * lab.effort)
     meshes = [year.on_bins(times * lab.fine_mm).p for times in ((1, 2) if year.p.dam else (1,))]
-    found = lab.each(partial(_compare, lab, year, meshes, fish), cases(lab))
-    found += [_compare_release(lab, year, key, min(fish, _FISH)) for key in _releases(lab.scenario)]
+    found = lab.each(partial(_compare, lab, meshes, fish), cases(lab))
+    found += [_compare_release(lab, key, min(fish, _FISH)) for key in _releases(lab.scenario)]
     return Evidence([one for case in found for one in case], design("one_step", fish, len(found)))
 
 
 def check_broods(lab: Lab) -> Evidence:
     """The whole distribution of one mother's daughters, which sums over mothers cannot show."""
-    year, n = _one_year(lab), max(200, round(_BROODS * lab.effort))
+    year, n = lab.wild, max(200, round(_BROODS * lab.effort))
     mother = _mothers(lab)[0]
     law = _brood(mother.fates(year.rough.p))
     mean, excess = law.mean(), law.var() / (law.mean() or 1) - 1
-    if not 1e-6 < mean < _MOST_DAUGHTERS:
-        raise NotApplicableError(
-            f"A mother of {mother.length_mm:g} mm has {mean:.3g} daughters on average."
-        )
-    broods = _recruits(lab, schedule_of(year), _founders(year, [mother], 1), n, "brood")
+    odd = f"A mother of {mother.length_mm:g} mm has {mean:.3g} daughters on average."
+    require(1e-6 < mean < _MOST_DAUGHTERS, odd)
+    broods = lab.measured("brood", year, n, "recruits", founders=_founders(year, [mother], 1))[:, 1]
     # Only the distribution function is used, at and just below each size that was seen.
     tops = np.unique(np.r_[broods - 1, broods])
     seen = np.bincount(np.searchsorted(tops, broods)).astype(float)
@@ -91,16 +72,16 @@ def check_broods(lab: Lab) -> Evidence:
 
 def check_mate_finding(lab: Lab) -> Evidence:
     """How often a few females have no young: all the fish are female, or each brood fails."""
-    year, n = _one_year(lab), max(200, round(_BROODS * lab.effort / 4))
-    schedule, found = schedule_of(year.always({"recruitment.mate_finding": True})), []
+    year, n = lab.wild, max(200, round(_BROODS * lab.effort / 4))
+    river, found = year.always({"recruitment.mate_finding": True}), []
     kinds, places = _mothers(lab), by_reach(year.p, year.p.states)
     reaches = dict.fromkeys(one.state.reach for one in kinds)
     for females, reach in zip(range(1, 5), cycle(reaches)):
         mothers = list(islice(cycle(one for one in kinds if one.state.reach == reach), females))
         no_male = places[reach].fecundity.female_share ** females
         barren = math.prod(_brood(one.fates(year.rough.p)).pmf(0) for one in mothers)
-        young = _recruits(lab, schedule, _founders(year, mothers, 1), n, "mates", females)
         name, chance = design("no_young", females), no_male + (1 - no_male) * barren
+        young = lab.measured(name, river, n, "recruits", founders=_founders(year, mothers, 1))[:, 1]
         found.append(tests.of_share(name, chance, float(np.sum(young == 0)), n))
     return Evidence(found, design("mate_finding", n))
 
@@ -110,7 +91,7 @@ def cases(lab: Lab) -> list[Case]:
 
     The ages and homes that only measures tell apart take turns.
     """
-    p, alike = lab.year_0.p, defaultdict[State, list[State]](list)
+    p, alike = lab.wild.p, defaultdict[State, list[State]](list)
     of_rates = Detail.of(p)
     for state in _states(lab):
         alike[of_rates.kept(state)].append(state)
@@ -129,13 +110,9 @@ def cases(lab: Lab) -> list[Case]:
     return found
 
 
-def _one_year(lab: Lab) -> Experiment:
-    return lab.year_0.without_stocking().lasting(1)
-
-
 def _states(lab: Lab) -> list[State]:
     """All that the scenario's fish can come to, in either origin."""
-    river = lab.year_0.rough
+    river = lab.linear.held().rough
     kernel = ipm.Kernel.of(river.p, origins=ORIGINS, detail=river.detail, among=river.founders.fish)
     states = (one._replace(origin=origin) for one in kernel.states for origin in ORIGINS)
     return list(dict.fromkeys(states))
@@ -143,11 +120,10 @@ def _states(lab: Lab) -> list[State]:
 
 def _mothers(lab: Lab) -> list[Case]:
     """One of each origin and stage that spawns, with the most fertile first."""
-    p = lab.year_0.rough.p
+    p = lab.wild.rough.p
     kinds = {state[:3]: state for state in _states(lab) if state.spawns}.values()
-    broods = ipm.Kernel.of(p, origins=ORIGINS, detail=lab.year_0.detail, among=kinds).year.broods
-    if not kinds:
-        raise NotApplicableError("No fish lives to spawn.")
+    broods = ipm.Kernel.of(p, origins=ORIGINS, detail=lab.wild.detail, among=kinds).year.broods
+    require(kinds, "No fish lives to spawn.")
     length = round(min(p.lengths.adult_mean_mm, p.lengths.max_mm))
     return [Case(state, length) for state in sorted(kinds, key=lambda x: -broods[x].survival())]
 
@@ -183,28 +159,15 @@ def _from(state: State, home: int, detail: Detail) -> str:
     return f" from {detail.states.reaches[home]}" if homes_of(state, detail) > 1 else ""
 
 
-def _recruits(lab: Lab, schedule: Schedule, mothers: Founders, n: int, *purpose: object) -> Array:
-    """Of n rivers that hold only these mothers."""
-
-    def brood(index: int) -> float:
-        population = populate(schedule, mothers, lab.stream(*purpose, index))
-        population.advance()
-        return float(population.measured("recruits")[1])
-
-    return np.array(lab.each(brood, range(n)))
-
-
-def _compare(
-    lab: Lab, year: Experiment, meshes: list[Parameters], fish: int, case: Case
-) -> list[Comparison]:
+def _compare(lab: Lab, meshes: list[Parameters], fish: int, case: Case) -> list[Comparison]:
     fates, *rougher = map(case.fates, meshes)
-    mesh, found = fates.survivors.mesh, list[Comparison]()
-    seen, (kept, released) = _simulate(lab, year, case, fish, mesh, _AT_ONCE)
+    year, mesh, found = lab.wild, fates.survivors.mesh, list[Comparison]()
+    seen, (kept, released) = _simulate(lab, case, fish, mesh, _AT_ONCE)
     young = {x: seen.pop(x) for x in [*seen] if case.state.spawns and x.stage == "juveniles"}
     if case.state.spawns and fates.daughters.total < _MOST_DAUGHTERS:
         # So many daughters share their records, so their lengths come from fewer mothers.
         mothers = math.ceil(min(fish, _FISH) / max(fates.daughters.total, 1))
-        of_few = _simulate(lab, year, case, mothers, mesh, MOST_FISH)[0]
+        of_few = _simulate(lab, case, mothers, mesh, MOST_FISH)[0]
         excess = fates.daughters_variance / (fates.daughters.total or 1) - 1
         for state, each, counts in _paired(fates.daughters, young):
             name = f"daughters in {year.named(state)}"
@@ -226,17 +189,15 @@ def _compare(
     return [one._replace(quantity=f"{name}: {one.quantity}", length_mm=length) for one in found]
 
 
-def _simulate(
-    lab: Lab, year: Experiment, case: Case, fish: int, mesh: ipm.Mesh, most: int
-) -> tuple[Fish, Array]:
+def _simulate(lab: Lab, case: Case, fish: int, mesh: ipm.Mesh, most: int) -> tuple[Fish, Array]:
     """The females a year later, and the deaths in the catch."""
-    schedule, seen, deaths = schedule_of(year), dict[State, Array](), np.zeros(2)
+    found, seen, deaths = lab.founding(lab.wild), dict[State, Array](), np.zeros(2)
     for done in range(0, fish, _AT_ONCE):
-        founders = _founders(year, [case], min(_AT_ONCE, fish - done))
-        population = populate(schedule, founders, lab.stream(case, done), most)
+        founders = _founders(lab.wild, [case], min(_AT_ONCE, fish - done))
+        population = found(founders, lab.stream(case, done), max_fish=most)
         population.advance()
         deaths += population.measured("harvested", "released_dead")[1]
-        for state, counts in Lengths.of(population, year.detail).on(mesh).fish.items():
+        for state, counts in Lengths.of(population, lab.wild.detail).on(mesh).fish.items():
             add(seen, state, counts)
     return seen, deaths
 
@@ -281,15 +242,15 @@ def _releases(river: Experiment) -> list[str]:
     return smolts + [x for x in ("eggs", "fry", "parr") if f"{x}_released" in river.series]
 
 
-def _compare_release(lab: Lab, year: Experiment, kind: str, fish: int) -> list[Comparison]:
+def _compare_release(lab: Lab, kind: str, fish: int) -> list[Comparison]:
     """The hatchery's fish in an empty river, up to their first census."""
-    places = year.p.streams or [year.p]
+    year, places = lab.wild, lab.wild.p.streams or [lab.wild.p]
     each = math.ceil(fish / len(places))
     # With a survival above 1, more arrive than were ordered.
     trials = sum(math.ceil(each * max(one.hatchery.release_survival, 1)) for one in places)
     release = year.starting(year.start.times(0)).always({"hatchery.female_share": 1.0})
     release = release.setting({f"stocking.{kind}": each})
-    seen = Lengths.of(live(lab.founding(release)(lab.stream(kind))), year.detail)
+    seen = Lengths.of(live(lab.founding(release)(release.fish, lab.stream(kind))), year.detail)
     name = f"released {kind if year.p.dam else kind.removesuffix('_below_dam')}"
 
     def compare(binned: Experiment) -> list[Comparison]:
@@ -301,4 +262,4 @@ def _compare_release(lab: Lab, year: Experiment, kind: str, fish: int) -> list[C
             if "share up to" not in one.quantity  # whose place moves with the bins
         ]
 
-    return refined(release, compare)
+    return release.refined(compare)

@@ -9,7 +9,7 @@ import pandas as pd
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.compute import Compute, usable_cores
 from trout_ibm.studies.levers import is_number
-from trout_ibm.studies.validate import chance, density, long_run, one_step, trajectories, years
+from trout_ibm.studies.validate import chance, density, long_run, one_step, trajectories
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
 from trout_ibm.studies.validate.experiment import MOST_BURN_IN, Experiment
 from trout_ibm.studies.validate.genetics import domestication, drift, inbreeding, neutral, traits
@@ -17,11 +17,9 @@ from trout_ibm.studies.validate.lab import Lab, design
 from trout_ibm.trout.keys.scenario import TroutScenario
 
 FALSE_ALARMS = 0.01  # the most that a correct model fails, over all checks together
-LEAST_EFFORT, MOST_EFFORT = 0.01, 100.0
 AGREES, DISAGREES, NOT_APPLICABLE = "agrees", "disagrees", "not applicable"
 UNRESOLVED, REPORTED = "bins too wide", "reported"
 INDIVIDUAL_GROWTH = "individual growth"
-COLUMNS = ("check", *Comparison._fields, "verdict")
 
 CHECKS: dict[str, Callable[[Lab], Evidence]] = {
     "one step": one_step.check_fates,
@@ -32,8 +30,8 @@ CHECKS: dict[str, Callable[[Lab], Evidence]] = {
     "equilibrium": trajectories.check_equilibrium,
     "variance": chance.check_variance,
     "extinction": chance.check_extinction,
-    "same years": years.check_same_years,
-    "stochastic growth": years.check_stochastic_growth,
+    "same years": trajectories.check_same_years,
+    "stochastic growth": long_run.check_stochastic_growth,
     "density dependence": density.check_steps,
     "large populations": density.check_large_populations,
 }
@@ -75,10 +73,8 @@ class Findings(NamedTuple):
 
 def prepare(scenario: TroutScenario, *, effort: float, threads: int | None = None) -> Lab:
     """Refuse bad input, before any long work."""
-    if not (is_number(effort) and LEAST_EFFORT <= effort <= MOST_EFFORT):
-        raise InputError(
-            f"effort = {effort!r} must be a number from {LEAST_EFFORT:g} to {MOST_EFFORT:g}."
-        )
+    if not (is_number(effort) and 0.01 <= effort <= 100):
+        raise InputError(f"effort = {effort!r} must be a number from 0.01 to 100.")
     return Lab(Experiment.of(scenario), scenario.seed, float(effort), threads or usable_cores())
 
 
@@ -144,4 +140,4 @@ def _label(one: Comparison, family: int) -> str:
 
 def _table(name: str, found: list[Comparison], labels: list[str]) -> pd.DataFrame:
     rows = [(name, *one, label) for one, label in zip(found, labels, strict=True)]
-    return pd.DataFrame(rows, columns=list(COLUMNS))
+    return pd.DataFrame(rows, columns=["check", *Comparison._fields, "verdict"])

@@ -2,34 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
 from ipm_reference.parameters.measures import Counted
-from trout_ibm.studies.validate.comparisons import (
-    Comparison,
-    Evidence,
-    NotApplicableError,
-    of_mean,
-    student,
-)
+from trout_ibm.studies.validate import comparisons as tests
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, design, live, refined
+from trout_ibm.studies.validate.lab import Lab, design, live
 from trout_ibm.trout.population import Population
 
-_SETTLING_YEARS = 20
+ALL_ALIKE = "All years are alike: there are no year effects, catastrophes, covariates or walks."
+_SETTLING_YEARS, _SAME_YEARS = 20, 25
 _WORTH_COMPARING = 10  # fish over all replicates, in either model
 _DOUBTFUL, _DECISIVE = 0.1, 1e-4  # p-values, times the number of tests
 
 
 def check_trajectories(lab: Lab) -> Evidence:
     """The scenario itself, from its own start and through its changes, in average years."""
-    return follow(lab, "trajectories", lab.linear)
+    return _follow(lab, "trajectories", lab.linear)
 
 
-def follow(lab: Lab, purpose: str, whole: Experiment) -> Evidence:
+def check_same_years(lab: Lab) -> Evidence:
+    """The same through one sequence of years, in which every catastrophe strikes."""
+    require(ipm.years_differ(lab.scenario.p), ALL_ALIKE)
+    return _follow(lab, "same years", lab.in_drawn_years(lab.linear.at_most(_SAME_YEARS)))
+
+
+def _follow(lab: Lab, purpose: str, whole: Experiment) -> Evidence:
     river, n = lab.sized(whole.within_reach())
     return Evidence(compare_means(lab, purpose, river, n), design("trajectories", n, river, whole))
 
@@ -42,7 +45,7 @@ def check_equilibrium(lab: Lab) -> Evidence:
             river, n = lab.sized(held.starting(start), share=0.5)
             found = compare_means(lab, "equilibrium", river, n, _at_rest, since=river.years)
             return Evidence(found, design("equilibrium", n, river, year))
-    raise NotApplicableError(
+    raise tests.NotApplicableError(
         "Stocking holds no equilibrium, now or in the history: nothing is stocked, or λ is at "
         "least 1 without density dependence."
     )
@@ -80,12 +83,12 @@ def compare_means(
         least = np.where(is_stage, means, (1e-9 * means) ** 2)  # Poisson's variance, or rounding
         worth = np.maximum(n * means, totals) >= _WORTH_COMPARING
         return [
-            of_mean(names[i], means[t, i], seen[:, t, i], variance=least[t, i]).in_year(t)
+            tests.of_mean(names[i], means[t, i], seen[:, t, i], variance=least[t, i]).in_year(t)
             for i, t in np.argwhere(worth.T)
             if t >= since
         ]
 
-    return [one.per(river.size) for one in _guarded(refined(river, compare), river.rough, n)]
+    return [one.per(river.size) for one in _guarded(river.refined(compare), river.rough, n)]
 
 
 def _guarded(found: list[Comparison], river: Experiment, n: int) -> list[Comparison]:
@@ -99,7 +102,8 @@ def _guarded(found: list[Comparison], river: Experiment, n: int) -> list[Compari
         errors = np.sqrt(_variance(river, name) / n)
         for i, one in enumerate(found):
             if one.quantity == name and (error := errors[int(one.year)]) > one.error:
-                found[i] = one._replace(error=error, p_value=student(one.ibm - one.ipm, error, n))
+                p_value = tests.student(one.ibm - one.ipm, error, n)
+                found[i] = one._replace(error=error, p_value=p_value)
         if min(x.p_value for x in found if x.quantity == name) * len(found) < _DECISIVE:
             break
     return found
@@ -117,9 +121,8 @@ def _variance(river: Experiment, name: str) -> Array:
 
 def _at_rest(experiment: Experiment) -> Array:
     """The same at the equilibrium, with the recruits and catch of a step from it."""
-    start = ipm.equilibrium(experiment.p)
-    if start is None:
-        raise NotApplicableError("λ is so near 1 that the equilibrium depends on the IPM's bins.")
+    start: Any = ipm.equilibrium(experiment.p)
+    require(start, "λ is so near 1 that the equilibrium depends on the IPM's bins.")
     row = projected(replace(experiment, start=start, years=1))[1]
     row[: start.counts.size] = start.counts.ravel()
     return np.tile(row, (experiment.years + 1, 1))

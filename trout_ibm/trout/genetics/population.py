@@ -75,7 +75,7 @@ class Breeding(Population):
         self.give_genes(np.zeros((2, len(self._stock.books)), np.int64))
 
     def give_genes(self, known: NDArray[np.int64]) -> None:
-        """Give unrelated genes to all but the first `known` fish, by [sex, pool], and count them."""
+        """Give all but the first `known` fish, by [sex, pool], unrelated genes. Count afresh."""
         _give_genes(self._stock, self._lineage(), known, self.steps)
 
     def names_of(self, parents: Floats) -> NDArray[np.int64]:
@@ -87,7 +87,7 @@ class Breeding(Population):
         return own["effect"] * (fish[ALLELES].view(np.uint8)[trait::4] - own["loci"])
 
     def gametes(self, fish: dict[int, Floats], kind: int) -> NDArray[np.uint8]:
-        """Some living fish's alleles at one kind of loci, by [fish, mother's or father's, locus]."""
+        """Living fish's alleles at one kind of loci, by [fish, mother's or father's, locus]."""
         words, descent = self.heritage.genome.words, np.array([fish[x] for x in _DESCENT])
         genes = _genotypes(self._lineage(), descent.view(np.uint32).astype(np.int64))
         own = np.ascontiguousarray(genes[:, words["kind"] == kind])

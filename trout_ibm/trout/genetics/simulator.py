@@ -48,7 +48,7 @@ class GeneticSimulator(TroutSimulator):
 
 
 def census(population: Breeding, year: int) -> pa.Table:
-    """Founders and outside smolts have no parents. A genotype has a digit for each neutral locus."""
+    """Founders and outside smolts have no parents. A genotype has a digit for each locus."""
     tables = []
     for sex, own in (("female", population), ("male", population.males)):
         for fish, columns in snapshots.listed(own, population.year, year):

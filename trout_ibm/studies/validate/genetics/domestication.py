@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.special import comb
@@ -10,23 +11,10 @@ from scipy.special import comb
 from ipm_reference.arrays import Array
 from ipm_reference.parameters import ORIGINS
 from ipm_reference.parameters.genetics import Genetics
-from trout_ibm.studies.validate.comparisons import (
-    Comparison,
-    Evidence,
-    NotApplicableError,
-    of_pairs,
-)
-from trout_ibm.studies.validate.genetics.rivers import (
-    SEXES,
-    SPAWNING,
-    SimpleRiver,
-    fish_in,
-    require_inheritance,
-    spawning_year,
-)
-from trout_ibm.studies.validate.lab import Lab, design, live
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, of_pairs, require
+from trout_ibm.studies.validate.genetics import rivers
+from trout_ibm.studies.validate.lab import Lab, design
 from trout_ibm.trout.genetics.population import Breeding
-from trout_ibm.trout.genetics.snapshots import alleles
 from trout_ibm.trout.life.fish import STOCKED, WILD
 from trout_ibm.trout.life.genetics.genome import DOMESTICATION
 
@@ -36,11 +24,10 @@ _WILD, _FEWEST, _MOST = 8000, 800, 40_000  # females; half as many are stocked, 
 
 def check_ford(lab: Lab) -> Evidence:
     """Each generation's mean, wild and stocked, from the means and variance of the one before."""
-    require_inheritance(lab)
+    rivers.require_inheritance(lab)
     own = lab.scenario.p
     heritability, share = own.genetics.domestication.heritability, own.broodstock.wild_share
-    if not heritability:
-        raise NotApplicableError("Domestication is off, as its heritability is 0.")
+    require(heritability, "Domestication is off, as its heritability is 0.")
     females = int(np.clip(_WILD * lab.effort, _FEWEST, _MOST))
     n, taken = round(_REPLICATES * max(_WILD * lab.effort / _MOST, 1)), females // 4
     keys = {
@@ -48,14 +35,12 @@ def check_ford(lab: Lab) -> Evidence:
         "broodstock": {"females": taken, "males": taken, "wild_share": share},
         "stocking.smolts": females,
     }
-    river = SimpleRiver(lab, females, keys)
-    g = river.p.genetics
+    river = rivers.SimpleRiver(lab, females, keys)
+    g, years = river.p.genetics, [*map(rivers.spawning_year, range(_GENERATIONS + 1))]
 
     def observe(population: Breeding) -> list[list[tuple[float, ...]]]:
-        cohorts = [
-            _gametes(live(population, spawning_year(one)), g) for one in range(_GENERATIONS + 1)
-        ]
-        fitness = population.measured("fitness")[spawning_year(0) + 1]
+        cohorts = [_gametes(population, year, g) for year in years]
+        fitness = population.measured("fitness")[years[0] + 1]
         return [
             [
                 (*_response(g, embryos, best), _mean(g, young[:, origin].sum(axis=0)), fitness)
@@ -68,8 +53,8 @@ def check_ford(lab: Lab) -> Evidence:
     found = [of_pairs("fitness of the founders' young", np.ones(n), fitness[0, 0])]
     for origin, name in enumerate(ORIGINS):
         rows = np.array([ford[origin], exact[origin], seen[origin]]).swapaxes(0, 1)
-        for generation, row in enumerate(rows, 1):
-            found.append(_mean_trait(f"{name} fish: mean", *row).in_year(spawning_year(generation)))
+        for year, row in zip(years[1:], rows, strict=True):
+            found.append(_mean_trait(f"{name} fish: mean", *row).in_year(year))
         found.append(_mean_trait(f"{name} fish: mean, all years", *rows.mean(axis=0)))
     off = np.abs((ford - exact).mean(axis=-1)).max()
     return Evidence(found, design("ford", n, 3 * females, _GENERATIONS, g.trait_loci, off))
@@ -79,14 +64,14 @@ def _mean_trait(quantity: str, ford: Array, exact: Array, seen: Array) -> Compar
     return of_pairs(quantity, ford, seen, leeway=abs(float(np.mean(ford - exact))))
 
 
-def _gametes(population: Breeding, g: Genetics) -> Array:
+def _gametes(population: Breeding, year: int, g: Genetics) -> Array:
     """The spawners by [sex, origin], each shared out over the alleles that a gamete may have."""
     counts = np.arange(g.trait_loci + 1)
     mendel = comb(counts[:, None], counts) / 2.0 ** counts[:, None]
-    gametes = np.zeros((len(SEXES), len(ORIGINS), 2 * len(counts)))
+    gametes = np.zeros((len(rivers.SEXES), len(ORIGINS), 2 * len(counts)))
     for sex, origin in np.ndindex(gametes.shape[:2]):
-        fish = fish_in(population, SPAWNING, [sex], [origin])
-        copies = alleles(fish, population.heritage.genome, DOMESTICATION)
+        fish = rivers.fish_in(population, year, [sex], [origin])
+        copies = population.gametes(fish, DOMESTICATION).sum(axis=1)
         genotypes = np.zeros_like(mendel)
         np.add.at(genotypes, ((copies == 2).sum(axis=1), (copies == 1).sum(axis=1)), 1)
         for certain, by_chance in enumerate(genotypes @ mendel):
@@ -109,19 +94,18 @@ def _broods(
 
 def _response(g: Genetics, embryos: Array, best: float) -> tuple[float, float]:
     """Their mean after selection by Ford's equation, and without taking them to be normal."""
-    values = _effect(g) * (np.arange(len(embryos)) - g.trait_loci)
-    mean = np.average(values, weights=embryos)
-    variance = np.average((values - mean) ** 2, weights=embryos)
+    values = _value(g, np.arange(len(embryos)))
+    mean, variance = np.average(values, weights=embryos), np.cov(values, aweights=embryos, ddof=0)
     spread = g.domestication.width**2 + 1 - g.domestication.heritability
     spared = embryos * np.exp(-((values - best) ** 2) / (2 * spread))
     return mean + (best - mean) * variance / (spread + variance), np.average(values, weights=spared)
 
 
-def _mean(g: Genetics, gametes: Array) -> float:
+def _mean(g: Genetics, gametes: Array) -> Any:
     """A fish's breeding value is twice that of her mean gamete."""
-    return _effect(g) * (2 * np.average(np.arange(len(gametes)), weights=gametes) - g.trait_loci)
+    return _value(g, 2 * np.average(np.arange(len(gametes)), weights=gametes))
 
 
-def _effect(g: Genetics) -> float:
-    """Of one allele, so that the founders' genetic variance is the heritability."""
-    return math.sqrt(g.domestication.heritability / (g.trait_loci / 2))
+def _value(g: Genetics, alleles: Any) -> Any:
+    """The founders' genetic variance is the heritability."""
+    return math.sqrt(g.domestication.heritability / (g.trait_loci / 2)) * (alleles - g.trait_loci)

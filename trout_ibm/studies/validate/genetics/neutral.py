@@ -4,12 +4,11 @@ import numpy as np
 
 from ipm_reference.arrays import Array
 from trout_ibm.studies.validate import density
-from trout_ibm.studies.validate.comparisons import Evidence, NotApplicableError
+from trout_ibm.studies.validate.comparisons import Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.genetics.rivers import BreedingLab
 from trout_ibm.studies.validate.lab import Lab, design
 from trout_ibm.studies.validate.trajectories import compare_means
-from trout_ibm.studies.validate.years import in_drawn_years
 
 _YEARS, _REPLICATES, _PEAK = 20, 16, 400_000
 _PLENTY = 20  # males expected in a reach, which then has none in 2 years of a billion
@@ -18,11 +17,11 @@ _PLENTY = 20  # males expected in a reach, which then has none in 2 years of a b
 def check_trajectories(lab: Lab) -> Evidence:
     """Mean numbers through time, without density dependence."""
     lab = BreedingLab.neutral(lab)
-    whole = in_drawn_years(lab, lab.linear.at_most(_YEARS)).within_reach()
+    whole = lab.in_drawn_years(lab.linear.at_most(_YEARS)).within_reach()
     most, affordable = _PEAK / whole.peak, lab.fish_years / _REPLICATES / whole.workload.sum()
     needed = 2 * _PLENTY / _fewest_males(whole).min()
     river, cut = _while_males_are_plenty(whole.scaled(min(max(affordable, needed), most)))
-    n = lab.affordable(river.workload.sum(), at_least=_REPLICATES)
+    n = lab.affordable(river.workload.sum(), _REPLICATES)
     found = compare_means(lab, "neutral", river, n)
     return Evidence(found, design("with_males", design("scaled", n, river), cut))
 
@@ -31,25 +30,19 @@ def check_steps(lab: Lab) -> Evidence:
     """Each step of one large population, with its density dependence and rules."""
     lab = BreedingLab.neutral(lab)
     river, cut = _while_males_are_plenty(density.large(lab))
-    found, note = density.follow_steps(lab, river)
+    found, note = density.check_steps(lab, river)
     return Evidence(found, design("with_males", note, cut))
 
 
 def _fewest_males(river: Experiment) -> Array:
     """For each step, those expected in the emptiest reach that has any spawners."""
     fish, states = river.rough.project().counts[:-1].sum(axis=1), river.p.states
-    spawn_in = [
-        [one.life.spawns and one.reach == reach for reach in states.reaches]
-        for one in states.stages
-    ]
+    spawn_in = [[x.life.spawns and x.reach == at for at in states.reaches] for x in states.stages]
     spawners = fish @ np.array(spawn_in)
     return np.where(spawners > 1e-9 * river.size, spawners, np.inf).min(axis=1)
 
 
 def _while_males_are_plenty(river: Experiment) -> tuple[Experiment, bool]:
     scarce = np.flatnonzero(_fewest_males(river) < _PLENTY)
-    if not len(scarce):
-        return river, False
-    if scarce[0] == 0:
-        raise NotApplicableError("A reach starts with so few spawners that it may have no male.")
-    return river.lasting(int(scarce[0])), True
+    require(scarce.all(), "A reach starts with so few spawners that it may have no male.")
+    return (river.lasting(int(scarce[0])), True) if len(scarce) else (river, False)

@@ -1,9 +1,10 @@
 """Heritable traits: how young resemble their parents, and how selection moves their mean."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,27 +12,17 @@ import ipm_reference as ipm
 from ipm_reference.arrays import Array
 from ipm_reference.parameters import Parameters
 from trout_ibm.studies.validate import comparisons as tests
-from trout_ibm.studies.validate.comparisons import Comparison, Evidence, NotApplicableError
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.genetics.rivers import (
-    AGED_1,
-    AGED_2,
-    GENERATION,
-    BreedingLab,
-    SimpleRiver,
-    fish_in,
-    names,
-    require_inheritance,
-)
-from trout_ibm.studies.validate.lab import Lab, LongRun, design, live
+from trout_ibm.studies.validate.genetics import rivers
+from trout_ibm.studies.validate.lab import Lab, design, live
+from trout_ibm.trout.genetic_measures import TRAITS
 from trout_ibm.trout.genetics.costs import costs, selection
 from trout_ibm.trout.genetics.population import Breeding
-from trout_ibm.trout.genetics.snapshots import breeding_values
-from trout_ibm.trout.life import fish as records
-from trout_ibm.trout.life.fish import FATHER, MOTHER
-from trout_ibm.trout.life.genetics import genome
+from trout_ibm.trout.life import fish as her
 
-_PARENTS, _REPLICATES = 20_000, 24
+_PARENTS = her.MOTHER, her.FATHER
+_FEMALES, _REPLICATES = 20_000, 24
 _MOST_CHANGE = 4
 _FEWEST_SPAWNERS, _PEAK = 60, 1_000_000
 _TOLERATED = 0.2  # the share of a standard error that Lande's equation may be off by
@@ -41,75 +32,60 @@ class Trait(NamedTuple):
     """A lifelong effect that is partly inherited."""
 
     name: str
-    loci: int  # their kind
     effect: int  # the record that holds it, from age 1 in the river or from age 2 in the lake
     scale: float  # over which its effect on λ is roughly straight
-    cost: str  # these two are keys
-    spread: str
+    cost: str  # its key in [genetics]
+    spread: str  # the key of its variance or its SD
 
     def __str__(self) -> str:
         return self.name.replace("_", " ")
 
     @property
     def heritability(self) -> str:
-        return self.cost.rpartition(".")[0] + ".heritability"
+        return f"genetics.{self.cost.partition('.')[0]}.heritability"
 
-    def variance(self, p: Parameters) -> float:
-        return float(p.get(self.spread) ** (2 if self.spread.endswith("sd") else 1))
+    @property
+    def power(self) -> int:
+        """Of the SD, in `spread`."""
+        return 1 if self.spread.endswith("sd") else 2
 
-    def with_sd(self, sd: float) -> dict[str, float]:
-        return {self.spread: sd if self.spread.endswith("sd") else sd**2}
 
-
+_SPREAD = "growth.{}.individual_variance"
 _TRAITS = (
-    Trait(
-        *("river_growth", genome.RIVER_GROWTH, records.RIVER_EFFECT, 30.0),
-        *("genetics.growth.river_cost", "growth.river.individual_variance"),
-    ),
-    Trait(
-        *("lake_growth", genome.LAKE_GROWTH, records.LAKE_EFFECT, 0.5),
-        *("genetics.growth.lake_cost", "growth.lake.individual_variance"),
-    ),
-    Trait(
-        *("maturation", genome.MATURATION, records.MATURING, 2.0),
-        *("genetics.maturation.cost", "genetics.maturation.sd"),
-    ),
+    Trait("river_growth", her.RIVER_EFFECT, 30.0, "growth.river_cost", _SPREAD.format("river")),
+    Trait("lake_growth", her.LAKE_EFFECT, 0.5, "growth.lake_cost", _SPREAD.format("lake")),
+    Trait("maturation", her.MATURING, 2.0, "maturation.cost", "genetics.maturation.sd"),
 )
 
 
 def check_mid_parent(lab: Lab) -> Evidence:
     """The slope of the young's lifelong effects on their parents' mean is the heritability."""
     p = lab.scenario.p
-    traits, females = _heritable(lab.scenario), max(2000, round(_PARENTS * min(lab.effort, 10)))
+    traits, females = _heritable(lab.scenario), max(2000, round(_FEMALES * min(lab.effort, 10)))
     keys = {key: p.get(key) for one in traits for key in (one.heritability, one.spread)}
     n = round(_REPLICATES * max(lab.effort / 10, 1))
 
-    def observe(population: Breeding) -> list[Any]:
-        cohorts = {
-            year: fish_in(live(population, year), stage)
-            for born in (0, GENERATION)
-            for year, stage in ((born, AGED_1), (born + 1, AGED_2))
-        }
-        sums = []
+    def observe(population: Breeding) -> Iterator[list[float]]:
+        cohorts = {year: rivers.fish_in(population, year) for year in (0, 1, 3, 4)}
         for trait in traits:
-            year = 0 if trait.effect == records.RIVER_EFFECT else 1
-            parents, young = cohorts[year], cohorts[year + GENERATION]
+            year = 0 if trait.effect == her.RIVER_EFFECT else 1
+            parents, young = cohorts[year], cohorts[year + rivers.GENERATION]
             theirs, own = (fish[trait.effect].astype(float) for fish in (parents, young))
-            if trait.effect == records.MATURING:  # it is kept as a factor on the odds
+            if trait.effect == her.MATURING:  # it is kept as a factor on the odds
                 theirs, own = np.log(theirs), np.log(own)
-            by_name = np.zeros(names(parents).max() + 1)
-            by_name[names(parents)] = theirs
-            middle = (by_name[names(young, MOTHER)] + by_name[names(young, FATHER)]) / 2
-            sums.append([middle @ own, middle @ middle, own @ own, len(own)])
-        return sums
+            by_name = np.bincount(parents[her.IDENTITY].view(np.uint32), theirs)
+            middle = sum(by_name[population.names_of(young[x])] for x in _PARENTS) / 2
+            yield [np.dot(middle, own), np.dot(middle, middle), own @ own, len(own)]
 
-    seen = SimpleRiver(lab, females, keys).replicates("mid-parent", 1, n, observe)
+    river = rivers.SimpleRiver(lab, females, keys)
+    seen = river.replicates("mid-parent", 1, n, lambda population: [*observe(population)])
     found = []
     for trait, (products, squares, own, young) in zip(traits, seen.transpose(1, 2, 0), strict=True):
         slope = p.get(trait.heritability) * p.genetics.inherited
+        variance = p.get(trait.spread) ** (2 / trait.power)
         found += [
             tests.of_ratio(f"{trait}: slope on mid-parent", slope, products, squares, variance=0),
-            tests.of_ratio(f"{trait}: variance", trait.variance(p), own, young, variance=0),
+            tests.of_ratio(f"{trait}: variance", variance, own, young, variance=0),
         ]
     return Evidence(found, design("mid_parent", n, 2 * females))
 
@@ -119,40 +95,44 @@ def check_lande(lab: Lab) -> Evidence:
 
     The mean is weighted by reproductive value, which has no transient to wait out.
     """
-    require_inheritance(lab)
+    rivers.require_inheritance(lab)
     traits, own_costs = _heritable(lab.scenario), costs(lab.scenario.p)
     lab = _alike(lab)
     wild, n = _sized(lab)
+
+    def means(population: Breeding) -> Array:
+        """Each sex has half of the future."""
+        weighs = [partial(population.breeding_values, trait=TRAITS.index(x.name)) for x in traits]
+        sexes = population, population.males
+        sums = np.array([[lab.long_run.worth(sex, x) for x in (None, *weighs)] for sex in sexes])
+        return np.mean(sums[:, 1:] / sums[:, :1], axis=0)
+
     sds = _small_sds(lab, wild, n, traits, own_costs)
     arms = {"with its cost": own_costs, "at no cost": dict.fromkeys(own_costs, 0.0)}
     found: list[Comparison] = []
     for arm, paid in arms.items():
         keys: dict[str, float] = {}
         for trait, sd in zip(traits, sds, strict=True):
-            keys |= {trait.heritability: 1, trait.cost: paid[trait.name], **trait.with_sd(sd)}
-
-        def observe(population: Any) -> Array:
-            first = _weighted_means(population, lab.long_run, traits)
-            return (_weighted_means(live(population), lab.long_run, traits) - first) / wild.years
-
-        seen = lab.replicates(arm, wild.setting(keys), n, observe)
-        for trait, sd, changes in zip(traits, sds, seen.T, strict=True):
+            keys |= {trait.heritability: 1, trait.spread: sd**trait.power}
+            keys[f"genetics.{trait.cost}"] = paid[trait.name]
+        seen = lab.replicates(arm, wild.setting(keys), n, lambda x: [means(x), means(live(x))])
+        for trait, sd, moved in zip(traits, sds, (seen[:, 1] - seen[:, 0]).T, strict=True):
             change = sd**2 * selection(wild.p, trait.name, paid[trait.name])
-            found.append(tests.of_mean(f"{trait} {arm}: yearly change", change, changes))
+            found.append(tests.of_mean(f"{trait} {arm}: yearly change", change, moved / wild.years))
     return Evidence(found, design("lande", n, wild, zip(traits, sds, strict=True)))
 
 
 def _heritable(river: Experiment) -> list[Trait]:
     p, expressed = river.p, _TRAITS if river.migrates else _TRAITS[:1]
-    if traits := [one for one in expressed if p.get(one.heritability) and one.variance(p)]:
-        return traits
-    raise NotApplicableError("Neither growth nor maturation has heritable variation.")
+    traits = [one for one in expressed if p.get(one.heritability) and p.get(one.spread)]
+    require(traits, "Neither growth nor maturation has heritable variation.")
+    return traits
 
 
-def _alike(lab: Lab) -> BreedingLab:
+def _alike(lab: Lab) -> Lab:
     """A male gains as much from his length as a female, and no stage's eggs fare better."""
-    neutral = BreedingLab.neutral(lab)
-    held = neutral.year_0.setting({"genetics.mate_exponent": None})
+    neutral = rivers.BreedingLab.neutral(lab)
+    held = neutral.linear.held().setting({"genetics.mate_exponent": None})
     penalties = ("recruitment.first_time_penalty", "recruitment.repeat_penalty")
     return replace(neutral, scenario=held.always(dict.fromkeys(penalties, 1.0)))
 
@@ -163,11 +143,11 @@ def _sized(lab: Lab) -> tuple[Experiment, int]:
     years = lab.long_run.years(_MOST_CHANGE)
     path = rate ** np.arange(years)
     spawners = wild.start.spawners.sum() * path.min()
-    if spawners * _PEAK / path.max() < _FEWEST_SPAWNERS:
-        raise NotApplicableError("Too few of the fish are spawners for selection to be measured.")
+    enough = spawners * _PEAK / path.max() >= _FEWEST_SPAWNERS
+    require(enough, "Too few of the fish are spawners for selection to be measured.")
     affordable = min(lab.fish_years / 2 / _REPLICATES / path.sum(), _PEAK / path.max())
     fish = max(affordable, _FEWEST_SPAWNERS / spawners)
-    n = lab.affordable(fish * path.sum(), at_least=_REPLICATES // 2, share=0.5)
+    n = lab.affordable(fish * path.sum(), _REPLICATES // 2, share=0.5)
     return wild.lasting(years).scaled(fish), n
 
 
@@ -180,9 +160,8 @@ def _small_sds(
     errors, and the equation is off by about x² of that.
     """
     generation = ipm.generation_time(wild.rough.p)
-    if not generation:
-        raise NotApplicableError("λ does not depend on the young, so nothing evolves.")
-    path = lab.long_run.growth_rate ** np.arange(wild.years)
+    require(generation, "λ does not depend on the young, so nothing evolves.")
+    path = lab.long_run.rate ** np.arange(wild.years)
     fish_years = 2 * n * wild.start.total * path.sum()
     precision = math.sqrt(fish_years / ipm.demographic_variance(wild.rough.p)) / generation
     x = min((_TOLERATED / precision) ** (1 / 3), 0.3)
@@ -192,13 +171,3 @@ def _small_sds(
 def _steepest(p: Parameters, trait: Trait, paid: dict[str, float]) -> float:
     gain, net = selection(p, trait.name, 0.0), selection(p, trait.name, paid[trait.name])
     return max(abs(gain), abs(net - gain))
-
-
-def _weighted_means(population: Breeding, long_run: LongRun, traits: list[Trait]) -> Array:
-    """Each sex has half of the future."""
-    genes = population.heritage.genome
-    weighs = [partial(breeding_values, genome=genes, kind=one.loci) for one in traits]
-    population.males.steps = population.steps  # which their ages count by
-    sexes = population, population.males
-    sums = np.array([[long_run.worth(sex, one) for one in (None, *weighs)] for sex in sexes])
-    return np.mean(sums[:, 1:] / sums[:, :1], axis=0)

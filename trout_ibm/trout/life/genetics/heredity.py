@@ -142,7 +142,7 @@ def foresee(families: NDArray[Any], genome: Genome, parents: Parents) -> None:
 
 @compiled
 def select(stock: Stock, embryos: Fish, genome: Genome, optimum: float) -> None:
-    """Each survives or dies by her distance from the optimum, over all that chance may add to it."""
+    """Each survives or dies by her distance from the optimum, averaged over its noise."""
     own, chances = genome.traits[DOMESTICATION], _values(stock, embryos, genome, DOMESTICATION)
     spread, best = genome.width**2 + own.noise**2, float32(optimum)
     most, steepness = float32(genome.width / math.sqrt(spread)), float32(-0.5 / spread)
