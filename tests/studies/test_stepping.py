@@ -65,11 +65,3 @@ def test_lasting_change_goes_on_from_where_it_is(small):
     )
     assert one[19] == pytest.approx(other[19])
     assert one[20] != pytest.approx(other[20])
-
-
-def test_with_genes_both_sexes_are_listed_and_keep_their_genes(small):
-    river = trout_ibm.start(small({"genetics.enabled": True, "start.females": 3000})).step(2)
-    kept = river.fish.query("sex == 'male' or length_mm > 100").reset_index(drop=True)
-    river.fish = kept
-    assert river.fish.drop(columns="record").equals(kept.drop(columns="record"))
-    assert river.under(seed=2).step().year == 3

@@ -69,6 +69,7 @@ class Population:
         """A row for each fish, as in a census. Assign a changed table to change the fish.
 
         `record` links a row to what the table does not show, such as growth effects and genes.
+        A row without one is a new fish, whose genes are like a founder's.
         """
         table = self._simulator.census(self._fish, self.year).to_pandas()
         return table.drop(columns="year").assign(record=table.index)
@@ -78,6 +79,7 @@ class Population:
         if self._fish.capped:
             raise InputError("Past max_fish there are no single fish to change. Raise max_fish.")
         table, before = self._checked(table), self._counted()
+        table = table.sort_values("record", key=pd.isna, kind="stable")  # new fish come last
         sexes = {"female": self._fish} | ({"male": self._fish.males} if "sex" in table else {})
         states, pools, now = self.scenario.states, pools_of(self.scenario.states), self._fish.year
         old = [own.pool(pool) for own in sexes.values() for pool in pools.ravel()]
@@ -85,11 +87,15 @@ class Population:
         traits |= {LENGTH: table["length_mm"], BORN: now - table["age"]}
         traits |= {SPAWNINGS: table["spawnings"], SMOLTED: now - table.get("sea_age", table["age"])}
         traits |= {HOME: table["home"].map(states.streams.index)} if states.streams else {}
-        for sex, own in sexes.items():
+        known = np.zeros((len(sexes), pools.max() + 1), np.int64)
+        for number, (sex, own) in enumerate(sexes.items()):
             for (origin, stage), pool in np.ndenumerate(pools):
                 here = table["origin"].eq(ORIGINS[origin]) & (table.get("sex", sex) == sex)
                 rows = np.flatnonzero(here & table["stage"].eq(states.in_files[stage]))
                 own.fill(pool, {x: np.asarray(traits[x], np.float32)[rows] for x in own.pool(pool)})
+                known[number, pool] = table["record"].iloc[rows].count()
+        if self.scenario.genetics.enabled:
+            self._fish.give_genes(known)
         self._fish.census[:] = self._fish.census - before + self._counted()
 
     def copy(self) -> Self:
@@ -117,7 +123,7 @@ class Population:
             new.diary["count"][:, past] = counts * new.diary["error"][:, past]
         fish.schedule, fish.diary = new.schedule, new.diary
         if self.scenario.genetics.enabled:
-            fish.heritage = new.heritage
+            fish.go_on_as(new)
         return other
 
     @cached_property
@@ -145,8 +151,6 @@ class Population:
 
     def _successor(self, new: TroutScenario) -> TroutScenario:
         old = self.scenario
-        if old.genetics.enabled:
-            raise InputError("With genes, go on under another seed, or plan a [[change]].")
         for name in (name for name in _FOR_GOOD if new.get(name) != old.get(name)):
             what = "the stages, the streams and ages.oldest" if name == "states" else name
             raise InputError(f"A population cannot change {what}. Make both scenarios alike.")
@@ -184,9 +188,10 @@ class Population:
             allowed["sea_age"] = table["sea_age"].ge(1) | table["stage"].ne("subadults")
         if p.states.streams:
             allowed["home"] = table["home"].isin(p.states.streams)
-        if p.genetics.enabled:  # a new fish would have no genes, and a moved one lack their effects
-            allowed["record"] = table["record"].isin(now["record"])
-            allowed["stage"] = table["stage"].eq(table["record"].map(now["stage"]))
+        if p.genetics.enabled:  # a fish that is moved would lack her genes' effects
+            allowed["record"] = table["record"].isin(now["record"]) | table["record"].isna()
+            was = table["record"].map(now["stage"]).fillna(table["stage"])
+            allowed["stage"] &= table["stage"].eq(was)
             allowed["sex"] = table["sex"].isin(["female", "male"])
         for name, is_allowed in allowed.items():
             for row, value in table[name][~is_allowed].items():

@@ -132,12 +132,13 @@ class Follower:
 
     def _daughters(self, spawners: list[dict[str, Any]]) -> Iterator[tuple[dict[str, Any], Any]]:
         """With genes each recruit knows her mother. Else their sum was drawn, and is shared out."""
-        population = self._population
+        population: Any = self._population
         for reach in sorted({group["reach"] for group in spawners}):
             groups = [group for group in spawners if group["reach"] == reach]
             young = population.pool(self._pools[WILD, reach])
             if MOTHER in young:
-                mothers = np.sort(young[MOTHER].view(np.uint32)[young[BORN] == population.year - 1])
+                new = young[BORN] == population.year - 1
+                mothers = np.sort(population.names_of(young[MOTHER][new]))
                 names = np.concatenate([group["names"] for group in groups])
                 each = mothers.searchsorted(names, "right") - mothers.searchsorted(names)
             else:

@@ -71,7 +71,10 @@ FAULTS = {
         {"recruitment.overdispersion": 0.3},
     ),
     "as many males taken as females": ("Ryman-Laikre", lambda: given("broodstock.males", 4)),
-    "a homozygote 20% worse off": ("full sibs", lambda: altered_genome(lambda genes: genes._replace(harm=1.2 * genes.harm))),
+    "a homozygote 20% worse off": (
+        "full sibs",
+        lambda: altered_genome(lambda genes: genes._replace(harm=1.2 * genes.harm)),
+    ),
     "mutation at half its rate": (
         "mean fitness",
         lambda: altered_genome(lambda genes: genes._replace(mutation=genes.mutation / 2)),

@@ -235,7 +235,9 @@ def test_the_living_have_the_harmful_genotypes_that_selection_leaves(harm):
     seen = population.gametes(population.fish(WILD, 1), genome.HARMFUL)
     for hers, his in np.ndindex(2, 2):
         share = (egg if hers else 1 - egg) * (sperm if his else 1 - sperm) * (1 - harm * hers * his)
-        low, high = stats.binom(len(seen), share / (1 - harm * egg * sperm)).interval(1 - RARE / 160)
+        low, high = stats.binom(len(seen), share / (1 - harm * egg * sperm)).interval(
+            1 - RARE / 160
+        )
         number = ((seen[:, 0] == hers) & (seen[:, 1] == his)).sum(axis=0)
         assert ((low <= number) & (number <= high)).all()
 

@@ -88,23 +88,18 @@ def of_count(quantity: str, mean: float, count: float, *, excess: float = 0.0) -
     return Comparison(quantity, mean, count, error, _two_sided(at_most, at_least))
 
 
-def of_mean(quantity: str, mean: float, values: Array, *, variance: float = 0.0) -> Comparison:
-    """The mean of replicates, with the larger of their own variance and the IPM's `variance`.
+def of_mean(
+    quantity: str, expected: float | Array, seen: Array, *, variance: float = 0, leeway: float = 0
+) -> Comparison:
+    """The mean of replicates. Each may have its own expected value, which may be off by `leeway`.
 
-    A sample that lacks the rare large values has too small a mean and variance together, and the
-    IPM's variance guards against that. One that has too many of them is guarded by its own.
+    It takes the larger of their own variance and the IPM's `variance`. A sample that lacks the rare
+    large values has too small a mean and variance together, and the IPM's guards against that.
     """
-    n, seen = len(values), float(values.mean())
-    error = math.sqrt(max(float(values.var(ddof=1)), variance) / n)
-    return Comparison(quantity, mean, seen, error, student(seen - mean, error, n))
-
-
-def of_pairs(quantity: str, expected: Array, seen: Array, *, leeway: float = 0.0) -> Comparison:
-    """Replicates that each have their own expected value, which may be off by `leeway`."""
-    gaps = seen - expected
-    error = float(gaps.std(ddof=1)) / math.sqrt(len(gaps))
-    p_value = student(max(abs(float(gaps.mean())) - leeway, 0), error, len(gaps))
-    return Comparison(quantity, float(expected.mean()), float(seen.mean()), error, p_value)
+    n, gaps = len(seen), seen - expected
+    error = math.sqrt(max(float(gaps.var(ddof=1)), variance) / n)
+    p_value = student(max(abs(float(gaps.mean())) - leeway, 0), error, n)
+    return Comparison(quantity, float(np.mean(expected)), float(seen.mean()), error, p_value)
 
 
 def of_ratio(

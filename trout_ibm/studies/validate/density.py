@@ -5,7 +5,6 @@ population grows.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
@@ -98,13 +97,20 @@ def check_large_populations(lab: Lab) -> Evidence:
     smaller = [river.scaled(top.size / step) for step in (1000, 100, 10)]
     own = [river] if river.size < top.size else []
     sizes = [*own, *(one for one in smaller if not (own and 0.5 < one.size < 2)), top]
-    seen = {}
+    path, seen = _path(river), {}
     for one in sizes:
         n = min(lab.affordable(one.workload.sum(), 16, share=2 / len(sizes)), 5000)
         seen[one.size] = lab.measured(f"size {one.size:g}", one, n, *FOLLOWED)
-    path, largest = _path(river), seen[top.size]
-    biases = [one for size in sorted(seen) for one in _biases(path, seen[size], size)]
-    steady = _steady_years(path * top.size, largest)
+    biases = [
+        tests.of_mean(f"{FOLLOWED[i]}: mean", path[t, i], seen[size][:, t, i] / size)._replace(
+            p_value=math.nan, year=t, size=size
+        )
+        for size in sorted(seen)
+        for t, i in np.ndindex(path.shape)
+    ]
+    largest, expected = seen[top.size], path * top.size
+    noisy = largest.std(axis=0) > _NOISIEST * np.maximum(expected, largest.mean(axis=0))
+    steady = int(np.argmax(np.r_[(noisy & (path > 0)).any(axis=1), True]))  # until chance matters
 
     def compare(binned: Experiment) -> list[Comparison]:
         means = _path(binned) * top.size
@@ -114,7 +120,7 @@ def check_large_populations(lab: Lab) -> Evidence:
             ._replace(year=t, size=top.size)
             for i, name in enumerate(FOLLOWED)
             for t in range(1, steady)
-            if path[t, i] * top.size >= _FEWEST
+            if expected[t, i] >= _FEWEST
         ]
 
     note = design("large_populations", len(largest), top, steady)
@@ -181,19 +187,6 @@ def _of_count(name: str, mean: float, count: float, added: float, *, excess: flo
 def _path(river: Experiment) -> Array:
     measures = river.project().measures
     return np.column_stack([measures[name] for name in FOLLOWED])
-
-
-def _biases(path: Array, seen: Array, size: float) -> Iterator[Comparison]:
-    means, errors = seen.mean(axis=0), seen.std(axis=0, ddof=1) / math.sqrt(len(seen))
-    for year, i in np.ndindex(path.shape):
-        name, mean, error = f"{FOLLOWED[i]}: mean", means[year, i] / size, errors[year, i] / size
-        yield Comparison(name, float(path[year, i]), mean, error, year=year, size=size)
-
-
-def _steady_years(path: Array, seen: Array) -> int:
-    """The first year in which chance has come to matter, or the number of censuses."""
-    noisy = (seen.std(axis=0) > _NOISIEST * np.maximum(path, seen.mean(axis=0))) & (path > 0)
-    return int(np.argmax(np.r_[noisy.any(axis=1), True]))
 
 
 def _among(name: str, mean: float, values: Array) -> Comparison:

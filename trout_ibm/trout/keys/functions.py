@@ -176,8 +176,6 @@ def check_own_rates(p: Parameters) -> None:
     for name, default in taken:
         if name not in p.own and default != p.own_values[name]:
             raise InputError(f"Two functions differ in the default of {name}. Rename one.", "own")
-    if p.genetics.enabled and "eggs" in p.own_rates:
-        raise InputError("eggs cannot be an own rate where genetics.enabled = true.", "own_rate")
     for own in p.own_rates.values():
         has_stream = p.stream or not NAMED_RATES[own.rate].in_lake
         known: dict[str, list[str]] = {

@@ -11,7 +11,7 @@ from scipy.special import comb
 from ipm_reference.arrays import Array
 from ipm_reference.parameters import ORIGINS
 from ipm_reference.parameters.genetics import Genetics
-from trout_ibm.studies.validate.comparisons import Comparison, Evidence, of_pairs, require
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, of_mean, require
 from trout_ibm.studies.validate.genetics import rivers
 from trout_ibm.studies.validate.lab import Lab, design
 from trout_ibm.trout.genetics.population import Breeding
@@ -50,7 +50,7 @@ def check_ford(lab: Lab) -> Evidence:
         ]
 
     ford, exact, seen, fitness = river.replicates("Ford", _GENERATIONS, n, observe).T
-    found = [of_pairs("fitness of the founders' young", np.ones(n), fitness[0, 0])]
+    found = [of_mean("fitness of the founders' young", 1, fitness[0, 0])]
     for origin, name in enumerate(ORIGINS):
         rows = np.array([ford[origin], exact[origin], seen[origin]]).swapaxes(0, 1)
         for year, row in zip(years[1:], rows, strict=True):
@@ -61,7 +61,7 @@ def check_ford(lab: Lab) -> Evidence:
 
 
 def _mean_trait(quantity: str, ford: Array, exact: Array, seen: Array) -> Comparison:
-    return of_pairs(quantity, ford, seen, leeway=abs(float(np.mean(ford - exact))))
+    return of_mean(quantity, ford, seen, leeway=abs(float(np.mean(ford - exact))))
 
 
 def _gametes(population: Breeding, year: int, g: Genetics) -> Array:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ipm_reference.arrays import Array
 from ipm_reference.parameters import Parameters
-from trout_ibm.studies.validate.comparisons import Comparison, Evidence, of_pairs
+from trout_ibm.studies.validate.comparisons import Comparison, Evidence, of_mean
 from trout_ibm.studies.validate.genetics import rivers
 from trout_ibm.studies.validate.genetics.rivers import FEMALES, SEXES, SimpleRiver
 from trout_ibm.studies.validate.lab import Lab, design, live
@@ -45,7 +45,7 @@ def check_drift(lab: Lab) -> Evidence:
     seen = river.replicates("drift", _GENERATIONS, n, partial(_generations, inverse_sizes))
     sizes = np.nansum(seen[:, :, 2:], axis=1) / _GENERATIONS
     found = [
-        of_pairs(f"chance that two young share a {parent}", sizes[:, 2 + sex], sizes[:, sex])
+        of_mean(f"chance that two young share a {parent}", sizes[:, 2 + sex], sizes[:, sex])
         for sex, parent in enumerate(("mother", "father"))
     ]
     note = design("drift", n, _SMALL, _GENERATIONS, 1 / np.nanmean(seen[:, :, 1]))
@@ -92,7 +92,7 @@ def _heterozygosity(seen: Array) -> Iterator[Comparison]:
     for year, measured, one_parent in zip(_YEARS[1:], *seen.T[:2], strict=True):
         within, between = between, (1 - one_parent) * between + one_parent * within / 2
         alive = np.isfinite(within + measured)
-        yield of_pairs("heterozygosity", within[alive], measured[alive]).in_year(year)
+        yield of_mean("heterozygosity", within[alive], measured[alive]).in_year(year)
 
 
 def _counted(parents: NDArray[np.uint32]) -> float:

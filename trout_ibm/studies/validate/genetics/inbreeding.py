@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from ipm_reference.arrays import Array
 from ipm_reference.parameters.genetics import Genetics
-from trout_ibm.studies.validate.comparisons import Evidence, of_mean, of_pairs, require
+from trout_ibm.studies.validate.comparisons import Evidence, of_mean, require
 from trout_ibm.studies.validate.genetics import rivers
 from trout_ibm.studies.validate.lab import Lab, design, live
 from trout_ibm.trout.genetics.population import Breeding
@@ -53,7 +53,7 @@ def check_full_sibs(lab: Lab) -> Evidence:
     mean, square = (np.average(each**power, weights=pairs) ** g.harmful_loci for power in (1, 2))
     found = [
         of_mean("survival of sibs' young", mean, fitness, variance=square - mean**2),
-        of_pairs("survival of sibs' young, given the pair's genes", expected, fitness),
+        of_mean("survival of sibs' young, given the pair's genes", expected, fitness),
     ]
     approximate = math.exp(-g.lethal_equivalents / 4)
     return Evidence(found, design("full_sibs", n, 2 * _SISTERS, mean, approximate))
@@ -70,10 +70,10 @@ def check_mean_fitness(lab: Lab) -> Evidence:
     # Ne is more than the females alone, and selection only lessens the loss of B F.
     lost = river.p.genetics.lethal_equivalents / (2 * females) * np.arange(_GENERATIONS)
     found = [
-        of_pairs("mean fitness", np.ones(n), fitness, leeway=leeway).in_year(year)
+        of_mean("mean fitness", 1, fitness, leeway=leeway).in_year(year)
         for year, fitness, leeway in zip(years, seen.T, lost, strict=True)
     ]
-    overall = of_pairs("mean fitness, all years", np.ones(n), seen.mean(axis=1), leeway=lost.mean())
+    overall = of_mean("mean fitness, all years", 1, seen.mean(axis=1), leeway=lost.mean())
     note = design("mean_fitness", n, 2 * females, _GENERATIONS, lost[-1])
     return Evidence([*found, overall], note)
 
