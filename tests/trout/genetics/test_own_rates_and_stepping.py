@@ -124,7 +124,8 @@ def test_under_another_scenario_the_hatchery_keeps_its_broods(river):
     second = first.under(first.scenario.replace(more).with_rates(subadult_hazard=parasite))
     for parents in ((3, 3), (6, 7)):
         known = second.fish["id"]
-        smolts = second.step().fish.query("origin == 'stocked' and id not in @known")
+        smolts = second.step().fish.set_index("id").drop(known, errors="ignore")
+        smolts = smolts.query("origin == 'stocked'")
         assert second.trajectory["smolts_released"].iloc[-1] == 900
         assert (smolts["mother"].nunique(), smolts["father"].nunique()) == parents
     assert first.step().trajectory["smolts_released"].iloc[-1] == 400

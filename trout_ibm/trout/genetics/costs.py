@@ -57,10 +57,10 @@ def generation_years(p: Parameters) -> float:
 
 
 def coarse(p: Parameters) -> Parameters:
-    """On the widest bins that do not show in a slope or a generation time."""
+    """For the IPM, on the widest bins that do not show in a slope or a generation time."""
     narrowest = math.sqrt(min(p.growth.river.variance, p.growth.lake.variance))
     mesh = {"mesh": "fine", "bin_mm": max(0.5, min(_BIN_MM, narrowest))}
-    return p.model_copy(update={"ipm": p.ipm.replace(mesh)})
+    return p.for_the_ipm.model_copy(update={"ipm": p.ipm.replace(mesh)})
 
 
 def _gradient_in(p: Parameters) -> Callable[[str], float]:

@@ -67,7 +67,7 @@ def census(population: Breeding, year: int) -> pa.Table:
 
 def heritage_of(p: Parameters) -> Heritage:
     """The hand-over from the IPM: the traits' costs, and the length of a generation."""
-    return Heritage.of(p, costs(p.for_the_ipm), generation_years(p.for_the_ipm))
+    return Heritage.of(p, costs(p), generation_years(p))
 
 
 def _check_stocking(scenario: TroutScenario) -> None:
