@@ -151,27 +151,6 @@ def add_up(_: Any, values: Any, n: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def blend(_: Any, one: Any, other: Any, choices: Any, target: Any, start: Any, n: Any) -> Any:
-    """Set n 32-bit words from `start` on, bit by bit from `one` or `other` as `choices` say.
-
-    It works in whole vectors, so it may overwrite up to LANES words that follow.
-    """
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(_I32, LANES)
-        first, second = (_everywhere(builder, word, LANES) for word in arguments[:2])
-        arrays = [_array(context, builder, signature, arguments, i) for i in (2, 3)]
-        end = builder.add(arguments[4], arguments[5])
-        with cgutils.for_range_slice(builder, arguments[4], end, _I64(LANES)) as (i, _):
-            read, write = (_at(builder, array, i, vector) for array in arrays)
-            swapped = builder.and_(builder.xor(first, second), builder.load(read, align=4))
-            builder.store(builder.xor(second, swapped), write, align=4)
-        return context.get_dummy_value()
-
-    return types.void(types.uint32, types.uint32, choices, target, types.int64, types.int64), build
-
-
-@intrinsic  # type: ignore[untyped-decorator]
 def pack(_: Any, source: Any, labels: Any, wanted: Any, target: Any) -> Any:
     """Copy the float32 values whose int8 label is `wanted` to the target's front; count them.
 

@@ -128,10 +128,8 @@ def recruit(
         counted[measures.IN_STAGE[JUVENILES]] = daughters
         return
 
-    wild, stocked = (
-        her.pool_of(WILD, JUVENILES, year.reach),
-        her.pool_of(her.STOCKED, JUVENILES, year.reach),
-    )
+    wild = her.pool_of(WILD, JUVENILES, year.reach)
+    stocked = her.pool_of(her.STOCKED, JUVENILES, year.reach)
     first_year = rates.river_growth(p, year, juveniles, p.growth.river.hatching_mm)
     for sex, stock in enumerate(sexes):
         older, share = count(stock, wild), recruited * rates.share_of(sex, p.fecundity.female_share)
