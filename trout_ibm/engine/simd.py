@@ -179,6 +179,18 @@ def pack(_: Any, source: Any, labels: Any, wanted: Any, target: Any) -> Any:
     return types.int64(source, labels, types.int8, target), build
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def fetch(_: Any, address: Any, size: Any) -> Any:
+    """Start to bring so many bytes into the cache, for work that is to come."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first, end = builder.and_(arguments[0], _I64(-64)), builder.add(*arguments)
+        with cgutils.for_range_slice(builder, first, end, _I64(64)) as (line, _):
+            _prefetch(builder, builder.inttoptr(line, cgutils.voidptr_t))
+
+    return types.void(types.int64, types.int64), build
+
+
 def _everywhere(builder: Any, word: Any, width: int) -> Any:
     vector = ir.VectorType(word.type, width)
     one = builder.insert_element(vector(ir.Undefined), word, _I32(0))

@@ -190,7 +190,7 @@ def _give_genes(females: Stock, line: Lineage, known: NDArray[np.int64], step: i
     sexes = by_reference(females), lineage.males
     for sex, stock in enumerate(sexes):
         for pool in range(PASSING, len(stock.books)):
-            breeding.begin_life(stock, pool, known[sex, pool], lineage, True)
+            breeding.begin_life(stock, breeding.after(stock, pool, known[sex, pool]), lineage, True)
     census.take_census(sexes, lineage.genome, lineage.censuses[step])
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
+from trout_ibm.engine import pools
 from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
-from trout_ibm.engine.pools import Fish, Stock, add, count, everyone, has, newborn, set_all, some
+from trout_ibm.engine.pools import Fish, Stock, arrivals
 from trout_ibm.engine.random import poisson
 from trout_ibm.trout import genetic_measures as genetic
 from trout_ibm.trout import measures
@@ -72,25 +73,30 @@ def rear(
     stock: Stock, p: Model, lineage: Lineage, spawned: int, optimum: float, pool: int, n: int
 ) -> Fish:
     """The young of the hatchery's parents, or else of a large outside stock like the founders."""
-    families, before = hatchery.crosses(p, lineage.hatchery, spawned), count(stock, pool)
+    families, before = hatchery.crosses(p, lineage.hatchery, spawned), pools.count(stock, pool)
     if len(families):
         hatchery.rear(stock, lineage.genome, lineage.parents[0], families, optimum, pool, n)
     else:
-        for fish in blocks(add(stock, pool, n)):
-            newborn(fish)
-    return begin_life(stock, pool, before, lineage, not len(families))
+        for fish in blocks(pools.add(stock, pool, n)):
+            pools.newborn(fish)
+    return begin_life(stock, after(stock, pool, before), lineage, not len(families))
+
+
+@inlined
+def after(stock: Stock, pool: int, older: int) -> Fish:
+    """A pool's fish, but for the first so many."""
+    return pools.some(pools.everyone(stock, pool), older, pools.count(stock, pool) - older)
 
 
 @compiled
-def begin_life(stock: Stock, pool: int, older: int, lineage: Lineage, unrelated: bool) -> Fish:
-    """A pool's new fish get identities and lifelong effects, and genes if they are `unrelated`."""
-    young = some(everyone(stock, pool), older, count(stock, pool) - older)
+def begin_life(stock: Stock, young: Fish, lineage: Lineage, unrelated: bool) -> Fish:
+    """New fish get identities and lifelong effects, and genes if they are `unrelated`."""
     for fish in blocks(young):
         if unrelated:
             heredity.draw_luck(stock, fish)
             heredity.conceive(fish, lineage.genome, lineage.parents[0], OUTSIDE, OUTSIDE)
         heredity.express(stock, fish, lineage.genome)
-    if has(young, her.IDENTITY):
+    if pools.has(young, her.IDENTITY):
         identities = heredity.bits(young, her.IDENTITY)
         for i in range(young.n):
             identities[i] = lineage.born[0] = lineage.born[0] + 1
@@ -131,18 +137,22 @@ def recruit(
     wild = her.pool_of(WILD, JUVENILES, year.reach)
     stocked = her.pool_of(her.STOCKED, JUVENILES, year.reach)
     first_year = rates.river_growth(p, year, juveniles, p.growth.river.hatching_mm)
-    for sex, stock in enumerate(sexes):
-        older, share = count(stock, wild), recruited * rates.share_of(sex, p.fecundity.female_share)
-        # A part of a Poisson count is one too, so those that harmful alleles kill are only counted.
-        season.embryos[0] += poisson(random, harmed * share)
-        for family in families:
-            family.embryos = poisson(random, family.eggs * family.spared * share)
-            season.embryos[0] += family.embryos
-        mating.raise_young(stock, genome, parents, families, 0.0, wild)
-        _hatch(stock, begin_life(stock, wild, older, lineage, False), year, first_year)
-        counted[measures.RECRUITS] += count(stock, wild) - older if sex == FEMALE else 0
+    # A part of a Poisson count is one too, so those that harmful alleles kill are only counted.
+    season.embryos[0] += poisson(random, harmed * recruited)
+    for family in families:
+        family.embryos = poisson(random, family.eggs * family.spared * recruited)
+        season.embryos[0] += family.embryos
+    rest, share = families, p.fecundity.female_share
+    while len(rest):
+        rest = mating.raise_young(sexes, genome, parents, rest, 0.0, share, wild)
+        for stock in sexes:
+            _hatch(
+                stock, begin_life(stock, arrivals(stock, wild), lineage, False), year, first_year
+            )
+        counted[measures.RECRUITS] += arrivals(sexes[0], wild).n
 
-        # Stocked eggs and fry meet the river's selection, and parr have met the hatchery's.
+    # Stocked eggs and fry meet the river's selection, and parr have met the hatchery's.
+    for sex, stock in enumerate(sexes):
         share = rates.share_of(sex, p.hatchery.female_share) * season.share_reared
         younger, parr = spawning.stocked_recruits(random, p, year, spawners, room, share)
         for n, optimum in ((younger, 0.0), (parr, p.genetics.domestication.optimum)):
@@ -159,7 +169,7 @@ def recruit(
 @compiled
 def _hatch(stock: Stock, young: Fish, year: Year, first_year: rates.RiverGrowth) -> None:
     for fish in blocks(young):
-        set_all(fish, her.BORN, float32(year.number))
+        pools.set_all(fish, her.BORN, float32(year.number))
         growth.in_river(stock, fish, first_year)
 
 

@@ -154,5 +154,7 @@ def rear(
         for number, family in enumerate(families):
             family.embryos = int(binomial(stock.random, float(left), shares[number]))
             left -= family.embryos
-        mating.raise_young(stock, genome, parents, families, optimum, pool)
+        rest = families
+        while len(rest):  # all are of this one's sex
+            rest = mating.raise_young((stock, stock), genome, parents, rest, optimum, 1.0, pool)
         tried, reared = tried + n - reared, count(stock, pool) - before

@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ZERO, exp
-from trout_ibm.engine.fates import toss
 from trout_ibm.engine.pools import Fish, Stock, has, padded, set_all, trait
 from trout_ibm.engine.random import Floats, normals, words
-from trout_ibm.engine.simd import count_bits
+from trout_ibm.engine.simd import count_bits, fetch
 from trout_ibm.trout.life import fish as her
 from trout_ibm.trout.life.genetics import genome as loci
 from trout_ibm.trout.life.genetics.genome import DOMESTICATION, HARMFUL, NEUTRAL, Genome
@@ -46,7 +45,7 @@ def bits(fish: Fish, which: int) -> NDArray[uint32]:
 @inlined
 def copies(alleles: Any, kind: int) -> Any:
     """Those of one trait, from ALLELES."""
-    return int32(int32(alleles) >> int32(8 * kind) & 255)
+    return int32(alleles >> uint32(8 * kind & 31) & 255)
 
 
 @compiled
@@ -113,25 +112,36 @@ def _harmful(hers: Any, his: Any, luck: Any, n: int, mutation: float, harm: floa
     return genes
 
 
+@inlined
+def look_ahead(families: NDArray[Any], number: int, parents: Parents) -> None:
+    """Fetch the genes of a later family's parents, which may lie anywhere."""
+    if number < len(families):
+        for row in (families[number].mother, families[number].father):
+            fetch(np.int64(parents.ctypes.data) + row * parents.strides[0], parents.strides[0])
+
+
 @compiled
 def foresee(families: NDArray[Any], genome: Genome, parents: Parents) -> None:
     """The shares of each one's embryos that harmful alleles spare, and then the river."""
-    passed_on, logs = (genome.mutation, (1 + genome.mutation) / 2, 1.0), np.empty(9)
-    for pair in range(9):  # of the parents' numbers of harmful alleles at a locus
-        spared = 1 - genome.harm * passed_on[pair // 3] * passed_on[pair % 3]
-        logs[pair] = max(math.log(spared), _CERTAIN)
+    passed_on, logs = (genome.mutation, (1 + genome.mutation) / 2, 1.0), np.empty((3, 3))
+    for i in range(3):  # by each parent's number of harmful alleles at a locus
+        for j in range(3):
+            logs[i, j] = max(math.log(1 - genome.harm * passed_on[i] * passed_on[j]), _CERTAIN)
     own = genome.traits[DOMESTICATION]
-    for family in families:
+    for number, family in enumerate(families):
+        look_ahead(families, number + 8, parents)
         log_spared, alleles, segregating = 0.0, 0.0, 0.0
         for word in range(len(genome.words)):
             kind, used = genome.words[word].kind, uint64((1 << genome.words[word].loci) - 1)
             hers = _genotypes(parents[family.mother, word], used)
             his = _genotypes(parents[family.father, word], used)
-            for pair in range(9 if kind == HARMFUL else 0):
-                log_spared += logs[pair] * count_bits(hers[pair // 3] & his[pair % 3])
-            if kind == DOMESTICATION:
-                alleles += count_bits(hers[2]) + count_bits(his[2])
-                segregating += count_bits(hers[1]) + count_bits(his[1])
+            if kind == HARMFUL:
+                for i in range(3):
+                    for j in range(3):
+                        log_spared += logs[i, j] * int32(count_bits(hers[i] & his[j]))
+            elif kind == DOMESTICATION:
+                alleles += int32(count_bits(hers[2]) + count_bits(his[2]))
+                segregating += int32(count_bits(hers[1]) + count_bits(his[1]))
         # Full sibs' domestication is as good as normal.
         mean = own.effect * (alleles + segregating / 2 - own.loci)
         spread = genome.width**2 + own.effect**2 * segregating / 4 + own.noise**2
@@ -141,15 +151,15 @@ def foresee(families: NDArray[Any], genome: Genome, parents: Parents) -> None:
 
 
 @compiled
-def select(stock: Stock, embryos: Fish, genome: Genome, optimum: float) -> None:
-    """Each survives or dies by her distance from the optimum, averaged over its noise."""
+def survival(stock: Stock, embryos: Fish, genome: Genome, optimum: float) -> Floats:
+    """Each one's chance, by her distance from the optimum and averaged over its noise."""
     own, chances = genome.traits[DOMESTICATION], _values(stock, embryos, genome, DOMESTICATION)
     spread, best = genome.width**2 + own.noise**2, float32(optimum)
     most, steepness = float32(genome.width / math.sqrt(spread)), float32(-0.5 / spread)
     steepness = steepness if own.loci else ZERO
     for i in range(embryos.n):
         chances[i] = most * exp(steepness * (chances[i] - best) * (chances[i] - best))
-    toss(stock, embryos, her.SURVIVES, her.DIES)
+    return chances
 
 
 @compiled

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trout_ibm.engine import pools
-from trout_ibm.engine.blocks import blocks
-from trout_ibm.engine.compiling import compiled
+from trout_ibm.engine.blocks import BYTES, blocks
+from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import Stock
-from trout_ibm.engine.random import BLOCK, Random, uniform
+from trout_ibm.engine.random import BLOCK, Random, uniform, uniforms
+from trout_ibm.engine.simd import count_bits, fetch
 from trout_ibm.trout.life import fish as her
 from trout_ibm.trout.life.census import broods
 from trout_ibm.trout.life.fish import EMBRYOS, PASSING, SPAWNERS, Model, Models, stage_in
@@ -130,29 +131,52 @@ def pair_up(random: Random, p: Model, females: Spawners, males: Spawners) -> Fam
 
 @compiled
 def raise_young(
-    stock: Stock, genome: Genome, parents: Parents, families: Families, optimum: float, pool: int
-) -> None:
-    """Add to a pool the `embryos` that selection on domestication spares, and count them."""
-    first = left = 0
-    for family in families:
-        left += family.embryos
-    while left:
-        pools.add(stock, EMBRYOS, min(left, BLOCK))
-        block, last, done = pools.take_out(stock, EMBRYOS, pools.ARRIVED), first, 0
-        heredity.draw_luck(stock, block)
-        while done < block.n:
-            family, last = families[last], last + 1
-            family.in_block = n = min(family.embryos, block.n - done)
-            if n:
-                sibs, done = pools.some(block, done, n), done + n
-                heredity.conceive(sibs, genome, parents, family.mother, family.father)
-        heredity.select(stock, block, genome, optimum)
-        done = 0
-        for family in families[first:last]:
-            fates, alive = stock.fates[done : done + family.in_block], 0
-            for i in range(len(fates)):
-                alive += fates[i] == her.SURVIVES
-            family.embryos -= len(fates)
-            family.young, done = family.young + alive, done + len(fates)
-        pools.split(stock, block, (her.SURVIVES, pool))
-        first, left = last - 1, left - block.n
+    sexes: tuple[Stock, ...],
+    genome: Genome,
+    parents: Parents,
+    families: Families,
+    optimum: float,
+    female_share: float,
+    pool: int,
+) -> Families:
+    """A block of the `embryos` meets selection on domestication, and the living join a pool.
+
+    It counts them as `young`, and returns the families that are left.
+    """
+    stock, last, n, done = sexes[0], 0, 0, 0
+    while n < BLOCK and last < len(families):
+        families[last].in_block = min(families[last].embryos, BLOCK - n)
+        last, n = last + 1, n + families[last].in_block
+    pools.add(stock, EMBRYOS, n)
+    block = pools.take_out(stock, EMBRYOS, pools.ARRIVED)
+    heredity.draw_luck(stock, block)
+    for number, family in enumerate(families[:last]):
+        heredity.look_ahead(families, number + 2, parents)
+        if family.in_block:
+            sibs = pools.some(block, done, family.in_block)
+            for to in sexes:  # each will get about half
+                _fetch_room(pools.everyone(to, pool), done // 2, sibs.n // 2)
+            heredity.conceive(sibs, genome, parents, family.mother, family.father)
+            done += sibs.n
+    chances, luck = heredity.survival(stock, block, genome, optimum), uniforms(stock.random, n)
+    fates, his, share, done = stock.fates, sexes[1].fates, np.float32(female_share), 0
+    for i in range(n):  # her sex, if she lives
+        fates[i] = np.int32(luck[i] >= share * chances[i]) + np.int32(luck[i] >= chances[i])
+    for i in range(n):
+        his[i] = fates[i]
+    for family in families[:last]:
+        own, alive = fates[done : done + family.in_block], 0
+        for i in range(len(own)):
+            alive += own[i] <= MALE
+        family.embryos -= len(own)
+        family.young, done = family.young + alive, done + len(own)
+    for sex, to in enumerate(sexes):
+        pools.split(to, block, (sex, pool))
+    return families[last - (families[last - 1].embryos > 0) :]
+
+
+@inlined
+def _fetch_room(fish: pools.Fish, first: int, n: int) -> None:
+    """The memory for some of a pool's next fish arrives while their genes are worked out."""
+    for row in range(count_bits(fish.traits)):
+        fetch(fish.address + BYTES * (row * fish.capacity + fish.n + first), BYTES * n)
