@@ -12,6 +12,7 @@ from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import Fish, Stock, arrivals
 from trout_ibm.engine.random import poisson
+from trout_ibm.engine.references import borrowed
 from trout_ibm.trout import genetic_measures as genetic
 from trout_ibm.trout import measures
 from trout_ibm.trout.life import fish as her
@@ -114,7 +115,7 @@ def recruit(
     tally: Census,
 ) -> None:
     """The young of a reach's spawners, and those that are stocked, join it at age 1."""
-    genome, parents, random = lineage.genome, lineage.parents[0], sexes[0].random
+    genome, parents, random = lineage.genome, borrowed(lineage.parents[0]), sexes[0].random
     mothers, counted = mating.among(season.spawners, year.reach, FEMALE), tally[year.reach, WILD]
     families = mating.pair_up(random, p, mothers, mating.among(season.spawners, year.reach, MALE))
     heredity.foresee(families, genome, parents)

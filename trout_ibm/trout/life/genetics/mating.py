@@ -11,6 +11,7 @@ from trout_ibm.engine.blocks import BYTES, blocks
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import Stock
 from trout_ibm.engine.random import BLOCK, Random, uniform, uniforms
+from trout_ibm.engine.references import borrowed
 from trout_ibm.engine.simd import count_bits, fetch
 from trout_ibm.trout.life import fish as her
 from trout_ibm.trout.life.census import broods
@@ -87,7 +88,7 @@ def _with_room(kept: list[Parents], used: NDArray[np.int8], n: int) -> Parents:
         for row in range(len(old)):
             for column in range(old.shape[1]):
                 new[row, column] = old[row, column]
-    return kept[0]
+    return borrowed(kept[0])
 
 
 @compiled
