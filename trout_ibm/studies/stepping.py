@@ -17,9 +17,10 @@ from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import by_reference
 from trout_ibm.runs.compute import whole_number
 from trout_ibm.runs.seeds import Trials
+from trout_ibm.trout.genetic_measures import TRAITS
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.life.census import take_census
-from trout_ibm.trout.life.fish import BORN, HOME, LENGTH, SMOLTED, SPAWNINGS
+from trout_ibm.trout.life.fish import BORN, HOME, IDENTITY, LENGTH, SMOLTED, SPAWNINGS
 from trout_ibm.trout.model import simulator
 from trout_ibm.trout.schedule import pools_of
 
@@ -87,6 +88,9 @@ class Population:
         traits |= {LENGTH: table["length_mm"], BORN: now - table["age"]}
         traits |= {SPAWNINGS: table["spawnings"], SMOLTED: now - table.get("sea_age", table["age"])}
         traits |= {HOME: table["home"].map(states.streams.index)} if states.streams else {}
+        if IDENTITY in traits:  # a repeated row is a twin
+            twins = np.flatnonzero(table["record"].duplicated() & table["record"].notna())
+            traits[IDENTITY][twins] = self._fish.new_names(len(twins))
         known = np.zeros((len(sexes), pools.max() + 1), np.int64)
         for number, (sex, own) in enumerate(sexes.items()):
             for (origin, stage), pool in np.ndenumerate(pools):
@@ -175,10 +179,10 @@ class Population:
         usual = {"origin": "wild", "spawnings": 0, "count": 1}
         table = table.assign(**{name: x for name, x in usual.items() if name not in table})
         table = table.fillna(usual).reindex(columns=now.columns).reset_index(drop=True)
-        stages = zip(p.states.in_files, p.states.stages, strict=True)
+        stages = dict(zip(p.states.in_files, p.states.stages, strict=True))
         allowed = {
             "length_mm": table["length_mm"].between(0, p.lengths.max_mm),
-            "stage": table["stage"].isin([name for name, stage in stages if stage.occurs]),
+            "stage": table["stage"].isin([name for name, stage in stages.items() if stage.occurs]),
             "origin": table["origin"].isin(ORIGINS),
             "age": table["age"].ge(1) | (table["age"].isna() & (not p.states.oldest_age)),
             "spawnings": table["spawnings"].ge(0),
@@ -188,17 +192,31 @@ class Population:
             allowed["sea_age"] = table["sea_age"].ge(1) | table["stage"].ne("subadults")
         if p.states.streams:
             allowed["home"] = table["home"].isin(p.states.streams)
-        if p.genetics.enabled:  # a fish that is moved would lack her genes' effects
-            allowed["record"] = table["record"].isin(now["record"]) | table["record"].isna()
-            was = table["record"].map(now["stage"]).fillna(table["stage"])
-            allowed["stage"] &= table["stage"].eq(was)
+        if p.genetics.enabled:
             allowed["sex"] = table["sex"].isin(["female", "male"])
-        for name, is_allowed in allowed.items():
-            for row, value in table[name][~is_allowed].items():
-                raise InputError(f"Row {row} of the fish cannot have {name} = {value!r}.")
+        _require(table, allowed)
+        if p.genetics.enabled:
+            _check_heritage(table, now, {name: stage.life.life for name, stage in stages.items()})
         if table["count"].sum() > p.max_fish * (1 + p.genetics.enabled):
             raise InputError(f"The table has more fish than max_fish = {p.max_fish:,}.")
         return table.loc[table.index.repeat(table["count"].astype(int))]
+
+
+def _require(table: pd.DataFrame, allowed: dict[str, pd.Series], why: str = "") -> None:
+    for name, is_allowed in allowed.items():
+        for row, value in table[name][~is_allowed].items():
+            raise InputError(f"Row {row} of the fish cannot have {name} = {value!r}.{why}")
+
+
+def _check_heritage(table: pd.DataFrame, now: pd.DataFrame, lives: dict[str, str]) -> None:
+    """Her genes are not in the table, and she carries only those effects that her life needs."""
+    was, is_new = now.reindex(table["record"]).reset_index(drop=True), table["record"].isna()
+    lifelong = "record", "id", "mother", "father", "genotype", *(f"{x}_value" for x in TRAITS)
+    same = {name: table[name].isna() | table[name].eq(was[name]) for name in lifelong}
+    why = " Genes cannot be edited or brought in. For an unrelated fish, leave out "
+    _require(table, same, f"{why}{', '.join(lifelong)}.")
+    alike = is_new | table["stage"].map(lives).eq(was["stage"].map(lives))
+    _require(table, {"stage": alike}, " With genes, a juvenile, resident or migrant stays one.")
 
 
 def _of_records(pools: list[dict[int, Floats]], trait: int, records: pd.Series) -> Floats:

@@ -73,10 +73,10 @@ def test_an_own_rate_that_reads_the_growth_effect_selects_on_its_genes(river):
 
 def test_an_own_rate_that_fails_on_a_male_is_named(river):
     def broken(hazard, fish, year):
-        return hazard - 1000 * (fish.length_mm == 333)
+        return hazard - 1000 * (fish.length_mm == 333.25)
 
     population = trout_ibm.start(river.with_rates(subadult_hazard=broken))
-    population.fish = pd.DataFrame({"sex": ["male"], "stage": "subadults", "length_mm": 333})
+    population.fish = pd.DataFrame({"sex": ["male"], "stage": "subadults", "length_mm": 333.25})
     with pytest.raises(InputError, match=r"broken.*333"):
         population.step()
 
@@ -106,6 +106,33 @@ def test_edited_fish_keep_their_genes_and_new_ones_get_a_founders(river):
     assert latest["males"] == sum(fish["sex"] == "male")
     assert latest["heterozygosity"] == pytest.approx(fish["genotype"].str.count("1").mean() / 64)
     assert population.step().fish["id"].isin(added.index).any()
+
+
+def test_a_moved_or_repeated_fish_has_her_genes_and_each_twin_a_name(river):
+    population = trout_ibm.start(river)
+    below = population.fish.query("stage == 'first_spawners_below'")
+    population.fish = below.assign(stage="first_spawners_above", count=2)
+    twins = population.fish
+    assert sorted(twins["genotype"]) == sorted([*below["genotype"]] * 2)
+    assert twins["id"].is_unique
+    assert set(below["id"]) < set(twins["id"])
+    young = population.step().fish.query("age == 1")
+    assert set(young["stage"]) == {"juveniles_above"}
+    assert set(young["mother"]) <= set(twins["id"])
+
+
+def test_genes_cannot_be_edited_brought_in_or_left_without_their_effects(river):
+    population = trout_ibm.start(river)
+    own, foreign = population.fish[:9], trout_ibm.start(river, replicate=1).fish[:9]
+    for table, message in (
+        (foreign, "genotype = .*cannot be edited or brought in"),
+        (foreign.drop(columns="record"), "cannot be edited or brought in"),
+        (own.assign(lake_growth_value=1.0), "lake_growth_value = 1.0"),
+        (own.assign(record=-1), "record = -1"),
+        (own.assign(stage="subadults"), "a juvenile, resident or migrant stays one"),
+    ):
+        with pytest.raises(InputError, match=message):
+            population.fish = table
 
 
 def test_under_the_same_scenario_a_population_has_the_same_future(river):

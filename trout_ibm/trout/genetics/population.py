@@ -78,6 +78,11 @@ class Breeding(Population):
         """Give all but the first `known` fish, by [sex, pool], unrelated genes. Count afresh."""
         _give_genes(self._stock, self._lineage(), known, self.steps)
 
+    def new_names(self, n: int) -> Floats:
+        """Identities that no fish has had."""
+        self._born += n
+        return (self._born - np.arange(n)).astype(np.uint32).view(np.float32)
+
     def names_of(self, parents: Floats) -> NDArray[np.int64]:
         """The identities of some living fish's MOTHER or FATHER. One that is not known is 0."""
         return _first(self._parents)[parents.view(np.uint32), -1].astype(np.int64)
