@@ -38,7 +38,7 @@ class Case(NamedTuple):
     home: int = 0
 
     def fates(self, p: Parameters) -> ipm.Fates:
-        known = self.state._asdict() | {"stage": self.state.name}
+        known: dict[str, Any] = self.state._asdict() | {"stage": self.state.name}
         del known["reach"]
         return ipm.one_step(p, length_mm=self.length_mm, home=p.states.reaches[self.home], **known)
 

@@ -159,7 +159,7 @@ def _small_sds(
     With x the SD in units over which fitness bends, the change is x times `precision` standard
     errors, and the equation is off by about x² of that.
     """
-    generation = ipm.generation_time(wild.rough.p)
+    generation = ipm.generation_time(wild.rough.p) or 0.0
     require(generation, "λ does not depend on the young, so nothing evolves.")
     path = lab.long_run.rate ** np.arange(wild.years)
     fish_years = 2 * n * wild.start.total * path.sum()
