@@ -142,22 +142,24 @@ def gamma(random: Random, shape: float) -> float:
 
 @compiled
 def poisson(random: Random, mean: float) -> int:
-    """How many events of a Poisson process come before `mean`, which is held below 1e15.
-
-    While they are many, it draws the time of the one that should be nearest to `mean`.
-    """
-    total, left = 0, min(mean, 1e15)
-    while left > _FEW:
-        rank = int(left)
-        time = gamma(random, float(rank))
-        if time > left:
-            return total + int(binomial(random, rank - 1.0, left / time))
-        total, left = total + rank, left - time
-    count, mass, luck = 0, math.exp(-left), uniform(random)
+    """The `mean` is held below 1e15. Large ones go by transformed rejection (Hörmann 1993)."""
+    mean = min(mean, 1e15)
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    while mean > _FEW:
+        a, u, luck = 0.02483 * b - 0.059, uniform(random) - 0.5, uniform(random)
+        edge = 0.5 - abs(u)
+        k = np.floor((2 * a / edge + b) * u + 0.43 + mean)
+        if edge >= 0.07 and luck <= 0.9277 - 3.6224 / (b - 2):
+            return int(k)
+        luck *= (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b) * math.sqrt(2 * math.pi * k)
+        stirling = (1 - 1 / (30 * k * k)) / (12 * k)  # a count of 0 would come once in 1e13
+        if k > 0 and math.log(luck) <= k - mean - k * math.log1p((k - mean) / mean) - stirling:
+            return int(k)
+    count, mass, luck = 0, math.exp(-mean), uniform(random)
     while luck > mass > 0:
         count, luck = count + 1, luck - mass
-        mass *= left / count
-    return total + count
+        mass *= mean / count
+    return count
 
 
 @compiled
