@@ -95,10 +95,9 @@ class Breeding(Population):
         """Living fish's alleles at one kind of loci, by [fish, mother's or father's, locus]."""
         words, descent = self.heritage.genome.words, np.array([fish[x] for x in _DESCENT])
         genes = _genotypes(self._lineage(), descent.view(np.uint32).astype(np.int64))
-        own = np.ascontiguousarray(genes[:, words["kind"] == kind])
-        halves = own.view(np.uint32).reshape(*own.shape, 2).transpose(0, 2, 1).copy()
+        own = genes.reshape(-1, len(words), 2)[:, words["kind"] == kind].transpose(0, 2, 1).copy()
         loci = words["loci"][words["kind"] == kind].sum()
-        return np.unpackbits(halves.view(np.uint8), 2, int(loci), "little")
+        return np.unpackbits(own.view(np.uint8), 2, int(loci), "little")
 
     def go_on_as(self, other: Self) -> None:
         """Take on another's plans. Genes are for life, and so are their effects and their costs."""
@@ -181,6 +180,7 @@ def _males_of(seed: np.random.SeedSequence) -> np.random.SeedSequence:
 def _listed(parents: Parents) -> list[Parents]:
     kept: list[Parents] = List()
     kept.append(parents)
+    kept.append(parents[:0])  # no row is known to be free
     return kept
 
 
@@ -200,9 +200,9 @@ def _give_genes(females: Stock, line: Lineage, known: NDArray[np.int64], step: i
 
 
 @entry_point
-def _genotypes(line: Lineage, descent: NDArray[np.int64]) -> NDArray[np.uint64]:
+def _genotypes(line: Lineage, descent: NDArray[np.int64]) -> NDArray[np.uint32]:
     genome, parents = by_reference(line).genome, line.parents[0]
-    genes = np.empty((descent.shape[1], len(genome.words)), np.uint64)
+    genes = np.empty((descent.shape[1], 2 * len(genome.words)), np.uint32)
     for i in range(len(genes)):
         heredity.genotype(genome, parents, descent[0, i], descent[1, i], descent[2, i], genes[i])
     return genes

@@ -31,7 +31,7 @@ class Lineage(NamedTuple):
     """All that a population with genes has, besides its females."""
 
     genome: Genome
-    parents: list[heredity.Parents]  # its one item is replaced as it grows
+    parents: list[heredity.Parents]  # a list, since they are replaced as they grow
     hatchery: hatchery.Hatchery
     born: NDArray[np.int64]  # its one item is the last identity that was given
     censuses: Array  # of the genetic measures

@@ -1,7 +1,4 @@
-"""The loci, and what they do.
-
-32 loci make a word of 64 bits: the mother's gamete in its low half, and the father's in its high.
-"""
+"""The loci, and what they do. Up to 32 of one kind make a word, with a bit for each allele."""
 
 import math
 from collections.abc import Mapping

@@ -9,11 +9,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy import float32, int32, uint32, uint64
+from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ZERO, exp
+from trout_ibm.engine.numbering import numbering
 from trout_ibm.engine.pools import Fish, Stock, has, padded, set_all, trait
 from trout_ibm.engine.random import Floats, normals, words
 from trout_ibm.engine.simd import count_bits, fetch
@@ -22,18 +23,20 @@ from trout_ibm.trout.life.genetics import genome as loci
 from trout_ibm.trout.life.genetics.genome import DOMESTICATION, HARMFUL, NEUTRAL, Genome
 
 # A row for each fish that has spawned and may have young alive: her words, then her identity.
-Parents = NDArray[uint64]
+Parents = NDArray[uint32]
+Word = tuple[Any, Any]  # the alleles at 32 loci, from her mother and from her father
 # The row for both parents of an unrelated fish. With no harmful allele, and both alleles at every
 # other locus, it gives young in Hardy-Weinberg proportions.
-OUTSIDE = np.int64(0)
+OUTSIDE = next(numbering())
+FREE = 1  # a list holds the `Parents`, and here a column of rows that are known to be unused
 
-_HALF, _LOW = uint64(32), uint64(2**32 - 1)
+_DRAWS = 2**16  # of her luck's, for each word
 _CERTAIN = -1000.0  # the logarithm of a survival of 0
 
 
 def outside_stock(genome: Genome) -> Parents:
     genes = np.where(genome.words["kind"] == HARMFUL, 0, 2 ** genome.words["loci"] - 1)
-    return np.array([[*genes, 0]], uint64)
+    return np.array([[*np.column_stack([genes, 0 * genes]).ravel(), 0]], uint32)
 
 
 @inlined
@@ -45,7 +48,7 @@ def bits(fish: Fish, which: int) -> NDArray[uint32]:
 @inlined
 def copies(alleles: Any, kind: int) -> Any:
     """Those of one trait, from ALLELES."""
-    return int32(alleles >> uint32(8 * kind & 31) & 255)
+    return int32(uint32(alleles * uint32(2**24 >> 8 * kind)) >> uint32(24))  # a shift is slower
 
 
 @compiled
@@ -63,53 +66,57 @@ def conceive(sibs: Fish, genome: Genome, parents: Parents, mother: int, father: 
     alleles, heterozygous = bits(fish, her.ALLELES), bits(fish, her.HETEROZYGOUS)
     for i in range(fish.n):
         mothers[i], fathers[i], alleles[i], heterozygous[i] = mother, father, 0, 0
-    for word in range(len(genome.words)):
-        kind, hers, his = genome.words[word].kind, parents[mother, word], parents[father, word]
-        if kind == NEUTRAL:
+    for word, own in enumerate(genome.words):
+        hers, his, first = _word(parents, mother, word), _word(parents, father, word), _DRAWS * word
+        if own.kind == NEUTRAL:
+            usual, mixed = hers[1] ^ his[1], hers[0] ^ hers[1] | his[0] ^ his[1]
             for i in range(fish.n):
-                genes = _inherited(hers, his, _split_mix(luck[i], word))
-                heterozygous[i] += count_bits(_genotypes(genes, _LOW)[1])
-        elif kind != HARMFUL:
+                heterozygous[i] += count_bits(uint32(usual ^ mixed & _coins(luck[i], first)))
+        elif own.kind != HARMFUL:
+            place = uint32(8 * own.kind & 24)
             for i in range(fish.n):
-                genes = _inherited(hers, his, _split_mix(luck[i], word))
-                alleles[i] += count_bits(genes) << uint64(8 * kind)
+                egg, sperm = _gametes(hers, his, luck[i], first)
+                alleles[i] += uint32(uint32(count_bits(egg) + count_bits(sperm)) << place)
 
 
 @compiled
 def genotype(
-    genome: Genome, parents: Parents, mother: int, father: int, luck: int, genes: NDArray[uint64]
+    genome: Genome, parents: Parents, mother: int, father: int, luck: int, genes: NDArray[uint32]
 ) -> None:
     """Fill in the words of one living fish."""
-    for word in range(len(genome.words)):
-        hers, his, chosen = parents[mother, word], parents[father, word], _split_mix(luck, word)
-        n = genome.words[word].loci
-        if genome.words[word].kind != HARMFUL:
-            genes[word] = _inherited(hers, his, chosen)
-        elif mother == OUTSIDE:
-            genes[word] = _harmful(hers, his, chosen, n, genome.founders_frequency, 0.0)
-        else:
-            genes[word] = _harmful(hers, his, chosen, n, genome.mutation, genome.harm)
+    new, harm = genome.mutation, genome.harm
+    if mother == OUTSIDE:
+        new, harm = genome.founders_frequency, 0.0
+    for word, own in enumerate(genome.words):
+        hers, his, first = _word(parents, mother, word), _word(parents, father, word), _DRAWS * word
+        egg, sperm = _gametes(hers, his, luck, first)
+        if own.kind == HARMFUL:
+            egg, sperm = _harmful(hers, his, luck, first, own.loci, new, harm)
+        elif own.kind == NEUTRAL:  # as in `conceive`, the first coins say where she is heterozygous
+            one, other = _coins(luck, first), _coins(luck, first + 1)
+            egg = _gamete(hers, one ^ other & (his[0] ^ his[1]))
+            sperm = _gamete(his, one ^ (one ^ other) & (hers[0] ^ hers[1]))
+        genes[2 * word], genes[2 * word + 1] = egg, sperm
 
 
 @compiled
-def _harmful(hers: Any, his: Any, luck: Any, n: int, mutation: float, harm: float) -> Any:
+def _harmful(hers: Word, his: Word, luck: int, draw: int, n: int, new: float, harm: float) -> Word:
     """A word of n loci, given that she survived it: one that would kill her is drawn again."""
-    genes, again, rate = uint64(0), uint64((1 << n) - 1), -math.log1p(-mutation)
-    uncertain = ~_genotypes(hers & his, again)[2]
+    egg, sperm, again, rate = 0, 0, (1 << n) - 1, -math.log(1 - new)
+    uncertain = ~np.int64(hers[0] & hers[1] & his[0] & his[1])
     while again:
-        drawn, luck = _inherited(hers, his, luck), _split_mix(luck, 0)
-        place = -math.log(_uniform(luck)) / rate
-        while place < 2 * n:  # mutations are a Poisson process along both gametes
-            drawn |= uint64(1) << uint64(int(place) % 2 * 32 + int(place) // 2)
-            luck = _split_mix(luck, 0)
-            place -= math.log(_uniform(luck)) / rate
-        genes ^= (genes ^ drawn) & (again | again << _HALF)
-        doubles, again = _genotypes(genes, again)[2] & uncertain, uint64(0)
+        one, other = _gametes(hers, his, luck, draw)
+        egg, sperm = egg & ~again | again & np.int64(one), sperm & ~again | again & np.int64(other)
+        place, draw = -math.log(_uniform(luck, draw + 2)), draw + 3
+        while place < 2 * n * rate:  # new alleles are a Poisson process along both gametes
+            locus, side = divmod(int(place / rate), 2)
+            egg, sperm = egg | again & 1 - side << locus, sperm | again & side << locus
+            place, draw = place - math.log(_uniform(luck, draw)), draw + 1
+        doubles, again = egg & sperm & again & uncertain, 0
         while doubles:
-            rest, luck = doubles & (doubles - uint64(1)), _split_mix(luck, 0)
-            again, doubles = again | (doubles ^ rest) if _uniform(luck) < harm else again, rest
-        luck = _split_mix(luck, 0)
-    return genes
+            again |= doubles & -doubles if _uniform(luck, draw) < harm else 0
+            doubles, draw = doubles & doubles - 1, draw + 1
+    return uint32(egg), uint32(sperm)
 
 
 @inlined
@@ -132,9 +139,9 @@ def foresee(families: NDArray[Any], genome: Genome, parents: Parents) -> None:
         look_ahead(families, number + 8, parents)
         log_spared, alleles, segregating = 0.0, 0.0, 0.0
         for word in range(len(genome.words)):
-            kind, used = genome.words[word].kind, uint64((1 << genome.words[word].loci) - 1)
-            hers = _genotypes(parents[family.mother, word], used)
-            his = _genotypes(parents[family.father, word], used)
+            kind, used = genome.words[word].kind, uint32((1 << genome.words[word].loci) - 1)
+            hers = _genotypes(_word(parents, family.mother, word), used)
+            his = _genotypes(_word(parents, family.father, word), used)
             if kind == HARMFUL:
                 for i in range(3):
                     for j in range(3):
@@ -199,28 +206,37 @@ def _values(stock: Stock, fish: Fish, genome: Genome, kind: int) -> Floats:
 
 
 @inlined
-def _inherited(hers: Any, his: Any, luck: Any) -> Any:
-    """Each gamete takes each locus from one of the parent's two, by one random bit."""
-    one, other = hers & _LOW | his << _HALF, hers >> _HALF | his & ~_LOW
-    return other ^ (one ^ other) & luck
+def _word(parents: Parents, row: int, word: int) -> Word:
+    return parents[row, 2 * word], parents[row, 2 * word + 1]
 
 
 @inlined
-def _genotypes(genes: Any, among: Any) -> tuple[Any, Any, Any]:
+def _gametes(hers: Word, his: Word, luck: Any, draw: int) -> Word:
+    return _gamete(hers, _coins(luck, draw)), _gamete(his, _coins(luck, draw + 1))
+
+
+@inlined
+def _gamete(genes: Word, coins: Any) -> Any:
+    """It takes each locus from one of the parent's two, by one coin."""
+    return uint32(genes[1] ^ uint32(genes[0] ^ genes[1]) & coins)
+
+
+@inlined
+def _genotypes(genes: Word, among: Any) -> tuple[Any, Any, Any]:
     """The loci of a word at which she has no, one and two copies of the allele."""
-    other = genes >> _HALF
-    return among & ~(genes | other), among & (genes ^ other), among & genes & other
+    one, other = genes
+    return among & ~(one | other), among & (one ^ other), among & one & other
 
 
 @inlined
-def _split_mix(seed: Any, draw: int) -> Any:
-    """64 random bits: one of the draws of SplitMix64 (Steele, Lea and Flood 2014)."""
-    z = uint64(seed) + uint64(draw + 1) * uint64(0x9E3779B97F4A7C15)
-    z = (z ^ z >> uint64(30)) * uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ z >> uint64(27)) * uint64(0x94D049BB133111EB)
-    return z ^ z >> uint64(31)
+def _coins(luck: Any, draw: int) -> Any:
+    """32 random bits, as in SplitMix but by the finaliser of MurmurHash3, to fill a vector."""
+    z = uint32(uint32(luck) + uint32(draw * 0x9E3779B9))
+    z = uint32((z ^ z >> uint32(16)) * uint32(0x85EBCA6B))
+    z = uint32((z ^ z >> uint32(13)) * uint32(0xC2B2AE35))
+    return uint32(z ^ z >> uint32(16))
 
 
 @inlined
-def _uniform(luck: Any) -> float:
-    return (float(np.int64(luck >> uint64(12))) + 0.5) * 2.0**-52
+def _uniform(luck: Any, draw: int) -> float:
+    return (float(_coins(luck, draw)) + 0.5) * 2.0**-32

@@ -1,6 +1,7 @@
 """Who spawns with whom, and the young that they have."""
 
 import math
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from trout_ibm.engine import pools
 from trout_ibm.engine.blocks import BYTES, blocks
 from trout_ibm.engine.compiling import compiled, inlined
+from trout_ibm.engine.numbering import numbering
 from trout_ibm.engine.pools import Stock
 from trout_ibm.engine.random import BLOCK, Random, uniform, uniforms
 from trout_ibm.engine.references import borrowed
@@ -18,9 +20,10 @@ from trout_ibm.trout.life.census import broods
 from trout_ibm.trout.life.fish import EMBRYOS, PASSING, SPAWNERS, Model, Models, stage_in
 from trout_ibm.trout.life.genetics import heredity
 from trout_ibm.trout.life.genetics.genome import Genome
-from trout_ibm.trout.life.genetics.heredity import OUTSIDE, Parents, bits
+from trout_ibm.trout.life.genetics.heredity import FREE, OUTSIDE, Parents, bits
 
-FEMALE, MALE = np.int64(0), np.int64(1)
+FEMALE, MALE = islice(numbering(), 2)
+_FISH_PER_SPARE_ROW = 32
 SPAWNER = np.dtype(
     [
         ("row", "i8"),  # among the `Parents`
@@ -43,22 +46,15 @@ Families: TypeAlias = NDArray[Any]
 def spawners_of(
     sexes: tuple[Stock, ...], models: Models, genome: Genome, kept: list[Parents], held: Spawners
 ) -> Spawners:
-    """They become parents, since they spawn whether or not they survive the step.
-
-    They get the rows that no living fish descends from, and that the hatchery has not `held`.
-    """
-    used, n = np.zeros(len(kept[0]), np.int8), 0
-    used[OUTSIDE] = 1
-    for one in held:
-        used[one.row] = 1
+    """They become parents, since they spawn whether or not they survive the step."""
+    n, done = 0, 0
     for stock in sexes:
         for pool in range(PASSING, len(stock.books)):
-            fish = pools.everyone(stock, pool)
-            n += fish.n if stage_in(pool) in SPAWNERS else 0
-            mothers, fathers = bits(fish, her.MOTHER), bits(fish, her.FATHER)
-            for i in range(fish.n):
-                used[mothers[i]] = used[fathers[i]] = 1
-    parents, spawners, done, row = _with_room(kept, used, n), np.zeros(n, SPAWNER), 0, 0
+            n += pools.count(stock, pool) if stage_in(pool) in SPAWNERS else 0
+    if n > len(kept[FREE]):
+        _free_rows(sexes, kept, held, n)
+    parents, free, spawners = borrowed(kept[0]), kept[FREE], np.zeros(n, SPAWNER)
+    kept[FREE] = free[n:]
     for sex, stock in enumerate(sexes):
         for pool in range(PASSING, len(stock.books)):
             origin, reach = (pool - PASSING) % len(her.BOTH_ORIGINS), her.reach_of(pool)
@@ -68,10 +64,7 @@ def spawners_of(
                 p, lengths = models[her.place_of(models, reach)], pools.trait(fish, her.LENGTH)
                 eggs = broods(stock, fish, p) if sex == FEMALE else stock.zeros
                 for i in range(fish.n):
-                    row += 1
-                    while row < len(used) and used[row]:
-                        row += 1
-                    one, done = spawners[done], done + 1
+                    one, row, done = spawners[done], np.int64(free[done, 0]), done + 1
                     one.row, one.sex, one.origin, one.stage = row, sex, origin, stage_in(pool)
                     one.reach, one.length, one.eggs = reach, lengths[i], eggs[i]
                     _enter(fish, i, genome, parents, row)
@@ -79,16 +72,34 @@ def spawners_of(
 
 
 @compiled
-def _with_room(kept: list[Parents], used: NDArray[np.int8], n: int) -> Parents:
+def _free_rows(sexes: tuple[Stock, ...], kept: list[Parents], held: Spawners, n: int) -> None:
+    """List the rows that no living fish descends from, and that the hatchery has not `held`.
+
+    It makes room for n, and for so many more that it seldom has to look at every fish.
+    """
     old = kept[0]
+    used = np.zeros(len(old), np.int8)
+    used[OUTSIDE] = 1
+    for one in held:
+        used[one.row] = 1
+    for stock in sexes:
+        for pool in range(PASSING, len(stock.books)):
+            fish = pools.everyone(stock, pool)
+            mothers, fathers = bits(fish, her.MOTHER), bits(fish, her.FATHER)
+            for i in range(fish.n):
+                used[mothers[i]] = used[fathers[i]] = 1
+            n += fish.n // _FISH_PER_SPARE_ROW
     for is_used in used:
         n += is_used
     if n > len(old):
-        kept[0] = new = np.zeros((n + n // 8, old.shape[1]), np.uint64)
+        kept[0] = new = np.zeros((n + n // 8, old.shape[1]), np.uint32)
         for row in range(len(old)):
             for column in range(old.shape[1]):
                 new[row, column] = old[row, column]
-    return borrowed(kept[0])
+    free, n = np.zeros((len(kept[0]), 1), np.uint32), 0
+    for row in range(len(free)):
+        free[n, 0], n = row, n + (row >= len(used) or not used[row])
+    kept[FREE] = free[:n]
 
 
 @compiled
@@ -98,8 +109,8 @@ def _enter(fish: pools.Fish, i: int, genome: Genome, parents: Parents, row: int)
         mother, father = bits(fish, her.MOTHER)[i], bits(fish, her.FATHER)[i]
         heredity.genotype(genome, parents, mother, father, bits(fish, her.LUCK)[i], parents[row])
     else:
-        for word in range(len(genome.words)):
-            parents[row, word] = parents[OUTSIDE, word]
+        for column in range(parents.shape[1]):
+            parents[row, column] = parents[OUTSIDE, column]
     parents[row, -1] = bits(fish, her.IDENTITY)[i] if pools.has(fish, her.IDENTITY) else 0
 
 
@@ -120,12 +131,16 @@ def pair_up(random: Random, p: Model, females: Spawners, males: Spawners) -> Fam
     reached, total = np.empty(len(males)), 0.0
     for male in range(len(males)):
         reached[male] = total = total + males[male].length ** exponent
-    families = np.zeros(len(females) * mates if len(males) else 0, FAMILY)
+    n, left = len(females) * mates if len(males) else 0, len(males)
+    families: Families = np.zeros(n, FAMILY)
+    for family in families:
+        family.eggs = uniform(random) * total  # her luck, for now
+    while left > 1:  # all search by halves together, so that none waits for her last step
+        half, left = left // 2, left - left // 2
+        for family in families:
+            family.father += half * (reached[family.father + half - 1] < family.eggs)
     for number, family in enumerate(families):
-        luck, low, left = uniform(random) * total, 0, len(males)
-        while left > 1:  # a search by halves, with no branch for chance to make unpredictable
-            low, left = low + left // 2 * (reached[low + left // 2 - 1] < luck), left - left // 2
-        family.mother, family.father = females[number // mates].row, males[low].row
+        family.mother, family.father = females[number // mates].row, males[family.father].row
         family.eggs = females[number // mates].eggs / mates
     return families
 
@@ -162,13 +177,13 @@ def raise_young(
     chances, luck = heredity.survival(stock, block, genome, optimum), uniforms(stock.random, n)
     fates, his, share, done = stock.fates, sexes[1].fates, np.float32(female_share), 0
     for i in range(n):  # her sex, if she lives
-        fates[i] = np.int32(luck[i] >= share * chances[i]) + np.int32(luck[i] >= chances[i])
+        fates[i] = np.int8(luck[i] >= share * chances[i]) + np.int8(luck[i] >= chances[i])
     for i in range(n):
         his[i] = fates[i]
     for family in families[:last]:
-        own, alive = fates[done : done + family.in_block], 0
+        own, alive = fates[done : done + family.in_block], np.int32(0)
         for i in range(len(own)):
-            alive += own[i] <= MALE
+            alive = np.int32(alive + np.int32(own[i] <= np.int8(MALE)))
         family.embryos -= len(own)
         family.young, done = family.young + alive, done + len(own)
     for sex, to in enumerate(sexes):
