@@ -39,10 +39,8 @@ _YEARLY = {
 def view(folder: Folder, scenario: Scenario) -> View:
     record, form, remarks = folder.record, Form(**folder.record["form"]), folder.table("remarks")
     fish = remarks[(remarks["tag"] == "") | ~remarks.duplicated(["tag", "reason"])]
-    remarks, typical = (
-        fish.groupby(["action", "reason"]).size().reset_index(name="fish"),
-        _typical(folder),
-    )
+    remarks = fish.groupby(["action", "reason"]).size().reset_index(name="fish")
+    typical = _typical(folder)
     say = Words(
         "fitting/recapture/view.jinja",
         scenario=scenario,
@@ -76,10 +74,8 @@ def view(folder: Folder, scenario: Scenario) -> View:
     if form.sized:
         hazards = partial(_rates, folder, (HARVEST, LADDER, ABOVE, BELOW), form, say)
         charts.insert(0, say.chart("rates", hazards))
-    if form.sized and len(typical):
-        charts.insert(
-            0, say.chart("chances", partial(_rates, folder, typical.rate.unique(), form, say))
-        )
+        yearly = partial(_rates, folder, typical["rate"].unique(), form, say)
+        charts[:0] = [say.chart("chances", yearly)] if len(typical) else []
     return say.view(**record["words"], tables=tables, charts=charts, references=[NATER_2020])
 
 

@@ -85,19 +85,16 @@ def _course(folder: Folder) -> pd.DataFrame:
     seen, expected = folder.table("hindcast").query("not held_out"), folder.table("expected")
     ahead, rows = min(folder.record["last_fitted_year"] + YEARS_AHEAD, expected["year"].max()), []
     for measure, own in seen.groupby("measure"):
-        curve, years = (
-            expected[expected["measure"] == measure].set_index("year"),
-            own["year"].unique(),
-        )
+        curve = expected[expected["measure"] == measure].set_index("year")
+        years = own["year"].unique()
         row = {"measure": measure, "ahead": ahead, **curve.reindex([ahead]).iloc[0].drop("measure")}
         row |= {"within": own["observed"].between(own["lower"], own["upper"]).sum(), "of": len(own)}
         some = np.clip(len(years) // 3, 1, _AVERAGED)
         for end, span in (("first", years[:some]), ("last", years[-some:])):
             row[end] = curve["median"].reindex(span).mean()
             row[f"{end}_years"] = "-".join(map(str, sorted({span[0], span[-1]})))
-        rows.append(
-            row | {"is_count": not is_share(str(measure)) and "_length_mm" not in str(measure)}
-        )
+        row["is_count"] = not is_share(str(measure)) and "_length_mm" not in str(measure)
+        rows.append(row)
     return pd.DataFrame(rows).sort_values(["is_count", "of"], ascending=False, kind="stable")
 
 
