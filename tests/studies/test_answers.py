@@ -33,7 +33,7 @@ def test_compare_says_which_are_safe_which_catches_most_and_what_that_costs(plan
     safe, best, cost, unsafe = re.split(r"(?<=\.) (?=[A-Z])", plans._view.decision)
     assert safe == "“closed”, “light” and “lighter” meet the usual limit of 5% on every risk."
     assert best.startswith(
-        f"Of those, “light” catches most: a mean of {levels['light', late]:#.3g} kg"
+        f"Of those, “light” catches most: a mean of {levels['light', late]:#.3g} kg of females"
     )
     assert best.endswith(f"years 9-10, {lead['difference']:#.3g} kg more than under “lighter”.")
     loss = levels["today", early] - levels["light", early]
@@ -98,11 +98,18 @@ def test_a_sweep_gives_the_limit_that_solve_gives_however_coarse_its_grid(coarse
     assert len(swept.table) == len(swept.draws) == 2
 
 
+def test_a_limit_that_no_value_clearly_meets_says_so(toy):
+    view = sweep(toy(b=0.1, replicates=60), {"a": [0, 0.5]}, progress=False)._view
+    assert "at or below about 0.0" in view.decision
+    assert view.spread.startswith("0.5 or less, as no value tried is clearly enough.")
+
+
 def test_a_sweep_leads_with_the_risk_that_differs(small):
-    thresholds = [{"measure": "total", "below": 1}, {"measure": "total", "below": 300}]
+    thresholds = [{"measure": "total", "below": level} for level in (1, 300, 10_000)]
     scenario = small({"risk.thresholds": thresholds, "years": 4, "ipm.bin_mm": 20})
     result = sweep(scenario, {HARVEST: [0, 1]}, engine="ibm", progress=False)
     assert "chance of under 300 females" in result._view.decision
+    assert "every point, the chance of under 10,000 females by year 4 is above 5%" in text(result)
 
 
 def test_no_study_has_a_raw_key_above_its_appendix(plans, toy):

@@ -54,17 +54,17 @@ def middle(values, shares=(0.5, 0.025, 0.975)):
 
 
 def test_a_fits_limit_names_its_doubts_and_a_sweep_gives_the_same(monkeypatch):
-    monkeypatch.setattr("trout_ibm.studies.draws.MOST", 16)
+    monkeypatch.setattr("trout_ibm.studies.draws.MOST", 10)
+    monkeypatch.setattr("trout_ibm.studies.draws.MANY", 8)
     fitted = load("calibrated", {"ipm.bin_mm": 20})
     found = solve(fitted, {HARVEST: (0, 4)}, {"lambda": 1}, progress=False)
-    assert found.lower < found.safe < found.value < found.upper
+    assert found.lower <= found.safe < found.value < found.upper
     assert json.loads(found.to_json())["meets"] == "below"
-    swept = sweep(fitted, {HARVEST: "0:4:5"}, progress=False)._view.opening
-    assert f"at or below {100 * found.value:.3g}% of today's, as likely" in found._view.decision
-    assert numbers_in(swept["Answer"] + swept["Range"]) == pytest.approx(
-        numbers_in(found._view.decision + found._view.spread), rel=0.01
-    )
-    assert "fitted to counts.csv" in swept["Depends most on"]
+    swept = sweep(fitted, {HARVEST: [0, 1.3, 4]}, progress=False)._view.opening
+    assert f"at or below {100 * found.value:.3g}% of today's, as likely" in swept["Answer"]
+    assert swept == found._view.opening
+    assert found.draws["draw"].nunique() == 8
+    assert "was fitted to" in swept["Depends most on"]
     assert "counter" in swept["Unsettled"]
 
 

@@ -82,4 +82,4 @@ def test_compare_says_what_to_measure(toy, tmp_path):
 def test_without_uncertainty_nothing_is_said_of_it(toy):
     result = trout_ibm.compare([toy(), toy(b=0.5)], progress=False)
     assert result.information.empty
-    assert "measuring" not in str(result)
+    assert "measuring" not in str(result).lower()

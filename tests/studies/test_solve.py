@@ -86,7 +86,7 @@ def test_a_risk_that_falls_and_rises_is_crossed_twice(toy):
     assert result.crossings["value"].tolist() == pytest.approx([0.25, 0.75], abs=4 * error)
     assert result.crossings["meets"].tolist() == ["above", "below"]
     assert result.table["replicates"].min() < 200 == result.table["replicates"].max()
-    assert ", and at or below 0.7" in result._view.decision
+    assert ", and at or below about 0.7" in result._view.decision
 
 
 def test_the_best_risk_is_given_with_all_replicates_when_none_is_enough(toy, tmp_path):

@@ -88,8 +88,10 @@ def test_any_model_is_swept_on_the_ibm(toy):
     assert (abs(table["risk"] - truth) <= 4 * np.sqrt(truth * (1 - truth) / 200)).all()
     assert table["risk"].between(table["risk_lower"], table["risk_upper"]).all()
     limit = np.interp(0.4, table["risk"], table["a"])
-    assert f"at most 40% with the main threat at or below {limit:.3g}." in result._view.decision
-    assert result._view.spread.startswith("0.5 to 1, between the nearest values tried")
+    assert (
+        f"at most 40% with the main threat at or below about {limit:.3g}." in result._view.decision
+    )
+    assert result._view.spread.startswith("0.5 to 1, from the values tried")
     curve = table_of(result._view.charts[0].panels()).query("part == 'estimate'")
     assert curve["y"].tolist() == pytest.approx(100 * table["risk"])
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from trout_ibm.runs.machine import one_blas_thread
 from trout_ibm.runs.protocol import Trial
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
@@ -33,14 +32,9 @@ def matter(scenario: Scenario, indicators: Sequence[Indicator]) -> bool:
     )
 
 
-def for_study(scenario: Scenario, indicators: Sequence[Indicator], points: int) -> list[int]:
-    """Those that each of so many points can afford. A projection takes as long as 15 λs."""
-    quick = points <= _SMALL_GRID and all(one.is_growth for one in indicators)
-    every, count = all_of(scenario) if matter(scenario, indicators) else [], MANY if quick else FEW
-    if len(every) <= count:
-        return every
-    with one_blas_thread():
-        return by_rank(every, [one.growth_rate() for one in each(scenario, every)], count)
+def affordable(indicators: Sequence[Indicator], points: int) -> int:
+    """How many draws each of so many points can have. A projection takes as long as 15 λs."""
+    return MANY if points <= _SMALL_GRID and all(one.is_growth for one in indicators) else FEW
 
 
 def by_rank(numbers: Sequence[int], rates: Sequence[float], count: int) -> list[int]:

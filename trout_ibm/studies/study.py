@@ -36,10 +36,17 @@ _POINTS_AT_ONCE = 8
 class Study:
     folder: Folder
     compute: Compute
+    outer: Folder | None = None  # whose journal it shares
 
     def quietly(self) -> "Study":
         """For work that the progress bar does not count."""
         return replace(self, compute=replace(self.compute, bar=None))
+
+    @contextmanager
+    def search(self, name: str) -> Iterator["Study"]:
+        """A part of it that has a subfolder."""
+        with self.folder.claim_inner(name, "search") as inner:
+            yield Study(inner, self.compute, self.folder)
 
     def simulate(self, name: float, scenario: Scenario) -> Run:
         """On the IBM, what runs/NAME still lacks."""
@@ -55,7 +62,8 @@ class Study:
         chosen: Sequence[int] = (),
     ) -> list[Variant]:
         """Each point on the IPM, over the `chosen` draws or else at the central values."""
-        journal = Journal(self.folder, scenario, [one.name for one in indicators], chosen)
+        names = [one.name for one in indicators]
+        journal = Journal(self.outer or self.folder, scenario, names, chosen)
         todo = [point for point in points if json.dumps(point) not in journal]
         self.compute.advance(len(points) - len(todo))
         size, client = 1 if chosen else _POINTS_AT_ONCE, self.compute.client
@@ -76,7 +84,11 @@ class Study:
     ) -> list[int]:
         """The parameter draws for a grid. Their keys are kept, to tell which of them matters."""
         typical = scenario.replace({key: nearest_own(scenario, key, axes[key]) for key in axes})
-        chosen = draws.for_study(typical, indicators, math.prod(map(len, axes.values())))
+        chosen = draws.all_of(typical) if draws.matter(typical, indicators) else []
+        if len(chosen) > (most := draws.affordable(indicators, math.prod(map(len, axes.values())))):
+            growth = Indicator.named("lambda", typical)
+            (found,) = self.quietly().project(typical, [{}], [growth], chosen)
+            chosen = draws.by_rank(chosen, found.spreads[growth].values.tolist(), most)
         drawn = pd.DataFrame(trial.drawn for trial in draws.trials(typical, chosen))
         self.folder.keep({DRAWN: drawn}, csv=False)
         return chosen

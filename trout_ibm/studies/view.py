@@ -72,10 +72,11 @@ def judge(scenario: Scenario, results: Run) -> Iterator[Grid]:
 def hinge_at(variant: Variant, one: Indicator, what: str, drawn: pd.DataFrame | None) -> str:
     """What moves one of its indicators most. `drawn` has the keys of the IPM's draws."""
     if variant.run and not one.is_growth:
-        outcome = samples(variant.scenario, variant.run, [one])[one].values
-        outcome, drawn = outcome > 0 if one.is_chance else outcome, variant.run.replicates
+        values = samples(variant.scenario, variant.run, [one])[one].values
+        drawn = variant.run.replicates
     else:
-        outcome = variant.spreads[one].values
+        values = variant.spreads[one].values
+    outcome = values > 0 if one.is_chance else values
     return hinge(variant.scenario, what, outcome, drawn, partial(wording.plain, one))
 
 

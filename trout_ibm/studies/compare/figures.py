@@ -10,6 +10,7 @@ from trout_ibm.report.marks import BLACK, Axis, Look, Mark, Panel
 from trout_ibm.report.trajectories import RISK_AXIS, risk_curve, year_axis, yearly
 from trout_ibm.studies.compare.calculation import Comparison
 from trout_ibm.studies.indicators import Indicator
+from trout_ibm.studies.variants import worth_showing
 from trout_ibm.studies.view import words_of
 
 _MARKERS = "osD^vPX"
@@ -32,7 +33,8 @@ def through_time(comparison: Comparison, names: Iterable[str], *, levels: bool) 
                 draw.line(rows.year, rows[centre], option.label, part=centre),
             ]
         marks += [mark for of, mark in lines if of == measure.name]
-        up = Axis(measure.label, scale="linear" if measure.signed or not counted else "count")
+        up = Axis(measure.label, None if measure.signed else 0)
+        up = Axis(measure.label, scale="count") if counted and not measure.signed else up
         yield Panel(marks, year_axis(comparison.baseline.run), up)
 
 
@@ -69,12 +71,13 @@ def risk_curves(comparison: Comparison, risks: Sequence[Indicator]) -> Iterator[
 
 
 def _levels(comparison: Comparison) -> Iterator[tuple[str, Mark]]:
-    """The measures' levels that the objectives name. Without objectives, the stock's threshold."""
+    """The measures' levels that the objectives name. Without any, the crossed thresholds."""
     scenario = comparison.scenario
     levels = [(aim.indicator, aim.level, "Target") for aim in comparison.objectives] or [
         (one, one.level, "Risk threshold")
         for one in comparison.indicators
         if one.statistic == "risk" and one.measure == scenario.stock and one.level > 1
+        if worth_showing(comparison.options, one)
     ]
     for one, aimed_at, name in levels:
         if one.measure and one.statistic != "change":

@@ -56,7 +56,7 @@ def view(comparison: Comparison) -> View:
         doubt = hinge_at(ranking.best, ranking.on, "that chance", None)
     else:
         spell = partial(say, "amount", ranking.on)
-        doubt = hinge(first, "its lead", ranking.leads, ranking.best.run.replicates, spell)
+        doubt = hinge(first, say("lead"), ranking.leads, ranking.best.run.replicates, spell)
     return say.view(
         hinge=doubt,
         tables=list(tables.main(comparison, ranking, say)),

@@ -68,8 +68,8 @@ class Check:
         found = samples(self._at_msy, study.simulate(1, self._at_msy), self._wanted.values())
         rows: list[Any] = [(name, *found[one].estimate, "") for name, one in self._wanted.items()]
         for name, question in self.questions.items():
-            with study.folder.claim_inner(name, "search") as inner:
-                solution = on_ibm(question, Study(inner, study.compute))
+            with study.search(name) as inner:
+                solution = on_ibm(question, inner)
             limit = solution.crossings[0][:3] if solution.crossings else [float("nan")] * 3
             rows.append((name, *limit, solution.status))
         return pd.DataFrame(rows, columns=COLUMNS)

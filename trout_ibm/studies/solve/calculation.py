@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, stats
 
+from trout_ibm.runs.files import Folder
 from trout_ibm.runs.record import RECORD
 from trout_ibm.studies import engines
 from trout_ibm.studies.estimates import Finding, Sample
-from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.levers import Point, blaming
 from trout_ibm.studies.samples import by_draw, samples, shows_draws
 from trout_ibm.studies.solve import limits
@@ -20,7 +21,7 @@ from trout_ibm.studies.solve.question import Question
 from trout_ibm.studies.solve.search import Crossing, Curve
 from trout_ibm.studies.study import Study
 from trout_ibm.studies.targets import MET, NOT_MET, Target, verdict
-from trout_ibm.studies.variants import Variant
+from trout_ibm.studies.variants import ESTIMATES, Variant, drawn_in, keep, kept
 
 _FEWEST_DRAWS = 40  # in a first look at a value
 _BEYOND_DOUBT = 0.0005
@@ -33,6 +34,17 @@ class Solution:
 
     question: Question
     tried: Mapping[float, Variant]
+    drawn: pd.DataFrame | None = None  # the keys of the IPM's draws
+
+    @classmethod
+    def read(cls, folder: Folder, question: Question) -> Self:
+        """What `search_into` kept."""
+        one, table = question.indicator, folder.table(ESTIMATES)
+        values, estimates = table["at"].tolist(), table.add_prefix(f"{one.name}_")
+        points = ({question.key: value} for value in values)
+        variants = kept(folder, question.scenario, [one], points, estimates, table.get("run", ()))
+        tried = dict(zip(values, variants, strict=True))
+        return cls(question.within(folder), tried, drawn_in(folder))
 
     @cached_property
     def findings(self) -> dict[float, Finding]:
@@ -103,20 +115,21 @@ class Solution:
         return limits.next_values(search, self.excesses)
 
 
-def on_ipm(
-    question: Question,
-    study: Study,
-    first: Sequence[float],
-    indicators: Sequence[Indicator],
-    draws: Sequence[int],
-) -> Solution:
-    """Narrow in from the `first` values, which are a scan's or a sweep's."""
+def search_into(study: Study, question: Question) -> None:
+    found = (on_ibm if question.search.noisy else _on_ipm)(question, study)
+    tried = pd.DataFrame({"at": at, **x.estimate._asdict()} for at, x in found.findings.items())
+    if question.search.noisy:
+        sizes = [one.point["replicates"] for one in found.tried.values()]
+        tried = tried.assign(replicates=sizes, run=tried["at"])
+    keep(study.folder, tried, [*found.tried.values()])
 
-    def find(values: Sequence[float]) -> list[Variant]:
-        points = [{question.key: value} for value in values]
-        return study.project(question.scenario, points, indicators, draws)
 
-    return _explore(question, find, first)
+def _on_ipm(question: Question, study: Study) -> Solution:
+    scenario, key, wanted = question.scenario, question.key, [question.indicator]
+    draws = study.draws_for(scenario, {key: question.search.scan}, wanted)
+    return _explore(
+        question, lambda at: study.project(scenario, [{key: x} for x in at], wanted, draws)
+    )
 
 
 def on_ibm(question: Question, study: Study) -> Solution:
@@ -135,7 +148,7 @@ def on_ibm(question: Question, study: Study) -> Solution:
         spreads = {one: by_draw(varied, sample)} if each_draw else {}
         return Variant(question.scenario, point=point, simulated={one: sample}, spreads=spreads)
 
-    found = _explore(question, lambda values: map(simulate, values), question.search.scan)
+    found = _explore(question, lambda values: map(simulate, values))
     if early and not found.crossings:
         found = Solution(question, {**found.tried, found.best: simulate(found.best, [most])})
     study.keep_runs(found.tried)
@@ -163,11 +176,13 @@ def solve_again(question: Question, found: float, guess: Point) -> float:
     return math.inf if excess(found) <= 0 else math.nan
 
 
-def _explore(
-    question: Question, find: Callable[[Sequence[float]], Iterable[Variant]], first: Iterable[float]
-) -> Solution:
-    first = [*first, *question.own_values]
-    tried = question.search.explore(find, lambda x: Solution(question, x).next_values(), first)
+def _explore(question: Question, find: Callable[[Sequence[float]], Iterable[Variant]]) -> Solution:
+    """With draws, the chance at the scenario's own value is wanted too."""
+    search = question.search
+    own = [question.current] if search.over_draws and question.current is not None else []
+    tried = search.explore(
+        find, lambda x: Solution(question, x).next_values(), [*search.scan, *own]
+    )
     return Solution(question, tried)
 
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.compute import Compute
+from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.loading import parse_value
 from trout_ibm.studies import draws, engines, levers
@@ -16,6 +17,7 @@ from trout_ibm.studies.levers import blaming, typed
 from trout_ibm.studies.samples import shows_draws
 from trout_ibm.studies.solve.search import Search
 from trout_ibm.studies.targets import Target
+from trout_ibm.studies.variants import DRAWS
 from trout_ibm.trout.outlook import Outlook
 
 
@@ -31,11 +33,11 @@ class Question:
         cls,
         scenario: Scenario,
         vary: Mapping[str, Any],
-        target: Mapping[str, Any],
+        target: Mapping[str, Any] | Target,
         engine: str | None = None,
     ) -> Self:
         key, ends = _only("--vary", vary, "harvest.intensity=0:1")
-        aim = _target(scenario, *_only("--target", target, "lambda=1"))
+        aim = target if isinstance(target, Target) else _target(scenario, target)
         varies = levers.lever(scenario, key)
         key, kind, indicator = varies.name, levers.kind_of(varies), aim.indicator
         if kind not in (int, float):
@@ -52,6 +54,11 @@ class Question:
             over_draws = draws.matter(varied, [indicator])
         return cls(scenario, key, Search(low, high, kind is int, noisy, over_draws), aim)
 
+    def within(self, folder: Folder) -> Self:
+        """As far as saved results can answer it. Those of the first formats have no draws."""
+        over_draws = self.search.over_draws and folder.has(DRAWS)
+        return replace(self, search=replace(self.search, over_draws=over_draws))
+
     @property
     def indicator(self) -> Indicator:
         return self.target.indicator
@@ -62,11 +69,6 @@ class Question:
         own = levers.lever(self.scenario, self.key).value
         inside = levers.is_number(own) and self.search.low <= own <= self.search.high
         return float(own) if inside else None
-
-    @property
-    def own_values(self) -> list[float]:
-        """With draws, the chance at the scenario's own value is wanted too."""
-        return [self.current] if self.search.over_draws and self.current is not None else []
 
     @property
     def plan(self) -> dict[str, str]:
@@ -105,7 +107,8 @@ def _only(option: str, given: Mapping[str, Any], example: str) -> tuple[str, Any
     return next(iter(given.items()))
 
 
-def _target(scenario: Scenario, name: str, given: Any) -> Target:
+def _target(scenario: Scenario, target: Mapping[str, Any]) -> Target:
+    name, given = _only("--target", target, "lambda=1")
     if name in GROWTH and not scenario.ipm_measures:
         raise InputError(
             f"{scenario.name} is a {scenario.model} scenario, and only trout have an IPM to give "

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +14,13 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
-from trout_ibm.studies.solve.calculation import Solution, on_ibm, on_ipm
+from trout_ibm.studies.solve.calculation import Solution, search_into
 from trout_ibm.studies.solve.question import Question
 from trout_ibm.studies.solve.search import Crossing
 from trout_ibm.studies.solve.view import view, words_of
 from trout_ibm.studies.study import Work
 from trout_ibm.studies.targets import MET, NOT_MET, UNCLEAR, verdict
-from trout_ibm.studies.variants import DRAWS, ESTIMATES, draws_table, keep, kept
+from trout_ibm.studies.variants import ESTIMATES, draws_table
 
 _VERDICTS = {MET: "meets", NOT_MET: "fails", UNCLEAR: "unclear"}
 
@@ -33,8 +32,9 @@ class SolveResult(Answer):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._tried = folder.table(ESTIMATES)
-        self._found = _solution(folder, self._tried)
+        plan, scenario = folder.record["plan"], saved_scenario(folder, SCHEMAS).unjudged()
+        vary, target = (dict([plan[name].split("=")]) for name in ("range", "target"))
+        self._found = Solution.read(folder, Question.of(scenario, vary, target, plan.get("engine")))
         self._question, crossings = self._found.question, self._found.crossings
         self._first = crossings[0]._asdict() if crossings else dict.fromkeys(Crossing._fields)
 
@@ -93,7 +93,8 @@ class SolveResult(Answer):
             names |= {"replicates": "replicates", "run": "run"}
         more = {"chance": list(found.chances.values())} if found.chances else {}
         verdicts = [_VERDICTS[verdict(excess)] for excess in found.curve.values()]
-        return self._tried[list(names)].rename(columns=names).assign(**more, verdict=verdicts)
+        tried = self._folder.table(ESTIMATES)[list(names)].rename(columns=names)
+        return tried.assign(**more, verdict=verdicts)
 
     def to_json(self) -> str:
         """What `trout-ibm solve --json` prints."""
@@ -122,7 +123,7 @@ class SolveResult(Answer):
         return words_of(self._found).each("warnings")
 
     def _describe(self) -> View:
-        return view(self._found, self._folder)
+        return view(self._found)
 
 
 def solve(
@@ -147,38 +148,14 @@ def solve(
     `run`.
     """
     question = Question.of(scenario := as_scenario(scenario), vary, target, engine)
-    work, noisy = (
-        Work(out, overwrite, resume, Compute(threads, client, progress)),
-        question.search.noisy,
-    )
+    work = Work(out, overwrite, resume, Compute(threads, client, progress))
     question.check(work.compute)
     said = (
         f"Simulating {len(question.search.scan)} values of {question.key} on the IBM, then more "
         f"near the target, with up to {scenario.replicates:,} replicates each."
     )
-    with work.begin("solve", [scenario], question.plan, None, said if noisy else "") as study:
-        if noisy:
-            found = on_ibm(question, study)
-        else:
-            first, wanted = question.search.scan, [question.indicator]
-            draws = study.draws_for(scenario, {question.key: first}, wanted)
-            found = on_ipm(question, study, first, wanted, draws)
-        tried = pd.DataFrame({"at": at, **x.estimate._asdict()} for at, x in found.findings.items())
-        if noisy:
-            sizes = [one.point["replicates"] for one in found.tried.values()]
-            tried = tried.assign(replicates=sizes, run=tried["at"])
-        keep(study.folder, tried, [*found.tried.values()])
+    said = said if question.search.noisy else ""
+    with work.begin("solve", [scenario], question.plan, None, said) as study:
+        search_into(study, question)
         study.write("solve.csv", (result := SolveResult(study.folder)).table)
     return delivered(result)
-
-
-def _solution(folder: Folder, tried: pd.DataFrame) -> Solution:
-    plan, scenario = folder.record["plan"], saved_scenario(folder, SCHEMAS).unjudged()
-    vary, target = (dict([plan[name].split("=")]) for name in ("range", "target"))
-    question = Question.of(scenario, vary, target, plan.get("engine"))
-    one, values = question.indicator, tried["at"].tolist()
-    points, runs = ({question.key: value} for value in values), tried.get("run", ())
-    variants = kept(folder, scenario, [one], points, tried.add_prefix(f"{one.name}_"), runs)
-    # Folders of the first formats have no draws.
-    search = replace(question.search, over_draws=question.search.over_draws and folder.has(DRAWS))
-    return Solution(replace(question, search=search), dict(zip(values, variants, strict=True)))

@@ -14,20 +14,18 @@ from trout_ibm.report.hinge import hinge
 from trout_ibm.report.marks import GREEN, VERMILION, Axis, Mark, Panel, interval, level, line, zone
 from trout_ibm.report.views import View
 from trout_ibm.report.words import Words
-from trout_ibm.runs.files import Folder
 from trout_ibm.studies import view as shared
 from trout_ibm.studies.levers import brief
 from trout_ibm.studies.solve.calculation import Solution, solve_again
 from trout_ibm.studies.solve.limits import of_each_draw
 from trout_ibm.studies.solve.search import Search
 from trout_ibm.studies.targets import UNCLEAR, verdict
-from trout_ibm.studies.variants import drawn_in
 from trout_ibm.studies.wording import share, worded
 
 _ROUNDING = {"nearest": np.rint, "below": np.floor, "above": np.ceil}
 
 
-def view(solution: Solution, folder: Folder) -> View:
+def view(solution: Solution) -> View:
     question, findings, say = solution.question, solution.findings, words_of(solution)
     columns = {
         say("key_label", question.key): map(brief, findings),
@@ -38,7 +36,7 @@ def view(solution: Solution, folder: Folder) -> View:
     if question.search.by_intervals:
         columns["Target"] = map(verdict, solution.curve.values())
     return say.view(
-        hinge=hinge_of(solution, say, folder),
+        hinge=hinge_of(solution, say),
         tables=[shared.grid("The values tried", columns)] if question.search.slow else [],
         remarks=shared.remarks_of([*solution.tried.values()]),
         charts=[say.chart("solve", partial(_figure, solution, say))],
@@ -64,9 +62,9 @@ def words_of(solution: Solution) -> Words:
     )
 
 
-def hinge_of(solution: Solution, say: Words, folder: Folder) -> str:
+def hinge_of(solution: Solution, say: Words) -> str:
     """What moves the limit most: a drawn key, or else the weightiest guess."""
-    question, search, drawn = solution.question, solution.question.search, drawn_in(folder)
+    question, search, drawn = solution.question, solution.question.search, solution.drawn
     if search.noisy or len(solution.crossings) != 1:
         variant = solution.tried[solution.closest]
         return shared.hinge_at(variant, question.indicator, say("there", variant), drawn)

@@ -11,7 +11,6 @@ import pandas as pd
 from ipm_reference.parameters import InputError
 from ipm_reference.parameters.paths import split
 from trout_ibm.model import bill_of
-from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies import levers
 from trout_ibm.studies.indicators import Indicator, chosen, common, usual
@@ -71,9 +70,9 @@ def indicators_of(scenario: Scenario, axes: Axes, engine: str, extra: list[str])
 
 def evaluate(
     study: Study, engine: str, scenario: Scenario, axes: Axes, indicators: Sequence[Indicator]
-) -> list[int]:
-    """Keep every point's findings, and give the draws that the IPM's are over."""
-    variants, draws = [Variant(scenario, point=point) for point in points_of(axes)], []
+) -> None:
+    """Keep every point's findings."""
+    variants = [Variant(scenario, point=point) for point in points_of(axes)]
     for number, variant in enumerate(variants if engine == "ibm" else (), 1):
         changed = variant.scenario
         for one, sample in samples(changed, study.simulate(number, changed), indicators).items():
@@ -86,12 +85,5 @@ def evaluate(
         found = study.project(scenario, points_of(axes), exact, draws)
         for variant, projected in zip(variants, found, strict=True):
             variant.spreads |= projected.spreads
-    save(study.folder, variants)
-    return draws
-
-
-def save(folder: Folder, grid: Sequence[Variant], between: Sequence[Variant] = ()) -> None:
-    """The points of the grid, and after them any that were tried between those."""
-    variants = [*grid, *between]
-    keep(folder, pd.DataFrame(x.columns([*x.simulated, *x.spreads]) for x in variants), variants)
-    folder.note(between=[one.point for one in between])
+    estimates = pd.DataFrame(one.columns([*one.simulated, *one.spreads]) for one in variants)
+    keep(study.folder, estimates, variants)

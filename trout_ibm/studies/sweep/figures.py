@@ -33,14 +33,10 @@ class Layout:
         self.settings = [dict(zip(others, one, strict=False)) for one in settings]
 
     def panels(self, response: Response, say: Words, limits: Iterable[Mark]) -> Iterator[Panel]:
-        one, points, rows = (
-            response.indicator,
-            [x.point for x in response.variants],
-            self._rows(response),
-        )
+        one, rows = response.indicator, self._rows(response)
         across, label = Axis(say("key_label", self.first)), say("axis_label", one)
         for setting in self.settings[:MAX_PANELS]:
-            here = rows[[setting.items() <= point.items() for point in points]]
+            here = rows[[setting.items() <= x.point.items() for x in response.variants]]
             title = ", ".join(starmap(account_of(self._sweep.scenario).setting, setting.items()))
             if self.heat_map:
                 drawn = [*_heat_map(here, response, say), *self._verdicts(here, here.second)]

@@ -15,19 +15,19 @@ from trout_ibm.studies import levers
 from trout_ibm.studies.estimates import ALLEE, Array, Estimate, Finding, Spread
 from trout_ibm.studies.indicators import Indicator, chosen
 from trout_ibm.studies.samples import samples
-from trout_ibm.studies.solve.calculation import Solution, on_ipm
+from trout_ibm.studies.solve.calculation import Solution, search_into
 from trout_ibm.studies.solve.question import Question
-from trout_ibm.studies.solve.search import Search
 from trout_ibm.studies.study import Study
-from trout_ibm.studies.sweep.calculation import axes_of, points_of, save
+from trout_ibm.studies.sweep.calculation import axes_of, points_of
 from trout_ibm.studies.targets import MET, SAFE_RISK, UNCLEAR, Target, objectives_of
-from trout_ibm.studies.variants import ESTIMATES, Variant, kept, most_telling
+from trout_ibm.studies.variants import ESTIMATES, Variant, drawn_in, kept, most_telling
 
 _CONFIRMED = "confirmed"  # the table of the best point's estimates on fresh seeds
+_LIMIT = "limit"  # the folder of the search for it
 _CONTOURS = {"lambda": 1.0, "r0": 1.0, "risk": SAFE_RISK}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Response:
     """One indicator, at each point."""
 
@@ -80,9 +80,8 @@ class Sweep:
         self.indicators, points = chosen(record["indicators"], scenario), points_of(self.axes)
         self.objectives = objectives_of(scenario, among=self.indicators)
         runs = range(1, len(points) + 1) if self.simulated else ()
-        every = [*points, *record.get("between", ())]  # which the search for the limit added
-        self._tried = kept(folder, scenario, self.indicators, every, folder.table(ESTIMATES), runs)
-        self.variants = self._tried[: len(points)]
+        estimates = folder.table(ESTIMATES)
+        self.variants = kept(folder, scenario, self.indicators, points, estimates, runs)
         self.responses = {one: self._response(one) for one in self.indicators}
         lead, asked = self.indicators[0], record["asked"] or record.get("best") or record["contour"]
         if lead.is_whole_risk and not (asked or self.objectives):
@@ -92,24 +91,32 @@ class Sweep:
     @cached_property
     def solution(self) -> Solution | None:
         """Where one number is varied, the values at which the lead crosses its contour."""
-        lead, (key, values), *others = self.lead, *self.axes.items()
-        if others or not (lead.contour and values[1:] and all(map(levers.is_number, values))):
-            return None
-        whole = levers.kind_of(levers.lever(self.scenario, key)) is int
-        over_draws = bool(lead.ranges) and not lead.indicator.is_chance
-        search = Search(min(values), max(values), whole, lead.simulated, over_draws)
-        tried = {one.point[key]: one for one in sorted(self._tried, key=lambda x: x.point[key])}
-        return Solution(Question(self.scenario, key, search, lead.contour), tried)
+        grid = self._on_the_grid
+        if grid and _LIMIT in self.folder.record["files"]:
+            found = Solution.read(self.folder.inner(_LIMIT), grid.question)
+            # A fine grid may see a narrow dip that the search steps over.
+            return max(found, grid, key=lambda one: len(one.crossings))
+        return grid
 
-    def narrow_in(self, study: Study, draws: Sequence[int]) -> None:
-        """Go on from the grid as `solve` does from its scan, so that both give one limit."""
-        if self.solution and self.solution.crossings and not self.lead.simulated:
-            question, (values,) = self.solution.question, self.axes.values()
-            exact = [one for one in self.indicators if not self.responses[one].simulated]
-            tried = on_ipm(question, study, values, exact, draws).tried
-            between = [variant for at, variant in tried.items() if at not in values]
-            self.solution = Solution(question, tried)
-            save(self.folder, self.variants, between)
+    @cached_property
+    def _on_the_grid(self) -> Solution | None:
+        contour, (key, values), *others = self.lead.contour, *self.axes.items()
+        if others or not (contour and values[1:] and all(map(levers.is_number, values))):
+            return None
+        ends, engine = (min(values), max(values)), self.folder.record["plan"]["engine"]
+        question = Question.of(self.scenario, {key: ends}, contour, engine)
+        tried = {one.point[key]: one for one in sorted(self.variants, key=lambda x: x.point[key])}
+        return Solution(question.within(self.folder), tried, drawn_in(self.folder))
+
+    def narrow_in(self, study: Study, scenario: Scenario) -> None:
+        """On the IPM, make the very search that `solve` would, so that both give one limit."""
+        if not ((grid := self._on_the_grid) and grid.crossings) or self.lead.simulated:
+            self.folder.discard([_LIMIT])
+            return
+        if study.compute.bar:
+            study.compute.bar.rename("sweep, and the search for its limit")
+        with study.quietly().search(_LIMIT) as inner:
+            search_into(inner, replace(grid.question, scenario=scenario))
 
     @cached_property
     def verdicts(self) -> list[str]:
@@ -128,10 +135,9 @@ class Sweep:
         """If asked for: among the points that meet all objectives, or else those that may."""
         goal = Target(self.lead.indicator, 0, self.lead.less_is_better)
         losses = [goal.excess(one).value for one in self.lead.findings]
+        possible = [place for place, loss in enumerate(losses) if loss < math.inf]
         for wanted in (MET, UNCLEAR) if self.folder.record.get("best") else ():
-            if fit := [
-                i for i, x in enumerate(self.verdicts) if x == wanted and losses[i] < math.inf
-            ]:
+            if fit := [place for place in possible if self.verdicts[place] == wanted]:
                 return min(fit, key=losses.__getitem__)
         return None
 
@@ -161,9 +167,8 @@ class Sweep:
             return
         # Each point has its own folder, since --resume with other objectives may choose another.
         study.keep_runs([*runs, fresh := runs.stop + self.best])
-        scenario = self.variants[self.best].scenario.replace(
-            {"seed": (self.scenario.seed + 1) % 2**63}
-        )
+        seed = (self.scenario.seed + 1) % 2**63
+        scenario = self.variants[self.best].scenario.replace({"seed": seed})
         found = samples(scenario, study.simulate(fresh, scenario), self.indicators)
         rows = [{"indicator": one.name, **found[one].estimate._asdict()} for one in found]
         self.folder.keep({_CONFIRMED: pd.DataFrame(rows)}, csv=False)
@@ -186,11 +191,9 @@ class Sweep:
 
     def _response(self, one: Indicator) -> Response:
         aim = next((aim for aim in self.objectives if aim.indicator == one), None)
-        level, less = (
-            (aim.level, aim.at_most) if aim else (_CONTOURS.get(one.statistic), one.is_loss)
-        )
+        level = aim.level if aim else _CONTOURS.get(one.statistic)
+        less = aim.at_most if aim else one.is_loss
         if one == self.indicators[0] and self.folder.record["contour"] is not None:
             level = self.folder.record["contour"]
-        return Response(
-            one, self.variants, less, None if level is None else Target(one, level, less)
-        )
+        contour = None if level is None else Target(one, level, less)
+        return Response(one, self.variants, less, contour)

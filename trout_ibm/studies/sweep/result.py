@@ -99,11 +99,11 @@ def sweep(
     steps = (len(points) + bool(best)) * scenario.replicates if engine == "ibm" else len(points)
     said = engines.announcement(engine, scenario, leading, len(points), scenario.replicates)
     with work.begin("sweep", [scenario], {"engine": engine, "grid": typed}, steps, said) as study:
-        draws = evaluate(study, engine, scenario, axes, wanted)
+        evaluate(study, engine, scenario, axes, wanted)
         names = [one.name for one in wanted]
         study.folder.note(indicators=names, asked=asked, best=best, contour=contour)
         result = SweepResult(study.folder)
-        result._found.narrow_in(study.quietly(), draws)
+        result._found.narrow_in(study, scenario)
         result._found.confirm(study)
         study.write("sweep.csv", result.table)
         study.write("best.csv", pd.DataFrame([result.best or {}]))

@@ -46,7 +46,7 @@ def view(sweep: Sweep) -> View:
     lead, variants, solution, layout = sweep.lead, sweep.variants, sweep.solution, Layout(sweep)
     say, limit = words_of(sweep), solution and of_limit.words_of(solution)
     if solution and limit and not sweep.choice:
-        hinge = of_limit.hinge_of(solution, limit, sweep.folder)
+        hinge = of_limit.hinge_of(solution, limit)
     else:
         at = sweep.choice or variants[len(variants) // 2]
         hinge = shared.hinge_at(at, lead.indicator, say("there", at), drawn_in(sweep.folder))
@@ -56,11 +56,10 @@ def view(sweep: Sweep) -> View:
         for one, found in sweep.responses.items()
         if found is not lead and (one.name in asked or worth_showing(variants, one))
     ]
+    limits = [*of_limit.limit_marks(solution, limit)] if solution and limit else []
     legend, charts = say("key_label", layout.second) if layout.second else "", []
     for one in shown:
-        marks = (
-            [*of_limit.limit_marks(solution, limit)] if solution and limit and one is lead else []
-        )
+        marks = limits if one is lead else []
         panels = partial(layout.panels, one, say, marks)
         charts.append(Chart(one.indicator.name, say("caption", one), panels, legend=legend))
     tables = list(_tables(sweep, shown, say)) if len(variants) <= _PAGE_ROWS else []
@@ -89,9 +88,8 @@ def _fading(sweep: Sweep) -> Iterator[Variant]:
     catch, named = sweep.scenario.catch, {one.name: one for one in sweep.indicators}
     late = named.get(late_catch(sweep.scenario)) or named.get(f"final_{catch}")
     if late and (whole := named.get(f"mean_{catch}")):
-        richest = (
-            sweep.variants[sweep.lead.values.argmax()] if whole == sweep.lead.indicator else None
-        )
+        leads = whole == sweep.lead.indicator
+        richest = sweep.variants[sweep.lead.values.argmax()] if leads else None
         if (best := sweep.choice or richest) and shared.fades(best, whole, late):
             yield best
 
@@ -116,12 +114,10 @@ def _confirmation(sweep: Sweep, say: Words) -> Iterator[Grid]:
 def _tables(sweep: Sweep, shown: list[Response], say: Words) -> Iterator[Grid]:
     """First the objectives and what was asked for, or else the lasting catch; then the rest."""
     variants, aimed_at = sweep.variants, [aim.indicator for aim in sweep.objectives]
-    asked = [
-        sweep.lead.indicator.name,
-        *(sweep.folder.record["asked"] or [late_catch(sweep.scenario)]),
-    ]
-    first = [x for x in shown if x.indicator.name in asked and x.indicator not in aimed_at]
-    rest = [x for x in shown if x.indicator.name not in asked and x.indicator not in aimed_at]
+    also = sweep.folder.record["asked"] or [late_catch(sweep.scenario)]
+    others = [x for x in shown if x.indicator not in aimed_at]
+    first = [x for x in others if x is sweep.lead or x.indicator.name in also]
+    rest = [x for x in others if x not in first]
     keys = {
         say("key_label", x): [levers.brief(one.point[x]) for one in variants] for x in sweep.axes
     }
