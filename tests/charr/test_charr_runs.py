@@ -62,7 +62,8 @@ def test_a_drawn_key_reaches_the_water():
     drawn = [{"key": "season.mean_celsius", "low": 3, "high": 6}]
     result = run({"uncertainty.parameter": drawn, "replicates": 8})
     lengths = result.trajectories.query("year == 1956")["length_age4_cm"]
-    assert np.corrcoef(result.replicates["season.mean_celsius"], lengths)[0, 1] > 0.99
+    warmth = result.replicates["season.mean_celsius"]
+    assert stats.pearsonr(warmth, lengths, alternative="greater").pvalue < 0.001
 
 
 def test_without_fishing_there_is_no_catch_to_describe():

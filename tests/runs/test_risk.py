@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,6 +15,7 @@ from ipm_reference.parameters import STAGES
 from trout_ibm import load
 from trout_ibm.report.text import chance, percent
 from trout_ibm.runs.intervals import share_interval
+from trout_ibm.runs.summary import QUANTILES, summarise
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -108,6 +110,22 @@ def test_the_summary_is_that_of_the_trajectories(small, monkeypatch):
         "q975": groups.quantile(0.975),
     }.items():
         np.testing.assert_allclose(ours[column], expected, atol=1e-9)
+
+
+def test_the_summary_counts_rows_that_are_left_out_as_zeros_and_skips_gaps():
+    values = np.random.default_rng(1).normal(size=(3, 3, 50))  # by measure, year and replicate
+    values[..., :20], values[0, :, 40:], values[2] = 0, np.nan, 0
+    values[1, 1], values[1, 2, 1:] = np.nan, np.nan
+    rows = np.column_stack([np.repeat(range(3), 50), *values.reshape(3, -1)])
+    whole, sparse = (
+        pa.table([*one.T[1:], one[:, 0].astype(int)], ["a", "b", "capped", "year"])
+        for one in (rows, rows[rows[:, 1:].any(axis=1)])
+    )
+    found = summarise([whole], 50, range(3), ["a", "b"], None)
+    assert found.equals(summarise([sparse[:1], sparse[1:]], 50, range(3), ["a", "b"], None))
+    cells = pd.DataFrame(values[:2].transpose(2, 1, 0).reshape(50, -1))
+    expected = [cells.mean(), cells.std(), *cells.quantile([*QUANTILES.values()]).to_numpy()]
+    np.testing.assert_allclose(found[["mean", "sd", *QUANTILES]].T, expected, atol=1e-12)
 
 
 def test_any_threshold_can_be_asked_for_afterwards(small):

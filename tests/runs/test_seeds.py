@@ -1,5 +1,7 @@
 """What a seed fixes, and what parameter draws do."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from scipy import stats
 import ipm_reference as ipm
 import trout_ibm
 from trout_ibm import InputError, load
+from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.runs.variance import split_variance
 from trout_ibm.trout.outlook import Outlook
@@ -34,6 +37,28 @@ def test_the_first_10_of_100_equal_a_run_of_10_and_one_can_be_rerun(small):
     one = run(small(BUSY | {"replicates": 100, "census.years": [8]}), replicate=57)
     same(one.trajectories, hundred.query("replicate == 57").reset_index(drop=True))
     assert len(one.census) == one.trajectories["total"].iloc[-1] > 0
+
+
+RULE = {"measure": "spawners", "below": 3, "stocking": {"smolts_below_dam": 40}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "at_once"),
+    [
+        ({"start.burn_in_years": 2, "start.females": 5000}, True),
+        ({"rule": [RULE], "monitoring.cv": 0.3}, True),
+        ({"max_fish": 1000, "start.females": 450, "recruitment.early_survival": 0.1}, False),
+    ],
+    ids=["burn-in", "a rule that stocks", "some pass max_fish"],
+)
+def test_replicates_are_the_same_in_one_call_as_alone(small, keys, at_once):
+    simulator = simulator_of(scenario := small(keys))
+    trials = [Trials(scenario)[replicate] for replicate in range(10, 50)]
+    alone, simulator.run = [*map(simulator.run, trials)], Mock(wraps=simulator.run)
+    for one, other in zip(alone, simulator.run_all(trials), strict=True):
+        rows = np.pad(other.censuses, [(0, len(one.censuses) - len(other.censuses)), (0, 0)])
+        np.testing.assert_equal((rows, other.tables), (one.censuses, one.tables))
+    assert simulator.run.call_count == 0 if at_once else 0 < simulator.run.call_count < len(trials)
 
 
 def test_seeds_1_and_2_share_no_replicate(small):

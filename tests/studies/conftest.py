@@ -9,8 +9,9 @@ import pytest
 import trout_ibm
 from ipm_reference.parameters import key
 from trout_ibm.catalogue import SCHEMAS
+from trout_ibm.engine.seeds import for_numpy
 from trout_ibm.model import simulator_of
-from trout_ibm.runs.protocol import Outcome
+from trout_ibm.runs.protocol import Outcome, Simulator
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.measure import Measure
 
@@ -37,7 +38,7 @@ class Toy(Scenario):
 
 
 @simulator_of.register(Toy)
-class ToySimulator:
+class ToySimulator(Simulator):
     bytes_needed = 1.0
     simulated = 0
     interrupt_at = None
@@ -53,7 +54,7 @@ class ToySimulator:
             raise KeyboardInterrupt
         ToySimulator.simulated += 1
         toy = self.as_drawn(*trial.drawn.items())
-        luck = np.random.default_rng(trial.environment_seed).random()
+        luck = np.random.default_rng(for_numpy(trial.environment_seed)).random()
         censuses = np.tile([50.0, 100 * luck + 10 * toy.b], (toy.years + 1, 1))
         censuses[-1, 0] = 0 if luck < toy.danger else 40
         return Outcome(censuses)

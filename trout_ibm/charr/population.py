@@ -17,6 +17,7 @@ from trout_ibm.engine.pools import Stock
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.records import as_records
 from trout_ibm.engine.references import by_reference
+from trout_ibm.engine.seeds import Seed
 from trout_ibm.engine.weights import numbers, outgrown
 
 
@@ -38,9 +39,7 @@ class Population(population.Population):
 
     total, passing = TOTAL, LAKE
 
-    def __init__(
-        self, lake: Lake, seed: np.random.SeedSequence, max_fish: int = population.NO_LIMIT
-    ) -> None:
+    def __init__(self, lake: Lake, seed: Seed, max_fish: int = population.NO_LIMIT) -> None:
         censuses = np.zeros((len(lake.growing_times), len(MEASURES)))
         super().__init__(CARRIED, censuses, seed, max_fish)
         self._lake = lake

@@ -3,17 +3,16 @@
 from functools import lru_cache
 
 import numpy as np
-import pyarrow as pa
 
 from trout_ibm.charr.population import Lake, Population
 from trout_ibm.charr.scenario import CharrScenario
-from trout_ibm.runs.protocol import Outcome, Trial
+from trout_ibm.runs.protocol import Outcome, Simulator, Trial
 
 # A record takes 20 bytes. The rest is spare room, and the copy made while the records move.
 _BYTES_PER_FISH = 50
 
 
-class CharrSimulator:
+class CharrSimulator(Simulator):
     """A charr scenario that is ready to run."""
 
     def __init__(self, scenario: CharrScenario) -> None:
@@ -36,8 +35,5 @@ class CharrSimulator:
             population.live_until(year - scenario.first_year, trial.stop)
             by_age = population.by_age()
             snapshots.append({"year": np.full(len(by_age["age"]), year), **by_age})
-        ages = {
-            name: pa.array(np.concatenate([one[name] for one in snapshots]), from_pandas=True)
-            for name in snapshots[0]
-        }
+        ages = {name: np.concatenate([one[name] for one in snapshots]) for name in snapshots[0]}
         return Outcome(population.censuses, tables={"ages": ages})

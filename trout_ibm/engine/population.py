@@ -14,6 +14,7 @@ from trout_ibm.engine import weights
 from trout_ibm.engine.compiling import entry_point, remember_type
 from trout_ibm.engine.pools import BOOK, WEIGHT, Stock, add
 from trout_ibm.engine.random import BLOCK, Floats, aligned, new_random, restart
+from trout_ibm.engine.seeds import Key, Seed
 from trout_ibm.engine.simd import LANES
 
 # Compiled code cannot be interrupted, so a model returns to Python after this much work.
@@ -36,7 +37,7 @@ class Population:
         self,
         traits: Sequence[int],
         censuses: NDArray[np.float64],
-        seed: np.random.SeedSequence,
+        seed: Seed,
         max_fish: int,
         spares: Spares | None = None,
     ) -> None:
@@ -80,7 +81,7 @@ class Population:
         """Leave its memory among the `spares`, for a later replicate. The censuses remain."""
         self._spares.append(vars(self).pop("_stock"))
 
-    def reseeded(self, seed: np.random.SeedSequence) -> Self:
+    def reseeded(self, seed: Seed) -> Self:
         """A copy that goes on with other luck."""
         other = copy.copy(self)
         restart(other._stock.random, seed)
@@ -119,13 +120,13 @@ class Population:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fish, lanes = state["_stock"]
-        vars(self).update(state, _stock=_empty_stock(len(fish), np.random.SeedSequence(0)))
+        vars(self).update(state, _stock=_empty_stock(len(fish), Key(0)))
         self._stock.books["most"], self._stock.random.state[:] = self.max_fish, lanes
         for pool, records in enumerate(fish):
             self.fill(pool, records)
 
 
-def _empty_stock(pools: int, seed: np.random.SeedSequence) -> Stock:
+def _empty_stock(pools: int, seed: Seed) -> Stock:
     fates, shares = np.empty(BLOCK + LANES, np.int8), np.zeros((_MOST_FATES, BLOCK))
     workspace = fates, shares, aligned(BLOCK, float32), _ZEROS
     own = np.zeros(_KERNELS, np.int64), np.zeros(_FACTS), aligned(BLOCK, float32)

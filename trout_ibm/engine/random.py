@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import HALF, TWO, log, sine_and_cosine
+from trout_ibm.engine.seeds import Seed, random_bytes
 from trout_ibm.engine.simd import BLOCK as BLOCK
 from trout_ibm.engine.simd import LANES, fma, next_bits, xoshiro
 
@@ -35,16 +36,20 @@ class Random(NamedTuple):
     numbers: Floats
 
 
-def new_random(seed: np.random.SeedSequence) -> Random:
+def new_random(seed: Seed) -> Random:
     """Start a stream."""
     state = aligned(8 * LANES, uint32).view(np.uint64).reshape(4, LANES)
     restart(random := Random(state, aligned(BLOCK + LANES, uint32), aligned(BLOCK, float32)), seed)
     return random
 
 
-def restart(random: Random, seed: np.random.SeedSequence) -> None:
+def restart(random: Random, seed: Seed) -> None:
     """Make a used stream what `new_random` would give."""
-    random.state[:] = np.random.PCG64(seed).random_raw((4, LANES))
+    random.state.ravel()[:] = state_of(seed)
+
+
+def state_of(seed: Seed) -> NDArray[np.uint64]:
+    return np.frombuffer(random_bytes(seed, 4 * 8 * LANES), "<u8")
 
 
 def aligned(size: int, dtype: type[np.generic]) -> NDArray:  # type: ignore[type-arg]

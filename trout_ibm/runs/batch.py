@@ -1,17 +1,17 @@
 """The unit of work: simulate some consecutive replicates, and encode their tables."""
 
+import io
 import threading
 import time
-from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from trout_ibm.runs.protocol import Outcome, Simulator, Trial
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.scenario.measure import Level
 
 TRAJECTORIES, REPLICATES = "trajectories.parquet", "replicates.parquet"
 _MOST_WHOLE = 2**53  # larger counts are saved as floats
@@ -30,41 +30,59 @@ def run_batch(
 ) -> Batch:
     """Simulate. Once `stop` is set this raises, so that cut-short replicates are never kept."""
     started = time.perf_counter()
-    source = Trials(scenario, stop)
-    trials, outcomes = [source[replicate] for replicate in replicates], []
-    for trial in trials:
-        outcomes.append(simulator.run(trial))
+    source, outcomes = Trials(scenario, stop), []
+    trials = [source[replicate] for replicate in replicates]
+    for outcome in simulator.run_all(trials):
         if stop.is_set():
             raise InterruptedError
+        outcomes.append(outcome)
     tables = _tabulate(scenario, trials, outcomes) | _extra_tables(trials, outcomes)
     files = {name: _encode(table) for name, table in tables.items()}
     return Batch(replicates, files, time.perf_counter() - started)
 
 
+def in_full(rows: pa.Table, replicates: range, years: range) -> pa.Table:
+    """A batch's trajectories, with a row for every replicate and year."""
+    if len(rows) == len(replicates) * len(years):
+        return rows
+    replicate, year = rows["replicate"].to_numpy(), rows["year"].to_numpy()
+    places = np.full((len(replicates), len(years)), len(rows))
+    places[replicate - replicates.start, year - years.start] = np.arange(len(rows))
+    zeros = pa.record_batch([pa.array([0])] * rows.num_columns, rows.column_names).cast(rows.schema)
+    values = pa.Table.from_batches([*rows.to_batches(), zeros]).take(places.ravel()).columns[2:]
+    counts = np.repeat(replicates, len(years)), np.tile(years, len(replicates))
+    return pa.table([*counts, *values], schema=rows.schema)
+
+
 def _tabulate(
     scenario: Scenario, trials: list[Trial], outcomes: list[Outcome]
 ) -> dict[str, pa.Table]:
-    years, measures = np.array(scenario.census_years), scenario.measures
-    replicate = np.array([trial.replicate for trial in trials])
-    values = np.stack([outcome.censuses.T for outcome in outcomes], axis=1)
-    names = [measure.name for measure in measures]
-    capped = values[names.index("total")] > scenario.max_fish
-    trajectories = {"replicate": replicate.repeat(len(years)), "year": np.tile(years, len(trials))}
-    for measure, column in zip(measures, values.reshape(len(measures), -1), strict=True):
-        if measure.name in scenario.absent_measures:
-            continue
-        fits = measure.whole and column.max() < _MOST_WHOLE
-        trajectories[measure.name] = pa.array(
-            column.astype(np.int64) if fits else column, from_pandas=True
-        )
-    trajectories["capped"] = capped.ravel()
+    """A small river is empty in most years, so rows of zeros are left out until `in_full`."""
+    years, replicate = np.array(scenario.census_years), np.array([x.replicate for x in trials])
+    given = np.concatenate([one.censuses for one in outcomes])
+    rows = np.arange(len(years)) < np.array([[len(one.censuses)] for one in outcomes])
+    rows[rows.copy()] = kept = np.vecdot(given, given) != 0
+    measures = {measure.name: measure for measure in scenario.measures}
+    values = dict(zip(measures, given[kept].T.copy(), strict=True))
+    whose, when = rows.nonzero()
+    columns = {"replicate": replicate[whose], "year": years[when]}
+    for name, column in values.items():
+        if name not in scenario.absent_measures:
+            fits = measures[name].whole and column.max(initial=0) < _MOST_WHOLE
+            columns[name] = column.astype(np.int64) if fits else column
+    columns["capped"] = values["total"] > scenario.max_fish
+    # A column that has no gaps is quicker to save if it says so.
+    fields = (
+        (name, pa.from_numpy_dtype(x.dtype), np.isnan(x).any()) for name, x in columns.items()
+    )
 
-    def first_year(happened: Any) -> pa.Array:
+    def by_year(column: NDArray[Any]) -> NDArray[Any]:
+        full = np.zeros(rows.shape, column.dtype)
+        full[rows] = column
+        return full
+
+    def first_year(happened: NDArray[np.bool_]) -> pa.Array:
         return pa.array(years[happened.argmax(axis=1)], mask=~happened.any(axis=1))
-
-    def fell(level: Level) -> Any:
-        column = names.index(level.measure)
-        return measures[column].is_below(level.below, values[column])
 
     nested = scenario.uncertainty.nested
     facts = {
@@ -72,29 +90,36 @@ def _tabulate(
         "draw": replicate // nested.per_draw,
         "sequence": replicate // nested.repeats,
         **{key: [trial.drawn[key] for trial in trials] for key in trials[0].drawn},
-        **{level.column: first_year(fell(level)) for level in scenario.all_thresholds},
-        "first_year_capped": first_year(capped),
+        **{
+            x.column: first_year(measures[x.measure].is_below(x.below, by_year(values[x.measure])))
+            for x in scenario.all_thresholds
+        },
+        "first_year_capped": first_year(by_year(columns["capped"])),
         **{name: [one.facts[name] for one in outcomes] for name in outcomes[0].facts},
     }
-    return {TRAJECTORIES: pa.table(trajectories), REPLICATES: pa.table(facts)}
+    trajectories = pa.table(columns, schema=pa.schema(pa.field(*field) for field in fields))
+    return {TRAJECTORIES: trajectories, REPLICATES: pa.table(facts)}
 
 
 def _extra_tables(trials: list[Trial], outcomes: list[Outcome]) -> dict[str, pa.Table]:
-    pieces = defaultdict(list)
-    for trial, outcome in zip(trials, outcomes, strict=True):
-        for name, columns in outcome.tables.items():
-            table = pa.table(dict(columns))
-            replicate = pa.array(np.full(len(table), trial.replicate))
-            pieces[f"{name}.parquet"].append(table.add_column(0, "replicate", replicate))
-    return {name: pa.concat_tables(tables) for name, tables in pieces.items()}
+    tables = {}
+    for name in dict.fromkeys(name for outcome in outcomes for name in outcome.tables):
+        pairs = zip(trials, outcomes, strict=True)
+        pieces = {trial.replicate: one.tables[name] for trial, one in pairs if name in one.tables}
+        if isinstance(first := next(iter(pieces.values())), pa.Table):
+            table = pa.concat_tables(pieces.values())
+        else:
+            whole = {key: np.concatenate([one[key] for one in pieces.values()]) for key in first}
+            table = pa.table({key: pa.array(x, from_pandas=True) for key, x in whole.items()})
+        key = table.column_names[0]
+        sizes = [len(one[key]) for one in pieces.values()]
+        tables[f"{name}.parquet"] = table.add_column(0, "replicate", [np.repeat([*pieces], sizes)])
+    return tables
 
 
 def _encode(table: pa.Table) -> bytes:
     """In Arrow's own format, which is several times quicker than parquet to write and to read."""
-    sink, options = (
-        pa.BufferOutputStream(),
-        pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False),
-    )
-    with pa.ipc.new_file(sink, table.schema, options=options) as file:
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_stream(sink := io.BytesIO(), table.schema, options=options) as file:
         file.write_table(table)
-    return bytes(sink.getvalue())
+    return sink.getvalue()

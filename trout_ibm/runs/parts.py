@@ -3,31 +3,28 @@
 import json
 import os
 import zlib
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from trout_ibm.runs.batch import Batch
+from trout_ibm.runs.batch import TRAJECTORIES, Batch, in_full
 from trout_ibm.runs.disk import atomically, checksum, intact, parquet
 from trout_ibm.runs.files import Folder
 
 PARTS = "replicates.unfinished"
 _ROW_GROUP, _LONGEST_HEAD = 50_000, 10_000
-
-# The first batch has no rows, so that a table without any has its columns too.
-Rows = Generator[pa.RecordBatch, None, None]
+_ONE_THREAD = pa.ipc.IpcReadOptions(use_threads=False)
 
 
 class Part(NamedTuple):
     """The tables of some consecutive replicates."""
 
     replicates: range
-    tables: Mapping[str, Callable[[], Rows]]
+    tables: Mapping[str, range | Path]  # its bytes in the file, or that of a run that is lengthened
 
 
 class Parts:
@@ -41,7 +38,7 @@ class Parts:
         self._end = 0  # of the last whole part
         found = list(self._read()) if PARTS in folder.record["files"] else []
         if (tables := folder.record.get("tables")) and intact(folder.path, tables["sha256"]):
-            whole = {name: partial(_whole, folder.path / name) for name in tables["sha256"]}
+            whole = {name: folder.path / name for name in tables["sha256"]}
             found.append(Part(range(*tables["replicates"]), whole))
         self._parts: list[Part] = []
         # A crash between joining and clearing leaves parts that overlap. The longer one serves.
@@ -69,14 +66,34 @@ class Parts:
         self._parts.append(self._part(batch.replicates, self._end + len(head), sizes))
         self._end += len(content) + 4
 
-    def join(self, wanted: range) -> None:
+    def join(self, wanted: range, years: range) -> None:
         """Write each table whole. The parts stay until `clear`."""
-        parts, checksums = self._in_order(), {}
-        for name in sorted({name for part in parts for name in part.tables}):
+        checksums = {}
+        for name in sorted({name for part in self._parts for name in part.tables}):
+            # A count that outgrew an integer in one piece is a float in them all.
+            schemas = [piece.schema for piece in self.pieces(name)]
+            schema = pa.unify_schemas(schemas, promote_options="permissive")
             with atomically(self._folder.own(name)) as path:
-                _concatenate([part.tables[name] for part in parts if name in part.tables], path)
+                _concatenate(
+                    self.pieces(name, years if name == TRAJECTORIES else None), schema, path
+                )
             checksums[name] = checksum(self._folder.path / name)
         self._folder.note(tables={"replicates": [wanted.start, wanted.stop], "sha256": checksums})
+
+    def pieces(self, name: str, years: range | None = None) -> Iterator[pa.Table]:
+        """Those of one table, in order. With `years`, trajectories get their rows of zeros."""
+        for replicates, tables in self._in_order():
+            if isinstance(place := tables.get(name), Path):
+                with parquet(place) as whole:
+                    yield whole.schema_arrow.empty_table()  # in case it has no rows
+                    yield from map(pa.table, whole.iter_batches(_ROW_GROUP, use_threads=False))
+            elif place:
+                with self._path.open("rb") as file:
+                    file.seek(place.start)
+                    piece = pa.ipc.open_stream(
+                        file.read(len(place)), options=_ONE_THREAD
+                    ).read_all()
+                yield in_full(piece, replicates, years) if years else piece
 
     def clear(self) -> None:
         self._folder.discard([PARTS])
@@ -96,7 +113,7 @@ class Parts:
     def _part(self, replicates: range, at: int, sizes: Mapping[str, int]) -> Part:
         tables = {}
         for name, size in sizes.items():
-            tables[name], at = partial(_piece, self._path, at, size), at + size
+            tables[name], at = range(at, at + size), at + size
         return Part(replicates, tables)
 
 
@@ -104,42 +121,25 @@ def _crc(content: bytes) -> bytes:
     return zlib.crc32(content).to_bytes(4)
 
 
-def _piece(path: Path, at: int, size: int) -> Rows:
-    with path.open("rb") as file:
-        file.seek(at)
-        table = pa.ipc.open_file(file.read(size), options=pa.ipc.IpcReadOptions(use_threads=False))
-    yield pa.RecordBatch.from_pylist([], table.schema)
-    yield from map(table.get_batch, range(table.num_record_batches))
-
-
-def _whole(path: Path) -> Rows:
-    """A table of a run that is being lengthened."""
-    with parquet(path) as table:
-        yield pa.RecordBatch.from_pylist([], table.schema_arrow)
-        yield from table.iter_batches(_ROW_GROUP, use_threads=False)
-
-
-def _concatenate(pieces: list[Callable[[], Rows]], path: Path) -> None:
-    # A count that outgrew an integer in one piece is a float in them all.
-    schema = pa.unify_schemas(
-        [next(rows()).schema for rows in pieces], promote_options="permissive"
-    )
-    counts = [name for name in schema.names if name in ("replicate", "year")]
+def _concatenate(pieces: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:
+    """In even groups of rows, so that the file is the same however the work was divided."""
+    words = [field.name for field in schema if field.type == pa.string()]
     # Readers use the statistics to skip rows, which only these columns allow.
-    options = {"write_statistics": counts, "write_batch_size": _ROW_GROUP}
-    with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as writer:
-        for table in _even_groups(batch.cast(schema) for rows in pieces for batch in rows()):
-            writer.write_table(table)
+    counts = [name for name in schema.names if name in ("replicate", "year")]
+    options = {"use_dictionary": words, "write_statistics": counts}
+    with (
+        path.open("wb") as file,
+        pq.ParquetWriter(file, schema, write_batch_size=_ROW_GROUP, **options) as writer,
+    ):
 
+        def write(group: pa.Table) -> None:  # the pages of words would end where their chunks do
+            writer.write_table(group.combine_chunks() if words else group)
 
-def _even_groups(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
-    """Regroup rows, so that the file is the same however the work was divided."""
-    waiting: pa.Table | None = None
-    for batch in batches:
-        table = pa.Table.from_batches([batch])
-        waiting = table if waiting is None else pa.concat_tables([waiting, table])
-        while len(waiting) >= _ROW_GROUP:
-            yield waiting.slice(0, _ROW_GROUP).combine_chunks()
-            waiting = waiting.slice(_ROW_GROUP)
-    if waiting is not None and len(waiting):
-        yield waiting.combine_chunks()
+        waiting = schema.empty_table()
+        for table in filter(len, pieces):
+            waiting = pa.concat_tables([waiting, table], promote_options="permissive")
+            while len(waiting) >= _ROW_GROUP:
+                write(waiting[:_ROW_GROUP])
+                waiting = waiting[_ROW_GROUP:]
+        if len(waiting):
+            write(waiting)

@@ -2,8 +2,7 @@
 
 import inspect
 import threading
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
 from functools import singledispatch
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from trout_ibm.engine.seeds import Seed
 from trout_ibm.engine.sources import checksums
 from trout_ibm.scenario.base import Scenario
 
@@ -20,36 +20,37 @@ class Trial(NamedTuple):
 
     replicate: int
     drawn: Mapping[str, float]  # this replicate's values of the uncertain keys
-    fish_seed: np.random.SeedSequence
-    environment_seed: np.random.SeedSequence
+    fish_seed: Seed
+    environment_seed: Seed
     stop: threading.Event  # once set, the outcome is discarded: return soon
     row: int | None = None  # of the table of draws, if there is one
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """One replicate's results."""
 
-    # A row per census and a column per measure.
-    censuses: NDArray[np.float64]
+    censuses: NDArray[np.float64]  # by [census, measure]. Last rows of zeros may be left out.
     # Extra columns of the table of replicates; every replicate must give the same ones.
-    facts: Mapping[str, float | bool] = field(default_factory=dict)
-    # Extra tables, by file name and column, which any replicate may leave out.
-    tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    facts: Mapping[str, float | bool] = {}
+    # Extra tables by file name, which any replicate may leave out. Each is an Arrow table or,
+    # which is quicker, NumPy's arrays by name.
+    tables: Mapping[str, Any] = {}
 
 
 class Simulator(Protocol):
     """A scenario that is checked and ready to run, from any number of threads."""
 
-    @property
-    def bytes_needed(self) -> float:
-        """The most memory that one replicate can take."""
+    bytes_needed: float  # the most memory that one replicate can take
 
     def warm_up(self) -> None:
         """Compile, or load the compiled code."""
 
     def run(self, trial: Trial) -> Outcome:
         """Simulate one replicate."""
+
+    def run_all(self, trials: Sequence[Trial]) -> Iterator[Outcome]:
+        """The outcomes that `run` would give. A model may know a quicker way."""
+        return map(self.run, trials)
 
 
 @singledispatch

@@ -111,9 +111,10 @@ class Run:
                 yield values[:-1], values[-1] == 1
 
     def _summary(self) -> pd.DataFrame:
-        blocks = self.blocks([measure.name for measure in self.measures])
-        scratch = None if self.store.record["complete"] else self.store.path
-        return summarise(self.scenario.census_years, self.measures, blocks, scratch)
+        names, years = [measure.name for measure in self.measures], self.scenario.census_years
+        with parquet(self._checked(TRAJECTORIES)) as file:
+            pieces = file.iter_batches(_BLOCK_ROWS, use_threads=False)
+            return summarise(pieces, len(self.replicates), years, names, None)
 
     def _risk(self, crossings: Mapping[Level, Array]) -> pd.DataFrame:
         rows = [

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError
+from trout_ibm.engine.seeds import Key, child, for_numpy
 from trout_ibm.runs.protocol import Trial
 from trout_ibm.scenario.base import Scenario
 
@@ -24,25 +25,25 @@ class Trials:
     def __init__(
         self, scenario: Scenario, stop: threading.Event | None = None, *, in_order: bool = False
     ) -> None:
-        self._scenario = scenario
-        self._in_order = in_order or scenario.uncertainty.draws.order == "in-order"
-        self._nested = scenario.uncertainty.nested
+        self._scenario, self._seed = scenario, Key(scenario.seed)
+        self._nested, self._table = scenario.uncertainty.nested, scenario.uncertainty.draws
+        self._in_order = in_order or self._table.order == "in-order"
         self._stop = stop or threading.Event()
 
     def __getitem__(self, replicate: int) -> Trial:
-        return Trial(
-            replicate,
-            self._drawn(replicate // self._nested.per_draw),
-            self._seed(replicate, _FISH),
-            self._seed(replicate // self._nested.repeats, _ENVIRONMENT),
-            self._stop,
-            self._row(replicate // self._nested.per_draw),
-        )
+        draw, drawn = replicate // self._nested.per_draw, dict[str, float]()
+        for one in self._scenario.uncertainty.parameter:
+            luck = self._generator(draw, _PARAMETERS, zlib.crc32(one.key.encode()))
+            drawn |= one.drawn(luck.random(), self._scenario)
+        if (row := self._row(draw)) is not None:
+            drawn.update(zip(self._table.keys, self._table.rows[row], strict=True))
+        years = child(self._seed, replicate // self._nested.repeats, _ENVIRONMENT)
+        return Trial(replicate, drawn, child(self._seed, replicate, _FISH), years, self._stop, row)
 
     def draws(self, replicates: Iterable[int]) -> NDArray[np.intp]:
         """A number for each replicate, the same for those that share a draw or a table's row."""
         draws = np.fromiter(replicates, np.intp) // self._nested.per_draw
-        if len(self._scenario.uncertainty.draws.rows) > 1:
+        if len(self._table.rows) > 1:
             return np.array([self._row(draw) for draw in draws.tolist()])
         return draws - draws.min()
 
@@ -59,22 +60,14 @@ class Trials:
                         "table of draws, or narrow the distribution with low and high."
                     ) from None
 
-    def _drawn(self, draw: int) -> dict[str, float]:
-        uncertainty = self._scenario.uncertainty
-        values: dict[str, float] = {}
-        for one in uncertainty.parameter:
-            seed = self._seed(draw, _PARAMETERS, zlib.crc32(one.key.encode()))
-            values |= one.drawn(np.random.default_rng(seed).random(), self._scenario)
-        if (row := self._row(draw)) is not None:
-            values.update(zip(uncertainty.draws.keys, uncertainty.draws.rows[row], strict=True))
-        return values
-
     def _row(self, draw: int) -> int | None:
-        table = self._scenario.uncertainty.draws
-        if table.rows and not self._in_order:
-            generator = np.random.default_rng(self._seed(draw, _DRAWS_TABLE))
-            return int(generator.integers(len(table.rows)))
-        return draw % len(table.rows) if table.rows else None
+        if not (rows := len(self._table.rows)):
+            return None
+        return (
+            draw % rows
+            if self._in_order
+            else int(self._generator(draw, _DRAWS_TABLE).integers(rows))
+        )
 
-    def _seed(self, *purpose: int) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self._scenario.seed, spawn_key=purpose)
+    def _generator(self, *purpose: int) -> np.random.Generator:
+        return np.random.default_rng(for_numpy(self._seed, *purpose))

@@ -13,6 +13,7 @@ import pandas as pd
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.cells import counted, listing
 from trout_ibm.inputs.text import readable
+from trout_ibm.runs.batch import TRAJECTORIES
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.disk import intact
 from trout_ibm.runs.files import Folder
@@ -22,19 +23,12 @@ from trout_ibm.runs.protocol import Simulator, code_of, simulator_of
 from trout_ibm.runs.record import SCENARIO
 from trout_ibm.runs.results import RISK, SUMMARY, Run, saved_keys, saved_scenario
 from trout_ibm.runs.seeds import Trials
+from trout_ibm.runs.summary import summarise
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import spell, to_toml
 
-_FREE_TO_CHANGE = (
-    "name",
-    "title",
-    "doubt",
-    "replicates",
-    "objective",
-    "costs",
-    "replaced",
-    "taken_over",
-)
+_WORDS = ("name", "title", "doubt")
+_FREE_TO_CHANGE = (*_WORDS, "replicates", "objective", "costs", "replaced", "taken_over")
 
 
 def prepare(scenario: Scenario, compute: Compute, replicates: range | None = None) -> Simulator:
@@ -84,18 +78,16 @@ def fill(
     if _is_finished(folder, wanted):
         compute.advance(len(wanted))
         return Run(scenario, folder)
-    folder.note(
-        complete=False,
-        seed=scenario.seed,
-        replicates=[wanted.start, wanted.stop],
-        measures={
-            x.name: x.label for x in scenario.measures if x.name not in scenario.absent_measures
-        },
-    )
+    years, span = scenario.census_years, [wanted.start, wanted.stop]
+    labels = {x.name: x.label for x in scenario.measures if x.name not in scenario.absent_measures}
+    folder.note(complete=False, seed=scenario.seed, replicates=span, measures=labels)
     parts = Parts(folder)
     _run_missing(parts, scenario, simulator, wanted, compute)
-    parts.join(wanted)
+    # The parts are quicker to read, but joining replaces those of a run that is lengthened.
+    summary = summarise(parts.pieces(TRAJECTORIES), len(wanted), years, [*labels], folder.path)
+    parts.join(wanted, years)
     results = Run(scenario, folder)
+    results.summary = summary
     for name, table in _csv_files(scenario).items():
         folder.write_csv(name, table(results))
     parts.clear()

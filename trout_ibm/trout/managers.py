@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from ipm_reference.parameters import Parameters, References
 from ipm_reference.parameters.measures import as_ratio
@@ -14,18 +15,14 @@ from ipm_reference.parameters.paths import in_stream
 from ipm_reference.parameters.rules import MOST_POINTS
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.records import position_of
+from trout_ibm.engine.seeds import Seed, child, random_bytes
 from trout_ibm.trout.life.fish import Models
 from trout_ibm.trout.measures import LADDER_COUNT, LADDER_COUNTER, reading_of
 
 Array = NDArray[np.float64]
 
-_RULE = np.dtype(
-    [
-        ("of_step", "i8"),
-        ("below", "f8"),  # infinite for a sliding scale, which is always on
-        ("until_above", "f8"),
-    ]
-)
+# A sliding scale is always on, and so has an infinite `below`.
+_RULE = np.dtype([("of_step", "i8"), ("column", "i8"), ("below", "f8"), ("until_above", "f8")])
 _RESPONSE = np.dtype(
     [
         ("rule", "i8"),
@@ -59,10 +56,10 @@ class Rules(NamedTuple):
             measure, point = as_ratio(rule.measure)
             # The counter is all that managers see of the ladder.
             shift = LADDER_COUNTER - LADDER_COUNT if measure.endswith("ladder_count") else 0
-            watched[number, reading.cells[measure] + shift] = 1 / references.get(point, 1)
+            watched[number, cells := reading.cells[measure] + shift] = 1 / references.get(point, 1)
             below = math.inf if rule.below is None else rule.below
             until = below if rule.until_above is None else rule.until_above
-            rules[number] = measure in of_step, below, until
+            rules[number] = measure in of_step, cells[0] % reading.shape[-1], below, until
             for name, (counts, values, times) in p.responses[number].items():
                 numbers = [math.nan if one in (None, "none") else one for one in values]
                 lines = [np.resize(np.array(x, float), MOST_POINTS) for x in (counts, numbers)]
@@ -84,7 +81,7 @@ def brief_managers(
     diary: NDArray[Any],
     p: Parameters,
     years: int,
-    seed: np.random.SeedSequence,
+    seed: Seed,
     earlier: Mapping[str, Array],
     references: References,
 ) -> None:
@@ -92,21 +89,16 @@ def brief_managers(
 
     A measure's error in a year depends on nothing but the seed, so options share them.
     """
-    first, spread = (
-        p.monitoring.lag_years + p.monitoring.average_years,
-        math.log1p(p.monitoring.cv**2),
-    )
+    first = p.monitoring.lag_years + p.monitoring.average_years
+    spread = math.log1p(p.monitoring.cv**2)
     for pages, rule in zip(diary, p.rule, strict=True):
         measure, point = as_ratio(rule.measure)
         name = "ladder_counter" if measure == "ladder_count" else measure
         if spread:
-            key = (*seed.spawn_key, _ERRORS, zlib.crc32(name.encode()))
-            future, past = (
-                np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=(*key, way)))
-                for way in range(2)
-            )
-            z = np.r_[past.standard_normal(len(pages) - years)[::-1], future.standard_normal(years)]
-            pages["error"] = np.exp(math.sqrt(spread) * z - spread / 2)
+            own = child(seed, _ERRORS, zlib.crc32(name.encode()))
+            past = random_bytes(child(own, 1), 4 * (len(pages) - years))[::-1]
+            words = np.frombuffer(past + random_bytes(child(own, 0), 4 * years), "<u4")
+            pages["error"] = np.exp(math.sqrt(spread) * ndtri((words + 0.5) / 2**32) - spread / 2)
         if name in earlier:
             known = earlier[name][-first - 1 :] / references.get(point, 1)
             counts = known * pages["error"][first + 1 - len(known) : first + 1]
@@ -121,10 +113,10 @@ def observe(plan: Rules, diary: NDArray[Any], step: int, census: Array) -> None:
         rule, page = plan.rules[number], diary[number, now]
         if step == 0 and rule.of_step:
             continue
-        page.count = 0.0
-        for cell, number_there in enumerate(census.ravel()):
-            page.count += plan.watched[number, cell] * number_there
-        page.count *= page.error
+        count, cells = 0.0, census.ravel()
+        for cell in range(rule.column, len(cells), census.shape[-1]):
+            count += plan.watched[number, cell] * cells[cell]
+        page.count = count * page.error
         for before in range(now if step == 0 else 0):  # unknown years count as the first
             if math.isnan(diary[number, before].count):
                 diary[number, before].count = page.count

@@ -2,31 +2,46 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import cache
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trout_ibm.engine import population
-from trout_ibm.engine.compiling import entry_point, remember_type
+from trout_ibm.engine.compiling import compiled, entry_point, remember_type
 from trout_ibm.engine.pools import Stock, begin_step
-from trout_ibm.engine.random import Floats
+from trout_ibm.engine.random import Floats, state_of
 from trout_ibm.engine.references import borrowed, by_reference
+from trout_ibm.engine.seeds import Seed, for_numpy
 from trout_ibm.engine.weights import outgrown
 from trout_ibm.scenario.measure import Measure
 from trout_ibm.trout.founding import Founders, found
 from trout_ibm.trout.life import fish, year_class
-from trout_ibm.trout.life.census import in_all, note_management, take_census
+from trout_ibm.trout.life.census import any_released, in_all, note_management, take_census
 from trout_ibm.trout.life.fish import JUVENILES, LAKE, PASSING, pool_of
 from trout_ibm.trout.life.genetics import census as genes
 from trout_ibm.trout.life.genetics.breeding import Lineage
 from trout_ibm.trout.life.year import step
-from trout_ibm.trout.managers import Rules, observe, this_years
+from trout_ibm.trout.managers import DIARY, Rules, observe, this_years
 from trout_ibm.trout.measures import ADULTS, TOTAL, reading_of
 from trout_ibm.trout.schedule import Schedule, pools_of
 
 _LISTS = 0  # the stream of the seed for lists of fish, so that asking for one changes nothing
 _DEARER = 10  # about what a year with genes costs, in years without
+
+
+class _Others(NamedTuple):
+    """Replicates that differ only in their luck, for compiled code to live one after another."""
+
+    founders: Founders
+    pools: NDArray[np.int64]
+    terms: NDArray[np.intp]
+    states: NDArray[np.uint64]  # of their random numbers
+    diaries: NDArray[Any]
+    values: NDArray[np.float64]  # the rows of each in turn, until its river is empty for good
+    ends: NDArray[np.int64]  # of those rows
 
 
 class Population(population.Population):
@@ -42,7 +57,7 @@ class Population(population.Population):
         self,
         schedule: Schedule,
         founders: Founders,
-        seed: np.random.SeedSequence,
+        seed: Seed,
         *,
         max_fish: int = population.NO_LIMIT,
         traits: int = 0,
@@ -94,21 +109,13 @@ class Population(population.Population):
     @property
     def values(self) -> NDArray[np.float64]:
         """By [year from 0, each of `measures`]."""
-        values = _measure(
-            self._censuses[self.schedule.burn_in : self.steps + 1], self._reading.terms
-        )
-        if self.schedule.burn_in:  # whose last step is no part of the run
-            values[:1, [one.step for one in self._reading.measures]] = 0
-        return values
+        return self._from_year_zero(self._measured(self.censuses[self.schedule.burn_in :]))
 
     @property
     def counts(self) -> NDArray[np.float64]:
         """By [year from 0, origin, stage]."""
-        censuses, cells = (
-            self._censuses[self.schedule.burn_in : self.steps + 1],
-            self._reading.cells,
-        )
-        places = np.transpose([cells[name] for name in self.schedule.states.names])
+        censuses = self.censuses[self.schedule.burn_in :]
+        places = np.transpose([self._reading.cells[name] for name in self.schedule.states.names])
         return censuses.reshape(len(censuses), -1)[:, places]
 
     def measured(self, *names: str) -> NDArray[np.float64]:
@@ -120,7 +127,7 @@ class Population(population.Population):
     @property
     def latest(self) -> dict[str, float]:
         """Every measure at the latest census, even in the burn-in."""
-        values = _measure(self._censuses[[self.steps]], self._reading.terms)[0]
+        values = self._measured(self.censuses[-1:])[0]
         pairs = zip(self._reading.measures, values.tolist(), strict=True)
         return {one.name: np.nan if one.step and not self.steps else value for one, value in pairs}
 
@@ -129,31 +136,49 @@ class Population(population.Population):
         plan = self.schedule
         self.live_until(len(plan.years) if to_year is None else plan.burn_in + to_year, stop)
 
+    def lived_again(
+        self, founders: Founders, seeds: Sequence[Seed], diaries: NDArray[Any]
+    ) -> list[NDArray[np.float64]]:
+        """The `values` of other replicates, without any last rows of zeros, from one compiled call.
+
+        It stops before one that passes max_fish or takes long. This population is used up.
+        """
+        values = np.empty((len(seeds) * len(self._censuses), len(self.measures)))
+        ends, states = np.zeros(len(seeds) + 1, np.int64), np.array([*map(state_of, seeds)])
+        others = _Others(founders, self._pools, self._reading.terms, states, diaries, values, ends)
+        remember_type(others)
+        done = self._live(len(self.schedule.years), others)
+        return [self._from_year_zero(values[a:b]) for a, b in pairwise(ends[: done + 1].tolist())]
+
     def fish(self, origin: int, stage: int) -> dict[int, Floats]:
         """The living fish's traits. All but those of juveniles are their own records."""
         records = self.pool(pool := self._pools[origin, stage])
         for reach, young in enumerate(self._youngest[:, origin]):
             if young["n"] and pool == pool_of.py_func(origin, JUVENILES, reach):  # type: ignore[attr-defined]
-                key = (
-                    *self._seed.spawn_key,
-                    _LISTS,
-                    self.steps,
-                    stage + origin * self._pools.shape[1],
-                )
-                seed = np.random.SeedSequence(self._seed.entropy, spawn_key=key)
-                more = year_class.listed(young, np.random.default_rng(seed))
+                luck = np.random.default_rng(for_numpy(self._seed, _LISTS, self.steps, int(pool)))
+                more = year_class.listed(young, luck)
                 none = np.zeros(young["n"], np.float32)
                 return {one: np.r_[values, more.get(one, none)] for one, values in records.items()}
         return records
 
+    def _measured(self, censuses: NDArray[np.float64]) -> NDArray[np.float64]:
+        values = np.zeros((len(censuses), len(self._reading.measures)))
+        _measure(censuses, self._reading.terms, values)
+        return values
+
+    def _from_year_zero(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self.schedule.burn_in:  # whose last step is no part of the run
+            values[:1, [one.step for one in self._reading.measures]] = 0
+        return values
+
     def _lineage(self) -> Lineage | None:
         return None
 
-    def _live(self, until: int) -> int:
+    def _live(self, until: int, others: _Others | None = None) -> int:
         plan = self.schedule
         state = self._stock, self._lineage(), self._youngest, self.diary, self._censuses
         course = plan.models, plan.years, plan.rules, self.steps, until
-        return self._with_own_rates(self.steps, _live, *state, *course)
+        return self._with_own_rates(self.steps, _live, *state, *course, others or _no_others())
 
     def _with_own_rates(self, step: int, work: Callable[..., Any], *arguments: Any) -> Any:
         if not (kernels := self.schedule.kernels):
@@ -176,32 +201,58 @@ class Population(population.Population):
         return {**super().__getstate__(), **own}
 
 
+@cache
+def _no_others() -> _Others:
+    nobody, none = Founders.exactly(origin=0, stage=0, length=0, females=0), np.zeros((0, 0), int)
+    luck = np.zeros((0, 0), np.uint64), np.zeros((0, 0, 0), DIARY)
+    remember_type(others := _Others(nobody, none, none, *luck, np.zeros((0, 0)), none.ravel()))
+    return others
+
+
 @entry_point
-def _measure(censuses: NDArray[np.float64], terms: NDArray[np.intp]) -> NDArray[np.float64]:
-    values = np.zeros((len(censuses), terms[-1, 0] + 1))
-    for year in range(len(censuses)):
+def _measure(censuses: NDArray[Any], terms: NDArray[np.intp], values: NDArray[Any]) -> int:
+    return _add_up(censuses, terms, values)
+
+
+@compiled
+def _add_up(censuses: NDArray[Any], terms: NDArray[np.intp], values: NDArray[Any]) -> int:
+    """Fill in the rows of `values` up to the last that is not all zeros, and count them."""
+    years = len(censuses)
+    while years and _is_empty(censuses[years - 1].ravel()):
+        years -= 1
+    for year in range(years):
         cells, sums = censuses[year].ravel(), values[year]
+        sums.fill(0)
         for term in range(len(terms)):
             sums[terms[term, 0]] += cells[terms[term, 1]]
-    return values
+    return years
+
+
+@compiled
+def _is_empty(cells: NDArray[np.float64]) -> bool:
+    filled = 0
+    for cell in range(len(cells)):
+        filled += cells[cell] != 0
+    return not filled
 
 
 @entry_point
 def _found(
-    whole: Stock,
-    models: NDArray[Any],
-    founders: Founders,
-    pools: NDArray[np.int64],
-    year: float,
-    censuses: NDArray[Any],
+    whole: Stock, models: Any, founders: Founders, pools: Any, year: float, censuses: NDArray[Any]
+) -> bool:
+    return _begin(by_reference(whole), models[0], by_reference(founders), pools, year, censuses[0])
+
+
+@compiled
+def _begin(
+    stock: Stock, p: fish.Models, founders: Founders, pools: Any, year: float, census: fish.Census
 ) -> bool:
     """Say whether the start is past max_fish."""
-    stock = by_reference(whole)
-    found(stock, models[0], founders, pools, year)
-    take_census(stock, models[0], year, censuses[0])
+    found(stock, p, founders, pools, year)
+    take_census(stock, p, year, census)
     for origin, lingering in enumerate(founders.lingering):
-        censuses[0, LAKE, origin, ADULTS] += np.rint(lingering)
-    return outgrown(stock, in_all(censuses[0], TOTAL))
+        census[LAKE, origin, ADULTS] += np.rint(lingering)
+    return outgrown(stock, in_all(census, TOTAL))
 
 
 @entry_point
@@ -216,10 +267,49 @@ def _live(
     plan: Rules,
     done: int,
     until: int,
+    batch: _Others,
 ) -> int:
-    stock, rules, work = by_reference(whole), by_reference(plan), 0.0
+    """Give the steps that are done, or the `batch`'s replicates. A second entry would compile."""
+    stock, rules, others = by_reference(whole), by_reference(plan), by_reference(batch)
+    if line is None and len(others.states):
+        year, state, used = steps[0, LAKE].number, stock.random.state.ravel(), 1
+        for n in range(len(others.states)):
+            for word in range(len(state)):
+                state[word] = others.states[n, word]
+            for book in stock.books:
+                book.count = 0
+            for young in youngest.ravel():
+                young.n = 0
+            censuses[:used].ravel().fill(0)
+            if _begin(stock, models[0], others.founders, others.pools, year, censuses[0]):
+                return n
+            diary, first = others.diaries[n], others.ends[n]
+            lived = _years(
+                stock, None, youngest, diary, censuses, models, steps, rules, done, until
+            )
+            if lived < until or outgrown(stock, 0.0):
+                return n
+            rows = _add_up(censuses[int(-year) :], others.terms, others.values[first:])
+            others.ends[n + 1], used = first + rows, int(-year) + rows
+        return len(others.states)
+    return _years(stock, line, youngest, diary, censuses, models, steps, rules, done, until)
+
+
+@compiled
+def _years(
+    stock: Stock,
+    line: Lineage | None,
+    youngest: NDArray[Any],
+    diary: NDArray[Any],
+    censuses: NDArray[Any],
+    models: NDArray[Any],
+    steps: NDArray[Any],
+    rules: Rules,
+    done: int,
+    until: int,
+) -> int:
     censuses, steps, diary, youngest = borrowed((censuses, steps, diary, youngest))
-    models, decided = borrowed(models), np.empty((2, models.shape[1]), models.dtype)
+    models, decided, work = borrowed(models), np.empty((2, models.shape[1]), models.dtype), 0.0
     while done < until and work < population.FISH_YEARS_PER_CALL:
         years, census, tally = steps[done], censuses[done], censuses[done + 1]
         year, total = years[LAKE], in_all(census, TOTAL)
@@ -229,6 +319,10 @@ def _live(
         observe(rules, diary, done, census)
         p = this_years(rules, diary, done, year.number, models[year.period], decided[0])
         note_management(p, years, tally)
+        if line is None and total == 0 and not any_released(tally):
+            begin_step(stock, PASSING)
+            done += 1
+            continue
         if line is None:
             step((stock,), (p,), (tally,), years, census, youngest, None)
         else:

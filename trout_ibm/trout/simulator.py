@@ -1,22 +1,24 @@
 """The trout model, as `runs` drives it."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ipm_reference.environment import draw_environment, forecasts_err, years_differ
 from ipm_reference.parameters import Environment, InputError
 from ipm_reference.parameters.measures import as_ratio
 from trout_ibm.engine.population import Spares
-from trout_ibm.runs.protocol import Outcome, Trial
+from trout_ibm.engine.seeds import Key, Seed, for_numpy
+from trout_ibm.runs.protocol import Outcome, Simulator, Trial
 from trout_ibm.trout import snapshots
 from trout_ibm.trout.founding import Founders
-from trout_ibm.trout.keys.fitted_start import states_in
+from trout_ibm.trout.keys.fitted_start import States, states_in
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.life.fish import KINDS, TAG
 from trout_ibm.trout.lives import Follower
@@ -31,6 +33,7 @@ Adjustment = Callable[[Environment], Environment]
 _BYTES_PER_TRAIT, _USUAL_TRAITS = 8, 4
 # The report's length figure comes from these replicates and years, and the last year.
 _LENGTH_REPLICATES, _LENGTH_YEARS = 10, (0, 10, 25)
+_FEWEST_TOGETHER = 20  # a batch has fewer only if its replicates are slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +43,33 @@ class _Setting:
     scenario: TroutScenario
     beginning: Beginning
     schedule: Schedule
+    fit: States | None  # where a fit left the river
 
     @cached_property
     def years_differ(self) -> bool:
         return years_differ(self.scenario) or forecasts_err(self.scenario)
 
+    @cached_property
+    def ratios(self) -> list[tuple[int, float]]:
+        """Of each relative measure: the column that is divided, and by what."""
+        names, points = [x.name for x in self.scenario.measures], self.beginning.references
+        pairs = map(as_ratio, self.scenario.relative_measures)
+        return [(names.index(measure), points[point]) for measure, point in pairs]
 
-class TroutSimulator:
+    def brief(self, diary: NDArray[Any], trial: Trial) -> None:
+        if (p := self.scenario).rule:
+            earlier, usual = self.fit.history if self.fit else {}, self.beginning.references
+            brief_managers(diary, p, p.years, trial.environment_seed, earlier, usual)
+
+    def outcome(self, values: NDArray[Any], diary: NDArray[Any], tables: dict[str, Any]) -> Outcome:
+        for column, reference in self.ratios:
+            values = np.c_[values, values[:, column] / reference]
+        if len(diary):
+            tables["rules"] = snapshots.rules(diary, self.scenario.years, self.scenario.year_zero)
+        return Outcome(values, {"central_start": self.beginning.borrowed}, tables)
+
+
+class TroutSimulator(Simulator):
     """A trout scenario that is ready to run."""
 
     census_traits = snapshots.CENSUS_TRAITS
@@ -61,9 +84,7 @@ class TroutSimulator:
 
     def warm_up(self) -> None:
         nobody = Founders.exactly(origin=0, stage=0, length=0, females=0)
-        population = self._found(
-            self._central, self._central.schedule, nobody, np.random.SeedSequence(0)
-        )
+        population = self._found(self._central, self._central.schedule, nobody, Key(0))
         population.advance(population.year + 1)
         population.fish(0, 0)
         population.measured("total")
@@ -73,86 +94,74 @@ class TroutSimulator:
     ) -> Population:
         """A replicate at its start, before any burn-in. Its years may be `adjusted`."""
         setting = self._setting(tuple(trial.drawn.items()), trial.row)
-        scenario, schedule = setting.scenario, setting.schedule
-        start, seed, years = scenario.start, trial.environment_seed, scenario.years
-        fit = states_in(start.fitted).of(trial.row) if start.state == "fitted" else None
+        p, schedule, founders = setting.scenario, setting.schedule, setting.beginning.founders
         if setting.years_differ:
-            latest = fit.effects if fit else None
-            span = {"years": years, "burn_in": schedule.burn_in}
-            drawn = draw_environment(scenario, seed=seed, latest=latest, **span)
+            seed, burn_in = for_numpy(trial.environment_seed), schedule.burn_in
+            latest = setting.fit.effects if setting.fit else None
+            drawn = draw_environment(p, years=p.years, burn_in=burn_in, seed=seed, latest=latest)
             schedule = schedule.under(adjusted(drawn) if adjusted else drawn)
-        founders, most = setting.beginning.founders, scenario.max_fish
-        population = self._found(
-            setting,
-            schedule,
-            founders,
-            trial.fish_seed,
-            max_fish=most,
-            traits=traits,
-            spares=self._spares,
-        )
-        earlier, references = fit.history if fit else {}, setting.beginning.references
-        brief_managers(population.diary, scenario, years, seed, earlier, references)
+        options = {"max_fish": p.max_fish, "traits": traits, "spares": self._spares}
+        population = self._found(setting, schedule, founders, trial.fish_seed, **options)
+        setting.brief(population.diary, trial)
         return population
+
+    def run_all(self, trials: Sequence[Trial]) -> Iterator[Outcome]:
+        """Replicates that differ only in their fish's luck are lived in one compiled call."""
+        setting, together, first = self._central, [], trials[0]
+        p = setting.scenario
+        seen = {*range(_LENGTH_REPLICATES), *p.census.replicates, *p.lives.replicates}
+        apart = setting.years_differ or setting.schedule.kernels or p.genetics.enabled
+        if len(trials) >= _FEWEST_TOGETHER and not (apart or first.drawn or first.row is not None):
+            plain = [*takewhile(lambda trial: trial.replicate not in seen, trials)]
+            together = self._together(plain) if plain else []
+        yield from together
+        yield from map(self.run, trials[len(together) :])
 
     def run(self, trial: Trial) -> Outcome:
         setting = self._setting(tuple(trial.drawn.items()), trial.row)
-        scenario = setting.scenario
-        listed = scenario.census.years and trial.replicate in scenario.census.replicates
+        p = setting.scenario
+        listed = p.census.years if trial.replicate in p.census.replicates else ()
         population = self.population(trial, traits=self.census_traits if listed else 0)
-        tables = self._live(population, scenario, trial)
-        if scenario.lives.fish and trial.replicate in scenario.lives.replicates:
-            tables["lives"] = self._lives(scenario, trial)
+        stops = {(year - p.year_zero, "census") for year in listed}
+        if trial.replicate < _LENGTH_REPLICATES:
+            stops |= {(min(year, p.years), "lengths") for year in (*_LENGTH_YEARS, p.years)}
+        tables: dict[str, Any] = {}
+        for year, name in sorted(stops):
+            population.advance(year, trial.stop)
+            if population.year == year:
+                snapshot = self.census if name == "census" else snapshots.lengths
+                rows = snapshot(population, p.year_zero + year)
+                tables[name] = pa.concat_tables([tables[name], rows]) if name in tables else rows
+        population.advance(stop=trial.stop)
+        if p.lives.fish and trial.replicate in p.lives.replicates:
+            tables["lives"] = self._lives(p, trial)
         if not listed:  # few carry a census's traits, so their memory would idle
             population.close()
-        values, names = population.values, [measure.name for measure in population.measures]
-        for measure, point in map(as_ratio, scenario.relative_measures):
-            relative = values[:, names.index(measure)] / setting.beginning.references[point]
-            values = np.c_[values, relative]
-        return Outcome(values, {"central_start": setting.beginning.borrowed}, tables)
-
-    def _found(
-        self,
-        setting: _Setting,
-        schedule: Schedule,
-        founders: Founders,
-        seed: np.random.SeedSequence,
-        **options: Any,
-    ) -> Population:
-        return Population(schedule, founders, seed, **options)
-
-    def _lives(self, scenario: TroutScenario, trial: Trial) -> dict[str, Any]:
-        """The replicate is lived again with a record for every recruit, so no result changes."""
-        population = self.population(trial, traits=self.census_traits | TAG)
-        luck = np.random.Generator(np.random.PCG64(trial.fish_seed).jumped())
-        return Follower(population, scenario, luck).lives(trial.stop)
+        return setting.outcome(population.values, population.diary, tables)
 
     def census(self, population: Population, year: int) -> pa.Table:
         return snapshots.census(population, year)
 
-    def _live(
-        self, population: Population, scenario: TroutScenario, trial: Trial
-    ) -> dict[str, Any]:
-        """Advance to the end, stopping on the way for the snapshots that this replicate owes."""
-        wanted: dict[int, dict[str, Any]] = defaultdict(dict)
-        for year in scenario.census.years if trial.replicate in scenario.census.replicates else ():
-            wanted[year - scenario.year_zero]["census"] = self.census
-        for year in (
-            (*_LENGTH_YEARS, scenario.years) if trial.replicate < _LENGTH_REPLICATES else ()
-        ):
-            wanted[min(year, scenario.years)]["lengths"] = snapshots.lengths
-        pieces = defaultdict(list)
-        for year in sorted(wanted):
-            population.advance(year, trial.stop)
-            if population.year == year:
-                for name, snapshot in wanted[year].items():
-                    pieces[name].append(snapshot(population, scenario.year_zero + year))
-        population.advance(stop=trial.stop)
-        whole = {name: pa.concat_tables(tables) for name, tables in pieces.items()}
-        tables = {
-            name: dict(zip(t.column_names, t.columns, strict=True)) for name, t in whole.items()
-        }
-        return tables | ({"rules": snapshots.rules(population, scenario)} if scenario.rule else {})
+    def _together(self, trials: list[Trial]) -> list[Outcome]:
+        setting, population = self._central, self.population(trials[0])
+        diaries = np.repeat(population.diary[None], len(trials), axis=0)
+        for diary, trial in zip(diaries, trials, strict=True):
+            setting.brief(diary, trial)
+        seeds = [trial.fish_seed for trial in trials]
+        values = population.lived_again(setting.beginning.founders, seeds, diaries)
+        population.close()
+        return [setting.outcome(*own, {}) for own in zip(values, diaries, strict=False)]
+
+    def _found(
+        self, setting: _Setting, schedule: Schedule, founders: Founders, seed: Seed, **options: Any
+    ) -> Population:
+        return Population(schedule, founders, seed, **options)
+
+    def _lives(self, scenario: TroutScenario, trial: Trial) -> pa.Table:
+        """The replicate is lived again with a record for every recruit, so no result changes."""
+        population = self.population(trial, traits=self.census_traits | TAG)
+        luck = np.random.default_rng(for_numpy(trial.fish_seed))
+        return pa.table(Follower(population, scenario, luck).lives(trial.stop))
 
     def _set_up_draw(self, drawn: tuple[tuple[str, float], ...], row: int | None) -> _Setting:
         central = self._central
@@ -161,15 +170,11 @@ class TroutSimulator:
         return _set_up(central.scenario.as_drawn(dict(drawn)), central.beginning, row)
 
 
-def _set_up(scenario: TroutScenario, central: Beginning | None, row: int | None) -> _Setting:
-    beginning = begin(scenario.for_the_ipm, central, row)
-    schedule = Schedule.of(
-        scenario,
-        years=scenario.years,
-        burn_in=scenario.start.burn_in_years,
-        references=beginning.references,
-    )
-    return _Setting(scenario, beginning, schedule)
+def _set_up(p: TroutScenario, central: Beginning | None, row: int | None) -> _Setting:
+    beginning, burn_in = begin(p.for_the_ipm, central, row), p.start.burn_in_years
+    schedule = Schedule.of(p, years=p.years, burn_in=burn_in, references=beginning.references)
+    fit = states_in(p.start.fitted).of(row) if p.start.state == "fitted" else None
+    return _Setting(p, beginning, schedule, fit)
 
 
 def _check_draws_pair_up(scenario: TroutScenario) -> None:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from ipm_reference.parameters import ORIGINS, Parameters
+from ipm_reference.parameters import ORIGINS
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.weights import numbers
 from trout_ibm.trout.life.fish import BORN, HOME, LENGTH, SMOLTED, SPAWNINGS
@@ -14,6 +15,12 @@ from trout_ibm.trout.population import Population
 
 LENGTH_CLASS_MM = 20
 CENSUS_TRAITS = BORN | SPAWNINGS
+_LENGTHS = {
+    "year": pa.int64(),
+    "stage": pa.utf8(),
+    "length_mm": pa.int64(),
+    "females": pa.float64(),
+}
 
 
 def census(population: Population, year: int) -> pa.Table:
@@ -55,32 +62,18 @@ def _whole(years: Floats) -> pa.Array:
 
 def lengths(population: Population, year: int) -> pa.Table:
     """Females by stage and length class, which `length_mm` gives the lower end of."""
-    columns: dict[str, list[Any]] = {"stage": [], "length_mm": [], "females": []}
+    rows = []
     for stage, name in enumerate(population.schedule.states.in_files):
         both = [population.fish(origin, stage) for origin in range(len(ORIGINS))]
         places = np.concatenate([fish[LENGTH] for fish in both]) / LENGTH_CLASS_MM
         counts = np.bincount(places.astype(np.int64), np.concatenate([*map(numbers, both)]))
-        (classes,) = counts.nonzero()
-        columns["stage"] += [name] * len(classes)
-        columns["length_mm"] += list(classes * LENGTH_CLASS_MM)
-        columns["females"] += list(counts[classes])
-    kinds = {
-        "year": pa.int64(),
-        "stage": pa.string(),
-        "length_mm": pa.int64(),
-        "females": pa.float64(),
-    }
-    return pa.table({"year": [year] * len(columns["stage"]), **columns}, schema=pa.schema(kinds))
+        rows += [(year, name, n * LENGTH_CLASS_MM, x) for n, x in enumerate(counts.tolist()) if x]
+    return pa.Table.from_struct_array(pa.array(rows, pa.struct(_LENGTHS.items())))
 
 
-def rules(population: Population, p: Parameters) -> dict[str, Any]:
+def rules(diary: NDArray[Any], years: int, year_zero: int) -> dict[str, Any]:
     """For each rule, counted from 1, and each year: what managers saw, and whether it was on."""
-    ahead = len(population.schedule.years) - population.schedule.burn_in
-    pages = population.diary[:, -ahead:][:, : max(population.year, 0)]
-    rules, years = pages.shape
-    return {
-        "year": np.tile(p.year_zero + np.arange(years), rules),
-        "rule": np.arange(1, rules + 1).repeat(years),
-        "seen": pa.array(pages["seen"].ravel(), from_pandas=True),
-        "on": pages["on"].ravel() == 1,
-    }
+    pages = diary[:, -years:]
+    rule, year = np.indices(pages.shape).reshape(2, -1)
+    seen, on = pages["seen"].ravel(), pages["on"].ravel() == 1
+    return {"year": year_zero + year, "rule": rule + 1, "seen": seen, "on": on}

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from ipm_reference.parameters import ORIGINS, STAGES, InputError, Table, key
+from trout_ibm.engine.seeds import for_numpy
 from trout_ibm.fitting.recapture.histories import LAST_MONTH_BEFORE_THE_RUN
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.trout.keys.scenario import TroutScenario
@@ -35,9 +36,7 @@ def simulate(scenario: TroutScenario, plan: Plan) -> pd.DataFrame:
     first_year, trial = _first_year(scenario, plan), Trials(scenario)[plan.replicate]
     population = TroutSimulator(scenario).population(trial, traits=TAG)
     # A stream of its own, so that the fish are those of the same replicate of `run`.
-    seed = trial.fish_seed
-    stream = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0))
-    rng, new_tags, rows = np.random.default_rng(stream), count(1), []
+    rng, new_tags, rows = np.random.default_rng(for_numpy(trial.fish_seed, 0)), count(1), []
     trend = np.linspace(logit(plan.reporting_start), logit(plan.reporting_end), scenario.years)
     walk = np.r_[0, rng.normal(0, plan.reporting_sd, scenario.years - 1).cumsum()]
     step = 1 if scenario.adults.yearly else 2

@@ -15,6 +15,7 @@ from trout_ibm.engine.compiling import entry_point, remember_type
 from trout_ibm.engine.pools import Stock
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import by_reference
+from trout_ibm.engine.seeds import Seed, child
 from trout_ibm.scenario.measure import Measure
 from trout_ibm.trout import genetic_measures as measures
 from trout_ibm.trout.founding import Founders
@@ -53,7 +54,7 @@ class Breeding(Population):
         self,
         schedule: Schedule,
         founders: Founders,
-        seed: np.random.SeedSequence,
+        seed: Seed,
         *,
         heritage: Heritage,
         males: Founders | None = None,
@@ -129,7 +130,7 @@ class Breeding(Population):
         super().close()
         self.males.close()
 
-    def reseeded(self, seed: np.random.SeedSequence) -> Self:
+    def reseeded(self, seed: Seed) -> Self:
         other = super().reseeded(seed)
         other.males = other.males.reseeded(_males_of(seed))
         return other
@@ -172,8 +173,8 @@ class Breeding(Population):
         super().__setstate__(state | {"_parents": _listed(state["_parents"])})
 
 
-def _males_of(seed: np.random.SeedSequence) -> np.random.SeedSequence:
-    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, _MALES))
+def _males_of(seed: Seed) -> Seed:
+    return child(seed, _MALES)
 
 
 @entry_point

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ipm_reference.parameters import InputError, Parameters
+from trout_ibm.engine.seeds import Seed
 from trout_ibm.trout import genetic_measures, snapshots
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.genetics.costs import costs, generation_years
@@ -37,7 +38,7 @@ class GeneticSimulator(TroutSimulator):
         setting: Any,
         schedule: Schedule,
         founders: Founders,
-        seed: np.random.SeedSequence,
+        seed: Seed,
         **options: Any,
     ) -> Breeding:
         heritage, males = self._heritage(setting), setting.beginning.males

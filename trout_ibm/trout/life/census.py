@@ -129,6 +129,12 @@ def note_management(models: Models, years: Years, census: Census) -> None:
     census[LAKE, WILD, measures.CLOSED] = harvest.intensity == 0 or harvest.quota == 0
 
 
+@inlined
+def any_released(census: Census) -> bool:
+    young = in_all(census, measures.EGGS_RELEASED) + in_all(census, measures.FRY_RELEASED)
+    return young + in_all(census, measures.PARR_RELEASED) + in_all(census, measures.RELEASED) > 0
+
+
 @compiled
 def tonnes_in_lake(stock: Stock, p: Model, reaches: int) -> float:
     """Of all migrants from the subadults on, if it matters to their growth."""
