@@ -6,15 +6,18 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from ipm_reference.parameters import Table, key
 from trout_ibm.engine import pools
 from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled
+from trout_ibm.engine.fates import toss
 from trout_ibm.engine.numbering import new_traits, numbering
 from trout_ibm.engine.population import Population
 from trout_ibm.engine.random import BLOCK
 from trout_ibm.engine.records import as_records
+from trout_ibm.engine.simd import STEPS
 
 NAME, SHED, GAINED, SIZE = islice(new_traits(), 4)
 HERE, THERE = islice(numbering(), 2)
@@ -60,6 +63,25 @@ def test_fish_that_have_arrived_cannot_take_the_same_step_again(turn):
 def test_a_trait_that_fish_lack_is_never_read_from_another():
     with pytest.raises(KeyError, match="do not carry"):
         pools.trait(pools.everyone(filled(3)._stock, HERE), GAINED)
+
+
+@compiled
+def tossed(stock, times):
+    lucky, fish = np.zeros(BLOCK, np.int64), pools.everyone(stock, HERE)
+    for _ in range(times):
+        toss(stock, fish, 1, 0)
+        for i in range(fish.n):
+            lucky[i] += stock.fates[i]
+    return lucky
+
+
+def test_a_toss_is_exact_between_its_steps():
+    steps = np.array([0, 0.3, 1, 2.5, STEPS / 3, STEPS - 1.5, STEPS - 0.3, STEPS], np.float32)
+    stock, times, each = filled(BLOCK - 8)._stock, 50_000, BLOCK // len(steps) - 1
+    stock.scratch[:] = np.tile(steps / STEPS, each + 1)
+    lucky = tossed(stock, times).reshape(-1, len(steps)).sum(axis=0)
+    for count, chance in zip(lucky, steps / STEPS, strict=True):
+        assert stats.binomtest(count, times * each, float(chance)).pvalue > 1e-4
 
 
 def test_a_record_drops_no_key():

@@ -13,7 +13,7 @@ from trout_ibm.engine.compiling import inlined
 from trout_ibm.engine.simd import bits_of, fma, from_bits, polynomial
 
 # Numba widens float32 to float64 next to a plain literal, which halves the speed.
-ZERO, HALF, ONE, TWO = float32(0), float32(0.5), float32(1), float32(2)
+ZERO, HALF, ONE = float32(0), float32(0.5), float32(1)
 
 PER_LOG_2 = float32(1 / math.log(2))
 _LOG_2 = float32(math.log(2))
@@ -25,8 +25,8 @@ _LIMIT = float32(86)  # beyond any rate, and far enough from overflow to multipl
 # Minimax fits, the highest power first: 2^x on ±0.5, and the others by x², on their ranges below.
 _EXP2 = tuple(map(float32, (0.001326473, 0.009671513, 0.05550734, 0.2402224, 0.693147, 1)))
 _TWICE_ATANH = tuple(map(float32, (0.29872155, 0.39977527, 0.66666777, 2)))
-_SINE = tuple(map(float32, (2.6000546e-6, -1.9806615e-4, 0.0083330173, -0.16666657, 1)))
-_COSINE = tuple(map(float32, (2.3194385e-5, -0.0013855927, 0.041663989, -0.49999932, 1)))
+_SINE = tuple(map(float32, (-1.9495635e-4, 0.0083319787, -0.16666651, 1)))
+_COSINE = tuple(map(float32, (-0.0013597822, 0.041656295, -0.49999895, 1)))
 
 
 @inlined
@@ -64,11 +64,11 @@ def log(x: float32) -> float32:
     twos = int32(int32(bits_of(x) - _ROOT_HALF) >> _MANTISSA)
     near_one = from_bits(int32(bits_of(x) - (twos << _MANTISSA)))
     ratio = (near_one - ONE) / (near_one + ONE)
-    return fma(float32(twos), _LOG_2, ratio * polynomial(ratio * ratio, _TWICE_ATANH))
+    return fma(ratio, polynomial(ratio * ratio, _TWICE_ATANH), float32(twos) * _LOG_2)
 
 
 @inlined
 def sine_and_cosine(angle: float32) -> tuple[float32, float32]:
-    """For an angle within ±π/2."""
+    """For an angle within ±π/4."""
     square = angle * angle
     return angle * polynomial(square, _SINE), polynomial(square, _COSINE)

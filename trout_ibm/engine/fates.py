@@ -4,7 +4,8 @@ from numpy import float32, int8
 
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import WEIGHT, Fish, Stock, fill, has, padded, trait
-from trout_ibm.engine.random import Floats, normals, uniforms
+from trout_ibm.engine.random import Floats, normals, uniform, words
+from trout_ibm.engine.simd import LANES, STEPS, choose, count_bits
 from trout_ibm.engine.weights import share_out
 
 
@@ -21,9 +22,15 @@ def _toss(stock: Stock, fish: Fish, fate: int8, otherwise: int8) -> None:
         for i in range(fish.n):
             share_out(stock, fish, i, (int(fate), float(chances[i])), (int(otherwise), 1.0))
         return
-    luck = uniforms(stock.random, padded(fish).n)
-    for i in range(len(luck)):
-        fates[i] = fate if luck[i] < chances[i] else otherwise
+    luck = words(stock.random, padded(fish).n // 2)
+    for first in range(0, fish.n, LANES):
+        ties = choose(luck, chances, fates, first, fate, otherwise)
+        while ties:  # one fish in STEPS needs more luck, for the rest of her chance
+            i, ties = first + count_bits((ties & -ties) - 1), ties & (ties - 1)
+            if i < fish.n:
+                steps = chances[i] * STEPS
+                if uniform(stock.random) < steps - min(int(steps), STEPS - 1):
+                    fates[i] = fate
 
 
 @compiled

@@ -13,10 +13,10 @@ from numpy import float32, int32, uint32
 from numpy.typing import NDArray
 
 from trout_ibm.engine.compiling import compiled, inlined
-from trout_ibm.engine.elementary import HALF, TWO, log, sine_and_cosine
+from trout_ibm.engine.elementary import HALF, log, sine_and_cosine
 from trout_ibm.engine.seeds import Seed, random_bytes
 from trout_ibm.engine.simd import BLOCK as BLOCK
-from trout_ibm.engine.simd import LANES, fma, next_bits, xoshiro
+from trout_ibm.engine.simd import LANES, bits_of, fma, from_bits, next_bits, xoshiro
 
 Floats = NDArray[float32]
 
@@ -25,7 +25,7 @@ _FEW = 30  # up to this mean, a count is found by adding up its chances
 _ROUND = 2 * LANES  # 32-bit words in one round of the generator
 
 _PER_31_BITS = float32(2.0**-31)
-_RADIANS = float32(math.pi / 2**32)
+_RADIANS = float32(math.pi / 2**33)
 
 
 class Random(NamedTuple):
@@ -81,14 +81,19 @@ def normals(random: Random, n: int) -> Floats:
     for_radius, for_angle = random.words[:pairs], random.words[pairs:]
     xs, ys = random.numbers[:pairs], random.numbers[pairs:]
     for i in range(pairs):  # a division here and a root below, since they share one unit
-        ys[i] = log(fma(float32(int32(for_radius[i] >> 1)), _PER_31_BITS, HALF * _PER_31_BITS))
+        ys[i] = -log(fma(float32(int32(for_radius[i] >> 1)), _PER_31_BITS, HALF * _PER_31_BITS))
     for i in range(pairs):
-        radius = np.sqrt(-TWO * ys[i])
+        radius = _signed(np.sqrt(ys[i]), for_radius[i])
         sine, cosine = sine_and_cosine(float32(int32(for_angle[i])) * _RADIANS)
-        # The angle covers half the circle, and the radius's spare bit picks the half.
-        xs[i] = (radius if for_radius[i] & 1 else -radius) * cosine
-        ys[i] = radius * sine
+        # A sum and a difference turn the angle into the first quadrant, and stretch by √2.
+        xs[i], ys[i] = radius * (cosine - sine), _signed(radius * (cosine + sine), for_angle[i])
     return random.numbers[:n]
+
+
+@inlined
+def _signed(x: float32, word: uint32) -> float32:
+    """At random, by the word's spare lowest bit."""
+    return from_bits(int32(bits_of(x) ^ word << 31))
 
 
 @compiled

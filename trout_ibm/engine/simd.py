@@ -11,6 +11,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 LANES = 16
+STEPS = 2**15  # in which `choose` takes a chance
 BLOCK = 2048  # fish at a time: few enough that their records and numbers stay in the cache
 
 _FEATURES = numba.config.CPU_FEATURES
@@ -148,6 +149,35 @@ def add_up(_: Any, values: Any, n: Any) -> Any:
         return reduce(builder.fadd, each)
 
     return types.float64(values, types.int64), build
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def choose(_: Any, luck: Any, chances: Any, labels: Any, first: Any, one: Any, other: Any) -> Any:
+    """Set LANES int8 labels: `one` where a chance has more whole STEPS than half a word of luck.
+
+    Where the two are equal it cannot tell. It returns a bit for each such tie.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kinds = ir.IntType(16), _F32, ir.IntType(8), _I32
+        halves, floats, octets, words = (ir.VectorType(kind, LANES) for kind in kinds)
+        arrays, i = (
+            [_array(context, builder, signature, arguments, n) for n in range(3)],
+            arguments[3],
+        )
+        drawn = builder.load(_at(builder, arrays[0], builder.lshr(i, _I64(1)), halves), align=4)
+        drawn = builder.lshr(drawn, halves([1] * LANES))
+        steps = builder.load(_at(builder, arrays[1], i, floats), align=4)
+        steps = builder.fptosi(builder.fmul(steps, floats([float(STEPS)] * LANES)), words)
+        for name, limit in (("smin", STEPS - 1), ("smax", -STEPS)):
+            steps = _call(builder, f"llvm.{name}.v{LANES}i32", steps, words([limit] * LANES))
+        steps = builder.trunc(steps, halves)
+        under, tied = (builder.icmp_signed(test, drawn, steps) for test in ("<", "=="))
+        given = builder.select(under, *(_everywhere(builder, x, LANES) for x in arguments[4:]))
+        builder.store(given, _at(builder, arrays[2], i, octets), align=1)
+        return builder.zext(builder.bitcast(tied, ir.IntType(LANES)), _I64)
+
+    return types.int64(luck, chances, labels, types.int64, types.int8, types.int8), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -89,7 +89,7 @@ def scatter(stock: Stock, fish: Fish, spread: Spread, gains: Floats) -> None:
     lengths, z, signs = trait(fish, LENGTH), deviations(stock, fish), int32(0)
     alike = gains.ctypes.data == stock.zeros.ctypes.data
     for i in range(fish.n):
-        old = lengths[i] if slope else ZERO
+        old = lengths[i]
         new = fma(sd, z[i], fma(slope, old, level if alike else level + gains[i]))
         lengths[i] = new if (new >= kept * old) & (new <= longest) else -old
         signs = int32(signs | bits_of(lengths[i]))

@@ -23,6 +23,7 @@ from trout_ibm.engine.pools import (
     add,
     admit,
     effects,
+    newborn,
     on_trial,
     padded,
     set_all,
@@ -78,6 +79,7 @@ def count_only(
     young.within = 1 - unusual
     fish = add(stock, pool, int(binomial(stock.random, float(n), unusual)))
     young.n = n - fish.n
+    newborn(fish)
     for i in range(fish.n):
         too_short = uniform(stock.random) * unusual < short
         _record_unusual(stock, young, some(fish, i, 1), too_short, first)
@@ -113,16 +115,14 @@ def survive(stock: Stock, young: YearClass, pool: int, hazard: Hazard, catastrop
     drawn = Fish(room.address, room.capacity, room.traits & ~WEIGHT, pool, room.n)  # all single
     spread = growth.Spread(ZERO, float32(mean), float32(young.sd), ZERO, float32(young.longest))
     for fish in blocks(drawn):
+        newborn(fish)
         growth.scatter(stock, fish, spread, stock.zeros)
         _give_traits(stock, young, fish)
 
     chances, at_zero = stock.scratch, float32(at_mean - rise * young.mean)
     for fish in blocks(admit(stock, drawn, int(left - binomial(stock.random, left, at_risk)))):
         fates.each_hazard(stock, fish, hazard, chances)
-        lengths, times = trait(padded(fish), LENGTH), float32(1 / at_risk)
-        for i in range(len(lengths)):
-            spared = survival_from(fma(-rise, lengths[i], chances[i]), -at_zero)
-            chances[i] = fma(-times, spared, times)
+        _beyond_tangent(trait(padded(fish), LENGTH), chances, at_zero, rise, float32(1 / at_risk))
         toss(stock, fish, DIES, SURVIVES)
         split(stock, fish, (SURVIVES, pool))
 
@@ -142,9 +142,18 @@ def listed(young: YearClass, rng: np.random.Generator) -> dict[int, Floats]:
 
 
 @compiled
+def _beyond_tangent(
+    lengths: Floats, hazards: Floats, at_zero: float32, rise: float32, times: float32
+) -> None:
+    """Turn hazards into so many `times` the chance of dying of what the tangent leaves of them."""
+    for i in range(len(lengths)):
+        spared = survival_from(fma(-rise, lengths[i], hazards[i]), -at_zero)
+        hazards[i] = fma(-times, spared, times)
+
+
+@compiled
 def _give_traits(stock: Stock, young: YearClass, fish: Fish) -> None:
     """A long recruit is likely to be one that will always grow fast."""
-    set_all(fish, ~LENGTH, ZERO)
     set_all(fish, BORN, float32(young.born))
     if young.effect_sd:
         lengths, hers = trait(fish, LENGTH), trait(fish, RIVER_EFFECT)
