@@ -1,6 +1,6 @@
 """The engine against its peers, and against its own targets for scale and memory.
 
-    python -m benchmarks.speed [peers] [draws] [scale] [rules] [phases]
+    python -m benchmarks.speed [peers] [neutral] [own] [draws] [scale] [rules] [streams] [phases]
 
 Run it on an idle computer. Times per thread are CPU times, and each is the best of several rounds
 that take the contestants in turn. Exits with 1 if the models disagree or a target is missed.
@@ -23,6 +23,7 @@ from benchmarks.peers.plain_loop import PlainLoop
 from benchmarks.peers.slim import has_slim, run_slim
 from benchmarks.peers.vectorised import Vectorised
 from benchmarks.scale import Finding, report, rule_findings, scale_findings, stream_findings
+from ipm_reference.parameters.own_rates import NAMED_RATES
 from trout_ibm.engine import random, simd
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.runs.protocol import simulator_of
@@ -129,12 +130,27 @@ def floor() -> Finding:
     return Finding("One uniform and one normal alone, ns", 1e9 * seconds / 2000 / random.BLOCK)
 
 
-def neutral_cost(plain: Course) -> Finding:
-    courses = plain, Course(NEUTRAL)
+def neutral_cost() -> Iterator[Finding]:
+    courses = Course({}), Course(NEUTRAL)
     laps = np.array([[one.engine(seed).seconds for one in courses] for seed in range(10 * ROUNDS)])
-    return Finding(
+    yield Finding(
         "Time with features at neutral values", np.median(laps[:, 1] / laps[:, 0]), high=1.03
     )
+
+
+def own_rates() -> Iterator[Finding]:
+    """Each is wrapped by a function of length that leaves about as many fish."""
+
+    def simple(rate: Any, fish: Any, year: Any) -> Any:
+        return rate * (1 - 0.001 * (fish.length_mm < 400))
+
+    plain = trout_ibm.load("hunder")
+    every = plain.with_rates(**dict.fromkeys(NAMED_RATES, simple))
+    trial, usual = Trials(plain)[20], simulator_of(plain)
+    for name in every.own_rates:
+        pair = usual, simulator_of(plain.with_rates(**{name: simple}))
+        laps = [[timed(partial(one.run, trial)).seconds for one in pair] for _ in range(ROUNDS + 1)]
+        yield Finding(f"Time with an own {name}", np.median([b / a for a, b in laps]), high=1.3)
 
 
 def phases() -> Iterator[Finding]:
@@ -176,7 +192,6 @@ def against_peers() -> Iterator[Finding]:
     yield from race("hunder", hunder, peers)
     yield from race("All on", everything, {"NumPy": (everything.numpy, over_numpy * ALL_ON)})
     yield floor()
-    yield neutral_cost(hunder)
 
 
 def draws() -> Iterator[Finding]:
@@ -204,6 +219,8 @@ def draws() -> Iterator[Finding]:
 
 PARTS = {
     "peers": against_peers,
+    "neutral": neutral_cost,
+    "own": own_rates,
     "draws": draws,
     "scale": scale_findings,
     "rules": rule_findings,

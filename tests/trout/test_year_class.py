@@ -1,13 +1,16 @@
 """The shortcut for large year classes gives what a record for each recruit gives."""
 
 import copy
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import trout_ibm
+from trout_ibm.trout import kernels
 from trout_ibm.trout.founding import Founders
+from trout_ibm.trout.life import own
 from trout_ibm.trout.life.fish import BORN, LENGTH, RIVER_EFFECT
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
@@ -26,9 +29,9 @@ CASES = {
     "a third at risk": {"mortality.juvenile": {"slope": -0.45, "length_mm": 60}},
 }
 OWN_HAZARDS = {
-    "a parasite": lambda h, fish, year: (h + 0.2) * (1 + (fish.length_mm < 60)) / 2 - 0.05,
-    "a refuge": lambda h, fish, year: np.maximum(h * np.where(fish.length_mm > 70, 0.3, 1), 0.45),
-    "no known floor": lambda h, fish, year: h - fish.length_mm / 200,
+    "a parasite": lambda h, fish, year: h + 0.4 * fish.age * (fish.length_mm < 60),
+    "a refuge": lambda h, fish, year: h * np.where(abs(fish.length_mm - 70) < 1.5, 0.2, 1),
+    "no known floor": lambda h, fish, year: h + np.sin(fish.length_mm),
 }
 CASES |= {name: {} for name in OWN_HAZARDS}
 FALSE_ALARM = 0.001 / len(CASES) / 6
@@ -76,6 +79,31 @@ def test_the_shortcut_changes_no_distribution(case):
     samples += [([1, -2] @ alive, [1, -2] @ alive_too)]
     for one, other in samples:
         assert stats.ks_2samp(one, other).pvalue > FALSE_ALARM
+
+
+@pytest.mark.parametrize(
+    ("hazard", "known"),
+    [
+        (lambda h, fish, year: h * (1 - 0.3 * (fish.length_mm > 71)) + 0.1, True),
+        (lambda h, fish, year: np.exp(-0.01 * fish.length_mm) * h**2, True),
+        (lambda h, fish, year: 1 + ((fish.length_mm - 72.5) / 90) ** 2, True),
+        (lambda h, fish, year: h * np.interp(fish.length_mm, [40, 73, 99], [1.1, 0.9, 1]), True),
+        (lambda h, fish, year: np.exp(np.tanh(1 / (fish.length_mm - 72.5))), False),
+        (lambda h, fish, year: h + np.cos(fish.length_mm * 2 * np.pi / 5), False),
+    ],
+)
+def test_the_floor_of_an_own_hazard_is_never_above_it(hazard, known):
+    p = trout_ibm.load("hunder").with_rates(juvenile_hazard=hazard)
+    kernel = kernels._compiled(Schedule.of(p, years=1).kernels.texts[own.FLOOR]).ctypes
+    edges = np.arange(0, 160, 5, dtype=np.float32)
+    shares, facts, none = 2 * np.exp(-edges / 250), np.zeros(16), np.zeros_like(edges)
+    arrays = shares, facts, facts, facts, edges, none, none, none, none
+    assert not kernel(*map(np.ctypeslib.as_ctypes, arrays), len(edges) - 1)
+    lengths = np.linspace(edges[:-1], edges[1:], 100, dtype=float)
+    usual = 2 * np.exp(-lengths / 250)
+    least = (hazard(usual, SimpleNamespace(length_mm=lengths), None) / usual).min(axis=0)
+    assert (shares[:-1] <= least * (1 + 1e-6)).all()
+    assert (shares[:-1] > 0.9 * least).all() == known
 
 
 def test_listing_the_fish_changes_nothing_and_gives_the_same_list_again():

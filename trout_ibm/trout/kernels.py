@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numba
@@ -34,7 +35,8 @@ _ON_VECTORS = {
     "exp": "np.float64(exp(np.float32({0}))) if {0} == {0} else nan",
     "log": "np.float64(log(np.float32({0}))) if {0} > 0 else -inf if {0} == 0 else nan",
 }
-_NEVER_NEGATIVE = re.compile("less|greater|equal|not_|logical|square|absolute|exp$")
+_TURNING = re.compile("where|divide|power|square|absolute|cosh|hypot|logical")  # at 0
+_UNRULY = re.compile("sin|cos|tan|arctan2|floor_divide|remainder|equal|not_equal")
 _KERNEL = """
 def kernel(values, facts, given, census, lengths, born, homes, spawnings, effects, n):
     {facts}
@@ -162,41 +164,33 @@ def _text(
 
 
 def _floor(own: OwnRate, spelt: Callable[[str], str], apply: Callable[..., str]) -> str:
-    """A hazard, linear in the usual one, that is provably no greater than hers for any recruit.
+    """The least that her hazard is of the usual, for recruits from one length to the next, or 0.
 
-    A value that differs between recruits is a pair: it is at least `times` the usual, `plus` that.
+    A value that differs between them is an interval. An operation is at its extremes where each
+    operand is at an end or at 0, unless it gives something infinite there or is `_UNRULY`.
     """
-    unknown = 0.0, -math.inf
-    of_recruits = {"rate": (1.0, 0.0), "fish.length_mm": (0.0, 0.0), "fish.growth_effect": unknown}
-    known: dict[str, Any] = of_recruits | {"fish.age": 1.0, "fish.spawnings": 0.0}
 
-    def pair(value: Any) -> tuple[Any, Any]:
-        return value if isinstance(value, tuple) else (0.0, value)
+    def interval(*values: str) -> tuple[str, ...]:
+        return tuple(apply("positive", f"{end}({', '.join(values)})") for end in ("min", "max"))
 
-    def bound(operation: str, *operands: Any) -> Any:
-        differ = [isinstance(one, tuple) for one in operands]
-        if not any(differ):
+    def bounds(operation: str, *operands: Any) -> Any:
+        if not any(isinstance(one, tuple) for one in operands):
             return apply(operation, *operands)
-        (a, b), (c, d) = map(pair, (operands[-2:] * 2)[:2])
-        if operation == "add" or (operation == "subtract" and not differ[1]):
-            return apply("add", a, c), apply(operation, b, d)
-        if operation == "divide" and not differ[1]:
-            return bound("multiply", operands[0], apply("divide", 1.0, d))
-        if operation == "multiply":
-            sure, times = f"({b} >= 0 and {d} >= 0)", f"({a} * {d} + {c} * {b})"
-            return apply("where", sure, times, 0.0), apply("where", sure, f"{b} * {d}", -math.inf)
-        if operation == "where" and not differ[0]:
-            return apply("where", operands[0], a, c), apply("where", operands[0], b, d)
-        if operation == "maximum":  # at least the one that goes by the usual hazard, if either does
-            first = f"({a} > {c} or {a} == {c} and {b} > {d})"
-            return apply("where", first, a, c), apply("where", first, b, d)
-        if operation in ("where", "minimum"):
-            return apply("minimum", a, c), apply("minimum", b, d)
-        return (0.0, 0.0) if _NEVER_NEGATIVE.match(operation) else unknown
+        points = [[*one] if isinstance(one, tuple) else [one] for one in operands]
+        for ends in points[: 1 if operation == "where" else None]:
+            if len(ends) > 1 and _TURNING.match(operation):
+                ends.append("min(max(0.0, {}), {})".format(*ends))
+        results = [apply(operation, *corner) for corner in product(*points)]
+        finite.extend(["nan"] if _UNRULY.fullmatch(operation) else results)
+        return interval(*results)
 
-    times, plus = pair(own.worked_out(lambda x: known[x] if x in known else spelt(x), bound))
-    sure = f"({plus} >= 0 and {times} < inf)"
-    return apply("where", sure, f"{times} * {spelt('rate')} + {plus}", 0.0)
+    finite = ["0.0"]
+    known: dict[str, Any] = {"fish.age": 1.0, "fish.growth_effect": ("-inf", "inf")}
+    for name in ("rate", "fish.length_mm"):
+        known[name] = interval(spelt(name), spelt(name).replace("[i]", "[i + 1]"))
+    hers = own.worked_out(lambda name: known.get(name) or spelt(name), bounds)
+    share = apply("divide", hers[0] if isinstance(hers, tuple) else hers, known["rate"][1])
+    return apply("where", f"({share} > 0 and abs({' + '.join(finite)}) < inf)", share, 0.0)
 
 
 @cache

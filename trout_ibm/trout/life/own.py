@@ -7,7 +7,7 @@ import numpy as np
 from ipm_reference.parameters.own_rates import NAMED_RATES
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.numbering import numbering
-from trout_ibm.engine.pools import Fish, Stock, effects, everyone, has, some
+from trout_ibm.engine.pools import Fish, Stock, effects, has
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import call
 from trout_ibm.trout.life.fish import (
@@ -50,15 +50,6 @@ def wrap(stock: Stock, fish: Fish, rate: int, values: Floats) -> None:
     """Put her own values of a rate in place of the usual ones, for a block of fish."""
     if is_given(stock, rate):
         _run_kernel(stock, fish, rate, values)
-
-
-@compiled
-def floor(stock: Stock, pool: int) -> tuple[np.float32, np.float32]:
-    """Her hazard for a pool's recruits is at least the first times the usual, plus the second."""
-    values = stock.scratch
-    values[0], values[1] = 0, 1
-    _run_kernel(stock, some(everyone(stock, pool), 0, 2), FLOOR, values)
-    return values[1] - values[0], values[0]
 
 
 @inlined

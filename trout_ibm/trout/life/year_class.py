@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
-from trout_ibm.engine.curves import survival_from
+from trout_ibm.engine.curves import along, survival_from
 from trout_ibm.engine.elementary import ONE, PER_LOG_2, ZERO, exp2
 from trout_ibm.engine.fates import toss
 from trout_ibm.engine.pools import (
@@ -26,6 +26,7 @@ from trout_ibm.engine.pools import (
     newborn,
     on_trial,
     padded,
+    scale,
     set_all,
     some,
     split,
@@ -59,6 +60,7 @@ YearClass: TypeAlias = Any  # a record of YEAR_CLASS
 YearClasses: TypeAlias = NDArray[Any]  # by [reach, origin]
 FEWEST = 1000  # for fewer, the shortcut would take longer
 _MOST_UNUSUAL = 0.01
+_SPANS = 31  # of length, whose edges fill whole vectors
 
 
 @compiled
@@ -97,9 +99,9 @@ def survive(stock: Stock, young: YearClass, pool: int, hazard: Hazard, catastrop
     if not young.n:
         return
     (level, centre, _, slope, _), is_own = hazard.by_length, own.is_given(stock, hazard.name)
-    times, plus = own.floor(stock, pool) if is_own else (ONE, ZERO)
-    at_mean = times * level * exp2(slope * (float32(young.mean) - centre))
-    at_mean, rise = at_mean + plus * hazard.times, at_mean * slope / PER_LOG_2
+    level *= _own_floor(stock, young, pool, hazard) if is_own else ONE
+    at_mean = level * exp2(slope * (float32(young.mean) - centre))
+    rise = at_mean * slope / PER_LOG_2
     mean = young.mean - rise * young.sd * young.sd
     chance = math.exp(rise * young.sd * rise * young.sd / 2 - at_mean)
     chance *= _share_within(young, mean) / young.within
@@ -139,6 +141,22 @@ def listed(young: YearClass, rng: np.random.Generator) -> dict[int, Floats]:
     traits: dict[int, NDArray[Any]] = {LENGTH: lengths, RIVER_EFFECT: hers}
     traits[BORN] = np.full(len(lengths), young["born"])
     return {which: values.astype(float32) for which, values in traits.items()}
+
+
+@compiled
+def _own_floor(stock: Stock, young: YearClass, pool: int, hazard: Hazard) -> float32:
+    """The least that a user's hazard is of the usual one, at any length that could be drawn."""
+    reach, edges, shares = (FARTHEST + 1) * young.sd, stock.spare[: _SPANS + 1], stock.scratch
+    low, high = max(young.mean - reach, 0.0), min(young.mean + reach, young.longest)
+    for i in range(len(edges)):
+        edges[i] = low + (high - low) * i / _SPANS
+    spans = Fish(np.int64(edges.ctypes.data), 0, LENGTH, pool, _SPANS)
+    along(hazard.by_length, edges, shares)
+    scale(shares, spans, ONE / hazard.times)
+    own.wrap(stock, spans, own.FLOOR, shares)
+    for i in range(_SPANS):
+        shares[0] = min(shares[0], shares[i])
+    return shares[0]
 
 
 @compiled
