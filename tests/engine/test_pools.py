@@ -78,7 +78,7 @@ def tossed(stock, times):
 def test_a_toss_is_exact_between_its_steps():
     steps = np.array([0, 0.3, 1, 2.5, STEPS / 3, STEPS - 1.5, STEPS - 0.3, STEPS], np.float32)
     stock, times, each = filled(BLOCK - 8)._stock, 50_000, BLOCK // len(steps) - 1
-    stock.scratch[:] = np.tile(steps / STEPS, each + 1)
+    stock.scratch[:BLOCK] = np.tile(steps / STEPS, each + 1)
     lucky = tossed(stock, times).reshape(-1, len(steps)).sum(axis=0)
     for count, chance in zip(lucky, steps / STEPS, strict=True):
         assert stats.binomtest(count, times * each, float(chance)).pvalue > 1e-4

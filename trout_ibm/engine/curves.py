@@ -66,7 +66,9 @@ def along(rate: Curve, lengths: Floats, into: Floats) -> None:
         for i in range(len(lengths)):
             excess = lengths[i] - centre
             mean_slope = fma(curvature, excess, slope_if_small if excess < ZERO else slope)
-            into[i] = exp2(fma(excess, mean_slope, at_centre))
+            into[i] = fma(excess, mean_slope, at_centre)
+        for i in range(len(lengths)):
+            into[i] = exp2(into[i])
     else:
         for i in range(len(lengths)):
             into[i] = exp2(fma(slope, lengths[i], at_centre - slope * centre))

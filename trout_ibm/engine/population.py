@@ -128,8 +128,8 @@ class Population:
 
 def _empty_stock(pools: int, seed: Seed) -> Stock:
     fates, shares = np.empty(BLOCK + LANES, np.int8), np.zeros((_MOST_FATES, BLOCK))
-    workspace = fates, shares, aligned(BLOCK, float32), _ZEROS
-    own = np.zeros(_KERNELS, np.int64), np.zeros(_FACTS), aligned(BLOCK, float32)
+    workspace = fates, shares, aligned(BLOCK + LANES, float32), _ZEROS
+    own = np.zeros(_KERNELS, np.int64), np.zeros(_FACTS), aligned(BLOCK + LANES, float32)
     stock = Stock(_new_pools(pools), np.zeros(pools, BOOK), *workspace, new_random(seed), *own)
     remember_type(stock)
     return stock

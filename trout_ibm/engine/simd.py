@@ -132,20 +132,23 @@ def count_bits(_: Any, value: Any) -> Any:
 def add_up(_: Any, values: Any, n: Any) -> Any:
     """The float64 sum of the first n float32 values, in the same order on every processor.
 
-    It reads whole vectors, so the array's length must be a multiple of LANES.
+    It reads whole vectors, so the array needs LANES spare items after the first n.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         floats, doubles = ir.VectorType(_F32, LANES), ir.VectorType(ir.DoubleType(), LANES)
         array, lanes = _array(context, builder, signature, arguments, 0), ir.VectorType(_I32, LANES)
         sums = cgutils.alloca_once_value(builder, doubles([0.0] * LANES))
-        with cgutils.for_range_slice(builder, _I64(0), arguments[1], _I64(LANES)) as (i, _):
-            left = _everywhere(builder, builder.trunc(builder.sub(arguments[1], i), _I32), LANES)
-            used = builder.icmp_signed("<", lanes(list(range(LANES))), left)
-            some = builder.load(_at(builder, array, i, floats), align=4)
-            some = builder.fpext(builder.select(used, some, floats([0.0] * LANES)), doubles)
+        whole = builder.and_(arguments[1], _I64(-LANES))
+        with cgutils.for_range_slice(builder, _I64(0), whole, _I64(LANES)) as (i, _):
+            some = builder.fpext(builder.load(_at(builder, array, i, floats), align=4), doubles)
             builder.store(builder.fadd(builder.load(sums), some), sums)
-        each = (builder.extract_element(builder.load(sums), _I32(i)) for i in range(LANES))
+        left = _everywhere(builder, builder.trunc(builder.sub(arguments[1], whole), _I32), LANES)
+        used = builder.icmp_signed("<", lanes(list(range(LANES))), left)
+        last = builder.load(_at(builder, array, whole, floats), align=4)
+        last = builder.fpext(builder.select(used, last, floats([0.0] * LANES)), doubles)
+        total = builder.fadd(builder.load(sums), last)
+        each = (builder.extract_element(total, _I32(i)) for i in range(LANES))
         return reduce(builder.fadd, each)
 
     return types.float64(values, types.int64), build
