@@ -1,9 +1,8 @@
 """Text files as editors and spreadsheets save them."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
-
-from bs4.dammit import UnicodeDammit
 
 from ipm_reference.parameters import InputError
 
@@ -23,14 +22,18 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     return content
 
 
-def _decoded(content: bytes) -> UnicodeDammit:
-    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"])
+def _decoded(content: bytes) -> str | None:
+    with suppress(UnicodeDecodeError):
+        return content.decode("utf-8-sig")
+    from bs4.dammit import UnicodeDammit  # slow to load, and seldom needed
+
+    found = UnicodeDammit(content, user_encodings=["windows-1252"])
+    return None if found.contains_replacement_characters else found.unicode_markup
 
 
 def as_text(content: bytes, path: Path) -> str:
     """A file's text, with every kind of line end as a newline."""
-    decoded = _decoded(content or b"\n")
-    if "\0" in (text := decoded.unicode_markup or "") or decoded.contains_replacement_characters:
+    if (text := _decoded(content or b"\n")) is None or "\0" in text:
         raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.")
     return re.sub("\r\n?", "\n", text)
 
@@ -43,7 +46,7 @@ def readable(text: str) -> str:
     """Mend a file's name or an argument whose bytes the system's encoding could not read."""
 
     def mended(found: re.Match[str]) -> str:
-        return _decoded(found[0].encode(errors="surrogateescape")).unicode_markup or "?"
+        return _decoded(found[0].encode(errors="surrogateescape")) or "?"
 
     return re.sub("[\udc80-\udcff]+", mended, text).encode(errors="replace").decode()
 

@@ -1,5 +1,6 @@
 """The hand-over from the IPM to the IBM: the starting fish and the reference densities."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -117,9 +118,10 @@ def _listed(p: TroutScenario, survey: ArrayLike) -> Founders:
     return Founders.exactly(length=length[rows], females=females, **traits)
 
 
-def _traits(state: State, homes: ArrayLike, detail: Detail) -> Array:
+def _traits(state: State, homes: Sequence[int], detail: Detail) -> Array:
     """A row for each home, as the IBM numbers them. What is not told apart is NaN."""
     place = ORIGINS.index(state.origin), detail.states.names.index(state.name)
     past = [number or np.nan for number in (state.age, state.sea_age, state.spawnings)]
-    home = np.where(detail.homes and not state.in_stream, homes, np.nan)
-    return np.column_stack(np.broadcast_arrays(*place, home, *past))
+    has_home = detail.homes and not state.in_stream
+    rows = [(*place, home if has_home else np.nan, *past) for home in homes]
+    return np.array(rows, float).reshape(-1, len(_TRAITS))
