@@ -58,7 +58,7 @@ def view(results: Run) -> View:
         "means": pd.DataFrame({one.label: _means(results, one.name) for one in shown}),
         "water": yearly_water(scenario).rename(columns=_WATER),
     }
-    biomass = np.concatenate([values[0, :, -1] for values, _ in results.blocks(["biomass_kg"])])
+    biomass = np.concatenate([values[0, :, -1] for values in results.blocks(["biomass_kg"])])
     what = f"the median biomass (kg) in {years[-1]}"
     return say.view(
         title=title,

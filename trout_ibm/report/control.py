@@ -31,7 +31,7 @@ def effects(results: Run, measures: list[str], step: int = -1) -> dict[str, Effe
     year = results.scenario.census_years[step]
     control = results.store.table(CONTROL).query(f"year == {year}")[measures].to_numpy(float).T
     pairs, found = control.shape[1], {}
-    run = np.hstack([values[:, :, step] for values, _ in results.blocks(measures)])[:, :pairs]
+    run = np.hstack([values[:, :, step] for values in results.blocks(measures)])[:, :pairs]
     for name, ours, theirs in zip(measures, run, control, strict=True):
         if (base := theirs.mean()) > 0 and math.isfinite(ratio := ours.mean() / base):
             residuals = (ours - ratio * theirs) / base  # the delta method

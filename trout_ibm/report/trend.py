@@ -23,7 +23,7 @@ class Trend(NamedTuple):
     def of(cls, results: Run, measure: str) -> Self:
         years = results.scenario.years
         at = [0, years - math.ceil(years / 5), years]
-        start, late, end = np.vstack([x[0][:, at] for x, _ in results.blocks([measure])]).T
+        start, late, end = np.vstack([x[0][:, at] for x in results.blocks([measure])]).T
         left, grown = late > 0, end > start
         falling = left.any() and share_interval((end < late)[left], results.draws[left])[0] > 0.5
         lower, upper = share_interval(grown, results.draws)

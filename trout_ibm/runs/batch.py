@@ -43,15 +43,17 @@ def run_batch(
 
 def in_full(rows: pa.Table, replicates: range, years: range) -> pa.Table:
     """A batch's trajectories, with a row for every replicate and year."""
-    if len(rows) == len(replicates) * len(years):
+    if len(rows) == (size := len(replicates) * len(years)):
         return rows
-    replicate, year = rows["replicate"].to_numpy(), rows["year"].to_numpy()
-    places = np.full((len(replicates), len(years)), len(rows))
-    places[replicate - replicates.start, year - years.start] = np.arange(len(rows))
-    zeros = pa.record_batch([pa.array([0])] * rows.num_columns, rows.column_names).cast(rows.schema)
-    values = pa.Table.from_batches([*rows.to_batches(), zeros]).take(places.ravel()).columns[2:]
-    counts = np.repeat(replicates, len(years)), np.tile(years, len(replicates))
-    return pa.table([*counts, *values], schema=rows.schema)
+    replicate, year, *columns = (column.to_numpy() for column in rows.columns)
+    places = (replicate - replicates.start) * len(years) + year - years.start
+    full = [np.repeat(replicates, len(years)), np.tile(years, len(replicates))]
+    nothing = np.zeros(size)  # which many columns share
+    for column in columns:
+        full.append((np.zeros(size) if column.any() else nothing).view(column.dtype)[:size])
+        full[-1][places] = column
+    arrays = [pa.array(x, from_pandas=y.nullable) for x, y in zip(full, rows.schema, strict=True)]
+    return pa.table(arrays, schema=rows.schema)
 
 
 def _tabulate(

@@ -24,7 +24,7 @@ class Part(NamedTuple):
     """The tables of some consecutive replicates."""
 
     replicates: range
-    tables: Mapping[str, range | Path]  # its bytes in the file, or that of a run that is lengthened
+    tables: Mapping[str, range | Path]  # its bytes in the file, or a lengthened run's whole table
 
 
 class Parts:
@@ -73,10 +73,9 @@ class Parts:
             # A count that outgrew an integer in one piece is a float in them all.
             schemas = [piece.schema for piece in self.pieces(name)]
             schema = pa.unify_schemas(schemas, promote_options="permissive")
+            pieces = self.pieces(name, years if name == TRAJECTORIES else None)
             with atomically(self._folder.own(name)) as path:
-                _concatenate(
-                    self.pieces(name, years if name == TRAJECTORIES else None), schema, path
-                )
+                _concatenate(pieces, schema, path)
             checksums[name] = checksum(self._folder.path / name)
         self._folder.note(tables={"replicates": [wanted.start, wanted.stop], "sha256": checksums})
 
@@ -90,9 +89,8 @@ class Parts:
             elif place:
                 with self._path.open("rb") as file:
                     file.seek(place.start)
-                    piece = pa.ipc.open_stream(
-                        file.read(len(place)), options=_ONE_THREAD
-                    ).read_all()
+                    content = file.read(len(place))
+                piece = pa.ipc.open_stream(content, options=_ONE_THREAD).read_all()
                 yield in_full(piece, replicates, years) if years else piece
 
     def clear(self) -> None:

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError, nearest
 from trout_ibm.runs.batch import REPLICATES, TRAJECTORIES
@@ -66,7 +65,7 @@ class Run:
         if not below > (least := known[measure].least):
             raise InputError(f"below = {below} must be above {least:g}.")
         years = np.array(self.scenario.census_years)
-        fell = (known[measure].is_below(below, values[0]) for values, _ in self.blocks([measure]))
+        fell = (known[measure].is_below(below, values[0]) for values in self.blocks([measure]))
         first = [np.where(one.any(axis=1), years[one.argmax(axis=1)], np.inf) for one in fell]
         return self._risk({Level(measure, float(below)): np.concatenate(first)})
 
@@ -92,23 +91,21 @@ class Run:
     def table(self, name: str) -> pd.DataFrame:
         return read_parquet(self._checked(name))
 
-    def blocks(self, measures: Sequence[str]) -> Iterator[tuple[Array, NDArray[np.bool_]]]:
-        """Yield values[measure, replicate, year] and capped[replicate, year], some at a time."""
+    def blocks(self, measures: Sequence[str]) -> Iterator[Array]:
+        """Yield values[measure, replicate, year], for some replicates at a time."""
         saved = [measure.name for measure in self.measures]
-        columns = [*(self.scenario.absent_measures.get(name, name) for name in measures), "capped"]
-        if lacking := [name for name in columns[:-1] if name and name not in saved]:
+        columns = [self.scenario.absent_measures.get(name, name) for name in measures]
+        if lacking := [name for name in columns if name and name not in saved]:
             raise InputError(
                 f"{self.store.place} was saved before the model had {lacking[0]}. Run it again "
                 f"into a new folder to get that. It has: {', '.join(saved)}."
             )
         years = len(self.scenario.census_years)
-        rows, read = years * max(1, _BLOCK_ROWS // years), list({*columns} - {""})
+        rows, read = years * max(1, _BLOCK_ROWS // years), [*{x or "year" for x in columns}]
         with parquet(self._checked(TRAJECTORIES)) as file:
             for batch in file.iter_batches(rows, columns=read, use_threads=False):
-                zeros = np.zeros(len(batch))
-                block = np.array([batch[x].to_numpy(False) if x else zeros for x in columns], float)
-                values = block.reshape(len(columns), -1, years)
-                yield values[:-1], values[-1] == 1
+                block = [batch[x].to_numpy(False) if x else np.zeros(len(batch)) for x in columns]
+                yield np.array(block, float).reshape(len(columns), -1, years)
 
     def _summary(self) -> pd.DataFrame:
         names, years = [measure.name for measure in self.measures], self.scenario.census_years

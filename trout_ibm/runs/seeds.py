@@ -63,11 +63,9 @@ class Trials:
     def _row(self, draw: int) -> int | None:
         if not (rows := len(self._table.rows)):
             return None
-        return (
-            draw % rows
-            if self._in_order
-            else int(self._generator(draw, _DRAWS_TABLE).integers(rows))
-        )
+        if self._in_order:
+            return draw % rows
+        return int(self._generator(draw, _DRAWS_TABLE).integers(rows))
 
     def _generator(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng(for_numpy(self._seed, *purpose))

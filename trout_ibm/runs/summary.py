@@ -27,7 +27,7 @@ def summarise(
     found = np.zeros((len(years), len(names), 2 + len(QUANTILES)))
     for year, some, values in _regroup(pieces, years, names, scratch):
         found[year, some] = _statistics(values, replicates)
-    table = pd.DataFrame(np.vstack(found[:, :-1]), columns=["mean", "sd", *QUANTILES])
+    table = pd.DataFrame(np.concatenate(found[:, :-1]), columns=["mean", "sd", *QUANTILES])
     table.insert(0, "year", np.repeat(years, len(measures)))
     table.insert(1, "measure", [*measures] * len(years))
     return table.assign(
@@ -40,24 +40,27 @@ def _regroup(
 ) -> Iterator[tuple[int, slice, Array]]:
     """Turn all the years of a few replicates into one year of all that are not empty, by a file."""
     with SpooledTemporaryFile(_WORKING_BYTES, dir=str(scratch) if scratch else None) as file:
-        places = []  # by piece and year: where its values lie, and for how many replicates
+        places = []  # by piece: its place in the file, the names that it has, and its years' ends
         for piece in pieces:
-            values = np.array([piece[name].to_numpy(False) for name in names], float)
+            columns = [piece[name].to_numpy(False) for name in names]
+            used = np.flatnonzero([column.any() for column in columns])
+            values = np.array([columns[n] for n in used], float).reshape(len(used), len(piece))
             when = np.where((values != 0).any(axis=0), piece["year"].to_numpy() - years.start, -1)
-            order = np.argsort(when, kind="stable")
+            order = np.argsort(when, kind="stable")[np.count_nonzero(when < 0) :]
             ends = when[order].searchsorted(range(len(years) + 1))
-            starts = file.tell() + 8 * len(names) * (ends[:-1] - ends[0])
-            places.append(np.c_[starts, np.diff(ends)])
+            places.append((file.tell(), used, ends))
             file.writelines(values.take(order[a:b], 1).data for a, b in pairwise(ends) if a < b)
-        for year in range(len(years)):
-            filled = [place[year].tolist() for place in places if place[year, 1]]
-            at_once = max(1, _WORKING_BYTES // (8 * (total := 1 + sum(n for _, n in filled))))
+        for year, size in enumerate(np.diff(sum(ends for *_, ends in places))):
+            at_once = max(1, _WORKING_BYTES // (8 + 8 * size))
             for first in range(0, len(names), at_once):
-                cells, column = np.full((min(at_once, len(names) - first), total), np.nan), 0
-                for start, n in filled:
-                    file.seek(start + 8 * first * n)
-                    found = np.frombuffer(file.read(8 * len(cells) * n)).reshape(-1, n)
-                    cells[:, column : (column := column + n)] = found
+                cells, column = np.zeros((min(at_once, len(names) - first), size + 1)), 0
+                for start, used, ends in places:
+                    if n := ends[year + 1] - ends[year]:
+                        low, high = used.searchsorted((first, first + at_once))
+                        file.seek(start + 8 * (len(used) * ends[year] + low * n))
+                        found = np.frombuffer(file.read(8 * (high - low) * n)).reshape(-1, n)
+                        cells[used[low:high] - first, column : (column := column + n)] = found
+                cells[:, -1] = np.nan
                 yield year, slice(first, first + at_once), cells
 
 

@@ -71,5 +71,5 @@ def _outcomes(results: Run) -> dict[str, Array]:
         )
         for level in scenario.thresholds
     }
-    final = [total[0, :, -1] for total, _ in results.blocks(["total"])]
+    final = [total[0, :, -1] for total in results.blocks(["total"])]
     return outcomes | {f"log(1 + total) in year {last}": np.log1p(np.concatenate(final))}

@@ -26,7 +26,7 @@ def samples(
     priced = {measure for bill in bills for measure in bill.each}
     names = sorted({"total", *(one.measure for one in wanted if one.measure), *priced})
     pieces, done, followed = defaultdict(list), 0, True
-    for values, _ in results.blocks(names):
+    for values in results.blocks(names):
         these, done = slice(done, done + values.shape[1]), done + values.shape[1]
         rows = dict(zip(names, values, strict=True))
         followed &= not np.isnan(rows["total"]).any()  # the rest alone would mislead

@@ -62,7 +62,7 @@ def spawning_target(results: Run, kilograms: float) -> pd.DataFrame:
     """The chance in each year that the spawning females weigh at least this much."""
     if not isinstance(p := results.scenario, TroutScenario):
         raise InputError(f"{p.name} is a {p.model} scenario, which has no spawning target.")
-    met = np.concatenate([kg[0] >= kilograms for kg, _ in results.blocks(["spawner_kg"])])
+    met = np.concatenate([kg[0] >= kilograms for kg in results.blocks(["spawner_kg"])])
     rows = [(year.mean(), *share_interval(year, results.draws)) for year in met.T]
     years = pd.Index(results.scenario.census_years, name="year")
     return pd.DataFrame(rows, years, ["probability", "lower", "upper"]).reset_index()

@@ -105,7 +105,7 @@ def of_a_run(results: Run, p: TroutScenario) -> dict[str, Any]:
         "borrowing": len(borrowing),
         "borrowing_draws": borrowing.nunique(),
         "diaries": diaries(results, p),
-        "emptied": sum((fish[:, :, -1].sum(axis=0) == 0).sum() for fish, _ in blocks),
+        "emptied": sum((fish[:, :, -1].sum(axis=0) == 0).sum() for fish in blocks),
     }
 
 

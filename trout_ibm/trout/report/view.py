@@ -85,7 +85,7 @@ class RunView:
     def _hinge(self) -> str:
         """On the spawners at the end, or where most are gone by then on how long they last."""
         blocks = self.results.blocks(["spawners"])
-        last, years = np.hstack([(x[:, -1], (x[:, 1:] > 0).sum(axis=1)) for (x,), _ in blocks])
+        last, years = np.hstack([(x[:, -1], (x[:, 1:] > 0).sum(axis=1)) for (x,) in blocks])
         what, outcome = f"the median of spawners in {self.account.year(self.p.years)}", last
         if not np.median(last):
             what, outcome = "the median number of years with spawners", years
