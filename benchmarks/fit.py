@@ -16,7 +16,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from numpyro.infer import MCMC, NUTS, init_to_median
+from numpyro.infer import NUTS, init_to_median
 
 import trout_ibm
 from benchmarks.peers import age_structured
@@ -43,16 +43,20 @@ def model_of(river: Records) -> StateSpace:
     return StateSpace(Problem.read(scenario_for(river, 10), river.observed, Options(samples=DRAWS)))
 
 
-def by_nuts(kernel: NUTS, *data: Any, **more: Any) -> tuple[Any, float]:
-    """Its draws by [chain, draw], and their CPU time without compiling."""
-    every = MCMC(kernel, num_warmup=WARMUP, num_samples=DRAWS, progress_bar=False)
-    chains, times = [], []
-    for chain in range(CHAINS):
-        began = time.process_time()
-        every.run(jax.random.key(chain), *data, **more)
-        chains.append(jax.device_get(every.get_samples()))
-        times.append(time.process_time() - began)
-    return jax.tree.map(lambda *x: np.array(x), *chains), CHAINS * float(np.mean(times[1:]))
+def by_nuts(kernel: NUTS, *data: Any, start: Any = None) -> tuple[Any, float]:
+    """Its unconstrained draws by [chain, draw], and their CPU time without compiling."""
+    first = kernel.init(jax.random.key(0), WARMUP, start, data)
+
+    def step(state: Any, _: None) -> Any:
+        return (state := kernel.sample(state, data, {})), state.z
+
+    def chain(key: jax.Array) -> Any:
+        return jax.lax.scan(step, first._replace(rng_key=key), length=WARMUP + DRAWS)[1]
+
+    keys = jax.random.split(jax.random.key(1), CHAINS)
+    compiled, began = jax.jit(chain).lower(keys[0]).compile(), time.process_time()
+    draws = jax.tree.map(lambda *x: np.array(x)[:, WARMUP:], *map(compiled, keys))
+    return draws, time.process_time() - began
 
 
 def say_speed(name: str, chains: Convergence, seconds: float) -> None:
@@ -91,7 +95,7 @@ def nuts(folder: str) -> None:
         return real @ real / 2 - model.log_likelihood(course.v.fitted, model.links(course))
 
     start = Laplace(model).best_fit().point[0, is_real]
-    theirs = by_nuts(NUTS(potential_fn=potential), init_params=start)[0]
+    theirs = by_nuts(NUTS(potential_fn=potential), start=start)[0]
     rows = []
     for i, key in enumerate(keys):
         both = ours.points[:, i].reshape(CHAINS, -1), theirs[..., i]

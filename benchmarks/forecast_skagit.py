@@ -17,7 +17,7 @@ import trout_ibm
 from benchmarks.forecast_rivers import AHEAD, QUIET, Case, judged
 
 FILES = {"catch": "catch", "ages": "age", "covariates": "covars", "releases": "hrel"}
-TRIED = ((), ("catch",), ("ages",), ("covariates",), tuple(FILES))
+TRIED = ((), ("catch",), ("catch", "ages"), ("catch", "covariates"), tuple(FILES))
 CUTS = (2000, 2005, 2010, 2015)
 
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 import jax.numpy as jnp
 import numpy as np
 from jax.nn import sigmoid
-from jax.scipy.special import gammaln
 from scipy.special import expit
 
 from ipm_reference.arrays import Array, exp, log, minimum, where
@@ -72,4 +71,12 @@ def _concentration(cv: Traced) -> Traced:
 
 
 def _rising(start: Traced, steps: Traced) -> Traced:
-    return gammaln(start + steps) - gammaln(start)
+    return _log_gamma(start + steps) - _log_gamma(start)
+
+
+def _log_gamma(x: Traced) -> Traced:
+    """Up to a constant, by Stirling's series at x + 5. JAX's own is many times the work."""
+    z = x + 5
+    w = 1 / z**2
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - w / 1680) * w) * w) / z
+    return (z - 0.5) * jnp.log(z) - z + series - jnp.log(x * (x + 1) * (x + 2) * (x + 3) * (x + 4))

@@ -28,7 +28,7 @@ from trout_ibm.fitting.counts.problem import RIVER_SHARE, Problem
 _TO_STABLE_START, _TO_EQUILIBRIUM, _TO_GROWTH_RATE = 30, 150, 120
 # Steps are padded to a multiple of this, so that rivers share their compiled code.
 _PADDED_TO, _WITH_BINS = 80, 24
-_FEW_STATES = 12  # with more, the gradient takes minutes to compile as one loop
+_FEW_STATES = 20  # with more, the gradient takes minutes to compile as one loop
 _RECENT_CATCHES = 5  # years, whose mean share goes on
 _OF_THE_PAST = ("change[", "history.", "start.", "observed[")
 
