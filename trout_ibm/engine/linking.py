@@ -4,9 +4,7 @@ Numba optimises each function, with everything below it, and makes machine code 
 ten calls deep would thus be compiled ten times. This leans on Numba's private parts.
 """
 
-import gc
 from collections.abc import Callable
-from contextlib import ExitStack
 from functools import cached_property, partial, update_wrapper
 from types import SimpleNamespace
 from typing import Any
@@ -16,8 +14,9 @@ from llvmlite import binding as llvm
 from numba import types
 from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.targetconfig import ConfigStack
+
+from trout_ibm.engine.lean import Lean, shortcuts
 
 # These prune the counting of references, which would keep every loop off the vectors.
 _FIRST_PASSES = "sroa simplify_cfg always_inliner sroa instruction_combine simplify_cfg refprune"
@@ -32,7 +31,9 @@ class Part:
 
     @cached_property
     def _numba_type_(self) -> Any:
-        linked = numba.njit(**self._options, no_cpython_wrapper=True)(self.py_func)
+        linked = numba.njit(
+            self.py_func, **self._options, no_cpython_wrapper=True, pipeline_class=Lean
+        )
         typed = linked.get_call_template  # which would compile it anew for each constant
         linked.get_call_template = lambda given, named: typed([*map(types.unliteral, given)], named)
         self._linked = linked  # its type holds it only weakly
@@ -46,23 +47,14 @@ class Part:
         return self._alone(*arguments, **named)
 
 
-class Whole(Compiler):  # type: ignore[misc]
+class Whole(Lean):
     """The pipeline of a function that Python calls. Numba compiles one at a time."""
 
     def compile_extra(self, function: Any) -> Any:
         codegen = self.state.targetctx.codegen()
         self.state.library = _Whole(codegen, function.__qualname__)
         self.state.library.enable_object_caching()
-        with ExitStack() as afterwards:
-            for owner, name, meanwhile in (
-                (codegen, "create_library", partial(_library, codegen)),
-                (types.Record, "__repr__", types.Record.__str__),  # asked for at every pass
-            ):
-                afterwards.callback(setattr, owner, name, getattr(owner, name))
-                setattr(owner, name, meanwhile)
-            if gc.isenabled():  # it would search Numba's many objects again and again
-                afterwards.callback(gc.enable)
-                gc.disable()
+        with shortcuts((codegen, "create_library", partial(_library, codegen))):
             return super().compile_extra(function)
 
 
