@@ -51,6 +51,22 @@ def floats_at(_: Any, address: Any, n: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def flat(_: Any, whole: Any, items: Any = None) -> Any:
+    """A contiguous array as one row, perhaps of other items. `ravel` and `view` compile slowly."""
+    kind = types.Array(getattr(items, "dtype", whole.dtype), 1, "C")
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        old = context.make_array(whole)(context, builder, arguments[0])
+        new = context.make_array(kind)(context, builder)
+        size = cgutils.intp_t(context.get_abi_sizeof(new.data.type.pointee))
+        n = builder.udiv(builder.mul(old.nitems, old.itemsize), size)
+        populate_array(new, builder.bitcast(old.data, new.data.type), [n], [size], size, None)
+        return new._getvalue()
+
+    return (kind(whole, items or types.Omitted(None)), build) if whole.layout == "C" else None
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def call(_: Any, address: Any, integers: Any) -> Any:
     """The C function at an address, which takes these int64 and returns one."""
 

@@ -11,6 +11,7 @@ from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.pools import Fish, Stock, add, newborn, set_all, some, trait, weigh
 from trout_ibm.engine.random import Random, poisson, uniform, uniforms
+from trout_ibm.engine.references import flat
 from trout_ibm.engine.weights import has_room, stand_for
 from trout_ibm.trout.life import growth
 from trout_ibm.trout.life.fish import (
@@ -96,7 +97,7 @@ def found(
         pool = pools[founders.origin[group], founders.stage[group]]
         totals[pool] += counts[place] if single else min(counts[place], _RECORDS)
     place = group = left = count = records = 0
-    for pool in pools.ravel():
+    for pool in flat(pools):
         if not single:
             weigh(stock, pool)
         for fish in blocks(add(stock, pool, totals[pool])):

@@ -15,6 +15,7 @@ from ipm_reference.parameters.paths import in_stream
 from ipm_reference.parameters.rules import MOST_POINTS
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.records import position_of
+from trout_ibm.engine.references import flat
 from trout_ibm.engine.seeds import Seed, child, random_bytes
 from trout_ibm.trout.life.fish import Models
 from trout_ibm.trout.measures import LADDER_COUNT, LADDER_COUNTER, reading_of
@@ -113,7 +114,7 @@ def observe(plan: Rules, diary: NDArray[Any], step: int, census: Array) -> None:
         rule, page = plan.rules[number], diary[number, now]
         if step == 0 and rule.of_step:
             continue
-        count, cells = 0.0, census.ravel()
+        count, cells = 0.0, flat(census)
         for cell in range(rule.column, len(cells), census.shape[-1]):
             count += plan.watched[number, cell] * cells[cell]
         page.count = count * page.error
@@ -131,7 +132,7 @@ def this_years(
         return planned
     for place in range(len(planned)):
         room[place] = planned[place]
-    decide(plan, diary, step, room.view(np.float64))
+    decide(plan, diary, step, flat(room, np.float64))
     return room
 
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from trout_ibm.engine import population
 from trout_ibm.engine.compiling import compiled, entry_point, remember_type
-from trout_ibm.engine.pools import Stock, begin_step
+from trout_ibm.engine.pools import Stock, begin_step, fill
 from trout_ibm.engine.random import Floats, state_of
-from trout_ibm.engine.references import borrowed, by_reference
+from trout_ibm.engine.references import borrowed, by_reference, flat
 from trout_ibm.engine.seeds import Seed, for_numpy
 from trout_ibm.engine.weights import outgrown
 from trout_ibm.scenario.measure import Measure
@@ -29,6 +29,7 @@ from trout_ibm.trout.measures import ADULTS, TOTAL, reading_of
 from trout_ibm.trout.schedule import Schedule, pools_of
 
 _LISTS = 0  # the stream of the seed for lists of fish, so that asking for one changes nothing
+_START = -1  # the step that leads to the first census
 _DEARER = 10  # about what a year with genes costs, in years without
 
 
@@ -71,10 +72,11 @@ class Population(population.Population):
         super().__init__(carried(traits, reaches), censuses, seed, max_fish, spares)
         self.schedule, self.diary, self._seed = schedule, schedule.rules.new_diary(steps), seed
         self._youngest = np.zeros((reaches, len(fish.BOTH_ORIGINS)), year_class.YEAR_CLASS)
-        remember_type(founders)
         remember_type(schedule.rules)
-        start = schedule.models, founders, self._pools, float(self.year), censuses
-        if self._with_own_rates(-1, _found, self._stock, *start):
+        state = self._stock, None, self._youngest, self.diary, censuses
+        course = schedule.models, schedule.years, schedule.rules, self.year, _START
+        start = _Others(founders, self._pools, *_no_others()[2:])
+        if self._with_own_rates(_START, _live, *state, *course, start):
             self._regroup()
 
     def record_all(self) -> None:
@@ -218,11 +220,11 @@ def _measure(censuses: NDArray[Any], terms: NDArray[np.intp], values: NDArray[An
 def _add_up(censuses: NDArray[Any], terms: NDArray[np.intp], values: NDArray[Any]) -> int:
     """Fill in the rows of `values` up to the last that is not all zeros, and count them."""
     years = len(censuses)
-    while years and _is_empty(censuses[years - 1].ravel()):
+    while years and _is_empty(flat(censuses[years - 1])):
         years -= 1
     for year in range(years):
-        cells, sums = censuses[year].ravel(), values[year]
-        sums.fill(0)
+        cells, sums = flat(censuses[year]), values[year]
+        fill(sums, len(sums), 0.0)
         for term in range(len(terms)):
             sums[terms[term, 0]] += cells[terms[term, 1]]
     return years
@@ -234,13 +236,6 @@ def _is_empty(cells: NDArray[np.float64]) -> bool:
     for cell in range(len(cells)):
         filled += cells[cell] != 0
     return not filled
-
-
-@entry_point
-def _found(
-    whole: Stock, models: Any, founders: Founders, pools: Any, year: float, censuses: NDArray[Any]
-) -> bool:
-    return _begin(by_reference(whole), models[0], by_reference(founders), pools, year, censuses[0])
 
 
 @compiled
@@ -269,18 +264,24 @@ def _live(
     until: int,
     batch: _Others,
 ) -> int:
-    """Give the steps that are done, or the `batch`'s replicates. A second entry would compile."""
+    """Give the steps that are done, or the `batch`'s replicates. A second entry would compile.
+
+    Until the _START, it only founds the river, in the year `done`.
+    """
     stock, rules, others = by_reference(whole), by_reference(plan), by_reference(batch)
+    if line is None and until == _START:
+        year = float(done)
+        return int(_begin(stock, models[0], others.founders, others.pools, year, censuses[0]))
     if line is None and len(others.states):
-        year, state, used = steps[0, LAKE].number, stock.random.state.ravel(), 1
+        year, state, used = steps[0, LAKE].number, flat(stock.random.state), 1
         for n in range(len(others.states)):
             for word in range(len(state)):
                 state[word] = others.states[n, word]
             for book in stock.books:
                 book.count = 0
-            for young in youngest.ravel():
+            for young in flat(youngest):
                 young.n = 0
-            censuses[:used].ravel().fill(0)
+            fill(flat(censuses), min(used, len(censuses)) * censuses[0].size, 0.0)
             if _begin(stock, models[0], others.founders, others.pools, year, censuses[0]):
                 return n
             diary, first = others.diaries[n], others.ends[n]
