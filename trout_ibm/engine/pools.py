@@ -92,8 +92,8 @@ def first_alike(fish: Fish, which: int) -> tuple[float32, Fish, Fish]:
 def multiply(values: Floats, fish: Fish, which: int) -> None:
     """A block's values by a trait, if the fish carry it."""
     if has(fish, which):
-        hers = trait(fish, which)
-        for i in range(padded(fish).n):
+        hers = trait(padded(fish), which)
+        for i in range(len(hers)):
             values[i] *= hers[i]
 
 
@@ -106,7 +106,7 @@ def scale(values: Floats, fish: Fish, factor: float32) -> None:
 @inlined
 def effects(stock: Stock, fish: Fish, which: int) -> Floats:
     """A trait of a block of fish, which is 0 if they do not carry it."""
-    return trait(fish, which) if has(fish, which) else stock.zeros
+    return trait(padded(fish), which) if has(fish, which) else stock.zeros
 
 
 @inlined

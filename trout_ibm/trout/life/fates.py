@@ -56,8 +56,8 @@ def each_hazard(stock: Stock, fish: Fish, hazard: Hazard, into: Floats) -> None:
     along(hazard.by_length, trait(padded(fish), LENGTH), into)
     multiply(into, fish, hazard.frailty)
     if hazard.first_year != ONE:
-        smolted = trait(fish, SMOLTED)
-        for i in range(padded(fish).n):
+        smolted = trait(padded(fish), SMOLTED)
+        for i in range(len(smolted)):
             into[i] *= hazard.first_year if smolted[i] == hazard.last_year else ONE
     if own.is_given(stock, hazard.name) and hazard.times and hazard.by_length.level < CERTAIN:
         scale(into, fish, ONE / hazard.times)

@@ -150,7 +150,7 @@ def _own_floor(stock: Stock, young: YearClass, pool: int, hazard: Hazard) -> flo
     low, high = max(young.mean - reach, 0.0), min(young.mean + reach, young.longest)
     for i in range(len(edges)):
         edges[i] = low + (high - low) * i / _SPANS
-    spans = Fish(np.int64(edges.ctypes.data), 0, LENGTH, pool, _SPANS)
+    spans = Fish(np.int64(edges.ctypes.data), 0, LENGTH, pool, _SPANS)  # type: ignore[arg-type]
     along(hazard.by_length, edges, shares)
     scale(shares, spans, ONE / hazard.times)
     own.wrap(stock, spans, own.FLOOR, shares)
