@@ -59,6 +59,21 @@ def test_with_no_safe_option_the_least_risky_is_named(toy):
     assert "No option meets the usual limit of 5% on every risk. The least risky is “bad”" in said
 
 
+def test_a_long_title_stays_out_of_the_answer(toy):
+    long = "A title that goes on for too long to stand in a sentence"
+    view = compare([toy(a=0.0, title=long), toy(a=0.0, b=0.01, title="More")], progress=False)._view
+    assert {"“toy”", "“More”"} == set(re.findall("“.*?”", view.decision))
+    assert cells(view.tables[-1])["toy"]["Plan"].startswith(long)
+
+
+def test_where_only_the_catch_falls_short_the_choice_is_among_the_least_risky(toy):
+    aims = [{"indicator": "risk", "at_most": 0.5}, {"indicator": "final_catch", "at_least": 99}]
+    plans = {"rash": toy(a=1.0, b=1.0), "a": toy(a=0.0), "b": toy(a=0.2)}
+    plans["a"] = plans["a"].replace({"objective": aims})
+    said = compare(plans, progress=False)._view.decision
+    assert said.startswith("No option meets every objective. Of the least risky, “a” leaves")
+
+
 def test_a_tie_is_not_passed_off_as_a_choice(toy):
     view = compare([toy(a=0.0)] * 2, progress=False)._view
     assert "most" not in view.decision

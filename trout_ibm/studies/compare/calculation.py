@@ -28,6 +28,7 @@ from trout_ibm.studies.variants import Variant
 from trout_ibm.trout.prices import priced_alike
 
 LEVELS, DIFFERENCES = "comparison.csv", "differences.csv"
+_LONGEST_LABEL = 40  # characters of a title that can stand in a sentence
 
 # Replicate n of each option has the same years and draws only if these are the same.
 _SHARED = (
@@ -104,9 +105,10 @@ class Comparison:
         self.baseline, self.scenario = self.options[0], self.options[0].scenario
         self.objectives = objectives_of(*(run[0] for run in runs), among=self.indicators)
         titled = folder.record.get("titled", True)  # false where the caller named the options
-        titles = [(titled and one.title) or one.name for one, _ in runs]
+        titles = [one.title if titled else "" for one, _ in runs]
         for option, title in zip(self.options, titles, strict=True):
-            option.label = title if titles.count(title) == 1 else option.name
+            serves = 0 < len(title) <= _LONGEST_LABEL and titles.count(title) == 1
+            option.label = title if serves else option.name
         for table in (folder.as_saved(LEVELS), folder.as_saved(DIFFERENCES)):
             for row in () if table is None else table.to_dict("records"):
                 found = Estimate(

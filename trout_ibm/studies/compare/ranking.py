@@ -17,7 +17,9 @@ class Ranking:
         risks = [one for one in comparison.indicators if one.is_whole_risk]
         aims = comparison.objectives or [Target(one, SAFE_RISK, at_most=True) for one in risks]
         self.verdicts = {option: option.verdict(aims) for option in options}
-        self.risk = most_telling(options, risks) if risks else None
+        limits = [aim for aim in aims if aim.indicator.statistic == "risk"]
+        judged = [aim.indicator for aim in limits] or risks
+        self.risk = most_telling(options, judged) if judged else None
         self.risks = [one for one in risks if one == self.risk or worth_showing(options, one)]
         self.riskiest = max(options, key=lambda one: one.value(self.risk) if self.risk else 0)
         self.stock, *catches = chosen(in_the_answer(scenario), scenario)
@@ -25,17 +27,19 @@ class Ranking:
         # What the options are weighed on against their risk.
         self.gain = self.catches[0] if self.catches else self.stock
 
+        def tier(option: Option) -> tuple[int, bool]:
+            place = (MET, UNCLEAR, NOT_MET).index(self.verdicts[option])
+            return place, option.verdict(limits) == NOT_MET
+
         def rank(option: Option) -> tuple[float, ...]:
-            place = (MET, UNCLEAR, NOT_MET).index(verdict := self.verdicts[option])
-            danger = sum(map(option.value, risks)) if verdict == NOT_MET else 0
-            return place, danger, -option.value(self.gain)
+            danger = option.value(self.risk) if self.risk and tier(option)[1] else 0
+            return *tier(option), danger, -option.value(self.gain)
 
         self.best, self.runner_up, *_ = sorted(options, key=rank)
+        self.peers = [one for one in options if rank(one)[:-1] == rank(self.best)[:-1]]
         # What sets those two apart, and whom the best one's first years are set against.
-        self.on = self.gain
-        if self.risk and self.verdicts[self.best] == NOT_MET:
-            differ = self.best.value(self.risk) != self.runner_up.value(self.risk)
-            self.on = self.risk if differ else self.gain
+        by_risk = tier(self.best)[1] and self.runner_up not in self.peers
+        self.on = self.risk if self.risk and by_risk else self.gain
         self.other = self.runner_up if self.best is comparison.baseline else comparison.baseline
 
     def having(self, verdict: str) -> list[Option]:

@@ -111,4 +111,4 @@ def _plans(comparison: Comparison, say: Words) -> Iterator[tuple[str, str]]:
             if not key.name.startswith(shown)
         )
         others = [key for key in keys if key.name not in scenario.derived_keys()]
-        yield option.label, say("plan", option, others)
+        yield option.label, say("described", option, others)
