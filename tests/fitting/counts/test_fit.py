@@ -93,7 +93,7 @@ def test_the_answer_is_the_trend_and_the_forecast_and_the_methods_have_fitted_va
     trend = (
         f"from about {number(first['median'])} a year in 2001 to {number(last['median'])} in 2005"
     )
-    assert f"{trend}. The forecast for 2030 is {number(ahead['median'])}." in view.decision
+    assert f"{trend}. The median forecast for 2030 is {number(ahead['median'])}" in view.decision
     assert view.spread.startswith(f"{number(ahead['lower'])} to {number(ahead['upper'])} in 2030")
     assert "Do not trust" in view.spread
     assert "λ" not in str(found)

@@ -33,7 +33,7 @@ def test_the_command_answers_in_the_units_counted_and_can_be_taken_further(cli, 
     status, said, errors = cli("forecast", "mine.csv", *flags)
     assert status == 0, errors
     assert len(said.splitlines()) < 25
-    assert "spawners have halved by 2018" in said
+    assert "spawners now, and the chance that they have halved by 2018" in said
     assert "Fitted to the years before 2010" in Path("out/report.html").read_text("utf-8")
     found = trout_ibm.open_result("out")
     assert str(found) in said

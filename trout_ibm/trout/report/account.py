@@ -84,7 +84,7 @@ class TroutAccount(Account):
     def words(self, key: str, *, unit: bool = True) -> str:
         """A change goes by its year, a stream by its name, and a covariate or a walk by its key."""
         item, _, last = key.rpartition(".")
-        if re.fullmatch(r"(covariate|lasting_change)\[\d+\]", item) and last in ("slope", "sd"):
+        if re.fullmatch(r"(covariate|lasting_change|observed)\[\d+\]\.(slope|sd|cv)", key):
             return self.said(f"{last}_of", self.scenario.get(item))
         if item == "own":
             return f"parameter {last}"

@@ -45,6 +45,7 @@ def view(folder: Folder, base: Scenario, forecast: Scenario) -> View:
         folder,
         base,
         main=main,
+        most_spread_left=MOST_SPREAD_LEFT,
         rates=posterior[LAMBDA],
         diagnostics=diagnostics,
         tested=tested,
