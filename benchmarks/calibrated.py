@@ -1,4 +1,4 @@
-"""The figures of docs/hunder.md: the Hunder fit held against what it was not fitted to.
+"""The figures of docs/hunder.md: what the Hunder fit rests on, and how well it fits.
 
     python -m benchmarks.calibrated
 
@@ -16,7 +16,7 @@ from scipy import stats
 
 import ipm_reference as ipm
 import trout_ibm
-from calibration.fit_hunder import HOME
+from calibration.fit_hunder import HOME, SAMPLES
 from ipm_reference.parameters import STAGES
 from ipm_reference.schedule import Schedule as Steps
 from trout_ibm.fitting.counts.model.state_space import StateSpace
@@ -120,19 +120,23 @@ def what_it_rests_on(hindcast: Hindcast, rates: np.ndarray) -> None:
     harvest = np.log(drawn["change[3].mortality.harvest.hazard_wild"] / 1.272)
     counter = np.log(drawn["change[4].ladder.counter_factor"])
     capacity = np.log(drawn["density.early.capacity_above"])
-    memory = drawn["variation.persistence.early_mortality"]
+    flow = np.log(drawn["change[5].recruitment.below_dam_penalty"])
+    walk = drawn["lasting_change[2].sd"]
 
     def with_median(median: float) -> np.ndarray:
         return stats.norm.pdf(capacity, np.log(median)) / stats.norm.pdf(capacity, np.log(500_000))
 
+    same_harvest, same_counter, same_flow = np.abs([harvest, counter, flow]) < UNCHANGED
     cases = {
         "as fitted": np.ones(len(rates)),
-        "the counter, not the harvest": np.abs(harvest) < UNCHANGED,
-        "the harvest, not the counter": np.abs(counter) < UNCHANGED,
+        "the counter alone": same_harvest & same_flow,
+        "the harvest alone": same_counter & same_flow,
+        "the flow alone": same_harvest & same_counter & (flow < -UNCHANGED),
+        "none of the three": same_harvest & same_counter & same_flow,
         "capacity about 150,000": with_median(150_000),
         "capacity about 1,500,000": with_median(1_500_000),
-        "persistence 0 to 0.3": memory < 0.3,
-        "persistence 0.6 to 0.9": memory > 0.6,
+        "little lasting change in the lake": walk < 0.015,
+        "much lasting change in the lake": walk > 0.04,
     }
     for case, weights in cases.items():
         weights = np.asarray(weights, float) / np.sum(weights)
@@ -164,7 +168,7 @@ def report(model: StateSpace, points: np.ndarray) -> None:
 
 def main() -> None:
     scenario = trout_ibm.load(HOME / "priors.toml")
-    problem = Problem.read(scenario, HOME / "counts.csv", Options())
+    problem = Problem.read(scenario, HOME / "counts.csv", Options(samples=SAMPLES))
     with jax.enable_x64(True):
         points = sample(model := StateSpace(problem), problem.options, Work()).points
         report(model, np.random.default_rng(1).permutation(points))

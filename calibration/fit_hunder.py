@@ -14,11 +14,14 @@ import trout_ibm
 ROOT = Path(__file__).parents[1]
 HOME = ROOT / "scenarios" / "calibrated"
 SHIPPED = ("scenario.toml", "estimates.csv", "draws.csv", "state.parquet")
+SAMPLES = 5433  # the counts leave the walks and the capacity so open that the chains are slow
 
 
 def main(out: str = "results/calibrated-fit") -> None:
     counts = HOME / "counts.csv"
-    fit = trout_ibm.calibrate(HOME / "priors.toml", counts, out=out, overwrite=True)
+    fit = trout_ibm.calibrate(
+        HOME / "priors.toml", counts, samples=SAMPLES, out=out, overwrite=True
+    )
     print(fit)
     if not fit.converged:
         sys.exit("The built-in scenario was left as it is.")
