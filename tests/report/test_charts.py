@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from trout_ibm.report import marks, style
-from trout_ibm.report.marks import Axis, Panel, line
+from trout_ibm.report.marks import Axis, Panel, band, line
 from trout_ibm.report.views import Chart
 
 X, Y = np.repeat([1, 2, 3], 2), np.tile([10, 20], 3)
@@ -86,6 +86,13 @@ def test_an_axis_of_counts_fits_its_lines(counts, scale, from_zero):
     (axes,) = drawn(Panel([line([0, 1], counts)], y=Axis(scale="count"))).axes
     assert (axes.get_yscale(), axes.get_ylim()[0] == 0) == (scale, from_zero)
     assert ("logarithmic" in axes.get_ylabel()) == (scale != "linear")
+
+
+@pytest.mark.parametrize(("top", "scale"), [(3000, "linear"), (25_000, "symlog")])
+def test_a_wide_band_does_not_flatten_its_median(top, scale):
+    marks = [band([0, 1], [900, 30], [1100, top]), line([0, 1], [1000, 800])]
+    (axes,) = drawn(Panel(marks, y=Axis(scale="count"))).axes
+    assert axes.get_yscale() == scale
 
 
 def test_panels_share_an_axis_and_the_colour_of_a_series():

@@ -13,6 +13,7 @@ from trout_ibm.report.marks import BLACK, GREY, Axis, Mark, Panel
 from trout_ibm.report.style import plain
 
 _FAR_APART = 30  # the highest count over the lowest, from which their axis is logarithmic
+_DWARFING = 5  # and the top of a band over the highest line, which it would flatten
 _CATEGORY = 0.8  # the share of its room that a category's marks fill
 _HALO: Any = [patheffects.withStroke(linewidth=3, foreground="white")]  # to be seen on a map
 
@@ -120,7 +121,8 @@ def _scale(axes: Axes, which: str, axis: Axis, marks: Sequence[Mark]) -> None:
     least, most = (values.min(), values.max()) if len(values) else (0, 1)
     whole = axis.scale == "count" or (most > least and not (values % 1).any())
     apart = central.max() / max(central.min(), 1) if len(central) else 1
-    if axis.scale == "count" and apart > _FAR_APART:
+    is_dwarfed = most > _DWARFING * central.max(initial=_FAR_APART)
+    if axis.scale == "count" and (apart > _FAR_APART or (is_dwarfed and len(central))):
         rescale("symlog", linthresh=1, linscale=0.4)  # the extinct lie at 0
         drawn.set_ticks([0, *10 ** np.arange(np.log10(1.5 * most))])
         ends = (least / 1.5 if least >= 1 else 0, 1.5 * most)

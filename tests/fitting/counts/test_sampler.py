@@ -160,3 +160,15 @@ def test_the_forecast_goes_on_from_where_each_walk_ended(fallen):
     assert draws["lasting_change[1].sd"].min() > 0
     sea_ages = {state.sea_age for state in fitted_fish(forecast, 0).fish if state.sea_age}
     assert sea_ages == {1, 2}
+
+
+def test_a_river_that_has_emptied_has_no_mean_length():
+    observed = [{"measure": "spawners", "holds": "lengths", "column": "length_mm"}]
+    barren = {"year": 1983, "recruitment.early_survival": 1e-12}
+    p = river(3, observed=observed, change=[barren]).replace({"years": 20})
+    table = pd.DataFrame({"year": [1981, 1982, 1983], "length_mm": [500, 520, 510]})
+    model = StateSpace(Problem.read(p, table, Options()))
+    hindcast = Hindcast.of(model.process, model.origin[None], np.random.default_rng(1))
+    lengths = hindcast.expected_table().set_index("year")["median"]
+    assert 1983 < lengths.index.max() < 1995
+    assert lengths.min() > 200

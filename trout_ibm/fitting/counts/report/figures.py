@@ -69,9 +69,6 @@ def _through_the_years(folder: Folder, say: Words, *, to_the_end: bool) -> Itera
             y = Axis(low=0, high=1)
         elif "_length_mm" in measure:
             y = Axis("mm")
-        elif curve["upper"].max() > 4 * seen["observed"].max() and seen["observed"].min() >= 1:
-            lowest = min(max(curve["lower"].min(), 1), seen["observed"].min())
-            y = Axis(low=lowest / 1.5, scale="log")  # or the band would flatten the counts
         yield Panel([*shown, *_counts(seen, seen["observed"])], _YEAR, y, say("panel", measure))
 
 

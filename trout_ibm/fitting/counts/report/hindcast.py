@@ -86,6 +86,9 @@ class Hindcast:
             curve = one.link(measures.__getitem__) + np.log(factor)
             links = curve[:, one.years - p.year_zero] + one.offset
             expected = errors.from_link(one, curve + one.offset.mean())
+            if one.rule.holds == "lengths":  # there is no mean length of no fish
+                fish = np.median(measures[one.against[0]], axis=0)
+                expected = np.where(fish < 0.5, np.nan, expected)
             return Predicted(one, links, cv, errors.simulate(one, links, cv, rng), expected)
 
         shocks, drawn, shares = jax.tree.map(lambda x: x[:, :now], (shocks, *past))

@@ -96,7 +96,8 @@ def _course(folder: Folder) -> pd.DataFrame:
             row[f"{end}_years"] = "-".join(map(str, sorted({span[0], span[-1]})))
         row["is_count"] = not is_share(str(measure)) and "_length_mm" not in str(measure)
         rows.append(row)
-    return pd.DataFrame(rows).sort_values(["is_count", "of"], ascending=False, kind="stable")
+    table = pd.DataFrame(rows).round(3)
+    return table.sort_values(["is_count", "of"], ascending=False, kind="stable")
 
 
 def estimates_grid(folder: Folder, say: Words) -> Grid:
