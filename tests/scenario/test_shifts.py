@@ -109,11 +109,11 @@ def test_a_rule_is_a_route_like_the_others(rule, wanted):
 
 def test_files_and_overrides_follow_each_other(tmp_path):
     (tmp_path / "a.toml").write_text(f'extends = "calibrated"\n{HAZARD} = {{ times = 2 }}')
-    (tmp_path / "b.toml").write_text(f'extends = "a.toml"\n{HAZARD} = 0.876347')
     fit = load("calibrated")
+    (tmp_path / "b.toml").write_text(f'extends = "a.toml"\n{HAZARD} = {fit.get(HAZARD)}')
     assert drawn(load(tmp_path / "a.toml"), HAZARD) == pytest.approx(2 * drawn(fit, HAZARD))
     assert drawn(load(tmp_path / "b.toml"), HAZARD) == pytest.approx(drawn(fit, HAZARD))
-    assert load("calibrated", {SURVIVAL: 0.622443}) == fit
+    assert load("calibrated", {SURVIVAL: fit.get(SURVIVAL)}) == fit
     doubled = fit.replace({"density.early.capacity": {"times": 2}})
     below = "density.early.capacity_below"
     assert drawn(doubled, below) == pytest.approx(2 * drawn(fit, below))
@@ -124,8 +124,8 @@ def test_a_value_that_is_edited_in_a_saved_file_shifts_its_draws_too(tmp_path):
     folder = shutil.copytree(BUILT_IN / "calibrated", tmp_path / "fit")
     (folder / "resolved.toml").write_text(to_toml(fit), "utf-8")
     for file in (folder / "scenario.toml", folder / "resolved.toml"):
-        text = file.read_text("utf-8")
-        file.write_text(text.replace("\nhazard = 0.876347", "\nhazard = 1.752694"), "utf-8")
+        text, hazard = file.read_text("utf-8"), fit.get(HAZARD)
+        file.write_text(text.replace(f"\nhazard = {hazard}", f"\nhazard = {2 * hazard}"), "utf-8")
         assert drawn(load(file), HAZARD) == pytest.approx(2 * drawn(fit, HAZARD))
         file.write_text(text.replace("first_year = 2023", "first_year = 2026"), "utf-8")
         with pytest.raises(InputError, match="first_year must stay 2023"):
