@@ -102,7 +102,7 @@ def save_scenario(scenario: Scenario, folder: Folder) -> None:
         scenario_sha256=checksum,
         scenario_identity=identity(scenario),
         code=code_of(scenario),
-        built_in_keys=scenario.built_in_keys,
+        built_in_keys=[key for key in scenario.built_in_keys if not scenario.is_foreign(key)],
     )
     folder.write_text(SCENARIO, text, with_results=True)
 
