@@ -113,7 +113,7 @@ def test_files_and_overrides_follow_each_other(tmp_path):
     (tmp_path / "b.toml").write_text(f'extends = "a.toml"\n{HAZARD} = {fit.get(HAZARD)}')
     assert drawn(load(tmp_path / "a.toml"), HAZARD) == pytest.approx(2 * drawn(fit, HAZARD))
     assert drawn(load(tmp_path / "b.toml"), HAZARD) == pytest.approx(drawn(fit, HAZARD))
-    assert load("calibrated", {SURVIVAL: fit.get(SURVIVAL)}) == fit
+    assert load("calibrated", {SURVIVAL: fit.get(SURVIVAL), "title": fit.title}) == fit
     doubled = fit.replace({"density.early.capacity": {"times": 2}})
     below = "density.early.capacity_below"
     assert drawn(doubled, below) == pytest.approx(2 * drawn(fit, below))

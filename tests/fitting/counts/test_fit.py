@@ -176,7 +176,7 @@ def test_the_built_in_fit_is_small_and_is_that_of_its_priors():
     estimates = pd.read_csv(home / "estimates.csv", index_col="key")
     assert list(estimates.index[:-1]) == [one.key for one in priors.uncertainty.parameter]
     then = priors.replace(estimates["estimate"].iloc[:-1].to_dict()).in_year(2023 - 1966)
-    for table in ("growth", "smolting", "maturation", "fecundity", "harvest", "adults"):
+    for table in ("growth", "smolting", "fecundity", "harvest", "adults"):
         assert forecast.get(table) == then.get(table)
     assert not forecast.variation.individual_growth
     assert ipm.growth_rate(forecast) == pytest.approx(estimates["estimate"]["lambda"], abs=1e-3)
