@@ -102,7 +102,7 @@ def genotype(
 @compiled
 def _harmful(hers: Word, his: Word, luck: int, draw: int, n: int, new: float, harm: float) -> Word:
     """A word of n loci, given that she survived it: one that would kill her is drawn again."""
-    egg, sperm, again, rate = 0, 0, (1 << n) - 1, -math.log(1 - new)
+    egg, sperm, again, rate = np.int64(0), np.int64(0), np.int64((1 << n) - 1), -math.log(1 - new)
     uncertain = ~np.int64(hers[0] & hers[1] & his[0] & his[1])
     while again:
         one, other = _gametes(hers, his, luck, draw)
@@ -112,7 +112,7 @@ def _harmful(hers: Word, his: Word, luck: int, draw: int, n: int, new: float, ha
             locus, side = divmod(int(place / rate), 2)
             egg, sperm = egg | again & 1 - side << locus, sperm | again & side << locus
             place, draw = place - math.log(_uniform(luck, draw)), draw + 1
-        doubles, again = egg & sperm & again & uncertain, 0
+        doubles, again = egg & sperm & again & uncertain, np.int64(0)
         while doubles:
             again |= doubles & -doubles if _uniform(luck, draw) < harm else 0
             doubles, draw = doubles & doubles - 1, draw + 1

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trout_ibm.engine import pools
-from trout_ibm.engine.blocks import BYTES, blocks
-from trout_ibm.engine.compiling import compiled, inlined
+from trout_ibm.engine.blocks import blocks
+from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.numbering import numbering
 from trout_ibm.engine.pools import Stock
 from trout_ibm.engine.random import BLOCK, Random, uniform, uniforms
 from trout_ibm.engine.references import borrowed
-from trout_ibm.engine.simd import count_bits, fetch
 from trout_ibm.trout.life import fish as her
 from trout_ibm.trout.life.census import broods
 from trout_ibm.trout.life.fish import EMBRYOS, PASSING, SPAWNERS, Model, Models, stage_in
@@ -64,7 +63,7 @@ def spawners_of(
                 p, lengths = models[her.place_of(models, reach)], pools.trait(fish, her.LENGTH)
                 eggs = broods(stock, fish, p) if sex == FEMALE else stock.zeros
                 for i in range(fish.n):
-                    one, row, done = spawners[done], np.int64(free[done, 0]), done + 1
+                    one, row, done = spawners[done], int(free[done, 0]), done + 1
                     one.row, one.sex, one.origin, one.stage = row, sex, origin, stage_in(pool)
                     one.reach, one.length, one.eggs = reach, lengths[i], eggs[i]
                     _enter(fish, i, genome, parents, row)
@@ -78,7 +77,7 @@ def _free_rows(sexes: tuple[Stock, ...], kept: list[Parents], held: Spawners, n:
     It makes room for n, and for so many more that it seldom has to look at every fish.
     """
     old = kept[0]
-    used = np.zeros(len(old), np.int8)
+    used: Any = np.zeros(len(old), np.int8)
     used[OUTSIDE] = 1
     for one in held:
         used[one.row] = 1
@@ -170,16 +169,12 @@ def raise_young(
         heredity.look_ahead(families, number + 2, parents)
         if family.in_block:
             sibs = pools.some(block, done, family.in_block)
-            for to in sexes:  # each will get about half
-                _fetch_room(pools.everyone(to, pool), done // 2, sibs.n // 2)
             heredity.conceive(sibs, genome, parents, family.mother, family.father)
             done += sibs.n
     chances, luck = heredity.survival(stock, block, genome, optimum), uniforms(stock.random, n)
     fates, his, share, done = stock.fates, sexes[1].fates, np.float32(female_share), 0
     for i in range(n):  # her sex, if she lives
-        fates[i] = np.int8(luck[i] >= share * chances[i]) + np.int8(luck[i] >= chances[i])
-    for i in range(n):
-        his[i] = fates[i]
+        fates[i] = his[i] = np.int8(luck[i] >= share * chances[i]) + np.int8(luck[i] >= chances[i])
     for family in families[:last]:
         own, alive = fates[done : done + family.in_block], np.int32(0)
         for i in range(len(own)):
@@ -189,10 +184,3 @@ def raise_young(
     for sex, to in enumerate(sexes):
         pools.split(to, block, (sex, pool))
     return families[last - (families[last - 1].embryos > 0) :]
-
-
-@inlined
-def _fetch_room(fish: pools.Fish, first: int, n: int) -> None:
-    """The memory for some of a pool's next fish arrives while their genes are worked out."""
-    for row in range(count_bits(fish.traits)):
-        fetch(fish.address + BYTES * (row * fish.capacity + fish.n + first), BYTES * n)
