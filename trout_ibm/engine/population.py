@@ -70,8 +70,7 @@ class Population:
 
     def pool(self, pool: int) -> dict[int, Floats]:
         """The fish's own records, by trait. They are valid until the next step."""
-        fields = ["traits", "count", "address", "capacity"]
-        carried, count, address, capacity = self._stock.books[fields][pool].item()
+        carried, count, _, _, address, capacity, _ = self._stock.books.item(pool)
         traits = (1 << bit for bit in range(carried.bit_length()) if carried >> bit & 1)
         memory = _memory(self._stock.pools, pool)
         rows = memory[max(address - memory.ctypes.data, 0) // memory.itemsize :]

@@ -161,7 +161,8 @@ def of_draws(quantity: str, values: Array, chances: Array, counts: Array) -> Com
     # Every tilt gives a true bound. The best is near gap / variance unless the gap is vast.
     tilts = gap / variance * 2.0 ** np.arange(-10, 3)
     exponents = np.outer(tilts, values - seen) + np.log(chances)
-    bound = math.exp(n * min(float(special.logsumexp(exponents, axis=1).min()), 0.0))
+    peaks = exponents.max(axis=1)  # SciPy's logsumexp takes several times as long
+    bound = math.exp(n * min(0.0, *peaks + np.log(np.exp(exponents.T - peaks).sum(axis=0))))
     return Comparison(quantity, mean, seen, math.sqrt(variance / n), _two_sided(bound, 1))
 
 
