@@ -8,7 +8,7 @@ runs only the wild fish of the stage concerned, but is judged as if it had run w
 """
 
 import trout_ibm
-from tests.studies.validate.planting import off_by, only_wild
+from tests.studies.validate.planting import fails_one_step, off_by
 from trout_ibm.studies.validate import suite
 
 ERRORS = (0.03, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0005, 0.0002, 0.0001)
@@ -41,12 +41,10 @@ def caught(key: str, error: float, seed: int) -> bool:
     name, settings = BY_SCENARIO.get(key, ("hunder", {}))
     scenario = trout_ibm.load(name, {**settings, "seed": seed})
     lab = suite.prepare(scenario, effort=1, threads=1)
-    if key in BY_SCENARIO:
-        with off_by(key, error):
+    with off_by(key, error):
+        if key in BY_SCENARIO:
             return suite.judge("density dependence", lab)[0].verdict == suite.DISAGREES
-    with off_by(key, error), only_wild(BY_STAGE[key]):
-        table = suite.judge("one step", lab)[1]
-    return table["p_value"].min() * ONE_STEP_TESTS * len(suite.CHECKS) < suite.FALSE_ALARMS
+        return fails_one_step(lab, BY_STAGE[key], ONE_STEP_TESTS)
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+from functools import cache
 
 import pytest
 
@@ -13,6 +14,7 @@ SLOW = (
 )
 
 
+@cache
 def remembering(function):
     answers = {}
 
@@ -31,3 +33,9 @@ def _ipm_asked_once():
         for name in SLOW:
             patch.setattr(ipm, name, remembering(getattr(ipm, name)))
         yield
+
+
+@pytest.fixture
+def few_replicates(monkeypatch):
+    """The same fish in fewer and larger rivers, which are quicker to found and to measure."""
+    monkeypatch.setattr("trout_ibm.studies.validate.lab._REPLICATES", 40)

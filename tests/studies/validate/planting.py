@@ -8,6 +8,7 @@ from unittest import mock
 
 import numpy as np
 
+import trout_ibm
 from trout_ibm.studies.validate import lab, one_step, suite
 from trout_ibm.trout.managers import Rules
 from trout_ibm.trout.schedule import Schedule
@@ -90,6 +91,26 @@ def only_wild(stage, *releases):
         return [x for x in cases(lab) if (x.state.origin, x.state.name) == ("wild", stage)]
 
     return mock.patch.multiple(one_step, cases=few, _releases=lambda _: releases)
+
+
+def fails_one_step(own, stage, tests=2000):
+    """On the wild fish of one stage, but judged as if the whole check had made so many tests."""
+    with only_wild(stage):
+        table = suite.judge("one step", own)[1]
+    return table["p_value"].min() * tests * len(suite.CHECKS) < suite.FALSE_ALARMS
+
+
+_AGREEING = {}
+
+
+def agreeing(check, base, settings, effort=0.01):
+    """A lab in which the check agrees. Faults that share a scenario share that control."""
+    if (key := (check, base, repr(settings), effort, lab.Population)) not in _AGREEING:
+        scenario = trout_ibm.load(base, {"years": 10, **settings})
+        own = suite.prepare(scenario, effort=effort, threads=1)
+        assert suite.judge(check, own)[0].verdict == suite.AGREES
+        _AGREEING[key] = own
+    return _AGREEING[key]
 
 
 def verdict(check, scenario, effort=0.01):

@@ -49,12 +49,13 @@ EXPECTED = {
     },
     "narrow growth": {"trajectories": None},
 }
+YEARS = {"any trout": 5}  # which has many states, and whose fish are told apart up to age 4
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", AWKWARD)
 def test_checks_agree_or_say_why_they_cannot_apply(name):
-    lab = suite.prepare(awkward(name, years=12), effort=0.01, threads=1)
+    lab = suite.prepare(awkward(name, years=YEARS.get(name, 12)), effort=0.01, threads=1)
     for check, reason in EXPECTED[name].items():
         found, table = suite.judge(check, lab)
         assert found.verdict == (suite.NOT_APPLICABLE if reason else suite.AGREES), found

@@ -8,13 +8,14 @@ import pytest
 
 import trout_ibm
 from tests.studies.validate.awkward import awkward
-from tests.studies.validate.planting import altered, edit, off_by, verdict
+from tests.studies.validate.planting import agreeing, altered, edit, off_by, verdict
 from trout_ibm.studies.validate import suite
 from trout_ibm.trout.genetics.population import Breeding
 from trout_ibm.trout.life.genetics.genome import LAKE_GROWTH, MATURATION, Genome
 
 pytestmark = pytest.mark.slow
 
+GENES = {"years": 6, "genetics.enabled": True}
 CROWDED = {"density.early": {"form": "beverton-holt", "capacity": 60_000}}
 
 
@@ -94,16 +95,15 @@ EFFORTS = {"Ryman-Laikre": 0.2, "Lande": 0.1}  # or their faults are only a few 
 
 
 def with_genes(settings=None, name="hunder"):
-    return trout_ibm.load(name, {"years": 6, "genetics.enabled": True, **(settings or {})})
+    return trout_ibm.load(name, GENES | (settings or {}))
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_check_agrees_until_the_fault_is_planted(fault):
     check, planted, *settings = FAULTS[fault]
-    scenario, effort = with_genes(*settings), EFFORTS.get(check, 0.01)
-    assert verdict(check, scenario, effort).verdict == suite.AGREES
+    lab = agreeing(check, "hunder", GENES | dict(*settings), EFFORTS.get(check, 0.01))
     with planted():
-        assert verdict(check, scenario, effort).verdict == suite.DISAGREES
+        assert suite.judge(check, lab)[0].verdict == suite.DISAGREES
 
 
 def test_every_check_has_a_fault():

@@ -7,10 +7,12 @@ import ipm_reference as ipm
 import trout_ibm
 from tests.studies.validate.awkward import RULES, awkward
 from tests.studies.validate.planting import (
+    agreeing,
     altered,
     altered_rules,
     altered_years,
     edit,
+    fails_one_step,
     off_by,
     only_wild,
     sd_for_variance,
@@ -38,12 +40,10 @@ OUTBREAK = [{"chance": 0.001, "hazard": 0.3, "stages": ["subadults"]}]
     ],
 )
 def test_any_one_hazard_3_percent_off_is_caught(key, stage):
-    """By a fifth of the default effort, spent on one stage but judged as one of 2,000 tests."""
-    scenario = trout_ibm.load("hunder")
-    with only_wild(stage), off_by(key or "trend_year", 0.03 if key else 0):
-        _, table = suite.judge("one step", suite.prepare(scenario, effort=0.2, threads=1))
-    caught = table["p_value"].min() < suite.FALSE_ALARMS / len(suite.CHECKS) / 2000
-    assert caught == bool(key)
+    """By a fifth of the default effort."""
+    lab = suite.prepare(trout_ibm.load("hunder"), effort=0.2, threads=1)
+    with off_by(key or "trend_year", 0.03 if key else 0):
+        assert fails_one_step(lab, stage) == bool(key)
 
 
 def times(key, factor):
@@ -164,10 +164,9 @@ FAULTS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
-def test_the_check_agrees_until_the_fault_is_planted(fault):
+def test_the_check_agrees_until_the_fault_is_planted(fault, few_replicates):
     plant, (check, base, settings) = FAULTS[fault]
-    lab = suite.prepare(trout_ibm.load(base, {**settings, "years": 10}), effort=0.01, threads=1)
-    assert suite.judge(check, lab)[0].verdict == suite.AGREES
+    lab = agreeing(check, base, settings)
     with plant():
         assert suite.judge(check, lab)[0].verdict == suite.DISAGREES
 

@@ -13,7 +13,7 @@ import pytest
 from numba.extending import intrinsic
 
 import trout_ibm
-from tests.studies.validate.planting import verdict
+from tests.studies.validate.planting import agreeing, fails_one_step
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.random import uniform
 from trout_ibm.studies.validate import lab, suite
@@ -52,7 +52,7 @@ def fault(function, check, **settings):
     return register
 
 
-@fault("fates.at_ladder", "one step")
+@fault("fates.at_ladder", "one step of resting")
 def ladder_choice_on_a_length_before_growth(right, on):
     def at_ladder(stock, fish, odds):
         level, centre, small, slope, curvature = odds
@@ -130,7 +130,7 @@ def young_fish_that_share_one_fate(right, on):
     return survival
 
 
-@fault("rates.is_legal", "one step", **{"harvest.min_length_mm": 500})
+@fault("rates.is_legal", "one step of subadults", **{"harvest.min_length_mm": 500})
 def a_fish_on_the_size_limit_protected(right, on):
     return lambda rules, length, spawnings: right(
         rules, np.float32(length - 0.01 * (switch() == on)), spawnings
@@ -168,7 +168,7 @@ SKIPPING = {"cycle": "yearly", "spawn_next_year": 0.4, "spawn_after_rest": 0.75}
 RUN = {"harvest.river_share": 0.3}
 
 
-@fault("rates.chance_of_running", "one step", adults=SKIPPING)
+@fault("rates.chance_of_running", "one step of resting", adults=SKIPPING)
 def resting_fish_return_as_often_as_spawners(right, on):
     return lambda p, stage: right(p, SUBADULTS if switch() == on else stage)
 
@@ -180,7 +180,7 @@ def yearly_spawners_fished_for_two_years(right, on):
 
 @fault(
     "rates._level",
-    "one step",
+    "one step of first_spawners_above",
     adults={"cycle": "yearly"},
     **{"mortality.spawner.yearly_survival": 0},
 )
@@ -195,7 +195,7 @@ def the_run_fished_whatever_the_intensity(right, on):
     )
 
 
-@fault("rates._legal", "one step", **RUN, **{"harvest.protect_until_spawnings": 1})
+@fault("rates._legal", "one step of subadults", **RUN, **{"harvest.protect_until_spawnings": 1})
 def a_first_run_not_protected(right, on):
     return lambda p, origin, ahead: right(p, origin, ahead * (switch() != on))
 
@@ -222,14 +222,16 @@ def _faulty_engine(tmp_path_factory):
         yield
 
 
-def judged(name):
-    _, check, settings, _ = FAULTS[name]
-    return verdict(check, trout_ibm.load("hunder", {"years": 10, **settings})).verdict
-
-
 @pytest.mark.parametrize(("number", "name"), list(enumerate(FAULTS, 1)))
-def test_the_check_agrees_until_the_fault_is_on(number, name):
-    SWITCH[0] = 0
-    assert judged(name) == suite.AGREES
-    SWITCH[0] = number
-    assert judged(name) == suite.DISAGREES
+def test_the_check_agrees_until_the_fault_is_on(number, name, few_replicates):
+    _, check, settings, _ = FAULTS[name]
+    SWITCH[0], stage = 0, check.partition(" of ")[2]
+    if stage:
+        own = suite.prepare(trout_ibm.load("hunder", settings), effort=0.01, threads=1)
+        assert not fails_one_step(own, stage, tests=100)
+        SWITCH[0] = number
+        assert fails_one_step(own, stage)
+    else:
+        own = agreeing(check, "hunder", settings)
+        SWITCH[0] = number
+        assert suite.judge(check, own)[0].verdict == suite.DISAGREES

@@ -1,7 +1,7 @@
 """With males and genes too, the tuned loop and its plain twin give the same fish."""
 
 from functools import partial
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,7 @@ CASES = {
     },
     "nothing inherited": {
         "genetics.inherited": False,
+        "fecundity.intercept": -10.5,
         "density.early": {"form": "proportional", "strength": 0.3, "max_survival": 0.12},
         "density.juvenile": {"form": "proportional", "strength": 0.5},
         "change": [{"year": 1, "broodstock": {"females": 20, "males": 20, "wild_share": 0}}],
@@ -100,49 +101,53 @@ CASES = {
 }
 
 
-def describe(pool, columns):
-    """Sums, since they are near normal and exist for any number of fish."""
-    length, age, harmful, *values = np.asarray(columns, float)
-    length = length - (150 if "juv" in pool[2] else 400 if pool[2] == "subadults" else 700)
-    sums = {"fish": len(age), "length": length.sum(), "spread": length @ length, "age": age.sum()}
-    sums["harmful"] = np.sum(harmful - 10)
-    for trait, own in zip(TRAITS, values, strict=True):
-        sums |= {trait: own.sum(), f"{trait} with length": own @ length}
-    return {(*pool, name): value for name, value in sums.items()}
+SUMS = ("fish", "length", "spread", "age", "harmful", *TRAITS, *(f"{x} by length" for x in TRAITS))
+
+
+def pools_of(states):
+    return [*product(range(2), ORIGINS, states.names)]
+
+
+def describe(pools, pool, length, age, harmful, *values):
+    """Sums by pool, since they are near normal and exist for any number of fish."""
+    usual = [150 if "juv" in x[2] else 400 if x[2] == "subadults" else 700 for x in pools]
+    pool = np.asarray(pool, int)
+    length = length - np.take(usual, pool)
+    columns = None, length, length**2, age, harmful - 10.0, *values, *(x * length for x in values)
+    return np.transpose([np.bincount(pool, x, len(pools)) for x in columns]).ravel()
 
 
 def by_twin(p, environment, fish, seed):
     twin = BreedingTwin(p, REFERENCES, fish, seed)
-    value, pools = twin.breeding_value, [*product(ORIGINS, p.states.names)]
+    pools = {pool: number for number, pool in enumerate(pools_of(p.states))}
     for year in range(YEARS):
         tally = twin.step(p.in_year(year), environment, year)
-        found = {("step", "", "", name): tally[name] for name in MEASURED}
-        for (sex, everyone), pool in product(enumerate((twin.fish, twin.males)), pools):
-            rows = [
-                (f.length, f.age, copies(f.genes["harmful"]), *map(partial(value, f.genes), TRAITS))
-                for f in everyone
-                if (f.origin, f.stage) == pool
-            ]
-            found |= describe((sex, *pool), np.reshape(rows, (-1, 7)).T)
-        yield from (((year, *name), value) for name, value in found.items())
+        rows = [
+            (
+                *(pools[f.male, f.origin, f.stage], f.length, f.age, copies(f.genes["harmful"])),
+                *map(partial(twin.breeding_value, f.genes), TRAITS),
+            )
+            for f in twin.fish + twin.males
+        ]
+        yield [*(tally[name] for name in MEASURED), *describe(pools, *np.transpose(rows))]
 
 
 def by_engine(schedule, heritage, founders, seed):
     population = Breeding(
         schedule, founders, np.random.SeedSequence(seed), heritage=heritage, traits=BORN
     )
-    sexes = list(enumerate((population.fish, population.males.fish)))
+    sexes, pools = (population.fish, population.males.fish), pools_of(schedule.states)
     for year in range(YEARS):
         population.advance(year + 1)
-        measured = zip(MEASURED, population.measured(*MEASURED)[-1], strict=True)
-        found = {("step", "", "", name): value for name, value in measured}
-        for (sex, fish_of), origin, stage in product(sexes, ORIGINS, schedule.states.names):
-            fish = fish_of(ORIGINS.index(origin), schedule.states.names.index(stage))
-            harmful = population.gametes(fish, genome.HARMFUL).sum(axis=(1, 2))
-            values = (population.breeding_values(fish, kind) for kind in genome.TRAITS)
-            columns = fish[LENGTH], year + 1 - fish[BORN], harmful, *values
-            found |= describe((sex, origin, stage), columns)
-        yield from (((year, *name), value) for name, value in found.items())
+        each = [sexes[x](*y) for x in range(2) for y in np.ndindex(2, len(schedule.states.names))]
+        pool = np.repeat(range(len(pools)), [len(own[LENGTH]) for own in each])
+        fish = {
+            x: np.concatenate([own[x] for own in each]) for x in set(each[0]).intersection(*each)
+        }
+        harmful = population.gametes(fish, genome.HARMFUL).sum(axis=(1, 2))
+        values = (population.breeding_values(fish, kind) for kind in genome.TRAITS)
+        sums = describe(pools, pool, fish[LENGTH], year + 1 - fish[BORN], harmful, *values)
+        yield np.r_[population.measured(*MEASURED)[-1], sums]
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -154,13 +159,15 @@ def test_engine_matches_twin(case):
     schedule = Schedule.of(p, years=YEARS, references=REFERENCES).under(environment)
     given = schedule, Heritage.of(p, costs(p), 5.0), founders
 
-    twin = pd.DataFrame(dict(by_twin(p, environment, fish, seed)) for seed in range(TWINS))
-    engine = pd.DataFrame(dict(by_engine(*given, seed)) for seed in range(ENGINES))
+    twin = np.array([[*by_twin(p, environment, fish, seed)] for seed in range(TWINS)])
+    engine = np.array([[*by_engine(*given, seed)] for seed in range(ENGINES)])
 
     # Sums over a few fish are far from normal, so such pools are left out.
-    pools = engine.mean().groupby(lambda name: name[:-1]).transform("first")
-    judged = [name for name in engine if name[1] == "step" or pools[name] >= 10]
-    twin, engine = twin[judged], engine[judged]
+    numbers = engine.mean(axis=0)[:, len(MEASURED) :: len(SUMS)].repeat(len(SUMS), axis=1)
+    judged = np.c_[np.ones((YEARS, len(MEASURED)), bool), numbers >= 10]
+    names = product(range(YEARS), [*MEASURED, *product(pools_of(p.states), SUMS)])
+    names = [*map(str, compress(names, judged.flat))]
+    twin, engine = (pd.DataFrame(x[:, judged], columns=names) for x in (twin, engine))
     error = engine.std() * np.sqrt(1 / TWINS + 1 / ENGINES)
     limit = stats.t.isf(FALSE_ALARMS / 2 / len(error), ENGINES - 1)
     gap = (twin.mean(skipna=False) - engine.mean(skipna=False)).abs()

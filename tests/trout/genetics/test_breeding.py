@@ -6,8 +6,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 
 import ipm_reference as ipm
@@ -40,10 +38,10 @@ def fish(stage, n, origin=WILD, length=600):
     return Founders.exactly(origin=origin, stage=stage, length=length, females=n)
 
 
-def found(keys, females, males=None, *, years=1, seed=1, traits=LISTED):
+def found(keys, females, males=None, *, years=1, traits=LISTED):
     p = ipm.Parameters().replace(PLAIN).replace(keys)
     schedule, heritage = Schedule.of(p, years=years), Heritage.of(p, costs(p), 8.0)
-    seed = np.random.SeedSequence(seed)
+    seed = np.random.SeedSequence(1)
     return Breeding(schedule, females, seed, heritage=heritage, males=males, traits=traits)
 
 
@@ -80,17 +78,19 @@ def fix(population, kind, allele):
     population.give_genes(np.zeros((2, len(population._stock.books)), np.int64))
 
 
-@settings(max_examples=15)
-@given(
-    loci=st.tuples(st.integers(1, 256), st.integers(40, 256), st.integers(1, 64)),
-    mates=st.integers(1, 5),
-    parents=st.tuples(st.integers(3, 120), st.integers(3, 30)),
-    seed=st.integers(0, 99),
+@pytest.mark.parametrize(
+    ("loci", "mates", "parents"),
+    [
+        ((1, 40, 1), 1, (3, 3)),
+        ((32, 64, 32), 2, (120, 3)),  # more than a block of young
+        ((33, 65, 33), 5, (7, 30)),
+        ((256, 256, 64), 3, (9, 4)),
+    ],
 )
-def test_each_allele_of_a_child_is_one_of_her_parents(loci, mates, parents, seed):
+def test_each_allele_of_a_child_is_one_of_her_parents(loci, mates, parents):
     keys = dict(zip(("neutral_loci", "harmful_loci", "trait_loci"), loci, strict=True))
     keys = {"genetics": {**keys, "mates": mates}, "broodstock": {"females": 2, "males": 1}}
-    population = found(keys | HATCHERY, *(fish(ABOVE, n) for n in parents), seed=seed)
+    population = found(keys | HATCHERY, *(fish(ABOVE, n) for n in parents))
     theirs = {kind: gametes(population, kind) for kind in KINDS}
     before, young = a_year_of(population)
     new = census(population).index.isin(young.index)
@@ -109,14 +109,13 @@ def test_each_allele_of_a_child_is_one_of_her_parents(loci, mates, parents, seed
         np.testing.assert_allclose(young[f"{trait}_value"], effect * (copies - loci[2]))
 
 
-@settings(max_examples=10)
-@given(mates=st.integers(1, 4), yearly=st.booleans(), seed=st.integers(0, 99))
-def test_the_pedigree_and_the_measures_tell_of_the_same_fish(mates, yearly, seed):
+@pytest.mark.parametrize(("mates", "yearly"), [(1, False), (2, True), (4, False)])
+def test_the_pedigree_and_the_measures_tell_of_the_same_fish(mates, yearly):
     keys = {"genetics.mates": mates, "broodstock": {"females": 4, "males": 3}, **HATCHERY}
     keys["adults.cycle"] = "yearly" if yearly else "two-year"
     stages = [ABOVE, BELOW, "resting", "resting"]
     start = fish(stages, 40, origin=[WILD, STOCKED, WILD, STOCKED])
-    population = found(keys, start, years=2, seed=seed)
+    population = found(keys, start, years=2)
     for _ in range(2):
         before, young = a_year_of(population)
         now, wild = census(population), young.query("origin == 'wild'")

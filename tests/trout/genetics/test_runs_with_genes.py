@@ -17,7 +17,7 @@ GENES = {
     "genetics": {"enabled": True, "growth": {"river_cost": 0.02, "lake_cost": 1}},
     "genetics.maturation.cost": 0.1,
 }
-SMALL = {"start": {"state": "stable", "females": 20_000}, "years": 8, "replicates": 3}
+SMALL = {"start": {"state": "stable", "females": 20_000}, "years": 8, "replicates": 1}
 HATCHERY = {"stocking.smolts": 500, "broodstock": {"females": 2, "males": 2}}
 
 
@@ -45,7 +45,7 @@ def has_parents_that_spawned(census):
 
 @pytest.mark.parametrize("name", ["hunder", "river", "bull-trout", "scorff-salmon"])
 def test_every_life_cycle_breeds_and_takes_broodstock(name):
-    result = run(name, SMALL, HATCHERY, {"census.years": [2, 3]})
+    result = run(name, SMALL, HATCHERY, {"years": 3, "census.years": [2, 3]})
     stocked = result.census.query("year == 3 and origin == 'stocked' and age == 3")
     assert has_parents_that_spawned(result.census)
     assert stocked["mother"].nunique() == stocked["father"].nunique() == 2

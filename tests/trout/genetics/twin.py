@@ -3,8 +3,10 @@
 import math
 from collections import Counter
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
-from statistics import fmean, pvariance
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+import numpy as np
 
 from tests.trout.twin import Female, Twin
 
@@ -44,7 +46,7 @@ class BreedingTwin(Twin):
         self.founders_fitness *= self.mean_adaptation(0, 2 * g.trait_loci)
 
         self.fish, self.males = (
-            [self.with_effects(Fish(**asdict(f), male=male, genes=self.unrelated())) for f in fish]
+            [self.with_effects(Fish(**vars(f), male=male, genes=self.unrelated())) for f in fish]
             for male in (False, True)
         )
         self.broodstocks, self.eggs_left = [], {}
@@ -183,17 +185,18 @@ class BreedingTwin(Twin):
 
     def unrelated(self):
         kinds = {"neutral": self.g.neutral_loci, "harmful": self.g.harmful_loci}
-        genes = {}
+        genes, luck = {}, self.random.random
         for kind, loci in (kinds | dict.fromkeys(TRAITS, self.g.trait_loci)).items():
             q = self.harmful if kind == "harmful" else 0.5
-            genes[kind] = [(self.happens(q), self.happens(q)) for _ in range(loci)]
+            genes[kind] = [(luck() < q, luck() < q) for _ in range(loci)]
         return genes
 
     def conceive(self, mother, father):
+        coin, luck, new = self.random.getrandbits, self.random.random, self.mutation
         if self.g.inherited:
             genes = {
                 kind: [
-                    (hers[self.happens(0.5)], his[self.happens(0.5)])
+                    (hers[coin(1)], his[coin(1)])
                     for hers, his in zip(loci, father.genes[kind], strict=True)
                 ]
                 for kind, loci in mother.genes.items()
@@ -201,8 +204,7 @@ class BreedingTwin(Twin):
         else:
             genes = self.unrelated()
         genes["harmful"] = [
-            (one or self.happens(self.mutation), other or self.happens(self.mutation))
-            for one, other in genes["harmful"]
+            (one or luck() < new, other or luck() < new) for one, other in genes["harmful"]
         ]
         return genes
 
@@ -272,4 +274,4 @@ class BreedingTwin(Twin):
         tally["heterozygosity"] = fmean(a != b for f in everyone for a, b in f.genes["neutral"])
         for trait in TRAITS:
             values = [self.breeding_value(one.genes, trait) for one in everyone]
-            tally[f"{trait}_mean"], tally[f"{trait}_variance"] = fmean(values), pvariance(values)
+            tally[f"{trait}_mean"], tally[f"{trait}_variance"] = fmean(values), np.var(values)
