@@ -166,7 +166,8 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_check_agrees_until_the_fault_is_planted(fault, few_replicates):
     plant, (check, base, settings) = FAULTS[fault]
-    lab = agreeing(check, base, settings)
+    # That check has one population, in which a goal a tenth off is else only 5 standard errors.
+    lab = agreeing(check, base, settings, effort=0.1 if check == "density dependence" else 0.01)
     with plant():
         assert suite.judge(check, lab)[0].verdict == suite.DISAGREES
 

@@ -216,8 +216,9 @@ def _faulty_engine(tmp_path_factory):
                 home, function = target.split(".")
                 if home == name:
                     setattr(module, function, compiled(plant(getattr(module, function), number)))
-        del sys.modules["trout_ibm.trout.population"]
+        usual = sys.modules.pop("trout_ibm.trout.population")
         module = importlib.import_module("trout_ibm.trout.population")
+        module._Others = usual._Others  # Numba goes by its name, and two would slow every call
     with mock.patch.object(lab, "Population", module.Population):
         yield
 
