@@ -91,7 +91,8 @@ FAULTS = {
         {"broodstock": {"females": 5, "males": 5, "wild_share": 1}},
     ),
 }
-EFFORTS = {"Ryman-Laikre": 0.2, "Lande": 0.1}  # or their faults are only a few standard errors
+# At less, their faults are only a few standard errors, or rest on only 40 small rivers.
+EFFORTS = {"drift": 0.2, "Ryman-Laikre": 0.2, "Lande": 0.1}
 
 
 def with_genes(settings=None, name="hunder"):
