@@ -89,7 +89,7 @@ def test_the_folder_holds_the_tables_and_opens_again(short):
 def test_the_answer_is_the_trend_and_the_forecast_and_the_methods_have_fitted_values(short):
     found, _ = short
     view, curve = found._view, found._folder.table("expected").query("measure == 'spawners'")
-    first, last, ahead = (curve.set_index("year").loc[year] for year in (2001, 2005, 2030))
+    first, last, ahead = (curve.round(3).set_index("year").loc[x] for x in (2001, 2005, 2030))
     trend = (
         f"from about {number(first['median'])} a year in 2001 to {number(last['median'])} in 2005"
     )
@@ -164,7 +164,7 @@ def test_a_collapse_that_the_model_cannot_follow_is_said_plainly(year_effects):
     scenario = trout_ibm.load("scorff-salmon", RIVER | own)
     _, told = fit(scenario, counts, chains=2, warmup=60, samples=100)
     assert "The model cannot follow" in told
-    assert ("year effects on subadult_mortality" in told) == year_effects
+    assert ("year effects on subadult mortality" in told) == year_effects
 
 
 def test_the_built_in_fit_is_small_and_is_that_of_its_priors():
