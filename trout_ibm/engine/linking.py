@@ -65,6 +65,9 @@ def _library(codegen: Any, name: str) -> Any:
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
     def add_ir_module(self, module: Any) -> None:
+        for one in module.functions:
+            if one.blocks and "trout_ibm" in one.name and "alwaysinline" not in one.attributes:
+                one.attributes.add("noinline")
         self._final_module.link_in(llvm.parse_assembly(normalize_ir_text(str(module))))
 
     def completed(self, module: Any) -> list[Any]:
@@ -108,8 +111,6 @@ class _Whole(_Unoptimised):
         own = {function.name for function in module.functions if not function.is_declaration}
         for part in (function for function in self.completed(module) if function.name not in own):
             part.linkage = llvm.Linkage.internal  # so it is given only the arguments that it uses
-            if "trout_ibm" in part.name and b"alwaysinline" not in b"".join(part.attributes):
-                part.add_function_attribute("noinline")
         # Unrolled loops would take longer to compile, and leave more fish to their slow ends.
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_interleaving = tuning.loop_unrolling = False
