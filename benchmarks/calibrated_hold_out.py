@@ -47,7 +47,7 @@ def main(years: list[int]) -> None:
         later = unfitted[unfitted["year"] > year].groupby("measure")
         theirs = [score(rows, "the published model") for _, rows in later]
         scores = pd.concat([fit.hold_out, pd.DataFrame(theirs, columns=fit.hold_out.columns)])
-        print(f"Fitted up to {year}. {str(fit).split(chr(10) * 2)[1]}")
+        print(f"Fitted up to {year}. Converged: {fit.converged}")
         print(scores.sort_values("measure", kind="stable").to_string(index=False))
         print(fit.hindcast.query("year > 2016").round(2).to_string(index=False), flush=True)
 
