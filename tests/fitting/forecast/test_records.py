@@ -67,7 +67,11 @@ def test_every_other_kind_of_record_reaches_the_fit():
         lengths=table(mean_length_cm=[70, 71, None, None]),
         wild_share=table(wild_share=[1, 0.9, 0.8, 0.8]),
         releases=table(Hrel=[5000, 0, 100, 200]),
-        covariates=table(npgo=[0.1, None, -1, 2], flow=[3, 4, 5, 1], remark="checked"),
+        covariates=table(
+            npgo=["\N{MINUS SIGN}0.1", None, "\N{MINUS SIGN}1", "2"],
+            flow=[3, 4, 5, 1],
+            remark="checked",
+        ),
         acts={"npgo": "sea:2"},
     )
     fit = problem(river)
@@ -147,6 +151,7 @@ def test_halving_and_dying_out_are_counted_by_draw():
         ({"catch": table(catch=None)}, "no year with a number for catch"),
         ({"catch": table(catch=[1, 2, "few", 3])}, "row 4.*in that table itself.$"),
         ({"wild_share": table(wild_share=80)}, "at most 1"),
+        ({"covariates": table(flow=7, npgo="(0.5)")}, "npgo.*is not a number"),
         ({"covariates": table(flow=7)}, "flow needs three different values"),
         ({"covariates": table(flow=[1, 2, 3, 4]), "acts": {"flw": "sea"}}, "Did you mean flow"),
         ({"covariates": table(flow=[1, 2, 3, 4]), "acts": {"flow": "air"}}, "eggs, river, sea"),

@@ -1,5 +1,6 @@
 """All that is known of a river, read from its tables into one shape."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -14,7 +15,6 @@ from trout_ibm.fitting.counts.observations import AGE, calendar_years
 from trout_ibm.fitting.forecast.species import COUNTED, SPECIES, Species, one_of
 from trout_ibm.fitting.result import Data
 from trout_ibm.inputs import Column, DataTable, read_table, words
-from trout_ibm.inputs.header import is_value
 from trout_ibm.inputs.headings import fold
 from trout_ibm.inputs.reading import Unrecognised
 from trout_ibm.inputs.yearly import check_one_a_year
@@ -22,6 +22,7 @@ from trout_ibm.trout.keys.observed import OLDER
 
 FEWEST_COUNTS = 3
 _LONGEST_MM, _MOST_FISH, _FEW = 1300, 1e10, 10
+_NUMERAL = re.compile(r"\W*\d").match  # with any sign, so that a strange one is no remark
 _ROLES = {
     **dict.fromkeys([*COUNTED, OLDER, "stream", "wild_share"], ()),
     **words.headings("year", "count", "length"),
@@ -161,7 +162,7 @@ def _read(kind: str, table: DataTable) -> Iterator[tuple[str, Array]]:
         case "wild_share":
             yield kind, _only(table, kind).numbers(missing=True, at_least=0, at_most=1)
         case "covariates":
-            for one in (one for one in table.unused() if one.heading and one.holds(is_value)):
+            for one in (one for one in table.unused() if one.heading and one.holds(_NUMERAL)):
                 yield one.heading, table.take(one).numbers(missing=True, measured=True)
         case _:
             yield kind, _only(table, kind).numbers(missing=True, at_least=0, at_most=_MOST_FISH)
