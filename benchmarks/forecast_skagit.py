@@ -17,7 +17,7 @@ import trout_ibm
 from benchmarks.forecast_rivers import AHEAD, QUIET, Case, judged
 
 FILES = {"catch": "catch", "ages": "age", "covariates": "covars", "releases": "hrel"}
-TRIED = ((), ("catch",), ("catch", "ages"), ("catch", "covariates"), tuple(FILES))
+TRIED = ((), ("catch",), ("catch", "ages"), ("catch", "covariates"))
 CUTS = (2000, 2005, 2010, 2015)
 
 
@@ -34,24 +34,22 @@ def adults_per_recruit(drawn: pd.DataFrame, fixed: dict[str, object]) -> pd.Seri
     return smolts * get("mortality.subadult.first_year_survival") * (early + (1 - early) * sea)
 
 
-def main(folder: str) -> None:
-    def read(name: str) -> pd.DataFrame:
-        return pd.read_csv(Path(folder, f"skagit_sthd_{name}.csv"))
-
-    counts, others = read("esc"), {kind: read(name) for kind, name in FILES.items()}
-    whole = trout_ibm.forecast(counts, species="steelhead", **others, progress=False)
-    usual, drawn = trout_ibm.load("steelhead"), whole.posterior
+def say_curve(drawn: pd.DataFrame) -> None:
+    usual = trout_ibm.load("steelhead")
     adults = adults_per_recruit(drawn, {key.name: key.value for key in usual.walk_inside()})
     eggs = usual.get("fecundity.eggs") / 2
     found = {"R0": eggs * drawn["recruitment.early_survival"] * adults}
     found["adults at the first year's capacity"] = 2 * drawn["density.early.capacity"] * adults
     print(pd.DataFrame(found).quantile([0.5, 0.025, 0.975]).round(1), flush=True)
+
+
+def say_hold_outs(counts: pd.DataFrame, others: dict[str, pd.DataFrame]) -> None:
     rows, by_year = [], counts.set_index("year")["escapement"]
     for kinds in TRIED:
         for cut in CUTS:
             known = {kind: others[kind].query(f"year <= {cut}") for kind in kinds}
             past, future = by_year.loc[:cut], by_year.loc[cut + 1 : cut + AHEAD]
-            asked = {"species": "steelhead", "years": AHEAD, **QUIET}
+            asked = {"species": "steelhead", "years": AHEAD, "draws": 250, **QUIET}
             draws = trout_ibm.forecast(past.reset_index(), **asked, **known).counts
             logs = np.log1p(draws.pivot_table("count", "draw", "year").to_numpy())
             scores = judged(Case("", "", "", cut, past, future), logs)
@@ -60,6 +58,15 @@ def main(folder: str) -> None:
             print(*rows[-1], flush=True)
     table = pd.DataFrame(rows, columns=["given", "cut", "error"])
     print(table.pivot_table("error", "given", "cut", margins=True, sort=False).round(3))
+
+
+def main(folder: str) -> None:
+    def read(name: str) -> pd.DataFrame:
+        return pd.read_csv(Path(folder, f"skagit_sthd_{name}.csv"))
+
+    counts, others = read("esc"), {kind: read(name) for kind, name in FILES.items()}
+    say_curve(trout_ibm.forecast(counts, species="steelhead", **others, **QUIET).posterior)
+    say_hold_outs(counts, others)
 
 
 if __name__ == "__main__":
