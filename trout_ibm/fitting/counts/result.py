@@ -78,7 +78,7 @@ def calibrate(
         years = problem.fitted.years
         say(
             f"Fitting {counted(len(years), 'observation')} from {years.min()} to {years.max()}. "
-            "A model of a new form is compiled first, which takes up to a minute."
+            "A model of a new form is compiled first, which takes a minute or two."
         )
     found = solve(problem, work, destination.data_name or "counts")
     found = found._replace(facts={**found.facts, "files_fitted": destination.data_names})
