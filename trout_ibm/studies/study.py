@@ -27,7 +27,7 @@ from trout_ibm.studies import draws, engines
 from trout_ibm.studies.indicators import Indicator
 from trout_ibm.studies.journal import Journal
 from trout_ibm.studies.levers import Point, blaming, nearest_own
-from trout_ibm.studies.variants import DRAWN, Variant
+from trout_ibm.studies.variants import Variant
 
 _POINTS_AT_ONCE = 8
 
@@ -81,17 +81,15 @@ class Study:
 
     def draws_for(
         self, scenario: Scenario, axes: Mapping[str, Sequence[Any]], indicators: Sequence[Indicator]
-    ) -> list[int]:
-        """The parameter draws for a grid. Their keys are kept, to tell which of them matters."""
+    ) -> pd.DataFrame:
+        """The parameter draws for a grid: the keys of each, by its number."""
         typical = scenario.replace({key: nearest_own(scenario, key, axes[key]) for key in axes})
         chosen = draws.all_of(typical) if draws.matter(typical, indicators) else []
         if len(chosen) > (most := draws.affordable(indicators, math.prod(map(len, axes.values())))):
             growth = Indicator.named("lambda", typical)
             (found,) = self.quietly().project(typical, [{}], [growth], chosen)
             chosen = draws.by_rank(chosen, found.spreads[growth].values.tolist(), most)
-        drawn = pd.DataFrame(trial.drawn for trial in draws.trials(typical, chosen))
-        self.folder.keep({DRAWN: drawn}, csv=False)
-        return chosen
+        return pd.DataFrame([trial.drawn for trial in draws.trials(typical, chosen)], chosen)
 
     def keep_runs(self, names: Iterable[float]) -> None:
         """Remove the others, which only an earlier question in this folder needed."""

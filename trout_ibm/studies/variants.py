@@ -80,9 +80,15 @@ def draws_table(variants: Iterable[Variant], points: pd.DataFrame) -> pd.DataFra
     return pd.DataFrame(rows, columns=[*points, "draw", "indicator", "value", ALLEE])
 
 
-def keep(folder: Folder, estimates: pd.DataFrame, variants: Sequence[Variant]) -> None:
+def keep(
+    folder: Folder, estimates: pd.DataFrame, variants: Sequence[Variant], drawn: pd.DataFrame | None
+) -> None:
     draws = draws_table(variants, pd.DataFrame({"point": range(len(variants))}))
     folder.keep({ESTIMATES: estimates, DRAWS: draws}, csv=False)
+    if drawn is None or drawn.empty:
+        folder.discard([f"{DRAWN}.parquet"])
+    else:
+        folder.keep({DRAWN: drawn}, csv=False)
 
 
 def drawn_in(folder: Folder) -> pd.DataFrame | None:

@@ -121,15 +121,17 @@ def search_into(study: Study, question: Question) -> None:
     if question.search.noisy:
         sizes = [one.point["replicates"] for one in found.tried.values()]
         tried = tried.assign(replicates=sizes, run=tried["at"])
-    keep(study.folder, tried, [*found.tried.values()])
+    keep(study.folder, tried, [*found.tried.values()], found.drawn)
 
 
 def _on_ipm(question: Question, study: Study) -> Solution:
     scenario, key, wanted = question.scenario, question.key, [question.indicator]
-    draws = study.draws_for(scenario, {key: question.search.scan}, wanted)
-    return _explore(
+    drawn = study.draws_for(scenario, {key: question.search.scan}, wanted)
+    draws = drawn.index.tolist()
+    found = _explore(
         question, lambda at: study.project(scenario, [{key: x} for x in at], wanted, draws)
     )
+    return Solution(found.question, found.tried, drawn)
 
 
 def on_ibm(question: Question, study: Study) -> Solution:

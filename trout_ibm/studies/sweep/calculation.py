@@ -72,7 +72,7 @@ def evaluate(
     study: Study, engine: str, scenario: Scenario, axes: Axes, indicators: Sequence[Indicator]
 ) -> None:
     """Keep every point's findings."""
-    variants = [Variant(scenario, point=point) for point in points_of(axes)]
+    variants, drawn = [Variant(scenario, point=point) for point in points_of(axes)], None
     for number, variant in enumerate(variants if engine == "ibm" else (), 1):
         changed = variant.scenario
         for one, sample in samples(changed, study.simulate(number, changed), indicators).items():
@@ -81,9 +81,9 @@ def evaluate(
                 variant.spreads[one] = by_draw(changed, sample)
     if exact := [one for one in indicators if engine == "ipm" or one.is_growth]:
         study = study if engine == "ipm" else study.quietly()  # whose bar counts replicates
-        draws = study.draws_for(scenario, axes, exact)
-        found = study.project(scenario, points_of(axes), exact, draws)
+        drawn = study.draws_for(scenario, axes, exact)
+        found = study.project(scenario, points_of(axes), exact, drawn.index.tolist())
         for variant, projected in zip(variants, found, strict=True):
             variant.spreads |= projected.spreads
     estimates = pd.DataFrame(one.columns([*one.simulated, *one.spreads]) for one in variants)
-    keep(study.folder, estimates, variants)
+    keep(study.folder, estimates, variants, drawn)
