@@ -28,7 +28,9 @@ def _decoded(content: bytes) -> str | None:
     from bs4.dammit import UnicodeDammit  # slow to load, and seldom needed
 
     found = UnicodeDammit(content, user_encodings=["windows-1252"])
-    return None if found.contains_replacement_characters else found.unicode_markup
+    # Any other is a guess, made only where some other package happens to be installed.
+    is_known = str(found.original_encoding).startswith(("utf-", "windows-1252"))
+    return found.unicode_markup if is_known and not found.contains_replacement_characters else None
 
 
 def as_text(content: bytes, path: Path) -> str:
