@@ -81,8 +81,8 @@ def first_run(from_wheel, tmp_path_factory):
 @pytest.mark.slow
 def test_a_wheel_runs_from_any_folder_and_is_not_written_to(first_run):
     done, results, written = first_run
-    assert "λ is 0.7838" in done.stdout
-    assert (results / "report.html").exists()
+    assert "Answer: The chance of extinction" in done.stdout
+    assert "0.7838" in (results / "report.html").read_text("utf-8")
     assert not written
 
 
