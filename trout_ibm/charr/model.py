@@ -1,11 +1,31 @@
 """The charr's functions of a scenario. Compiled code and views load only when needed."""
 
-from trout_ibm.charr.account import CharrAccount
-from trout_ibm.charr.scenario import CharrScenario as CharrScenario
+from typing import Any
+
+from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.model import account_of, control_of, simulator_of, view_of
+from trout_ibm.report.account import Account
 from trout_ibm.report.views import View
+from trout_ibm.report.words import Words
 from trout_ibm.runs.protocol import Simulator
 from trout_ibm.runs.results import Run
+
+SMALAS_2020 = (
+    "Smalås et al. (2020), on climate warming and fishing of Arctic charr in Lake Takvatn."
+)
+
+
+class CharrAccount(Account):
+    references = (SMALAS_2020,)
+    scenario: CharrScenario
+
+    def say(self, macro: str, *arguments: Any) -> list[str]:
+        words = Words("charr/words.jinja", scenario=self.scenario)
+        return words.each(macro, *arguments) if macro in words else []
+
+    def fitted_to(self) -> list[str]:
+        return ["to the results that Smalås et al. (2020) print"]
+
 
 account_of.register(CharrScenario, CharrAccount.of)
 

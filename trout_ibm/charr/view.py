@@ -1,22 +1,100 @@
 """What a charr run has to say. The sentences are in words.jinja."""
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from trout_ibm.charr import figures
-from trout_ibm.charr.account import CharrAccount
 from trout_ibm.charr.scenario import CharrScenario
-from trout_ibm.charr.tables import shown_years, yearly_water
+from trout_ibm.model import CONTROL
+from trout_ibm.report.account import account_of
 from trout_ibm.report.control import controls, effects
 from trout_ibm.report.hinge import hinge
-from trout_ibm.report.trajectories import yearly
+from trout_ibm.report.marks import BLACK, Axis, Panel, level, line
+from trout_ibm.report.trajectories import fan, year_axis, yearly
 from trout_ibm.report.views import Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.results import Run
+
+AGES = "ages.parquet"
+OLDEST_DRAWN = 25
+_MOST_YEARS_SHOWN = 4
+
+
+def yearly_water(scenario: CharrScenario) -> pd.DataFrame:
+    """Each calendar year's mean temperature, and its days above the optimum and the maximum."""
+    years, growth = scenario.census_years, scenario.growth
+    rows = [
+        (days.mean(), np.sum(days > growth.optimum_celsius), np.sum(days >= growth.max_celsius))
+        for days in scenario.daily_celsius(years)
+    ]
+    columns = ["mean_celsius", "days_above_optimum", "days_too_warm"]
+    return pd.DataFrame(rows, pd.Index(years, name="year"), columns)
+
+
+def pooled_by_age(results: Run) -> pd.DataFrame:
+    """A row per saved year and age, over all replicates: the mean length and the age shares."""
+    ages = results.table(AGES)
+    ages["cm"] = ages["fish"] * ages["mean_length_cm"]
+    sums = ages.groupby(["year", "age"])[["fish", "caught", "cm"]].sum()
+    shares = sums / sums.groupby("year").transform("sum")
+    pooled = {
+        "fish": sums["fish"],
+        "mean_length_cm": sums["cm"] / sums["fish"],
+        "share_of_fish": shares["fish"],
+        "share_of_catch": shares["caught"],
+    }
+    return pd.DataFrame(pooled).reset_index()
+
+
+def shown_years(scenario: CharrScenario) -> list[int]:
+    """Some of the years whose fish were saved by age, from the first to the last."""
+    saved = scenario.saved_years
+    every = math.ceil((len(saved) - 1) / (_MOST_YEARS_SHOWN - 1))
+    return [*saved[:-1:every], saved[-1]]
+
+
+AGE_AXIS = Axis("Age (years)", 0, OLDEST_DRAWN)
+
+
+def through_time(results: Run, measures: Iterable[str]) -> Iterator[Panel]:
+    labels = {measure.name: measure.label for measure in results.measures}
+    controlled = results.store.has(CONTROL)
+    control = results.store.table(CONTROL).groupby("year").median() if controlled else None
+    for name in measures:
+        marks = fan(results, name, "Warming" if controlled else "")
+        if control is not None:
+            years = yearly(results, name).year
+            medians = control[name][years]
+            marks.append(line(years, medians, "No warming", colour=BLACK, dashes="--", weight=0.7))
+        yield Panel(marks, year_axis(results), Axis(low=0), labels[name])
+
+
+def ages(results: Run, scenario: CharrScenario) -> Iterator[Panel]:
+    titles = {"mean_length_cm": "Mean length (cm)", "share_of_fish": "Share of the stock"}
+    if scenario.fished:
+        titles["share_of_catch"] = "Share of the catch"
+    rows = pooled_by_age(results).query(f"age <= {OLDEST_DRAWN}")
+    rows = rows[rows.year.isin(shown_years(scenario)[1:])]
+    for column, title in titles.items():
+        yield Panel([line(rows.age, rows[column], rows.year)], AGE_AXIS, Axis(low=0), title)
+
+
+def water(scenario: CharrScenario) -> Iterator[Panel]:
+    kind = "Supplied" if scenario.temperature.series_years else "Synthetic"
+    years = shown_years(scenario)[1:]
+    daily = zip(years, scenario.daily_celsius(years), strict=True)
+    marks = [line(range(1, len(days) + 1), days, year) for year, days in daily]
+    marks.append(level("Optimum", y=scenario.growth.optimum_celsius, dashes=":"))
+    yield Panel(marks, Axis("Day of the year", 1, 366), title=f"{kind} water temperature (°C)")
+    means = yearly_water(scenario)["mean_celsius"]
+    yield Panel(
+        [line(means.index, means, colour=BLACK)], Axis("Year"), title="Mean of the year (°C)"
+    )
+
 
 _SETTLING_YEARS = 50
 _HEADLINES = ("biomass_kg", "yield_kg", "length_age4_cm")
@@ -46,12 +124,12 @@ def view(results: Run) -> View:
         biomass=yearly(results, "biomass_kg").iloc[-1],
         extinction=results.risk.iloc[-1],
     )
-    title = CharrAccount(scenario).title()
+    title = account_of(scenario).title()
     charts = [
-        say.chart("stock", partial(figures.through_time, results, _STOCK), title=title),
-        say.chart("catch", partial(figures.through_time, results, _CATCH), title=title),
-        say.chart("ages", partial(figures.ages, results, scenario)),
-        say.chart("water", partial(figures.water, scenario)),
+        say.chart("stock", partial(through_time, results, _STOCK), title=title),
+        say.chart("catch", partial(through_time, results, _CATCH), title=title),
+        say.chart("ages", partial(ages, results, scenario)),
+        say.chart("water", partial(water, scenario)),
     ]
     shown = (one for one in scenario.measures if scenario.fished or one.name not in _CATCH)
     tables = {

@@ -7,12 +7,12 @@
 What is unclear raises an `InputError` that names the file, the row, the value and the fix.
 """
 
+from trout_ibm.inputs.cells import Decimal
 from trout_ibm.inputs.column import Column, LengthUnit
 from trout_ibm.inputs.covariate import read_covariate
 from trout_ibm.inputs.daily import DAY_NAMES, Calendar, DailySeries
 from trout_ibm.inputs.dates import DateOrder, PartialDate
 from trout_ibm.inputs.discharge import read_discharge
-from trout_ibm.inputs.numerals import Decimal
 from trout_ibm.inputs.reading import Reading
 from trout_ibm.inputs.table import DataTable, read_table
 

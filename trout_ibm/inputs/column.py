@@ -12,11 +12,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from ipm_reference.parameters import InputError, nearest
 from trout_ibm.inputs import dates, words
-from trout_ibm.inputs.cells import Uncomputed, cell_of, is_missing, listing, quote, quoted
+from trout_ibm.inputs.cells import (
+    Decimal,
+    Uncomputed,
+    cell_of,
+    decimal_marks,
+    is_ambiguous,
+    is_missing,
+    is_nines,
+    listing,
+    parse_number,
+    quote,
+    quoted,
+)
 from trout_ibm.inputs.dates import DateOrder, PartialDate
-from trout_ibm.inputs.headings import Heading, fold, unit_of
-from trout_ibm.inputs.numerals import Decimal, decimal_marks, is_ambiguous, is_nines, parse_number
 from trout_ibm.inputs.reading import BLANK, Line, Reading, Unrecognised
+from trout_ibm.inputs.words import Heading, fold, unit_of
 
 T = TypeVar("T")
 LengthUnit = Literal["mm", "cm", "inches"]

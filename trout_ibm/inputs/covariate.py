@@ -10,15 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs.cells import MAX_BYTES, Grid, Row, listing
+from trout_ibm.inputs.cells import MAX_BYTES, Grid, Row, is_nines, listing, parse_number
 from trout_ibm.inputs.column import Column
 from trout_ibm.inputs.daily import DAY_NAMES, Calendar
 from trout_ibm.inputs.dates import DateOrder, is_date, month_of
-from trout_ibm.inputs.headings import fold
-from trout_ibm.inputs.numerals import is_nines, parse_number
 from trout_ibm.inputs.reading import BLANK, Unrecognised
 from trout_ibm.inputs.table import DataTable, read_table
 from trout_ibm.inputs.text import as_text, read_bytes
+from trout_ibm.inputs.words import fold
 from trout_ibm.inputs.yearly import check_one_a_year, years_of
 
 if TYPE_CHECKING:

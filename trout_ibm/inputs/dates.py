@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trout_ibm.inputs import words
-from trout_ibm.inputs.headings import fold
+from trout_ibm.inputs.words import fold
 
 DateOrder = Literal["day-first", "month-first"]
 ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")

@@ -8,9 +8,9 @@ from itertools import islice
 from pathlib import Path
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs.cells import Grid, Row, bounded
+from trout_ibm.inputs.cells import Grid, Row, bounded, is_value
 from trout_ibm.inputs.dates import is_date
-from trout_ibm.inputs.header import SEARCHED_ROWS, find_header, is_value
+from trout_ibm.inputs.layout import SEARCHED_ROWS, find_header
 
 _EXCEL_HINT = re.compile(r'\A"?sep=.*', re.IGNORECASE)
 _MARK_REMARK = re.compile(r"/\*.*?(?:\*/|\Z)|[;\t]", re.DOTALL)

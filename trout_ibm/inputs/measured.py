@@ -9,12 +9,11 @@ from itertools import pairwise
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs import words
-from trout_ibm.inputs.cells import is_missing, listing, quote, quoted
+from trout_ibm.inputs.cells import is_missing, is_value, listing, quote, quoted
 from trout_ibm.inputs.column import Column, spelling
 from trout_ibm.inputs.dates import is_date
-from trout_ibm.inputs.header import is_value
-from trout_ibm.inputs.headings import parse_heading, plain, quantities, unit_of
 from trout_ibm.inputs.table import DataTable
+from trout_ibm.inputs.words import parse_heading, plain, quantities, unit_of
 
 DISCHARGE, TEMPERATURE = "discharge", "water temperature"
 _BY_UNIT = {

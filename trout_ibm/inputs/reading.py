@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationInfo, field_validator
 
 from ipm_reference.parameters import InputError, Table, key
-from trout_ibm.inputs.numerals import Decimal
+from trout_ibm.inputs.cells import Decimal
 
 BLANK = "..."  # in a line to paste, where only the user knows what belongs
 IGNORE = "ignore"

@@ -10,15 +10,26 @@ from typing import TYPE_CHECKING, Any
 
 from ipm_reference.parameters import InputError, nearest
 from trout_ibm.inputs import words
-from trout_ibm.inputs.cells import MAX_BYTES, Grid, Row, Stored, cell_of, listing, quote, quoted
+from trout_ibm.inputs.cells import (
+    MAX_BYTES,
+    Decimal,
+    Grid,
+    Row,
+    Stored,
+    cell_of,
+    decimal_marks,
+    is_ambiguous,
+    is_value,
+    listing,
+    quote,
+    quoted,
+)
 from trout_ibm.inputs.column import MILLIMETRES, Column, Context, spelling
 from trout_ibm.inputs.delimited import read_delimited
-from trout_ibm.inputs.header import is_value
-from trout_ibm.inputs.headings import fold, parse_heading, plain, unit_of
 from trout_ibm.inputs.layout import Layout, lay_out
-from trout_ibm.inputs.numerals import Decimal, decimal_marks, is_ambiguous
 from trout_ibm.inputs.reading import BLANK, IGNORE, Reading, Unrecognised
 from trout_ibm.inputs.text import as_text, read_bytes, readable
+from trout_ibm.inputs.words import fold, parse_heading, plain, unit_of
 from trout_ibm.inputs.workbook import read_workbook
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import Any
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.cells import MAX_BYTES, Grid, Row, Uncomputed, bounded, cell_of, quote, quoted
-from trout_ibm.inputs.header import SEARCHED_ROWS, find_header
+from trout_ibm.inputs.layout import SEARCHED_ROWS, find_header
 from trout_ibm.inputs.reading import Unrecognised
 
 _WIDEST_SHEET = 16_384  # Excel's last column

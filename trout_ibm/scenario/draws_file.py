@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, Table, key, nest
 from trout_ibm.inputs import Column, DataTable, read_table
-from trout_ibm.inputs.headings import fold
+from trout_ibm.inputs.words import fold
 from trout_ibm.scenario.file_table import FileTable, columns_by_key
 
 MAX_VALUES = 2_000_000

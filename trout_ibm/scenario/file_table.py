@@ -12,9 +12,9 @@ from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, Table, key, nearest
 from trout_ibm.inputs import Column, DataTable
-from trout_ibm.inputs.header import is_value
-from trout_ibm.inputs.headings import fold
+from trout_ibm.inputs.cells import is_value
 from trout_ibm.inputs.reading import BLANK, IGNORE, Reading, Unrecognised
+from trout_ibm.inputs.words import fold
 
 
 class FileTable(Reading):

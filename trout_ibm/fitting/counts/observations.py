@@ -15,11 +15,10 @@ from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.measures import measures_of
 from trout_ibm.fitting.result import Tables, as_list
 from trout_ibm.inputs import Column, DataTable, read_table, words
-from trout_ibm.inputs.cells import listing, quote
+from trout_ibm.inputs.cells import is_value, listing, quote
 from trout_ibm.inputs.column import spelling
-from trout_ibm.inputs.header import is_value
-from trout_ibm.inputs.headings import fold
 from trout_ibm.inputs.reading import BLANK, IGNORE, Unrecognised
+from trout_ibm.inputs.words import fold
 from trout_ibm.inputs.yearly import check_one_a_year, years_of
 from trout_ibm.trout.keys.observed import CATCH, OLDER, STOCKED_SHARE, WILD_SHARE, Observed
 from trout_ibm.trout.keys.scenario import TroutScenario

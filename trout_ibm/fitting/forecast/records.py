@@ -15,8 +15,8 @@ from trout_ibm.fitting.counts.observations import AGE, calendar_years
 from trout_ibm.fitting.forecast.species import COUNTED, SPECIES, Species, one_of
 from trout_ibm.fitting.result import Data
 from trout_ibm.inputs import Column, DataTable, read_table, words
-from trout_ibm.inputs.headings import fold
 from trout_ibm.inputs.reading import Unrecognised
+from trout_ibm.inputs.words import fold
 from trout_ibm.inputs.yearly import check_one_a_year
 from trout_ibm.trout.keys.observed import OLDER
 

@@ -24,7 +24,7 @@ from trout_ibm.inputs import (
 )
 from trout_ibm.inputs.cells import MAX_ROWS, listing, quote
 from trout_ibm.inputs.dates import exists
-from trout_ibm.inputs.headings import fold
+from trout_ibm.inputs.words import fold
 
 Kind = Literal["trap alive", "trap dead", "harvest", "found dead", "catch release"]
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from trout_ibm.catalogue import as_kind, load
 from trout_ibm.charr.scenario import CharrScenario
-from trout_ibm.charr.tables import pooled_by_age, yearly_water
+from trout_ibm.charr.view import pooled_by_age, yearly_water
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.studies.papers.claims import Claim, Effort, Tables, say, stacked

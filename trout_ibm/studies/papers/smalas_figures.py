@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from trout_ibm.charr.figures import AGE_AXIS
+from trout_ibm.charr.view import AGE_AXIS
 from trout_ibm.report.marks import BLACK, BLUE, GREEN, ORANGE, VERMILION, Axis, Panel, band, line
 from trout_ibm.studies.papers.claims import Figures, Tables
 from trout_ibm.studies.papers.smalas_printed import FISHING

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from trout_ibm.charr.account import SMALAS_2020
+from trout_ibm.charr.model import SMALAS_2020
 from trout_ibm.report.views import Cell, Chart, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.studies.papers import smalas_figures, trout_figures

@@ -20,8 +20,8 @@ from ipm_reference.parameters.stated import rate_of
 from ipm_reference.parameters.units import likely_unit
 from trout_ibm.inputs import Column, DataTable, read_table, words
 from trout_ibm.inputs.cells import listing, quote
-from trout_ibm.inputs.headings import fold
 from trout_ibm.inputs.reading import IGNORE
+from trout_ibm.inputs.words import fold
 from trout_ibm.inputs.yearly import years_of
 from trout_ibm.scenario.file_table import FileTable, columns_by_key
 

@@ -13,9 +13,9 @@ from ipm_reference.parameters import ORIGINS, InputError, Origin
 from trout_ibm.inputs import words
 from trout_ibm.inputs.cells import Stored, listing
 from trout_ibm.inputs.column import Column, LengthUnit, spelling
-from trout_ibm.inputs.headings import fold
 from trout_ibm.inputs.reading import BLANK, Unrecognised
 from trout_ibm.inputs.table import DataTable, read_table
+from trout_ibm.inputs.words import fold
 from trout_ibm.trout.keys.survey_stages import (
     PLACES,
     Mask,
