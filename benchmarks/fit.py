@@ -28,7 +28,7 @@ from trout_ibm.fitting.counts.sampler.laplace import Laplace
 from trout_ibm.fitting.forecast.records import Records, read_records
 from trout_ibm.fitting.forecast.scenario import scenario_for
 from trout_ibm.fitting.work import Work
-from trout_ibm.scenario.layers import BUILT_IN
+from trout_ibm.scenario.loading import BUILT_IN
 
 CHAINS, DRAWS, WARMUP, WORTH = 4, 400, 200, 400
 FILES = {"catch": "catch", "ages": "age"}

@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 from ipm_reference.parameters import InputError
 from trout_ibm.charr.model import CharrScenario
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.scenario.layers import built_in_names
-from trout_ibm.scenario.loading import load_scenario
+from trout_ibm.scenario.loading import built_in_names, load_scenario
 from trout_ibm.trout.model import TroutScenario
 
 Kind = TypeVar("Kind", bound=Scenario)

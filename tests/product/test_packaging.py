@@ -69,7 +69,7 @@ def first_run(from_wheel, tmp_path_factory):
         "NUMBA_OPT": "0",
         "NUMBA_CPU_FEATURES": re.sub(r"\+(avx2|avx512|avx10|avxv|avxi)", r"-\1", host_features()),
     }
-    where = "from trout_ibm.scenario.layers import BUILT_IN; print(BUILT_IN)"
+    where = "from trout_ibm.scenario.loading import BUILT_IN; print(BUILT_IN)"
     found = call(sys.executable, "-c", where, cwd=folder, env=environment).stdout
     assert Path(found.strip()).is_relative_to(site)
     before = set(site.rglob("*"))

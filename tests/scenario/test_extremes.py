@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from trout_ibm import InputError, load, options
 from trout_ibm.runs.seeds import Trials
-from trout_ibm.scenario import layers
+from trout_ibm.scenario import loading
 from trout_ibm.scenario.writing import to_toml
 from trout_ibm.studies import levers
 from trout_ibm.studies.solve.question import Question
@@ -47,7 +47,7 @@ def test_a_chain_of_extends_has_a_limit(tmp_path):
     (tmp_path / "0.toml").write_text("years = 7")
     for link in range(1, 1500):
         (tmp_path / f"{link}.toml").write_text(f'extends = "{link - 1}.toml"')
-    assert load(tmp_path / f"{layers.MAX_EXTENDS}.toml").years == 7
+    assert load(tmp_path / f"{loading.MAX_EXTENDS}.toml").years == 7
     with pytest.raises(InputError, match=r"1499\.toml: a chain of extends may be at most 100"):
         load(tmp_path / "1499.toml")
 

@@ -9,7 +9,7 @@ import ipm_reference as ipm
 from ipm_reference.parameters.links import Scale, from_link, to_link
 from trout_ibm import InputError, load, sweep
 from trout_ibm.runs.seeds import Trials
-from trout_ibm.scenario.layers import BUILT_IN
+from trout_ibm.scenario.loading import BUILT_IN
 from trout_ibm.scenario.writing import to_toml
 
 SURVIVAL = "mortality.juvenile.survival"

@@ -19,7 +19,7 @@ from trout_ibm.runs import record as records
 from trout_ibm.runs.csv_files import read_csv, write_csv
 from trout_ibm.runs.ownership import REPLACEMENT
 from trout_ibm.runs.record import RECORD, Record
-from trout_ibm.scenario.layers import BUILT_IN
+from trout_ibm.scenario.loading import BUILT_IN
 from trout_ibm.scenario.upgrade import FORMAT_VERSION, is_final, upgrade_table
 
 

@@ -1,25 +1,158 @@
 """From a name or a path, and some overrides, to a validated scenario."""
 
+import os
 import re
 import tomllib
 from collections import ChainMap
 from collections.abc import Collection, Iterable, Mapping
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ipm_reference.parameters import InputError, nest
+from ipm_reference.parameters import InputError, nearest, nest
 from ipm_reference.parameters.errors import locate_key
 from ipm_reference.parameters.keys import TEXT
 from ipm_reference.parameters.paths import covers, flatten, look_up, merge
-from trout_ibm.inputs.text import readable
+from trout_ibm.inputs.text import read_text, readable
 from trout_ibm.scenario.base import Scenario, retitled
-from trout_ibm.scenario.layers import BUILT_IN, Layer, check_limits, locate, read_layers
+from trout_ibm.scenario.upgrade import read_scenario
 
 # Lists that are easily replaced by mistake.
 _PLAN = (
     *("change", "rule", "objective", "catastrophe", "covariate", "lasting_change"),
     *("stream", "costs.measure", "uncertainty.parameter"),
 )
+MAX_BYTES = 200_000_000  # a resolved scenario holds its input files
+MAX_DEPTH = 20  # of tables and lists within each other
+MAX_EXTENDS = 100
+
+_HERE = Path(__file__).parent
+# A wheel carries the built-ins inside the package; a checkout has them at its root.
+BUILT_IN = _HERE / "built_in" if (_HERE / "built_in").is_dir() else _HERE.parents[1] / "scenarios"
+
+_ESCAPED_PATH = re.compile(
+    r'^[ \t]*+[\w.]{0,99}\b(?:file|extends) *= *"(?:[^"\\\n]|\\\\)*\\[^\\u]', re.M
+)
+_ENDLESS_KEY = re.compile(r"(?:\.[^.,=#\n]*+){200}")  # which takes the parser quadratic time
+_HINTS = {
+    r"[^\S \t]": "It has a no-break space, as text from a web page can. Type that space again.",
+    r"^```": "Leave out the lines of backticks around the example.",
+    r"[“”‘’„]": 'Use straight quotes, such as "text".',  # noqa: RUF001
+    r"=\s*[-+]?\d+[, ]\d": "Write numbers with a decimal point and no thousands separator.",
+    r"=\s*[-+]?\.\d": "Write a 0 before the decimal point.",
+    r"=\s*(TRUE|True|FALSE|False|T|F)\b": "Write true or false in lower case.",
+    r"<-|^[^=\[]*:": "Write key = value.",
+    r"=\s*[A-Za-z]": 'Put text in quotes, such as "text".',
+}
+
+
+class Layer(NamedTuple):
+    """The keys that one file, or the command line, sets."""
+
+    origin: str
+    values: dict[str, Any]
+    file: Path | None = None
+
+
+def built_in_names() -> list[str]:
+    """The names of the scenarios that ship with the package."""
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def locate(source: str | Path, folder: Path = Path()) -> Path:
+    """Find a scenario by its built-in name, its path, or the folder of results that it gave."""
+    if source in built_in_names():
+        return BUILT_IN / f"{source}.toml"
+    # os.path answers for any name, where pathlib raises on one that is too long or has ~nobody.
+    path = folder / os.path.expanduser(source)  # noqa: PTH111
+    path = path / "scenario.toml" if os.path.isdir(path) else path  # noqa: PTH112
+    if not os.path.exists(path):  # noqa: PTH110
+        near = path.parent.glob("*.toml*") if os.path.isdir(path.parent) else ()  # noqa: PTH112
+        beside = [str(other) for other in near]
+        raise InputError(
+            f"{path} is neither a file nor a built-in scenario."
+            f"{nearest(str(source), built_in_names() + beside)} "
+            f"The built-ins are: {', '.join(built_in_names())}."
+        )
+    return path
+
+
+def read_layers(path: Path, children: tuple[Path, ...] = ()) -> list[Layer]:
+    """Read a file and its ancestors, the oldest first."""
+    if any(path.samefile(child) for child in children):
+        loop = " extends ".join(str(step) for step in (*children, path))
+        raise InputError(f"extends goes round in a loop: {loop}.")
+    if len(children) > MAX_EXTENDS:
+        raise InputError(f"{children[0]}: a chain of extends may be at most {MAX_EXTENDS} long.")
+    check_limits(values := _parse(path), str(path))
+    _anchor_files(values, path.parent)
+    parent = values.pop("extends", None)
+    layer = Layer(path.stem if path.parent == BUILT_IN else str(path), values, path)
+    if parent is None:
+        return [layer]
+    if not isinstance(parent, str) or not parent:
+        raise InputError(f"{path}: extends = {parent!r} must be one name or path, in quotes.")
+    try:
+        parent_path = locate(parent.replace("\\", "/"), path.parent)
+    except InputError as error:
+        raise InputError(f'{path}: extends = "{parent}": {error}') from None
+    return [*read_layers(parent_path, (*children, path)), layer]
+
+
+def check_limits(values: Mapping[str, Any], origin: str) -> None:
+    """Refuse nesting and numbers beyond all need, before anything recurses on or prints them."""
+    level: list[Any] = [values]
+    for _ in range(MAX_DEPTH):
+        inner = (one.values() if isinstance(one, Mapping) else one for one in level)
+        items = list(chain.from_iterable(inner))
+        if any(type(item) is int and item.bit_length() > 4000 for item in items):
+            raise _too_long(origin)
+        level = [item for item in items if isinstance(item, dict | list | tuple)]
+    if level or any(str(name).count(".") >= MAX_DEPTH for name in values):
+        raise _too_deep(origin)
+
+
+def _too_long(origin: object) -> InputError:
+    return InputError(f"{origin}: a whole number has over a thousand digits.")
+
+
+def _too_deep(origin: object) -> InputError:
+    return InputError(f"{origin}: tables and lists may be nested at most {MAX_DEPTH} deep.")
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path, max_bytes=MAX_BYTES)
+    if not text.strip():
+        raise InputError(f'{path}: is empty. The shortest scenario is: extends = "hunder"')
+    # In double quotes, "data\new.csv" would be read with a line break in it.
+    if found := _ESCAPED_PATH.search(text):
+        line = text.count("\n", 0, found.end()) + 1
+        raise InputError(f"{path}, line {line}: write the path with / instead of \\.")
+    if _ENDLESS_KEY.search(text):
+        raise _too_deep(path)
+    try:
+        return read_scenario(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise _too_deep(path) from None
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        wrong = text.rstrip().split("\n")[: int(number[1]) if number else None][-1].strip()[:120]
+        hint = next((f" {hint}" for sign, hint in _HINTS.items() if re.search(sign, wrong)), "")
+        raise InputError(f"{path}: is not valid TOML. {error}: `{wrong}`.{hint}") from None
+    except ValueError:  # Python's own limit on digits
+        raise _too_long(path) from None
+
+
+def _anchor_files(table: dict[str, Any], folder: Path) -> None:
+    """Make each `file` relative to the scenario file that names it."""
+    for name, value in table.items():
+        for inner in value if isinstance(value, list) else [value]:
+            if isinstance(inner, dict):
+                _anchor_files(inner, folder)
+        if name == "file" and isinstance(value, str) and value.lower() != "none":
+            table[name] = str(folder / os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111
 
 
 def load_scenario(

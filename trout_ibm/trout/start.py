@@ -17,8 +17,8 @@ from ipm_reference.reference_points import points_for
 from ipm_reference.unknowns import whole_fish
 from trout_ibm.trout.expected import expected_start, fitted_fish, no_equilibrium
 from trout_ibm.trout.founding import Founders
-from trout_ibm.trout.keys.files import UNKNOWN_AGE
 from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.trout.keys.start import UNKNOWN_AGE
 
 Kind = TypeVar("Kind", bound=Parameters)
 _WIDEST_MM, _BINS_IN_SDS = 8.0, 0.6

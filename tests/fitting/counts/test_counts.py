@@ -15,7 +15,7 @@ from trout_ibm.fitting.counts.problem import Options, Problem
 from trout_ibm.fitting.counts.report.scores import held_out_scores
 from trout_ibm.report.words import Words
 from trout_ibm.runs.seeds import Trials
-from trout_ibm.scenario.layers import BUILT_IN
+from trout_ibm.scenario.loading import BUILT_IN
 
 PRIOR = {"key": "recruitment.early_survival", "low": 0.01, "high": 0.14}
 SCORFF = Path(__file__).parents[4] / "shared" / "samples" / "Bilan_Scorff_2024.csv"

@@ -11,7 +11,7 @@ import trout_ibm
 from trout_ibm.model import bill_of
 from trout_ibm.report.text import number
 from trout_ibm.runs.seeds import Trials
-from trout_ibm.scenario.layers import BUILT_IN
+from trout_ibm.scenario.loading import BUILT_IN
 from trout_ibm.trout.expected import fitted_fish
 
 SURVIVAL, LATER = "mortality.subadult.yearly_survival", "change[1].harvest.river_share"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ipm_reference.parameters import InputError, nearest
 from trout_ibm.catalogue import as_kind
-from trout_ibm.scenario.layers import BUILT_IN
+from trout_ibm.scenario.loading import BUILT_IN
 from trout_ibm.trout.keys.scenario import TroutScenario
 
 # The measure that each word counts. A female digs one redd, and parr are 0+ in the autumn.

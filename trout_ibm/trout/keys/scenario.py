@@ -24,11 +24,11 @@ from trout_ibm.trout.keys import absent, takeover
 from trout_ibm.trout.keys.costs import Costs
 from trout_ibm.trout.keys.covariate_file import CovariateFile
 from trout_ibm.trout.keys.draws import Draw
-from trout_ibm.trout.keys.files import DischargeSeries, Start
 from trout_ibm.trout.keys.functions import Function, afresh, check_own_rates, own_rate, unsettles
 from trout_ibm.trout.keys.observed import Observed
 from trout_ibm.trout.keys.series_file import SeriesFile
 from trout_ibm.trout.keys.slips import slips
+from trout_ibm.trout.keys.start import DischargeSeries, Start
 from trout_ibm.trout.measures import reading_of
 
 OCCUPIED = "streams_occupied"
