@@ -10,7 +10,7 @@ import trout_ibm
 from trout_ibm.cli.app import main
 from trout_ibm.report import pictures
 from trout_ibm.report.marks import table_of
-from trout_ibm.runs.machine import one_blas_thread
+from trout_ibm.runs.compute import one_blas_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")

@@ -42,7 +42,7 @@ def __getattr__(name: str) -> Any:
     if name in ("InputError", "load", "scenarios"):
         from trout_ibm import catalogue as home
     elif name in ("run", "run_charr"):
-        from trout_ibm.studies.run import result as home  # type: ignore[no-redef]
+        from trout_ibm.studies import run as home  # type: ignore[no-redef]
     else:
         from trout_ibm import api as home  # type: ignore[no-redef]
     return getattr(home, name)

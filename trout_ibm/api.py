@@ -17,8 +17,8 @@ from trout_ibm.studies.compare.result import compare as compare
 from trout_ibm.studies.ipm.result import ipm as ipm
 from trout_ibm.studies.papers.result import reproduce as reproduce
 from trout_ibm.studies.reference.result import reference_points as reference_points
-from trout_ibm.studies.run.result import run as run
-from trout_ibm.studies.run.result import run_charr as run_charr
+from trout_ibm.studies.run import run as run
+from trout_ibm.studies.run import run_charr as run_charr
 from trout_ibm.studies.sobol.result import sobol as sobol
 from trout_ibm.studies.solve.result import solve as solve
 from trout_ibm.studies.stepping import start as start

@@ -15,7 +15,7 @@ from trout_ibm.report.account import account_of
 from trout_ibm.report.control import CONTROL
 from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import simulator_of
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.scenario.base import Scenario
 
 __all__ = ["CONTROL", "Bill", "account_of", "bill_of", "control_of", "simulator_of", "view_of"]
@@ -34,7 +34,7 @@ class Bill(NamedTuple):
 
 
 @singledispatch
-def view_of(scenario: Scenario, run: Run) -> View:
+def view_of(scenario: Scenario, run: Result) -> View:
     """A run's answer, tables and figures, without its warnings and command."""
     raise NotImplementedError
 

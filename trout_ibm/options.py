@@ -1,60 +1,95 @@
-"""The arguments that several commands share, and what they turn into."""
+"""How a command is declared, the flags that several share, and what those turn into."""
 
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from inspect import Parameter, Signature
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 if TYPE_CHECKING:
-    from trout_ibm.scenario import base
+    from trout_ibm.scenario.base import Scenario
 
-Scenario = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name, or a scenario file.")
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario. Repeatable."),
-]
-Rates = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE.py", help="Run this file, and use its functions as own rates."),
-]
-Threads = Annotated[
-    int | None, typer.Option(metavar="N", help="Threads to use.", show_default="all cores")
-]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Folder for the results.", show_default="new, in results/"),
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results in --out.")]
-Resume = Annotated[
-    bool, typer.Option("--resume", help="Go on with the work in --out, or add replicates to it.")
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+Command = Callable[..., None]
 
 
-def _reading(flag: str, metavar: str, meaning: str) -> Any:
-    panel = "Reading the table"
-    return typer.Option(flag, metavar=metavar, help=f"{meaning} Repeatable.", rich_help_panel=panel)
+def flag(
+    usage: str, kind: Any, meaning: str, default: Any = None, *, usual: str = "", **how: Any
+) -> Parameter:
+    """An option, as in "--out DIR", or an argument, as in "FILE". A default of `...` requires it.
+
+    `usual` says what happens without it. `how` is for Typer, but for any `name` that the command
+    knows it by.
+    """
+    word, _, metavar = usage.partition(" ")
+    name = how.pop("name", "") or word.strip("-").replace("-", "_").lower()
+    how |= {"help": meaning, "show_default": usual or True}
+    if word.startswith("--"):
+        declared = typer.Option(default, word, metavar=metavar or None, **how)
+    else:
+        declared = typer.Argument(default, metavar=word, **how)
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=declared, annotation=kind)
 
 
-Columns = Annotated[list[str] | None, _reading("--column", "NAME=HEADING", "Say what a column is.")]
-Keep = Annotated[list[str] | None, _reading("--keep", "HEADING=VALUE", "Use only such rows.")]
-Codes = Annotated[
-    list[str] | None, _reading("--code", "HEADING:CODE=MEANING", "Say what a code means.")
-]
+def switch(word: str, meaning: str) -> Parameter:
+    return flag(word, bool, meaning, False)
 
 
-def load(scenario: str, settings: list[str] | None, rates: Path | None = None) -> "base.Scenario":
+def reading(usage: str, kind: Any, meaning: str, name: str = "") -> Parameter:
+    return flag(usage, kind, meaning, name=name, rich_help_panel="Reading the table")
+
+
+SCENARIO = flag("SCENARIO", str, "A built-in name, or a scenario file.", ...)
+SET = flag(
+    "--set KEY=VALUE", list[str], "Change a key of the scenario. Repeatable.", name="settings"
+)
+RATES = flag("--rates FILE.py", Path, "Run this file, and use its functions as own rates.")
+OUT = flag("--out DIR", Path, "Folder for the results.", usual="new, in results/")
+OVERWRITE = switch("--overwrite", "Replace the results in --out.")
+THREADS = flag("--threads N", int, "Threads to use.", usual="all cores")
+SCHEDULER = flag("--scheduler ADDRESS", str, "Run on this Dask scheduler's workers.")
+RESUME = switch("--resume", "Go on with the work in --out, or add replicates to it.")
+JSON = flag("--json", bool, "Print JSON instead of text.", False, name="as_json")
+LOADED, WORK = (SCENARIO, SET, RATES), (OUT, THREADS, SCHEDULER, OVERWRITE, RESUME)
+READING = (
+    reading("--sheet NAME", str, "The sheet of a workbook."),
+    reading("--decimal MARK", str, "The decimal mark: . or ,"),
+    reading("--missing-value NUMBER", float, "Stands for no value."),
+    reading("--column NAME=HEADING", list[str], "Say what a column is. Repeatable.", "columns"),
+    reading("--keep HEADING=VALUE", list[str], "Use only such rows. Repeatable."),
+    reading(
+        "--code HEADING:CODE=MEANING", list[str], "Say what a code means. Repeatable.", "codes"
+    ),
+)
+
+
+def command(*flags: Parameter) -> Callable[[Command], Command]:
+    """Give a function these flags. It gets SCENARIO loaded, and READING as the library takes it."""
+
+    def declared(function: Command) -> Command:
+        def call(**given: Any) -> None:
+            if READING[-1] in flags:
+                from trout_ibm.inputs.reading import from_flags
+
+                given |= from_flags(**{name: given[name] for name in ("columns", "keep", "codes")})
+            if SCENARIO in flags:
+                settings, rates = given.pop("settings"), given.pop("rates", None)
+                given["scenario"] = load(given["scenario"], settings, rates)
+            function(**given)
+
+        call.__name__, call.__doc__ = function.__name__, function.__doc__
+        call.__signature__ = Signature(flags)  # type: ignore[attr-defined]
+        return call
+
+    return declared
+
+
+def load(scenario: str, settings: list[str] | None, rates: Path | None = None) -> "Scenario":
     """Load the scenario that the command line describes."""
     from trout_ibm.catalogue import SCHEMAS, load
     from trout_ibm.scenario.loading import parse_settings
@@ -78,25 +113,19 @@ def folder_for(out: Path | None, name: str) -> Path:
 
 @contextmanager
 def working(
-    name: str | None,
-    out: Path | None,
-    threads: int | None,
-    scheduler: str | None,
-    overwrite: bool,
-    resume: bool,
+    name: str | None, out: Path | None, scheduler: str | None, resume: bool, **given: Any
 ) -> Iterator[dict[str, Any]]:
-    """Give the options that long studies share, and say how to go on if the work is cut short.
+    """Turn the flags of WORK into arguments, and say how to go on if the work is cut short.
 
     Without `out` the results go to a new folder called `name`, or with no name nowhere.
     """
+    from trout_ibm.runs.compute import connect
     from trout_ibm.runs.progress import say
-    from trout_ibm.runs.workers import connect
 
     folder = out if resume or name is None else folder_for(out, name)
     try:
         with connect(scheduler) as client:
-            where = {"out": folder, "overwrite": overwrite, "resume": resume}
-            yield {**where, "threads": threads, "client": client}
+            yield given | {"out": folder, "resume": resume, "client": client}
     except KeyboardInterrupt:
         say(f"Stopped. {_way_on(folder, resume)}")
         raise typer.Exit(130) from None
@@ -119,7 +148,7 @@ def saying_warnings() -> Iterator[None]:
 
 def _way_on(folder: Path | None, resume: bool) -> str:
     from trout_ibm.runs.files import Folder
-    from trout_ibm.runs.ownership import REPLACEMENT
+    from trout_ibm.runs.record import REPLACEMENT
 
     if folder is None or not folder.exists():
         return ""

@@ -18,6 +18,7 @@ from trout_ibm.report.views import Chart
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.studies.estimates import Estimate, Sample
+from trout_ibm.studies.run import Result
 
 Keys = Mapping[str, Any]
 
@@ -58,7 +59,7 @@ def river(replicates: int, *layers: Keys) -> pd.DataFrame:
     scenario = load("genetics", {"ipm.bin_mm": 10, "replicates": replicates})
     for keys in layers:
         scenario = scenario.replace(keys)
-    rows = simulate(scenario, compute=Compute(progress=False)).trajectories
+    rows = Result(simulate(scenario, compute=Compute(progress=False))).trajectories
     return rows.pivot(index="replicate", columns="year").astype(float)
 
 

@@ -12,7 +12,8 @@ from trout_ibm.report import style, text
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.studies.compare.calculation import Option
 from trout_ibm.studies.indicators import chosen
-from trout_ibm.studies.wording import worded, worded_difference
+from trout_ibm.studies.run import Result
+from trout_ibm.studies.view import worded, worded_difference
 
 FIGURE = Path(__file__).parents[1] / "figures" / "plans.png"
 POINTS = [[400, 0], [1200, 1]]
@@ -47,12 +48,12 @@ def four_plans() -> None:
 def against_a_fixed_plan(cv: float, lag: int) -> list[str]:
     """The fixed plan fishes as hard on average, so that only the timing differs."""
     rule = TODAY.replace(ruled(cv, lag))
-    reacting = simulate(rule)
+    reacting = Result(simulate(rule))
     seen = reacting.table("rules.parquet")["seen"]
     pressure = float(np.interp(seen, *np.transpose(POINTS)).mean())
     fixed = TODAY.replace({"harvest.intensity": pressure})
     indicators = chosen(JUDGED_ON, TODAY)
-    both = Option(fixed, simulate(fixed)), Option(rule, reacting)
+    both = Option(fixed, Result(simulate(fixed))), Option(rule, reacting)
     cells = [f"{cv:g}", str(lag), f"{pressure:.0%}"]
     for one in indicators:
         cells.append(", ".join(worded(one, option.finding(one)) for option in both))

@@ -16,6 +16,7 @@ from docs.scripts.reference import INTERNAL
 from ipm_reference.parameters import Table
 from trout_ibm.catalogue import SCHEMAS
 from trout_ibm.cli.app import app
+from trout_ibm.report.answer import Answer
 
 RELEASED = Path(__file__).with_name("released.txt")
 
@@ -56,7 +57,7 @@ def _name(name, thing):
                 else (f"{name}({place}: {one.name})")
             )
         result = signature.return_annotation
-        if inspect.isclass(result) and result.__module__.endswith(".result"):
+        if inspect.isclass(result) and issubclass(result, Answer):
             members = {x for x in dir(result) if inspect.getdoc(getattr(result, x))} - {*INTERNAL}
             members |= {*inspect.get_annotations(result)}
             yield from (f"{name}().{member}" for member in sorted(members) if member[0] != "_")

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import trout_ibm
-from trout_ibm.runs.csv_files import read_csv, write_csv
+from trout_ibm.runs.disk import read_csv, write_csv
 
 pytestmark = [
     pytest.mark.skipif(not (shutil.which("Rscript") or os.environ.get("CI")), reason="needs R"),

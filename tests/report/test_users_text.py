@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from trout_ibm.report import style
 from trout_ibm.report.marks import Panel, line
 from trout_ibm.report.views import Chart
-from trout_ibm.runs.csv_files import write_csv
+from trout_ibm.runs.disk import write_csv
 
 
 def titled(title):

@@ -13,7 +13,7 @@ from trout_ibm.report import words
 from trout_ibm.report.text import table
 from trout_ibm.report.views import Grid
 from trout_ibm.report.words import Words
-from trout_ibm.runs.csv_files import encode
+from trout_ibm.runs.disk import encode
 
 PACKAGE = Path(trout_ibm.__file__).parent
 SAMPLE = """

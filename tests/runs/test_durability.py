@@ -15,7 +15,7 @@ import pytest
 
 import trout_ibm
 from trout_ibm import InputError
-from trout_ibm.runs import on_worker, parts
+from trout_ibm.runs import batch, parts
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.simulate import simulate
@@ -287,7 +287,7 @@ def test_a_worker_runs_only_as_many_replicates_as_its_memory_holds(
 ):
     (cluster, client), scenario = own_cluster, small({"max_fish": 10**7})
     (worker,), needed = cluster.workers.values(), simulator_of(scenario).bytes_needed
-    running, most, run = set(), [], on_worker.run_batch
+    running, most, run = set(), [], batch.run_batch
 
     def counting(*arguments):
         running.add(arguments[2])
@@ -300,8 +300,8 @@ def test_a_worker_runs_only_as_many_replicates_as_its_memory_holds(
         used = psutil.Process().memory_info().rss
         worker.memory_manager.memory_limit = (used + replicates * needed) / 0.8
 
-    monkeypatch.setattr(on_worker, "run_batch", counting)
-    monkeypatch.setattr(on_worker, "free_memory", lambda: 1e12)
+    monkeypatch.setattr(batch, "run_batch", counting)
+    monkeypatch.setattr(batch, "free_memory", lambda: 1e12)
     allow(1.5)
     trout_ibm.run(scenario, client=client)
     assert max(most) == 1

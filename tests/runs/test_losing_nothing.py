@@ -14,7 +14,7 @@ from trout_ibm import InputError
 from trout_ibm.fitting.result import Findings
 from trout_ibm.runs import disk, parts
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.ownership import REPLACEMENT
+from trout_ibm.runs.record import REPLACEMENT
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -13,7 +13,7 @@ import proclimits
 import pytest
 
 import trout_ibm
-from trout_ibm.runs import machine, progress
+from trout_ibm.runs import compute, progress
 from trout_ibm.runs.compute import Compute
 from trout_ibm.studies.validate.lab import Lab
 
@@ -43,11 +43,11 @@ def job(tmp_path, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs control groups")
 def test_a_jobs_limits_hold_less_the_memory_in_use(job):
     job({"memory.max": 9000})
-    assert machine.free_memory() == 7000
+    assert compute.free_memory() == 7000
     job({"memory.max": 9000, "memory.high": 5000})
-    assert machine.free_memory() == 3000
+    assert compute.free_memory() == 3000
     job({"memory.high": 5000, "cpu.max": "50000 100000"})
-    assert (machine.free_memory(), machine.usable_cores()) == (3000, 1)
+    assert (compute.free_memory(), compute.usable_cores()) == (3000, 1)
 
 
 def test_numpys_integers_count(small, tmp_path, no_report):

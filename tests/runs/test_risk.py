@@ -96,7 +96,7 @@ def test_juveniles_without_spawners_are_not_extinct(tmp_path):
 
 def test_the_summary_is_that_of_the_trajectories(small, monkeypatch):
     monkeypatch.setattr("trout_ibm.runs.summary._WORKING_BYTES", 5000)
-    monkeypatch.setattr("trout_ibm.runs.results._BLOCK_ROWS", 100)
+    monkeypatch.setattr("trout_ibm.studies.run._BLOCK_ROWS", 100)
     result = run(small())
     tidy = result.trajectories.drop(columns="capped").melt(
         ["replicate", "year"], var_name="measure"

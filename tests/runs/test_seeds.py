@@ -11,8 +11,8 @@ import ipm_reference as ipm
 import trout_ibm
 from trout_ibm import InputError, load
 from trout_ibm.runs.protocol import simulator_of
+from trout_ibm.runs.results import split_variance
 from trout_ibm.runs.seeds import Trials
-from trout_ibm.runs.variance import split_variance
 from trout_ibm.trout.outlook import Outlook
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

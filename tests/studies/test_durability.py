@@ -13,8 +13,8 @@ from pandas.testing import assert_frame_equal
 import trout_ibm
 from trout_ibm import InputError, compare, load, sobol, solve, sweep
 from trout_ibm.runs.files import Folder
-from trout_ibm.studies.journal import Journal
 from trout_ibm.studies.solve.search import Search
+from trout_ibm.studies.study import Journal
 
 pytestmark = pytest.mark.usefixtures("no_report")
 

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import trout_ibm
 from trout_ibm import InputError, load
-from trout_ibm.studies import wording
+from trout_ibm.studies import view
 from trout_ibm.studies.estimates import Sample
 from trout_ibm.studies.indicators import Indicator
-from trout_ibm.studies.samples import samples
+from trout_ibm.studies.variants import samples
 from trout_ibm.studies.view import words_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -163,7 +163,7 @@ def test_whatever_is_vast_or_missing_is_put_into_words(name, pairs):
         values[values > 1] = math.inf
     draws = np.arange(len(pairs))
     ours, theirs = (Sample(x, draws, indicator.limits, median=indicator.median) for x in values)
-    said = wording.worded(indicator, ours.estimate)
-    said += wording.worded_difference(indicator, ours.minus(theirs).estimate)
+    said = view.worded(indicator, ours.estimate)
+    said += view.worded_difference(indicator, ours.minus(theirs).estimate)
     assert "nan" not in said
     assert "inf" not in said

@@ -8,7 +8,7 @@ from trout_ibm.report.account import Account
 from trout_ibm.report.views import View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.protocol import Simulator
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 
 SMALAS_2020 = (
     "Smalås et al. (2020), on climate warming and fishing of Arctic charr in Lake Takvatn."
@@ -38,7 +38,7 @@ def simulator(scenario: CharrScenario) -> Simulator:
 
 
 @view_of.register
-def view(scenario: CharrScenario, run: Run) -> View:
+def view(scenario: CharrScenario, run: Result) -> View:
     from trout_ibm.charr.view import view
 
     return view(run)

@@ -17,7 +17,7 @@ from trout_ibm.report.marks import BLACK, Axis, Panel, level, line
 from trout_ibm.report.trajectories import fan, year_axis, yearly
 from trout_ibm.report.views import Grid, View
 from trout_ibm.report.words import Words
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 
 AGES = "ages.parquet"
 OLDEST_DRAWN = 25
@@ -35,7 +35,7 @@ def yearly_water(scenario: CharrScenario) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index(years, name="year"), columns)
 
 
-def pooled_by_age(results: Run) -> pd.DataFrame:
+def pooled_by_age(results: Result) -> pd.DataFrame:
     """A row per saved year and age, over all replicates: the mean length and the age shares."""
     ages = results.table(AGES)
     ages["cm"] = ages["fish"] * ages["mean_length_cm"]
@@ -60,7 +60,7 @@ def shown_years(scenario: CharrScenario) -> list[int]:
 AGE_AXIS = Axis("Age (years)", 0, OLDEST_DRAWN)
 
 
-def through_time(results: Run, measures: Iterable[str]) -> Iterator[Panel]:
+def through_time(results: Result, measures: Iterable[str]) -> Iterator[Panel]:
     labels = {measure.name: measure.label for measure in results.measures}
     controlled = results.store.has(CONTROL)
     control = results.store.table(CONTROL).groupby("year").median() if controlled else None
@@ -73,7 +73,7 @@ def through_time(results: Run, measures: Iterable[str]) -> Iterator[Panel]:
         yield Panel(marks, year_axis(results), Axis(low=0), labels[name])
 
 
-def ages(results: Run, scenario: CharrScenario) -> Iterator[Panel]:
+def ages(results: Result, scenario: CharrScenario) -> Iterator[Panel]:
     titles = {"mean_length_cm": "Mean length (cm)", "share_of_fish": "Share of the stock"}
     if scenario.fished:
         titles["share_of_catch"] = "Share of the catch"
@@ -107,7 +107,7 @@ _WATER = {
 }
 
 
-def view(results: Run) -> View:
+def view(results: Result) -> View:
     scenario = cast(CharrScenario, results.scenario)
     years = scenario.census_years
     # The starting fish are assumed, so a long run is judged from when they are gone.
@@ -149,7 +149,7 @@ def view(results: Run) -> View:
     )
 
 
-def _means(results: Run, measure: str) -> pd.Series:
+def _means(results: Result, measure: str) -> pd.Series:
     return yearly(results, measure).set_index("year")["mean"]
 
 

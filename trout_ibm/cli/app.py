@@ -8,19 +8,11 @@ from typing import Annotated
 
 import typer
 
-from trout_ibm.cli.commands import export, genepop, report, scenarios
+from trout_ibm.cli import commands
 from trout_ibm.fitting.counts.command import calibrate
 from trout_ibm.fitting.forecast.command import forecast
 from trout_ibm.fitting.recapture.command import recapture
 from trout_ibm.report import later
-from trout_ibm.studies.compare.command import compare
-from trout_ibm.studies.ipm.command import ipm
-from trout_ibm.studies.papers.command import reproduce
-from trout_ibm.studies.reference.command import reference
-from trout_ibm.studies.run.command import CHARR, run
-from trout_ibm.studies.solve.command import solve
-from trout_ibm.studies.sweep.command import sweep
-from trout_ibm.studies.validate.command import validate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -40,11 +32,12 @@ def _program(
     """Population viability of the Hunder brown trout. Begin with: trout-ibm run calibrated"""
 
 
-for _study in (forecast, run, compare, sweep, solve, reference, calibrate, ipm, validate):
-    app.command()(_study)
-app.command("charr", help=CHARR)(run)
-for _other in (reproduce, scenarios, report, export, genepop):
-    app.command()(_other)
+for _command in (
+    *(forecast, commands.run, commands.compare, commands.sweep, commands.solve, commands.reference),
+    *(calibrate, commands.ipm, commands.validate, commands.charr, commands.reproduce),
+    *(commands.scenarios, commands.report, commands.export, commands.genepop),
+):
+    app.command()(_command)
 app.add_typer(recapture, name="recapture")
 
 
@@ -55,7 +48,7 @@ def main(arguments: list[str] | None = None) -> None:
             # Windows would write to a file or a pipe in a code page that has no λ.
             chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
             stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
-    warnings.filterwarnings("ignore", module=r"trout_ibm\..*\.command")  # the results say them
+    warnings.filterwarnings("ignore", module=r"trout_ibm\..*\.commands?")  # the results say them
     try:
         with later.put_off():
             app(arguments, prog_name="trout-ibm")

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from trout_ibm.runs.workers import Workers
+from trout_ibm.runs.compute import Workers
 
 State = TypeVar("State")
 

@@ -11,7 +11,7 @@ from ipm_reference.parameters.keys import OF_TODAY, SHARE, about
 from ipm_reference.parameters.paths import TIMES, is_number, split
 from trout_ibm.report import assumptions
 from trout_ibm.report.text import capital
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import spell
 
@@ -96,7 +96,7 @@ class Account:
         """When or under which rule, and λ then. It is empty if one λ holds throughout."""
         return []
 
-    def warnings(self, run: Run | None = None) -> list[str]:
+    def warnings(self, run: Result | None = None) -> list[str]:
         """What could make a run's numbers mislead, or without one the IPM's."""
         saved = run.store.record.get("warnings", ()) if run else ()
         return [*saved, *map(_REPLACED.format, self.scenario.replaced)]

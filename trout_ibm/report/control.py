@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trout_ibm.runs.intervals import mean_interval
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 
 CONTROL = "control"  # the table of a run that holds the trajectories of its control
 
@@ -19,12 +19,12 @@ class Effect(NamedTuple):
     upper: float
 
 
-def controls(results: Run) -> int:
+def controls(results: Result) -> int:
     """How many replicates its control has, if any."""
     return results.store.table(CONTROL)["replicate"].nunique() if results.store.has(CONTROL) else 0
 
 
-def effects(results: Run, measures: list[str], step: int = -1) -> dict[str, Effect]:
+def effects(results: Result, measures: list[str], step: int = -1) -> dict[str, Effect]:
     """At one census, for each measure that has a value in every pair."""
     if not results.store.has(CONTROL):
         return {}

@@ -20,10 +20,9 @@ from trout_ibm.report.style import FORMATS, render
 from trout_ibm.report.text import listed
 from trout_ibm.report.views import Chart, View
 from trout_ibm.runs import disk
-from trout_ibm.runs.csv_files import Pieces, encode, read_csv
+from trout_ibm.runs.disk import Pieces, encode, read_csv
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.ownership import check_file
-from trout_ibm.runs.record import RECORD
+from trout_ibm.runs.record import RECORD, check_file
 
 _PIECE_ROWS, _SHEET_ROWS, _SHEET_NAME = 50_000, 1_048_575, 31
 _OF_FILES = r"\.(csv|tsv|xls[xm]?|ods|parquet|zip|png|pdf|svg)"

@@ -13,7 +13,7 @@ from trout_ibm.report.glossary import Glossary
 from trout_ibm.report.text import capital
 from trout_ibm.report.views import Cell, Grid, View
 from trout_ibm.report.words import Words
-from trout_ibm.runs import csv_files, disk
+from trout_ibm.runs import disk
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_keys
 
@@ -93,7 +93,7 @@ def _guesses(view: View, folder: Folder) -> list[Grid]:
 
 
 def _csv(table: pd.DataFrame) -> str:
-    return _address("text/csv", b"".join(csv_files.encode(table, "%.10g")))
+    return _address("text/csv", b"".join(disk.encode(table, "%.10g")))
 
 
 def _address(kind: str, content: bytes) -> str:

@@ -7,12 +7,12 @@ from typing import Any, Unpack
 import pandas as pd
 
 from trout_ibm.report.marks import Axis, Look, Mark, band, line
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 
 RISK_AXIS = Axis("Chance by that year (%)", -2, 102)
 
 
-def yearly(results: Run, measure: str) -> pd.DataFrame:
+def yearly(results: Result, measure: str) -> pd.DataFrame:
     """A measure's rows of the summary, in the years that have it."""
     rows = results.summary[results.summary["measure"] == measure]
     of_a_step = any(one.step for one in results.measures if one.name == measure)
@@ -20,7 +20,7 @@ def yearly(results: Run, measure: str) -> pd.DataFrame:
 
 
 def fan(
-    results: Run,
+    results: Result,
     measure: str,
     series: str = "",
     scale: Callable[[Any], Any] | None = None,
@@ -45,7 +45,7 @@ def risk_curve(curve: pd.DataFrame, series: str) -> list[Mark]:
     ]
 
 
-def year_axis(results: Run, *measures: str) -> Axis:
+def year_axis(results: Result, *measures: str) -> Axis:
     """The run's years, but only until soon after nearly every replicate has none of `measures`."""
     summary, years = results.summary, results.scenario.census_years
     some = summary["year"][summary["measure"].isin(measures) & (summary["q975"] != 0)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from trout_ibm.report.words import Words
 from trout_ibm.runs.intervals import share_interval
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 
 
 class Trend(NamedTuple):
@@ -20,7 +20,7 @@ class Trend(NamedTuple):
     still_falling: bool  # clearly most of those with any left fell over the last fifth of the run
 
     @classmethod
-    def of(cls, results: Run, measure: str) -> Self:
+    def of(cls, results: Result, measure: str) -> Self:
         years = results.scenario.years
         at = [0, years - math.ceil(years / 5), years]
         start, late, end = np.vstack([x[0][:, at] for x in results.blocks([measure])]).T

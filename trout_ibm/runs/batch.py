@@ -3,17 +3,26 @@
 import io
 import threading
 import time
+import uuid
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from trout_ibm.runs.protocol import Outcome, Simulator, Trial
+from ipm_reference.parameters import InputError
+from trout_ibm.runs.compute import Compute, Workers, free_memory, replicates_that_fit
+from trout_ibm.runs.protocol import Outcome, Simulator, Trial, code_of, simulator_of
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
 
 TRAJECTORIES, REPLICATES = "trajectories.parquet", "replicates.parquet"
+_BATCH_SECONDS = 0.5  # about what an interruption loses on each thread
+_BATCH_ROWS = 25_000
 _MOST_WHOLE = 2**53  # larger counts are saved as floats
 
 
@@ -23,6 +32,32 @@ class Batch(NamedTuple):
     replicates: range
     files: dict[str, bytes]
     seconds: float
+
+
+def batches(
+    compute: Compute, scenario: Scenario, simulator: Simulator, gaps: list[range]
+) -> Generator[Batch, None, None]:
+    """Run these replicates, and yield them as they finish. Close the iterator to stop."""
+    workers = Workers(compute.threads_for(scenario, simulator), compute.client, compute.bar)
+    work = partial(run_batch, scenario, simulator, stop=workers.stop)
+    if compute.client is not None:
+        build = simulator_of.dispatch(type(scenario))
+        work = partial(run_on_worker, uuid.uuid4().hex, scenario, build, code_of(scenario))
+    size, largest = 1, _BATCH_ROWS // len(scenario.census_years)
+
+    def shares(todo: list[range]) -> Iterator[range]:
+        """Sized by how long the last ones took, and shrinking so that all end together."""
+        while todo:
+            fair = max(1, sum(map(len, todo)) // (2 * workers.size), size // 8)
+            replicates = todo[0][: min(size, fair)]
+            todo[:1] = [rest] if (rest := todo[0][len(replicates) :]) else []
+            yield replicates
+
+    with closing(workers.map(work, shares(list(gaps)))) as finished:
+        for batch in finished:
+            n = len(batch.replicates)
+            size = max(1, min(int(n * _BATCH_SECONDS / batch.seconds), 8 * n, largest))
+            yield batch
 
 
 def run_batch(
@@ -125,3 +160,42 @@ def _encode(table: pa.Table) -> bytes:
     with pa.ipc.new_stream(sink := io.BytesIO(), table.schema, options=options) as file:
         file.write_table(table)
     return sink.getvalue()
+
+
+_PAUSES_AT = 0.8  # the share of its memory limit past which Dask gives a worker no more work
+
+_prepared: dict[str, tuple[Simulator, threading.Semaphore]] = {}  # of the latest run
+_preparing = threading.Lock()
+
+
+def run_on_worker(
+    run: str,
+    scenario: Scenario,
+    build: Callable[[Scenario], Simulator],
+    code: dict[str, str],
+    replicates: range,
+) -> Batch:
+    """Only as many threads simulate at once as there is memory for. `build` imports the model."""
+    with _preparing:
+        if run not in _prepared:
+            if code_of(scenario) != code:
+                raise InputError("A worker has other model code. Install the same on every worker.")
+            _prepared.clear()
+            simulator = build(scenario)
+            simulator.warm_up()
+            _prepared[run] = simulator, threading.Semaphore(_room(scenario, simulator))
+        simulator, room = _prepared[run]
+    with room:
+        return run_batch(scenario, simulator, replicates, threading.Event())
+
+
+def _room(scenario: Scenario, simulator: Simulator) -> int:
+    from distributed import get_worker
+
+    worker, free = get_worker(), free_memory()
+    if limit := worker.memory_manager.memory_limit:
+        free = min(free, max(0, _PAUSES_AT * limit - psutil.Process().memory_info().rss))
+    try:
+        return replicates_that_fit(scenario, simulator, free, 1)
+    except InputError as error:
+        raise InputError(f"On the worker {worker.name}: {error} Or give it more memory.") from None

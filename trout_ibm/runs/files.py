@@ -14,11 +14,10 @@ import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.text import readable
-from trout_ibm.runs import disk, ownership
+from trout_ibm.runs import disk
 from trout_ibm.runs import record as records
-from trout_ibm.runs.csv_files import read_csv, write_csv
-from trout_ibm.runs.ownership import REPLACEMENT
-from trout_ibm.runs.record import RECORD, Record
+from trout_ibm.runs.disk import read_csv, write_csv
+from trout_ibm.runs.record import RECORD, REPLACEMENT, Record
 from trout_ibm.scenario.loading import BUILT_IN
 from trout_ibm.scenario.upgrade import FORMAT_VERSION, is_final, upgrade_table
 
@@ -42,7 +41,7 @@ class Folder:
     @classmethod
     def open(cls, path: str | Path) -> Self:
         """Open saved results."""
-        ownership.finish_replacing(Path(path))
+        records.finish_replacing(Path(path))
         return cls(Path(path), records.read(Path(path)))
 
     @classmethod
@@ -74,7 +73,7 @@ class Folder:
                 folder._give_up(error, resumable=resume is not None, begun=begun)
                 raise
             if folder._replacing:
-                ownership.replace(folder.place)
+                records.replace(folder.place)
                 folder._replacing = False
 
     @contextmanager
@@ -103,7 +102,7 @@ class Folder:
         if path.is_file():
             raise InputError(f"{path} is a file. Results need a folder.")
         disk.check_writable(path)
-        ownership.finish_replacing(path)
+        records.finish_replacing(path)
         if all(entry.name.startswith((disk.LOCK, disk.UNFINISHED)) for entry in path.glob("*")):
             return
         if not (path / RECORD).exists():
@@ -113,9 +112,9 @@ class Folder:
                 f"{path} already holds results. Choose another folder with --out, or add "
                 "--overwrite to replace them. A run or sweep can also go on with --resume."
             )
-        ours = ownership.ours(path)
-        ownership.check_inputs((path / name for name in ours), inputs)
-        ownership.check_room(path, ours, writes)
+        ours = records.ours(path)
+        records.check_inputs((path / name for name in ours), inputs)
+        records.check_room(path, ours, writes)
 
     @property
     def path(self) -> Path:
@@ -150,7 +149,7 @@ class Folder:
     def own(self, *names: str) -> Path:
         """List files as ours, and give the path of the first. A user's file is refused."""
         new = [name for name in names if name not in self.record["files"]]
-        ownership.check_room(self.path, (), new)
+        records.check_room(self.path, (), new)
         if self._waiting is not None:
             self._start(self._waiting)
         if new:
@@ -162,8 +161,8 @@ class Folder:
     def discard(self, names: Iterable[str]) -> None:
         """Remove some of our files, or of the runs inside."""
         if gone := set(names) & set(self.record["files"]):
-            inner = (f"{name}/{one}" for name in gone for one in ownership.ours(self.path / name))
-            ownership.remove(self.path, {*gone, *inner})
+            inner = (f"{name}/{one}" for name in gone for one in records.ours(self.path / name))
+            records.remove(self.path, {*gone, *inner})
             self.note(files=[name for name in self.record["files"] if name not in gone])
 
     def write_text(self, name: str, text: str, *, with_results: bool = False) -> None:
@@ -250,7 +249,7 @@ class Folder:
             return True
         if resume and not old.record["complete"]:
             return True
-        ownership.discard_replacement(self._home)
+        records.discard_replacement(self._home)
         self._replacing = True
         if resume:
             self._resumable(old.record)
@@ -259,7 +258,7 @@ class Folder:
             try:
                 old._copy_files(self.path)
             except BaseException:
-                ownership.discard_replacement(self._home)
+                records.discard_replacement(self._home)
                 raise
         return False
 
@@ -268,9 +267,9 @@ class Folder:
         untouched = self._waiting is not None
         if not begun and (untouched or not resumable):
             if self._replacing:
-                ownership.discard_replacement(self._home)
+                records.discard_replacement(self._home)
             else:
-                ownership.remove(self._home, ownership.ours(self._home))
+                records.remove(self._home, records.ours(self._home))
         elif self._replacing and untouched and isinstance(error, InputError):
             error.add_note(
                 f"That is the unfinished work in {self.place / REPLACEMENT}. To go on with the "
@@ -307,7 +306,7 @@ class Folder:
         if self._outer:
             self._outer.own(self._given.as_posix())
         self.path.mkdir(exist_ok=True)
-        ownership.remove_leftovers(self.path, ownership.ours(self.path))
+        records.remove_leftovers(self.path, records.ours(self.path))
         self._waiting = None
         self.note()
         for name, text in waiting.items():

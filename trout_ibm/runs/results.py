@@ -1,134 +1,28 @@
-"""The tables of a finished run."""
+"""Reading a finished run: its scenario, and where the spread of its outcomes comes from."""
 
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
-from pathlib import Path
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ipm_reference.parameters import InputError, nearest
-from trout_ibm.runs.batch import REPLICATES, TRAJECTORIES
-from trout_ibm.runs.disk import intact, parquet, read_parquet
+from ipm_reference.parameters import InputError
+from trout_ibm.runs.disk import intact
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.intervals import Array, Draws, share_interval
+from trout_ibm.runs.intervals import Array, Draws
 from trout_ibm.runs.record import SCENARIO
-from trout_ibm.runs.seeds import Trials
-from trout_ibm.runs.summary import summarise
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.scenario.measure import Level, Measure
 from trout_ibm.scenario.upgrade import read_scenario
 
+if TYPE_CHECKING:  # A result calls its model's views, which need only its type in return.
+    from trout_ibm.studies.run import Result as Result
+else:
+    Result = Any
+
 Kind = TypeVar("Kind", bound=Scenario)
-SUMMARY, RISK = "summary.csv", "risk.csv"
-_BLOCK_ROWS = 25_000
-
-
-class Run:
-    """Its tables are read from the parquet files when first asked for, and checked first."""
-
-    def __init__(self, scenario: Scenario, store: Folder) -> None:
-        self.scenario, self.store = scenario, store
-        self._checksums: Mapping[str, str] = store.record["tables"]["sha256"]
-
-    @cached_property
-    def trajectories(self) -> pd.DataFrame:
-        """A row for each replicate and year."""
-        return self.table(TRAJECTORIES)
-
-    @cached_property
-    def replicates(self) -> pd.DataFrame:
-        """A row for each replicate: its parameter draw, and when it crossed each threshold."""
-        return self.table(REPLICATES)
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        """The mean and quantiles of each measure in each year."""
-        return self.store.as_saved(SUMMARY, self._summary)
-
-    @cached_property
-    def risk(self) -> pd.DataFrame:
-        """The chance of having been below each threshold by each year, with its 95% interval."""
-        crossings = {level: self.crossings(level) for level in self.scenario.all_thresholds}
-        return self.store.as_saved(RISK, partial(self._risk, crossings))
-
-    def risk_of(self, measure: str, below: float) -> pd.DataFrame:
-        """The risk table of any threshold, without running again."""
-        if (named := (self.risk["measure"] == measure) & (self.risk["below"] == below)).any():
-            return self.risk[named].reset_index(drop=True)
-        known = {one.name: one for one in self.scenario.measures if one.has_thresholds}
-        if measure not in known:
-            hint = nearest(measure, list(known))
-            raise InputError(f"{measure!r} is not one of {', '.join(known)}.{hint}")
-        if not below > (least := known[measure].least):
-            raise InputError(f"below = {below} must be above {least:g}.")
-        years = np.array(self.scenario.census_years)
-        fell = (known[measure].is_below(below, values[0]) for values in self.blocks([measure]))
-        first = [np.where(one.any(axis=1), years[one.argmax(axis=1)], np.inf) for one in fell]
-        return self._risk({Level(measure, float(below)): np.concatenate(first)})
-
-    def crossings(self, level: Level) -> Array:
-        """When each replicate first fell below one of the scenario's thresholds. Never is inf."""
-        return self.replicates[level.column].to_numpy(float, na_value=np.inf)
-
-    @cached_property
-    def measures(self) -> list[Measure]:
-        """Those that the run was saved with, whatever the model has gained since."""
-        known = {measure.name: measure for measure in self.scenario.measures}
-        with parquet(self._checked(TRAJECTORIES)) as file:
-            return [known[name] for name in file.schema_arrow.names if name in known]
-
-    @cached_property
-    def draws(self) -> Draws:
-        """Which replicates share a parameter draw, and so are not independent."""
-        return Trials(self.scenario).draws(self.replicates["replicate"])
-
-    def has(self, name: str) -> bool:
-        return name in self._checksums
-
-    def table(self, name: str) -> pd.DataFrame:
-        return read_parquet(self._checked(name))
-
-    def blocks(self, measures: Sequence[str]) -> Iterator[Array]:
-        """Yield values[measure, replicate, year], for some replicates at a time."""
-        saved = [measure.name for measure in self.measures]
-        columns = [self.scenario.absent_measures.get(name, name) for name in measures]
-        if lacking := [name for name in columns if name and name not in saved]:
-            raise InputError(
-                f"{self.store.place} was saved before the model had {lacking[0]}. Run it again "
-                f"into a new folder to get that. It has: {', '.join(saved)}."
-            )
-        years = len(self.scenario.census_years)
-        rows, read = years * max(1, _BLOCK_ROWS // years), [*{x or "year" for x in columns}]
-        with parquet(self._checked(TRAJECTORIES)) as file:
-            for batch in file.iter_batches(rows, columns=read, use_threads=False):
-                block = [batch[x].to_numpy(False) if x else np.zeros(len(batch)) for x in columns]
-                yield np.array(block, float).reshape(len(columns), -1, years)
-
-    def _summary(self) -> pd.DataFrame:
-        names, years = [measure.name for measure in self.measures], self.scenario.census_years
-        with parquet(self._checked(TRAJECTORIES)) as file:
-            pieces = file.iter_batches(_BLOCK_ROWS, use_threads=False)
-            return summarise(pieces, len(self.replicates), years, names, None)
-
-    def _risk(self, crossings: Mapping[Level, Array]) -> pd.DataFrame:
-        rows = [
-            (*level, year, np.mean(first <= year), *share_interval(first <= year, self.draws))
-            for level, first in crossings.items()
-            for year in self.scenario.census_years
-        ]
-        return pd.DataFrame(rows, columns=[*Level._fields, "year", "probability", "lower", "upper"])
-
-    def _checked(self, name: str) -> Path:
-        if not intact(self.store.path, {name: self._checksums[name]}):
-            place = self.store.place
-            raise InputError(
-                f"{place / name} is missing or has changed since it was written. "
-                f"To compute it again: trout-ibm run {place} --out {place} --resume"
-            )
-        return self.store.path / name
+_BOOTSTRAPS = 1000
 
 
 def saved_scenario(folder: Folder, schemas: Mapping[str, type[Kind]]) -> Kind:
@@ -157,3 +51,68 @@ def _names(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     for name, value in table.items():
         yield prefix + name
         yield from _names(value, f"{prefix}{name}.") if isinstance(value, dict) else ()
+
+
+def variance_shares(results: Result) -> pd.DataFrame:
+    """A row per outcome and source, with the share of the variance and its 95% interval.
+
+    The components are those of a nested analysis of variance, and the interval is a bootstrap
+    over parameter draws. It is empty unless the design is nested and has several draws.
+    """
+    nested, rows = results.scenario.uncertainty.nested, []
+    if 1 < nested.per_draw < len(results.replicates):
+        draws = results.draws[:: nested.per_draw]
+        for name, values in _outcomes(results).items():
+            if np.ptp(values) > 0 and np.ptp(draws) > 0:
+                design = values.reshape(-1, nested.sequences, nested.repeats)
+                shares = split_variance(design, results.scenario.seed, draws)
+                rows += [(name, *row) for row in shares]
+    return pd.DataFrame(rows, columns=["outcome", "source", "share", "lower", "upper"])
+
+
+def split_variance(
+    values: Array, seed: int, rows: Draws | None = None
+) -> list[tuple[str, float, float, float]]:
+    """Split the variance of values[draw, sequence, repeat]. Levels of one member are merged.
+
+    Draws that took the same one of a table's `rows` are resampled together.
+    """
+    draws, sequences, repeats = values.shape
+    sources = ["parameters", "years", "demographic chance"]
+    if sequences == 1:
+        sources, values = ["parameters and years", sources[2]], values[:, 0]
+    elif repeats == 1:
+        sources, values = [sources[0], "years and demographic chance"], values[:, :, 0]
+
+    # From the innermost level out: each one's variance within a draw, less what the inner adds.
+    within: list[Array] = []
+    spill = np.zeros(draws)
+    while values.ndim > 1:
+        spread = values.var(axis=-1, ddof=1).reshape(draws, -1).mean(axis=1)
+        within.insert(0, spread - spill)
+        spill, values = spread / values.shape[-1], values.mean(axis=-1)
+
+    def shares(chosen: NDArray[np.int64]) -> Array:
+        between = values[chosen].var(ddof=1) - spill[chosen].mean()
+        parts = np.maximum([between, *(level[chosen].mean() for level in within)], 0)
+        return parts / parts.sum() if parts.any() else parts * np.nan
+
+    generator = np.random.default_rng(seed)
+    _, row = np.unique(np.arange(draws) if rows is None else rows, return_inverse=True)
+    count = row.max() + 1
+    times = generator.multinomial(count, np.full(count, 1 / count), _BOOTSTRAPS)
+    again = [shares(np.arange(draws).repeat(each[row])) for each in times]
+    lower, upper = np.nanquantile(again, [0.025, 0.975], axis=0)
+    return list(zip(sources, shares(np.arange(draws)), lower, upper, strict=True))
+
+
+def _outcomes(results: Result) -> dict[str, Array]:
+    scenario, last = results.scenario, results.scenario.census_years[-1]
+    outcomes = {
+        f"Years to {level.measure} below {level.below:g} (never counts as {last + 1})": np.minimum(
+            results.crossings(level), last + 1
+        )
+        for level in scenario.thresholds
+    }
+    final = [total[0, :, -1] for total in results.blocks(["total"])]
+    return outcomes | {f"log(1 + total) in year {last}": np.log1p(np.concatenate(final))}

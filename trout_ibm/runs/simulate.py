@@ -8,22 +8,19 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.cells import counted, listing
 from trout_ibm.inputs.text import readable
-from trout_ibm.runs.batch import TRAJECTORIES
-from trout_ibm.runs.compute import Compute
-from trout_ibm.runs.disk import intact
+from trout_ibm.runs.batch import REPLICATES, TRAJECTORIES, batches
+from trout_ibm.runs.compute import Compute, one_blas_thread
+from trout_ibm.runs.disk import intact, read_parquet
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.machine import one_blas_thread
 from trout_ibm.runs.parts import Parts
 from trout_ibm.runs.protocol import Simulator, code_of, simulator_of
 from trout_ibm.runs.record import SCENARIO
-from trout_ibm.runs.results import RISK, SUMMARY, Run, saved_keys, saved_scenario
+from trout_ibm.runs.results import saved_keys, saved_scenario
 from trout_ibm.runs.seeds import Trials
-from trout_ibm.runs.summary import summarise
+from trout_ibm.runs.summary import RISK, SUMMARY, risks, summarise
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import spell, to_toml
 
@@ -51,9 +48,9 @@ def simulate(
     overwrite: bool = False,
     resume: bool = False,
     replicate: int | None = None,
-    also: Callable[[Run], None] = lambda results: None,
-) -> Run:
-    """Run a scenario of any model. With no `out`, the results last as long as the object.
+    also: Callable[[Folder], None] = lambda folder: None,
+) -> Folder:
+    """Run a scenario of any model. With no `out`, the folder lasts as long as the object.
 
     `also` saves what more belongs to the results, before they count as whole.
     """
@@ -64,20 +61,21 @@ def simulate(
         _check_disk(scenario, len(wanted), Path(out or tempfile.gettempdir()))
     simulator = prepare(scenario, compute, wanted)
     with Folder.claim(out, "run", **how) as folder:
-        also(results := fill(folder, scenario, simulator, wanted, compute))
-    return results
+        fill(folder, scenario, simulator, wanted, compute)
+        also(folder)
+    return folder
 
 
 def fill(
     folder: Folder, scenario: Scenario, simulator: Simulator, wanted: range, compute: Compute
-) -> Run:
+) -> None:
     """Simulate what a claimed folder lacks, and write each table that is not whole."""
     check_same(scenario, folder)
     _check_same_replicates(folder, wanted)
     save_scenario(scenario, folder)
     if _is_finished(folder, wanted):
         compute.advance(len(wanted))
-        return Run(scenario, folder)
+        return
     years, span = scenario.census_years, [wanted.start, wanted.stop]
     labels = {x.name: x.label for x in scenario.measures if x.name not in scenario.absent_measures}
     folder.note(complete=False, seed=scenario.seed, replicates=span, measures=labels)
@@ -86,12 +84,12 @@ def fill(
     # The parts are quicker to read, but joining replaces those of a run that is lengthened.
     summary = summarise(parts.pieces(TRAJECTORIES), len(wanted), years, [*labels], folder.path)
     parts.join(wanted, years)
-    results = Run(scenario, folder)
-    results.summary = summary
-    for name, table in _csv_files(scenario).items():
-        folder.write_csv(name, table(results))
+    replicates, drawn = read_parquet(folder.path / REPLICATES), scenario.uncertainty.drawn_keys
+    tables = {SUMMARY: summary, RISK: risks(scenario, replicates)}
+    tables["draws.csv"] = replicates[["replicate", "draw", *drawn]]
+    for name in _csv_files(scenario):
+        folder.write_csv(name, tables[name])
     parts.clear()
-    return results
 
 
 def save_scenario(scenario: Scenario, folder: Folder) -> None:
@@ -202,18 +200,14 @@ def _run_missing(
     with (
         compute.tracking(scenario.name, len(wanted), plan) as tracked,
         one_blas_thread(),
-        closing(tracked.batches(scenario, simulator, gaps)) as batches,
+        closing(batches(tracked, scenario, simulator, gaps)) as finished,
     ):
         tracked.advance(len(wanted) - left)
-        for batch in batches:
+        for batch in finished:
             parts.add(batch)
             tracked.advance(len(batch.replicates))
 
 
-def _csv_files(scenario: Scenario) -> dict[str, Callable[[Run], pd.DataFrame]]:
-    files: dict[str, Callable[[Run], pd.DataFrame]] = {SUMMARY: lambda results: results.summary}
-    if scenario.thresholds:
-        files[RISK] = lambda results: results.risk
-    if drawn := scenario.uncertainty.drawn_keys:
-        files["draws.csv"] = lambda results: results.replicates[["replicate", "draw", *drawn]]
-    return files
+def _csv_files(scenario: Scenario) -> list[str]:
+    drawn = ["draws.csv"] if scenario.uncertainty.drawn_keys else []
+    return [SUMMARY, *([RISK] if scenario.thresholds else []), *drawn]

@@ -1,4 +1,4 @@
-"""Means and exact quantiles over replicates, without holding the trajectories in memory."""
+"""Risks, means and exact quantiles over replicates, without holding the trajectories in memory."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
@@ -9,10 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trout_ibm.runs.intervals import Array
+from trout_ibm.runs.intervals import Array, share_interval
+from trout_ibm.runs.seeds import Trials
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.scenario.measure import Level
 
+SUMMARY, RISK = "summary.csv", "risk.csv"
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 _WORKING_BYTES = 4_000_000
+
+
+def risks(
+    scenario: Scenario, replicates: pd.DataFrame, levels: Sequence[Level] = ()
+) -> pd.DataFrame:
+    """By year, for these levels or else the scenario's, from when each replicate crossed them."""
+    rows, draws = [], Trials(scenario).draws(replicates["replicate"])
+    for level in levels or scenario.all_thresholds:
+        first = replicates[level.column].to_numpy(float, na_value=np.inf)
+        for year in scenario.census_years:
+            crossed = first <= year
+            rows.append((*level, year, crossed.mean(), *share_interval(crossed, draws)))
+    return pd.DataFrame(rows, columns=[*Level._fields, "year", "probability", "lower", "upper"])
 
 
 def summarise(

@@ -4,11 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from trout_ibm.model import bill_of
+from trout_ibm.runs.compute import one_blas_thread
 from trout_ibm.runs.protocol import Trial
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
+from trout_ibm.studies.estimates import Spread
 from trout_ibm.studies.indicators import Indicator
 from trout_ibm.trout.outlook import Outlook
+
+Rows = list[list[float]]  # for each draw: the indicators, and 1 if below the Allee threshold
 
 MOST, MANY, FEW = 500, 200, 100
 _SMALL_GRID = 25
@@ -62,3 +67,42 @@ def trials(scenario: Scenario, chosen: Sequence[int]) -> list[Trial]:
 def _evenly(items: Sequence[int], count: int) -> list[int]:
     count = min(count, len(items))
     return [items[int((place + 0.5) * len(items) / count)] for place in range(count)]
+
+
+def project(
+    scenario: Scenario, indicators: Sequence[Indicator], chosen: Sequence[int] = ()
+) -> Rows:
+    """On the IPM, over the `chosen` draws or else at the central values."""
+    return [list(_numbers(outlook, indicators)) for outlook in each(scenario, chosen)]
+
+
+def spreads(rows: Rows, indicators: Sequence[Indicator]) -> dict[Indicator, Spread]:
+    *columns, too_few = np.array(rows, float).T
+    return {
+        one: Spread(values, (too_few > 0) & one.is_growth)
+        for one, values in zip(indicators, columns, strict=True)
+    }
+
+
+def spread_of(scenario: Scenario, indicator: Indicator, *, drawn: bool = True) -> Spread:
+    """On the IPM, over all the draws, or else at the central values."""
+    chosen = all_of(scenario) if drawn and matter(scenario, [indicator]) else []
+    with one_blas_thread():
+        return spreads(project(scenario, [indicator], chosen), [indicator])[indicator]
+
+
+def _numbers(outlook: Outlook, indicators: Sequence[Indicator]) -> Iterator[float]:
+    p = outlook.scenario
+    course = {} if all(one.is_growth for one in indicators) else outlook.expected(p.years)
+    for one in indicators:
+        if one.is_growth:
+            yield (
+                outlook.growth_rate()
+                if one.statistic == "lambda"
+                else outlook.net_reproductive_rate()
+            )
+        elif one.statistic == "cost" and (bill := bill_of(p)):
+            yield bill.total(course)
+        else:
+            yield float(course[one.measure][one.censuses(p)].mean())
+    yield float(any(one.is_growth for one in indicators) and outlook.below_allee_threshold())

@@ -3,31 +3,123 @@
 The IBM's runs are in runs/, and the IPM's points in a journal, so --resume repeats neither.
 """
 
+import hashlib
 import json
 import math
+import os
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs import simulate as runs
-from trout_ibm.runs.compute import Compute
+from trout_ibm.runs.compute import Compute, Workers, one_blas_thread
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.machine import one_blas_thread
 from trout_ibm.runs.protocol import code_of
-from trout_ibm.runs.results import Run
-from trout_ibm.runs.workers import Workers
+from trout_ibm.runs.simulate import prepare
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.studies import draws, engines
-from trout_ibm.studies.indicators import Indicator
-from trout_ibm.studies.journal import Journal
+from trout_ibm.scenario.writing import spell
+from trout_ibm.studies import draws
+from trout_ibm.studies.estimates import ALLEE, Estimate, Spread
+from trout_ibm.studies.indicators import GROWTH, Indicator
 from trout_ibm.studies.levers import Point, blaming, nearest_own
-from trout_ibm.studies.variants import Variant
+from trout_ibm.studies.run import Result
+from trout_ibm.studies.variants import DRAWS, Variant
+from trout_ibm.trout.outlook import Outlook, beyond_ipm
+
+
+def choose_engine(
+    engine: str | None, scenario: Scenario, indicators: Sequence[Indicator], varied: Iterable[str]
+) -> str:
+    """The engine asked for, or else the IPM wherever it can vary these keys and give these."""
+    if engine not in (None, "ipm", "ibm"):
+        raise InputError(f'engine = {engine!r} must be "ipm" or "ibm".')
+    obstacles = [*_obstacles(scenario, indicators), *filter(None, map(beyond_ipm, varied))]
+    if engine == "ipm" and obstacles:
+        aims = ", or leave the objectives out with --set objective=[]" if scenario.objective else ""
+        raise InputError(f"{obstacles[0]} Use --engine ibm{aims}.")
+    return engine or ("ibm" if obstacles else "ipm")
+
+
+def check_points(
+    engine: str,
+    scenario: Scenario,
+    points: Sequence[Point],
+    indicators: Sequence[Indicator],
+    compute: Compute,
+) -> None:
+    """Raise every refusal that these points could meet, before any work."""
+    for point in points:
+        with blaming(point):
+            changed = scenario.replace(point)
+            for one in indicators:
+                one.censuses(changed)
+                if switch := changed.switch_for(one.measure):
+                    raise InputError(f"{one.name} needs {switch}.")
+            if engine == "ibm":
+                prepare(changed, compute)
+            elif not all(one.is_growth for one in indicators):
+                Outlook(changed).expected(0)
+
+
+def announcement(
+    engine: str, scenario: Scenario, asked: Sequence[Indicator], points: int, each: int
+) -> str:
+    """What will run, and why that is the IBM where the IPM cannot serve."""
+    if engine == "ipm":
+        return f"Computing {points:,} points on the IPM."
+    work = f"Simulating {points * each:,} replicates on the IBM, {each:,} for each point."
+    return " ".join([*_obstacles(scenario, asked)[:1], work])
+
+
+def _obstacles(scenario: Scenario, indicators: Sequence[Indicator]) -> list[str]:
+    if not scenario.ipm_measures:
+        if own := getattr(scenario, "own_rate", ()):
+            return [one.beyond_the_ipm for one in own if one.beyond_the_ipm]
+        return [f"{scenario.name} is a {scenario.model} scenario, and only trout have an IPM."]
+    return [
+        f"The IPM follows expected numbers, and cannot give {one.name}."
+        for one in indicators
+        if one.median
+        or one.statistic not in (*GROWTH, "final", "mean", "cost")
+        or one.measure not in ("", *scenario.ipm_measures)
+    ]
+
+
+_FILE = "journal.txt"
+_UNUSED = ("name", "title", "doubt", "replicates", "objective")  # by the IPM
+
+
+class Journal(dict[str, Any]):
+    """A line holds only for its very scenario and question. A damaged one counts as not done."""
+
+    def __init__(self, folder: Folder, scenario: Scenario, *question: object) -> None:
+        self._folder, path = folder, folder.path / _FILE
+        keys = [(key.name, spell(key.value)) for key in scenario.walk() if key.name not in _UNUSED]
+        self._of = hashlib.sha256(json.dumps([keys, question]).encode()).hexdigest()
+        begun = _FILE in folder.record["files"] and path.exists()
+        for line in path.read_bytes().splitlines() if begun else ():
+            check, _, entry = line.partition(b" ")
+            with suppress(ValueError):
+                if int(check, 16) == zlib.crc32(entry):
+                    self.update(json.loads(entry).get(self._of, {}))
+
+    def add(self, points: Mapping[str, Any]) -> None:
+        entry = json.dumps({self._of: points}).encode()
+        with self._folder.own(_FILE).open("ab") as file:
+            file.write(b"\n%08x %s" % (zlib.crc32(entry), entry))  # the last line may be cut short
+            file.flush()
+            os.fsync(file.fileno())
+        self.update(points)
+
 
 _POINTS_AT_ONCE = 8
 
@@ -48,11 +140,12 @@ class Study:
         with self.folder.claim_inner(name, "search") as inner:
             yield Study(inner, self.compute, self.folder)
 
-    def simulate(self, name: float, scenario: Scenario) -> Run:
+    def simulate(self, name: float, scenario: Scenario) -> Result:
         """On the IBM, what runs/NAME still lacks."""
         simulator = runs.prepare(scenario, self.compute)
         with self.folder.claim_inner(f"runs/{name}", "run") as inner:
-            return runs.fill(inner, scenario, simulator, range(scenario.replicates), self.compute)
+            runs.fill(inner, scenario, simulator, range(scenario.replicates), self.compute)
+        return Result(inner, scenario)
 
     def project(
         self,
@@ -75,7 +168,7 @@ class Study:
             journal.add(finished)
             self.compute.advance(len(finished))
         return [
-            Variant(scenario, point=x, spreads=engines.spreads(journal[json.dumps(x)], indicators))
+            Variant(scenario, point=x, spreads=draws.spreads(journal[json.dumps(x)], indicators))
             for x in points
         ]
 
@@ -143,12 +236,12 @@ class Work:
 
 def _project(
     scenario: Scenario, indicators: Sequence[Indicator], chosen: Sequence[int], points: list[Point]
-) -> dict[str, engines.Rows]:
+) -> dict[str, draws.Rows]:
     found = {}
     with one_blas_thread():
         for point in points:
             with blaming(point):
-                rows = engines.project(scenario.replace(point), indicators, chosen)
+                rows = draws.project(scenario.replace(point), indicators, chosen)
             found[json.dumps(point)] = rows
     return found
 
@@ -175,3 +268,30 @@ def _check_same(folder: Folder, scenarios: Sequence[Scenario], plan: Mapping[str
 def _brief(value: Any) -> str:
     text = " ".join(map(str, value)) if isinstance(value, list) else str(value)
     return text if len(text) <= 200 else f"{text[:140]} ... {text[-50:]}"
+
+
+def kept(
+    folder: Folder,
+    scenario: Scenario,
+    indicators: Sequence[Indicator],
+    points: Iterable[Point],
+    estimates: pd.DataFrame,
+    runs: Iterable[float] = (),
+) -> list[Variant]:
+    """From the `columns` of each point, and the names of the runs of those that were simulated."""
+    variants, named = [], {one.name: one for one in indicators}
+    for point, row, run in zip_longest(points, estimates.to_dict("records"), runs):
+        variants.append(variant := Variant(scenario, point=point))
+        if run is not None:
+            variant.run = Result(folder.inner(f"runs/{run}"), variant.scenario)
+        for name, one in named.items():
+            found = Estimate(*(row[f"{name}_{part}"] for part in Estimate._fields))
+            if variant.run and not one.is_growth:
+                variant.simulated[one] = found
+            else:
+                variant.spreads[one] = Spread(np.array([found.value]))
+    draws = folder.table(DRAWS).groupby(["point", "indicator"]) if folder.has(DRAWS) else ()
+    for (place, name), rows in draws:
+        spread = Spread(rows["value"].to_numpy(), rows[ALLEE].to_numpy())
+        variants[place].spreads[named[name]] = spread
+    return variants

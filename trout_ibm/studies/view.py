@@ -1,5 +1,6 @@
 """What the studies' views share. The sentences that they share are in words.jinja."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -7,22 +8,97 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters.paths import split
 from trout_ibm.model import bill_of
 from trout_ibm.report import assumptions
 from trout_ibm.report.hinge import hinge
+from trout_ibm.report.text import chance
 from trout_ibm.report.views import Grid
 from trout_ibm.report.words import Words
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.studies import levers, wording
-from trout_ibm.studies.engines import spread_of
-from trout_ibm.studies.indicators import Indicator
-from trout_ibm.studies.samples import samples
-from trout_ibm.studies.targets import Target, objectives_of
-from trout_ibm.studies.variants import Variant
+from trout_ibm.studies import levers
+from trout_ibm.studies.draws import spread_of
+from trout_ibm.studies.estimates import Estimate, Finding, Spread
+from trout_ibm.studies.indicators import Indicator, Target, objectives_of
+from trout_ibm.studies.variants import Variant, samples
+
+
+def level(target: Target) -> str:
+    return f"{100 * target.level:.10g}%" if target.indicator.is_share else f"{target.level:,.10g}"
+
+
+def share(chance: float) -> str:
+    """Of some hundred draws, so whole percents do, unless they would say all or none."""
+    return f"{chance:.1%}" if 0 < min(chance, 1 - chance) < 0.01 else f"{chance:.0%}"
+
+
+def worded(indicator: Indicator, found: Finding) -> str:
+    """An estimate with its interval, or the median of the draws with their range."""
+    value, lower, upper = estimate = found.estimate
+    if indicator.is_chance and not isinstance(found, Spread) and not math.isnan(value):
+        return chance({"probability": value, "lower": lower, "upper": upper})
+    if value == math.inf:
+        return "not within the run" if indicator.statistic == "recovery" else "infinite"
+    size, unit = sizes(indicator, estimate), "%" if indicator.is_share else ""
+    to = " to " if lower < 0 else "-"
+    said = _spelt(estimate, lambda x: f"-{size(x)}" if x < 0 else size(x), unit, to)
+    if isinstance(found, Spread) and (too_few := float(np.mean(found.too_few))):
+        said += ", but below the Allee threshold"
+        said += f" in {share(too_few)} of draws" if found.drawn else ""
+    return said
+
+
+def plain(indicator: Indicator, value: float) -> str:
+    """A value with no interval."""
+    return share(value) if indicator.is_chance else worded(indicator, Estimate.exactly(value))
+
+
+def worded_difference(indicator: Indicator, estimate: Estimate) -> str:
+    """A difference with its sign. One of chances or shares is in percentage points."""
+    size = sizes(indicator, estimate)
+    if math.isinf(estimate.value):
+        return "higher" if estimate.value > 0 else "lower"
+    return _spelt(estimate, lambda x: f"{'+' if x > 0 else '-'}{size(x)}" if x else "0", "", " to ")
+
+
+def judged(target: Target, found: Finding) -> str:
+    """A finding after its verdict."""
+    said = f"{target.verdict(found)}: {worded(target.indicator, found)}"
+    if isinstance(found, Spread) and found.drawn:
+        said += f", reached in {share(target.chance(found))} of draws"
+    return said
+
+
+def sizes(indicator: Indicator, estimate: Estimate) -> Callable[[float], str]:
+    """Write numbers without their sign, to the decimals that suit this estimate."""
+    finite = [abs(one) * indicator.scale for one in estimate if math.isfinite(one)]
+    decimals = max(0, 2 - math.floor(math.log10(max(finite)))) if any(finite) else 0
+    if indicator.is_growth:
+        decimals = 4 if estimate.lower == estimate.upper else 3
+    elif indicator.statistic == "recovery":
+        decimals = 0
+    elif indicator.is_share:
+        decimals = min(max(decimals - 1, 1), 4)
+    else:
+        decimals = min(decimals, 1 if indicator.whole else 3)
+    return lambda value: f"{abs(value) * indicator.scale:,.{decimals}f}"
+
+
+def _spelt(estimate: Estimate, write: Callable[[float], str], unit: str, to: str) -> str:
+    value, lower, upper = estimate
+    if math.isnan(value):
+        return "no value"
+    centre = f"{write(value)}{unit}"
+    if lower == upper or (math.isinf(upper) and lower <= 0) or (math.isinf(lower) and upper >= 0):
+        return centre
+    if math.isinf(upper - lower):
+        end = f"{write(lower)} or more" if math.isinf(upper) else f"{write(upper)} or less"
+        return f"{centre} ({end})"
+    return f"{centre} ({write(lower)}{to}{write(upper)})"
 
 
 def words_of(
@@ -38,7 +114,7 @@ def words_of(
         lever=partial(levers.lever, scenario),
         bill=bill_of(scenario),
         typed=levers.typed,
-        **{name: getattr(wording, name) for name in wording.__all__},
+        **{f.__name__: f for f in (judged, level, plain, share, worded, worded_difference)},
         **{"on_ibm": False} | facts,
     )
 
@@ -53,19 +129,19 @@ def verdicts(
 ) -> dict[str, list[str]]:
     """A column for each objective."""
     return {
-        say("objective", aim): [wording.judged(aim, one.finding(aim.indicator)) for one in variants]
+        say("objective", aim): [judged(aim, one.finding(aim.indicator)) for one in variants]
         for aim in aims
     }
 
 
-def judge(scenario: Scenario, results: Run) -> Iterator[Grid]:
+def judge(scenario: Scenario, results: Result) -> Iterator[Grid]:
     """One run against its objectives, if it has any."""
     if objectives := objectives_of(scenario):
         say, rows = words_of(".", scenario, on_ibm=True), []
         sampled = samples(scenario, results, (aim.indicator for aim in objectives))
         for aim in objectives:
             found = sampled.get(aim.indicator) or spread_of(scenario, aim.indicator)
-            rows.append((aim.name, say("meaning", aim), wording.judged(aim, found)))
+            rows.append((aim.name, say("meaning", aim), judged(aim, found)))
         yield Grid("The objectives", ("Objective", "Meaning", "Result"), rows, say("verdicts"))
 
 
@@ -77,7 +153,7 @@ def hinge_at(variant: Variant, one: Indicator, what: str, drawn: pd.DataFrame | 
     else:
         values = variant.spreads[one].values
     outcome = values > 0 if one.is_chance else values
-    return hinge(variant.scenario, what, outcome, drawn, partial(wording.plain, one))
+    return hinge(variant.scenario, what, outcome, drawn, partial(plain, one))
 
 
 def fades(variant: Variant, whole: Indicator, late: Indicator) -> bool:

@@ -3,7 +3,7 @@
 from trout_ibm.model import account_of, bill_of, control_of, simulator_of, view_of
 from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import Simulator
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.trout.keys.scenario import Census, Lives
 from trout_ibm.trout.keys.scenario import TroutScenario as TroutScenario
 from trout_ibm.trout.prices import bill
@@ -35,7 +35,7 @@ def control(scenario: TroutScenario) -> tuple[TroutScenario, int] | None:
 
 
 @view_of.register
-def view(scenario: TroutScenario, run: Run) -> View:
+def view(scenario: TroutScenario, run: Result) -> View:
     from trout_ibm.trout.report.view import RunView
 
     return RunView(scenario, run).view()

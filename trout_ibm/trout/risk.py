@@ -8,7 +8,7 @@ import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs.intervals import share_interval
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.outlook import Outlook
 
@@ -38,7 +38,7 @@ def median_year(curve: pd.DataFrame) -> MedianYear:
     return MedianYear(*(float(years.min()) if len(years) else math.inf for years in reached))
 
 
-def criterion_e(results: Run) -> pd.DataFrame:
+def criterion_e(results: Result) -> pd.DataFrame:
     """The indicative table of IUCN criterion E: each category's risk, and a verdict."""
     generation = Outlook(results.scenario).generation_years
     curve, rows = results.risk_of("total", 1).set_index("year"), []
@@ -58,7 +58,7 @@ def criterion_e(results: Run) -> pd.DataFrame:
     return pd.DataFrame(rows).assign(generation_years=generation)
 
 
-def spawning_target(results: Run, kilograms: float) -> pd.DataFrame:
+def spawning_target(results: Result, kilograms: float) -> pd.DataFrame:
     """The chance in each year that the spawning females weigh at least this much."""
     if not isinstance(p := results.scenario, TroutScenario):
         raise InputError(f"{p.name} is a {p.model} scenario, which has no spawning target.")

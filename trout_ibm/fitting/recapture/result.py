@@ -17,8 +17,8 @@ from trout_ibm.fitting.work import Work
 from trout_ibm.inputs import DateOrder, Decimal, LengthUnit
 from trout_ibm.report.answer import delivered
 from trout_ibm.report.views import View
-from trout_ibm.runs.csv_files import write_csv
-from trout_ibm.runs.ownership import check_file
+from trout_ibm.runs.disk import write_csv
+from trout_ibm.runs.record import check_file
 from trout_ibm.trout.keys.scenario import TroutScenario
 
 _NOT_CSV = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".toml", ".json")

@@ -13,18 +13,27 @@ import pandas as pd
 from ipm_reference.parameters import InputError
 from trout_ibm.catalogue import SCHEMAS
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Run, saved_scenario
+from trout_ibm.runs.results import saved_scenario
 from trout_ibm.runs.simulate import identity
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.measure import Level
 from trout_ibm.scenario.writing import spell
 from trout_ibm.studies.compare.information import ALL_KEYS, FEWEST_DRAWS, Choice, Doubt
-from trout_ibm.studies.engines import spread_of
+from trout_ibm.studies.draws import spread_of
 from trout_ibm.studies.estimates import Estimate, Finding, ratio
-from trout_ibm.studies.indicators import Indicator, chosen, common, late_catch, usual
-from trout_ibm.studies.samples import samples
-from trout_ibm.studies.targets import MET, NOT_MET, Target, objectives_of
-from trout_ibm.studies.variants import Variant
+from trout_ibm.studies.indicators import (
+    MET,
+    NOT_MET,
+    Indicator,
+    Target,
+    chosen,
+    common,
+    late_catch,
+    objectives_of,
+    usual,
+)
+from trout_ibm.studies.run import Result
+from trout_ibm.studies.variants import Variant, samples
 from trout_ibm.trout.prices import priced_alike
 
 LEVELS, DIFFERENCES = "comparison.csv", "differences.csv"
@@ -41,7 +50,7 @@ _SHARED = (
 class Option(Variant):
     """A finished run, from which any indicator can be had."""
 
-    run: Run
+    run: Result
     usual: Sequence[Indicator] = ()  # are all read in the first pass over the run
     # What its folder says where today's rules might not, by indicator and any baseline.
     saved: dict[tuple[str, str], Estimate] = field(default_factory=dict)
@@ -234,11 +243,11 @@ def paired(options: Sequence[Scenario]) -> list[Scenario]:
     return priced_alike([*named.values()])
 
 
-def _paired_runs(folder: Folder) -> Iterator[tuple[Scenario, Run]]:
+def _paired_runs(folder: Folder) -> Iterator[tuple[Scenario, Result]]:
     for number, then in enumerate(folder.record["identities"], 1):
         inner = folder.inner(f"runs/{number}")
         scenario = saved_scenario(inner, SCHEMAS)
         whole = inner.record["tables"]["replicates"] == [0, folder.record["replicates"]]
         if inner.record["scenario_identity"] != then or not whole:
             raise InputError(f"{inner.place} has been run anew, so it no longer pairs up.")
-        yield scenario, Run(scenario, inner)
+        yield scenario, Result(inner, scenario)

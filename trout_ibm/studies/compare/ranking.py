@@ -4,8 +4,7 @@ from functools import cached_property
 
 from trout_ibm.studies.compare.calculation import Comparison, Option, in_the_answer
 from trout_ibm.studies.estimates import Array
-from trout_ibm.studies.indicators import chosen
-from trout_ibm.studies.targets import MET, NOT_MET, SAFE_RISK, UNCLEAR, Target
+from trout_ibm.studies.indicators import MET, NOT_MET, SAFE_RISK, UNCLEAR, Target, chosen
 from trout_ibm.studies.variants import most_telling, worth_showing
 
 

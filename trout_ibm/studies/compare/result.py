@@ -24,7 +24,7 @@ from trout_ibm.studies.compare.calculation import (
 )
 from trout_ibm.studies.compare.view import view
 from trout_ibm.studies.indicators import Indicator, chosen, names_of
-from trout_ibm.studies.run.result import Result
+from trout_ibm.studies.run import Result
 from trout_ibm.studies.study import Work
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class CompareResult(Answer):
     @property
     def runs(self) -> dict[str, Result]:
         """Each option's own result, as from `run`."""
-        return {option.name: Result(option.run.store) for option in self._found.options}
+        return {option.name: option.run for option in self._found.options}
 
     def _describe(self) -> View:
         return view(self._found)

@@ -13,8 +13,7 @@ from trout_ibm.studies.compare.calculation import Comparison
 from trout_ibm.studies.compare.information import ALL_KEYS, Choice
 from trout_ibm.studies.compare.ranking import Ranking
 from trout_ibm.studies.indicators import Indicator
-from trout_ibm.studies.view import grid, verdicts
-from trout_ibm.studies.wording import plain, share, worded, worded_difference
+from trout_ibm.studies.view import grid, plain, share, verdicts, worded, worded_difference
 
 _SHOWN_ELSEWHERE = (*LABELS, "objective", "replaced", "taken_over", "own_rate", "uncertainty")
 

@@ -12,8 +12,7 @@ import ipm_reference as model
 from ipm_reference.parameters import ORIGINS
 from trout_ibm.studies import draws
 from trout_ibm.studies.estimates import ALLEE, Estimate, Spread
-from trout_ibm.studies.indicators import Indicator
-from trout_ibm.studies.targets import Target
+from trout_ibm.studies.indicators import Indicator, Target
 from trout_ibm.trout.expected import earlier_counts, expected_start
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.outlook import Outlook

@@ -12,6 +12,7 @@ from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.studies.papers.claims import Claim, Effort, Tables, say, stacked
 from trout_ibm.studies.papers.smalas_printed import FISHING, LABELS, PRINTED, RCP45, RCP85, Means
+from trout_ibm.studies.run import Result
 
 
 def tables(effort: Effort) -> Tables:
@@ -19,7 +20,7 @@ def tables(effort: Effort) -> Tables:
     for (climate, label), fishing in product(LABELS.items(), FISHING):
         effort.tell(f"{label}, F = {fishing:g}")
         scenario = load(climate, {"fishing.mortality": fishing, "replicates": effort.replicates})
-        results = simulate(scenario, compute=Compute(effort.threads, progress=False))
+        results = Result(simulate(scenario, compute=Compute(effort.threads, progress=False)))
         summaries[label, fishing], ages[label, fishing] = results.summary, pooled_by_age(results)
     cases = "climate", "fishing_mortality"
     return {"summary": stacked(summaries, *cases), "ages": stacked(ages, *cases)}

@@ -9,10 +9,9 @@ from ipm_reference.parameters.management import GOAL
 from ipm_reference.reference_points import INTENSITY, RIVER_SHARE
 from trout_ibm.studies.estimates import Estimate
 from trout_ibm.studies.indicators import Indicator, chosen, late_catch
-from trout_ibm.studies.samples import samples
-from trout_ibm.studies.solve.calculation import on_ibm
-from trout_ibm.studies.solve.question import Question
+from trout_ibm.studies.solve.calculation import Question, on_ibm
 from trout_ibm.studies.study import Study
+from trout_ibm.studies.variants import samples
 from trout_ibm.trout.keys.scenario import TroutScenario
 
 COLUMNS = ["result", *Estimate._fields, "status"]

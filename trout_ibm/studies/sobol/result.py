@@ -12,15 +12,16 @@ from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import Run, saved_scenario
+from trout_ibm.runs.results import saved_scenario
 from trout_ibm.runs.simulate import prepare
-from trout_ibm.studies import engines, levers
+from trout_ibm.studies import levers
 from trout_ibm.studies.indicators import chosen, names_of
-from trout_ibm.studies.samples import samples as sampled
+from trout_ibm.studies.run import Result
 from trout_ibm.studies.sobol import calculation as analysis
 from trout_ibm.studies.sobol.view import view
-from trout_ibm.studies.study import Work
+from trout_ibm.studies.study import Work, announcement, check_points, choose_engine
 from trout_ibm.studies.variants import ESTIMATES
+from trout_ibm.studies.variants import samples as sampled
 
 
 class SobolResult(Answer):
@@ -39,8 +40,7 @@ class SobolResult(Answer):
 
     def _describe(self) -> View:
         plan = self._folder.record["plan"]
-        inner = self._folder.inner("runs/1") if plan["engine"] == "ibm" else None
-        run = Run(saved_scenario(inner, SCHEMAS), inner) if inner else None
+        run = Result(self._folder.inner("runs/1")) if plan["engine"] == "ibm" else None
         return view(self._scenario, plan, self.table, run)
 
 
@@ -71,17 +71,17 @@ def sobol(
     samples, repeats = analysis.check_sizes(samples, repeats)
     scenario = analysis.with_ranges(scenario, vary or {})
     keys, asked = scenario.uncertainty.drawn_keys, chosen(extra, scenario)
-    engine = engines.choose(engine, scenario, asked, keys)
+    engine = choose_engine(engine, scenario, asked, keys)
     wanted = analysis.indicators_of(scenario, extra, engine)
     rows = analysis.design(scenario.uncertainty.parameter, samples, scenario.seed)
     points = [dict(zip(keys, row, strict=True)) for row in rows.tolist()]
     levers.check_effect(scenario, vary or {}, points[:1])
-    engines.check("ipm", scenario, points, wanted if engine == "ipm" else [], work.compute)
+    check_points("ipm", scenario, points, wanted if engine == "ipm" else [], work.compute)
     plan: dict[str, Any] = {"engine": engine, "samples": samples}
     if engine == "ibm":
         plan["repeats"], run = repeats, analysis.as_one_run(scenario, rows, repeats)
         prepare(run, work.compute)
-    said = engines.announcement(engine, scenario, asked, len(points), repeats)
+    said = announcement(engine, scenario, asked, len(points), repeats)
     with work.begin("sobol", [scenario], plan, len(points) * plan.get("repeats", 1), said) as study:
         if engine == "ibm":
             each = sampled(run, study.simulate(1, run), wanted)

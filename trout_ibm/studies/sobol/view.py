@@ -10,7 +10,7 @@ from trout_ibm.report.account import account_of
 from trout_ibm.report.marks import BLACK, Axis, Panel, bars, interval
 from trout_ibm.report.views import Cell, Chart, Grid, View
 from trout_ibm.report.words import Words
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.indicators import Indicator, chosen
 from trout_ibm.studies.view import words_of
@@ -18,7 +18,9 @@ from trout_ibm.studies.view import words_of
 _ORDERS = {"first_order": "Alone (first order)", "total": "With interactions (total)"}
 
 
-def view(scenario: Scenario, plan: Mapping[str, Any], table: pd.DataFrame, run: Run | None) -> View:
+def view(
+    scenario: Scenario, plan: Mapping[str, Any], table: pd.DataFrame, run: Result | None
+) -> View:
     indicators, keys = chosen(table.indicator.unique(), scenario), scenario.uncertainty.drawn_keys
     ranked = {one: table[table.indicator == one.name] for one in indicators}
     usable = {one: rows for one, rows in ranked.items() if not rows.problem.iloc[0]}

@@ -14,12 +14,11 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
-from trout_ibm.studies.solve.calculation import Solution, search_into
-from trout_ibm.studies.solve.question import Question
+from trout_ibm.studies.indicators import MET, NOT_MET, UNCLEAR, verdict
+from trout_ibm.studies.solve.calculation import Question, Solution, search_into
 from trout_ibm.studies.solve.search import Crossing
 from trout_ibm.studies.solve.view import view, words_of
 from trout_ibm.studies.study import Work
-from trout_ibm.studies.targets import MET, NOT_MET, UNCLEAR, verdict
 from trout_ibm.studies.variants import ESTIMATES, draws_table
 
 _VERDICTS = {MET: "meets", NOT_MET: "fails", UNCLEAR: "unclear"}

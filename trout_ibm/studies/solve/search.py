@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from trout_ibm.studies.estimates import Estimate
+from trout_ibm.studies.indicators import UNCLEAR, verdict
 from trout_ibm.studies.levers import spaced
-from trout_ibm.studies.targets import UNCLEAR, verdict
 
 Curve = Mapping[float, Estimate]  # the excess at each value that was tried, in rising order
 Found = TypeVar("Found")

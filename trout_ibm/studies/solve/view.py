@@ -15,12 +15,12 @@ from trout_ibm.report.marks import GREEN, VERMILION, Axis, Mark, Panel, interval
 from trout_ibm.report.views import View
 from trout_ibm.report.words import Words
 from trout_ibm.studies import view as shared
+from trout_ibm.studies.indicators import UNCLEAR, verdict
 from trout_ibm.studies.levers import brief
 from trout_ibm.studies.solve.calculation import Solution, solve_again
 from trout_ibm.studies.solve.limits import of_each_draw
 from trout_ibm.studies.solve.search import Search
-from trout_ibm.studies.targets import UNCLEAR, verdict
-from trout_ibm.studies.wording import share, worded
+from trout_ibm.studies.view import share, worded
 
 _ROUNDING = {"nearest": np.rint, "below": np.floor, "above": np.ceil}
 

@@ -15,9 +15,8 @@ from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies import levers
 from trout_ibm.studies.indicators import Indicator, chosen, common, usual
 from trout_ibm.studies.levers import MAX_POINTS, Point, blaming, typed
-from trout_ibm.studies.samples import by_draw, samples, shows_draws
 from trout_ibm.studies.study import Study
-from trout_ibm.studies.variants import Variant, keep
+from trout_ibm.studies.variants import Variant, by_draw, keep, samples, shows_draws
 from trout_ibm.trout.outlook import Outlook
 
 Axes = dict[str, list[Any]]  # each key's values

@@ -11,9 +11,9 @@ from trout_ibm.report import marks
 from trout_ibm.report.account import account_of
 from trout_ibm.report.marks import BLACK, Axis, Mark, Panel
 from trout_ibm.report.words import Words
+from trout_ibm.studies.indicators import NOT_MET
 from trout_ibm.studies.levers import Point, brief, is_number
 from trout_ibm.studies.sweep.grid import Response, Sweep
-from trout_ibm.studies.targets import NOT_MET
 
 MAX_PANELS = 12
 _FEWEST_FOR_A_MAP, _MOST_MARKERS = 4, 30

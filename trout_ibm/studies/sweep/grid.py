@@ -13,14 +13,19 @@ from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies import levers
 from trout_ibm.studies.estimates import ALLEE, Array, Estimate, Finding, Spread
-from trout_ibm.studies.indicators import Indicator, chosen
-from trout_ibm.studies.samples import samples
-from trout_ibm.studies.solve.calculation import Solution, search_into
-from trout_ibm.studies.solve.question import Question
-from trout_ibm.studies.study import Study
+from trout_ibm.studies.indicators import (
+    MET,
+    SAFE_RISK,
+    UNCLEAR,
+    Indicator,
+    Target,
+    chosen,
+    objectives_of,
+)
+from trout_ibm.studies.solve.calculation import Question, Solution, search_into
+from trout_ibm.studies.study import Study, kept
 from trout_ibm.studies.sweep.calculation import axes_of, points_of
-from trout_ibm.studies.targets import MET, SAFE_RISK, UNCLEAR, Target, objectives_of
-from trout_ibm.studies.variants import ESTIMATES, Variant, drawn_in, kept, most_telling
+from trout_ibm.studies.variants import ESTIMATES, Variant, drawn_in, most_telling, samples
 
 _CONFIRMED = "confirmed"  # the table of the best point's estimates on fresh seeds
 _LIMIT = "limit"  # the folder of the search for it

@@ -13,13 +13,12 @@ from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
-from trout_ibm.studies import engines, levers
-from trout_ibm.studies.indicators import chosen, names_of
-from trout_ibm.studies.study import Work
+from trout_ibm.studies import levers
+from trout_ibm.studies.indicators import Target, chosen, names_of, objectives_of
+from trout_ibm.studies.study import Work, announcement, check_points, choose_engine
 from trout_ibm.studies.sweep.calculation import axes_of, evaluate, indicators_of, points_of
 from trout_ibm.studies.sweep.grid import Sweep
 from trout_ibm.studies.sweep.view import view, words_of
-from trout_ibm.studies.targets import Target, objectives_of
 from trout_ibm.studies.variants import draws_table
 
 
@@ -87,17 +86,17 @@ def sweep(
     extra = [*([] if best is None else [best]), *asked, *aimed_at]
     work = Work(out, overwrite, resume, Compute(threads, client, progress))
     axes, leading = axes_of(scenario, vary), chosen(extra, scenario)
-    engine = engines.choose(engine, scenario, leading, axes)
+    engine = choose_engine(engine, scenario, leading, axes)
     points, wanted = points_of(axes), indicators_of(scenario, axes, engine, extra)
     if best and "seed" in axes:
         raise InputError("The seed is no part of a plan, so it cannot be varied to find the best.")
     if contour is not None:
         contour = Target.given(wanted[0], contour, f"contour = {contour!r}").level
     levers.check_effect(scenario, axes, points)
-    engines.check(engine, scenario, points, wanted, work.compute)
+    check_points(engine, scenario, points, wanted, work.compute)
     typed = [f"{name}={','.join(map(levers.typed, values))}" for name, values in axes.items()]
     steps = (len(points) + bool(best)) * scenario.replicates if engine == "ibm" else len(points)
-    said = engines.announcement(engine, scenario, leading, len(points), scenario.replicates)
+    said = announcement(engine, scenario, leading, len(points), scenario.replicates)
     with work.begin("sweep", [scenario], {"engine": engine, "grid": typed}, steps, said) as study:
         evaluate(study, engine, scenario, axes, wanted)
         names = [one.name for one in wanted]

@@ -16,7 +16,7 @@ from trout_ibm.studies.solve import view as of_limit
 from trout_ibm.studies.sweep.figures import MAX_PANELS, Layout
 from trout_ibm.studies.sweep.grid import Response, Sweep
 from trout_ibm.studies.variants import Variant, drawn_in, worth_showing
-from trout_ibm.studies.wording import share, worded
+from trout_ibm.studies.view import share, worded
 
 _PRINTED_ROWS, _PAGE_ROWS, _COLUMNS = 30, 500, 4
 

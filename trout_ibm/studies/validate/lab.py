@@ -19,7 +19,7 @@ from ipm_reference.environment import forecasts_err
 from ipm_reference.parameters import Environment
 from ipm_reference.year import Fish
 from trout_ibm.report.words import Words
-from trout_ibm.runs.workers import Workers
+from trout_ibm.runs.compute import Workers
 from trout_ibm.studies.validate.comparisons import require
 from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.lengths import Lengths, Weigh

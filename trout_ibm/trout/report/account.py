@@ -19,7 +19,7 @@ from ipm_reference.year_effects import SPREADS
 from trout_ibm.report import assumptions
 from trout_ibm.report.account import Account, Leverage
 from trout_ibm.report.words import Words
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.trout.keys.scenario import OCCUPIED, TroutScenario
 from trout_ibm.trout.outlook import Outlook
 from trout_ibm.trout.report import doubts
@@ -73,7 +73,7 @@ class TroutAccount(Account):
     def doubts(self, macro: str, *arguments: Any) -> list[str]:
         return self.file("doubts", found=doubts.Doubts(self.scenario)).each(macro, *arguments)
 
-    def warnings(self, run: Run | None = None) -> list[str]:
+    def warnings(self, run: Result | None = None) -> list[str]:
         own = (
             self.doubts("of_a_run", doubts.of_a_run(run, self.scenario))
             if run

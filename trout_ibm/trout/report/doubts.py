@@ -9,7 +9,7 @@ import pandas as pd
 from ipm_reference.parameters.changes import Setting, field_of
 from ipm_reference.parameters.density import HIGHEST_EGG_SURVIVAL, HIGHEST_JUVENILE_SURVIVAL
 from ipm_reference.parameters.paths import TIMES, split
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.trout.keys.scenario import TroutScenario
 
 _PROTECTIONS = ("min_length_mm", "max_length_mm", "protect_until_spawnings", "protect_wild")
@@ -96,7 +96,7 @@ class Doubts:
         return deadly and not (protects or "harvest" in self._drawn)
 
 
-def of_a_run(results: Run, p: TroutScenario) -> dict[str, Any]:
+def of_a_run(results: Result, p: TroutScenario) -> dict[str, Any]:
     replicates = results.replicates
     borrowing = replicates["draw"][replicates["central_start"]]
     blocks = results.blocks(["total", "males"]) if p.genetics.enabled else ()
@@ -109,7 +109,7 @@ def of_a_run(results: Run, p: TroutScenario) -> dict[str, Any]:
     }
 
 
-def diaries(results: Run, p: TroutScenario) -> dict[int, pd.DataFrame]:
+def diaries(results: Result, p: TroutScenario) -> dict[int, pd.DataFrame]:
     """Each rule's rows. A scale is always on, so it `acts` when the count is under its top end."""
     found = {}
     for place, rows in results.table("rules.parquet").groupby("rule") if p.rule else ():

@@ -9,7 +9,7 @@ from ipm_reference.parameters.measures import Counted
 from trout_ibm.report.marks import Axis, Mark, Panel, bars, steps
 from trout_ibm.report.text import capital
 from trout_ibm.report.trajectories import RISK_AXIS, fan, risk_curve, year_axis, yearly
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.trout.keys.scenario import TroutScenario
 
 _FEWEST_FISH = 50  # whose lengths have a shape worth drawing
@@ -23,13 +23,13 @@ _BY_AGE = {
 _SHARE, _RAREST = Axis("Share (%)", 0), 0.1
 
 
-def risk(results: Run, curves: Mapping[str, pd.DataFrame]) -> Iterator[Panel]:
+def risk(results: Result, curves: Mapping[str, pd.DataFrame]) -> Iterator[Panel]:
     yield _counts(results, {"spawners": "Spawners"}, "Females", "Spawners")
     marks = [mark for event, curve in curves.items() for mark in risk_curve(curve, event)]
     yield Panel(marks, year_axis(results, "total"), RISK_AXIS, "Risk")
 
 
-def stages(results: Run, p: TroutScenario) -> Iterator[Panel]:
+def stages(results: Result, p: TroutScenario) -> Iterator[Panel]:
     others = [one for one in p.states.occurring if not one.life.spawns]
     labels = {one.name: capital(one.noun) for one in others}
     if p.stream or not p.migrates:
@@ -40,12 +40,12 @@ def stages(results: Run, p: TroutScenario) -> Iterator[Panel]:
     )
 
 
-def spawners(results: Run, p: TroutScenario) -> Iterator[Panel]:
+def spawners(results: Result, p: TroutScenario) -> Iterator[Panel]:
     labels = {one.name: capital(one.noun) for one in p.states.occurring if one.life.spawns}
     yield _counts(results, labels, "Spawners (females)")
 
 
-def ages(results: Run, p: TroutScenario) -> Iterator[Panel]:
+def ages(results: Result, p: TroutScenario) -> Iterator[Panel]:
     means = results.summary.groupby("measure")["mean"].sum()
     for what, (title, axis) in _BY_AGE.items():
         names = (Counted(what, age=age).name for age in range(1, p.states.oldest_age + 1))
@@ -62,7 +62,7 @@ def _age(what: str, age: int, oldest: int) -> str:
     return f"≥{said}" if age == oldest else said
 
 
-def lengths(results: Run, p: TroutScenario) -> Iterator[Panel]:
+def lengths(results: Result, p: TroutScenario) -> Iterator[Panel]:
     named = zip(p.states.in_files, p.states.stages, strict=True)
     lives = {name: x.life for name, x in named if p.migrates or not x.life.migrates}
     adults = {"migrant": "adults", "resident": "residents"}
@@ -80,7 +80,7 @@ def lengths(results: Run, p: TroutScenario) -> Iterator[Panel]:
         yield Panel(marks, Axis("Length (mm)"), share, capital(group), empty="no fish")
 
 
-def catch(results: Run, p: TroutScenario) -> Iterator[Panel]:
+def catch(results: Result, p: TroutScenario) -> Iterator[Panel]:
     others = {"released_dead": "Died after release", "river_catch": "Kept on the run"}
     if p.states.has_residents:
         others["river_catch"] = "Kept in the river"
@@ -91,6 +91,6 @@ def catch(results: Run, p: TroutScenario) -> Iterator[Panel]:
     yield _counts(results, {"harvested_kg": "Kept"}, "kg of females a year", weight)
 
 
-def _counts(results: Run, labels: Mapping[str, str], unit: str, title: str = "") -> Panel:
+def _counts(results: Result, labels: Mapping[str, str], unit: str, title: str = "") -> Panel:
     marks = [mark for measure, label in labels.items() for mark in fan(results, measure, label)]
     return Panel(marks, year_axis(results, *labels), Axis(unit, scale="count"), title)

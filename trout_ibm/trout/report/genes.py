@@ -12,7 +12,7 @@ from trout_ibm.report.marks import Axis, Panel, level
 from trout_ibm.report.text import capital
 from trout_ibm.report.trajectories import fan, year_axis
 from trout_ibm.report.views import Chart, Grid
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.trout.genetic_measures import LARGEST_EFFECTIVE_SIZE, TRAIT_WORDS
 from trout_ibm.trout.genetics.costs import costs, generation_years
 from trout_ibm.trout.report.account import TroutAccount
@@ -32,7 +32,7 @@ _TRAITS = {
 
 
 class Genes:
-    def __init__(self, account: TroutAccount, results: Run) -> None:
+    def __init__(self, account: TroutAccount, results: Result) -> None:
         self.account, self.p, self.results = account, account.scenario, results
         self.summary = results.summary.set_index(["measure", "year"]).sort_index()
         self.any_stocked = self.summary.loc["phos", "q975"].max() > 0

@@ -12,7 +12,7 @@ from trout_ibm.report.text import chance
 from trout_ibm.report.trajectories import RISK_AXIS, yearly
 from trout_ibm.report.views import Cell, Chart, Grid
 from trout_ibm.report.words import Words
-from trout_ibm.runs.results import Run
+from trout_ibm.runs.results import Result
 from trout_ibm.trout.report.account import TroutAccount
 from trout_ibm.trout.start import on_wide_bins
 
@@ -20,7 +20,7 @@ _ENDS = ("probability", "lower", "upper")
 
 
 class Streams:
-    def __init__(self, account: TroutAccount, results: Run) -> None:
+    def __init__(self, account: TroutAccount, results: Result) -> None:
         self.p, self.results = account.scenario, results
         self.events = [account.event(x.measure, x.below) for x in self.p.risk.in_each_stream]
 

@@ -13,8 +13,7 @@ from trout_ibm.report.text import capital, cell, chance, fish
 from trout_ibm.report.trajectories import yearly
 from trout_ibm.report.trend import Trend
 from trout_ibm.report.views import Cell, Grid, Later, View
-from trout_ibm.runs.results import Run
-from trout_ibm.runs.variance import variance_shares
+from trout_ibm.runs.results import Result, variance_shares
 from trout_ibm.trout import risk
 from trout_ibm.trout.keys.scenario import OCCUPIED, TroutScenario
 from trout_ibm.trout.outlook import Outlook
@@ -28,7 +27,7 @@ _RANGE = "{median:fish} ({q025:fish}-{q975:fish})"
 
 
 class RunView:
-    def __init__(self, p: TroutScenario, results: Run) -> None:
+    def __init__(self, p: TroutScenario, results: Result) -> None:
         self.p, self.results, self.account = p, results, TroutAccount.of(p)
         self.genes = Genes(self.account, results) if p.genetics.enabled else None
         self.steps = [*(step for step in _HORIZONS if step < p.years), p.years][-_MOST_HORIZONS:]
