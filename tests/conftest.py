@@ -8,14 +8,14 @@ from hypothesis import settings
 
 import trout_ibm
 from trout_ibm.cli.app import main
-from trout_ibm.report import pictures
+from trout_ibm.report import page
 from trout_ibm.report.marks import table_of
 from trout_ibm.runs.compute import one_blas_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 gc.set_threshold(200_000)  # as the program does
-DRAW = pictures.draw
+DRAW = page.draw
 
 
 def pytest_collection_modifyitems(items):
@@ -46,11 +46,11 @@ def _no_waiting():
     """No test cuts the power, and few look at a page's figures. Their numbers are still made."""
 
     def blank(chart):
-        return pictures.Picture(chart, table_of(chart.panels()), b"blank", 1, 1, [])
+        return page.Picture(table_of(chart.panels()), b"blank", [1, 1], [])
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("os.fsync", lambda file: None)
-        patch.setattr(pictures, "draw", blank)
+        patch.setattr(page, "draw", blank)
         patch.setattr("trout_ibm.fitting.recapture.maximum_likelihood._REFITS", 2)
         yield
 
@@ -58,7 +58,7 @@ def _no_waiting():
 @pytest.fixture
 def drawing(monkeypatch):
     """Pages get real figures, which take Matplotlib some seconds."""
-    monkeypatch.setattr(pictures, "draw", DRAW)
+    monkeypatch.setattr(page, "draw", DRAW)
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trout_ibm.report.account import account_of
-from trout_ibm.report.control import CONTROL
+from trout_ibm.report.trajectories import CONTROL
 from trout_ibm.report.views import View
 from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.runs.results import Result

@@ -6,14 +6,14 @@ python -m docs.scripts.figures
 from pathlib import Path
 
 import trout_ibm
-from trout_ibm.report import style
+from trout_ibm.report import drawing
 
 FIGURES = Path(__file__).parents[1] / "figures"
 
 
 def main() -> None:
     forecast = trout_ibm.run("calibrated")
-    (FIGURES / "calibrated.png").write_bytes(style.render(forecast.plot(), "png", 110))
+    (FIGURES / "calibrated.png").write_bytes(drawing.render(forecast.plot(), "png", 110))
     print(forecast, trout_ibm.run("viability"), sep="\n\n")
 
 

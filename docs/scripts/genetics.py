@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from trout_ibm.catalogue import load
-from trout_ibm.report import style
+from trout_ibm.report import drawing
 from trout_ibm.report.marks import BLUE, GREEN, GREY, VERMILION, Axis, Panel, line, zone
 from trout_ibm.report.views import Chart
 from trout_ibm.runs.compute import Compute
@@ -123,7 +123,7 @@ def hatchery() -> None:
         ),
     )
     chart = Chart("recovery", "", lambda: recovery(runs))
-    FIGURE.write_bytes(style.render(chart.figure(), "png", 110))
+    FIGURE.write_bytes(drawing.render(chart.figure(), "png", 110))
 
 
 def recovery(runs: Mapping[str, pd.DataFrame]) -> list[Panel]:

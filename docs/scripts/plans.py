@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import trout_ibm
-from trout_ibm.report import style, text
+from trout_ibm.report import drawing, text
 from trout_ibm.runs.simulate import simulate
 from trout_ibm.studies.compare.calculation import Option
 from trout_ibm.studies.indicators import chosen
@@ -41,7 +41,7 @@ def four_plans() -> None:
         "Rule on the ladder count": ruled(0.2, 1),
     }
     result = trout_ibm.compare({name: TODAY.replace(keys) for name, keys in plans.items()})
-    FIGURE.write_bytes(style.render(result.plot("plans"), "png", 110))
+    FIGURE.write_bytes(drawing.render(result.plot("plans"), "png", 110))
     print(result, end="\n\n")
 
 

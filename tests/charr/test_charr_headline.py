@@ -3,7 +3,7 @@
 import pytest
 
 import trout_ibm
-from trout_ibm.report.control import effects
+from trout_ibm.report.trajectories import effects
 
 FEW = {"years": 60, "replicates": 4, "first_year": 2040, "recruitment.max_recruits": 300}
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from trout_ibm.report import marks, style
+from trout_ibm.report import drawing, marks
 from trout_ibm.report.marks import Axis, Panel, band, line
 from trout_ibm.report.views import Chart
 
@@ -62,14 +62,14 @@ def test_a_figure_draws_the_numbers_of_its_table():
 
 def test_every_mark_is_saved_in_every_format():
     figure = drawn(*EVERY_MARK)
-    heads = [style.render(figure, kind, 20)[:4] for kind in style.FORMATS]
+    heads = [drawing.render(figure, kind, 20)[:4] for kind in drawing.FORMATS]
     assert heads == [b"\x89PNG", b"%PDF", b"<?xm"]
 
 
 def test_each_piece_of_a_figure_holds_its_own_marks_and_no_others():
     colours = ("red", "blue")
     figure = drawn(*(Panel([line([0, 1], [0, 1], one, colour=one, weight=2)]) for one in colours))
-    pixels = imread(io.BytesIO(style.render(figure, "png", 72)))[::-1, :, :3]
+    pixels = imread(io.BytesIO(drawing.render(figure, "png", 72)))[::-1, :, :3]
     held = []
     for tile in figure.tiles:
         left, bottom, right, top = (max(0, round(72 * side)) for side in tile.extents)
@@ -113,4 +113,4 @@ def test_any_numbers_can_be_drawn_without_complaint(scale):
         some = [line(x, y, "a"), marks.band(x, y, y, "a"), marks.interval(y, y, "b", x=x)]
         panels.append(Panel(some, y=Axis(scale=scale)))
     with warnings.catch_warnings(action="error"):
-        assert style.render(drawn(*panels), "png", 20)
+        assert drawing.render(drawn(*panels), "png", 20)

@@ -12,7 +12,6 @@ import pytest
 from PIL import Image
 
 import trout_ibm
-from trout_ibm.report import style
 
 TITLE = "<script>document.title='ran'</script> $x_1$ costs 5$ & <b>more</b>"
 SAVED = Path(__file__).parents[1] / "promises" / "format-1"
@@ -52,7 +51,7 @@ SCALES = """() => [...document.querySelectorAll("figure img, .pieces svg")]
 @pytest.fixture(autouse=True)
 def _figures_of_their_true_size_but_blank(drawing, monkeypatch):
     Image.new("1", (4, 3)).save(png := io.BytesIO(), "png")
-    monkeypatch.setattr(style, "render", lambda figure, kind: png.getvalue())
+    monkeypatch.setattr("trout_ibm.report.drawing.render", lambda figure, kind: png.getvalue())
 
 
 @pytest.fixture(scope="module")

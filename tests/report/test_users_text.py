@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from trout_ibm.report import style
+from trout_ibm.report import drawing
 from trout_ibm.report.marks import Panel, line
 from trout_ibm.report.views import Chart
 from trout_ibm.runs.disk import write_csv
@@ -23,8 +23,8 @@ def titled(title):
 @pytest.mark.parametrize("title", ["$x_1$", "5$", r"\$ and $\nonsense$", "a$b$c$"])
 def test_dollars_stay_text_in_a_figure(title):
     figure = titled(title)
-    with style.mpl.rc_context({"svg.fonttype": "none"}):
-        assert f">{title}</text>" in style.render(figure, "svg").decode()
+    with drawing.mpl.rc_context({"svg.fonttype": "none"}):
+        assert f">{title}</text>" in drawing.render(figure, "svg").decode()
 
 
 @given(
@@ -42,17 +42,17 @@ def test_no_text_becomes_a_formula_and_no_number_text(tmp_path_factory, sign, re
 def test_a_sign_that_the_font_lacks_is_drawn_without_complaint():
     figure = titled("Mjøsa 🐟\x1b")
     with warnings.catch_warnings(action="error"):
-        style.render(figure, "png", dpi=20)
+        drawing.render(figure, "png", dpi=20)
     assert figure.get_suptitle() == r"Mjøsa □\x1b"
 
 
 def test_drawing_from_several_threads_leaves_the_users_settings_alone():
     """The second thread comes in while the first is drawing, and leaves after it."""
-    before, first_in, second_in, first_out = dict(style.mpl.rcParams), Event(), Event(), Event()
+    before, first_in, second_in, first_out = dict(drawing.mpl.rcParams), Event(), Event(), Event()
     with ThreadPoolExecutor(2) as pool:
-        first = pool.submit(style.styled()(lambda: (first_in.set(), second_in.wait(0.3))))
+        first = pool.submit(drawing.styled()(lambda: (first_in.set(), second_in.wait(0.3))))
         first_in.wait()
-        pool.submit(style.styled()(lambda: (second_in.set(), first_out.wait())))
+        pool.submit(drawing.styled()(lambda: (second_in.set(), first_out.wait())))
         first.result()
         first_out.set()
-    assert dict(style.mpl.rcParams) == before
+    assert dict(drawing.mpl.rcParams) == before

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import ipm_reference as ipm
 import trout_ibm
-from trout_ibm.report import assumptions, methods, text
+from trout_ibm.report import appendix, assumptions, text
 from trout_ibm.report.account import account_of
-from trout_ibm.report.glossary import Glossary
+from trout_ibm.report.appendix import Glossary
 
 JUVENILES = "mortality.juvenile.survival"
 
@@ -68,7 +68,7 @@ def test_a_solution_comes_with_those_under_other_guesses():
 def test_the_methods_are_those_of_that_very_run(small):
     changed = {"seed": 77, "replicates": 3, "years": 4, "harvest.intensity": 0.5, JUVENILES: 0.3}
     view = trout_ibm.run(scenario := small(changed), progress=False)._view
-    said = methods.paragraph(view, "9.9")
+    said = appendix.methods(view, "9.9")
     for fact in (
         "3 replicates of 4 years (seed 77)",
         account_of(scenario).plan()[0].partition(": ")[2],
@@ -77,9 +77,7 @@ def test_the_methods_are_those_of_that_very_run(small):
         assert fact in said
     assert "yearly survival of juveniles were assumed" in said
     assert (
-        len(methods.references(view, said))
-        == len(set(re.findall(r"\w+ et al\. \(\d+\)", said)))
-        == 3
+        len([*appendix.references(said)]) == len(set(re.findall(r"\w+ et al\. \(\d+\)", said))) == 3
     )
 
 
@@ -95,7 +93,7 @@ def test_a_term_is_linked_once_and_never_within_a_key():
     glossary = Glossary()
     html = glossary.linked("Set ladder.slope. Smolts pass the ladder, and then the ladder.")
     assert re.findall(r">(\w+)</a>(.)", html) == [("Smolts", " "), ("ladder", ",")]
-    assert {term.name for term in glossary.used} == {"smolt", "ladder"}
+    assert set(glossary.used) == {"smolt", "ladder"}
 
 
 @given(st.lists(st.sampled_from(["<b>", "&", '"', "λ", " ", "IPM", "{0}"])).map("".join))

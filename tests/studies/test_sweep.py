@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import ipm_reference as ipm
 import trout_ibm
 from trout_ibm import load, sweep
+from trout_ibm.report.drawing import render
 from trout_ibm.report.marks import table_of
-from trout_ibm.report.style import render
 from trout_ibm.studies.levers import grid_values, typed
 
 PROPERTY = settings(derandomize=True, max_examples=60, deadline=None)

@@ -10,13 +10,8 @@ from trout_ibm.report.words import Words
 from trout_ibm.runs.protocol import Simulator
 from trout_ibm.runs.results import Result
 
-SMALAS_2020 = (
-    "Smalås et al. (2020), on climate warming and fishing of Arctic charr in Lake Takvatn."
-)
-
 
 class CharrAccount(Account):
-    references = (SMALAS_2020,)
     scenario: CharrScenario
 
     def say(self, macro: str, *arguments: Any) -> list[str]:

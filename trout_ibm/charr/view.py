@@ -11,10 +11,9 @@ import pandas as pd
 from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.model import CONTROL
 from trout_ibm.report.account import account_of
-from trout_ibm.report.control import controls, effects
 from trout_ibm.report.hinge import hinge
 from trout_ibm.report.marks import BLACK, Axis, Panel, level, line
-from trout_ibm.report.trajectories import fan, year_axis, yearly
+from trout_ibm.report.trajectories import controls, effects, fan, year_axis, yearly
 from trout_ibm.report.views import Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.results import Result

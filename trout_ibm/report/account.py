@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property, singledispatch
-from typing import Any, ClassVar, NamedTuple, Self, cast
+from typing import Any, NamedTuple, Self, cast
 from weakref import WeakValueDictionary
 
 from ipm_reference.parameters import Key, Source
@@ -37,8 +37,6 @@ class Leverage(NamedTuple):
 class Account:
     """A key's words follow from its declaration. The sentences are macros of a model's own."""
 
-    references: ClassVar[Sequence[str]] = ()
-
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
@@ -67,17 +65,9 @@ class Account:
         said = self.scenario.title or capital(self.said("title"))
         return ": ".join(filter(None, (self.scenario.name, said)))
 
-    def methods(self) -> list[str]:
-        """The model and its settings, as a paper would give them."""
-        return self.say("methods")
-
     def plan(self) -> list[str]:
         """Its management in full, a sentence for each period and rule."""
         return self.say("plan")
-
-    def chance(self) -> str:
-        """What differs between replicates."""
-        return self.said("chance") or "demographic stochasticity"
 
     def limits(self) -> list[str]:
         """How far to trust any answer about it, the weightiest doubt first."""

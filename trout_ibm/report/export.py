@@ -16,7 +16,7 @@ from openpyxl.cell import WriteOnlyCell
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs.text import printable
-from trout_ibm.report.style import FORMATS, render
+from trout_ibm.report.drawing import FORMATS, render
 from trout_ibm.report.text import listed
 from trout_ibm.report.views import Chart, View
 from trout_ibm.runs import disk

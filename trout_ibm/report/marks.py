@@ -31,10 +31,8 @@ class Mark(NamedTuple):
     rows: pd.DataFrame  # `lower` and `upper` lie along whichever of `x` and `y` it lacks
     look: Look
 
-    def along(self, axis: str) -> list[pd.Series]:
-        """Its columns that lie along "x" or "y"."""
-        names = [axis] if axis in self.rows else ["lower", "upper"]
-        return [self.rows[name] for name in names if name in self.rows]
+    def has_categories(self, axis: str) -> bool:
+        return any(isinstance(first, str) for first in np.asarray(self.rows.get(axis, ()))[:1])
 
 
 class Axis(NamedTuple):
@@ -54,6 +52,10 @@ class Panel(NamedTuple):
     title: str = ""
     colour: Axis = Axis()  # of a heat map. All the panels share it.
     empty: str = ""  # is written in a panel that has no numbers
+
+    def categories(self, axis: str) -> list[str]:
+        named = (mark.rows[axis] for mark in self.marks if mark.has_categories(axis))
+        return list(dict.fromkeys(name for column in named for name in column))
 
 
 def line(x: Any, y: Any, series: Any = "", **look: Unpack[Look]) -> Mark:
@@ -98,16 +100,24 @@ def zone(series: str = "", *, x: Any = None, y: Any = None, **look: Unpack[Look]
 
 def heat_map(x: Any, y: Any, value: Any) -> Mark:
     """From a row for each cell of a grid."""
-    return _mark("map", {}, series="", x=x, y=y, value=value)
+    return _mark("map", {}, x=x, y=y, value=value)
 
 
 def contour(x: Any, y: Any, value: Any, at: float, label: str = "", **look: Unpack[Look]) -> Mark:
     """Where the values of a grid cross `at`. The label is written on the line."""
-    mark = _mark(
-        "contour", {"part": f"contour at {at:g}", **look}, series="", x=x, y=y, value=value
-    )
+    mark = _mark("contour", {"part": f"contour at {at:g}", **look}, x=x, y=y, value=value)
     mark.rows.attrs = {"at": at, "label": label}
     return mark
+
+
+def numbers_along(axis: str, marks: Iterable[Mark]) -> Any:
+    """The finite ones along "x" or "y", or a map's "value"."""
+    columns = []
+    for mark in (mark for mark in marks if not mark.has_categories(axis)):
+        names = [axis] if axis in mark.rows else ["lower", "upper"]
+        columns += [mark.rows[name].to_numpy(float) for name in names if name in mark.rows]
+    values = np.concatenate([[], *columns])
+    return values[np.isfinite(values)]
 
 
 def table_of(panels: Iterable[Panel]) -> pd.DataFrame:
@@ -123,8 +133,8 @@ def table_of(panels: Iterable[Panel]) -> pd.DataFrame:
     return table[[name for name in _COLUMNS if name in table]]
 
 
-def _mark(kind: str, look: Look, **columns: Any) -> Mark:
+def _mark(kind: str, look: Look, series: Any = "", **columns: Any) -> Mark:
     given = {name: np.atleast_1d(values) for name, values in columns.items() if values is not None}
-    given["series"] = given["series"].astype(str)
+    given["series"] = np.atleast_1d(series).astype(str)
     rows = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
     return Mark(kind, pd.DataFrame(rows), look)

@@ -2,23 +2,19 @@
 
 import re
 from base64 import b64encode
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from trout_ibm.report import appendix, methods, pictures
-from trout_ibm.report.glossary import Glossary
+from trout_ibm.report import appendix, drawing
+from trout_ibm.report.marks import table_of
 from trout_ibm.report.text import capital
-from trout_ibm.report.views import Cell, Grid, View
-from trout_ibm.report.words import Words
+from trout_ibm.report.views import Chart, View
 from trout_ibm.runs import disk
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_keys
-
-REPORT = "report.html"
-_SAY = Words("report/page.jinja")
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("trout_ibm.report", "."),
@@ -30,34 +26,47 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
+class Picture(NamedTuple):
+    """A chart as an image, and in pieces that a narrow page can set one below another."""
+
+    numbers: pd.DataFrame
+    png: bytes
+    size: list[float]  # in points
+    pieces: list[list[float]]  # the left, top, width and height of the legend and of each panel
+
+
+def draw(chart: Chart) -> Picture:
+    figure = chart.figure(panels := list(chart.panels()))
+    size = figure.get_size_inches()
+    sides = ((tile.x0, size[1] - tile.y1, tile.width, tile.height) for tile in figure.tiles)
+    pieces = [[round(72 * side, 1) for side in piece] for piece in sides]
+    return Picture(table_of(panels), drawing.render(figure, "png"), [*72 * size], pieces)
+
+
 def write_report(view: View, folder: Folder) -> None:
     """Write the page, and each of its figures as a file too."""
-    shown = [pictures.draw(chart) for chart in view.charts]
-    files = {f"figures/{one.chart.name}.png": one.png for one in shown}
+    pictures = {chart.name: draw(chart) for chart in view.charts}
+    files = {f"figures/{name}.png": one.png for name, one in pictures.items()}
     folder.own(*files)
     for name, content in files.items():
         disk.write(folder.path / name, content)
     earlier = (name for name in folder.record["files"] if name.startswith("figures/"))
     folder.discard(name for name in earlier if f"{name[:-4]}.png" not in files)
-    paragraph = methods.paragraph(view, folder.record["versions"]["trout-ibm"])
     plain = {warning: _plain(warning, view) for warning in view.warnings}
     page = _TEMPLATES.get_template("page.html").render(
         view=view,
         record=folder.record,
-        shown=shown,
-        leverage=list(_leverage(view)),
-        keys=[*map(appendix.departures, view.scenarios), *_guesses(view, folder)],
-        methods=paragraph,
-        references=methods.references(view, paragraph),
-        glossary=Glossary(),
+        pictures=pictures,
+        appendix=appendix,
+        saved=saved_keys(folder) if view.scenarios else (),
         warnings=plain.values(),
         technical=[*(whole for whole in plain if plain[whole] != whole), *view.remarks],
         capital=capital,
         whole=_whole,
-        csv=_csv,
-        address=_address,
+        csv=lambda table: b"".join(disk.encode(table, "%.10g")),
+        address=lambda kind, content: f"data:{kind};base64,{b64encode(content).decode()}",
     )
-    folder.write_text(REPORT, page)
+    folder.write_text("report.html", page)
 
 
 def _plain(warning: str, view: View) -> str:
@@ -69,32 +78,5 @@ def _plain(warning: str, view: View) -> str:
 
 def _whole(cell: str) -> Markup:
     """A line may not break within an interval, where a hyphen would read as a minus."""
-    parts = re.split(r"(\([\d.,]+-[\d.,%]+\))", cell)
-    whole = Markup('<span class="whole">{}</span>').format
-    return Markup().join(whole(part) if n % 2 else part for n, part in enumerate(parts))
-
-
-def _leverage(view: View) -> Iterator[Grid]:
-    if (account := view.account) and view.of_the_fish and (found := account.leverage()):
-        columns: dict[str, Cell] = {
-            "Rate": lambda row: capital(account.words(row["key"])),
-            "Value": "{value:number}",
-            "If worse": "{if_worse:+.3f} at {worse:number}",
-            "If better": "{if_better:+.3f} at {better:number}",
-        }
-        yield _SAY.grid("leverage", found, columns)
-
-
-def _guesses(view: View, folder: Folder) -> list[Grid]:
-    """Scenarios that are compared mostly share their guesses, so each set is listed once."""
-    keys = saved_keys(folder) if view.scenarios else set()
-    listed = (appendix.guesses(scenario, keys) for scenario in view.scenarios[::-1])
-    return list({str(grid.rows): grid for grid in listed}.values())[::-1]
-
-
-def _csv(table: pd.DataFrame) -> str:
-    return _address("text/csv", b"".join(disk.encode(table, "%.10g")))
-
-
-def _address(kind: str, content: bytes) -> str:
-    return f"data:{kind};base64,{b64encode(content).decode()}"
+    interval, html = r"\([\d.,]+-[\d.,%]+\)", str(Markup.escape(cell))
+    return Markup(re.sub(interval, r'<span class="whole">\g<0></span>', html))

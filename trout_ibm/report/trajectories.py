@@ -1,14 +1,17 @@
-"""Marks for a run's measures through time, with their spread over replicates."""
+"""A run's measures through time: their spread over replicates, and their gain over a control."""
 
 import math
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
+import numpy as np
 import pandas as pd
 
 from trout_ibm.report.marks import Axis, Look, Mark, band, line
+from trout_ibm.runs.intervals import mean_interval
 from trout_ibm.runs.results import Result
 
+CONTROL = "control"  # the table of its trajectories, which have the seeds of the run's first
 RISK_AXIS = Axis("Chance by that year (%)", -2, 102)
 
 
@@ -51,3 +54,32 @@ def year_axis(results: Result, *measures: str) -> Axis:
     some = summary["year"][summary["measure"].isin(measures) & (summary["q975"] != 0)]
     steps = (some.max() if len(some) else years[-1]) - years[0]
     return Axis("Year", years[0], years[min(math.ceil(1.05 * steps) + 1, len(years) - 1)])
+
+
+class Effect(NamedTuple):
+    """A gain as a share of the control's mean, with its 95% interval. One pair gives none."""
+
+    gain: float
+    lower: float
+    upper: float
+
+
+def controls(results: Result) -> int:
+    """How many replicates its control has, if any."""
+    return results.store.table(CONTROL)["replicate"].nunique() if results.store.has(CONTROL) else 0
+
+
+def effects(results: Result, measures: list[str], step: int = -1) -> dict[str, Effect]:
+    """At one census, for each measure that has a value in every pair."""
+    if not results.store.has(CONTROL):
+        return {}
+    year = results.scenario.census_years[step]
+    control = results.store.table(CONTROL).query(f"year == {year}")[measures].to_numpy(float).T
+    pairs, found = control.shape[1], {}
+    run = np.hstack([values[:, :, step] for values in results.blocks(measures)])[:, :pairs]
+    for name, ours, theirs in zip(measures, run, control, strict=True):
+        if (base := theirs.mean()) > 0 and math.isfinite(ratio := ours.mean() / base):
+            residuals = (ours - ratio * theirs) / base  # the delta method
+            lower, upper = mean_interval(residuals, results.draws[:pairs])
+            found[name] = Effect(ratio - 1, max(ratio + lower, 0) - 1, ratio + upper - 1)
+    return found

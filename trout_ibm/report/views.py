@@ -15,7 +15,7 @@ from trout_ibm.report.marks import Panel
 from trout_ibm.scenario.base import Scenario
 
 if TYPE_CHECKING:
-    from trout_ibm.report.style import Sheet
+    from trout_ibm.report.drawing import Sheet
 
 
 _MOST_REMARKS = 3
@@ -50,20 +50,13 @@ class Grid(NamedTuple):
 
     def printed(self) -> str:
         table = text.table(self.header, self.rows) if self.rows else ""
-        return "\n".join(
-            filter(None, (text.paragraph(self.title), table, text.paragraph(self.note)))
-        )
+        parts = text.paragraph(self.title), table, text.paragraph(self.note)
+        return "\n".join(filter(None, parts))
 
     def as_shown(self) -> pd.DataFrame:
         """For a spreadsheet, to which a cell that is one number must not look like text."""
-        rows = [
-            [
-                UserString(cell.replace(",", "")) if _NUMBER.fullmatch(cell) else cell
-                for cell in ("" if cell == "-" else cell for cell in row)
-            ]
-            for row in self.rows
-        ]
-        return pd.DataFrame(rows, columns=self.header)
+        cells = pd.DataFrame(self.rows, columns=self.header, dtype=object).replace("-", "")
+        return cells.map(lambda x: UserString(x.replace(",", "")) if _NUMBER.fullmatch(x) else x)
 
     def unrounded(self) -> pd.DataFrame:
         return self.as_shown().map(str) if self.numbers is None else self.numbers
@@ -82,11 +75,10 @@ class Chart(NamedTuple):
 
     def figure(self, panels: Sequence[Panel] = ()) -> "Sheet":
         """Whoever has its `panels` already can hand them in."""
-        from trout_ibm.report.layout import lay_out  # printing an answer needs no Matplotlib
+        from trout_ibm.report.drawing import lay_out  # printing an answer needs no Matplotlib
 
-        return lay_out(
-            panels or [*self.panels()], self.title, self.legend, self.columns, self.height
-        )
+        panels = panels or list(self.panels())
+        return lay_out(panels, self.title, self.legend, self.columns, self.height)
 
 
 class Later(Iterable[Grid]):
@@ -119,14 +111,11 @@ class View:
     simulated: str = ""  # what was done, to follow the name of the population
     findings: Sequence[str] = ()  # further results
     notes: Sequence[str] = ()  # for the technical appendix, so they may name keys
-    method: str = ""  # what was done, as in a paper. The account says what the model is.
-    references: Sequence[str] = ()  # those that `method` may cite, as "Name ... (year) ..."
+    method: str = ""  # what was done, as in a paper, citing any of references.txt
     charts: Sequence[Chart] = ()
     more_tables: Iterable[Grid] = ()
     scenarios: Sequence[Scenario] = ()  # the first is described, and the keys of all are listed
-    of_the_fish: bool = (
-        True  # if not, as in a check of the code, the scenario's doubts are left out
-    )
+    of_the_fish: bool = True  # or else of the code, and without the scenario's doubts
     command: str = ""  # repeats the work, when typed in the result's folder
 
     def __post_init__(self) -> None:
@@ -153,7 +142,7 @@ class View:
     def details(self) -> str:
         """With every table and remark, and the methods."""
         tables = [grid.printed() for grid in (*self.tables, *self.more_tables)]
-        methods = " ".join([*(self.account.methods() if self.account else ()), self.method])
+        methods = " ".join([*(self.account.say("methods") if self.account else ()), self.method])
         rest = [*self._alerts, *self.cautions, *self.notes, methods]
         return self._printed([self.simulated, *self.findings], tables, rest)
 

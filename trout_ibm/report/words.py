@@ -26,7 +26,7 @@ from trout_ibm.report.views import Cell, Chart, Grid, View
 # These stand for a template's own white space, so that tidying it leaves users' text alone.
 _SPACE, _BLANK_LINE = "\x1f", "\u2029"
 _TEXTS = ("title", "decision", "spread", "hinge", "simulated", "method", "command")
-_LISTS = ("findings", "caveats", "warnings", "notes", "references")
+_LISTS = ("findings", "caveats", "warnings", "notes")
 
 
 class Words:

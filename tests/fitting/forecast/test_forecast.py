@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import trout_ibm
-from trout_ibm.report import style
 
 pytest.importorskip("numpyro")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -27,7 +26,7 @@ def forecast(counts):
 
 
 def test_the_command_answers_in_the_units_counted_and_can_be_taken_further(cli, monkeypatch):
-    monkeypatch.setattr(style, "render", lambda *_: b"")
+    monkeypatch.setattr("trout_ibm.report.drawing.render", lambda *_: b"")
     river(STEADY).to_csv("mine.csv", index=False)
     flags = ("--species", "steelhead", "--years", "6", "--draws=60", "--samples=50", "--out", "out")
     status, said, errors = cli("forecast", "mine.csv", *flags)

@@ -14,7 +14,6 @@ from trout_ibm.report.views import Cell, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.trout.report.account import NATER_2020
 
 _CHANCES: dict[str, Cell] = {
     "Origin": "{origin}",
@@ -76,7 +75,7 @@ def view(folder: Folder, scenario: Scenario) -> View:
         charts.insert(0, say.chart("rates", hazards))
         yearly = partial(_rates, folder, typical["rate"].unique(), form, say)
         charts[:0] = [say.chart("chances", yearly)] if len(typical) else []
-    return say.view(**record["words"], tables=tables, charts=charts, references=[NATER_2020])
+    return say.view(**record["words"], tables=tables, charts=charts)
 
 
 def _typical(folder: Folder) -> pd.DataFrame:

@@ -5,13 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from trout_ibm.charr.model import SMALAS_2020
 from trout_ibm.report.views import Cell, Chart, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.studies.papers import smalas_figures, trout_figures
 from trout_ibm.studies.papers.claims import WORDS, Tables
 from trout_ibm.studies.papers.smalas_printed import LENGTH_TOLERANCE_CM, TOLERANCE
-from trout_ibm.trout.report.account import NATER_2021, STUBBERUD_2021
 
 _FIGURES = {
     "nater": trout_figures.nater,
@@ -39,7 +37,6 @@ def view(comparison: pd.DataFrame, tables: Tables, record: Mapping[str, Any]) ->
             for paper in claims
             for n, panels in _FIGURES[paper](tables).items()
         ],
-        references=(NATER_2021, STUBBERUD_2021, SMALAS_2020),
     )
 
 

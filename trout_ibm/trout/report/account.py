@@ -24,29 +24,6 @@ from trout_ibm.trout.keys.scenario import OCCUPIED, TroutScenario
 from trout_ibm.trout.outlook import Outlook
 from trout_ibm.trout.report import doubts
 
-NATER_2020 = (
-    "Nater CR, Vindenes Y, Aass P, Cole DJ, Langangen Ø, Moe SJ, Rustadbakken A, Turek D, "
-    "Vøllestad LA, Ergon T (2020) Size- and stage-dependence in cause-specific mortality of "
-    "migratory brown trout. Journal of Animal Ecology. https://doi.org/10.1111/1365-2656.13269"
-)
-NATER_2021 = (
-    "Nater CR, Stubberud MW, Langangen Ø, Rustadbakken A, Moe SJ, Ergon T, Vøllestad LA, "
-    "Vindenes Y (2021) Towards a future without stocking: harvest and river regulation determine "
-    "long-term population viability of migratory salmonids. Climate Research."
-)
-STUBBERUD_2021 = (
-    "Stubberud et al. (2021) Low impact of first-time spawners on population growth in a brown "
-    "trout population. Climate Research."
-)
-FORD_2002 = (
-    "Ford MJ (2002) Selection in captivity during supportive breeding may reduce fitness in the "
-    "wild. Conservation Biology 16: 815-825."
-)
-LORENZEN_2002 = (
-    "Lorenzen K, Enberg K (2002) Density-dependent growth as a key mechanism in the regulation of "
-    "fish populations: evidence from among-population comparisons. Proceedings of the Royal "
-    "Society B 269: 49-54."
-)
 _SHIFT = 0.15  # which takes the published survival of juveniles from 0.353 to 0.30
 _LEVELS = re.compile(r"\.(\w*survival|hazard(_wild)?|eggs)$")  # not slopes, spreads or centres
 _BIN_MM = 20.0
@@ -54,7 +31,6 @@ _OF_RECRUITMENT = ("recruitment.", "density.early.", "mortality.juvenile.")
 
 
 class TroutAccount(Account):
-    references = (NATER_2020, NATER_2021, STUBBERUD_2021, FORD_2002, LORENZEN_2002)
     scenario: TroutScenario
 
     def file(self, name: str, **facts: Any) -> Words:

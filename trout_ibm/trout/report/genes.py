@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trout_ibm.report.control import controls, effects
 from trout_ibm.report.marks import Axis, Panel, level
 from trout_ibm.report.text import capital
-from trout_ibm.report.trajectories import fan, year_axis
+from trout_ibm.report.trajectories import controls, effects, fan, year_axis
 from trout_ibm.report.views import Chart, Grid
 from trout_ibm.runs.results import Result
 from trout_ibm.trout.genetic_measures import LARGEST_EFFECTIVE_SIZE, TRAIT_WORDS

@@ -11,8 +11,8 @@ import pandas as pd
 from trout_ibm.report.hinge import hinge
 from trout_ibm.report.text import capital, cell, chance, fish
 from trout_ibm.report.trajectories import yearly
-from trout_ibm.report.trend import Trend
 from trout_ibm.report.views import Cell, Grid, Later, View
+from trout_ibm.runs.intervals import share_interval
 from trout_ibm.runs.results import Result, variance_shares
 from trout_ibm.trout import risk
 from trout_ibm.trout.keys.scenario import OCCUPIED, TroutScenario
@@ -46,7 +46,7 @@ class RunView:
             streams=self.streams,
             occupied=self.streams and yearly(results, OCCUPIED)["median"].iloc[-1],
             share_of=self._share_of_spawners,
-            trend=Trend.of(results, "spawners"),
+            trend=self._trend(),
             last=yearly(results, "spawners").iloc[-1],
             shared_draws=len(set(results.draws)) < len(results.draws),
             capped=results.replicates["first_year_capped"].count(),
@@ -80,6 +80,21 @@ class RunView:
             charts=charts,
             scenarios=[p],
         )
+
+    def _trend(self) -> dict[str, Any]:
+        """Whether the spawners grow or decline, from the simulated numbers and not from λ."""
+        years, draws = self.p.years, self.results.draws
+        at = [0, years - math.ceil(years / 5), years]
+        start, late, end = np.vstack([x[:, at] for (x,) in self.results.blocks(["spawners"])]).T
+        (lower, upper), left = share_interval(end > start, draws), late > 0
+        falling = left.any() and share_interval((end < late)[left], draws[left])[0] > 0.5
+        return {
+            "first": np.median(start),
+            "last": np.median(end),
+            "grown": np.mean(end > start),
+            "clear": not lower <= 0.5 <= upper,
+            "still_falling": falling,
+        }
 
     def _hinge(self) -> str:
         """On the spawners at the end, or where most are gone by then on how long they last."""
