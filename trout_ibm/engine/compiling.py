@@ -42,13 +42,14 @@ def entry_point(function: Function) -> Function:
     return dispatcher
 
 
-def remember_type(value: tuple[Any, ...]) -> None:
-    """Remember the Numba type of this named tuple's class, whose members never change type.
+def remember_type(*values: tuple[Any, ...]) -> None:
+    """Remember the Numba type of each named tuple's class, whose members never change type.
 
     Working it out anew at each call would take longer than a small population's whole life.
     """
-    if not hasattr(value, "_numba_type_"):
-        type(value)._numba_type_ = numba.typeof(value)  # type: ignore[attr-defined]
+    for value in values:
+        if not hasattr(value, "_numba_type_"):
+            type(value)._numba_type_ = numba.typeof(value)  # type: ignore[attr-defined]
 
 
 def _refusal(*_: Any) -> None:

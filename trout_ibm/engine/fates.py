@@ -3,6 +3,7 @@
 from numpy import float32, int8
 
 from trout_ibm.engine.compiling import compiled, inlined
+from trout_ibm.engine.elementary import ONE
 from trout_ibm.engine.pools import WEIGHT, Fish, Stock, fill, has, padded, trait
 from trout_ibm.engine.random import Floats, normals, uniform, words
 from trout_ibm.engine.simd import LANES, STEPS, choose, count_bits
@@ -20,7 +21,7 @@ def _toss(stock: Stock, fish: Fish, fate: int8, otherwise: int8) -> None:
     chances, fates = stock.scratch, stock.fates
     if has(fish, WEIGHT):
         for i in range(fish.n):
-            share_out(stock, fish, i, (int(fate), float(chances[i])), (int(otherwise), 1.0))
+            share_out(stock, fish, i, (fate, chances[i]), (otherwise, ONE))
         return
     luck = words(stock.random, padded(fish).n // 2)
     for first in range(0, fish.n, LANES):

@@ -235,6 +235,8 @@ def send(stock: Stock, fish: Fish, i: int, pool: int, number: float) -> None:
 
     The pool must carry no trait that is new to them.
     """
+    if not number:
+        return
     if has(fish, WEIGHT):
         weigh(stock, pool)
     to, left = on_trial(stock, pool, 1), stock.books[pool].traits

@@ -72,7 +72,7 @@ class Population:
         """The fish's own records, by trait. They are valid until the next step."""
         carried, count, _, _, address, capacity, _ = self._stock.books.item(pool)
         traits = (1 << bit for bit in range(carried.bit_length()) if carried >> bit & 1)
-        memory = _memory(self._stock.pools, pool)
+        memory = item(self._stock.pools, pool)
         rows = memory[max(address - memory.ctypes.data, 0) // memory.itemsize :]
         return {one: rows[row * capacity :][:count] for row, one in enumerate(traits)}
 
@@ -129,23 +129,26 @@ def _empty_stock(pools: int, seed: Seed) -> Stock:
     fates, shares = np.empty(BLOCK + LANES, np.int8), np.zeros((_MOST_FATES, BLOCK))
     workspace = fates, shares, aligned(BLOCK + LANES, float32), _ZEROS
     own = np.zeros(_KERNELS, np.int64), np.zeros(_FACTS), aligned(BLOCK + LANES, float32)
-    stock = Stock(_new_pools(pools), np.zeros(pools, BOOK), *workspace, new_random(seed), *own)
-    remember_type(stock)
+    memory, books = new_list(np.empty(0, float32), pools), np.zeros(pools, BOOK)
+    remember_type(stock := Stock(memory, books, *workspace, new_random(seed), *own))
     return stock
 
 
 @entry_point
-def _new_pools(n: int) -> list[Floats]:
-    pools: list[Floats] = List()
-    nothing = np.empty(0, float32)
-    for _ in range(n):
-        pools.append(nothing)
-    return pools
+def new_list(first: NDArray[Any], n: int) -> list[NDArray[Any]]:
+    """Of n arrays for compiled code to replace. The later ones are empty.
+
+    Numba's own methods of such a list would be compiled anew in each process.
+    """
+    arrays: list[NDArray[Any]] = List()
+    for place in range(n):
+        arrays.append(first[:0] if place else first)
+    return arrays
 
 
 @entry_point
-def _memory(pools: list[Floats], pool: int) -> Floats:
-    return pools[pool]
+def item(arrays: list[NDArray[Any]], place: int) -> NDArray[Any]:
+    return arrays[place]
 
 
 @entry_point

@@ -6,17 +6,10 @@ That costs as much as the model, to run and to compile. With these, the owner mu
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    infer_getattr,
-    intrinsic,
-    lower_getattr_generic,
-    models,
-    register_model,
-)
+from numba.extending import intrinsic, models
 from numba.np.arrayobj import populate_array
 
 
@@ -66,18 +59,6 @@ def flat(_: Any, whole: Any, items: Any = None) -> Any:
     return (kind(whole, items or types.Omitted(None)), build) if whole.layout == "C" else None
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def call(_: Any, address: Any, integers: Any) -> Any:
-    """The C function at an address, which takes these int64 and returns one."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word, given = ir.IntType(64), cgutils.unpack_tuple(builder, arguments[1])
-        kind = ir.FunctionType(word, [word] * len(given))
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), given)
-
-    return types.int64(types.int64, integers), build
-
-
 def _uncounted(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
         pairs = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
@@ -104,13 +85,13 @@ class _Reference(types.Type):  # type: ignore[misc]
         return _Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 
 
-@register_model(_Reference)
+@extending.register_model(_Reference)
 class _Pointer(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Reference) -> None:
         super().__init__(manager, kind, manager[kind.target].get_value_type().as_pointer())
 
 
-@infer_getattr
+@extending.infer_getattr
 class _Fields(AttributeTemplate):  # type: ignore[misc]
     key = _Reference
 
@@ -118,7 +99,7 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
         return kind.field(name) if name in kind.target.fields else None
 
 
-@lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
+@extending.lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
 def _field(context: Any, builder: Any, kind: _Reference, value: Any, name: str) -> Any:
     place = cgutils.gep_inbounds(builder, value, 0, kind.target.fields.index(name))
     if isinstance(field := kind.field(name), _Reference):

@@ -1,11 +1,12 @@
 """The few things that Numba cannot spell, mostly vector instructions, written for LLVM."""
 
-from functools import reduce
+from collections.abc import Callable
+from functools import reduce, wraps
 from typing import Any
 
 import numba
 from llvmlite import ir
-from numba import types
+from numba import boolean, float32, float64, int8, int32, int64, void
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
@@ -23,211 +24,186 @@ CAN_PACK = WIDTH > 0
 _I32, _I64, _F32 = ir.IntType(32), ir.IntType(64), ir.FloatType()
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c in float32, rounded once."""
+def instruction(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Let compiled code call a function that writes LLVM, for arguments of these Numba types.
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fma(*arguments)
+    That is given the builder first, and each array, which must be contiguous, as its fields.
+    """
 
-    return types.float32(types.float32, types.float32, types.float32), build
+    def declare(write: Callable[..., Any]) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            given = [
+                context.make_array(kind)(context, builder, one) if hasattr(kind, "ndim") else one
+                for kind, one in zip(signature.args, arguments, strict=True)
+            ]
+            return write(builder, *given)
+
+        @wraps(write)
+        def typed(_: Any, *given: Any) -> Any:
+            taken = (own if kind is Any else kind for kind, own in zip(kinds, given, strict=True))
+            contiguous = all(getattr(kind, "layout", "C") == "C" for kind in given)
+            return (result(*taken), build) if contiguous else None
+
+        return intrinsic(typed)
+
+    return declare
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """In float32, from a tuple with the highest power first."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        terms = cgutils.unpack_tuple(builder, arguments[1])
-        return reduce(lambda value, term: builder.fma(value, arguments[0], term), terms)
-
-    return types.float32(types.float32, coefficients), build
+@instruction(float32, float32, float32, float32)
+def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, rounded once."""
+    return builder.fma(a, b, c)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def where(_: Any, condition: Any, one: Any, other: Any) -> Any:
+@instruction(float32, float32, Any)
+def polynomial(builder: Any, x: Any, coefficients: Any) -> Any:
+    """From a tuple with the highest power first."""
+    terms = cgutils.unpack_tuple(builder, coefficients)
+    return reduce(lambda value, term: builder.fma(value, x, term), terms)
+
+
+@instruction(int8, boolean, int8, int8)
+def where(builder: Any, condition: Any, one: Any, other: Any) -> Any:
     """`one if condition else other` with no branch, which could keep a loop off the vectors."""
-    return other(types.boolean, other, other), lambda _, builder, __, given: builder.select(*given)
+    return builder.select(condition, one, other)
+
+
+@instruction(int32, float32)
+def bits_of(builder: Any, value: Any) -> Any:
+    return builder.bitcast(value, _I32)
+
+
+@instruction(float32, int32)
+def from_bits(builder: Any, bits: Any) -> Any:
+    return builder.bitcast(bits, _F32)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def bits_of(_: Any, value: Any) -> Any:
-    """A float32's bits, as an int32."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], _I32)
-
-    return types.int32(types.float32), build
+def count_bits(_: Any, kind: Any) -> Any:
+    """How many bits of an integer are 1."""
+    return kind(kind), lambda context, builder, _, given: builder.ctpop(given[0])
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def from_bits(_: Any, bits: Any) -> Any:
-    """The float32 with these 32 bits."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], _F32)
-
-    return types.float32(types.int32), build
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def xoshiro(_: Any, state: Any, numbers: Any, rounds: Any) -> Any:
+@instruction(void, Any, Any, int64)
+def xoshiro(builder: Any, state: Any, numbers: Any, rounds: Any) -> None:
     """Run LANES copies of xoshiro256++ (Blackman and Vigna 2021) side by side.
 
     `state` is uint64[4, LANES]. Each round writes 2 · LANES 32-bit words to `numbers`, or, if that
     is a float32 array, the uniforms that their lower 23 bits stand for.
     """
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        # The states of all the lanes fit only in AVX-512's registers. Elsewhere they take turns.
-        turns = 1 if WIDTH == 16 else 2
-        vector = ir.VectorType(_I64, LANES // turns)
-        state_at, numbers_at = (
-            builder.bitcast(
-                _array(context, builder, signature, arguments, i).data, vector.as_pointer()
-            )
-            for i in (0, 1)
-        )
-        for turn in range(turns):
-            homes = [builder.gep(state_at, [_I64(i * turns + turn)]) for i in range(4)]
-            held = [cgutils.alloca_once_value(builder, builder.load(at, align=8)) for at in homes]
-            with cgutils.for_range(builder, arguments[2]) as loop:
-                output, following = _xoshiro_round(builder, *map(builder.load, held))
-                if numbers.dtype == types.float32:
-                    output = _as_uniforms(builder, output)
-                place = builder.add(builder.mul(loop.index, _I64(turns)), _I64(turn))
-                builder.store(output, builder.gep(numbers_at, [place]), align=4)
-                for value, register in zip(following, held, strict=True):
-                    builder.store(value, register)
-            for register, home in zip(held, homes, strict=True):
-                builder.store(builder.load(register), home, align=8)
-        return context.get_dummy_value()
-
-    return types.void(state, numbers, types.int64), build
+    # The states of all the lanes fit only in AVX-512's registers. Elsewhere they take turns.
+    turns = 1 if WIDTH == 16 else 2
+    vector = ir.VectorType(_I64, LANES // turns)
+    state_at, numbers_at = (_at(builder, array, _I64(0), vector) for array in (state, numbers))
+    for turn in range(turns):
+        homes = [builder.gep(state_at, [_I64(i * turns + turn)]) for i in range(4)]
+        held = [cgutils.alloca_once_value(builder, builder.load(at, align=8)) for at in homes]
+        with cgutils.for_range(builder, rounds) as loop:
+            output, following = _xoshiro_round(builder, *map(builder.load, held))
+            if numbers.data.type.pointee == _F32:
+                output = _as_uniforms(builder, output)
+            place = builder.add(builder.mul(loop.index, _I64(turns)), _I64(turn))
+            builder.store(output, builder.gep(numbers_at, [place]), align=4)
+            for value, register in zip(following, held, strict=True):
+                builder.store(value, register)
+        for register, home in zip(held, homes, strict=True):
+            builder.store(builder.load(register), home, align=8)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def next_bits(_: Any, state: Any, n: Any) -> Any:
+@instruction(int64, Any, int64)
+def next_bits(builder: Any, state: Any, n: Any) -> Any:
     """Up to 63 bits from one step of the first lane of `xoshiro`."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, one = _array(context, builder, signature, arguments, 0), ir.VectorType(_I64, 1)
-        homes = [_at(builder, array, _I64(i * LANES), one) for i in range(4)]
-        output, following = _xoshiro_round(builder, *map(builder.load, homes))
-        for value, home in zip(following, homes, strict=True):
-            builder.store(value, home)
-        return builder.lshr(builder.bitcast(output, _I64), builder.sub(_I64(64), arguments[1]))
-
-    return types.int64(state, types.int64), build
+    homes = [_at(builder, state, _I64(i * LANES), ir.VectorType(_I64, 1)) for i in range(4)]
+    output, following = _xoshiro_round(builder, *map(builder.load, homes))
+    for value, home in zip(following, homes, strict=True):
+        builder.store(value, home)
+    return builder.lshr(builder.bitcast(output, _I64), builder.sub(_I64(64), n))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def count_bits(_: Any, value: Any) -> Any:
-    """How many bits of an integer are 1."""
-    kind = types.unliteral(value)
-    return kind(kind), lambda context, builder, _, given: builder.ctpop(given[0])
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def add_up(_: Any, values: Any, n: Any) -> Any:
-    """The float64 sum of the first n float32 values, in the same order on every processor.
+@instruction(float64, float32[::1], int64)
+def add_up(builder: Any, values: Any, n: Any) -> Any:
+    """The sum of the first n values, in the same order on every processor.
 
     It reads whole vectors, so the array needs LANES spare items after the first n.
     """
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats, doubles = ir.VectorType(_F32, LANES), ir.VectorType(ir.DoubleType(), LANES)
-        array, lanes = _array(context, builder, signature, arguments, 0), ir.VectorType(_I32, LANES)
-        sums = cgutils.alloca_once_value(builder, doubles([0.0] * LANES))
-        whole = builder.and_(arguments[1], _I64(-LANES))
-        with cgutils.for_range_slice(builder, _I64(0), whole, _I64(LANES)) as (i, _):
-            some = builder.fpext(builder.load(_at(builder, array, i, floats), align=4), doubles)
-            builder.store(builder.fadd(builder.load(sums), some), sums)
-        left = _everywhere(builder, builder.trunc(builder.sub(arguments[1], whole), _I32), LANES)
-        used = builder.icmp_signed("<", lanes(list(range(LANES))), left)
-        last = builder.load(_at(builder, array, whole, floats), align=4)
-        last = builder.fpext(builder.select(used, last, floats([0.0] * LANES)), doubles)
-        total = builder.fadd(builder.load(sums), last)
-        each = (builder.extract_element(total, _I32(i)) for i in range(LANES))
-        return reduce(builder.fadd, each)
-
-    return types.float64(values, types.int64), build
+    floats, doubles, lanes = (ir.VectorType(one, LANES) for one in (_F32, ir.DoubleType(), _I32))
+    sums = cgutils.alloca_once_value(builder, doubles([0.0] * LANES))
+    whole = builder.and_(n, _I64(-LANES))
+    with cgutils.for_range_slice(builder, _I64(0), whole, _I64(LANES)) as (i, _):
+        some = builder.fpext(builder.load(_at(builder, values, i, floats), align=4), doubles)
+        builder.store(builder.fadd(builder.load(sums), some), sums)
+    left = _everywhere(builder, builder.trunc(builder.sub(n, whole), _I32))
+    used = builder.icmp_signed("<", lanes(list(range(LANES))), left)
+    last = builder.load(_at(builder, values, whole, floats), align=4)
+    last = builder.fpext(builder.select(used, last, floats([0.0] * LANES)), doubles)
+    total = builder.fadd(builder.load(sums), last)
+    return reduce(builder.fadd, (builder.extract_element(total, _I32(i)) for i in range(LANES)))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def choose(_: Any, luck: Any, chances: Any, labels: Any, first: Any, one: Any, other: Any) -> Any:
-    """Set LANES int8 labels: `one` where a chance has more whole STEPS than half a word of luck.
+@instruction(int64, Any, Any, Any, int64, int8, int8)
+def choose(builder: Any, luck: Any, chances: Any, labels: Any, i: Any, one: Any, other: Any) -> Any:
+    """Set LANES labels from i: `one` where a chance has more whole STEPS than half a word of luck.
 
     Where the two are equal it cannot tell. It returns a bit for each such tie.
     """
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kinds = ir.IntType(16), _F32, ir.IntType(8), _I32
-        halves, floats, octets, words = (ir.VectorType(kind, LANES) for kind in kinds)
-        arrays, i = (
-            [_array(context, builder, signature, arguments, n) for n in range(3)],
-            arguments[3],
-        )
-        drawn = builder.load(_at(builder, arrays[0], builder.lshr(i, _I64(1)), halves), align=4)
-        drawn = builder.lshr(drawn, halves([1] * LANES))
-        steps = builder.load(_at(builder, arrays[1], i, floats), align=4)
-        steps = builder.fptosi(builder.fmul(steps, floats([float(STEPS)] * LANES)), words)
-        for name, limit in (("smin", STEPS - 1), ("smax", -STEPS)):
-            steps = _call(builder, f"llvm.{name}.v{LANES}i32", steps, words([limit] * LANES))
-        steps = builder.trunc(steps, halves)
-        under, tied = (builder.icmp_signed(test, drawn, steps) for test in ("<", "=="))
-        given = builder.select(under, *(_everywhere(builder, x, LANES) for x in arguments[4:]))
-        builder.store(given, _at(builder, arrays[2], i, octets), align=1)
-        return builder.zext(builder.bitcast(tied, ir.IntType(LANES)), _I64)
-
-    return types.int64(luck, chances, labels, types.int64, types.int8, types.int8), build
+    kinds = ir.IntType(16), _F32, ir.IntType(8), _I32
+    halves, floats, octets, words = (ir.VectorType(kind, LANES) for kind in kinds)
+    drawn = builder.load(_at(builder, luck, builder.lshr(i, _I64(1)), halves), align=4)
+    drawn = builder.lshr(drawn, halves([1] * LANES))
+    steps = builder.load(_at(builder, chances, i, floats), align=4)
+    steps = builder.fptosi(builder.fmul(steps, floats([float(STEPS)] * LANES)), words)
+    for name, limit in (("smin", STEPS - 1), ("smax", -STEPS)):
+        steps = _call(builder, f"llvm.{name}.v{LANES}i32", steps, words([limit] * LANES))
+    steps = builder.trunc(steps, halves)
+    under, tied = (builder.icmp_signed(test, drawn, steps) for test in ("<", "=="))
+    given = builder.select(under, _everywhere(builder, one), _everywhere(builder, other))
+    builder.store(given, _at(builder, labels, i, octets), align=1)
+    return builder.zext(builder.bitcast(tied, ir.IntType(LANES)), _I64)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def pack(_: Any, source: Any, labels: Any, wanted: Any, target: Any) -> Any:
-    """Copy the float32 values whose int8 label is `wanted` to the target's front; count them.
+@instruction(int64, float32[::1], int8[::1], int8, float32[::1])
+def pack(builder: Any, source: Any, labels: Any, wanted: Any, target: Any) -> Any:
+    """Copy the values whose label is `wanted` to the target's front, and count them.
 
     It needs CAN_PACK. It works in whole vectors, so each array needs LANES spare items after the
     source's length, and the spare labels must not be `wanted`. Meanwhile it fetches the next block.
     """
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats, integers = ir.VectorType(_F32, WIDTH), ir.VectorType(ir.IntType(8), LANES)
-        old, marks, new = (_array(context, builder, signature, arguments, i) for i in (0, 1, 3))
-        everywhere = _everywhere(builder, arguments[2], LANES)
-        end = cgutils.alloca_once_value(builder, _I64(0))
-        with cgutils.for_range_slice(builder, _I64(0), old.nitems, _I64(LANES)) as (i, _):
-            label = builder.load(_at(builder, marks, i, integers), align=1)
-            chosen = builder.icmp_signed("==", label, everywhere)
-            marked = builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), _I64)
-            _prefetch(builder, builder.gep(old.data, [builder.add(i, _I64(BLOCK))]))
-            for lane in map(_I64, range(0, LANES, WIDTH)):
-                bits = builder.and_(builder.lshr(marked, lane), _I64(2**WIDTH - 1))
-                values = builder.load(_at(builder, old, builder.add(i, lane), floats), align=4)
-                values, write = _to_front(builder, values, chosen, bits), builder.load(end)
-                builder.store(values, _at(builder, new, write, floats), align=4)
-                builder.store(builder.add(write, builder.ctpop(bits)), end)
-        return builder.load(end)
-
-    return types.int64(source, labels, types.int8, target), build
+    floats, octets = ir.VectorType(_F32, WIDTH), ir.VectorType(ir.IntType(8), LANES)
+    end, everywhere = cgutils.alloca_once_value(builder, _I64(0)), _everywhere(builder, wanted)
+    with cgutils.for_range_slice(builder, _I64(0), source.nitems, _I64(LANES)) as (i, _):
+        label = builder.load(_at(builder, labels, i, octets), align=1)
+        chosen = builder.icmp_signed("==", label, everywhere)
+        marked = builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), _I64)
+        _prefetch(builder, builder.gep(source.data, [builder.add(i, _I64(BLOCK))]))
+        for lane in map(_I64, range(0, LANES, WIDTH)):
+            bits = builder.and_(builder.lshr(marked, lane), _I64(2**WIDTH - 1))
+            values = builder.load(_at(builder, source, builder.add(i, lane), floats), align=4)
+            values, write = _to_front(builder, values, chosen, bits), builder.load(end)
+            builder.store(values, _at(builder, target, write, floats), align=4)
+            builder.store(builder.add(write, builder.ctpop(bits)), end)
+    return builder.load(end)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def fetch(_: Any, address: Any, size: Any) -> Any:
+@instruction(void, int64, int64)
+def fetch(builder: Any, address: Any, size: Any) -> None:
     """Start to bring so many bytes into the cache, for work that is to come."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        first, end = builder.and_(arguments[0], _I64(-64)), builder.add(*arguments)
-        with cgutils.for_range_slice(builder, first, end, _I64(64)) as (line, _):
-            _prefetch(builder, builder.inttoptr(line, cgutils.voidptr_t))
-
-    return types.void(types.int64, types.int64), build
+    first, end = builder.and_(address, _I64(-64)), builder.add(address, size)
+    with cgutils.for_range_slice(builder, first, end, _I64(64)) as (line, _):
+        _prefetch(builder, builder.inttoptr(line, cgutils.voidptr_t))
 
 
-def _everywhere(builder: Any, word: Any, width: int) -> Any:
-    vector = ir.VectorType(word.type, width)
+@instruction(int64, int64, Any)
+def call(builder: Any, address: Any, integers: Any) -> Any:
+    """The C function at an address, which takes a tuple's int64 and returns one."""
+    given = cgutils.unpack_tuple(builder, integers)
+    kind = ir.FunctionType(_I64, [_I64] * len(given))
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), given)
+
+
+def _everywhere(builder: Any, word: Any) -> Any:
+    vector = ir.VectorType(word.type, LANES)
     one = builder.insert_element(vector(ir.Undefined), word, _I32(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_I32, width)([0] * width))
+    return builder.shuffle_vector(one, one, ir.VectorType(_I32, LANES)([0] * LANES))
 
 
 def _prefetch(builder: Any, place: Any) -> None:
@@ -285,11 +261,3 @@ def _as_uniforms(builder: Any, bits: Any) -> Any:
     lower = builder.and_(builder.bitcast(bits, words), words([2**23 - 1] * n))
     from_one_to_two = builder.bitcast(builder.or_(lower, words([0x3F800000] * n)), floats)
     return builder.bitcast(builder.fsub(from_one_to_two, floats([1 - 2.0**-24] * n)), bits.type)
-
-
-def _array(context: Any, builder: Any, signature: Any, arguments: Any, position: int) -> Any:
-    """The fields of an array argument."""
-    array = signature.args[position]
-    if array.layout != "C":
-        raise TypeError(f"Vector instructions need a contiguous array, not {array}.")
-    return context.make_array(array)(context, builder, arguments[position])

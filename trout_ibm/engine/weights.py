@@ -7,7 +7,7 @@ fish. They share only their luck in growing, which thousands of records average 
 import math
 
 import numpy as np
-from numpy import float32
+from numpy import float32, float64, int8
 from numpy.typing import NDArray
 
 from trout_ibm.engine.compiling import compiled, inlined
@@ -94,15 +94,15 @@ def stand_for(fish: Fish, number: float, records: int, first: int) -> None:
 
 @compiled
 def share_out(
-    stock: Stock, fish: Fish, i: int, one: tuple[int, float], other: tuple[int, float]
+    stock: Stock, fish: Fish, i: int, one: tuple[int8, float32], other: tuple[int8, float32]
 ) -> None:
     """Give one record's fish either of two fates, each with its chance. The rest die."""
     (first, chance), (second, other_chance) = one, other
     random, number = stock.random, stands_for(fish, i)
     for fate in range(len(stock.shares)):
         stock.shares[fate, i] = 0
-    stock.shares[first, i] = lucky = some_of(random, number, chance)
-    stock.shares[second, i] = some_of(random, number - lucky, other_chance / (1 - chance))
+    stock.shares[first, i] = lucky = some_of(random, number, float64(chance))
+    stock.shares[second, i] = some_of(random, number - lucky, float64(other_chance) / (1 - chance))
 
 
 @compiled

@@ -14,19 +14,11 @@ from trout_ibm.engine.random import Random, poisson, uniform, uniforms
 from trout_ibm.engine.references import flat
 from trout_ibm.engine.weights import has_room, stand_for
 from trout_ibm.trout.life import growth
-from trout_ibm.trout.life.fish import (
-    BORN,
-    FEWEST_SPAWNINGS,
-    HOME,
-    LENGTH,
-    PASSING,
-    SMOLTED,
-    SPAWNINGS,
-    Models,
-    place_of,
-    reach_of,
-    stage_in,
-)
+from trout_ibm.trout.life.census import take_census
+from trout_ibm.trout.life.fish import BORN, HOME, LENGTH, SMOLTED, SPAWNINGS
+from trout_ibm.trout.life.river import LAKE, Census, Models, place_of
+from trout_ibm.trout.life.stages import FEWEST_SPAWNINGS, PASSING, reach_of, stage_in
+from trout_ibm.trout.measures import ADULTS
 
 Array = NDArray[np.float64]
 _RECORDS = 16  # for each group, in a start that is past max_fish
@@ -85,9 +77,9 @@ class Founders(NamedTuple):
 
 @compiled
 def found(
-    stock: Stock, models: Models, founders: Founders, pools: NDArray[Any], year: float
+    stock: Stock, models: Models, founders: Founders, pools: Any, year: float, census: Census
 ) -> None:
-    """Fill an empty stock. The groups must be in the order of `pools`, by [origin, stage]."""
+    """Fill an empty stock, and count it. The groups are in the order of pools[origin, stage]."""
     groups, counts = _draw_counts(stock.random, founders)
     totals, fish_in_all = np.zeros(len(stock.books), np.int64), 0.0
     for count in counts:
@@ -118,6 +110,9 @@ def found(
                     lengths[i] = low + width * own_places[i]
                 done, left = done + alike.n, left - alike.n
             growth.draw_effects(stock, fish, models[place_of(models, reach_of(pool))])
+    take_census(stock, models, year, census)
+    for origin, lingering in enumerate(founders.lingering):
+        census[LAKE, origin, ADULTS] += np.rint(lingering)
 
 
 @compiled

@@ -15,18 +15,19 @@ from trout_ibm.engine.pools import Stock, everyone
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import by_reference
 from trout_ibm.trout.keys.scenario import TroutScenario
-from trout_ibm.trout.life import fish
 from trout_ibm.trout.life.census import broods
-from trout_ibm.trout.life.fish import BORN, HOME, IDENTITY, LENGTH, MOTHER, TAG, WILD, place_of
+from trout_ibm.trout.life.fish import BORN, HOME, IDENTITY, LENGTH, MOTHER, TAG, WILD
+from trout_ibm.trout.life.river import place_of
 from trout_ibm.trout.life.spawning import early_survival
+from trout_ibm.trout.life.stages import CATCH, DEAD_AFTER_RELEASE, DEAD_AT_DAM, reach_of, stage_in
 from trout_ibm.trout.measures import RECRUITS, SPAWNERS
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import pools_of
 
 _CAUSES = {
-    **dict.fromkeys(fish.CATCH, "caught"),
-    fish.DEAD_AFTER_RELEASE: "released",
-    fish.DEAD_AT_DAM: "dam",
+    **dict.fromkeys(CATCH, "caught"),
+    DEAD_AFTER_RELEASE: "released",
+    DEAD_AT_DAM: "dam",
 }
 _KINDS = {
     **dict.fromkeys(("fish", "year", "age"), pa.int64()),
@@ -154,11 +155,11 @@ def _broods(
     whole: Stock, models: Any, years: Any, pool: int, spawners: float, eggs: NDArray[np.float64]
 ) -> tuple[float, float]:
     """Fill in each mother's eggs. Return their survival, and the variance of a brood's luck."""
-    stock, year, done = by_reference(whole), years[fish.reach_of(pool)], 0
+    stock, year, done = by_reference(whole), years[reach_of(pool)], 0
     p = models[place_of(models, year.reach)]
     for mothers in blocks(everyone(stock, pool)):
         each = broods(stock, mothers, p)
         for i in range(mothers.n):
             eggs[done + i] = each[i]
         done += mothers.n
-    return early_survival(p, year, fish.stage_in(pool), spawners), p.recruitment.overdispersion
+    return early_survival(p, year, stage_in(pool), spawners), p.recruitment.overdispersion

@@ -17,7 +17,7 @@ from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.records import position_of
 from trout_ibm.engine.references import flat
 from trout_ibm.engine.seeds import Seed, child, random_bytes
-from trout_ibm.trout.life.fish import Models
+from trout_ibm.trout.life.river import Models
 from trout_ibm.trout.measures import LADDER_COUNT, LADDER_COUNTER, reading_of
 
 Array = NDArray[np.float64]

@@ -1,6 +1,6 @@
 """What a trout census counts. The compiled code fills in a row for each reach and origin."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from trout_ibm.scenario.measure import Measure, Measures
 
 COLUMNS = Measures()
 _declare = COLUMNS.declare
+_amount, _yearly = partial(_declare, whole=False), partial(_declare, step=True)
+_killed, _managed = partial(_yearly, kind="other"), partial(_yearly, kind="other", whole=False)
 
 IN_STAGE = tuple(
     _declare(life.name, f"{life.noun.capitalize()} (females)", noun=life.noun)
@@ -25,67 +27,39 @@ SPAWNERS = _declare("spawners", "Spawners (females)")
 ADULTS = _declare("adults", "Adults (females)")
 LARGE = _declare("large", "Large fish (females)", noun="large females")
 
-SPAWNER_KG = _declare("spawner_kg", "Spawners (kg of females)", noun="kg of spawners", whole=False)
-EGGS = _declare("eggs", "Eggs of the spawners (both sexes)", whole=False)
-LADDER_COUNT = _declare(
-    "ladder_count", "Run in the ladder (both sexes)", noun="fish in the ladder", whole=False
-)
-LADDER_COUNTER = _declare(
-    "ladder_counter",
-    "Run as the counter shows it (both sexes)",
-    noun="fish on the counter",
-    whole=False,
+SPAWNER_KG = _amount("spawner_kg", "Spawners (kg of females)", noun="kg of spawners")
+EGGS = _amount("eggs", "Eggs of the spawners (both sexes)")
+LADDER_COUNT = _amount("ladder_count", "Run in the ladder (both sexes)", noun="fish in the ladder")
+LADDER_COUNTER = _amount(
+    "ladder_counter", "Run as the counter shows it (both sexes)", noun="fish on the counter"
 )
 
-RECRUITS = _declare("recruits", "Recruits (females a year)", step=True)
-SMOLTS = _declare("smolts", "Wild smolts that reach the lake (females a year)", step=True)
-RETURNS = _declare(
-    "returns", "Run before its fishery (females)", noun="returning females", step=True
-)
+RECRUITS = _yearly("recruits", "Recruits (females a year)")
+SMOLTS = _yearly("smolts", "Wild smolts that reach the lake (females a year)")
+RETURNS = _yearly("returns", "Run before its fishery (females)", noun="returning females")
 
-_OTHER = {"kind": "other", "step": True}
-HARVESTED = _declare("harvested", "Catch (females a year)", noun="females caught", **_OTHER)
-HARVESTED_KG = _declare(
-    "harvested_kg",
-    "Catch (kg of females a year)",
-    noun="kg of females caught",
-    whole=False,
-    **_OTHER,
+HARVESTED = _killed("harvested", "Catch (females a year)", noun="females caught")
+HARVESTED_KG = _managed("harvested_kg", "Catch (kg of females a year)", noun="kg of females caught")
+RELEASED_DEAD = _killed(
+    "released_dead", "Deaths after release (females a year)", noun="deaths after release"
 )
-RELEASED_DEAD = _declare(
-    "released_dead", "Deaths after release (females a year)", noun="deaths after release", **_OTHER
+RIVER_CATCH = _killed(
+    "river_catch", "Catch in the river (females a year)", noun="females caught in the river"
 )
-RIVER_CATCH = _declare(
-    "river_catch",
-    "Catch in the river (females a year)",
-    noun="females caught in the river",
-    **_OTHER,
-)
-SMALL_CATCH, LARGE_CATCH = (
-    _declare(
-        f"harvested_{size}",
-        f"Catch of {size} fish (females a year)",
-        noun=f"{size} females caught",
-        **_OTHER,
+SMALL_CATCH, LARGE_CATCH, SMALL_KG, LARGE_KG = (
+    declare(
+        f"harvested_{size}{unit}",
+        f"Catch of {size} fish ({of}females a year)",
+        noun=f"{of}{size} females caught",
     )
+    for declare, unit, of in ((_killed, "", ""), (_managed, "_kg", "kg of "))
     for size in ("small", "large")
 )
-_OTHER = {**_OTHER, "whole": False}
-SMALL_KG, LARGE_KG = (
-    _declare(
-        f"harvested_{size}_kg",
-        f"Catch of {size} fish (kg of females a year)",
-        noun=f"kg of {size} females caught",
-        **_OTHER,
-    )
-    for size in ("small", "large")
+RELEASED, EGGS_RELEASED, FRY_RELEASED, PARR_RELEASED = (
+    _managed(f"{young}_released", f"{young.title()} released (both sexes, a year)")
+    for young in ("smolts", "eggs", "fry", "parr")
 )
-RELEASED = _declare("smolts_released", "Smolts released (both sexes, a year)", **_OTHER)
-EGGS_RELEASED, FRY_RELEASED, PARR_RELEASED = (
-    _declare(f"{young}_released", f"{young.title()} released (both sexes, a year)", **_OTHER)
-    for young in ("eggs", "fry", "parr")
-)
-CLOSED = _declare("closed", "Fishery closed (share of years)", **_OTHER)
+CLOSED = _managed("closed", "Fishery closed (share of years)")
 OCCUPIED = _declare("streams_occupied", "Streams with a juvenile or a spawner", noun="streams")
 N_COLUMNS = len(COLUMNS)
 

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -20,29 +19,50 @@ from trout_ibm.scenario.measure import Measure
 from trout_ibm.trout.founding import Founders, found
 from trout_ibm.trout.life import fish, year_class
 from trout_ibm.trout.life.census import any_released, in_all, note_management, take_census
-from trout_ibm.trout.life.fish import JUVENILES, LAKE, PASSING, pool_of
 from trout_ibm.trout.life.genetics import census as genes
 from trout_ibm.trout.life.genetics.breeding import Lineage
+from trout_ibm.trout.life.river import LAKE
+from trout_ibm.trout.life.stages import JUVENILES, PASSING, carried, pool_of
 from trout_ibm.trout.life.year import step
 from trout_ibm.trout.managers import DIARY, Rules, observe, this_years
-from trout_ibm.trout.measures import ADULTS, TOTAL, reading_of
+from trout_ibm.trout.measures import TOTAL, reading_of
 from trout_ibm.trout.schedule import Schedule, pools_of
 
 _LISTS = 0  # the stream of the seed for lists of fish, so that asking for one changes nothing
-_START = -1  # the step that leads to the first census
+_UNFOUNDED = -1  # the step that leads to the first census
 _DEARER = 10  # about what a year with genes costs, in years without
 
 
-class _Others(NamedTuple):
-    """Replicates that differ only in their luck, for compiled code to live one after another."""
+class _Course(NamedTuple):
+    """A replicate's start and schedule, and the notes that compiled code keeps on it."""
 
     founders: Founders
     pools: NDArray[np.int64]
+    burn_in: int
+    models: NDArray[Any]
+    years: NDArray[Any]
+    rules: Rules
+    youngest: year_class.YearClasses
+    censuses: NDArray[np.float64]
+
+
+class _Batch(NamedTuple):
+    """Replicates that differ only in their luck, for compiled code to live one after another."""
+
     terms: NDArray[np.intp]
     states: NDArray[np.uint64]  # of their random numbers
     diaries: NDArray[Any]
     values: NDArray[np.float64]  # the rows of each in turn, until its river is empty for good
     ends: NDArray[np.int64]  # of those rows
+
+
+_ALONE = _Batch(
+    terms=np.zeros((0, 0), np.intp),
+    states=np.zeros((0, 0), np.uint64),
+    diaries=np.zeros((0, 0, 0), DIARY),
+    values=np.zeros((0, 0)),
+    ends=np.zeros(0, np.int64),
+)
 
 
 class Population(population.Population):
@@ -62,7 +82,7 @@ class Population(population.Population):
         *,
         max_fish: int = population.NO_LIMIT,
         traits: int = 0,
-        carried: Callable[[int, int], Sequence[int]] = fish.carried,
+        carried: Callable[[int, int], Sequence[int]] = carried,
         spares: population.Spares | None = None,
     ) -> None:
         steps, reaches = schedule.years.shape
@@ -72,12 +92,8 @@ class Population(population.Population):
         super().__init__(carried(traits, reaches), censuses, seed, max_fish, spares)
         self.schedule, self.diary, self._seed = schedule, schedule.rules.new_diary(steps), seed
         self._youngest = np.zeros((reaches, len(fish.BOTH_ORIGINS)), year_class.YEAR_CLASS)
-        remember_type(schedule.rules)
-        state = self._stock, None, self._youngest, self.diary, censuses
-        course = schedule.models, schedule.years, schedule.rules, self.year, _START
-        start = _Others(founders, self._pools, *_no_others()[2:])
-        if self._with_own_rates(_START, _live, *state, *course, start):
-            self._regroup()
+        self._founders, self.steps = founders, _UNFOUNDED
+        self.live_until(0)
 
     def record_all(self) -> None:
         """From now on every recruit gets a record at her first census."""
@@ -138,18 +154,15 @@ class Population(population.Population):
         plan = self.schedule
         self.live_until(len(plan.years) if to_year is None else plan.burn_in + to_year, stop)
 
-    def lived_again(
-        self, founders: Founders, seeds: Sequence[Seed], diaries: NDArray[Any]
-    ) -> list[NDArray[np.float64]]:
+    def lived_again(self, seeds: Sequence[Seed], diaries: NDArray[Any]) -> list[NDArray[Any]]:
         """The `values` of other replicates, without any last rows of zeros, from one compiled call.
 
         It stops before one that passes max_fish or takes long. This population is used up.
         """
         values = np.empty((len(seeds) * len(self._censuses), len(self.measures)))
         ends, states = np.zeros(len(seeds) + 1, np.int64), np.array([*map(state_of, seeds)])
-        others = _Others(founders, self._pools, self._reading.terms, states, diaries, values, ends)
-        remember_type(others)
-        done = self._live(len(self.schedule.years), others)
+        batch = _Batch(self._reading.terms, states, diaries, values, ends)
+        done = self._live(len(self.schedule.years), batch)
         return [self._from_year_zero(values[a:b]) for a, b in pairwise(ends[: done + 1].tolist())]
 
     def fish(self, origin: int, stage: int) -> dict[int, Floats]:
@@ -176,39 +189,33 @@ class Population(population.Population):
     def _lineage(self) -> Lineage | None:
         return None
 
-    def _live(self, until: int, others: _Others | None = None) -> int:
-        plan = self.schedule
-        state = self._stock, self._lineage(), self._youngest, self.diary, self._censuses
-        course = plan.models, plan.years, plan.rules, self.steps, until
-        return self._with_own_rates(self.steps, _live, *state, *course, others or _no_others())
+    def _sexes(self) -> list["Population"]:
+        return [self]
+
+    def _live(self, until: int, batch: _Batch = _ALONE) -> int:
+        plan, lineage = self.schedule, None if self.steps == _UNFOUNDED else self._lineage()
+        planned = plan.burn_in, plan.models, plan.years, plan.rules
+        course = _Course(self._founders, self._pools, *planned, self._youngest, self._censuses)
+        remember_type(course, batch)
+        given = self._stock, lineage, course, self.diary, self.steps, until, batch
+        return self._with_own_rates(self.steps, _live, *given)
 
     def _with_own_rates(self, step: int, work: Callable[..., Any], *arguments: Any) -> Any:
         if not (kernels := self.schedule.kernels):
             return work(*arguments)
-        for stock in self._stocks():
+        for stock in (stocks := [one._stock for one in self._sexes()]):
             kernels.arm(stock, step, self.census)
         try:
             return work(*arguments)
         except FloatingPointError:
-            raise kernels.failure(self._stocks()) from None
+            raise kernels.failure(stocks) from None
         finally:
-            for stock in self._stocks():  # which another schedule may be given next
+            for stock in stocks:  # which another schedule may be given next
                 stock.kernels[:] = 0
-
-    def _stocks(self) -> list[Stock]:
-        return [self._stock]
 
     def __getstate__(self) -> dict[str, Any]:
         own = {name: vars(self)[name].copy() for name in ("diary", "_youngest")}
         return {**super().__getstate__(), **own}
-
-
-@cache
-def _no_others() -> _Others:
-    nobody, none = Founders.exactly(origin=0, stage=0, length=0, females=0), np.zeros((0, 0), int)
-    luck = np.zeros((0, 0), np.uint64), np.zeros((0, 0, 0), DIARY)
-    remember_type(others := _Others(nobody, none, none, *luck, np.zeros((0, 0)), none.ravel()))
-    return others
 
 
 @entry_point
@@ -238,81 +245,55 @@ def _is_empty(cells: NDArray[np.float64]) -> bool:
     return not filled
 
 
-@compiled
-def _begin(
-    stock: Stock, p: fish.Models, founders: Founders, pools: Any, year: float, census: fish.Census
-) -> bool:
-    """Say whether the start is past max_fish."""
-    found(stock, p, founders, pools, year)
-    take_census(stock, p, year, census)
-    for origin, lingering in enumerate(founders.lingering):
-        census[LAKE, origin, ADULTS] += np.rint(lingering)
-    return outgrown(stock, in_all(census, TOTAL))
-
-
 @entry_point
 def _live(
     whole: Stock,
     line: Lineage | None,
-    youngest: NDArray[Any],
+    plan: _Course,
     diary: NDArray[Any],
-    censuses: NDArray[Any],
-    models: NDArray[Any],
-    steps: NDArray[Any],
-    plan: Rules,
     done: int,
     until: int,
-    batch: _Others,
+    batch: _Batch,
 ) -> int:
-    """Give the steps that are done, or the `batch`'s replicates. A second entry would compile.
-
-    Until the _START, it only founds the river, in the year `done`.
-    """
-    stock, rules, others = by_reference(whole), by_reference(plan), by_reference(batch)
-    if line is None and until == _START:
-        year = float(done)
-        return int(_begin(stock, models[0], others.founders, others.pools, year, censuses[0]))
-    if line is None and len(others.states):
-        year, state, used = steps[0, LAKE].number, flat(stock.random.state), 1
-        for n in range(len(others.states)):
-            for word in range(len(state)):
-                state[word] = others.states[n, word]
-            for book in stock.books:
-                book.count = 0
-            for young in flat(youngest):
-                young.n = 0
-            fill(flat(censuses), min(used, len(censuses)) * censuses[0].size, 0.0)
-            if _begin(stock, models[0], others.founders, others.pools, year, censuses[0]):
-                return n
-            diary, first = others.diaries[n], others.ends[n]
-            lived = _years(
-                stock, None, youngest, diary, censuses, models, steps, rules, done, until
-            )
-            if lived < until or outgrown(stock, 0.0):
-                return n
-            rows = _add_up(censuses[int(-year) :], others.terms, others.values[first:])
-            others.ends[n + 1], used = first + rows, int(-year) + rows
-        return len(others.states)
-    return _years(stock, line, youngest, diary, censuses, models, steps, rules, done, until)
+    """One entry serves a single replicate and a batch, as a second would compile the year again."""
+    stock, course = by_reference(whole), by_reference(plan)
+    if line is None and len(batch.states):
+        return _live_each(stock, course, by_reference(batch), until)
+    return _live_years(stock, line, course, borrowed(diary), done, until)
 
 
 @compiled
-def _years(
-    stock: Stock,
-    line: Lineage | None,
-    youngest: NDArray[Any],
-    diary: NDArray[Any],
-    censuses: NDArray[Any],
-    models: NDArray[Any],
-    steps: NDArray[Any],
-    rules: Rules,
-    done: int,
-    until: int,
+def _live_each(stock: Stock, course: _Course, batch: _Batch, until: int) -> int:
+    """Count the replicates that came to their end."""
+    censuses, state, used = course.censuses, flat(stock.random.state), 1
+    for n in range(len(batch.states)):
+        for word in range(len(state)):
+            state[word] = batch.states[n, word]
+        for book in stock.books:
+            book.count = 0
+        for young in flat(course.youngest):
+            young.n = 0
+        fill(flat(censuses), min(used, len(censuses)) * censuses[0].size, 0.0)
+        lived = _live_years(stock, None, course, batch.diaries[n], _UNFOUNDED, until)
+        if lived < until or outgrown(stock, 0.0):
+            return n
+        rows = _add_up(censuses[course.burn_in :], batch.terms, batch.values[batch.ends[n] :])
+        batch.ends[n + 1], used = batch.ends[n] + rows, course.burn_in + rows
+    return len(batch.states)
+
+
+@compiled
+def _live_years(
+    stock: Stock, line: Lineage | None, course: _Course, diary: NDArray[Any], done: int, until: int
 ) -> int:
-    censuses, steps, diary, youngest = borrowed((censuses, steps, diary, youngest))
-    models, decided, work = borrowed(models), np.empty((2, models.shape[1]), models.dtype), 0.0
+    """Count the steps that are then done. It stops early if that takes long, or past max_fish."""
+    censuses, models, rules = course.censuses, course.models, course.rules
+    if line is None and done == _UNFOUNDED:
+        found(stock, models[0], course.founders, course.pools, float(-course.burn_in), censuses[0])
+        done, until = 0, 0 if outgrown(stock, in_all(censuses[0], TOTAL)) else until
+    decided, work = np.empty((2, models.shape[1]), models.dtype), 0.0
     while done < until and work < population.FISH_YEARS_PER_CALL:
-        years, census, tally = steps[done], censuses[done], censuses[done + 1]
+        years, census, tally = course.years[done], censuses[done], censuses[done + 1]
         year, total = years[LAKE], in_all(census, TOTAL)
         if line is None and total == 0 and not year.managed_ahead:
             begin_step(stock, PASSING)
@@ -325,12 +306,13 @@ def _years(
             done += 1
             continue
         if line is None:
-            step((stock,), (p,), (tally,), years, census, youngest, None)
+            step((stock,), (p,), (tally,), years, census, course.youngest, None)
         else:
             lineage, total = by_reference(line), _DEARER * total
             sexes, planned = (stock, lineage.males), lineage.male_models[year.period]
             his = this_years(rules, diary, done, year.number, planned, decided[1])
-            step(sexes, (p, his), (tally, np.zeros(tally.shape)), years, census, youngest, lineage)
+            tallies = tally, np.zeros(tally.shape)
+            step(sexes, (p, his), tallies, years, census, course.youngest, lineage)
             genes.take_census(sexes, lineage.genome, lineage.censuses[done + 1])
         take_census(stock, p, year.number + 1, tally)
         done, work = done + 1, work + total

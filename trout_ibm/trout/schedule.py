@@ -8,33 +8,17 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import ORIGINS, RATES, Environment, Parameters, References
+from ipm_reference.parameters import ORIGINS, Environment, Parameters, References
 from ipm_reference.parameters.biology import MOST_AGES
 from ipm_reference.parameters.shifts import Timetable, moved
 from ipm_reference.parameters.stages import LIFE_STAGES, States
 from trout_ibm.engine.records import as_records, position_of
 from trout_ibm.trout.kernels import Kernels
 from trout_ibm.trout.life import fish
-from trout_ibm.trout.life.fish import ABOVE, LAKE, pool_of
+from trout_ibm.trout.life.river import ABOVE, LAKE, YEAR
+from trout_ibm.trout.life.stages import pool_of
 from trout_ibm.trout.managers import Rules
 
-# What sets one step apart, in one reach.
-YEAR = np.dtype(
-    [
-        ("reach", "i8"),
-        ("above_dam", "i8"),
-        ("attraction", "f8"),  # of a stream, to strays
-        ("step", "i8"),  # counted from the first of the burn-in
-        ("number", "f8"),  # of the census that the step begins at
-        ("period", "i8"),  # which `Models` hold
-        ("managed_ahead", "i8"),  # whether an empty river still has something to record
-        ("effect", [(rate, "f8") for rate in RATES]),
-        ("catastrophe", "f8", len(LIFE_STAGES)),  # the hazards that they add
-        ("egg_catastrophe", "f8"),
-        # The numbers at which the proportional form, and the fishers' effort, are as stated.
-        *((f"usual_{counted}", "f8") for counted in ("spawners", "juveniles", "large")),
-    ]
-)
 # These keys reach the loop as its periods and its years.
 _APART = (
     *("change", "series", "rule", "history", "catastrophe", "stream"),
@@ -62,12 +46,7 @@ class Schedule:
 
     @classmethod
     def of(
-        cls,
-        p: Parameters,
-        *,
-        years: int,
-        burn_in: int = 0,
-        references: References | None = None,
+        cls, p: Parameters, *, years: int, burn_in: int = 0, references: References | None = None
     ) -> Self:
         """A schedule of average years. The proportional form needs its `references`."""
         starts, periods = zip(*p.periods(), strict=True)

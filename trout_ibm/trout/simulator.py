@@ -148,7 +148,7 @@ class TroutSimulator(Simulator):
         for diary, trial in zip(diaries, trials, strict=True):
             setting.brief(diary, trial)
         seeds = [trial.fish_seed for trial in trials]
-        values = population.lived_again(setting.beginning.founders, seeds, diaries)
+        values = population.lived_again(seeds, diaries)
         population.close()
         return [setting.outcome(*own, {}) for own in zip(values, diaries, strict=False)]
 

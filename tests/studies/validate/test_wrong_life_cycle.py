@@ -18,9 +18,10 @@ from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.random import uniform
 from trout_ibm.studies.validate import lab, suite
 from trout_ibm.trout.life import rates
-from trout_ibm.trout.life.fish import RESTING, STOCKED, SUBADULTS
+from trout_ibm.trout.life.fish import STOCKED
+from trout_ibm.trout.life.river import YEAR
+from trout_ibm.trout.life.stages import RESTING, SUBADULTS
 from trout_ibm.trout.measures import RECRUITS
-from trout_ibm.trout.schedule import YEAR
 
 pytestmark = pytest.mark.slow
 
@@ -218,7 +219,8 @@ def _faulty_engine(tmp_path_factory):
                     setattr(module, function, compiled(plant(getattr(module, function), number)))
         usual = sys.modules.pop("trout_ibm.trout.population")
         module = importlib.import_module("trout_ibm.trout.population")
-        module._Others = usual._Others  # Numba goes by its name, and two would slow every call
+        # Numba goes by their names, and two of a name would slow every call.
+        module._Course, module._Batch, module._ALONE = usual._Course, usual._Batch, usual._ALONE
     with mock.patch.object(lab, "Population", module.Population):
         yield
 

@@ -12,7 +12,8 @@ from trout_ibm.engine.seeds import for_numpy
 from trout_ibm.fitting.recapture.histories import LAST_MONTH_BEFORE_THE_RUN
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.trout.keys.scenario import TroutScenario
-from trout_ibm.trout.life.fish import CATCH, LENGTH, TAG
+from trout_ibm.trout.life.fish import LENGTH, TAG
+from trout_ibm.trout.life.stages import CATCH
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.simulator import TroutSimulator
 

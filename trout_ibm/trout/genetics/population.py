@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba.typed import List
 from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError, Parameters
@@ -13,18 +12,20 @@ from ipm_reference.parameters.shifts import Timetable
 from trout_ibm.engine import population
 from trout_ibm.engine.compiling import entry_point, remember_type
 from trout_ibm.engine.pools import Stock
+from trout_ibm.engine.population import item, new_list
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.references import by_reference
 from trout_ibm.engine.seeds import Seed, child
 from trout_ibm.scenario.measure import Measure
 from trout_ibm.trout import genetic_measures as measures
 from trout_ibm.trout.founding import Founders
-from trout_ibm.trout.life.fish import ALLELES, FATHER, LAKE, LUCK, MOTHER, PASSING
+from trout_ibm.trout.life.fish import ALLELES, FATHER, LUCK, MOTHER
 from trout_ibm.trout.life.genetics import breeding, census, heredity
 from trout_ibm.trout.life.genetics.breeding import Lineage
 from trout_ibm.trout.life.genetics.genome import Genome
 from trout_ibm.trout.life.genetics.hatchery import Hatchery
-from trout_ibm.trout.life.genetics.heredity import Parents
+from trout_ibm.trout.life.river import LAKE
+from trout_ibm.trout.life.stages import PASSING
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule, in_rivers, records_of
 
@@ -68,11 +69,12 @@ class Breeding(Population):
         self.heritage, genome = heritage, heritage.genome
         options: dict[str, Any] = {"traits": traits, "carried": genome.carried, "spares": spares}
         super().__init__(schedule, founders, seed, max_fish=max_fish, **options)
-        self.males = Population(schedule, males or founders, _males_of(seed), **options)
+        self.males = Population(schedule, males or founders, child(seed, _MALES), **options)
         models = in_rivers(schedule.models)[schedule.years["period"][:, LAKE]]
         self._hatchery = Hatchery.of(models, stocks_by_rule=schedule.stocks_by_rule)
         self._genetic = np.zeros((len(self._censuses), len(measures.MEASURES)))
-        self._born, self._parents = np.zeros(1, np.int64), _listed(heredity.outside_stock(genome))
+        self._born = np.zeros(1, np.int64)
+        self._parents = new_list(heredity.outside_stock(genome), 2)
         self.give_genes(np.zeros((2, len(self._stock.books)), np.int64))
 
     def give_genes(self, known: NDArray[np.int64]) -> None:
@@ -86,7 +88,7 @@ class Breeding(Population):
 
     def names_of(self, parents: Floats) -> NDArray[np.int64]:
         """The identities of some living fish's MOTHER or FATHER. One that is not known is 0."""
-        return _first(self._parents)[parents.view(np.uint32), -1].astype(np.int64)
+        return item(self._parents, 0)[parents.view(np.uint32), -1].astype(np.int64)
 
     def breeding_values(self, fish: dict[int, Floats], trait: int) -> NDArray[np.float64]:
         own = self.heritage.genome.traits[trait]
@@ -115,7 +117,8 @@ class Breeding(Population):
     @property
     def values(self) -> NDArray[np.float64]:
         genetic = self._genetic[: self.steps + 1].copy()
-        kept = genetic[:, measures.HETEROZYGOSITY] / self._founders_heterozygosity()
+        first = genetic[0, measures.HETEROZYGOSITY]  # or the outside stock's, in an empty river
+        kept = genetic[:, measures.HETEROZYGOSITY] / (first if first > 0 else 0.5)
         # A year's wobble, within the first generation, must not be scaled up to a whole one's loss.
         generations = np.fmax(np.arange(len(genetic)) / self.heritage.generation_years, 1)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -132,7 +135,7 @@ class Breeding(Population):
 
     def reseeded(self, seed: Seed) -> Self:
         other = super().reseeded(seed)
-        other.males = other.males.reseeded(_males_of(seed))
+        other.males = other.males.reseeded(child(seed, _MALES))
         return other
 
     def _regroup(self) -> None:
@@ -146,14 +149,6 @@ class Breeding(Population):
                 "max_fish",
             )
 
-    def _founders_heterozygosity(self) -> float:
-        """In a river that starts empty, that of the outside stock."""
-        first = self._genetic[0, measures.HETEROZYGOSITY]
-        return first if first > 0 else 0.5
-
-    def _stocks(self) -> list[Stock]:
-        return [one._stock for one in self._sexes()]
-
     def _sexes(self) -> list[Population]:
         """The females are founded first."""
         return [self, self.males] if hasattr(self, "males") else [self]
@@ -166,28 +161,11 @@ class Breeding(Population):
 
     def __getstate__(self) -> dict[str, Any]:
         own = {name: copy.deepcopy(vars(self)[name]) for name in ("_hatchery", "_born", "_genetic")}
-        own |= {"males": copy.copy(self.males), "_parents": _first(self._parents).copy()}
+        own |= {"males": copy.copy(self.males), "_parents": item(self._parents, 0).copy()}
         return super().__getstate__() | own
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state | {"_parents": _listed(state["_parents"])})
-
-
-def _males_of(seed: Seed) -> Seed:
-    return child(seed, _MALES)
-
-
-@entry_point
-def _listed(parents: Parents) -> list[Parents]:
-    kept: list[Parents] = List()
-    kept.append(parents)
-    kept.append(parents[:0])  # no row is known to be free
-    return kept
-
-
-@entry_point
-def _first(kept: list[Parents]) -> Parents:
-    return kept[0]
+        super().__setstate__(state | {"_parents": new_list(state["_parents"], 2)})
 
 
 @entry_point

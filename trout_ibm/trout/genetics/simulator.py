@@ -34,12 +34,7 @@ class GeneticSimulator(TroutSimulator):
         _check_stocking(scenario)
 
     def _found(
-        self,
-        setting: Any,
-        schedule: Schedule,
-        founders: Founders,
-        seed: Seed,
-        **options: Any,
+        self, setting: Any, schedule: Schedule, founders: Founders, seed: Seed, **options: Any
     ) -> Breeding:
         heritage, males = self._heritage(setting), setting.beginning.males
         return Breeding(schedule, founders, seed, heritage=heritage, males=males, **options)

@@ -12,31 +12,10 @@ from trout_ibm.engine.pools import WEIGHT, Fish, Stock, everyone, first_alike, h
 from trout_ibm.engine.random import Floats
 from trout_ibm.engine.weights import number_of, stands_for, sum_of
 from trout_ibm.trout import measures
-from trout_ibm.trout.life import own, rates
-from trout_ibm.trout.life.fish import (
-    ABOVE,
-    BORN,
-    BOTH_ORIGINS,
-    CATCH,
-    FEWEST_SPAWNINGS,
-    HOME,
-    IN_LAKE,
-    JUVENILES,
-    LAKE,
-    LENGTH,
-    N_STAGES,
-    RESIDENTS,
-    SPAWNERS,
-    STOCKED,
-    WILD,
-    Census,
-    Model,
-    Models,
-    Years,
-    age_class,
-    place_of,
-    pool_of,
-)
+from trout_ibm.trout.life import own, rates, stages
+from trout_ibm.trout.life.fish import BORN, BOTH_ORIGINS, HOME, LENGTH, STOCKED, WILD, age_class
+from trout_ibm.trout.life.river import ABOVE, LAKE, Census, Model, Models, Years, place_of
+from trout_ibm.trout.life.stages import JUVENILES, SPAWNERS, pool_of
 
 Counted = NDArray[np.float64]  # a census of one reach and origin
 
@@ -49,14 +28,12 @@ def take_census(stock: Stock, models: Models, now: float, census: Census) -> Non
     for origin in BOTH_ORIGINS:
         for reach in range(len(census)):
             counted, river = census[reach, origin], models[place_of(models, reach)]
-            unrecorded, ages = (
-                counted[measures.IN_STAGE[JUVENILES]],
-                _by_age(counted, measures.JUVENILE_AGES),
-            )
+            unrecorded = counted[measures.IN_STAGE[JUVENILES]]
+            ages = _by_age(counted, measures.JUVENILE_AGES)
             counted[measures.TOTAL] += unrecorded
             if len(ages):
                 ages[0] += unrecorded
-            for stage in range(N_STAGES):
+            for stage in range(stages.N_STAGES):
                 fish = everyone(stock, pool_of(origin, stage, reach))
                 if not fish.n:
                     continue
@@ -69,7 +46,7 @@ def take_census(stock: Stock, models: Models, now: float, census: Census) -> Non
                     counted[measures.TOTAL] += number
                 if stage == JUVENILES:
                     count_by_age(fish, BORN, now, counted, measures.JUVENILE_AGES)
-                if FEWEST_SPAWNINGS[stage]:
+                if stages.FEWEST_SPAWNINGS[stage]:
                     counted[measures.ADULTS] += number
                 if stage in SPAWNERS:
                     counted[measures.SPAWNERS] += number
@@ -81,11 +58,11 @@ def take_census(stock: Stock, models: Models, now: float, census: Census) -> Non
 
         if len(models) == 1:  # streams have no ladder
             counted = census[ABOVE, origin]
-            run = counted[measures.SPAWNERS] - counted[measures.IN_STAGE[RESIDENTS]]
+            run = counted[measures.SPAWNERS] - counted[measures.IN_STAGE[stages.RESIDENTS]]
             counted[measures.LADDER_COUNT] = run = run / p.ladder.female_share
             counted[measures.LADDER_COUNTER] = run * p.ladder.counter_factor
 
-        counted, catch = census[LAKE, origin], everyone(stock, CATCH[origin])
+        counted, catch = census[LAKE, origin], everyone(stock, stages.CATCH[origin])
         kg, large_kg = _sums(stock, catch, weight, large)
         number, large_number = number_of(catch), _count_from(catch, large)
         counted[measures.HARVESTED], counted[measures.HARVESTED_KG] = number, kg
@@ -141,7 +118,7 @@ def tonnes_in_lake(stock: Stock, p: Model, reaches: int) -> float:
     kg = 0.0
     for reach in range(reaches if p.density.growth.lake_mm_per_tonne else 0):
         for origin in BOTH_ORIGINS:
-            for stage in IN_LAKE:
+            for stage in stages.IN_LAKE:
                 fish = everyone(stock, pool_of(origin, stage, reach))
                 kg += sum_over(stock, fish, rates.kilograms(p))
     return kg / 1000

@@ -1,52 +1,26 @@
 """The chances that decide each fish's fate. These fill `stock.fates` for a block of fish."""
 
 import math
+from itertools import islice
 
-from numpy import float32, int8
+from numpy import float32, float64, int8
 
+from trout_ibm.engine import pools
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.curves import CERTAIN, Curve, along, chance_from, survival_from
 from trout_ibm.engine.elementary import ONE, ZERO
 from trout_ibm.engine.fates import toss, toss_alike
-from trout_ibm.engine.pools import (
-    WEIGHT,
-    Fish,
-    Stock,
-    effects,
-    fill,
-    has,
-    multiply,
-    padded,
-    scale,
-    trait,
-)
+from trout_ibm.engine.numbering import numbering
+from trout_ibm.engine.pools import WEIGHT, Fish, Stock, fill, has, padded, trait
 from trout_ibm.engine.random import Floats, uniforms
 from trout_ibm.engine.simd import where
 from trout_ibm.engine.weights import share_out, some_of, stands_for, sum_of
-from trout_ibm.trout.life import own
-from trout_ibm.trout.life.fish import (
-    DIES,
-    DIES_RELEASED,
-    FEWEST_SPAWNINGS,
-    KEPT,
-    LENGTH,
-    MOVES_ON,
-    SMOLTED,
-    SPAWNINGS,
-    STAYS,
-    SURVIVES,
-    age_class,
-    stage_in,
-)
-from trout_ibm.trout.life.rates import (
-    Hazard,
-    Hazards,
-    Ogive,
-    competing_risks,
-    first_of_two_years,
-    is_legal,
-)
+from trout_ibm.trout.life import own, rates
+from trout_ibm.trout.life.fish import LENGTH, SMOLTED, SPAWNINGS, age_class
+from trout_ibm.trout.life.rates import Hazard, Hazards, Ogive, first_of_two_years
+from trout_ibm.trout.life.stages import FEWEST_SPAWNINGS, stage_in
 
+DIES, SURVIVES, KEPT, DIES_RELEASED, STAYS, MOVES_ON = islice(numbering(), 6)
 _SURE = 1e20  # odds
 
 
@@ -54,15 +28,15 @@ _SURE = 1e20  # odds
 def each_hazard(stock: Stock, fish: Fish, hazard: Hazard, into: Floats) -> None:
     """No function of a user's saves a fish whose death is certain."""
     along(hazard.by_length, trait(padded(fish), LENGTH), into)
-    multiply(into, fish, hazard.frailty)
+    pools.multiply(into, fish, hazard.frailty)
     if hazard.first_year != ONE:
         smolted = trait(padded(fish), SMOLTED)
         for i in range(len(smolted)):
             into[i] *= hazard.first_year if smolted[i] == hazard.last_year else ONE
     if own.is_given(stock, hazard.name) and hazard.times and hazard.by_length.level < CERTAIN:
-        scale(into, fish, ONE / hazard.times)
+        pools.scale(into, fish, ONE / hazard.times)
         own.wrap(stock, fish, hazard.name, into)
-        scale(into, fish, min(hazard.times, float32(CERTAIN)))
+        pools.scale(into, fish, min(hazard.times, float32(CERTAIN)))
 
 
 @compiled
@@ -87,12 +61,12 @@ def fished(stock: Stock, fish: Fish, hazards: Hazards) -> float:
     (survives, hooking), fates, lingering = _risks(stock, fish, hazards), stock.fates, 0.0
     if has(fish, WEIGHT):
         for i in range(fish.n):
-            lives, hooked = float(survives[i]), (int(fates[i]), float(hooking[i]))
-            share_out(stock, fish, i, (SURVIVES, lives), hooked)
+            lives, hooked = survives[i], (fates[i], hooking[i])
+            share_out(stock, fish, i, (int8(SURVIVES), lives), hooked)
             if hazards.two_years and lives < 1:
                 dead = stands_for(fish, i) - stock.shares[SURVIVES, i]
                 lingers = (first_of_two_years(hazards, survives[i]) - lives) / (1 - lives)
-                lingering += some_of(stock.random, dead, float(lingers))
+                lingering += some_of(stock.random, dead, float64(lingers))
         return lingering
     luck, late = uniforms(stock.random, padded(fish).n), 0
     for i in range(len(luck)):
@@ -123,13 +97,13 @@ def _risks(stock: Stock, fish: Fish, hazards: Hazards) -> tuple[Floats, Floats]:
     if hazards.legal.any_protected:
         # Fish count their spawnings only if a rule needs more than their stage can tell.
         fewest = float32(0 if has(fish, SPAWNINGS) else FEWEST_SPAWNINGS[stage_in(fish.pool)])
-        spawnings = effects(stock, fish, SPAWNINGS)
+        spawnings = pools.effects(stock, fish, SPAWNINGS)
         for i in range(len(lengths)):
-            legal = is_legal(hazards.legal, lengths[i], spawnings[i] + fewest)
+            legal = rates.is_legal(hazards.legal, lengths[i], spawnings[i] + fewest)
             fishing[i] *= ONE if legal else hazards.legal.release_mortality
             fates[i] = where(legal, KEPT, int8(DIES_RELEASED))
     for i in range(len(lengths)):
-        natural[i], fishing[i] = competing_risks(fishing[i], natural[i], hazards.catastrophe)
+        natural[i], fishing[i] = rates.competing_risks(fishing[i], natural[i], hazards.catastrophe)
     return natural, fishing
 
 
@@ -147,7 +121,7 @@ def next_stage(stock: Stock, fish: Fish, ogive: Ogive, readiness: int, name: int
         for i in range(fish.n):
             usual = ogive.by_age[age_class(ogive.now - since[i], len(ogive.by_age))]
             chances[i] = ogive.good_year * usual / (1 - usual) if usual < 1 else _SURE
-    multiply(chances, fish, readiness)
+    pools.multiply(chances, fish, readiness)
     for i in range(padded(fish).n):
         chances[i] = ogive.share * chance_from(chances[i])
     own.wrap(stock, fish, name, chances)

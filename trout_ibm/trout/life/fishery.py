@@ -16,19 +16,9 @@ from trout_ibm.engine.weights import number_of
 from trout_ibm.trout import measures
 from trout_ibm.trout.life import fates, rates
 from trout_ibm.trout.life.census import in_all
-from trout_ibm.trout.life.fish import (
-    BOTH_ORIGINS,
-    FISHED,
-    LAKE,
-    RESIDENTS,
-    RUNS,
-    Census,
-    Model,
-    Models,
-    Years,
-    place_of,
-    pool_of,
-)
+from trout_ibm.trout.life.fish import BOTH_ORIGINS
+from trout_ibm.trout.life.river import LAKE, Census, Model, Models, Years, place_of
+from trout_ibm.trout.life.stages import FISHED, RESIDENTS, RUNS, pool_of
 
 ByPlace = NDArray[np.float64]
 _TOLERANCE = 1e-5  # of the quota; the chances that are summed have seven digits

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from numpy import float32, int32
+from numpy import float32, float64, int32
 
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.elementary import ONE, ZERO, clamp, exp
@@ -12,8 +12,9 @@ from trout_ibm.engine.pools import Fish, Stock, effects, has, padded, trait
 from trout_ibm.engine.random import Floats, truncated_normal
 from trout_ibm.engine.simd import bits_of, fma
 from trout_ibm.trout.life import own
-from trout_ibm.trout.life.fish import LAKE_EFFECT, LENGTH, RIVER_EFFECT, Model
+from trout_ibm.trout.life.fish import LAKE_EFFECT, LENGTH, RIVER_EFFECT
 from trout_ibm.trout.life.rates import LakeGrowth, RiverGrowth
+from trout_ibm.trout.life.river import Model
 
 
 class Spread(NamedTuple):
@@ -96,6 +97,6 @@ def scatter(stock: Stock, fish: Fish, spread: Spread, gains: Floats) -> None:
     for i in range(fish.n if signs < 0 else 0):  # rare, so it need not be quick
         if bits_of(lengths[i]) < 0:
             shortest, mean = kept * -lengths[i], fma(slope, -lengths[i], level + gains[i])
-            low, high = float((shortest - mean) / sd), float((longest - mean) / sd)
+            low, high = float64((shortest - mean) / sd), float64((longest - mean) / sd)
             again = truncated_normal(stock.random, low, high)
             lengths[i] = clamp(float32(mean + sd * again), shortest, longest)

@@ -4,7 +4,9 @@ from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import WEIGHT, Fish, Stock, has, send, trait
 from trout_ibm.engine.random import uniform, uniforms
 from trout_ibm.engine.weights import some_of, stands_for
-from trout_ibm.trout.life.fish import HOME, Model, Years, pool_of
+from trout_ibm.trout.life.fish import HOME
+from trout_ibm.trout.life.river import Model, Years
+from trout_ibm.trout.life.stages import pool_of
 
 
 @compiled
@@ -12,12 +14,7 @@ def home_or_stray(
     stock: Stock, p: Model, years: Years, origin: int, stage: int, fish: Fish
 ) -> None:
     """For a block of fish. With nowhere attractive to stray to, she goes home."""
-    homes, luck, random = (
-        trait(fish, HOME),
-        uniforms(stock.random, fish.n),
-        stock.random,
-    )
-    attraction = 0.0
+    homes, luck, attraction = trait(fish, HOME), uniforms(stock.random, fish.n), 0.0
     for year in years:
         attraction += year.attraction
     for i in range(fish.n):
@@ -25,12 +22,16 @@ def home_or_stray(
         others, number = attraction - years[home].attraction, stands_for(fish, i)
         chance = p.straying.share if others > 0 else 0.0
         if has(fish, WEIGHT):
-            strays = some_of(random, number, chance)
-            number -= _scatter(stock, years, origin, stage, fish, i, strays, others)
+            strays = some_of(stock.random, number, chance)
+            for year in years:
+                if strays and year.reach != home and year.attraction:
+                    there = some_of(stock.random, strays, year.attraction / others)
+                    number, strays = number - there, strays - there
+                    others -= year.attraction
+                    send(stock, fish, i, pool_of(origin, stage, year.reach), there)
         elif luck[i] < chance:
-            stream = _other_stream(years, home, others * uniform(random))
-        if number:
-            send(stock, fish, i, pool_of(origin, stage, stream), number)
+            stream = _other_stream(years, home, others * uniform(stock.random))
+        send(stock, fish, i, pool_of(origin, stage, stream), number)
 
 
 @inlined
@@ -40,25 +41,3 @@ def _other_stream(years: Years, home: int, luck: float) -> int:
         if luck < 0:
             return year.reach
     return home
-
-
-@compiled
-def _scatter(
-    stock: Stock,
-    years: Years,
-    origin: int,
-    stage: int,
-    fish: Fish,
-    i: int,
-    strays: float,
-    others: float,
-) -> float:
-    """Share out the strays of a record of many fish, and count them."""
-    left = strays
-    for year in years:
-        if left and year.reach != trait(fish, HOME)[i] and year.attraction:
-            number = some_of(stock.random, left, year.attraction / others)
-            left, others = left - number, others - year.attraction
-            if number:
-                send(stock, fish, i, pool_of(origin, stage, year.reach), number)
-    return strays - left

@@ -9,20 +9,10 @@ from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.numbering import numbering
 from trout_ibm.engine.pools import Fish, Stock, effects, has
 from trout_ibm.engine.random import Floats
-from trout_ibm.engine.references import call
-from trout_ibm.trout.life.fish import (
-    BORN,
-    BOTH_ORIGINS,
-    HOME,
-    LAKE_EFFECT,
-    LENGTH,
-    PASSING,
-    RIVER_EFFECT,
-    SPAWNINGS,
-    Census,
-    Year,
-    reach_of,
-)
+from trout_ibm.engine.simd import call
+from trout_ibm.trout.life import fish as her
+from trout_ibm.trout.life.river import Census, Year
+from trout_ibm.trout.life.stages import PASSING, origin_of, reach_of
 
 # Each one's place in `stock.kernels`.
 RATES = dict(zip(NAMED_RATES, numbering(), strict=False))
@@ -68,17 +58,17 @@ def passing(stock: Stock, origin: int, reach: int) -> None:
 @compiled
 def _run_kernel(stock: Stock, fish: Fish, rate: int, values: Floats) -> None:
     if fish.pool >= PASSING:
-        passing(stock, (fish.pool - PASSING) % len(BOTH_ORIGINS), reach_of(fish.pool))
-    effect = RIVER_EFFECT if has(fish, RIVER_EFFECT) else LAKE_EFFECT
+        passing(stock, origin_of(fish.pool), reach_of(fish.pool))
+    effect = her.RIVER_EFFECT if has(fish, her.RIVER_EFFECT) else her.LAKE_EFFECT
     arguments = (
         np.int64(values.ctypes.data),
         np.int64(stock.facts.ctypes.data),
         stock.kernels[GIVEN],
         stock.kernels[CENSUS],
-        _address(stock, fish, LENGTH),
-        _address(stock, fish, BORN),
-        _address(stock, fish, HOME),
-        _address(stock, fish, SPAWNINGS),
+        _address(stock, fish, her.LENGTH),
+        _address(stock, fish, her.BORN),
+        _address(stock, fish, her.HOME),
+        _address(stock, fish, her.SPAWNINGS),
         _address(stock, fish, effect),
         fish.n,
     )

@@ -15,21 +15,10 @@ from trout_ibm.engine.curves import Curve, Power, curve, line, survival_from
 from trout_ibm.engine.elementary import ONE, ZERO
 from trout_ibm.engine.numbering import NO_TRAIT
 from trout_ibm.engine.records import choice
-from trout_ibm.trout.life import own
-from trout_ibm.trout.life.fish import (
-    BORN,
-    FIRST_SPAWNERS,
-    LAKE_FRAILTY,
-    REPEAT_SPAWNERS,
-    RESIDENTS,
-    RESTING,
-    RIVER_FRAILTY,
-    SMOLTED,
-    SUBADULTS,
-    WILD,
-    Model,
-    Year,
-)
+from trout_ibm.trout.life import own, stages
+from trout_ibm.trout.life.fish import BORN, LAKE_FRAILTY, RIVER_FRAILTY, SMOLTED, WILD
+from trout_ibm.trout.life.river import Model, Year
+from trout_ibm.trout.life.stages import FIRST_SPAWNERS, RESTING, SUBADULTS
 
 _YEARLY = choice(Adults, "cycle", "yearly")
 
@@ -272,7 +261,7 @@ def resident_hazards(p: Model, year: Year, origin: int, pressure: float) -> Haza
     fishing = -math.log(1 - p.harvest.resident_share) * p.harvest.intensity * pressure
     natural = -math.log(p.residents.yearly_survival) * math.exp(year.effect.resident_mortality)
     harvest, background = _for_all(fishing, own.NONE), _for_all(natural, own.RESIDENT_HAZARD)
-    catastrophe = float32(year.catastrophe[RESIDENTS])
+    catastrophe = float32(year.catastrophe[stages.RESIDENTS])
     return Hazards(harvest, _legal(p, origin, 0), background, catastrophe, False)
 
 
@@ -358,7 +347,7 @@ def kilograms(p: Model) -> Power:
 def early_hazard(p: Model, year: Year, mothers: int) -> float:
     """From egg to age 1, before density dependence and catastrophes."""
     r, experience = p.recruitment, 1.0
-    if mothers in (FIRST_SPAWNERS, REPEAT_SPAWNERS):
+    if mothers in (FIRST_SPAWNERS, stages.REPEAT_SPAWNERS):
         experience = r.first_time_penalty if mothers == FIRST_SPAWNERS else r.repeat_penalty
     place = 1.0 if year.above_dam else r.below_dam_penalty
     if math.isinf(experience) or math.isinf(place):

@@ -12,20 +12,9 @@ from trout_ibm.engine.weights import draw_young, number_of, stands_for
 from trout_ibm.trout import measures
 from trout_ibm.trout.life import own, rates
 from trout_ibm.trout.life.census import broods, eggs_of
-from trout_ibm.trout.life.fish import (
-    BOTH_ORIGINS,
-    JUVENILES,
-    SPAWNERS,
-    STOCKED,
-    WILD,
-    Census,
-    Model,
-    Models,
-    Year,
-    Years,
-    place_of,
-    pool_of,
-)
+from trout_ibm.trout.life.fish import BOTH_ORIGINS, STOCKED, WILD
+from trout_ibm.trout.life.river import Census, Model, Models, Year, Years, place_of
+from trout_ibm.trout.life.stages import JUVENILES, SPAWNERS, pool_of
 
 _PROPORTIONAL = choice(EarlyDensity, "form", "proportional")
 _BEVERTON_HOLT = choice(EarlyDensity, "form", "beverton-holt")

@@ -36,50 +36,31 @@ from trout_ibm.engine.random import round_at_random
 from trout_ibm.engine.weights import add_fish, has_room, how_many, number_of
 from trout_ibm.trout import measures
 from trout_ibm.trout.life import fates, fishery, growth, homing, own, rates, spawning, year_class
+from trout_ibm.trout.life import fish as her
 from trout_ibm.trout.life.census import count_by_age, juveniles_in, tonnes_in_lake
-from trout_ibm.trout.life.fish import (
-    ABOVE,
-    BORN,
-    BOTH_ORIGINS,
+from trout_ibm.trout.life.fates import DIES, DIES_RELEASED, KEPT, MOVES_ON, STAYS, SURVIVES
+from trout_ibm.trout.life.fish import BOTH_ORIGINS, STOCKED
+from trout_ibm.trout.life.genetics import breeding
+from trout_ibm.trout.life.genetics.breeding import Lineage
+from trout_ibm.trout.life.rates import Hazards
+from trout_ibm.trout.life.river import ABOVE, LAKE, Census, Model, Models, Year, Years, place_of
+from trout_ibm.trout.life.stages import (
     CATCH,
     DEAD_AFTER_RELEASE,
     DEAD_AT_DAM,
-    DIES,
-    DIES_RELEASED,
     FIRST_SPAWNERS,
-    HOME,
     IN_LAKE,
     JUVENILES,
-    KEPT,
-    LAKE,
-    LAKE_EFFECT,
-    MATURING,
     MIGRATING,
-    MOVES_ON,
     PASSING,
     REPEAT_SPAWNERS,
     RESIDENTS,
     RESTING,
     RUNS,
-    SMOLTED,
     SMOLTS,
-    SPAWNINGS,
-    STAYS,
-    STOCKED,
     SUBADULTS,
-    SURVIVES,
-    TAG,
-    Census,
-    Model,
-    Models,
-    Year,
-    Years,
-    place_of,
     pool_of,
 )
-from trout_ibm.trout.life.genetics import breeding
-from trout_ibm.trout.life.genetics.breeding import Lineage
-from trout_ibm.trout.life.rates import Hazards
 from trout_ibm.trout.life.year_class import YearClass, YearClasses
 
 
@@ -150,7 +131,7 @@ def live_in_lake(
         run = rest_or_return(stock, p, years, origin, tonnes)
         choose_reach(stock, p, years, origin, run, REPEAT_SPAWNERS)
         run = mature(stock, p, years[LAKE], origin, tonnes)
-        count_by_age(run, SMOLTED, years[LAKE].number, tally[LAKE, origin], measures.SEA_AGES)
+        count_by_age(run, her.SMOLTED, years[LAKE].number, tally[LAKE, origin], measures.SEA_AGES)
         choose_reach(stock, p, years, origin, run, FIRST_SPAWNERS)
 
 
@@ -196,7 +177,7 @@ def mature(stock: Stock, p: Model, year: Year, origin: int, tonnes: float) -> Fi
         towards_spawning = rates.mature_growth(p, year, origin, tonnes, True)
         immature = rates.immature_growth(p, year, origin, tonnes)
         for fish in blocks(take_out(stock, pool, SURVIVED)):
-            fates.next_stage(stock, fish, maturing, MATURING, own.MATURATION)
+            fates.next_stage(stock, fish, maturing, her.MATURING, own.MATURATION)
             split(stock, fish, (STAYS, pool), (MOVES_ON, MIGRATING))
             growth.in_lake(stock, arrivals(stock, MIGRATING), towards_spawning)
             growth.in_lake(stock, arrivals(stock, pool), immature)
@@ -209,7 +190,7 @@ def choose_reach(stock: Stock, p: Model, years: Years, origin: int, run: Fish, s
     above, below = pool_of(origin, stage, ABOVE), pool_of(origin, stage, len(years) - 1)
     _count_a_spawning(run)
     for fish in blocks(run):
-        if has(fish, HOME):
+        if has(fish, her.HOME):
             homing.home_or_stray(stock, p, years, origin, stage, fish)
         else:
             fates.at_ladder(stock, fish, rates.ladder_odds(p, years[LAKE], origin))
@@ -296,7 +277,7 @@ def release_smolts(
         breeding.rear(stock, p, lineage, spawned, optimum, SMOLTS, int(number))
     smolts = take_out(stock, SMOLTS, ARRIVED)
     for fish in blocks(smolts):
-        set_all(fish, BORN, float32(year.number - p.hatchery.age))
+        set_all(fish, her.BORN, float32(year.number - p.hatchery.age))
         growth.in_river(stock, fish, rates.hatchery_growth(p))
     return smolts
 
@@ -313,17 +294,17 @@ def enter_lake(
     own.passing(stock, origin, year.reach)
     for fish in blocks(smolts):
         fates.survival(stock, fish, dam, ZERO)
-        if has(fish, TAG):
+        if has(fish, her.TAG):
             split(stock, fish, (DIES, DEAD_AT_DAM))
         split(stock, fish, (SURVIVES, pool))
         entered = arrivals(stock, pool)
-        set_all(entered, SMOLTED, float32(year.number))
-        set_all(entered, HOME, float32(year.reach))
-        if not has(smolts, LAKE_EFFECT):
+        set_all(entered, her.SMOLTED, float32(year.number))
+        set_all(entered, her.HOME, float32(year.reach))
+        if not has(smolts, her.LAKE_EFFECT):
             growth.draw_effects(stock, entered, p)
         growth.in_lake(stock, entered, immature)
         counted[measures.SMOLTS] += number_of(entered)
-        count_by_age(entered, BORN, year.number, counted, measures.SMOLT_AGES)
+        count_by_age(entered, her.BORN, year.number, counted, measures.SMOLT_AGES)
 
 
 @compiled
@@ -349,7 +330,7 @@ def recruit(
         return
     for fish in blocks(add_fish(stock, pool, number)):
         newborn(fish)
-        set_all(fish, BORN, float32(year.number))
+        set_all(fish, her.BORN, float32(year.number))
         growth.draw_effects(stock, fish, p)
         growth.in_river(stock, fish, first_year)
 
@@ -363,7 +344,7 @@ def _meet(stock: Stock, group: Fish, hazards: Hazards, origin: int, tally: Censu
         tally[LAKE, origin, measures.ADULTS] += fates.fished(stock, fish, hazards)
         if hazards.legal.any_protected:
             tally[LAKE, origin, measures.RELEASED_DEAD] += how_many(stock, fish, DIES_RELEASED)
-            if has(fish, TAG):
+            if has(fish, her.TAG):
                 split(stock, fish, (DIES_RELEASED, DEAD_AFTER_RELEASE))
         split(stock, fish, (SURVIVES, fish.pool), (KEPT, CATCH[origin]))
         caught += number_of(arrivals(stock, CATCH[origin]))
@@ -372,7 +353,7 @@ def _meet(stock: Stock, group: Fish, hazards: Hazards, origin: int, tally: Censu
 
 @compiled
 def _count_a_spawning(fish: Fish) -> None:
-    if has(fish, SPAWNINGS):
-        spawnings = trait(fish, SPAWNINGS)
+    if has(fish, her.SPAWNINGS):
+        spawnings = trait(fish, her.SPAWNINGS)
         for i in range(fish.n):
             spawnings[i] += ONE

@@ -11,27 +11,13 @@ import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
+from trout_ibm.engine import pools
 from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.curves import along, survival_from
 from trout_ibm.engine.elementary import ONE, PER_LOG_2, ZERO, exp2
 from trout_ibm.engine.fates import toss
-from trout_ibm.engine.pools import (
-    WEIGHT,
-    Fish,
-    Stock,
-    add,
-    admit,
-    effects,
-    newborn,
-    on_trial,
-    padded,
-    scale,
-    set_all,
-    some,
-    split,
-    trait,
-)
+from trout_ibm.engine.pools import WEIGHT, Fish, Stock, admit, newborn, padded, set_all, trait
 from trout_ibm.engine.random import (
     FARTHEST,
     Floats,
@@ -43,8 +29,10 @@ from trout_ibm.engine.random import (
 )
 from trout_ibm.engine.simd import fma
 from trout_ibm.trout.life import fates, growth, own
-from trout_ibm.trout.life.fish import BORN, DIES, LENGTH, RIVER_EFFECT, SURVIVES, Model
+from trout_ibm.trout.life.fates import DIES, SURVIVES
+from trout_ibm.trout.life.fish import BORN, LENGTH, RIVER_EFFECT
 from trout_ibm.trout.life.rates import Hazard, RiverGrowth
+from trout_ibm.trout.life.river import Model
 
 # The recruits of one reach and origin that have no record. Lengths are normal, up to `longest`:
 # the share `within` that range stands.
@@ -79,12 +67,12 @@ def count_only(
     if not unusual < _MOST_UNUSUAL:
         return False
     young.within = 1 - unusual
-    fish = add(stock, pool, int(binomial(stock.random, float(n), unusual)))
+    fish = pools.add(stock, pool, int(binomial(stock.random, float(n), unusual)))
     young.n = n - fish.n
     newborn(fish)
     for i in range(fish.n):
         too_short = uniform(stock.random) * unusual < short
-        _record_unusual(stock, young, some(fish, i, 1), too_short, first)
+        _record_unusual(stock, young, pools.some(fish, i, 1), too_short, first)
     return True
 
 
@@ -112,7 +100,7 @@ def survive(stock: Stock, young: YearClass, pool: int, hazard: Hazard, catastrop
         chance, at_risk, mean, at_mean, rise = 1.0, 1.0, young.mean, ZERO, ZERO
 
     left = binomial(stock.random, float(young.n), chance * math.exp(-catastrophe))
-    room, young.n = on_trial(stock, pool, int(left)), 0
+    room, young.n = pools.on_trial(stock, pool, int(left)), 0
     set_all(room, WEIGHT, ZERO)
     drawn = Fish(room.address, room.capacity, room.traits & ~WEIGHT, pool, room.n)  # all single
     spread = growth.Spread(ZERO, float32(mean), float32(young.sd), ZERO, float32(young.longest))
@@ -126,7 +114,7 @@ def survive(stock: Stock, young: YearClass, pool: int, hazard: Hazard, catastrop
         fates.each_hazard(stock, fish, hazard, chances)
         _beyond_tangent(trait(padded(fish), LENGTH), chances, at_zero, rise, float32(1 / at_risk))
         toss(stock, fish, DIES, SURVIVES)
-        split(stock, fish, (SURVIVES, pool))
+        pools.split(stock, fish, (SURVIVES, pool))
 
 
 def listed(young: YearClass, rng: np.random.Generator) -> dict[int, Floats]:
@@ -152,7 +140,7 @@ def _own_floor(stock: Stock, young: YearClass, pool: int, hazard: Hazard) -> flo
         edges[i] = low + (high - low) * i / _SPANS
     spans = Fish(np.int64(edges.ctypes.data), 0, LENGTH, pool, _SPANS)  # type: ignore[arg-type]
     along(hazard.by_length, edges, shares)
-    scale(shares, spans, ONE / hazard.times)
+    pools.scale(shares, spans, ONE / hazard.times)
     own.wrap(stock, spans, own.FLOOR, shares)
     for i in range(_SPANS):
         shares[0] = min(shares[0], shares[i])
@@ -192,8 +180,9 @@ def _record_unusual(
     lengths[0] = _normal_within(random, young.mean, young.sd, low, high)
     _give_traits(stock, young, one)
     if too_short or lengths[0] > first.longest:
-        expected = young.mean + effects(stock, one, RIVER_EFFECT)[0]
-        lengths[0] = _normal_within(random, expected, float(first.sd), 0.0, float(first.longest))
+        expected = young.mean + pools.effects(stock, one, RIVER_EFFECT)[0]
+        sd, longest = np.float64(first.sd), np.float64(first.longest)
+        lengths[0] = _normal_within(random, expected, sd, 0.0, longest)
 
 
 @inlined

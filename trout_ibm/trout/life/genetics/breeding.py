@@ -18,11 +18,13 @@ from trout_ibm.trout import measures
 from trout_ibm.trout.life import fish as her
 from trout_ibm.trout.life import growth, rates, spawning
 from trout_ibm.trout.life.census import in_all
-from trout_ibm.trout.life.fish import JUVENILES, LAKE, WILD, Census, Model, Models, Year, Years
+from trout_ibm.trout.life.fish import WILD
 from trout_ibm.trout.life.genetics import hatchery, heredity, mating
 from trout_ibm.trout.life.genetics.genome import Genome
 from trout_ibm.trout.life.genetics.heredity import OUTSIDE
 from trout_ibm.trout.life.genetics.mating import FEMALE, MALE
+from trout_ibm.trout.life.river import LAKE, Census, Model, Models, Year, Years
+from trout_ibm.trout.life.stages import JUVENILES, pool_of
 
 Array = NDArray[np.float64]
 
@@ -135,8 +137,8 @@ def recruit(
         counted[measures.IN_STAGE[JUVENILES]] = daughters
         return
 
-    wild = her.pool_of(WILD, JUVENILES, year.reach)
-    stocked = her.pool_of(her.STOCKED, JUVENILES, year.reach)
+    wild = pool_of(WILD, JUVENILES, year.reach)
+    stocked = pool_of(her.STOCKED, JUVENILES, year.reach)
     first_year = rates.river_growth(p, year, juveniles, p.growth.river.hatching_mm)
     # A part of a Poisson count is one too, so those that harmful alleles kill are only counted.
     season.embryos[0] += poisson(random, harmed * recruited)
@@ -147,9 +149,8 @@ def recruit(
     while len(rest):
         rest = mating.raise_young(sexes, genome, parents, rest, 0.0, share, wild)
         for stock in sexes:
-            _hatch(
-                stock, begin_life(stock, arrivals(stock, wild), lineage, False), year, first_year
-            )
+            young = begin_life(stock, arrivals(stock, wild), lineage, False)
+            _hatch(stock, young, year, first_year)
         counted[measures.RECRUITS] += arrivals(sexes[0], wild).n
 
     # Stocked eggs and fry meet the river's selection, and parr have met the hatchery's.

@@ -8,9 +8,10 @@ from trout_ibm.engine.blocks import blocks
 from trout_ibm.engine.compiling import compiled
 from trout_ibm.engine.pools import Stock, everyone
 from trout_ibm.trout import genetic_measures as measures
-from trout_ibm.trout.life.fish import ALLELES, HETEROZYGOUS, PASSING, SPAWNERS, stage_in
+from trout_ibm.trout.life.fish import ALLELES, HETEROZYGOUS
 from trout_ibm.trout.life.genetics.genome import NEUTRAL, TRAITS, Genome
 from trout_ibm.trout.life.genetics.heredity import bits, copies
+from trout_ibm.trout.life.stages import PASSING, SPAWNERS, stage_in
 
 
 @compiled
@@ -29,7 +30,7 @@ def take_census(sexes: tuple[Stock, ...], genome: Genome, census: NDArray[np.flo
                 sums[NEUTRAL, 0] += total
                 for kind in TRAITS:
                     total = squares = int32(0)
-                    for i in range(fish.n):
+                    for i in range(fish.n if genome.traits[kind].loci else 0):
                         own = copies(alleles[i], kind)
                         total, squares = int32(total + own), int32(squares + own * own)
                     sums[kind, 0], sums[kind, 1] = sums[kind, 0] + total, sums[kind, 1] + squares

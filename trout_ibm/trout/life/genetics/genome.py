@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ipm_reference.parameters import Parameters
 from trout_ibm.engine.numbering import numbering
 from trout_ibm.trout.life import fish
+from trout_ibm.trout.life.stages import EMBRYOS, MIGRATING, SMOLTS, carried
 
 # The kinds of loci. The traits are in the order of `genetic_measures.TRAITS`.
 DOMESTICATION, RIVER_GROWTH, LAKE_GROWTH, MATURATION = TRAITS = tuple(islice(numbering(), 4))
@@ -81,9 +82,9 @@ class Genome(NamedTuple):
         }
         traits &= ~sum(expressed)
         traits |= sum(one for one, wanted in expressed.items() if wanted) | fish.GENES
-        pools = list(fish.carried(traits, reaches))
+        pools = list(carried(traits, reaches))
         # Their life in the lake is settled as they leave.
-        pools[fish.SMOLTS], pools[fish.EMBRYOS] = pools[fish.MIGRATING], fish.GENES
+        pools[SMOLTS], pools[EMBRYOS] = pools[MIGRATING], fish.GENES
         return pools
 
 

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.pools import Stock, count
 from trout_ibm.engine.random import Random, binomial, round_at_random, uniform
-from trout_ibm.trout.life import fish, rates
-from trout_ibm.trout.life.fish import LAKE, STOCKED, WILD, Census, Model, Models, Years, place_of
+from trout_ibm.trout.life import rates
+from trout_ibm.trout.life.fish import STOCKED, WILD
 from trout_ibm.trout.life.genetics import heredity, mating
 from trout_ibm.trout.life.genetics.genome import Genome
 from trout_ibm.trout.life.genetics.mating import FEMALE, MALE, Families, Spawners
+from trout_ibm.trout.life.river import ABOVE, LAKE, Census, Model, Models, Years, place_of
+from trout_ibm.trout.life.stages import RESIDENTS
 from trout_ibm.trout.measures import RELEASED
 
 TAKEN = -1  # the reach of a spawner that is now in the hatchery
@@ -92,7 +94,7 @@ def take_broodstock(
 @inlined
 def _is_trapped(p: Model, one: Any) -> bool:
     """In the ladder, or without a dam anywhere."""
-    return not p.dam or (one.reach == fish.ABOVE and one.stage != fish.RESIDENTS)
+    return not p.dam or (one.reach == ABOVE and one.stage != RESIDENTS)
 
 
 @compiled

@@ -87,11 +87,12 @@ def genotype(
     new, harm = genome.mutation, genome.harm
     if mother == OUTSIDE:
         new, harm = genome.founders_frequency, 0.0
+    rate = -math.log(1 - new)
     for word, own in enumerate(genome.words):
         hers, his, first = _word(parents, mother, word), _word(parents, father, word), _DRAWS * word
         egg, sperm = _gametes(hers, his, luck, first)
         if own.kind == HARMFUL:
-            egg, sperm = _harmful(hers, his, luck, first, own.loci, new, harm)
+            egg, sperm = _harmful(hers, his, luck, first, own.loci, rate, harm)
         elif own.kind == NEUTRAL:  # as in `conceive`, the first coins say where she is heterozygous
             one, other = _coins(luck, first), _coins(luck, first + 1)
             egg = _gamete(hers, one ^ other & (his[0] ^ his[1]))
@@ -100,9 +101,9 @@ def genotype(
 
 
 @compiled
-def _harmful(hers: Word, his: Word, luck: int, draw: int, n: int, new: float, harm: float) -> Word:
+def _harmful(hers: Word, his: Word, luck: int, draw: int, n: int, rate: float, harm: float) -> Word:
     """A word of n loci, given that she survived it: one that would kill her is drawn again."""
-    egg, sperm, again, rate = np.int64(0), np.int64(0), np.int64((1 << n) - 1), -math.log(1 - new)
+    egg, sperm, again = np.int64(0), np.int64(0), np.int64((1 << n) - 1)
     uncertain = ~np.int64(hers[0] & hers[1] & his[0] & his[1])
     while again:
         one, other = _gametes(hers, his, luck, draw)

@@ -16,10 +16,11 @@ from trout_ibm.engine.random import BLOCK, Random, uniform, uniforms
 from trout_ibm.engine.references import borrowed
 from trout_ibm.trout.life import fish as her
 from trout_ibm.trout.life.census import broods
-from trout_ibm.trout.life.fish import EMBRYOS, PASSING, SPAWNERS, Model, Models, stage_in
 from trout_ibm.trout.life.genetics import heredity
 from trout_ibm.trout.life.genetics.genome import Genome
 from trout_ibm.trout.life.genetics.heredity import FREE, OUTSIDE, Parents, bits
+from trout_ibm.trout.life.river import Model, Models, place_of
+from trout_ibm.trout.life.stages import EMBRYOS, PASSING, SPAWNERS, origin_of, reach_of, stage_in
 
 FEMALE, MALE = islice(numbering(), 2)
 _FISH_PER_SPARE_ROW = 32
@@ -56,11 +57,11 @@ def spawners_of(
     kept[FREE] = free[n:]
     for sex, stock in enumerate(sexes):
         for pool in range(PASSING, len(stock.books)):
-            origin, reach = (pool - PASSING) % len(her.BOTH_ORIGINS), her.reach_of(pool)
+            origin, reach = origin_of(pool), reach_of(pool)
             if stage_in(pool) not in SPAWNERS:
                 continue
             for fish in blocks(pools.in_turn(stock, pool, pools.COUNTED)):
-                p, lengths = models[her.place_of(models, reach)], pools.trait(fish, her.LENGTH)
+                p, lengths = models[place_of(models, reach)], pools.trait(fish, her.LENGTH)
                 eggs = broods(stock, fish, p) if sex == FEMALE else stock.zeros
                 for i in range(fish.n):
                     one, row, done = spawners[done], int(free[done, 0]), done + 1
