@@ -106,3 +106,13 @@ def test_grouping_keeps_every_fish_and_leaves_rare_lengths_single():
     again = weights.singled(records)[1]
     assert len(again) == len(lengths)
     assert again.mean() == pytest.approx(lengths.mean(), abs=0.01)
+
+
+def test_growth_stays_steady_beyond_the_largest_float32():
+    keys = {"years": 200, "max_fish": 20_000, "harvest.intensity": 0, "start.state": "stable"}
+    keys |= {"recruitment.early_survival": 0.9, "mortality.juvenile.survival": 0.9}
+    total = trout_ibm.start(trout_ibm.load("unstocked-river", keys)).step(200).trajectory["total"]
+    assert total[100] < np.finfo(np.float32).max < total[200] / 1e20
+    assert np.log(total[200] / total[150]) == pytest.approx(
+        np.log(total[100] / total[50]), rel=0.01
+    )

@@ -18,12 +18,13 @@ from trout_ibm.engine.simd import add_up
 MOST_YOUNG = 1e140  # in a year, so that the squares of all numbers stay finite
 _CLASSES, _RECORDS = 64, 64  # of length in a pool, and in each of those
 _CELLS = _CLASSES * _RECORDS
+Chance = tuple[int | int8, float | float32]  # a fate, and its chance
 _FEW = 25  # from this mean on, a binomial count is as good as normal
 
 
 @inlined
 def stands_for(fish: Fish, i: int) -> float:
-    return np.rint(math.exp(float(trait(fish, WEIGHT)[i]))) if has(fish, WEIGHT) else 1.0
+    return np.rint(math.exp(float64(trait(fish, WEIGHT)[i]))) if has(fish, WEIGHT) else 1.0
 
 
 @compiled
@@ -93,9 +94,7 @@ def stand_for(fish: Fish, number: float, records: int, first: int) -> None:
 
 
 @compiled
-def share_out(
-    stock: Stock, fish: Fish, i: int, one: tuple[int8, float32], other: tuple[int8, float32]
-) -> None:
+def share_out(stock: Stock, fish: Fish, i: int, one: Chance, other: Chance) -> None:
     """Give one record's fish either of two fates, each with its chance. The rest die."""
     (first, chance), (second, other_chance) = one, other
     random, number = stock.random, stands_for(fish, i)
