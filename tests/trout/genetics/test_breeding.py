@@ -74,7 +74,7 @@ def gametes(population, kind):
 def fix(population, kind, allele):
     """Give every founder two copies of one allele at all loci of a kind, which fill whole words."""
     words = np.flatnonzero(population.heritage.genome.words["kind"].repeat(2) == kind)
-    breeding._first(population._parents)[0, words] = allele * (2**32 - 1)
+    breeding.item(population._parents, 0)[0, words] = allele * (2**32 - 1)
     population.give_genes(np.zeros((2, len(population._stock.books)), np.int64))
 
 
@@ -252,7 +252,7 @@ def test_parents_are_kept_only_while_they_have_young_alive():
     assert len(alive)
     pd.testing.assert_frame_equal(before.loc[alive], after.loc[alive, before.columns])
     spawners = population.measured("spawners", "male_spawners").sum()
-    assert len(breeding._first(population._parents)) < spawners / 10
+    assert len(breeding.item(population._parents, 0)) < spawners / 10
 
 
 def test_parents_with_a_fixed_lethal_have_no_young_in_river_or_hatchery():
