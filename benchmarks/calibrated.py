@@ -18,17 +18,16 @@ import ipm_reference as ipm
 import trout_ibm
 from calibration.fit_hunder import HOME, SAMPLES
 from ipm_reference.parameters import STAGES
-from ipm_reference.schedule import Schedule as Steps
+from ipm_reference.projection import Schedule as Steps
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.problem import Options, Problem
 from trout_ibm.fitting.counts.report.agreement import past_of
 from trout_ibm.fitting.counts.report.hindcast import Hindcast
 from trout_ibm.fitting.counts.sampler.hmc import sample
 from trout_ibm.fitting.work import Work
-from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
-from trout_ibm.trout.start import begin
+from trout_ibm.trout.start import begin, expected_start
 
 LADDER = [STAGES.index(f"{kind}_spawners_above") for kind in ("first", "repeat")]
 FOR_THE_TRAP, FOR_THE_IBM = 20, 20

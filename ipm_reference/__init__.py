@@ -9,18 +9,21 @@ Every function takes a `Parameters`, whose defaults are the published model. The
 """
 
 from ipm_reference.asymptotics import (
+    LifeHistory,
+    StochasticGrowth,
     below_allee_threshold,
     damping_ratio,
     generation_time,
     growth_rate,
     growth_rates,
+    life_history,
     net_reproductive_rate,
     reproductive_values,
     stable_distribution,
+    stochastic_growth_rate,
     streams_alone,
 )
 from ipm_reference.branching import demographic_variance, extinction_curve, replicate_variance
-from ipm_reference.cohort import LifeHistory, life_history
 from ipm_reference.distribution import Distribution
 from ipm_reference.environment import draw_environment, known_years, years_differ
 from ipm_reference.equilibria import equilibrium, historical_equilibrium, reference_densities
@@ -37,7 +40,6 @@ from ipm_reference.sensitivity import (
     equilibrium_sensitivities,
     growth_rate_sensitivities,
 )
-from ipm_reference.stochastic import StochasticGrowth, stochastic_growth_rate
 
 __all__ = [
     "HAZARDS",

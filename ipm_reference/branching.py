@@ -4,26 +4,24 @@ Each result for a year is found backwards from that year: what one fish in each 
 contribute, then a fish the year before, and so on to the start.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import xlog1py
 
 from ipm_reference.arrays import Array
-from ipm_reference.best_density import best_kernel
 from ipm_reference.distribution import Distribution, position
-from ipm_reference.eigen import Eigen
+from ipm_reference.eigen import Eigen, best_kernel
 from ipm_reference.kernel import Kernel
 from ipm_reference.life.density import active_feedbacks
 from ipm_reference.life.measures import IN_A_STEP
+from ipm_reference.life.states import Fish
 from ipm_reference.parameters import Environment, InputError, Parameters
 from ipm_reference.parameters.measures import Counted, measures_of
-from ipm_reference.projection import censuses
-from ipm_reference.schedule import Schedule
-from ipm_reference.year import Fish
+from ipm_reference.projection import Schedule, censuses
 
 Counts = Literal["poisson", "exact"]
 
@@ -43,25 +41,26 @@ def extinction_curve(
     `start` holds the means of Poisson counts, or with `counts="exact"` the counts themselves.
     """
     schedule, fish = _prepare(p, start, counts, years, burn_in, environment)
-    log_chance = np.zeros(len(schedule) + 1)
+    anyone, log_chance = np.ones((1, len(fish))), np.zeros(len(schedule) + 1)
 
-    def step_back(leg: _Leg, alive: Array) -> Array:
-        kernel, spread = leg.kernel, leg.kernel.overdispersion
-        lines = kernel.year.values(kernel.split(alive))
+    def of_start(alive: Array) -> Array:
+        return (-fish * alive if counts == "poisson" else xlog1py(fish, -alive)).sum(axis=1)
+
+    alive, log_chance[:1] = anyone[:0], of_start(anyone)  # the chance that her line is
+    for kernel, targets, sources in _steps_back(schedule):
+        if targets[0] == sources[0] + 1:
+            alive = np.vstack([anyone, alive])
+        lines, spread = kernel.year.values(kernel.split(alive)), kernel.overdispersion
         for females, founds in _released(kernel, lines):
             whole, part, founds = *divmod(females, 1), np.minimum(founds, 1)
-            log_chance[leg.targets] += xlog1py(whole, -founds) + np.log1p(-part * founds)
+            log_chance[targets] += xlog1py(whole, -founds) + np.log1p(-part * founds)
         own, young = kernel.join(lines, alive.shape[:1]), kernel.daughters_value(alive)
         log_none = -young
         if spread.any():
             log_none = np.divide(-np.log1p(spread * young), spread, log_none, where=spread > 0)
-        return np.minimum(own - (1 - own) * np.expm1(log_none), 1)
-
-    def at_start(targets: NDArray[np.int_], alive: Array) -> None:
-        logs = -fish * alive if counts == "poisson" else xlog1py(fish, -alive)
-        log_chance[targets] += logs.sum(axis=(1, 2))
-
-    _go_back(schedule, lambda _: np.ones_like(fish), step_back, at_start)
+        alive = np.minimum(own - (1 - own) * np.expm1(log_none), 1)
+        if not sources[0]:
+            log_chance[targets[sources == 0]] += of_start(alive)
     return np.exp(log_chance[burn_in:])
 
 
@@ -81,33 +80,26 @@ def replicate_variance(
     """
     position(measure, tuple(measures_of(p.states)))
     schedule, fish = _prepare(p, start, counts, years, burn_in, environment)
-    first, counted = schedule.align(), measures_of(p.states)[measure]
-    means = np.array([first.join(then.fish).ravel() for then, _ in censuses(schedule, {})])
-    variance, of_step = np.zeros(len(schedule) + 1), counted.is_of_a_step
-
-    def step_back(leg: _Leg, values: Array) -> Array:
-        before, local, released = _moments(leg.kernel, values)
-        if leg.targets[0] == leg.sources[0] + 1:  # the step that ends at the target
-            if of_step:
-                before[0], local[0] = _step_moments(leg.kernel, counted)
-            elif counted.what == "adults":  # she is one or she is not
-                before[0] += _expected(leg.kernel, measure.replace("adults", "lingering"))
-                local[0] = before[0] * (1 - before[0])
-        variance[leg.targets] += np.vecdot(means[leg.sources], local.reshape(len(local), -1))
-        variance[leg.targets] += released
-        return before
-
-    def at_start(targets: NDArray[np.int_], values: Array) -> None:
-        if counts == "poisson":
-            variance[targets] += (fish * values**2).sum(axis=(1, 2))
-
-    def last(census: int) -> Array:
-        if of_step:
-            return np.zeros_like(fish)
-        return first.join(replace(first, p=schedule.measured_by(census)).weights(measure))
-
-    _go_back(schedule, last, step_back, at_start)
-    variance[0] = np.nan if of_step else variance[0]
+    first, counted = replace(schedule.align(), p=p), measures_of(p.states)[measure]
+    means = np.array([first.join(then.fish) for then, _ in censuses(schedule, {})])
+    at_start = fish * (counts == "poisson")  # the variance of each count
+    values, variance = np.zeros((0, len(fish))), np.zeros(len(schedule) + 1)
+    variance[0] = (
+        np.nan if counted.is_of_a_step else first.join(first.weights(measure, 2)) @ at_start
+    )
+    for kernel, targets, sources in _steps_back(schedule):
+        if is_last := targets[0] == sources[0] + 1:
+            weights = {} if counted.is_of_a_step else kernel.weights(measure)
+            values = np.vstack([kernel.join(weights), values])
+        values, local, released = _moments(kernel, values)
+        if is_last and counted.is_of_a_step:
+            values[0], local[0] = _step_moments(kernel, counted)
+        elif is_last and counted.what == "adults":  # she is one or she is not
+            values[0] += _expected(kernel, measure.replace("adults", "lingering"))
+            local[0] = values[0] * (1 - values[0])
+        variance[targets] += np.vecdot(means[sources], local) + released
+        if not sources[0]:
+            variance[targets[sources == 0]] += values**2 @ at_start
     return np.maximum(variance[burn_in:], 0)
 
 
@@ -127,7 +119,7 @@ def _moments(kernel: Kernel, values: Array) -> tuple[Array, Array, Array | float
     Last is the variance of what the releases are worth, whose number is rounded at random.
     """
     first, second = (kernel.year.values(kernel.split(powers)) for powers in (values, values**2))
-    own, squares = (kernel.join(moment, values.shape[:-2]) for moment in (first, second))
+    own, squares = (kernel.join(moment, values.shape[:-1]) for moment in (first, second))
     young, spread = kernel.daughters_value(values), kernel.overdispersion
     variance = squares - own**2 + kernel.daughters_value(values**2) + spread * young**2
     pairs = zip(_released(kernel, first), _released(kernel, second), strict=True)
@@ -154,7 +146,7 @@ def _step_moments(kernel: Kernel, one: Counted) -> tuple[Array, Array]:
         mean = kernel.daughters * kernel.join(mothers)
         return mean, mean + kernel.overdispersion * mean**2
     if one.what not in IN_A_STEP:  # it does not depend on the fish
-        return np.zeros(kernel.shape), np.zeros(kernel.shape)
+        return np.zeros(kernel.size), np.zeros(kernel.size)
     mean = _expected(kernel, one.name)
     return mean, _expected(kernel, one.name, power=2) - mean**2
 
@@ -164,35 +156,20 @@ def _expected(kernel: Kernel, measure: str, power: int = 1) -> Array:
     return kernel.join(kernel.year.values({}, kernel.weights(measure, power)))
 
 
-class _Leg(NamedTuple):
-    """One step on the way back from several target censuses at once."""
+def _steps_back(schedule: Schedule) -> Iterator[tuple[Kernel, NDArray[np.int_], NDArray[np.int_]]]:
+    """Each step on the way back from all censuses at once, which values have a row for.
 
-    kernel: Kernel
-    targets: NDArray[np.int_]
-    sources: NDArray[np.int_]  # for each target, the census at which this step begins
-
-
-def _go_back(
-    schedule: Schedule,
-    last: Callable[[int], Array],
-    step_back: Callable[[_Leg, Array], Array],
-    at_start: Callable[[NDArray[np.int_], Array], None],
-) -> None:
-    """Carry each census's `last` back to the start. Values lead with an axis of targets."""
-    steps, values = len(schedule), last(len(schedule))[None]
-    at_start(np.array([0]), last(0)[None])
-    if schedule.constant:  # only the distance to the target matters, so one row serves them all
-        for distance in range(1, steps + 1):
+    With it come those target censuses, and for each the census at which the step begins. Where
+    all steps are alike only the distance to the target matters, so one row serves them all.
+    """
+    steps = len(schedule)
+    for distance in range(1, steps + 1):
+        if schedule.constant:
             targets = np.arange(distance, steps + 1)
-            values = step_back(_Leg(schedule.step(0), targets, targets - distance), values)
-            at_start(targets[:1], values)
-        return
-    values = values[:0]
-    for census in reversed(range(steps)):
-        targets = np.arange(census + 1, steps + 1)
-        leg = _Leg(schedule.step(census), targets, np.full_like(targets, census))
-        values = step_back(leg, np.concatenate([last(census + 1)[None], values]))
-    at_start(np.arange(1, steps + 1), values)
+            yield schedule.step(0), targets, targets - distance
+        else:
+            targets = np.arange((source := steps - distance) + 1, steps + 1)
+            yield schedule.step(source), targets, np.full_like(targets, source)
 
 
 def _prepare(

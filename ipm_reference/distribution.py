@@ -1,21 +1,29 @@
-"""A population as expected numbers of females, and the measures taken of it."""
+"""A population as expected numbers of females, and what a start leaves unknown of them."""
 
+import math
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ipm_reference.arrays import Array
+from ipm_reference.life.measures import Tally
 from ipm_reference.life.rates import Conditions
-from ipm_reference.life.states import Detail, State
+from ipm_reference.life.states import Detail, Fish, Space, State, add
+from ipm_reference.lifetime import Lifetime, at_censuses
 from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, InputError, Parameters, nearest
+from ipm_reference.parameters.measures import measures_of
 from ipm_reference.parameters.stages import PUBLISHED, States
-from ipm_reference.tally import Tally
-from ipm_reference.unknowns import in_detail, whole_fish
-from ipm_reference.year import Fish
+from ipm_reference.year import Year
+
+_YOUNGEST = {"juveniles": 1, "resident_spawners": 2, "subadults": 2, "first_spawners": 3}
+_NEXT_BEST = 1e-12  # the weight of what serves only where there is nothing better
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread most evenly from 0 to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +80,8 @@ class Distribution:
         stages = np.vectorize(lambda name: position(name, p.states.names), otypes=[int])(stage)
         columns = np.broadcast_arrays(origins, stages, age, mesh.bin_of(lengths), counts)
         *known, bins, counts = map(np.ravel, columns)
-        states = [state_at(o, s, p.states, a) for o, s, a in np.transpose(known).tolist()]
         detail, fish = Detail.full(p), dict[State, Array]()
-        for state, home, rows, numbers in whole_fish(p, mesh, states, bins, counts):
+        for state, home, rows, numbers in whole_fish(p, mesh, known, bins, counts):
             homes = 1 if state.in_stream else detail.homes or 1
             vector = fish.setdefault(state, np.zeros(homes * len(mesh)))
             np.add.at(vector, home * len(mesh) + bins[rows], numbers)
@@ -129,9 +136,11 @@ class Distribution:
 
     def measures(self, p: Parameters) -> dict[str, float]:
         """Everything that a census reports."""
-        return Tally(p, self.mesh, Detail.full(p)).census(
-            self.in_detail(p).fish, self.lingering, Conditions()
-        )
+        tally = Tally(p, Space(Detail.full(p), self.mesh, self.mesh))
+        found = tally.census(self.in_detail(p).fish, self.lingering, Conditions())
+        return {
+            name: found[name] for name, x in measures_of(p.states).items() if not x.is_of_a_step
+        }
 
     def times(self, factor: float) -> Self:
         fish = {state: n * factor for state, n in self.fish.items()}
@@ -162,8 +171,17 @@ class Distribution:
         names = detail.states.names
         for name in {state.name for state in self.fish}.difference(names):
             position(name, names)
-        fish = in_detail(self.by_home, self.detail, p, self.mesh, detail)
-        return replace(self, fish=fish, detail=detail)
+        shared, fish = detail.shared_with(self.detail), dict[State, Array]()
+        for state, n in self.by_home.items():
+            add(fish, shared.kept(state), n if shared.homes else n.sum(axis=0, keepdims=True))
+        if shared != detail:
+            cohort = _Cohort(p, self.mesh, detail, fish)
+            fish = {
+                x: share * fish[one]
+                for one in fish
+                for x, share in cohort.shares(one, shared).items()
+            }
+        return replace(self, fish={state: n.ravel() for state, n in fish.items()}, detail=detail)
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -189,3 +207,72 @@ def position(name: str, known: tuple[str, ...]) -> int:
         hint = nearest(str(name), known)
         raise InputError(f'"{name}" is unknown.{hint} It must be one of: {", ".join(known)}.')
     return known.index(name)
+
+
+def whole_fish(
+    p: Parameters, mesh: Mesh, known: ArrayLike, bins: NDArray[np.intp], counts: Array
+) -> Iterator[tuple[State, int, NDArray[np.intp], Array]]:
+    """Share out the rows of a list in whole fish. Each state and home has some rows and counts.
+
+    The rows of `known` are their origins, stages and ages. An age below 1 is unknown.
+    """
+    detail, groups = Detail.full(p), defaultdict(list)
+    aged = Detail(detail.states, river_age=detail.river_age, age=detail.age)
+    for row, (origin, stage, age) in enumerate(np.transpose(known).astype(int).tolist()):
+        groups[aged.kept(state_at(origin, stage, p.states, max(age, 0)))].append(row)
+    if detail.is_plain:
+        yield from ((state, 0, np.array(rows), counts[rows]) for state, rows in groups.items())
+        return
+    cohort = _Cohort(p, mesh, detail, {state: counts[rows] for state, rows in groups.items()})
+    for state, own in groups.items():
+        rows, shares = np.array(own), cohort.shares(state, aged if state.age else Detail())
+        running = np.vstack([*shares.values()])[:, bins[rows]].cumsum(axis=0) * counts[rows]
+        running = np.minimum(np.floor(running + (0.5 + rows * _GOLDEN) % 1), counts[rows])
+        numbers = np.diff(running[:-1], axis=0, prepend=0, append=counts[None, rows])
+        kinds = ((exact, home) for exact, share in shares.items() for home in range(len(share)))
+        for (exact, home), n in zip(kinds, numbers, strict=True):
+            if n.any():
+                yield exact, home, rows[n > 0], n[n > 0]
+
+
+def youngest(state: State, detail: Detail) -> State:
+    """With the least that her stage allows of each number that is unknown."""
+    age = state.age or _YOUNGEST.get(state.stage, 4)
+    spawnings = state.spawnings or (2 if state.stage == "repeat_spawners" else 1)
+    return detail.kept(State(*state[:3], age, state.sea_age or 1, spawnings))
+
+
+class _Cohort:
+    """The ages, homes and spawnings that a start does not give are shared out as in this.
+
+    She is like its fish of her origin, stage and length. Each stream's part of it goes by the fish
+    that the start has there.
+    """
+
+    def __init__(self, p: Parameters, mesh: Mesh, detail: Detail, start: Fish) -> None:
+        self._detail, self._bins = detail, len(mesh)
+        year = Year.of(p.in_year(-1), Conditions(), ORIGINS, mesh, mesh, detail)
+        in_reach = defaultdict[str, float](float)
+        for state, n in start.items():
+            in_reach[state.reach] += n.sum()
+        recruits = {young: in_reach[young.reach] + _NEXT_BEST for young in year.young}
+        # The slight discount keeps the sums finite even if no adult dies.
+        lives = Lifetime(year, 1.001).censuses(year.newborn(recruits) | year.released())
+        self._fish: dict[str, Fish] = defaultdict(dict)
+        for state, n in at_censuses(lives).items():
+            self._fish[state.name][state] = np.maximum(n, 0).reshape(-1, len(mesh))
+
+    def shares(self, state: State, known: Detail) -> Fish:
+        """Of each state that she may be in, by [home, bin]."""
+        reaches = np.array(self._detail.states.reaches)[:, None]
+        has_homes = self._detail.homes and not state.in_stream
+        homes = (reaches == state.reach) + _NEXT_BEST if has_homes else np.ones((1, 1))
+        alike: Fish = {}
+        for other, n in self._fish[state.name].items():
+            if known.kept(hers := other._replace(origin=state.origin)) == state:
+                n = n + _NEXT_BEST * n.mean(axis=1, keepdims=True)
+                add(alike, hers, n if other == hers else _NEXT_BEST * n)
+        if not (alike and np.sum([*alike.values()], axis=0).all()):
+            add(alike, youngest(state, self._detail), 1e-200 * homes * np.ones(self._bins))
+        everyone = np.sum([*alike.values()], axis=0 if known.homes else (0, 1))
+        return {exact: n / everyone for exact, n in alike.items()}

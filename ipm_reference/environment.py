@@ -4,20 +4,21 @@ Scenarios that share a seed share their years, and so do streams of the same nam
 """
 
 import math
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from operator import attrgetter
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ipm_reference.arrays import Array
-from ipm_reference.chance import Chance
-from ipm_reference.covariates import covariates_in
+from ipm_reference.life.states import periods_of
 from ipm_reference.parameters import RATES, Environment, InputError, Parameters
 from ipm_reference.parameters.changes import STREAM_KEYS
-from ipm_reference.parameters.covariates import Driver, LastingChange
+from ipm_reference.parameters.covariates import Covariate, Driver, LastingChange, shared_years
 from ipm_reference.parameters.management import GOAL
 from ipm_reference.parameters.paths import in_measures
 from ipm_reference.parameters.shifts import Timetable, moved
@@ -28,6 +29,102 @@ EFFECTS, COVARIATES, CATASTROPHES, OWN_EFFECT, WALKS, IN_STREAM, FORECASTS = ran
 SHARING = 9  # the first of RATES, which share the purpose EFFECTS
 OF_THE_RIVER = np.array([SPREADS[rate] in STREAM_KEYS for rate in RATES])
 _BIAS = "harvest.forecast_bias"
+
+
+class Chance(NamedTuple):
+    """Random numbers by purpose. Unlike `SeedSequence.spawn`, nothing here changes the seed.
+
+    Each purpose has one generator for the future and another for the past, which is drawn backwards
+    from year 0. So no year from 0 on depends on the length of the run, on the burn-in, or on which
+    other sources of chance are on.
+    """
+
+    seed: np.random.SeedSequence
+    purpose: tuple[int, ...] = ()
+
+    def of(self, *purpose: int | str) -> Self:
+        numbers = (zlib.crc32(one.encode()) if isinstance(one, str) else one for one in purpose)
+        return self._replace(purpose=(*self.purpose, *numbers))
+
+    def uniform(self, steps: range) -> Array:
+        return self._draw("random", steps, ())
+
+    def normal(self, steps: range, *shape: int) -> Array:
+        return self._draw("standard_normal", steps, shape)
+
+    def _draw(self, method: str, steps: range, shape: tuple[int, ...]) -> Array:
+        """The steps begin at 0 or before, and end at 0 or after."""
+        rows = [np.zeros((0, *shape))] * 2
+        for direction, count in enumerate((steps.stop, -steps.start)):
+            if count:
+                key, size = (*self.seed.spawn_key, *self.purpose, direction), self.seed.pool_size
+                child = np.random.SeedSequence(self.seed.entropy, spawn_key=key, pool_size=size)
+                rows[direction] = getattr(np.random.default_rng(child), method)((count, *shape))
+        return np.concatenate([rows[1][::-1], rows[0]])
+
+
+class Index(NamedTuple):
+    """A covariate in the calendar of one scenario."""
+
+    rule: Covariate
+    series: dict[int, float]  # in SDs, by its own years
+    dated: bool  # whether those are the scenario's years too
+    trend_from: int
+    repeats: bool = False  # beyond its years
+
+    @property
+    def resampled(self) -> bool:
+        return bool(self.series) and self.rule.future == "resample"
+
+    def at(self, years: list[int], drawn: Sequence[int] | None) -> Array:
+        """`drawn` has one of its own years for each of these."""
+        others = [0.0] * len(years)
+        if self.repeats and self.series:
+            values, first = [*self.series.values()], next(iter(self.series)) * self.dated
+            others = [values[(year - first) % len(values)] for year in years]
+        elif self.resampled and drawn is not None:
+            others = [self.series[year] for year in drawn]
+        known = np.array([*map(self.series.get, years, others)] if self.dated else others)
+        return known + self.rule.trend * np.maximum(np.array(years) - self.trend_from, 0)
+
+
+def indices(p: Parameters) -> Iterator[Index]:
+    """Those of each [[covariate]], and then any of summer and autumn discharge."""
+    for rule in p.covariate:
+        series = rule.standardised()
+        dated = bool(rule.first_year) == bool(p.first_year)
+        yield Index(rule, series, dated, max(series) if dated else p.year_zero)
+    flow, replay = p.discharge, p.discharge.order == "replay"
+    for season, lag in (("summer", -1), ("autumn", 0)) if flow.series_years or flow.trend else ():
+        # The ladder is chosen in the summer that ends a step, and the autumn begins it.
+        keys = {"key": f"discharge.{season}", "name": f"{season}_discharge", "slope": 1.0}
+        keys |= {"lag_years": lag, "trend": flow.trend, "block_years": 1}
+        rule = Covariate.parse(keys | {"future": "mean" if replay else "resample"})
+        series = dict(zip(flow.series_years, flow.get(f"series_{season}"), strict=True))
+        yield Index(rule, series, replay and bool(p.first_year), p.year_zero, replay)
+
+
+def covariates_in(
+    p: Parameters, steps: range, chance: Chance | None = None
+) -> list[tuple[Covariate, Array]]:
+    """Each with its values in SDs. With no `chance`, a year that is not known has the mean."""
+    every, found = list(indices(p)), []
+    for index in every:
+        # The lag comes last, so that two lags of one series see the same future.
+        censuses = np.array(steps, int) - index.rule.lag_years
+        drawn = _in_blocks(every, censuses, chance) if chance and index.resampled else None
+        found.append((index.rule, index.at((p.year_zero + censuses).tolist(), drawn)))
+    return found
+
+
+def _in_blocks(every: Sequence[Index], censuses: np.ndarray, chance: Chance) -> list[int]:
+    """The years close into a ring, so that each is drawn equally often."""
+    years = np.array(shared_years(index.series for index in every if index.resampled))
+    length = max(index.rule.block_years for index in every if index.resampled)
+    block, within = np.divmod(censuses, length)
+    blocks = range(block.min(initial=0), block.max(initial=0) + 1)
+    starts = (chance.uniform(blocks) * len(years)).astype(int)[block - blocks.start]
+    return years[(starts + within) % len(years)].tolist()
 
 
 def draw_environment(
@@ -98,11 +195,10 @@ def environment_of(
 
 def known_years(p: Parameters, *, years: int, burn_in: int = 0) -> Environment | None:
     """Years that are average but for each [[covariate]]'s own values and trend, if there is any."""
+    if not p.covariate:
+        return None
     constant = p.discharge.model_copy(update={"series_years": (), "trend": 0.0})
-    steps = range(-burn_in, years)
-    return (
-        environment_of(p.model_copy(update={"discharge": constant}), steps) if p.covariate else None
-    )
+    return environment_of(p.model_copy(update={"discharge": constant}), range(-burn_in, years))
 
 
 def years_differ(p: Parameters) -> bool:
@@ -119,8 +215,7 @@ def years_differ(p: Parameters) -> bool:
 
 def forecasts_err(p: Parameters) -> bool:
     """Whether any run is fished on a forecast that has an error."""
-    periods = (p.in_year(-1), *(held for _, held in p.periods()))
-    goals = (x.harvest.escapement_goal for held in periods for x in (held, *held.streams))
+    goals = (x.harvest.escapement_goal for held in periods_of(p) for x in (held, *held.streams))
     is_ruled = any(name.endswith(GOAL) for responses in p.responses for name in responses)
     return p.monitoring.forecast_cv > 0 and (is_ruled or any(x is not None for x in goals))
 

@@ -1,15 +1,37 @@
-"""Equilibria, and the reference densities that the historical one gives to density dependence."""
+"""Equilibria, and the reference densities that the historical one gives to density dependence.
 
-from collections.abc import Iterable
+The unknowns of the search are few: the young that enter each reach in a year, the `Crowding` that
+older fish meet, and any measures that own rates read. Given those, the table is linear, and one
+pass gives the fish that they sustain. At an equilibrium those bring about the same numbers again.
+"""
 
-from ipm_reference.balance import balance
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+
+from ipm_reference.arrays import Array
 from ipm_reference.distribution import Distribution
-from ipm_reference.life.density import given_references
-from ipm_reference.life.states import Detail, by_reach, side_of
-from ipm_reference.mesh import Mesh
-from ipm_reference.parameters import InputError, Parameters, References
+from ipm_reference.kernel import Kernel
+from ipm_reference.life.density import DensityDependence, given_references
+from ipm_reference.life.states import Detail, Fish, by_reach, periods_of, side_of, total
+from ipm_reference.lifetime import EndlessError, Lifetime, at_censuses
+from ipm_reference.mesh import Mesh, widest_bin
+from ipm_reference.parameters import ORIGINS, InputError, Parameters, References
+from ipm_reference.year import Year
 
 NOBODY = 1e-6  # expected females
+Unknowns = dict[Any, float]  # the young by origin, stage and reach, a `Crowding`, and measures
+
+_STARTS = (1e12, 1e8, 1e6, 1e5, 1e4, 1e3, 1e2, 1e-2)  # recruits a year, where there is no capacity
+ENDLESS = 1e13  # recruits a year
+_TRICKLE, _NOBODY = 1e-12, 1e-7  # the first is added to each unknown, so that its log is finite
+_NEAR = 0.05  # as a gain
+_IMMORTAL = 1e9  # censuses per fish that only rounding keeps from being infinite
+_ROUGH_BIN_MM, _FEW_STATES, _FEW_UNKNOWNS = 12.0, 20, 12
+_LONGEST_STEP, _MOST_STEPS, _MOST_OWN_STEPS = 2.0, 400, 40
 
 
 def equilibrium(p: Parameters, *, detail: Detail | None = None) -> Distribution | None:
@@ -19,7 +41,7 @@ def equilibrium(p: Parameters, *, detail: Detail | None = None) -> Distribution 
     move towards, though they may cycle around it. None where it is 0 or does not exist.
     """
     held = p.in_year(0)
-    return balance(held, Mesh.of(p), references_for(p, [held]), detail or Detail.full(p))
+    return _steady(held, Mesh.of(p), references_for(p, [held]), detail or Detail.full(p))
 
 
 def historical_equilibrium(p: Parameters) -> Distribution | None:
@@ -28,18 +50,18 @@ def historical_equilibrium(p: Parameters) -> Distribution | None:
     If an own rate has a threshold that keeps numbers from settling, it is left out.
     """
     history, given = p.in_year(-1), (Mesh.of(p), given_references(p, p.states), Detail.full(p))
-    found, smooth = balance(history, *given), history.without_own(lambda x: x.jumps_with_census)
-    return found if found or smooth is history else balance(smooth, *given)
+    found, smooth = _steady(history, *given), history.without_own(lambda x: x.jumps_with_census)
+    return found if found or smooth is history else _steady(smooth, *given)
 
 
 def reference_densities(p: Parameters, historical: Distribution | None) -> References:
     """Fill the gaps in `[density.reference]` from the historical equilibrium."""
-    return _fill(p, historical, [p.in_year(-1), *(held for _, held in p.periods())])
+    return _fill(p, historical, periods_of(p))
 
 
-def references_for(p: Parameters, periods: list[Parameters]) -> References:
-    """The references that these periods need, solving the history only if one is missing."""
-    given = given_references(p, p.states)
+def references_for(p: Parameters, periods: Sequence[Parameters] = ()) -> References:
+    """Those that some periods need, or all. The history is solved only if one is missing."""
+    given, periods = given_references(p, p.states), periods or periods_of(p)
     if needed_references(periods).keys() - given.keys():
         return _fill(p, historical_equilibrium(p), periods)
     return given
@@ -68,7 +90,9 @@ def reference_key(name: str, p: Parameters) -> str:
     return f"stream.{reach}.density.reference.{counted}_{side_of(reach, p.states)}"
 
 
-def _fill(p: Parameters, historical: Distribution | None, periods: list[Parameters]) -> References:
+def _fill(
+    p: Parameters, historical: Distribution | None, periods: Sequence[Parameters]
+) -> References:
     found: References = {}
     if historical is not None:
         for counted in ("spawners", "juveniles"):
@@ -87,3 +111,171 @@ def _fill(p: Parameters, historical: Distribution | None, periods: list[Paramete
                 reference_key(name, p),
             )
     return filled
+
+
+class RestlessError(InputError):
+    """A search has not ended."""
+
+
+def _steady(
+    p: Parameters, mesh: Mesh, references: References, detail: Detail
+) -> Distribution | None:
+    """The equilibrium under `p` held constant. Without a reference, the stated rate holds."""
+
+    @cache
+    def on(mesh: Mesh, detail: Detail) -> Balance:
+        kernel = Kernel.of(p, origins=ORIGINS, mesh=mesh, detail=detail, among=())
+        return Balance(kernel, kernel.density(references))
+
+    whole = on(mesh, detail)
+    try:
+        if whole.density.acts or p.own_census:
+            # Ages that only the measures need are left out of a large search. Where each pass
+            # needs new solves, it is begun on wide bins.
+            detail = Detail.for_rates(p) if len(whole.kernel.states) > _FEW_STATES else detail
+            wide = Mesh.of(p, widest_bin(p, _ROUGH_BIN_MM, sds=1))
+            rough = wide if whole.crowds_older_fish and 2 * len(wide) < len(mesh) else mesh
+            kernel, fish = whole.at(on(mesh, detail).largest(on(rough, detail)))
+        else:
+            kernel, fish = whole.kernel, whole.stocked()
+    except (EndlessError, RestlessError):  # no number of fish is constant
+        return None
+    females = np.maximum(kernel.join(fish), 0)
+    return kernel.distribution(females) if females.any() else None
+
+
+class Balance:
+    """The steady states of one kernel."""
+
+    def __init__(self, kernel: Kernel, density: DensityDependence) -> None:
+        self.kernel, self.density, self._lifetime = kernel, density, Lifetime(kernel.year)
+        self._young = {state: state[:3] for state in kernel.year.lengths}
+
+    def stocked(self) -> Fish:
+        """Without density dependence: the stocked fish, and all their descendants."""
+        fish = self._sustained(self.kernel.year, self.kernel.year.arrivals())
+        if not self._lifetime.recruits(fish).any():
+            return fish
+        if self._lifetime.per_generation()[0] >= 1:
+            raise EndlessError
+        return fish | self._lifetime.descendants(fish)
+
+    def largest(self, scout: Self) -> Unknowns:
+        """The largest equilibrium that fewer fish rise to, and more fall to."""
+        for start in scout.starts():
+            found = settle(scout.response, start, exact=self.density.has_allee_effect)
+            if found and scout is not self:
+                found = settle(self.response, *found)
+            if found:
+                return {x: 0.0 if _is_young(x) and n < _NOBODY else n for x, n in found[0].items()}
+        raise EndlessError
+
+    def at(self, unknowns: Unknowns) -> tuple[Kernel, Fish]:
+        """The fish that they sustain, and the kernel that those live under."""
+        return self._under(self.kernel.reading(self._census(unknowns)), unknowns)
+
+    def response(self, unknowns: Unknowns) -> Unknowns:
+        """The numbers that their fish bring about."""
+        stated = self.kernel.reading(self._census(unknowns), is_trial=True)
+        kernel, fish = self._under(stated, unknowns)
+        year = kernel.year
+        entering = dict.fromkeys(year.young, 0.0) | year.recruits(fish) | year.arrivals()
+        return (
+            self._named(entering) | stated.year.crowding(self.density, fish) | kernel.census(fish)
+        )
+
+    def starts(self) -> Iterator[Unknowns]:
+        """From the most fish down. No reach has more recruits than its capacity."""
+        kernel, year = self.kernel, self.kernel.year
+        rooms = {young: self.density.reaches[young.reach].capacity for young in year.young}
+        for most in _STARTS if None in rooms.values() else _STARTS[:1]:
+            entering = {young: room or most for young, room in rooms.items()} | year.arrivals()
+            fish = self._sustained(year, entering) if self.crowds_older_fish else {}
+            yield self._named(entering) | year.crowding(self.density, fish) | kernel.census(fish)
+
+    @property
+    def crowds_older_fish(self) -> bool:
+        return bool(self.kernel.year.crowding(self.density, {}) or self.kernel.p.own_census)
+
+    def _named(self, entering: Fish) -> Unknowns:
+        return {self._young[state]: n for state, n in entering.items()}
+
+    def _census(self, unknowns: Unknowns) -> dict[str, float]:
+        return {name: unknowns[name] for name in self.kernel.p.own_census}
+
+    def _under(self, kernel: Kernel, unknowns: Unknowns) -> tuple[Kernel, Fish]:
+        crowding = {x: n for x, n in unknowns.items() if isinstance(x, tuple) and not _is_young(x)}
+        year = kernel.year.under(self.density, crowding)
+        fish = self._sustained(year, {state: unknowns[key] for state, key in self._young.items()})
+        return kernel.during(year.breeding(self.density, fish)), fish
+
+    def _sustained(self, year: Year, entering: Fish) -> Fish:
+        """The fish of a census, if so many enter every year."""
+        self._lifetime = Lifetime(year, like=self._lifetime)
+        new = year.newborn({state: n for state, n in entering.items() if n})
+        fish = at_censuses(self._lifetime.censuses(new))
+        if total(fish) > _IMMORTAL * total(new):
+            raise EndlessError
+        return fish
+
+
+def _is_young(key: tuple[str, ...]) -> bool:
+    return key[0] in ORIGINS
+
+
+def settle(
+    response: Callable[[Unknowns], Unknowns],
+    start: Unknowns,
+    slopes: Array | None = None,
+    *,
+    tolerance: float = 1e-10,
+    exact: bool = False,
+) -> tuple[Unknowns, Array] | None:
+    """Broyden's method on the logs, made to go the way that the numbers themselves would.
+
+    So it leaves an unstable equilibrium, and passes a near miss. None if the young never stop.
+    With `exact` slopes it is Newton's, which misses no equilibrium just above an Allee threshold.
+    """
+    keys, is_own = list(start), any(isinstance(key, str) for key in start)
+    exact = (exact or is_own) and len(keys) <= _FEW_UNKNOWNS
+    is_young = np.array([*map(_is_young, keys)])
+    longest = np.where(is_young, _LONGEST_STEP, 4 * _LONGEST_STEP)  # so that crowding keeps up
+
+    def gains(logs: Array) -> Array:
+        """They level off, as far from the equilibrium only their signs tell anything."""
+        found = response(dict(zip(keys, np.exp(logs).tolist(), strict=True)))
+        gain = np.log(np.maximum([found[key] for key in keys], 0) + _TRICKLE) - logs
+        return longest * np.tanh(gain / longest)
+
+    logs, one = np.log(np.array([*start.values()]) + _TRICKLE), np.eye(len(keys))
+    gain, slopes = gains(logs), -one if slopes is None else slopes
+    for steps in range(_MOST_STEPS):
+        if np.abs(gain).max() < tolerance:
+            return dict(zip(keys, np.exp(logs).tolist(), strict=True)), slopes
+        if logs[is_young].max() > math.log(ENDLESS):
+            break
+        if steps == _MOST_OWN_STEPS and is_own:
+            raise RestlessError(
+                "No number of fish is steady under the own rates that read the census. If one has "
+                "a threshold, make that a slope, as with np.interp.",
+                "own_rate",
+            )
+        if exact:
+            slopes = np.transpose([gains(logs + 1e-7 * row) - gain for row in one]) / 1e-7
+        # An implicit step in time, which lengthens into Newton's as the gains vanish.
+        damped = slopes - np.diag(np.abs(gain) / longest + 1e-9)
+        roots = np.linalg.eigvals(damped)
+        unstable = roots.real[roots.imag == 0].max(initial=0)
+        step = np.clip(np.linalg.solve(2 * unstable * one - damped, gain), -longest, longest)
+        is_against = step * gain <= 0  # where the gain is large, the slopes must have misled
+        step = np.where(is_against & (np.abs(gain) > longest / 4), 0, step)
+        step = gain if is_against.all() else step
+        before, gain = gain, gains(logs + step)
+        watched = is_young | (np.abs(before[is_young]).max() < _NEAR)
+        for _ in range(10 if is_own else 0):  # a step may leap over a user's steep curve
+            if (gain * np.sign(before))[watched].min() > -_NEAR:
+                break
+            gain = gains(logs + (step := step / 2))
+        logs = logs + step
+        slopes = slopes + np.outer(gain - before - slopes @ step, step) / (step @ step)
+    return None

@@ -1,19 +1,29 @@
-"""How the IPM divides length."""
+"""How the IPM divides length, and growth from bin to bin as banded matrices.
+
+A fish's new length has a normal distribution, truncated to the mesh and scaled to sum to 1, so no
+fish is evicted.
+"""
 
 import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from ipm_reference.arrays import Array
-from ipm_reference.life.states import at_any_time
+from ipm_reference.life.states import Growth, at_any_time
 from ipm_reference.parameters import Parameters
 
 PUBLISHED_POINTS = 300
 FEW_STREAMS = 6
+BAND_SD = 9.0
+_NEGLIGIBLE = np.exp(-(BAND_SD**2) / 2)  # of a distribution's peak: 3e-18
+_TILE = 64  # old bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +34,7 @@ class Mesh:
     edges: Array  # one more than lengths
     published: bool  # the papers' points, which weigh the same although the end bins are half wide
     ceilings: tuple[float, ...] = ()  # maximum legal lengths, which belong to the bin below
+    within = None  # its bins are narrow
 
     def __post_init__(self) -> None:
         self.lengths.flags.writeable = self.edges.flags.writeable = False
@@ -52,6 +63,21 @@ class Mesh:
     def bin_of(self, lengths: Array) -> NDArray[np.intp]:
         above = np.searchsorted(self.edges[1:-1], lengths, side="right")
         return above - np.isin(lengths, self.ceilings)
+
+    def share_between(self, shortest: float, longest: float) -> Array:
+        return ((self.lengths >= shortest) & (self.lengths <= longest)).astype(float)
+
+    def normal(self, mean: float, variance: float) -> Array:
+        logs = (self.lengths - mean) ** 2 / (-2 * variance)
+        density = np.exp(np.maximum(logs - logs.max(), -(BAND_SD**2)))
+        density *= (density > _NEGLIGIBLE) * self.weights
+        return density / density.sum()
+
+    def growth_from(self, old: "Mesh", growth: Growth) -> Any:
+        """That of an average year is shared by all kernels that have it."""
+        if growth.more is not None or growth.usual != (growth.gain, growth.kept):
+            return _block(self, growth)
+        return (_remember_small if len(self) <= 1000 else _remember_large)(self, growth)
 
 
 def bin_width(p: Parameters) -> float:
@@ -92,3 +118,93 @@ def _fine(breaks: tuple[float, ...], widest: float, ceilings: tuple[float, ...])
     ]
     edges = np.concatenate([*stretches, breaks[-1:]])
     return Mesh((edges[:-1] + edges[1:]) / 2, edges, published=False, ceilings=ceilings)
+
+
+class Tile(NamedTuple):
+    """A stretch of a band. It is dense, which makes its products several times quicker."""
+
+    old: slice
+    new: slice
+    shares: Array  # by [old bin, new bin]
+
+
+class Block:
+    """A growth step from old lengths to new ones, built when first needed."""
+
+    def __init__(self, build: Callable[[], Iterable[Tile]]) -> None:
+        self._build, self._next = build, dict[Block, Block]()
+
+    @cached_property
+    def tiles(self) -> list[Tile]:
+        return list(self._build())
+
+    def forward(self, fish: Array) -> Array:
+        """Where fish end up."""
+        after = np.zeros(fish.shape)
+        for old, new, shares in self.tiles:
+            after[..., new] += fish[..., old] @ shares
+        return after
+
+    def backward(self, values: Array) -> Array:
+        """The mean of `values` at the new length, by old length."""
+        return np.concatenate([values[..., new] @ shares.T for _, new, shares in self.tiles], -1)
+
+    def then(self, other: "Block") -> "Block":
+        """This step and the other, as one. Only the last is kept."""
+        if (both := self._next.get(other)) is None:
+            both = Block(partial(other._after, self.tiles))
+            self._next = {other: both}
+        return both
+
+    @cached_property
+    def band(self) -> tuple[Array, int, int]:
+        """Its entries by [old bin, bins gained], and the most bins that are lost and gained."""
+        kept, lost, gained = [], 0, 0
+        for old, new, shares in self.tiles:
+            kept.append(shares > 1e-16 * shares.max(axis=1, keepdims=True))  # past rounding
+            own = np.arange(old.start, old.stop) - new.start
+            lost = max(lost, (own - kept[-1].argmax(axis=1)).max())
+            gained = max(
+                gained, (shares.shape[1] - 1 - kept[-1][:, ::-1].argmax(axis=1) - own).max()
+            )
+        bins, width = old.stop, lost + gained + 1
+        band = np.zeros((bins, width))
+        by_bins = as_strided(band[:, lost:], (bins, bins), (8 * (width - 1), 8))
+        for (old, new, shares), where in zip(self.tiles, kept, strict=True):
+            by_bins[old, new][where] = shares[where]
+        return band, lost, gained
+
+    def _after(self, earlier: list[Tile]) -> Iterator[Tile]:
+        for old, new, shares in earlier:
+            fish = np.zeros((len(shares), earlier[-1].old.stop))
+            fish[:, new] = shares
+            yield Tile(old, slice(0, None), self.forward(fish))
+
+
+def _block(mesh: Mesh, growth: Growth) -> Block:
+    return Block(partial(_spread, mesh, growth))
+
+
+# Few are kept, and fewer of the largest: a block takes 2 MB on 650 bins.
+_remember_small, _remember_large = lru_cache(maxsize=32)(_block), lru_cache(maxsize=8)(_block)
+
+
+def _spread(mesh: Mesh, growth: Growth) -> Iterator[Tile]:
+    """The midpoint rule, which adds no variance of its own as integrating over bins would."""
+    lengths, bins, means = mesh.lengths, np.arange(len(mesh)), growth.means(mesh.lengths)
+    likeliest = np.clip(means, lengths[0] if growth.shrinks else lengths, lengths[-1])
+    reach = BAND_SD * growth.variance**0.5
+    first, last = np.searchsorted(lengths, [likeliest - reach, likeliest + reach])
+    # The papers' fish always leave their point, unless it is the last.
+    lowest = np.minimum(bins + 1, len(mesh) - 1) if mesh.published else bins
+    for start in bins[::_TILE]:
+        old = slice(start, min(start + _TILE, len(mesh)))
+        new = slice(max(first[old].min() - 1, 0), last[old].max() + 1)
+        logs = (lengths[new] - means[old, None]) ** 2 * (-0.5 / growth.variance)
+        if not growth.shrinks:
+            logs[bins[new] < lowest[old, None]] = -np.inf
+        logs -= logs.max(axis=1, keepdims=True)  # so that no row underflows whole
+        shares = np.exp(logs) * mesh.weights[new]
+        if not (growth.shrinks or mesh.published):
+            shares[bins[new] == bins[old, None]] /= 2  # the half of her own bin that lies above her
+        yield Tile(old, new, shares / shares.sum(axis=1, keepdims=True))

@@ -1,20 +1,20 @@
 """What one step does to one fish of an exact length: a column of the kernel."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
+import scipy  # which loads its slow parts on first use
 
 from ipm_reference.arrays import Array
-from ipm_reference.distribution import Distribution, position, state_at
+from ipm_reference.distribution import Distribution, position, state_at, youngest
 from ipm_reference.life.measures import chances_of
 from ipm_reference.life.rates import Conditions
-from ipm_reference.life.space import Growth
-from ipm_reference.life.states import Detail, by_reach
+from ipm_reference.life.states import Detail, Fish, Growth, by_reach, total
 from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, Environment, InputError, Parameters
-from ipm_reference.unknowns import youngest
-from ipm_reference.year import Fish, Year
+from ipm_reference.year import Year
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,23 +53,21 @@ def one_step(
         raise InputError(f"length_mm = {length_mm:g} must be from 0 to {p.lengths.max_mm:g}.")
     mesh = Mesh.of(p.model_copy(update={"ipm": p.ipm.replace({"mesh": "fine"})}))
     conditions = Conditions() if environment is None else Conditions.during(environment, 0, states)
-    bins = _Exact(mesh, length_mm)
-    shifts = environment.shifts_in(0) if environment else {}
-    held = p.in_year(0).shifted(shifts)
+    bins = _Exact(np.r_[mesh.lengths, length_mm], mesh.edges, published=False)
+    held = p.in_year(0).shifted(environment.shifts_in(0) if environment else {})
     year = Year.of(held, conditions, ORIGINS, bins, bins, detail, among=[state])
     her = {state: np.zeros(year.space.size(state))}
     row = position(home or state.reach or states.reaches[0], states.reaches)
-    her[state].reshape(-1, len(mesh) + 1)[row if year.space.has_homes(state) else 0, -1] = 1
+    her[state].reshape(-1, len(bins))[row if year.space.has_homes(state) else 0, -1] = 1
+
+    def binned(fish: Fish) -> Distribution:
+        fish = {x: n.reshape(-1, len(bins))[:, :-1].ravel() for x, n in fish.items()}
+        return Distribution(mesh, fish, detail)
+
     after, seen = year.survivors(her)
-    harvested, released = (
-        float(
-            sum(np.sum(seen.get(one, 0) * x) for one, x in chances_of(event, year.hazards).items())
-        )
-        for event in ("harvested", "released_dead")
-    )
-    survivors, daughters = (
-        bins.binned(fish, detail) for fish in (after, year.newborn(year.recruits(her)))
-    )
+    survivors, daughters = binned(after), binned(year.newborn(year.recruits(her)))
+    harvested = float(total(seen, chances_of("harvested", year.hazards)))
+    released = float(total(seen, chances_of("released_dead", year.hazards)))
     spread = by_reach(held, states).get(state.reach, held).recruitment.overdispersion
     return Fates(
         survivors=survivors,
@@ -81,36 +79,14 @@ def one_step(
     )
 
 
-class _Exact(NamedTuple):
+class _Exact(Mesh):
     """The mesh's bins, and after them one for her own length, which she grows out of."""
 
-    mesh: Mesh
-    length: float
-    growth: Growth | None = None
-    within: None = None
-
-    @property
-    def lengths(self) -> Array:
-        return np.r_[self.mesh.lengths, self.length]
-
-    def share_between(self, shortest: float, longest: float) -> Array:
-        return ((self.lengths >= shortest) & (self.lengths <= longest)).astype(float)
-
     def normal(self, mean: float, variance: float, shortest: float = 0.0) -> Array:
-        from scipy.stats import truncnorm  # slow to import, and every command imports this file
+        z = (np.maximum(self.edges, min(shortest, self.edges[-2])) - mean) / variance**0.5
+        return np.r_[np.maximum(np.diff(scipy.stats.truncnorm.cdf(z, z[0], z[-1])), 0), 0.0]
 
-        z = (np.maximum(self.mesh.edges, min(shortest, self.mesh.edges[-2])) - mean) / variance**0.5
-        return np.r_[np.maximum(np.diff(truncnorm.cdf(z, z[0], z[-1])), 0), 0.0]
-
-    def growth_from(self, old: Self, growth: Growth) -> Self:
-        return self._replace(growth=growth)
-
-    def forward(self, fish: Array) -> Array:
-        assert self.growth
-        mean = self.growth.means(self.lengths)[-1]
-        shortest = 0 if self.growth.shrinks else self.length
-        return fish[..., -1:] * self.normal(mean, self.growth.variance, shortest)
-
-    def binned(self, fish: Fish, detail: Detail) -> Distribution:
-        bins = {x: n.reshape(-1, len(self.lengths))[:, :-1].ravel() for x, n in fish.items()}
-        return Distribution(self.mesh, bins, detail)
+    def growth_from(self, old: Mesh, growth: Growth) -> SimpleNamespace:
+        mean, shortest = growth.means(self.lengths)[-1], 0 if growth.shrinks else self.lengths[-1]
+        lengths = partial(self.normal, mean, growth.variance, shortest)
+        return SimpleNamespace(forward=lambda fish: fish[..., -1:] * lengths())

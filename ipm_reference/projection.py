@@ -1,25 +1,170 @@
-"""Expected numbers through time."""
+"""Expected numbers through time, under the scenario's changes and rules."""
 
-from collections.abc import Iterable, Iterator
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ipm_reference.arrays import Array, times
 from ipm_reference.distribution import Distribution
 from ipm_reference.equilibria import references_for
-from ipm_reference.life.measures import managed
+from ipm_reference.kernel import Kernel
+from ipm_reference.life.measures import EVENTS, Tally, chances_of, managed
 from ipm_reference.life.rates import Conditions
-from ipm_reference.managers import Counts, Managers
+from ipm_reference.life.states import Space
+from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, Environment, InputError, Parameters, References
 from ipm_reference.parameters.measures import as_ratio, measures_of
 from ipm_reference.reference_points import points_for
-from ipm_reference.schedule import Schedule
-from ipm_reference.tally import EVENTS, Tally
 
+Counts = Mapping[str, Sequence[float]]  # by measure and year, the latest last
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Schedule:
+    """`burn_in` steps under the history, then `years` steps. Each is built when asked for."""
+
+    def __init__(
+        self,
+        p: Parameters,
+        start: Distribution,
+        *,
+        years: int,
+        burn_in: int,
+        environment: Environment | None,
+    ) -> None:
+        for name, value in (("years", years), ("burn_in", burn_in)):
+            if not isinstance(value, int | np.integer) or value < 0:
+                raise InputError(f"{name} = {value!r} must be a whole number, at least 0.")
+        self.mesh, self.burn_in, self._steps = Mesh.of(p), burn_in, burn_in + years
+        if environment is not None and len(environment) != self._steps:
+            raise InputError(
+                f"The environment has {len(environment)} steps. It must have burn_in + years = "
+                f"{self._steps}."
+            )
+        held = [(burn_in + year, then) for year, then in p.periods() if year < max(years, 1)]
+        held = [(0, p.in_year(-1)), *held] if burn_in else held
+        self._starts, self.periods = [step for step, _ in held], [then for _, then in held]
+        self._environment = None if _is_average(environment, p) else environment
+        if p.own_reads("year.", "covariate."):  # then no two steps are alike
+            self._environment = environment or Environment.average(p, self._steps)
+        self.p, self.start = p, start.on(self.mesh).in_detail(p)
+        self._reached = [*self.start.fish]  # the states that the steps so far can lead to
+        self._last: Kernel | None = None
+
+    def __len__(self) -> int:
+        return self._steps
+
+    @property
+    def constant(self) -> bool:
+        return len(self.periods) == 1 and self._environment is None
+
+    def planned(self, step: int) -> Parameters:
+        return self._period(step).shifted(self._shifts(step))
+
+    def step(self, number: int, decided: Mapping[str, Any] | None = None) -> Kernel:
+        """One step, with any values that rules have decided on."""
+        p = self._period(number).setting(decided) if decided else self._period(number)
+        p = p.shifted(self._shifts(number), decided or ())
+        if self._environment is not None:
+            now = Conditions.during(self._environment, number, self.p.states)
+            return self._kernel(p, now._replace(step=number - self.burn_in))
+        if self._last is None or self._last.p is not p:
+            self._last = self._kernel(p, Conditions())
+        return self._last
+
+    def align(self) -> Kernel:
+        """One of the kernels. From now on all have its states, and so the same arrays."""
+        while True:
+            before = len(self._reached)
+            for p in self.periods:
+                self._last = kernel = self._kernel(p, Conditions())
+            if len(self._reached) == before:
+                return kernel
+
+    def _period(self, step: int) -> Parameters:
+        return self.periods[bisect_right(self._starts, step) - 1]
+
+    def _shifts(self, step: int) -> dict[str, Any]:
+        return self._environment.shifts_in(step) if self._environment else {}
+
+    def _kernel(self, p: Parameters, conditions: Conditions) -> Kernel:
+        kernel = Kernel.of(
+            p,
+            origins=ORIGINS,
+            mesh=self.mesh,
+            conditions=conditions,
+            detail=self.start.detail,
+            among=self._reached,
+        )
+        self._reached = [*kernel.states]
+        return kernel
+
+
+def _is_average(environment: Environment | None, p: Parameters) -> bool:
+    if environment is None:
+        return True
+    average, own = vars(Environment.average(p, len(environment))), vars(environment)
+    arrays = average.keys() - {"shifts", "covariates"}
+    return not environment.shifts and all(np.array_equal(own[x], average[x]) for x in arrays)
+
+
+class Managers:
+    """The scenario's rules, applied to expected numbers without counting error.
+
+    They are told every census in turn, and decide on the step that follows the latest.
+    `earlier` holds counts up to the first census, such as those of a fit.
+    """
+
+    def __init__(
+        self, p: Parameters, references: References, earlier: Counts | None = None
+    ) -> None:
+        self._rules, self._monitoring = p.rule, p.monitoring
+        self._responses = p.responses
+        self._references, self._earlier = references, earlier or {}
+        self._counts: dict[str, list[float]] = {as_ratio(x.measure)[0]: [] for x in p.rule}
+        self.on = [False] * len(p.rule)
+
+    def observe(self, census: Mapping[str, float], counter_factor: float) -> None:
+        """Take note of a census, in which a measure of a step is NaN if there was none."""
+        for name, counts in self._counts.items():
+            count = census[name] * (counter_factor if name.endswith("ladder_count") else 1)
+            fitted = "ladder_counter" if name == "ladder_count" else name
+            known = [] if counts else self._earlier.get(fitted, [])
+            if len(known):
+                counts += [*known[:-1], known[-1] if math.isnan(count) else count]
+            else:
+                counts.append(count)
+
+    def decide(self, planned: Parameters) -> dict[str, Any]:
+        """The values that replace those planned for the step. Later rules win."""
+        values: dict[str, Any] = {}
+        for number, rule in enumerate(self._rules):
+            measure, point = as_ratio(rule.measure)
+            if math.isnan(seen := self._seen(measure) / self._references.get(point, 1)):
+                continue
+            if rule.below is None:
+                self.on[number] = True
+            else:
+                release = rule.below if rule.until_above is None else rule.until_above
+                self.on[number] = seen < (release if self.on[number] else rule.below)
+            for name, (counts, to, scales) in (
+                self._responses[number].items() if self.on[number] else ()
+            ):
+                value = float(np.interp(seen, counts, to)) if len(to) > 1 else to[0]
+                values[name] = value * values.get(name, planned.get(name)) if scales else value
+        return values
+
+    def _seen(self, measure: str) -> float:
+        counts = self._counts[measure]
+        lag, years = self._monitoring.lag_years, self._monitoring.average_years
+        window = ([counts[0]] * (lag + years) + counts)[-lag - years :][:years]
+        real = [count for count in window if not math.isnan(count)]
+        return sum(real) / len(real) if real else math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +235,9 @@ def censuses(
 ) -> Iterator[tuple[Distribution, dict[str, float]]]:
     """The fish at each, with their measures and those of the step that led to them."""
     p, census, earlier = schedule.p, schedule.start, earlier or {}
-    managers, tally = Managers(p, references, earlier), Tally(p, census.mesh, census.detail)
-    of_step, now = dict.fromkeys(tally.step({}), np.nan), Conditions()
+    space, now = Space(census.detail, census.mesh, census.mesh), Conditions()
+    managers, tally, hazards = Managers(p, references, earlier), Tally(p, space), None
+    of_step = {name: math.nan for name, one in measures_of(p.states).items() if one.is_of_a_step}
     for number in range(len(schedule) + 1):
         now = now._replace(step=number - schedule.burn_in, census={})
         measures = tally.census(census.fish, census.lingering, now) | of_step
@@ -109,11 +255,13 @@ def censuses(
         read |= {name: earlier[name][-1] for name in read if name in earlier and not number}
         kernel = schedule.step(number, decided).crowded(census.fish, references, read)
         after, seen = kernel.year.step(census.fish)
-        tally = tally if tally.p is kernel.p else Tally(kernel.p, census.mesh, census.detail)
+        tally = tally if tally.p is kernel.p else Tally(kernel.p, space)
+        if hazards is not (hazards := kernel.year.hazards):
+            events = {event: chances_of(event, hazards) for event in EVENTS}
         befallen = {
-            event: {x: times(n, seen[x]) for x, n in kernel.chances_of(event).items() if x in seen}
-            for event in EVENTS
+            event: {x: times(chance, seen[x]) for x, chance in chances.items() if x in seen}
+            for event, chances in events.items()
         }
-        of_step = tally.step(befallen) | managed(kernel.p, kernel.now, p.states)
+        of_step = tally.of(befallen, kernel.now) | managed(kernel.p, kernel.now, p.states)
         lingering = np.array([of_step[f"{origin}_lingering"] for origin in ORIGINS])
         census, now = replace(census, fish=after, lingering=lingering), kernel.now

@@ -10,18 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ipm_reference.arrays import Array
-from ipm_reference.best_density import best_kernel
 from ipm_reference.distribution import position
-from ipm_reference.eigen import Eigen
+from ipm_reference.eigen import Eigen, best_kernel
 from ipm_reference.equilibria import equilibrium
 from ipm_reference.kernel import Kernel
-from ipm_reference.life.cycle import CROWDED_YOUNG
 from ipm_reference.life.density import active_feedbacks
-from ipm_reference.life.states import Detail
+from ipm_reference.life.states import Detail, Fish, add, total
 from ipm_reference.lifetime import Lifetime
 from ipm_reference.parameters import ORIGINS, InputError, Parameters
 from ipm_reference.parameters.measures import measures_of
-from ipm_reference.year import Fish, add
 
 HAZARDS = (
     "early_above",
@@ -70,7 +67,7 @@ def equilibrium_sensitivities(p: Parameters, *, measure: str = "total") -> dict[
             add(rewards, state, lingers)  # it is the root of her survival, less her survival
             direct[state] = (lingers - kernel.year.survival[state]) / 2
     values = kernel.join(Lifetime(kernel.year).value_with_descendants(rewards))
-    size = sum(n @ rewards[state] for state, n in found.fish.items() if state in rewards)
+    size = total(found.fish, rewards)
     return _derivatives(kernel, kernel.join(found.fish), values, direct, size, ORIGINS)
 
 
@@ -84,11 +81,17 @@ def _derivatives(
     states = kernel.detail.states
     kinds = ("early", "juvenile", "spawner")
     names = [f"{kind}_{x}" for kind in kinds for x in states.reaches] if states.streams else HAZARDS
-    found = {origin: {name: np.zeros(2) for name in names} for origin in origins}
+    found = {
+        x: Sensitivities(dict.fromkeys(names, 0.0), dict.fromkeys(names, 0.0)) for x in origins
+    }
 
     def risk(origin: str, name: str, value: Array, years: Array | int, hazard: Array) -> None:
-        lost = np.sum(value * years), np.sum(value * hazard) / size if size else 0.0
-        found[origin][name] = found[origin].get(name, np.zeros(2)) - lost
+        add(found[origin].sensitivity, name, 0.0 - float(np.sum(value * years)))
+        add(
+            found[origin].elasticity,
+            name,
+            0.0 - float(np.sum(value * hazard) / size if size else 0),
+        )
 
     for state, own in year.hazards.items():
         value = seen.get(state, 0.0) * worth.get(state, 0.0)
@@ -100,16 +103,7 @@ def _derivatives(
     for mother, brood in year.broods.items():
         risk(mother.origin, f"early_{mother.reach}", born.get(mother, 0.0), 1, brood.hazard)
     for state, release in year.releases.items():
-        if (
-            state.stage in CROWDED_YOUNG
-            and release.hazard > release.behind
-            and release.survival() < 1
-        ):
+        if release.hazard > release.behind and release.survival() < 1:  # eggs and fry
             value = seen[state] * worth.get(state, 0.0)
             risk(state.origin, f"early_{state.reach}", value, 1, release.hazard)
-    return {
-        origin: Sensitivities(
-            *({name: float(x[kind]) for name, x in own.items()} for kind in (0, 1))
-        )
-        for origin, own in found.items()
-    }
+    return found

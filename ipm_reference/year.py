@@ -10,13 +10,10 @@ import numpy as np
 from ipm_reference.arrays import Numbers, always, maximum, times
 from ipm_reference.life import cycle
 from ipm_reference.life.cycle import Brood, Hazards, To, of_each
-from ipm_reference.life.density import DensityDependence
-from ipm_reference.life.fishery import Crowding
+from ipm_reference.life.density import Crowding, DensityDependence
 from ipm_reference.life.measures import chances_of
 from ipm_reference.life.rates import CERTAIN_DEATH, Conditions, Rates
-from ipm_reference.life.space import Fish as Fish
-from ipm_reference.life.space import Grid, Growth, Space
-from ipm_reference.life.states import Detail, State
+from ipm_reference.life.states import Detail, Fish, Grid, Growth, Space, State, add, total
 from ipm_reference.parameters import ORIGINS, Parameters
 
 _PLAIN = Detail()
@@ -29,21 +26,6 @@ class Link(NamedTuple):
     growth: Any
     chances: Fish  # by source
     uncrowded: Growth | None = None  # where crowding slows that step
-
-    def push(self, fish: Fish, into: Fish, factor: float = 1.0) -> None:
-        moving = [times(chance, fish[one]) for one, chance in self.chances.items() if one in fish]
-        if moving:
-            moved = sum(moving[1:], moving[0])
-            moved = self.growth.forward(moved) if self.growth else moved
-            add(into, self.target, times(factor, moved))
-
-    def pull(self, values: Fish, into: Fish, factor: float = 1.0) -> None:
-        """The transpose of `push`."""
-        if self.target in values:
-            value = times(factor, values[self.target])
-            value = self.growth.backward(value) if self.growth else value
-            for source, chance in self.chances.items():
-                add(into, source, times(chance, value))
 
 
 class Year(NamedTuple):
@@ -125,10 +107,12 @@ class Year(NamedTuple):
         """The same without new fish."""
         after: Fish = {}
         seen, alive = dict(fish), {one: times(self.survival[one], n) for one, n in fish.items()}
-        for link in self.links:
-            link.push(alive, after if link.target.is_counted else seen)
-            if not link.target.is_counted and link.target in seen:
-                alive[link.target] = times(self.survival[link.target], seen[link.target])
+        for target, growth, chances, _ in self.links:
+            if moving := [times(chance, alive[x]) for x, chance in chances.items() if x in alive]:
+                moved, into = sum(moving[1:], moving[0]), after if target.is_counted else seen
+                add(into, target, growth.forward(moved) if growth else moved)
+            if not target.is_counted and target in seen:
+                alive[target] = times(self.survival[target], seen[target])
         return after, seen
 
     def values(self, later: Fish, rewards: Fish | None = None) -> Fish:
@@ -136,18 +120,12 @@ class Year(NamedTuple):
 
         She also collects the `rewards` of the states that she is in on her way.
         """
-        worth, onward = dict(rewards or {}), dict[State, Numbers]()
-
-        def settle(state: State) -> None:
-            if state in onward:
-                add(worth, state, times(self.survival[state], onward.pop(state)))
-
-        for link in reversed(self.links):
-            if not link.target.is_counted:
-                settle(link.target)
-            link.pull(later if link.target.is_counted else worth, onward)
-        for state in list(onward):
-            settle(state)
+        worth = dict(rewards or {})
+        for target, growth, chances, _ in reversed(self.links):
+            if target in (known := later if target.is_counted else worth):
+                value = growth.backward(known[target]) if growth else known[target]
+                for source, chance in chances.items():
+                    add(worth, source, times(self.survival[source] * chance, value))
         return worth
 
     def recruits(self, fish: Fish) -> Fish:
@@ -178,9 +156,8 @@ class Year(NamedTuple):
         """
         chances, found = chances_of("lingering", self.hazards), {}
         for origin in ORIGINS if chances else ():
-            own = [one for one in chances if one in fish and one.origin == origin]
-            lingering = total({one: fish[one] * chances[one] for one in own})
-            surviving = total({one: fish[one] * self.survival[one] for one in own})
+            own = {one: fish[one] for one in chances if one in fish and one.origin == origin}
+            lingering, surviving = total(own, chances), total(own, self.survival)
             for resting in (state for state in fish if state[:2] == (origin, "resting")):
                 found[resting] = fish[resting].sum() * lingering / maximum(surviving, 1e-100)
         return found
@@ -252,14 +229,6 @@ class Year(NamedTuple):
         first = {state: slowed(growth, state) for state, growth in self.uncrowded.items()}
         lengths = {state: self.space.river.normal(x.gain, x.variance) for state, x in first.items()}
         return self._replace(links=[*map(relinked, self.links)], lengths=self.lengths | lengths)
-
-
-def total(fish: Fish) -> Numbers:
-    return sum((n.sum() for n in fish.values()), 0.0)
-
-
-def add(fish: dict[Any, Numbers], state: Any, more: Numbers) -> None:
-    fish[state] = fish[state] + more if state in fish else more
 
 
 def _follow(

@@ -19,6 +19,7 @@ ONLY = {
     TroutScenario: "replace, with_rates, walk",
     ipm_reference.Parameters: "replace",
     ipm_reference.Kernel: "of, sub_kernels, matrix",
+    ipm_reference.Mesh: "of, weights, bin_of",
 }
 INTERNAL = ("blocks",)
 

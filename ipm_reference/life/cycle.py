@@ -10,8 +10,7 @@ from typing import NamedTuple
 from ipm_reference.arrays import Numbers, always, exp, expm1, log, maximum, minimum
 from ipm_reference.life.own import eggs_of, grown, wrapped
 from ipm_reference.life.rates import Rates, juveniles_choice
-from ipm_reference.life.space import Fish, Growth
-from ipm_reference.life.states import State
+from ipm_reference.life.states import Fish, Growth, State
 
 CROWDED_YOUNG = ("eggs", "fry")
 

@@ -1,14 +1,27 @@
 """What is counted. A measure is the number of some fish, each times a worth by her length."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import cache
+
+import numpy as np
 
 from ipm_reference.arrays import Numbers, always, exp, or_else
 from ipm_reference.life.cycle import Hazards, of_each
 from ipm_reference.life.own import eggs_of
 from ipm_reference.life.rates import Conditions, Rates, eggs, kilograms
-from ipm_reference.life.space import Fish, Lengths, Space
-from ipm_reference.life.states import COUNTED, SPAWNING, State, by_reach, side_of
+from ipm_reference.life.states import (
+    COUNTED,
+    SPAWNING,
+    Fish,
+    Lengths,
+    Space,
+    State,
+    by_reach,
+    side_of,
+    total,
+)
 from ipm_reference.parameters import ORIGINS, Parameters
 from ipm_reference.parameters.measures import Counted, measures_of
 from ipm_reference.parameters.stages import LIFE_STAGES, States
@@ -57,6 +70,9 @@ IN_A_STEP: dict[str, tuple[str, Worth]] = {
     "harvested_large_kg": ("harvested", _weighing(_large)),
 }
 LINGERING = {one.name: one for one in (Counted("lingering", origin) for origin in ("", *ORIGINS))}
+EVENTS = list(dict.fromkeys(event for event, _ in IN_A_STEP.values()))
+_QUANTITIES = {what: ("census", worth) for what, (_, worth) in AT_A_CENSUS.items()} | IN_A_STEP
+_WORTHS = list(dict.fromkeys(worth for _, worth in _QUANTITIES.values()))
 
 
 def chances_of(event: str, hazards: Mapping[State, Hazards]) -> Fish:
@@ -131,6 +147,60 @@ def weights(
     return found
 
 
+class Tally:
+    """All measures at once, from one pass over the states. Those that nobody adds to are 0."""
+
+    def __init__(self, p: Parameters, space: Space) -> None:
+        self.p, self._space, self._terms = p, space, _terms_of(p.states)
+        self._places, self._worths = by_reach(p, p.states), dict[str, Numbers]()
+
+    def census(self, fish: Fish, lingering: Numbers, now: Conditions) -> dict[str, float]:
+        found, homes = self.of({"census": fish}, now), self.p.states.reaches
+        for n in (n for state, n in fish.items() if self.p.stream and not state.reach):
+            for home, number in zip(homes, n.reshape(len(homes), -1).sum(axis=1), strict=True):
+                found[f"total_{home}"] += number
+        for origin, number in zip(ORIGINS, lingering.tolist(), strict=True):
+            found[f"{origin}_adults"] += number
+            found["adults"] += number
+        return found
+
+    def of(self, befallen: dict[str, Fish], now: Conditions) -> dict[str, float]:
+        """From the fish that each event befalls."""
+        found = defaultdict[str, float](float)
+        for event, fish in befallen.items():
+            for state, n in fish.items():
+                sums = self._sums(state, n, now)
+                for name, worth in self._terms(event, state):
+                    found[name] += sums[worth]
+        return found
+
+    def _sums(self, state: State, n: Numbers, now: Conditions) -> list[float]:
+        """Of each worth."""
+        bins, place = self._space.lake, state.reach if self.p.stream else ""
+        if place not in self._worths:
+            p, ones = self._places.get(place, self.p), np.ones(len(bins.lengths))
+            self._worths[place] = np.array([worth(p, bins) * ones for worth in _WORTHS])
+        by_length = n.reshape(-1, len(bins.lengths)).sum(axis=0) if self.p.stream else n
+        sums = (self._worths[place] @ by_length).tolist()
+        if self.p.own_rate and state.spawns:  # her eggs may go by more than length
+            rates = Rates(self.p, state.origin, now, self._space)
+            sums[_WORTHS.index(eggs)] = n @ eggs_of(rates, state)
+        return sums
+
+
+@cache
+def _terms_of(states: States) -> Callable[[str, State], list[tuple[str, int]]]:
+    """The measures that an event of a fish adds to, each with the place of her worth."""
+    return cache(
+        lambda event, state: [
+            (one.name, _WORTHS.index(worth))
+            for what, (own, worth) in _QUANTITIES.items()
+            if own == event
+            for one in parts_with(state, what, states)
+        ]
+    )
+
+
 def census_for_own_rates(
     p: Parameters,
     now: Conditions,
@@ -150,10 +220,8 @@ def census_for_own_rates(
             return managed(p, now, space.detail.states)[name]
         fish = seen if one.what in IN_A_STEP else after
         each = weights(name, p, space, hazards, now=now._replace(census={}))
-        found = sum(((fish[x] * each[x]).sum() for x in each if x in fish), 0.0)
-        return found + (
-            measured(name.replace("adults", "lingering")) if one.what == "adults" else 0
-        )
+        lingering = measured(name.replace("adults", "lingering")) if one.what == "adults" else 0
+        return total(fish, each) + lingering
 
     return {name: measured(name) for name in p.own_census}
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from ipm_reference.arrays import Numbers, always, maximum, minimum, of_either, where
 from ipm_reference.life.rates import CERTAIN_DEATH, Rates
-from ipm_reference.life.space import Growth
-from ipm_reference.life.states import State
+from ipm_reference.life.states import Growth, State
 from ipm_reference.parameters import InputError
 from ipm_reference.parameters.own_rates import JUMPS, MOST_SPAWNINGS, NAMED_RATES, OwnRate
 

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple, Self, TypeVar, cast
 import numpy as np
 
 from ipm_reference.arrays import Numbers, always, exp, expm1, log, maximum, minimum, or_else, where
-from ipm_reference.life.space import Growth, Lengths, Space
-from ipm_reference.life.states import by_reach, side_of
+from ipm_reference.life.states import Growth, Lengths, Space, by_reach, side_of
 from ipm_reference.parameters import RATES, Environment, Parameters
 from ipm_reference.parameters.density import LEAST_ASYMPTOTE
 from ipm_reference.parameters.management import MOST_OF_A_RUN

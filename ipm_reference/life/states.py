@@ -1,8 +1,18 @@
-"""What a female can be, apart from her length and her home."""
+"""What a female can be, and the vector of her state.
+
+That has a number for each length. For migrants of streams the lake's bins are repeated, home by
+home. So a chance by home is like a chance by length, and the number of states grows only in step
+with the number of streams.
+"""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, Self
 
+import numpy as np
+
+from ipm_reference.arrays import Numbers, minimum
 from ipm_reference.parameters import Parameters
 from ipm_reference.parameters.measures import measures_of
 from ipm_reference.parameters.own_rates import MOST_SPAWNINGS
@@ -59,6 +69,21 @@ class State(NamedTuple):
         return self.spawnings or _SPAWNED.get(self.stage, 0)
 
 
+Fish = dict[State, Numbers]  # vectors of their number, or of what one is worth. Missing means 0.
+
+
+def total(fish: Fish, weights: Fish | None = None) -> Numbers:
+    """With `weights`, each fish counts for her own."""
+    each = (
+        fish.values() if weights is None else (fish[x] * weights[x] for x in weights if x in fish)
+    )
+    return sum((n.sum() for n in each), 0.0)
+
+
+def add(fish: dict[Any, Numbers], state: Any, more: Numbers) -> None:
+    fish[state] = fish[state] + more if state in fish else more
+
+
 class Detail(NamedTuple):
     """How far fish of one stage are told apart. Each number is the highest, or 0 for not at all."""
 
@@ -78,10 +103,12 @@ class Detail(NamedTuple):
     @classmethod
     def of(cls, p: Parameters, measures: Iterable[str] = ()) -> Self:
         """Enough for the rates at any time, and for these measures."""
-        return cls.for_rates(p.states, at_any_time(p)).for_measures(measures)
+        return cls.for_rates(p, at_any_time(p)).for_measures(measures)
 
     @classmethod
-    def for_rates(cls, states: States, places: Sequence[Parameters]) -> Self:
+    def for_rates(cls, p: Parameters, places: Sequence[Parameters] = ()) -> Self:
+        """Enough for the rates of one period, or else for those of some `places`."""
+        states, places = p.states, places or (p, *p.streams)
         in_river = max(max(len(p.smolting.by_age), len(p.residents.by_age)) for p in places)
         at_sea = max(len(p.maturation.by_sea_age) for p in places)
         if any(p.mortality.subadult.first_year_survival is not None for p in places):
@@ -138,10 +165,14 @@ class Detail(NamedTuple):
         return self.kept(State(state.origin, stage, reach, age, sea_age, spawnings))
 
 
+def periods_of(p: Parameters) -> list[Parameters]:
+    """The history, and then each that is planned."""
+    return [p.in_year(-1), *(held for _, held in p.periods())]
+
+
 def at_any_time(p: Parameters) -> list[Parameters]:
     """All the values that can hold, in the lake or in a stream."""
-    periods = p.in_year(-1), *(held for _, held in p.periods()), *p.under_rules()
-    return [place for held in periods for place in (held, *held.streams)]
+    return [place for held in (*periods_of(p), *p.under_rules()) for place in (held, *held.streams)]
 
 
 def by_reach(p: Parameters, states: States) -> dict[str, Parameters]:
@@ -154,3 +185,128 @@ def by_reach(p: Parameters, states: States) -> dict[str, Parameters]:
 def side_of(reach: str, states: States) -> str:
     """The side of the dam whose keys a reach has."""
     return "below" if states.streams else reach
+
+
+class Growth(NamedTuple):
+    """Her new length is normal around `gain + kept · length`."""
+
+    gain: Numbers
+    kept: Numbers
+    variance: Numbers
+    shrinks: bool
+    usual: tuple[Numbers, Numbers]  # `gain` and `kept` without the year effect and crowding
+    loss: Numbers = None  # of `gain`, for each unit of crowding
+    most_crowding: Numbers = 1.0
+    more: Numbers = None  # by her length: what a user's own rate adds to the mean
+
+    def means(self, lengths: Numbers) -> Numbers:
+        usual = self.gain + self.kept * lengths
+        return usual if self.more is None else usual + self.more
+
+    def slowed(self, crowding: Numbers) -> Self:
+        return self._replace(gain=self.gain - self.loss * minimum(crowding, self.most_crowding))
+
+
+class Lengths(Protocol):
+    """Those at which rates are taken."""
+
+    @property
+    def lengths(self) -> Numbers: ...
+
+    def share_between(self, shortest: Numbers, longest: Numbers) -> Numbers:
+        """How much of each bin lies between two lengths."""
+
+
+class Grid(Lengths, Protocol):
+    """The bins of the river or the lake."""
+
+    @property
+    def within(self) -> Numbers:
+        """Where in a bin, from its middle, to try a rate that may jump. None if it is narrow."""
+
+    def normal(self, mean: Numbers, variance: Numbers) -> Numbers:
+        """The shares of a normal distribution that is truncated to the bins."""
+
+    def growth_from(self, old: Any, growth: Growth) -> Any:
+        """What takes fish from the bins of `old` to these, with its method `forward`."""
+
+
+class Repeated:
+    """A grid, once for each home."""
+
+    def __init__(self, grid: Grid, homes: int) -> None:
+        self.homes, self._bins = np.indices((homes, len(grid.lengths))).reshape(2, -1)
+        self._grid, self.lengths = grid, grid.lengths[self._bins]
+
+    def share_between(self, shortest: Numbers, longest: Numbers) -> Numbers:
+        return self._grid.share_between(shortest, longest)[..., self._bins]
+
+
+class ByHome(NamedTuple):
+    """A growth step of fish that keep their homes."""
+
+    step: Any
+    homes: int
+
+    def forward(self, fish: Numbers) -> Numbers:
+        by_home = fish.reshape(-1, fish.shape[-1] // self.homes)
+        return self.step.forward(by_home).reshape(*fish.shape[:-1], -1)
+
+    def backward(self, values: Numbers) -> Numbers:
+        by_home = values.reshape(-1, values.shape[-1] // self.homes)
+        return self.step.backward(by_home).reshape(values.shape)
+
+
+class FromHome(NamedTuple):
+    """The growth step of the smolts of one stream, which is their home from then on."""
+
+    step: Any
+    home: int
+    homes: int
+
+    def forward(self, fish: Numbers) -> Numbers:
+        is_home = np.arange(self.homes)[:, None] == self.home
+        return (is_home * self.step.forward(fish)[..., None, :]).reshape(*fish.shape[:-1], -1)
+
+    def backward(self, values: Numbers) -> Numbers:
+        by_home = values.reshape(*values.shape[:-1], self.homes, -1)
+        return self.step.backward(by_home[..., self.home, :])
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """All that a fish can be."""
+
+    detail: Detail
+    river: Grid
+    lake: Grid
+
+    @cached_property
+    def by_home(self) -> Repeated:
+        return Repeated(self.lake, self.detail.homes)
+
+    @property
+    def of_migrants(self) -> Lengths:
+        return self.by_home if self.detail.homes else self.lake
+
+    def has_homes(self, state: State) -> bool:
+        return bool(self.detail.homes) and not state.in_stream
+
+    def grid(self, state: State) -> Lengths:
+        return self.river if state.in_stream else self.of_migrants
+
+    def size(self, state: State) -> int:
+        return len(self.grid(state).lengths)
+
+    def step(self, source: State, target: State, growth: Growth, known: dict[Any, Any]) -> Any:
+        """What grows the fish of one state into another. Those that are `known` are shared."""
+        old, new = (self.river if state.in_stream else self.lake for state in (source, target))
+        if (way := (id(growth), id(old), id(new))) not in known:
+            step = new.growth_from(old, growth)
+            known[way] = step, ByHome(step, self.detail.homes)
+        step, by_home = known[way]
+        if not self.has_homes(target):
+            return step
+        if self.has_homes(source):
+            return by_home
+        return FromHome(step, self.detail.states.reaches.index(source.reach), self.detail.homes)

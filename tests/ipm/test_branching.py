@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 import ipm_reference as ipm
+from ipm_reference.life.measures import chances_of
 from ipm_reference.life.rates import kilograms
 from ipm_reference.parameters import InputError
-from ipm_reference.schedule import Schedule
+from ipm_reference.projection import Schedule
 
 REPLICATES, YEARS = 20_000, 6
 SMALL = {
@@ -42,10 +43,10 @@ def simulate(p, start, counts, environment):
     state, years = occupied[state], []
     for year in range(YEARS):
         kernel, found = schedule.step(year), {}
-        each = np.eye(2 * size).reshape(-1, *kernel.shape)
+        each = np.eye(2 * size)
         survivors = kernel.join(kernel.year.survivors(kernel.split(each))[0], (2 * size,))
-        survivors = survivors.reshape(2 * size, -1).T
-        fates = np.vstack([survivors, kernel.join(kernel.chances_of("harvested")).ravel()])
+        harvested = kernel.join(chances_of("harvested", kernel.year.hazards))
+        fates = np.vstack([survivors.T, harvested])
         after = choose(rng, fates, state)
         weight = kilograms(p, start.mesh)[state % bins] * (after == 2 * size)
         found["harvested_kg"] = np.bincount(who, weight, REPLICATES)

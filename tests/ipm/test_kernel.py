@@ -72,10 +72,11 @@ def test_damping_ratio(coarse):
 
 def test_r0_and_generation_time_from_a_followed_cohort(coarse):
     kernel, rate = ipm.Kernel.of(coarse), ipm.growth_rate(coarse)
-    lifetime, daughters = Lifetime(kernel.year), []
-    cohorts = kernel.year.newborn(dict(zip(lifetime.young, np.eye(2), strict=True)))
+    young, daughters = kernel.year.young, []
+    cohorts = kernel.year.newborn(dict(zip(young, np.eye(2), strict=True)))
     for _ in range(150):
-        daughters.append(lifetime.recruits(cohorts, 2))
+        born = kernel.year.recruits(cohorts)
+        daughters.append([born.get(state, np.zeros(2)) for state in young])
         cohorts = kernel.year.survivors(cohorts)[0]
     by_age, ages = np.array(daughters), np.arange(1, 151)
     r0 = np.linalg.eigvals(by_age.sum(axis=0)).max()
@@ -88,7 +89,7 @@ def test_r0_and_generation_time_from_a_followed_cohort(coarse):
 
 def test_steps_and_lifetime_sums_match_the_sub_kernels(coarse):
     kernel = ipm.Kernel.of(coarse.replace({"recruitment.repeat_penalty": 1.2}))
-    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.shape)
+    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.size)
     inverse, lifetime = (
         np.linalg.inv(0.9 * np.eye(len(matrix)) - matrix),
         Lifetime(kernel.year, 0.9),

@@ -8,7 +8,7 @@ import trout_ibm
 from ipm_reference.life.states import Detail
 from ipm_reference.parameters import ORIGINS, RATES, Environment
 from ipm_reference.parameters.measures import measures_of
-from ipm_reference.schedule import Schedule
+from ipm_reference.projection import Schedule
 from tests.studies.textbook import BIRCH, TEXTBOOK
 
 RESIDENTS = {"residents": {"half_length_mm": 220, "yearly_survival": 0.5, "asymptote_mm": 380}}
@@ -131,7 +131,7 @@ def test_every_survivor_goes_somewhere(mixed):
 def test_all_together_lambda_and_its_vectors_are_those_of_the_dense_matrix(mixed):
     p = mixed.replace({"lengths.max_mm": 700, "maturation.half_length_mm": 500})
     kernel = ipm.Kernel.of(p)
-    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.shape)
+    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.size)
     first, second = np.sort(np.abs(np.linalg.eigvals(matrix)))[:-3:-1]
     assert (ipm.growth_rate(p), ipm.damping_ratio(p)) == pytest.approx((first, first / second))
     back = kernel.join(kernel.year.values(kernel.split(x))) + kernel.daughters_value(x)

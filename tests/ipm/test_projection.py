@@ -175,7 +175,9 @@ def test_a_neutral_value_changes_nothing(unstocked, neutral):
 def test_allee_comes_before_crowding_in_each_reach(coarse, changes, formula):
     start = ipm.equilibrium(coarse)
     kernel = ipm.Kernel.of(coarse)
-    free = np.array([*kernel.year.recruits(kernel.split(start.females.sum(axis=0))).values()])
+    free = np.array(
+        [*kernel.year.recruits(kernel.split(start.females.sum(axis=0).ravel())).values()]
+    )
     mated = free * start.spawners / (start.spawners + 100)
     p = coarse.replace(changes | {"density.allee.half_spawners": 100})
     recruits = ipm.project(p, start, years=1).measures["recruits"][1]

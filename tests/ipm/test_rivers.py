@@ -43,7 +43,7 @@ def test_growth_rates_are_those_of_a_second_implementation(hunder, keys, rate):
 def test_steps_and_lifetime_sums_match_the_dense_matrix(coarse, name):
     p = coarse.replace(CYCLES[name])
     kernel = ipm.Kernel.of(p)
-    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.shape)
+    matrix, x = kernel.matrix(), np.random.default_rng(1).random(kernel.size)
     inverse, lifetime = (
         np.linalg.inv(1.1 * np.eye(len(matrix)) - matrix),
         Lifetime(kernel.year, 1.1),

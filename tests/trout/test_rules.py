@@ -10,8 +10,8 @@ from scipy import stats
 import ipm_reference as ipm
 import trout_ibm
 from trout_ibm.model import account_of
-from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.outlook import Outlook
+from trout_ibm.trout.start import expected_start
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -14,9 +14,9 @@ from trout_ibm.engine.weights import grouped, numbers
 from trout_ibm.model import simulator_of
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.trout import snapshots
-from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.life.fish import BORN, HOME, KINDS, LENGTH, SMOLTED, SPAWNINGS
 from trout_ibm.trout.schedule import Schedule
+from trout_ibm.trout.start import expected_start
 
 REPLICATES, FALSE_ALARMS = 150, 0.001
 RIVER = {

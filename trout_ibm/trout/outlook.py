@@ -10,18 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ipm_reference as ipm
-from ipm_reference.best_density import at_stated_rates, has_allee_effect
+from ipm_reference.asymptotics import long_run
+from ipm_reference.eigen import at_stated_rates, has_allee_effect
+from ipm_reference.equilibria import reference_key, references_for
+from ipm_reference.life.states import periods_of
 from ipm_reference.mesh import widest_bin
 from ipm_reference.parameters import InputError
 from ipm_reference.parameters.management import GOAL
 from ipm_reference.parameters.measures import as_ratio
 from ipm_reference.parameters.paths import FACTORS, in_stream
 from ipm_reference.reference_points import points_for
-from ipm_reference.stochastic import long_run
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.trout.expected import Draw, drawn_references, drawn_start, earlier_counts
 from trout_ibm.trout.keys.scenario import TroutScenario
-from trout_ibm.trout.start import on_wide_bins
+from trout_ibm.trout.start import earlier_counts, expected_start, on_wide_bins
 
 MANY_YEARS, _FEW_YEARS, _FEWEST_YEARS = 3000, 400, 120
 # Bins this wide move λ in its sixth decimal, and stochastic λ by far less than its standard error.
@@ -43,13 +44,18 @@ _GENETIC_KEY = re.compile(r"(\w+\[\d+\]\.)?(genetics|broodstock)\.")
 
 
 class Outlook:
-    """Only a scenario with `ipm_measures` has one."""
+    """Only a scenario with `ipm_measures` has one.
 
-    def __init__(self, scenario: Scenario, draw: Draw | None = None) -> None:
+    That of a draw has the `central` scenario, and any `row` of a fit, which has its own fish.
+    """
+
+    def __init__(
+        self, scenario: Scenario, central: TroutScenario | None = None, row: int | None = None
+    ) -> None:
         if not isinstance(scenario, TroutScenario):
             name, model = scenario.name, scenario.model
             raise InputError(f"{name} is a {model} scenario, and that model has no IPM.")
-        self.scenario, self.draw = scenario, draw
+        self.scenario, self._central, self._row = scenario, central or scenario, row
 
     def growth_rate(self) -> float:
         """λ, at the density that is best for growth."""
@@ -86,16 +92,13 @@ class Outlook:
         if not has_allee_effect(self.scenario):
             return False
         p = on_wide_bins(self.scenario)
-        return ipm.below_allee_threshold(
-            p, drawn_start(p, self.draw), burn_in=p.start.burn_in_years
-        )
+        return ipm.below_allee_threshold(p, self._start(p), burn_in=p.start.burn_in_years)
 
     def expected(self, years: int) -> Mapping[str, NDArray[np.float64]]:
         """Each of `ipm_measures` at each census, through average years and known covariates."""
-        p, draw = self.scenario, self.draw
-        burn_in = p.start.burn_in_years if years else 0
-        start, earlier = drawn_start(p, draw), earlier_counts(p, draw.row if draw else None)
-        span: dict[str, Any] = {"years": years, "burn_in": burn_in}
+        p = self.scenario
+        start, earlier = self._start(p), earlier_counts(p, self._row)
+        span: dict[str, Any] = {"years": years, "burn_in": p.start.burn_in_years if years else 0}
         known = ipm.known_years(p, **span)
         found = ipm.project(p, start, environment=known, earlier=earlier, **span).measures
         points = points_for(p, p.relative_measures)
@@ -109,10 +112,14 @@ class Outlook:
         return type(self)(p.model_copy(update={"ipm": wide}))
 
     def of_draw(self, drawn: Mapping[str, float], row: int | None) -> Self:
-        """With what the draw takes from its history filled in."""
-        p, draw = self.scenario.as_drawn(drawn), Draw(self.scenario, row)
-        known = drawn_references(p, draw)
-        return type(self)(p.replace(known) if known else p, draw)
+        """With the densities at which its proportional forms are neutral: its own, or borrowed."""
+        p = self.scenario.as_drawn(drawn)
+        try:
+            found = references_for(p)
+        except InputError:
+            found = references_for(self.scenario, periods_of(p))
+        known = {reference_key(name, p): value for name, value in found.items()}
+        return type(self)(p.replace(known) if known else p, self.scenario, row)
 
     def enters_growth_rate(self, key: str) -> bool:
         """Whether λ can depend on this key."""
@@ -130,6 +137,15 @@ class Outlook:
     def growth_rate_suffices(self, key: str) -> bool:
         """Whether λ shows what this key does, with no need of the numbers of fish."""
         return self.enters_growth_rate(key) and "density." not in key
+
+    def _start(self, p: TroutScenario) -> ipm.Distribution:
+        """As in a run, a draw with no equilibrium under the history borrows the central one."""
+        try:
+            return expected_start(p, self._row)
+        except InputError:
+            if self._central is self.scenario:
+                raise
+            return expected_start(self._central)
 
 
 def beyond_ipm(key: str) -> str:

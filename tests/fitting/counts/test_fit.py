@@ -12,7 +12,7 @@ from trout_ibm.model import bill_of
 from trout_ibm.report.text import number
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.loading import BUILT_IN
-from trout_ibm.trout.expected import fitted_fish
+from trout_ibm.trout.start import fitted_fish
 
 SURVIVAL, LATER = "mortality.subadult.yearly_survival", "change[1].harvest.river_share"
 RIVER = {

@@ -16,8 +16,8 @@ from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.problem import Options, Problem
 from trout_ibm.fitting.counts.report.agreement import past_of
 from trout_ibm.fitting.counts.report.hindcast import Hindcast
-from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.keys.functions import own_rate
+from trout_ibm.trout.start import expected_start
 
 YEARS = 20
 STABLE = {"state": "stable", "females": 100_000}

@@ -16,7 +16,7 @@ from trout_ibm.fitting.counts.sampler import hmc
 from trout_ibm.fitting.counts.sampler.laplace import Laplace
 from trout_ibm.fitting.counts.sampler.leapfrog import Leapfrog
 from trout_ibm.fitting.work import Work
-from trout_ibm.trout.expected import fitted_fish
+from trout_ibm.trout.start import fitted_fish
 
 CAPACITY, SLOPE = "density.early.capacity", "covariate[1].slope"
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
-from ipm_reference.best_density import at_stated_rates
+from ipm_reference.eigen import at_stated_rates
 from ipm_reference.parameters import InputError, key
 from ipm_reference.parameters.biology import YEAR
 from trout_ibm.fitting.counts.limits import RIVER_SHARE as RIVER_SHARE
@@ -15,8 +15,8 @@ from trout_ibm.fitting.counts.observations import Counts, Series, read_counts
 from trout_ibm.fitting.counts.priors import Priors, with_lasting_change
 from trout_ibm.fitting.result import Tables
 from trout_ibm.inputs import Reading
-from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.trout.start import expected_start
 
 LAMBDA, STATE_FILE = "lambda", "state.parquet"
 MOST_SPREAD_LEFT = 0.8  # of the prior's: with more, a key is not identified

@@ -12,9 +12,9 @@ from ipm_reference.parameters.paths import in_measures
 from trout_ibm.fitting.forecast.records import Records
 from trout_ibm.fitting.forecast.species import COUNTED, STAGES, one_of
 from trout_ibm.scenario.uncertainty import Uncertain
-from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.keys.observed import CATCH, OLDER, WILD_SHARE
 from trout_ibm.trout.keys.scenario import TroutScenario
+from trout_ibm.trout.start import expected_start
 
 CAPACITY, START, ERROR = "density.early.capacity", "start.females", "observed[1].cv"
 _FIRST_COUNTS = 5  # that set the scale, as lasting change starts from their years

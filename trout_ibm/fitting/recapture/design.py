@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipm_reference.banded import Bins
 from ipm_reference.life.rates import Conditions, Rates
-from ipm_reference.life.space import Space
-from ipm_reference.life.states import Detail
+from ipm_reference.life.states import Detail, Space
 from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, Origin, Parameters
 from ipm_reference.parameters.keys import Link
@@ -199,7 +197,7 @@ def _coefficients(
 
 def _harvest_in(p: Parameters, study: Study) -> Floats:
     """The hazard from run to run of the fishing in the scenario's history, by [origin, class]."""
-    bins, hazards = Bins(Mesh(study.classes.centres.copy(), np.empty(0), False)), []
+    bins, hazards = Mesh(study.classes.centres.copy(), np.empty(0), False), []
     for origin in ORIGINS:
         r = Rates(p.in_year(-1), origin, Conditions(), Space(Detail(), bins, bins))
         borne = r.legal(2) + (1 - r.legal(2)) * r.p.harvest.release_mortality

@@ -13,9 +13,9 @@ from ipm_reference.parameters import ORIGINS
 from trout_ibm.studies import draws
 from trout_ibm.studies.estimates import ALLEE, Estimate, Spread
 from trout_ibm.studies.indicators import Indicator, Target
-from trout_ibm.trout.expected import earlier_counts, expected_start
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.outlook import Outlook
+from trout_ibm.trout.start import earlier_counts, expected_start
 
 Value = TypeVar("Value")
 

@@ -14,9 +14,8 @@ import numpy as np
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
-from ipm_reference.managers import Counts, Managers
 from ipm_reference.parameters.management import GOAL
-from ipm_reference.schedule import Schedule
+from ipm_reference.projection import Counts, Managers, Schedule
 from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment

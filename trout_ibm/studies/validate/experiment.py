@@ -18,14 +18,12 @@ from ipm_reference.parameters import ORIGINS, Environment, Parameters, Reference
 from ipm_reference.parameters.changes import Series
 from ipm_reference.parameters.management import GOAL
 from ipm_reference.parameters.measures import Counted, as_ratio, measures_of
-from ipm_reference.projection import censuses
-from ipm_reference.schedule import Schedule
+from ipm_reference.projection import Schedule, censuses
 from trout_ibm.studies.validate.comparisons import Comparison, require
-from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.schedule import females_released
-from trout_ibm.trout.start import begin, founders_around, on_fine_mesh
+from trout_ibm.trout.start import begin, expected_start, founders_around, on_fine_mesh
 
 MOST_BURN_IN = 3  # years: enough to pass from the history's management to the scenario's
 _YEARS, _AFTER_A_CHANGE, _MOST_YEARS = 50, 10, 150

@@ -16,8 +16,8 @@ import ipm_reference as ipm
 from ipm_reference.arrays import Array
 from ipm_reference.eigen import Eigen
 from ipm_reference.environment import forecasts_err
+from ipm_reference.life.states import Fish
 from ipm_reference.parameters import Environment
-from ipm_reference.year import Fish
 from trout_ibm.report.words import Words
 from trout_ibm.runs.compute import Workers
 from trout_ibm.studies.validate.comparisons import require

@@ -11,8 +11,8 @@ from scipy.interpolate import CubicSpline
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
+from ipm_reference.asymptotics import long_run
 from ipm_reference.life.states import Detail
-from ipm_reference.stochastic import long_run
 from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment

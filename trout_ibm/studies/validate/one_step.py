@@ -12,9 +12,8 @@ from scipy import stats
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
-from ipm_reference.life.states import Detail, State, by_reach
+from ipm_reference.life.states import Detail, Fish, State, add, by_reach, total
 from ipm_reference.parameters import ORIGINS, REACHES, Parameters
-from ipm_reference.year import Fish, add, total
 from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment

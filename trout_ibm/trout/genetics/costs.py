@@ -8,13 +8,13 @@ import numpy as np
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
-from ipm_reference.best_density import at_stated_rates, best_density
-from ipm_reference.eigen import Eigen, dominant_eigenvalue
+from ipm_reference.eigen import Eigen, at_stated_rates, best_density, dominant_eigenvalue
 from ipm_reference.equilibria import references_for
 from ipm_reference.life.rates import Conditions
+from ipm_reference.life.states import Fish, total
 from ipm_reference.lifetime import Lifetime
 from ipm_reference.parameters import ORIGINS, Parameters
-from ipm_reference.year import Fish, Year, total
+from ipm_reference.year import Year
 
 # Each trait acts like a year effect of its own name, and is paid for by another.
 _PAID_BY = {

@@ -17,10 +17,9 @@ import pyarrow.parquet as pq
 
 from ipm_reference.arrays import Array
 from ipm_reference.distribution import position
-from ipm_reference.life.states import Detail, State
+from ipm_reference.life.states import Detail, Fish, State
 from ipm_reference.parameters import ORIGINS, RATES, InputError
 from ipm_reference.parameters.stages import States as Stages
-from ipm_reference.year import Fish
 
 _NEGLIGIBLE = 0.002  # expected females in a bin
 _LINE, _MOST_BYTES = 4000, 50_000_000

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import ValidationInfo, field_validator, model_validator
 
 import ipm_reference as ipm
-from ipm_reference.best_density import at_stated_rates
+from ipm_reference.eigen import at_stated_rates
 from ipm_reference.parameters import (
     ORIGINS,
     Discharge,

@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 import ipm_reference as ipm
-from ipm_reference.covariates import Index, indices
+from ipm_reference.environment import Index, indices
 from ipm_reference.mesh import FEW_STREAMS, widest_bin
 from ipm_reference.parameters import InputError, Key, Parameters
 from ipm_reference.parameters.covariates import Driver

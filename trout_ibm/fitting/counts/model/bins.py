@@ -13,8 +13,7 @@ import numpy as np
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
 from ipm_reference.life.rates import Conditions, Rates, juveniles_choice
-from ipm_reference.life.space import Space
-from ipm_reference.life.states import Detail, State, at_any_time
+from ipm_reference.life.states import Detail, Space, State, at_any_time
 from ipm_reference.parameters import ORIGINS, Parameters
 from ipm_reference.parameters.measures import measures_of
 

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipm_reference.arrays import Array, always, exp, maximum, minimum, where
-from ipm_reference.life.space import Growth
-from ipm_reference.life.states import at_any_time
+from ipm_reference.life.states import Growth, at_any_time
 from ipm_reference.parameters import Parameters
 from trout_ibm.fitting.counts.model.bins import Bins, Waters
 from trout_ibm.fitting.counts.model.timeline import Traced

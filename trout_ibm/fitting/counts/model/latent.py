@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipm_reference.arrays import Array, log, maximum
-from ipm_reference.covariates import covariates_in
-from ipm_reference.environment import OF_THE_RIVER, lower_root
+from ipm_reference.environment import OF_THE_RIVER, covariates_in, lower_root
 from ipm_reference.life.rates import Conditions
 from ipm_reference.parameters import RATES
 from ipm_reference.parameters.paths import in_measures

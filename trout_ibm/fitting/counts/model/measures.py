@@ -7,8 +7,8 @@ import numpy as np
 
 from ipm_reference.life.measures import IN_A_STEP, LINGERING, managed, weights
 from ipm_reference.life.rates import Conditions
+from ipm_reference.life.states import Fish
 from ipm_reference.parameters.measures import measures_of
-from ipm_reference.year import Fish
 from trout_ibm.fitting.counts.model.latent import Drawn
 from trout_ibm.fitting.counts.model.projection import Steps
 from trout_ibm.fitting.counts.model.start import Start

@@ -10,10 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ipm_reference.life.rates import Conditions
-from ipm_reference.life.space import Space
-from ipm_reference.life.states import Detail
+from ipm_reference.life.states import Detail, Fish, Space
 from ipm_reference.parameters.changes import STREAM_KEYS
-from ipm_reference.year import Fish
 from trout_ibm.fitting.counts.model import start
 from trout_ibm.fitting.counts.model.bins import Waters, goes_by_length
 from trout_ibm.fitting.counts.model.growth import grids

@@ -14,10 +14,9 @@ import numpy as np
 from ipm_reference.life.density import DensityDependence
 from ipm_reference.life.measures import census_for_own_rates, chances_of
 from ipm_reference.life.rates import Conditions
-from ipm_reference.life.space import Space
-from ipm_reference.life.states import State
+from ipm_reference.life.states import Fish, Space, State, total
 from ipm_reference.parameters import ORIGINS, Parameters
-from ipm_reference.year import Fish, Year, total
+from ipm_reference.year import Year
 from trout_ibm.fitting.counts.model.timeline import Traced, Values
 
 Census = dict[str, Traced]  # the measures that own rates read

@@ -8,7 +8,7 @@ import numpy as np
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
-from ipm_reference.year import Fish, total
+from ipm_reference.life.states import Fish, total
 from trout_ibm.fitting.counts.model.bins import Bins, Waters
 from trout_ibm.fitting.counts.model.projection import Census, Years
 from trout_ibm.fitting.counts.model.timeline import Traced

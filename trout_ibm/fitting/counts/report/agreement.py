@@ -10,9 +10,8 @@ from ipm_reference.environment import environment_of
 from ipm_reference.parameters import RATES, Environment, InputError
 from trout_ibm.fitting.counts.problem import RIVER_SHARE
 from trout_ibm.fitting.counts.report.hindcast import Hindcast
-from trout_ibm.trout.expected import expected_start
 from trout_ibm.trout.keys.scenario import TroutScenario
-from trout_ibm.trout.start import on_wide_bins
+from trout_ibm.trout.start import expected_start, on_wide_bins
 
 
 class Check(NamedTuple):

@@ -8,10 +8,10 @@ import pandas as pd
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
+from ipm_reference.life.states import Fish, add
 from ipm_reference.parameters.changes import Setting
 from ipm_reference.parameters.management import History
 from ipm_reference.parameters.paths import EXACTLY, TIMES, nest, split
-from ipm_reference.year import Fish, add
 from trout_ibm.fitting.counts.model.bins import Waters
 from trout_ibm.fitting.counts.problem import STATE_FILE
 from trout_ibm.fitting.counts.report.agreement import of_all_rates

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ipm_reference.arrays import Array
+from ipm_reference.life.states import Fish
 from ipm_reference.parameters.measures import measures_of
-from ipm_reference.year import Fish
 from trout_ibm.fitting.counts.model import errors
 from trout_ibm.fitting.counts.model.bins import needs_lengths
 from trout_ibm.fitting.counts.model.compiled import Compiled
