@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import trout_ibm
 from trout_ibm.fitting.recapture import maximum_likelihood
+from trout_ibm.fitting.recapture.design import STOCKED
 from trout_ibm.fitting.recapture.problem import Options, Problem
 from trout_ibm.fitting.work import Work
 from trout_ibm.report.text import table
@@ -33,8 +34,8 @@ def one_study(scenario: TroutScenario, replicate: int, folder: Path) -> pd.DataF
     started = time.process_time()
     problem = Problem.read(path, scenario, Options(draws=2))
     fitted = maximum_likelihood.fit(problem, Work())
-    keys = len(problem.design.scenario_keys())
-    return pd.DataFrame(fitted.estimates[:keys]).assign(
+    of_keys = [one for one in fitted.estimates if not one.key.startswith(STOCKED)]
+    return pd.DataFrame(of_keys).assign(
         marked=tags["MarkNo"].nunique(),
         converged=fitted.converged,
         corrected=problem.corrected_growth is not None,

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs import PartialDate, read_table
+from trout_ibm.inputs import read_table
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 
@@ -169,7 +169,7 @@ def test_a_year_of_two_digits_needs_the_order_and_is_never_in_the_future(column)
     with pytest.raises(InputError, match=r"century.*date_order"):
         column("31.07.05").partial_dates()
     dates = column("31.07.05", "1.8.98").partial_dates(order="day-first")
-    assert dates == [(2005, 7, 31), (1998, 8, 1)]
+    assert dates.tolist() == [[2005, 7, 31], [1998, 8, 1]]
 
 
 def test_words_and_impossible_nines_are_gaps(column):
@@ -189,7 +189,7 @@ def test_a_unit_after_every_number_is_the_columns(column):
 
 def test_partial_dates(column):
     dates = column("1987-09-02", "1987-09", "1987", "NA").partial_dates(missing=True)
-    assert dates == [PartialDate(1987, 9, 2), PartialDate(1987, 9), PartialDate(1987), None]
+    assert dates.tolist() == [[1987, 9, 2], [1987, 9, 0], [1987, 0, 0], [0, 0, 0]]
 
 
 @SEEDED

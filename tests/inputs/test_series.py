@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs import DAY_NAMES, Calendar, read_discharge, read_table
+from trout_ibm.inputs import read_discharge, read_table
+from trout_ibm.inputs.daily import DAY_NAMES, Calendar
 
 RDB = """\
 # Made-up data, in the form of the "daily values" service
@@ -37,12 +38,12 @@ def river(first="2001-01-01", last="2003-12-31", *, without=("", ""), scale=1.0)
 
 def series(path, name="flow"):
     table = read_table(path, expect=DAY_NAMES | {name: ()})
-    return Calendar(table).series(table.column(name))
+    return Calendar(table).means(table.column(name))
 
 
 def test_days_are_sorted_and_gaps_left_out(write):
     found = series(write("Year,Month,Day,flow\n2005,3,1,7\n2005,2,28,NA\n2005,2,1,5\n"))
-    assert found.days.tolist() == [datetime.date(2005, 2, 1), datetime.date(2005, 3, 1)]
+    assert found.index.date.tolist() == [datetime.date(2005, 2, 1), datetime.date(2005, 3, 1)]
     assert found.values.tolist() == [5, 7]
 
 
@@ -64,27 +65,26 @@ def test_doubtful_series_are_refused(write, text, message):
 
 def by_depth(path):
     table = read_table(path)
-    return Calendar(table).series_by(table.column("water temperature"), table.column("depth"))
+    return Calendar(table).means(table.column("water temperature"), table.column("depth").numbers())
 
 
 def test_series_by_depth(write):
     rows = "2015-01-01 00:00:00,2,3.5\n2015-01-01 00:00:00,0.5,-0.1\n2015-01-03 00:00:00,2,3\n"
     depths = by_depth(write("datetime,Depth_meter,Water_Temperature_celsius\n" + rows))
-    assert {d: s.values.tolist() for d, s in depths.items()} == {0.5: [-0.1], 2: [3.5, 3]}
-    assert depths[2].unit == "celsius"
+    assert depths.groupby("depth").agg(list).to_dict() == {0.5: [-0.1], 2: [3.5, 3]}
 
 
 def test_real_series_by_depth(sample):
     path = sample("langtjern*")
     expected = pd.read_csv(path).groupby("Depth_meter")["Water_Temperature_celsius"].sum()
-    sums = {depth: one.values.sum() for depth, one in by_depth(path).items()}
+    sums = by_depth(path).groupby("depth").sum().to_dict()
     assert sums == pytest.approx(expected.to_dict())
 
 
 def test_usgs_form(write):
     found = series(write(RDB), "discharge")
-    assert (found.values.tolist(), found.unit) == ([1.234, 999, 800], "ft3/s")
-    with pytest.raises(InputError, match="July-October 2012 has 3 of 123 days"):
+    assert found.tolist() == [1.234, 999, 800]
+    with pytest.raises(InputError, match=r"in ft3/s\. July-October 2012 has 3 of 123 days"):
         read_discharge(write(RDB))
     with pytest.raises(InputError, match="several series"):
         read_discharge(write(RDB + "USGS\t02\t2012-09-05\t5\tA\n"))
@@ -92,7 +92,7 @@ def test_usgs_form(write):
 
 def test_real_usgs_export(sample):
     found = series(sample("usgs*.rdb"), "discharge")
-    assert (len(found.days), found.values[0], found.values[-1]) == (31, 191, 365)
+    assert (len(found), found.values[0], found.values[-1]) == (31, 191, 365)
     with pytest.raises(InputError, match=r"ft3/s\. July-October 2012 has 31 of 123 days"):
         read_discharge(sample("usgs*.rdb"))
 

@@ -80,7 +80,7 @@ def test_any_heading_and_code_survive_the_pasting(pasted, write, heading, code):
             read_encounters(path, longest_mm=1300, **from_flags(**flags))
         flag, entry = shlex.split(str(refusal.value).partition("Add:")[2].replace("=...", "=wild"))
         flags[FLAGS[flag]].append(entry)
-    assert read_encounters(path, longest_mm=1300, **from_flags(**flags)).rows[0].origin == "wild"
+    assert read_encounters(path, longest_mm=1300, **from_flags(**flags)).rows.origin[0] == "wild"
 
 
 @pytest.mark.parametrize(

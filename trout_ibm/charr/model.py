@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from trout_ibm.charr.scenario import CharrScenario
+from trout_ibm.charr.scenario import CharrScenario as CharrScenario
 from trout_ibm.model import account_of, control_of, simulator_of, view_of
 from trout_ibm.report.account import Account
 from trout_ibm.report.views import View
@@ -27,7 +27,7 @@ account_of.register(CharrScenario, CharrAccount.of)
 
 @simulator_of.register
 def simulator(scenario: CharrScenario) -> Simulator:
-    from trout_ibm.charr.simulator import CharrSimulator
+    from trout_ibm.charr.population import CharrSimulator
 
     return CharrSimulator(scenario)
 

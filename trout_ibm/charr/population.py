@@ -1,5 +1,6 @@
-"""One charr replicate: found it, let years pass, and look at the fish."""
+"""One charr replicate, and the model as `runs` drives it."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,6 +20,10 @@ from trout_ibm.engine.records import as_records
 from trout_ibm.engine.references import by_reference
 from trout_ibm.engine.seeds import Seed
 from trout_ibm.engine.weights import numbers, outgrown
+from trout_ibm.runs.protocol import Outcome, Simulator, Trial
+
+# A record takes 20 bytes. The rest is spare room, and the copy made while the records move.
+_BYTES_PER_FISH = 50
 
 
 class Lake(NamedTuple):
@@ -57,10 +62,8 @@ class Population(population.Population):
         ages = np.union1d(living[AGE], catch[AGE]).astype(np.intp)
 
         def tally(fish: dict[int, Floats], each: Any = 1) -> NDArray[np.float64]:
-            by_age = np.bincount(
-                fish[AGE].astype(np.intp), numbers(fish) * each, ages.max(initial=0) + 1
-            )
-            return by_age[ages].astype(float)
+            places = np.searchsorted(ages, fish[AGE])
+            return np.bincount(places, numbers(fish) * each, len(ages)).astype(float)
 
         with np.errstate(invalid="ignore"):
             return {
@@ -73,6 +76,33 @@ class Population(population.Population):
 
     def _live(self, until: int) -> int:
         return _live(self._stock, self._lake, self._censuses, self.steps, until)
+
+
+class CharrSimulator(Simulator):
+    """A charr scenario that is ready to run."""
+
+    def __init__(self, scenario: CharrScenario) -> None:
+        self._scenario = scenario
+        self._lake = lru_cache(maxsize=8)(lambda drawn: Lake.of(scenario.as_drawn(dict(drawn))))
+        self.bytes_needed = float(_BYTES_PER_FISH * scenario.max_fish)
+
+    def warm_up(self) -> None:
+        empty = self._scenario.replace({"start.fish": 0, "years": 1})
+        population = Population(Lake.of(empty), np.random.SeedSequence(0))
+        population.live_until(1)
+        population.by_age()
+
+    def run(self, trial: Trial) -> Outcome:
+        scenario = self._scenario
+        lake = self._lake(tuple(trial.drawn.items()))
+        population = Population(lake, trial.fish_seed, scenario.max_fish)
+        snapshots = []
+        for year in scenario.saved_years:
+            population.live_until(year - scenario.first_year, trial.stop)
+            by_age = population.by_age()
+            snapshots.append({"year": np.full(len(by_age["age"]), year), **by_age})
+        ages = {name: np.concatenate([one[name] for one in snapshots]) for name in snapshots[0]}
+        return Outcome(population.censuses, tables={"ages": ages})
 
 
 @entry_point

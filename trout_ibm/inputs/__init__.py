@@ -7,27 +7,12 @@
 What is unclear raises an `InputError` that names the file, the row, the value and the fix.
 """
 
-from trout_ibm.inputs.cells import Decimal
-from trout_ibm.inputs.column import Column, LengthUnit
-from trout_ibm.inputs.covariate import read_covariate
-from trout_ibm.inputs.daily import DAY_NAMES, Calendar, DailySeries
-from trout_ibm.inputs.dates import DateOrder, PartialDate
-from trout_ibm.inputs.discharge import read_discharge
-from trout_ibm.inputs.reading import Reading
-from trout_ibm.inputs.table import DataTable, read_table
-
-__all__ = [
-    "DAY_NAMES",
-    "Calendar",
-    "Column",
-    "DailySeries",
-    "DataTable",
-    "DateOrder",
-    "Decimal",
-    "LengthUnit",
-    "PartialDate",
-    "Reading",
-    "read_covariate",
-    "read_discharge",
-    "read_table",
-]
+from trout_ibm.inputs.cells import Decimal as Decimal
+from trout_ibm.inputs.column import Column as Column
+from trout_ibm.inputs.column import LengthUnit as LengthUnit
+from trout_ibm.inputs.dates import DateOrder as DateOrder
+from trout_ibm.inputs.discharge import read_discharge as read_discharge
+from trout_ibm.inputs.reading import Reading as Reading
+from trout_ibm.inputs.table import DataTable as DataTable
+from trout_ibm.inputs.table import read_table as read_table
+from trout_ibm.inputs.yearly import read_covariate as read_covariate

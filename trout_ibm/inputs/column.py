@@ -4,30 +4,18 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ipm_reference.parameters import InputError, nearest
-from trout_ibm.inputs import dates, words
-from trout_ibm.inputs.cells import (
-    Decimal,
-    Uncomputed,
-    cell_of,
-    decimal_marks,
-    is_ambiguous,
-    is_missing,
-    is_nines,
-    listing,
-    parse_number,
-    quote,
-    quoted,
-)
-from trout_ibm.inputs.dates import DateOrder, PartialDate
-from trout_ibm.inputs.reading import BLANK, Line, Reading, Unrecognised
-from trout_ibm.inputs.words import Heading, fold, unit_of
+from trout_ibm.inputs import cells, dates, words
+from trout_ibm.inputs.cells import is_missing, is_nines, listing, parse_number, quote, quoted
+from trout_ibm.inputs.dates import DateOrder, Dates
+from trout_ibm.inputs.layout import Layout
+from trout_ibm.inputs.reading import BLANK, Line, Unrecognised
+from trout_ibm.inputs.words import fold, unit_of
 
 T = TypeVar("T")
 LengthUnit = Literal["mm", "cm", "inches"]
@@ -35,25 +23,9 @@ MILLIMETRES = {"mm": 1.0, "cm": 10.0, "inches": 25.4, "m": 1000.0}
 
 _GAPS = {"", *map(fold, words.CELLS["gap"])}  # marks such as *** and ? fold to nothing
 _MOST_CODES = 12
+_REQUIRED = "gives no value, and every row needs one here."
 _WITH_UNIT = re.compile(r"([-+]?[0-9][0-9.,]*) ?(mm|cm|in|m|°[CF]|m[3³]/s|cfs)")
 _PROVISIONAL = re.compile(r"(?<=\d) ?[(\[]?([*†‡¹²³ᵃᵇ]+|p|e|(est|prov|prel)\w*\.?)[)\]]?$", re.I)
-
-
-@dataclass
-class Context:
-    """What the columns of one table share."""
-
-    source: str
-    name: str  # without its folder, as notes are saved with the results
-    rows: list[int]
-    reading: Reading
-    usual_decimal: Callable[[], Decimal | None]  # as the rest of the file suggests
-    excel_1904: bool
-    notes: list[str] = field(default_factory=list)
-
-    def note(self, text: str) -> None:
-        if (note := f"{self.name}: {text}") not in self.notes:
-            self.notes.append(note)
 
 
 class Column:
@@ -62,10 +34,11 @@ class Column:
     An empty cell, NA and the like are refused unless `missing=True`.
     """
 
-    def __init__(self, parts: Heading, number: int, cells: list[str], context: Context) -> None:
-        self.parts, self.number, self.cells, self._context = parts, number, cells, context
-        self.heading, self.unit = parts.text, parts.unit  # either may be empty
-        self.label = quote(self.heading) if self.heading else str(number)  # for messages
+    def __init__(self, table: Layout, place: int) -> None:
+        self._table, self.parts, self.number = table, table.headings[place], place + 1
+        self.cells = [row.cells[place] for row in table.body]
+        self.heading, self.unit = self.parts.text, self.parts.unit  # either may be empty
+        self.label = quote(self.heading) if self.heading else str(self.number)  # for messages
         self.role = ""  # what the user says that it holds
         self.codes: dict[str, str] = {}  # what the user says that some cells mean
         self.is_chosen = False  # whether the user has said which of its values to keep
@@ -82,11 +55,9 @@ class Column:
 
     def error(self, index: int, complaint: str, *lines: Line) -> InputError:
         """An error to raise for a cell. `complaint` follows its value: "is too long. ..."."""
-        cell, context = self.cells[index], self._context
-        problem = (
-            f"{context.source}, row {context.rows[index]}, column {self.label}: "
-            f"{quote(cell) if cell else 'the empty cell'} {complaint}"
-        )
+        cell, place = self.cells[index], f"row {self._table.rows[index]}, column {self.label}"
+        shown = quote(cell) if cell else "the empty cell"
+        problem = f"{self._table.source}, {place}: {shown} {complaint}"
         if cell and cell in self.codes.values():
             return InputError(f"{problem} That value comes from codes: correct it there.")
         return Unrecognised(problem, *lines) if lines else InputError(problem)
@@ -100,13 +71,13 @@ class Column:
         return ("codes", str(self.reference), cell), meaning
 
     def note(self, text: str) -> None:
-        self._context.note(f"in column {self.label}, {text}")
+        self._table.note(f"in column {self.label}, {text}")
 
     def distinct(self, rows: Iterable[int] | None = None) -> list[str]:
         """Its different values, whatever their case and spacing, the commonest first."""
-        cells = Counter(self.cells if rows is None else (self.cells[row] for row in rows))
+        counts = Counter(self.cells if rows is None else (self.cells[row] for row in rows))
         values: dict[str, str] = {}
-        for cell, _ in cells.most_common():
+        for cell, _ in counts.most_common():
             if not is_missing(cell):
                 values.setdefault(spelling(cell), cell)
         return [*values.values()]
@@ -119,7 +90,7 @@ class Column:
 
     def recode(self, meanings: Mapping[str, object]) -> None:
         """Put each code's meaning in its place. The meaning "none" empties a cell."""
-        known = {spelling(code): cell_of(meaning) for code, meaning in meanings.items()}
+        known = {spelling(code): cells.cell_of(meaning) for code, meaning in meanings.items()}
         new = {cell: known[spelling(cell)] for cell in set(self.cells) if spelling(cell) in known}
         if new:
             self.note(f"read {listing([f'{quote(c)} as {quote(new[c])}' for c in sorted(new)])}.")
@@ -129,12 +100,10 @@ class Column:
 
     def texts(self, *, missing: bool = False) -> list[str]:
         """The cells, of which a missing one is empty."""
-        self.refuse(
-            [isinstance(cell, Uncomputed) for cell in self.cells],
-            "is a formula with no saved value. Open the workbook and save it again.",
-        )
+        is_lost = [isinstance(cell, cells.Uncomputed) for cell in self.cells]
+        self.refuse(is_lost, "is a formula with no saved value. Open the workbook and save it.")
         texts = ["" if is_missing(cell) else cell for cell in self.cells]
-        self._require([not (text or missing) for text in texts])
+        self.refuse([not (text or missing) for text in texts], _REQUIRED)
         return texts
 
     def choices(self, meanings: Mapping[str, T], *, missing: bool = False) -> list[T | None]:
@@ -148,15 +117,11 @@ class Column:
             lines = []
             for code in codes[:_MOST_CODES]:  # W may be wild, and H hatchery
                 likely = [w for w in meanings if w in (*usual, "hatchery") and w[0] == code.lower()]
-                lines.append(
-                    self.code(code, first[meanings[likely[0]]] if len(likely) == 1 else BLANK)
-                )
-            raise self.error(
-                texts.index(codes[0]),
-                f"is not known.{nearest(codes[0], usual)} It must be one of "
-                f"{listing(usual, most=20)}. Say what each code means.",
-                *lines,
-            )
+                meant = first[meanings[likely[0]]] if len(likely) == 1 else BLANK
+                lines.append(self.code(code, meant))
+            rule = f"It must be one of {listing(usual, most=20)}. Say what each code means."
+            complaint = f"is not known.{nearest(codes[0], usual)} {rule}"
+            raise self.error(texts.index(codes[0]), complaint, *lines)
         found = {text: known[spelling(text)] for text in set(texts) if text}
         return [found.get(text) for text in texts]
 
@@ -175,17 +140,15 @@ class Column:
         a mark that every number has is a decimal mark, as in 4.100.
         """
         values = self._parsed(missing, measured)
-        values[values == self._context.reading.missing_value] = np.nan
+        values[values == self._table.reading.missing_value] = np.nan
         outside = (values < at_least) | (values > at_most)
         if missing and (codes := [*filter(is_nines, np.unique(values[outside]))]):
             self.note(f"{listing([f'{code:.12g}' for code in codes])} is no value.")
             values[np.isin(values, codes)] = np.nan
-        self._require(np.isnan(values) & (not missing))
+        self.refuse(np.isnan(values) & (not missing), _REQUIRED)
         for code in self._nines(values, missing, measured):
-            complaint = (
-                "looks like a code for a missing value. If it is real, give it as its own code."
-            )
-            self._refuse_code(values, code, complaint, missing)
+            doubt = "looks like a code for a missing value. If it is real, give it as its own code."
+            self._refuse_code(values, code, doubt, missing)
         bounds = {"at least": at_least, "at most": at_most}
         limits = [f"{side} {bound:,.10g}" for side, bound in bounds.items() if math.isfinite(bound)]
         kind = "a whole number" if whole else "a number"
@@ -226,64 +189,53 @@ class Column:
                 "is the greatest length, so these look like centimetres (cm) or inches. Put the "
                 'unit in the heading, as in length_cm, or set length_unit: "cm", "inches" or "mm".',
             )
-            self._context.note(f"column {self.label} has no unit, and was read as mm.")
+            self._table.note(f"column {self.label} has no unit, and was read as mm.")
         return lengths
 
-    def dates(self, *, order: DateOrder | None = None) -> NDArray[np.datetime64]:
+    def dates(self, order: DateOrder | None = None) -> NDArray[np.datetime64]:
         """Calendar days, as written: a time of day and its zone are not used."""
-        days = self.partial_dates(order=order, short_years=True)
-        self.refuse(
-            [not (day and day.day) for day in days], "is not a whole date, as 2005-07-31 is."
-        )
-        return dates.as_days(filter(None, days))
+        days = self.partial_dates(order, short_years=True)
+        self.refuse(~days.all(axis=1), "is not a whole date, as 2005-07-31 is.")
+        return dates.as_days(*days.T)
 
     def partial_dates(
-        self, *, order: DateOrder | None = None, missing: bool = False, short_years: bool = False
-    ) -> list[PartialDate | None]:
-        """Dates that may be only a month (2005-07) or a year. A missing one is None.
+        self, order: DateOrder | None = None, *, missing: bool = False, short_years: bool = False
+    ) -> Dates:
+        """Dates that may be only a month (2005-07) or a year.
 
         A year of two digits could be the day, so it needs `order`, or `short_years` for a series
         of days that would then fall apart.
         """
         written = [dates.split_time(text)[0] for text in self.texts(missing=missing)]
-        texts = [*map(dates.with_century, written)]
-        if texts != written:
-            self.refuse(
-                np.not_equal(texts, written) & (not (order or short_years)),
-                "does not say its century. Write years with four digits, or set date_order.",
-            )
+        if (texts := [*map(dates.with_century, written)]) != written:
+            complaint = "does not say its century. Write years with four digits, or set date_order."
+            self.refuse(np.not_equal(texts, written) & (not (order or short_years)), complaint)
             self.note("a year of two digits is the latest such year that is not in the future.")
         if any(map(dates.SERIAL.fullmatch, texts)):
             self.note("numbers were read as Excel dates.")
-        readings = [
-            [dates.parse_date(text, one, self._context.excel_1904) for text in texts]
-            for one in ([order] if order else dates.ORDERS)
-        ]
-        is_given = np.array(texts, dtype=str) != ""
-        fails = np.array([[date is None for date in one] for one in readings], bool) & is_given
+        orders, excel_1904 = [order] if order else dates.ORDERS, self._table.grid.excel_1904
+        parsed = [dates.parse_date(text, one, excel_1904) for one in orders for text in texts]
+        readings = np.array(parsed, int).reshape(len(orders), len(texts), 3)
+        fails = ~readings.any(axis=2) & (np.array(texts, str) != "")
         under = f' with date_order = "{order}"' if order else ""
         self.refuse(fails.all(axis=0), f"is not a date{under}. Write it as in 2005-07-31.")
-        possible = [one for one, failed in zip(readings, fails, strict=True) if not failed.any()]
-        if not possible:
+        if not len(possible := readings[~fails.any(axis=1)]):
             first, second = sorted(fails.argmax(axis=1))
             raise self.error(second, f"has day and month in another order than {self._at(first)}.")
         self.refuse(
-            [one != other for one, other in zip(possible[0], possible[-1], strict=True)],
+            (possible[0] != possible[-1]).any(axis=1),
             "could have the day or the month first, and no other date settles it. "
             'Set date_order = "day-first" or "month-first".',
         )
         return possible[0]
 
     def _at(self, index: int) -> str:
-        return f"{quote(self.cells[index])} in row {self._context.rows[index]}"
-
-    def _require(self, lacking: ArrayLike) -> None:
-        self.refuse(lacking, "gives no value, and every row needs one here.")
+        return f"{quote(self.cells[index])} in row {self._table.rows[index]}"
 
     def _refuse_code(self, values: ArrayLike, value: float, complaint: str, missing: bool) -> None:
         if missing:
             line: Line = ("missing_value",), int(value) if value.is_integer() else float(value)
-            if self._context.reading.missing_value is not None:
+            if self._table.reading.missing_value is not None:
                 line = self.code(f"{value:.12g}", "none")
             self.refuse(values == value, f"{complaint} If it stands for no value, say so.", line)
         self.refuse(values == value, complaint)
@@ -311,12 +263,12 @@ class Column:
         if marked := [text for text in dict.fromkeys(texts) if _PROVISIONAL.search(text)]:
             self.note(f"used {quoted(marked)} without the mark.")
             texts = [_PROVISIONAL.sub("", t) if _PROVISIONAL.search(t) else t for t in texts]
-        decimal = self._context.reading.decimal or self._decimal(texts, measured)
+        decimal = self._table.reading.decimal or self._decimal(texts, measured)
         values = {text: parse_number(text, decimal) for text in dict.fromkeys(texts)}
         others = [text for text, value in values.items() if text and value is None]
         if codes := [text for text in others if fold(text) not in _GAPS]:
             index = texts.index(codes[0])
-            if decimal_marks(codes[:1]):
+            if cells.decimal_marks(codes[:1]):
                 raise self.error(index, f'is not a number with decimal = "{decimal}".')
             gap = ', or "none" for no value' if missing else ""
             complaint = f"is not a number. Write the number alone, or say which it means{gap}."
@@ -325,20 +277,20 @@ class Column:
             self.note(f"{quoted(others)} is no value.")
         return np.array([values[text] for text in texts], dtype=float)
 
-    def _decimal(self, texts: list[str], measured: bool) -> Decimal:
-        marks = decimal_marks(texts)
+    def _decimal(self, texts: list[str], measured: bool) -> cells.Decimal:
+        marks = cells.decimal_marks(texts)
         if len(marks) == 2:
             first, second = sorted(marks.values())
             raise self.error(second, f"has another decimal mark than {self._at(first)}.")
         mark = next(iter(marks), None)
-        index = next((index for index, text in enumerate(texts) if is_ambiguous(text)), None)
+        index = next((index for index, text in enumerate(texts) if cells.is_ambiguous(text)), None)
         if index is None:
             return mark or "."
         cell = texts[index]
-        own: Decimal = "," if "," in cell else "."
+        own: cells.Decimal = "," if "," in cell else "."
         if measured and all(own in text for text in texts if parse_number(text, own)):
             mark = mark or own
-        if not (mark := mark or self._context.usual_decimal()):
+        if not (mark := mark or self._table.usual_decimal):
             raise self.error(
                 index,
                 f'is ambiguous. Set decimal = "." to read it as {parse_number(cell, "."):g}, '
@@ -352,7 +304,7 @@ class Column:
         return mark
 
     def _length_unit(self, given: LengthUnit | None) -> str:
-        place = f"{self._context.source}, column {self.label}"
+        place = f"{self._table.source}, column {self.label}"
         if self.unit in MILLIMETRES and given not in (None, self.unit):
             raise InputError(f'{place}: the heading says {self.unit}, but length_unit = "{given}".')
         if self.unit not in ("", *MILLIMETRES) and not given:
@@ -361,6 +313,19 @@ class Column:
                 "Put the unit in the heading, as in length_cm, or set length_unit."
             )
         return given or self.unit
+
+
+def dates_in_parts(year: Column, *others: Column | None, missing: bool = False) -> Dates:
+    """From a column of years, and any of months and of days."""
+    parts = np.zeros((len(year.cells), 3), int)
+    for place, (low, high) in enumerate((dates.YEARS, (1, 12), (1, 31))):
+        if column := (year, *others)[place]:
+            numbers = column.numbers(missing=missing, whole=True, at_least=low, at_most=high)
+            # A day means nothing without its month, nor a month without its year.
+            parts[:, place] = np.nan_to_num(numbers) * parts[:, :place].all(axis=1)
+            wrong = [place == 2 and all(one) and not dates.exists(*one) for one in parts.tolist()]
+            column.refuse(wrong, "is not a day of its month.")
+    return parts
 
 
 def spelling(word: str) -> str:

@@ -37,6 +37,10 @@ class Reading(Table):
         for path, values in _leaves(getattr(self, option) or {}):
             yield ".".join(path), [*map(str, values)]
 
+    def headings(self) -> list[str]:
+        """The headings and numbers that `columns` names."""
+        return [one for _, many in self.given("columns") for one in many]
+
     def meanings(self) -> Iterator[tuple[str, str, object]]:
         """Each of `codes` as its column, the code and its meaning."""
         for path, values in _leaves(self.codes or {}):

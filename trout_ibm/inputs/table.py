@@ -3,54 +3,33 @@
 import difflib
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cache
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ipm_reference.parameters import InputError, nearest
-from trout_ibm.inputs import words
-from trout_ibm.inputs.cells import (
-    MAX_BYTES,
-    Decimal,
-    Grid,
-    Row,
-    Stored,
-    cell_of,
-    decimal_marks,
-    is_ambiguous,
-    is_value,
-    listing,
-    quote,
-    quoted,
-)
-from trout_ibm.inputs.column import MILLIMETRES, Column, Context, spelling
-from trout_ibm.inputs.delimited import read_delimited
-from trout_ibm.inputs.layout import Layout, lay_out
+from trout_ibm.inputs.cells import is_value, listing, quote, quoted
+from trout_ibm.inputs.column import MILLIMETRES, Column, spelling
+from trout_ibm.inputs.files import read_grid
+from trout_ibm.inputs.layout import Layout
 from trout_ibm.inputs.reading import BLANK, IGNORE, Reading, Unrecognised
-from trout_ibm.inputs.text import as_text, read_bytes, readable
-from trout_ibm.inputs.words import fold, parse_heading, plain, unit_of
-from trout_ibm.inputs.workbook import read_workbook
-
-if TYPE_CHECKING:
-    import pandas as pd
+from trout_ibm.inputs.words import fold, mentions, parse_heading, plain, unit_of
 
 Roles = Mapping[str, Iterable[str]]  # what a reader asks for, and the usual headings of each
 
 
-class DataTable:
+class DataTable(Layout):
     """The columns of a file. Names match whatever their case, accents, spacing and unit."""
 
-    def __init__(self, layout: Layout, context: Context, roles: Roles) -> None:
-        self._context, self._roles, self._used = context, roles, set[Column]()
-        self.source, self.note = context.source, context.note
-        self.rows = context.rows  # their numbers, as an editor or a spreadsheet shows them
-        self.above, self.was_across = layout.above, layout.was_across
-        columns = (
-            Column(heading, place + 1, [row.cells[place] for row in layout.rows], context)
-            for place, heading in enumerate(layout.headings)
-        )
+    def __init__(self, source: Any, roles: Roles, reading: Reading) -> None:
+        self._roles, self._used = roles, set[Column]()
+        self._role_of = {fold(name): role for role in roles for name in (role, *roles[role])}
+        named = {parse_heading(one).name for one in reading.headings() if not one.isdigit()}
+        expected = self._role_of.keys() | named - {""}
+        super().__init__(read_grid(source, reading.sheet, expected), expected, reading)
+        if reading.sheet and not self.source.endswith('"'):
+            raise InputError(f"{self.source} is no workbook, so it has no sheet. Unset sheet.")
+        columns = (Column(self, place) for place in range(len(self.headings)))
         self.columns = [column for column in columns if column.heading or any(column.cells)]
+        self._follow(reading)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,8 +38,8 @@ class DataTable:
     def notes(self) -> tuple[str, ...]:
         """What has been skipped, assumed or not asked for so far. Show these to the user."""
         unused = [column.label for column in self.unused()]
-        ignored = f"ignored the {'columns' if unused[1:] else 'column'} {listing(unused)}."
-        return (*self._context.notes, *([f"{self._context.name}: {ignored}"] if unused else []))
+        ignored = f"{self.name}: ignored the column{'s' if unused[1:] else ''} {listing(unused)}."
+        return (*self._notes, *([ignored] if unused else []))
 
     def find(self, *names: str) -> Column | None:
         """The column with one of these names, if any. Two such columns are refused."""
@@ -102,7 +81,7 @@ class DataTable:
 
     def about(self, *kinds: str) -> list[Column]:
         """The columns with no role from the user, whose headings mention one of these kinds."""
-        return [c for c in self.columns if not c.role and words.mentions(c.parts.says, *kinds)]
+        return [c for c in self.columns if not c.role and mentions(c.parts.says, *kinds)]
 
     def take(self, column: Column) -> Column:
         """Count a column as used."""
@@ -112,20 +91,25 @@ class DataTable:
     def unused(self) -> list[Column]:
         return [column for column in self.columns if column not in self._used]
 
+    def free(self) -> list[Column]:
+        """The unused columns that have no role from the user."""
+        return [column for column in self.unused() if not column.role]
+
+    def given(self, role: str) -> Column | None:
+        """The column that the user gave this role."""
+        return next((column for column in self.columns if column.role == role), None)
+
     def ask(self, column: Column, role: str) -> Unrecognised:
-        return Unrecognised(
-            f"{self.source}: is the column {column.label} the {role}? If not, put {IGNORE} for "
-            f"{role} in what follows.",
-            (("columns", role), column.reference),
-        )
+        question = f"{self.source}: is the column {column.label} the {role}?"
+        otherwise = f"If not, put {IGNORE} for {role} in what follows."
+        return Unrecognised(f"{question} {otherwise}", (("columns", role), column.reference))
 
     def lacks(
         self, role: str, among: Collection[Column] | None = None, why: str = ""
     ) -> Unrecognised:
         """The refusal when no column is plainly `role`. It offers the first of `among`."""
         if among is None:
-            free = [column for column in self.unused() if not column.role]
-            names = [plain(name) for name in (role, *self._roles.get(role, ()))]
+            free, names = self.free(), map(plain, (role, *self._roles.get(role, ())))
             like = re.compile("|".join(name if name[3:] else rf"\b{name}\b" for name in names))
             among = [column for column in free if like.search(column.parts.says)]
             among = among or [c for c in free if nearest(c.parts.says, [role]) or not free[1:]][:1]
@@ -181,22 +165,21 @@ class DataTable:
                 if 1 < len(values) <= most and groups(column, *chosen) > groups(*chosen):
                     raise self.must_choose(column, "tells several series apart", values)
 
-    def follow(self, reading: Reading) -> None:
+    def _follow(self, reading: Reading) -> None:
         """Name columns, keep rows and translate codes, as the user says."""
-        roles = {fold(name): role for role in self._roles for name in (role, *self._roles[role])}
         given = reading.given("columns")
         for role, column in [(role, self._meant(one)) for role, many in given for one in many]:
             if role == IGNORE:
                 self.note(f"ignored the column {column.label}, as asked.")
                 self.columns = [one for one in self.columns if one is not column]
-            elif fold(role) not in roles:
+            elif fold(role) not in self._role_of:
                 known = [*self._roles, IGNORE]
                 hint = nearest(role, known) or f" It has {listing(known)}."
                 raise InputError(f"{self.source}: columns.{role} is not in such a table.{hint}")
             elif column.role:
                 raise InputError(f"{self.source}: {column.label} is both {column.role} and {role}.")
             else:
-                column.role = roles[fold(role)]
+                column.role = self._role_of[fold(role)]
         for name, values in reading.given("keep"):
             column = self._meant(name)
             present, column.is_chosen = set(map(spelling, set(column.cells))), True
@@ -235,89 +218,33 @@ class DataTable:
 
 
 def read_table(
-    path: "str | PathLike[str] | pd.DataFrame | Grid",
-    *,
-    expect: Roles | Iterable[str] = (),
-    brown_trout: bool = False,
-    **options: Any,
+    source: Any, *, expect: Roles | Iterable[str] = (), brown_trout: bool = False, **options: Any
 ) -> DataTable:
-    """Open delimited text or a workbook, whatever its extension says, or a data frame.
+    """Open a file of delimited text, a workbook or a data frame.
 
     `expect` lists the columns that you may ask for. Their names tell the header from titles, and
     the table's sheet from the others. `options` are the keys of `Reading`: offer them all.
     A table must be of one species, and with `brown_trout` not plainly of another.
     """
-    reading = Reading.parse(options)
     roles = expect if isinstance(expect, Mapping) else dict.fromkeys(expect, ())
-    headings = [one for _, many in reading.given("columns") for one in many]
-    numbers = [int(one) for one in headings if re.fullmatch(r"[0-9]{1,4}", one)]
-    expected = {fold(name) for role in roles for name in (role, *roles[role])}
-    expected |= {parse_heading(one).name for one in headings if not one.isdigit()} - {""}
-    if isinstance(path, Grid):
-        grid, name = path, readable(Path(path.source).name)
-    elif isinstance(path, str | PathLike):
-        grid = _read_grid(path := Path(path).expanduser(), reading.sheet, expected)
-        name = readable(grid.source.replace(str(path), path.name, 1))
-    else:
-        values = [path.columns, *path.astype(object).where(path.notna(), None).to_numpy().tolist()]
-        rows = (Row(number, [*map(cell_of, row)]) for number, row in enumerate(values, start=1))
-        grid = Grid(name := "the data frame", [row for row in rows if any(row.cells)])
-    if reading.sheet and not grid.source.endswith('"'):
-        raise InputError(f"{grid.source} is no workbook, so it has no sheet. Unset sheet.")
-    layout = lay_out(grid, expected, max(numbers, default=0))
-    numbers, usual = (
-        [row.number for row in layout.rows],
-        cache(lambda: _usual_decimal(grid, layout)),
-    )
-    context = Context(grid.source, name, numbers, reading, usual, grid.excel_1904)
-    for note in layout.notes:
-        context.note(note)
-    table = DataTable(layout, context, roles)
-    table.follow(reading)
-    _check_one_species(table, brown_trout)
-    return table
-
-
-def _read_grid(path: Path, sheet: str | None, expected: Collection[str]) -> Grid:
-    content = read_bytes(path, max_bytes=MAX_BYTES)
-    if content.startswith(b"PK\x03\x04"):
-        return read_workbook(path, content, sheet, expected)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old .xls workbook, or has a password. Save it as .xlsx.")
-    return read_delimited(path, as_text(content, path), expected)
-
-
-def _check_one_species(table: DataTable, brown_trout: bool) -> None:
-    """By a column's heading, or else by its cells, as under "Fish" or "Code"."""
-
-    def is_fish(cell: str) -> bool:
-        is_name = cell[0].isalpha() and cell.count(" ") < 3
-        return is_name and words.mentions(plain(cell), "fish", "brown_trout")
-
+    table = DataTable(source, roles, Reading.parse(options))
     others = table.about("station", "population", "remark")
-    columns = table.about("species") or [
-        c for c in table.columns if not c.role and c not in others and c.holds(is_fish)
+    columns = table.about("species") or [  # or else known by their cells, as under "Code"
+        c for c in table.columns if not c.role and c not in others and c.holds(_is_fish)
     ]
     for column in () if any(column.is_chosen for column in columns) else columns:
         species = table.take(column).distinct()
-        trout = [name for name in species if words.mentions(plain(name), "brown_trout")]
+        trout = [name for name in species if mentions(plain(name), "brown_trout")]
         if len(species) > 1:
             species.sort(key=lambda name: name not in trout)
             raise table.must_choose(column, "holds several species", species)
         for name in species:
-            if brown_trout and not trout and words.mentions(plain(name), "fish"):
+            if brown_trout and not trout and mentions(plain(name), "fish"):
                 raise table.must_choose(column, "is not of the scenario's brown trout", species)
             table.note(f"its one species, {quote(name)}, was taken for the scenario's.")
+    return table
 
 
-def _usual_decimal(grid: Grid, layout: Layout) -> Decimal | None:
-    """The mark for a column such as 1,234 whose own cells fit either."""
-    written = [cell for row in layout.rows for cell in row.cells if not isinstance(cell, Stored)]
-    marks = set(decimal_marks(written))
-    doubtful_commas = any("," in cell and is_ambiguous(cell) for cell in written)
-    # Commas between cells go with decimal points, and semicolons with decimal commas.
-    if layout.is_rdb or (grid.delimiter == "," and not marks and not doubtful_commas):
-        return "."
-    if grid.delimiter == ";" and marks and doubtful_commas:
-        marks.add(",")
-    return marks.pop() if len(marks) == 1 else None
+def _is_fish(cell: str) -> bool:
+    is_name = cell[0].isalpha() and cell.count(" ") < 3
+    return is_name and mentions(plain(cell), "fish", "brown_trout")

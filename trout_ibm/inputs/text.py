@@ -1,7 +1,6 @@
 """Text files as editors and spreadsheets save them."""
 
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from ipm_reference.parameters import InputError
@@ -22,20 +21,9 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     return content
 
 
-def _decoded(content: bytes) -> str | None:
-    with suppress(UnicodeDecodeError):
-        return content.decode("utf-8-sig")
-    from bs4.dammit import UnicodeDammit  # slow to load, and seldom needed
-
-    found = UnicodeDammit(content, user_encodings=["windows-1252"])
-    # Any other is a guess, made only where some other package happens to be installed.
-    is_known = str(found.original_encoding).startswith(("utf-", "windows-1252"))
-    return found.unicode_markup if is_known and not found.contains_replacement_characters else None
-
-
 def as_text(content: bytes, path: Path) -> str:
     """A file's text, with every kind of line end as a newline."""
-    if (text := _decoded(content or b"\n")) is None or "\0" in text:
+    if "\0" in (text := _decoded(content or b"\n")):
         raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.")
     return re.sub("\r\n?", "\n", text)
 
@@ -46,13 +34,17 @@ def read_text(path: Path, *, max_bytes: int) -> str:
 
 def readable(text: str) -> str:
     """Mend a file's name or an argument whose bytes the system's encoding could not read."""
-
-    def mended(found: re.Match[str]) -> str:
-        return _decoded(found[0].encode(errors="surrogateescape")) or "?"
-
-    return re.sub("[\udc80-\udcff]+", mended, text).encode(errors="replace").decode()
+    for unread in sorted(re.findall("[\udc80-\udcff]+", text), key=len, reverse=True):
+        text = text.replace(unread, _decoded(unread.encode(errors="surrogateescape")))
+    return text.encode(errors="replace").decode()
 
 
 def printable(text: str) -> str:
     """Users' text for a terminal, which would obey its control characters. Line breaks stay."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], readable(text))
+
+
+def _decoded(content: bytes) -> str:
+    from bs4.dammit import UnicodeDammit  # slow to load
+
+    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""

@@ -1,41 +1,29 @@
-"""The vocabulary in words.toml."""
+"""The vocabulary in words.toml, and how it tells a heading's name from its unit."""
 
 import re
 import tomllib
 import unicodedata
 from collections.abc import Collection
-from importlib import resources
+from pathlib import Path
 from typing import NamedTuple
 
-_WORDS = tomllib.loads(resources.files(__package__).joinpath("words.toml").read_text("utf-8"))
+_WORDS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_WITHOUT_STROKES = str.maketrans("øł", "ol")
+# The US Geological Survey heads columns with codes, as in 77_00060_00003 or 00060_Mean.
+_AROUND_USGS_CODE = r"^(\d+_(?=\d{5}_\d{5})|\d{1,4}_(?=\d{5})|X_?(?=\d{5}))|(?<=\d{5})_(00003|Mean)"
 
-
-def _lists(table: str) -> dict[str, tuple[str, ...]]:
-    return {name: (name, *others.split()) for name, others in _WORDS[table].items()}
-
-
-def _patterns(table: str) -> dict[str, str]:
-    return {name: re.sub(r"\n *", "", pattern) for name, pattern in _WORDS[table].items()}
-
-
-HEADINGS, CELLS, UNITS = _lists("headings"), _lists("cells"), _lists("units")
-QUANTITIES, PATTERNS = _patterns("quantities"), _patterns("patterns")
+HEADINGS, CELLS, UNITS = (
+    {name: (name, *others.split()) for name, others in _WORDS[table].items()}
+    for table in ("headings", "cells", "units")
+)
+QUANTITIES, PATTERNS = (
+    {name: re.sub(r"\n *", "", pattern) for name, pattern in _WORDS[table].items()}
+    for table in ("quantities", "patterns")
+)
 MONTHS, USGS, CODES = _WORDS["months"], _WORDS["usgs"], _WORDS["codes"]
 ORIGINS = {word: origin for origin in ("wild", "stocked") for word in CELLS[origin]}
 SEXES = {word: sex for sex in ("female", "male", "unknown") for word in CELLS[sex]}
-
-
-def headings(*roles: str) -> dict[str, tuple[str, ...]]:
-    return {role: HEADINGS[role] for role in roles}
-
-
-def mentions(says: str, *kinds: str) -> bool:
-    """Whether some plain words match the pattern of any of these kinds."""
-    return any(re.search(PATTERNS[kind], says) for kind in kinds)
-
-
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_WITHOUT_STROKES = str.maketrans("øł", "ol")
 
 
 class Heading(NamedTuple):
@@ -50,15 +38,29 @@ class Heading(NamedTuple):
         return self.name in folded or fold(self.text) in folded
 
 
+def headings(*roles: str) -> dict[str, tuple[str, ...]]:
+    return {role: HEADINGS[role] for role in roles}
+
+
+def mentions(says: str, *kinds: str) -> bool:
+    """Whether some plain words match the pattern of any of these kinds."""
+    return any(re.search(PATTERNS[kind], says) for kind in kinds)
+
+
+def quantity(says: str) -> str:
+    """What some plain words say was measured, if anything."""
+    return next((name for name, pattern in QUANTITIES.items() if re.search(pattern, says)), "")
+
+
 def fold(text: str) -> str:
     """Reduce a name to what tells it apart: no case, accents, spacing or punctuation."""
-    return "".join(filter(str.isalnum, _unaccented(text.casefold())))
+    return "".join(filter(str.isalnum, _unaccented(text)))
 
 
 def plain(text: str) -> str:
     """A text's words in lower case, as in `mean_flow`, `Mean flow` or `MeanFlow`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:500].replace("^", ""))
-    return " ".join(re.findall(r"[^\W_]+", _unaccented(spaced.casefold())))
+    return " ".join(re.findall(r"[^\W_]+", _unaccented(spaced)))
 
 
 def unit_of(text: str) -> str:
@@ -68,34 +70,21 @@ def unit_of(text: str) -> str:
 
 def parse_heading(text: str) -> Heading:
     """Split headings such as `Length (cm)`, `length_cm`, `LengthCm` or `length in cm`."""
-    # The US Geological Survey heads columns with codes, as in 77_00060_00003 or 00060_Mean.
-    spelt = re.sub(
-        r"^(\d+_(?=\d{5}_\d{5})|\d{1,4}_(?=\d{5})|X_?(?=\d{5}))|(?<=\d{5})_(00003|Mean)",
-        "",
-        text[:200],
-    )
-    spelt = "_".join(USGS.get(part, part) for part in spelt.split("_"))
-    bracketed = " ".join(_BRACKETS.findall(spelt)).strip()
+    parts = re.sub(_AROUND_USGS_CODE, "", text[:200]).split("_")
+    spelt = "_".join(USGS.get(part, part) for part in parts)
+    bracketed, inner = _BRACKETS.findall(spelt), ""
     name, unit = _split_unit(plain(_BRACKETS.sub(" ", spelt)).split())
-    inner = ""
-    for inside in _BRACKETS.findall(spelt):
+    for inside in bracketed:
         scale, found = _split_unit(["", *plain(inside).split()])
         inner = inner or ("" if any(map(str.isdigit, scale)) else found)  # not 1/10 in
     if unit and inner and unit != inner:
         unit = f"{unit} and {inner}"
-    return Heading(text, name, unit or inner or bracketed, plain(spelt))
-
-
-def quantities(says: str) -> list[str]:
-    """All that some plain words say was measured, the most telling first."""
-    return [name for name, pattern in QUANTITIES.items() if re.search(pattern, says)]
+    return Heading(text, name, unit or inner or " ".join(bracketed).strip(), plain(spelt))
 
 
 def _unaccented(text: str) -> str:
-    if text.isascii():
-        return text
     letters = unicodedata.normalize("NFKD", text).casefold().translate(_WITHOUT_STROKES)
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.sub("[\u0300-\u036f]", "", letters)
 
 
 def _split_unit(parts: list[str]) -> tuple[str, str]:

@@ -15,10 +15,10 @@ BYSTANDERS = [f"B {year},{year}-09-01,trap alive,600,wild" for year in range(200
 def histories_of(tmp_path):
     """Build the histories of some rows, which begin at row 2, among other fish."""
 
-    def build(*rows, others=BYSTANDERS, **options):
+    def build(*rows, others=BYSTANDERS, span=(None, None)):
         path = tmp_path / "tags.csv"
         path.write_text("\n".join([HEADER, *rows, *others]), encoding="utf-8")
-        return build_histories(read_encounters(path, longest_mm=1300), shortest_mm=130, **options)
+        return build_histories(read_encounters(path, longest_mm=1300), 2, 130, *span)
 
     return build
 

@@ -15,7 +15,6 @@ from trout_ibm.fitting.recapture.problem import Options, Problem
 jax = pytest.importorskip("jax")
 numpyro = pytest.importorskip("numpyro")
 bayes = pytest.importorskip("trout_ibm.fitting.recapture.bayes")
-posterior = pytest.importorskip("trout_ibm.fitting.recapture.posterior")
 pytestmark = pytest.mark.usefixtures("quick_compiling", "brief_check", "no_report")
 
 
@@ -57,7 +56,7 @@ def test_the_sampled_density_is_the_papers_priors_times_the_numpy_likelihood(pro
         np.testing.assert_allclose(at["values"], values)
         rates = design.predictors(values, at["reporting"], effects)
         plain = (
-            likelihood(study, study.tally(), rates).value
+            likelihood(study, rates).value
             + stats.norm.logpdf(effects, 0, sds[:3, None]).sum()
             + stats.norm.logpdf(np.diff(walk), 0, sds[3]).sum()
             + np.log(expit(walk[0]) * expit(-walk[0]))
@@ -75,8 +74,8 @@ def test_the_sampled_density_is_the_papers_priors_times_the_numpy_likelihood(pro
 
 def test_the_overlap_with_a_uniform_prior():
     rng = np.random.default_rng(1)
-    assert posterior.prior_overlap(rng.uniform(0, 1, 20_000), (0, 4)) == pytest.approx(0.25, 0.01)
-    assert posterior.prior_overlap(rng.uniform(0, 4, 20_000), (0, 4)) > 0.95
+    assert bayes.prior_overlap(rng.uniform(0, 1, 20_000), (0, 4)) == pytest.approx(0.25, 0.01)
+    assert bayes.prior_overlap(rng.uniform(0, 4, 20_000), (0, 4)) > 0.95
 
 
 @pytest.mark.parametrize(("apart", "converged"), [(0, True), (0.02, False)])
@@ -86,7 +85,7 @@ def test_chains_that_disagree_have_not_converged(problem, apart, converged):
     sizes |= {"values": sizes["coefficients"], "year_effects": [3, years], "steps": []}
     chains = {name: rng.normal(0.5, 0.01, (4, 500, *size)) for name, size in sizes.items()}
     chains["sds"][0, :, 2] += apart
-    fitted = posterior.summarise(chains | {"diverging": np.zeros((4, 500))}, problem.design)
+    fitted = bayes.summarise(chains | {"diverging": np.zeros((4, 500))}, problem.design)
     assert fitted.converged == converged
     assert list(fitted.chains.apart.index) == ([] if converged else ["ladder.year_sd"])
 

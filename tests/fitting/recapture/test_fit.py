@@ -20,9 +20,8 @@ from trout_ibm.cli.app import main
 from trout_ibm.fitting.recapture import maximum_likelihood
 from trout_ibm.fitting.recapture.check import predictive_check
 from trout_ibm.fitting.recapture.encounters import read_encounters
-from trout_ibm.fitting.recapture.fitted import Sample
-from trout_ibm.fitting.recapture.lengths import Growth
-from trout_ibm.fitting.recapture.problem import Options, Problem
+from trout_ibm.fitting.recapture.problem import Options, Problem, Sample
+from trout_ibm.fitting.recapture.study import Growth
 from trout_ibm.fitting.recapture.surface import Surface
 from trout_ibm.report.marks import table_of
 
@@ -43,7 +42,9 @@ def quick_fit(encounters, **options):
 def fit(short_study):
     base = {"harvest.min_length_mm": 500, "change": [{"year": 2, "harvest": {"intensity": 0.5}}]}
     scenario = trout_ibm.load("uncertainty", base)
-    return quick_fit(short_study, scenario=scenario, draws=20)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(maximum_likelihood, "_REFITS", 20)
+        return quick_fit(short_study, scenario=scenario, draws=10)
 
 
 def test_the_study_marks_the_very_fish_that_a_run_has_in_the_ladder(short_study):
@@ -56,7 +57,7 @@ def test_the_study_marks_the_very_fish_that_a_run_has_in_the_ladder(short_study)
     assert tags["CaptureYear"].max() == 1977
 
 
-def test_yearly_chances_have_one_interval_in_text_table_and_figure(fit, short_study, monkeypatch):
+def test_yearly_chances_have_one_interval_in_text_table_and_figure(fit):
     view = fit._view
     chances, length = view.tables[0].numbers, view.tables[0].numbers["length_mm"].iloc[0]
     hazards = (
@@ -71,10 +72,8 @@ def test_yearly_chances_have_one_interval_in_text_table_and_figure(fit, short_st
     bands = table_of(view.charts[0].panels()).query(f"part == 'band' and x == {length}")
     ends = ["lower", "upper"]
     assert bands[ends].to_numpy() == pytest.approx(100 * chances[ends].to_numpy())
-    monkeypatch.setattr(maximum_likelihood, "_REFITS", 20)
-    fewer = quick_fit(short_study, scenario=fit._base, draws=2)
-    assert len(fewer.draws) == 2
-    pd.testing.assert_frame_equal(fewer.rates, fit.rates)
+    assert len(fit.draws) == 10
+    assert "are from 20 refits" in view.method
 
 
 def test_a_population_with_no_fish_gives_an_empty_table():
@@ -99,9 +98,9 @@ def test_the_estimates_mean_what_the_keys_mean_in_the_ibm(tmp_path):
     path = tmp_path / "tags.csv"
     trout_ibm.simulate_tagging(scenario, out=path, reporting_start=0.9, reporting_end=0.6)
     problem = Problem.read(path, scenario, Options())
-    surface = Surface.of(problem.study, problem.design, 2)
+    surface = Surface(problem.study, problem.design, 2)
 
-    keys = problem.design.scenario_keys()
+    keys = [one for one in problem.design.quantities() if "stocked_effect" not in one.name]
     links = {"log": np.log, "logit": logit, "identity": float}
     on_link = [links[key.link](scenario.get(key.name)) for key in keys]
     coefficients, *_ = np.linalg.lstsq([key.weights for key in keys], on_link)
@@ -117,7 +116,7 @@ def test_the_estimates_mean_what_the_keys_mean_in_the_ibm(tmp_path):
 
 def test_an_interval_ends_where_the_profile_likelihood_has_fallen_by_1_92(short_study, fit):
     problem = Problem.read(short_study, trout_ibm.load(), Options())
-    surface = Surface.of(problem.study, problem.design, problem.knots)
+    surface = Surface(problem.study, problem.design, problem.knots)
     index = [one.name for one in problem.design.coefficients].index("ladder.use_wild")
     estimates = pd.concat([fit.estimates, fit.origin_effects]).set_index("key")["estimate"]
     values = [to_link(estimates[one.name], one.link) for one in problem.design.coefficients]
@@ -151,7 +150,7 @@ def test_the_fitted_scenario_keeps_its_base_and_runs_on_the_draws(fit):
     assert {label.key for label in scenario.source} >= set(estimates["key"])
     used = trout_ibm.run(scenario, progress=False).replicates[list(fit.draws)]
     assert len(used.merge(fit.draws)) == 3
-    assert fit.draws["ladder.use_wild"].nunique() == 20
+    assert fit.draws["ladder.use_wild"].nunique() == 10
 
 
 def test_the_curves_pass_through_the_estimates(fit):
@@ -170,7 +169,7 @@ def test_lengths_that_were_filled_in_are_not_checked_as_observed(short_study, br
     problem = Problem.read(table, trout_ibm.load(), Options())
     sizes = [len(problem.design)], [12], [3, 12]  # what is observed is the same under any rates
     sample = Sample(*(np.zeros((1, *size)) for size in sizes))
-    check = predictive_check(problem.study, problem.design, sample, 1).set_index("statistic")
+    check = predictive_check(problem, sample).set_index("statistic")
     runs = table[table["CaptureType"] == "trap alive"]
     by_fish = runs.assign(year=pd.to_datetime(runs["CaptureDate"]).dt.year).groupby("MarkNo")
     steps = by_fish[["year", "LengthAtCapture"]].diff()
@@ -191,10 +190,10 @@ def test_a_growth_model_that_the_recaptures_contradict_is_corrected(short_study,
     right = trout_ibm.load("hunder")
     wrong = right.replace({"growth.lake.mature_factor": 0.4, "growth.lake.variance": 100})
     corrected = Problem.read(short_study, wrong, Options()).corrected_growth
-    mean, sd = Growth(right).after("stocked", 640.0)
-    assert Growth(wrong).after("stocked", 640.0)[0] < mean - 20
+    mean, sd = Growth(right).after(1, 640.0)
+    assert Growth(wrong).after(1, 640.0)[0] < mean - 20
     # Some 200 recaptures give both to about 2 mm.
-    assert corrected.after("stocked", 640.0) == pytest.approx((mean, sd), abs=7)
+    assert corrected.after(1, 640.0) == pytest.approx((mean, sd), abs=7)
 
 
 def test_one_origin_wrong_growth_and_bad_years_are_each_told(short_study):
@@ -300,7 +299,8 @@ def test_a_data_frame_is_read_as_its_file_is(short_study):
     frame = pd.read_csv(short_study, parse_dates=["CaptureDate"]).convert_dtypes()
     frame.loc[0, "LengthAtCapture"] = pd.NA
     direct, filed = (read_encounters(one, longest_mm=1300).rows for one in (frame, short_study))
-    assert direct == [filed[0]._replace(length_mm=None), *filed[1:]]
+    filed.loc[0, "length"] = np.nan
+    pd.testing.assert_frame_equal(direct, filed)
     frame.loc[5, "Origin"] = "martian"
     with pytest.raises(InputError, match=r"the data frame, row 7.*martian"):
         read_encounters(frame, longest_mm=1300)

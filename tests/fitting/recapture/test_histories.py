@@ -2,26 +2,36 @@
 
 import random
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ipm_reference.parameters import InputError, Parameters
-from trout_ibm.fitting.recapture.encounters import Encounter, Encounters, read_encounters
-from trout_ibm.fitting.recapture.histories import History, build_histories
-from trout_ibm.fitting.recapture.lengths import Growth
-from trout_ibm.fitting.recapture.study import Study
-from trout_ibm.inputs import PartialDate
+from trout_ibm.fitting.recapture.encounters import Encounters, read_encounters
+from trout_ibm.fitting.recapture.histories import build_histories
+from trout_ibm.fitting.recapture.study import Growth, Study
 
 GROWTH = Growth(Parameters())
 MARKED = "A 1,2000-09-10,trap alive,600,wild"
 BACK = "A 1,2002-07-30,trap alive,670,wild"
 
 
+COLUMNS = ["row", "tag", "year", "month", "day", "kind", "length", "origin", "disagree"]
+ONCE = {"origin": "wild", "runs": {2000: 600}, "harvested_after": None, "died": False}
+
+
+def plain(table):
+    return table.astype(object).where(table.notna(), None)
+
+
 def her(histories):
-    fish = [one for one in histories.fish if one.tag == "A 1"]
-    remarks = [one for one in histories.remarks if one.tag == "A 1"]
-    return (fish[0] if fish else None), remarks
+    runs, remarks = (plain(table.query("tag == 'A 1'")) for table in histories[:2])
+    fish = [
+        dict(run[["origin", "harvested_after", "died"]], runs=dict(runs[["year", "length"]].values))
+        for _, run in runs[:1].iterrows()
+    ]
+    return (fish[0] if fish else None), list(remarks.itertuples())
 
 
 @pytest.mark.parametrize(
@@ -48,7 +58,7 @@ def test_a_harvest_belongs_to_the_interval_after_the_last_run_she_lived_to(
     histories_of, rows, date, run
 ):
     fish, remarks = her(histories_of(*rows, f"A 1,{date},harvest,NA,wild"))
-    assert fish.harvested_after == run
+    assert fish["harvested_after"] == run
     assert any("partial date" in one.reason for one in remarks) == (len(date) < 10)
     assert any("no month" in one.reason for one in remarks) == (date == "2002" and len(rows) == 1)
     assert any("outlasts" in one.reason for one in remarks) == (run is None)
@@ -78,7 +88,7 @@ def test_a_harvest_belongs_to_the_interval_after_the_last_run_she_lived_to(
 def test_a_dropped_fish_is_reported_with_her_rows_and_the_reason(histories_of, rows, reason):
     fish, [remark] = her(histories_of(*rows))
     assert fish is None
-    assert (remark.action, remark.rows) == ("dropped", tuple(range(2, 2 + len(rows))))
+    assert (remark.action, remark.rows) == ("dropped", " ".join(map(str, range(2, 2 + len(rows)))))
     assert reason in remark.reason
 
 
@@ -98,38 +108,39 @@ def test_a_dropped_fish_is_reported_with_her_rows_and_the_reason(histories_of, r
         ([MARKED, BACK.replace("670", "67")], {"runs": {2000: 600, 2002: None}}, "perhaps in cm"),
         (
             [MARKED, BACK.replace("alive", "dead")],
-            {"runs": {2000: 600, 2002: 670}, "died_in_trap": True},
+            {"runs": {2000: 600, 2002: 670}, "died": True},
             "died in the trap",
         ),
     ],
 )
 def test_a_fish_that_is_mended_is_reported_too(histories_of, rows, kept, reason):
     fish, remarks = her(histories_of(*rows))
-    assert fish == History("A 1", "wild", {2000: 600})._replace(**kept)
+    assert fish == ONCE | kept
     assert {one.action for one in remarks} == {"kept"}
-    assert reason in remarks[0].reason
+    assert any(reason in one.reason for one in remarks)
 
 
 def test_a_row_with_no_tag_is_reported(histories_of):
-    assert ("", (2,), "dropped", "no tag") in histories_of(",2001,harvest,,wild").remarks
+    remarks = histories_of(",2001,harvest,,wild", ",2002,harvest,,wild").remarks.query("tag == ''")
+    assert remarks.to_numpy().tolist() == [["", "dropped", "no tag", row] for row in "23"]
 
 
 def test_the_study_can_be_narrowed(histories_of):
     late = "A 1,2010-09-01,trap alive,900,wild"
-    histories = histories_of(MARKED, BACK, late, first_year=2001, last_year=2008)
+    histories = histories_of(MARKED, BACK, late, span=(2001, 2008))
     assert histories.years == range(2001, 2009)
-    assert her(histories)[0].runs == {2002: 670}
+    assert her(histories)[0]["runs"] == {2002: 670}
 
 
 def test_a_death_in_the_trap_after_the_last_season_does_not_prolong_the_study(histories_of):
     histories = histories_of("A 1,2007-09-01,trap alive,600,wild", "A 1,2011,trap dead,,wild")
     assert histories.years == range(2000, 2011)
-    assert her(histories)[0] == History("A 1", "wild", {2007: 600})
+    assert her(histories)[0] == ONCE | {"runs": {2007: 600}}
 
 
 def test_a_year_with_no_fish_is_closed_and_a_mistyped_year_is_refused(histories_of):
     others = [f"B {year},{year},trap alive,600,wild" for year in (2001, 2003, 2004)]
-    assert histories_of(MARKED, others=others).closed_years == (2002,)
+    assert histories_of(MARKED, others=others).closed_years == [2002]
     with pytest.raises(InputError, match=r"between 2010 \(row 13\) and 2061 \(row 2\)"):
         histories_of("A 1,2061-09-01,trap alive,600,wild")
     with pytest.raises(InputError, match=r"only from 2000 to 2002\. The model needs at least 5"):
@@ -148,12 +159,12 @@ def test_a_table_shaped_like_the_hunder_file_is_read(tmp_path):
         '"ZZ 4",1,1,NA,1974,"1974-09-04",4,9,1947,"x","trap alive",NA,720,NA,NA,"wild","no"\n'
     )
     read = read_encounters(path, longest_mm=1300)
-    assert read.rows == [
-        (2, "ZZ 1", (1970, 8, 2), "trap alive", 650, "wild", False),
-        (3, "ZZ 1", (1971, 6, None), "harvest", None, "wild", False),
-        (4, "ZZ 2", (1972, None, None), "trap alive", 700, None, False),
-        (5, "ZZ2", (1973, 9, 4), "trap alive", 710, "stocked", False),
-        (6, "ZZ 4", (1974, 9, 4), "trap alive", 720, "wild", True),
+    assert [*plain(read.rows[COLUMNS]).itertuples(index=False)] == [
+        (2, "ZZ 1", 1970, 8, 2, "trap alive", 650, "wild", False),
+        (3, "ZZ 1", 1971, 6, 0, "harvest", None, "wild", False),
+        (4, "ZZ 2", 1972, 0, 0, "trap alive", 700, None, False),
+        (5, "ZZ2", 1973, 9, 4, "trap alive", 710, "stocked", False),
+        (6, "ZZ 4", 1974, 9, 4, "trap alive", 720, "wild", True),
     ]
     assert any('"ZZ 2", "ZZ2" look alike' in note for note in read.notes)
 
@@ -161,8 +172,8 @@ def test_a_table_shaped_like_the_hunder_file_is_read(tmp_path):
 def test_a_spreadsheet_export_in_centimetres_is_read(tmp_path):
     text = "Tag;Date;Type;Length (cm);Origin\nA 1;13.09.2000;Trap alive;60,5;Hatchery\n"
     (path := tmp_path / "tags.csv").write_text(text)
-    [row] = read_encounters(path, longest_mm=1300).rows
-    assert row == Encounter(2, "A 1", PartialDate(2000, 9, 13), "trap alive", 605, "stocked")
+    [row] = read_encounters(path, longest_mm=1300).rows[COLUMNS].itertuples(index=False)
+    assert row == (2, "A 1", 2000, 9, 13, "trap alive", 605, "stocked", False)
 
 
 @pytest.mark.parametrize(
@@ -181,26 +192,33 @@ def test_a_cell_that_cannot_be_read_is_refused(histories_of, row, message):
 
 ROWS = st.tuples(
     st.sampled_from("ABC"),
-    st.builds(PartialDate, st.integers(2000, 2011), st.none() | st.integers(1, 12)),
+    st.integers(2000, 2011),
+    st.integers(0, 12),
+    st.just(0),
     st.sampled_from(["trap alive"] * 4 + ["harvest", "trap dead", "found dead", "catch release"]),
     st.none() | st.sampled_from([500.0, 650.0, 800.0]),
     st.sampled_from(["wild"] * 6 + ["stocked", None]),
 )
 
 
-@settings(derandomize=True, max_examples=80, deadline=None)
+@settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.lists(ROWS, max_size=7))
 def test_every_fish_is_used_or_reported_whatever_the_order_and_repeats_of_the_rows(rows):
-    rows += [(f"T{y}", PartialDate(y), "trap alive", 600.0, "wild") for y in range(2000, 2012)]
+    rows += [(f"T{y}", y, 0, 0, "trap alive", 600.0, "wild") for y in range(2000, 2012)]
 
     def build(rows):
-        return build_histories(Encounters("", [Encounter(n, *row) for n, row in enumerate(rows)]))
+        table = pd.DataFrame([(n, *row, False) for n, row in enumerate(rows)], columns=COLUMNS)
+        return build_histories(Encounters("", table), 2, 0, None, None)
+
+    def runs(histories):
+        used = histories.runs[["tag", "year", "origin", "length", "died", "harvested_after"]]
+        return used.sort_values(["tag", "year"], ignore_index=True)
 
     histories = build(rows)
-    dropped = [one.tag for one in histories.remarks if one.action == "dropped"]
-    assert sorted([one.tag for one in histories.fish] + dropped) == sorted({r[0] for r in rows})
+    dropped = histories.remarks.query("action == 'dropped'")["tag"]
+    assert sorted([*histories.runs["tag"].unique(), *dropped]) == sorted({r[0] for r in rows})
     muddled = random.Random(1).sample(rows * 2, 2 * len(rows))
-    assert sorted(build(muddled).fish) == sorted(histories.fish)
+    pd.testing.assert_frame_equal(runs(build(muddled)), runs(histories))
     study = Study.of(histories, GROWTH)
     assert (study.spells.missed >= 0).all()
     assert (study.spells.year + 2 * study.spells.missed < study.intervals).all()

@@ -1,26 +1,41 @@
 """The likelihood against enumeration, against MARK, and against its own differences."""
 
 import math
+from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit
 
 from ipm_reference.parameters import ORIGINS, Parameters
 from trout_ibm.fitting.recapture.check import release_again
-from trout_ibm.fitting.recapture.gradient import gradient
-from trout_ibm.fitting.recapture.histories import Histories, History
-from trout_ibm.fitting.recapture.lengths import Growth, LengthClasses
-from trout_ibm.fitting.recapture.likelihood import Predictors, chances, likelihood
-from trout_ibm.fitting.recapture.study import Study
+from trout_ibm.fitting.recapture.histories import Histories
+from trout_ibm.fitting.recapture.likelihood import Predictors, chances, gradient, likelihood
+from trout_ibm.fitting.recapture.study import Growth, LengthClasses, Study
 
 CLASSES = LengthClasses(np.array([650.0, 700.0, 750.0]), 50)
 ABOVE, BELOW, HARVESTED, DEAD = range(4)
 
 
+class History(NamedTuple):
+    origin: str
+    runs: dict  # her length in each year that she was in the ladder
+    harvested_after: int | None = None
+    died_in_trap: bool = False
+
+
 def study_of(fish, years, closed=(), classes=CLASSES, step=2):
-    histories = Histories("", fish, range(years), closed, step=step)
+    rows = [
+        (tag, origin, year, length, np.nan if harvest is None else harvest, died)
+        for tag, (origin, runs, harvest, died) in enumerate(fish)
+        for year, length in runs.items()
+    ]
+    columns = ["tag", "origin", "year", "length", "harvested_after", "died"]
+    runs = pd.DataFrame(rows, columns=columns)
+    histories = Histories(runs, None, range(years), closed, step, reports=True)
     return Study.of(histories, Growth(Parameters()), classes)
 
 
@@ -30,8 +45,8 @@ def random_rates(study, seed=1):
     return Predictors(rates, rng.normal(size=len(study.years)))
 
 
-def height(study, rates, tally=None):
-    return likelihood(study, tally or study.tally(), rates).value
+def height(study, rates):
+    return likelihood(study, rates).value
 
 
 def every_history(origin, first, years, closed, step=2):
@@ -41,7 +56,7 @@ def every_history(origin, first, years, closed, step=2):
     for lengths in product(*seen):
         trapped = {first: 650.0} | {y: x for y, x in zip(runs, lengths, strict=True) if x}
         for harvested_after in (None, *range(max(trapped), years - step, step)):
-            yield History("", origin, trapped, harvested_after)
+            yield History(origin, trapped, harvested_after)
 
 
 def by_enumeration(fish, study, rates):
@@ -100,17 +115,15 @@ def test_the_forward_algorithm_equals_enumeration(origin, first, years, closed, 
     assert expected.sum() == pytest.approx(1, abs=1e-12)
     np.testing.assert_allclose(alone, np.log(expected), rtol=1e-11)
     weights = np.random.default_rng(2).exponential(size=len(everyone))
-    weighted = height(together, rates, together.tally(weights))
+    weighted = height(replace(together, weights=weights), rates)
     assert weighted == pytest.approx(weights @ np.log(expected), rel=1e-11)
 
 
 def test_a_fish_that_dies_in_the_trap_is_followed_up_to_that_run():
     runs = {0: 650.0, 2: 700.0}
-    study = study_of([History("", "wild", runs, died_in_trap=True)], 9)
+    study = study_of([History("wild", runs, died_in_trap=True)], 9)
     rates = random_rates(study)
-    stopped = by_enumeration(
-        History("", "wild", runs), study_of([History("", "wild", runs)], 3), rates
-    )
+    stopped = by_enumeration(History("wild", runs), study_of([History("wild", runs)], 3), rates)
     assert height(study, rates) == pytest.approx(math.log(stopped))
 
 
@@ -123,29 +136,29 @@ def mixed_study(years, closed, step=2):
 @pytest.mark.parametrize(("years", "closed", "cycle"), [(8, (), 2), (9, (4,), 2), (5, (2,), 1)])
 def test_the_gradient_equals_differences(years, closed, cycle):
     study = mixed_study(years, closed, cycle)
-    rates, tally = random_rates(study), study.tally()
-    slopes = gradient(study, tally, likelihood(study, tally, rates))
+    rates = random_rates(study)
+    slopes = gradient(study, likelihood(study, rates))
     for name, table in rates._asdict().items():
         differences = np.zeros(table.shape)
         for cell in np.ndindex(table.shape):
             step = np.zeros(table.shape)
             step[cell] = 1e-5
             up, down = (rates._replace(**{name: table + sign * step}) for sign in (1, -1))
-            differences[cell] = height(study, up, tally) - height(study, down, tally)
+            differences[cell] = height(study, up) - height(study, down)
         np.testing.assert_allclose(getattr(slopes, name), differences / 2e-5, atol=1e-5)
 
 
 def test_absurd_rates_give_a_finite_likelihood_and_gradient():
     study = mixed_study(4, (), 1)
     rates = Predictors(*(1000 * table for table in random_rates(study)))
-    found = likelihood(study, study.tally(), rates)
+    found = likelihood(study, rates)
     assert np.isfinite(found.value)
-    assert all(np.isfinite(table).all() for table in gradient(study, study.tally(), found))
+    assert all(np.isfinite(table).all() for table in gradient(study, found))
 
 
 def test_the_predictive_check_draws_outcomes_as_often_as_the_likelihood_says():
     fish, years, closed = 40_000, 8, (3,)
-    study = study_of([History("", "stocked", {1: 650.0})] * fish, years, closed)
+    study = study_of([History("stocked", {1: 650.0})] * fish, years, closed)
     rates = random_rates(study)
     made = release_again(study, chances(study, rates), np.random.default_rng(1))
     total = 0
@@ -166,7 +179,7 @@ def test_growth_between_runs_has_the_published_mean_and_spread():
     for share in steps:
         lengths = rng.normal(lengths + share * (1435.445 - lengths), math.sqrt(396.822))
     error = 4 * lengths.std() / math.sqrt(len(lengths))
-    assert Growth(Parameters()).after("stocked", 600.0) == pytest.approx(
+    assert Growth(Parameters()).after(1, 600.0) == pytest.approx(
         (lengths.mean(), lengths.std()), abs=error
     )
     classes = LengthClasses.around(np.array([400.0, 900.0]), 1300)

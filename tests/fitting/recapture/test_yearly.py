@@ -65,15 +65,15 @@ def test_tags_with_no_type_are_live_captures(cli):
 def test_capture_histories_in_any_form_are_the_same_fish(tmp_path, name, text):
     (tmp_path / name).write_text(text)
     years = {}
-    for one in read_encounters(tmp_path / name, longest_mm=1300, first_year=2001).rows:
-        assert (one.kind, one.length_mm) == ("trap alive", None)
-        years.setdefault(one.tag, []).append(one.date.year)
+    for one in read_encounters(tmp_path / name, longest_mm=1300, first_year=2001).rows.itertuples():
+        assert (one.kind, math.isnan(one.length)) == ("trap alive", True)
+        years.setdefault(one.tag, []).append(one.year)
     assert list(years.values()) == [[2001, 2003], [2001, 2003], [2002, 2003]]
 
 
 def test_a_negative_frequency_is_a_death_at_the_last_capture(tmp_path):
     (path := tmp_path / "lost.inp").write_text("1010 -1;\n")
-    kinds = [one.kind for one in read_encounters(path, longest_mm=1300).rows]
+    kinds = read_encounters(path, longest_mm=1300).rows["kind"].tolist()
     assert kinds == ["trap alive", "trap dead"]
 
 

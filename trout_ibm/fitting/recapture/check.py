@@ -4,33 +4,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from trout_ibm.fitting.recapture.design import Design
-from trout_ibm.fitting.recapture.fitted import INTERVAL, Sample
-from trout_ibm.fitting.recapture.lengths import Floats
+from trout_ibm.fitting.recapture import study as spell
 from trout_ibm.fitting.recapture.likelihood import ABOVE, BELOW, Chances, chances
-from trout_ibm.fitting.recapture.study import (
-    FIRST,
-    LATER,
-    NEVER_SEEN,
-    RECAPTURED,
-    REPORTED,
-    Spells,
-    Study,
-)
+from trout_ibm.fitting.recapture.problem import INTERVAL, Problem, Sample
+from trout_ibm.fitting.recapture.study import RECAPTURED, REPORTED, Floats, Spells, Study
 
 REPLICATES = 400
-
 GROWTH = ("Mean growth to the next run (mm)", "SD of that growth (mm)")
 BETWEEN_YEARS = ("Scatter of yearly recaptures (χ²)", "Scatter of yearly reports (χ²)")
 
 
-def predictive_check(study: Study, design: Design, sample: Sample, seed: int) -> pd.DataFrame:
+def predictive_check(problem: Problem, sample: Sample) -> pd.DataFrame:
     """Release the same fish again under each draw, and compare statistics of the outcomes.
 
     `p_value` is the share of replicates whose statistic is the greater, with ties counted half.
     """
-    rng = np.random.default_rng(seed)
-    real, made, remeasured = [], [], study.measured[1]
+    study, design, rng = problem.study, problem.design, np.random.default_rng(problem.options.seed)
+    real, made, remeasured = [], [], ~np.isnan(study.measured_mm[1])
     share = remeasured[study.spells.outcome == RECAPTURED].mean()
     for draw in np.resize(sample.spaced(REPLICATES), REPLICATES):
         c = chances(study, design.predictors(*(part[draw] for part in sample)))
@@ -56,10 +46,10 @@ def predictive_check(study: Study, design: Design, sample: Sample, seed: int) ->
 def release_again(study: Study, c: Chances, rng: np.random.Generator) -> Spells:
     """The study's releases, with outcomes drawn from the model."""
     spells = study.spells
-    outcome, missed = np.full(len(spells.fish), NEVER_SEEN), np.zeros_like(spells.missed)
+    outcome, missed = np.full(len(spells.fish), spell.NEVER_SEEN), np.zeros_like(spells.missed)
     year, length = spells.year.copy(), spells.length.copy()
     cumulative = study.growth.cumsum(axis=2)[..., :-1]
-    out, reach, arrival = np.arange(len(year)), np.full(len(year), ABOVE), FIRST
+    out, reach, arrival = np.arange(len(year)), np.full(len(year), ABOVE), spell.FIRST
     while len(out):
         survives, reported = c.fates[reach, :, spells.origin[out], year[out], length[out]].T
         draw = rng.random(len(out))
@@ -72,9 +62,9 @@ def release_again(study: Study, c: Chances, rng: np.random.Generator) -> Spells:
         trapped = above & (study.trap_open[year[out]] > 0)
         outcome[out[trapped]] = RECAPTURED
         going_on = ~trapped & (year[out] < study.intervals)
-        out, reach, arrival = out[going_on], np.where(above, ABOVE, BELOW)[going_on], LATER
+        out, reach, arrival = out[going_on], np.where(above, ABOVE, BELOW)[going_on], spell.LATER
         missed[out] += 1
-    missed[outcome == NEVER_SEEN] = 0
+    missed[outcome == spell.NEVER_SEEN] = 0
     new_length = np.where(outcome == RECAPTURED, length, spells.length)
     return spells._replace(outcome=outcome, missed=missed, new_length=new_length)
 
@@ -82,7 +72,7 @@ def release_again(study: Study, c: Chances, rng: np.random.Generator) -> Spells:
 def _expected_by_year(study: Study, c: Chances) -> list[Floats]:
     """Of each year's releases, those recaptured at the next run and those reported before it."""
     _, origin, year, length, *_ = study.spells
-    trapped = c.trapped[FIRST, :, study.step :] @ study.growth.mT
+    trapped = c.trapped[spell.FIRST, :, study.step :] @ study.growth.mT
     survives, reported = c.fates[ABOVE, :, origin, year, length].T
     each = survives * trapped[origin, year, length], reported
     return [np.bincount(year, chance, study.intervals).astype(float) for chance in each]
@@ -94,7 +84,7 @@ def _statistics(
     """Lengths that the growth model filled in are no observations, and are left out."""
     back, reported = spells.outcome == RECAPTURED, spells.outcome == REPORTED
     at_once, mm = spells.missed == 0, study.classes.centres
-    next_run, measured = back & at_once, study.measured[0]
+    next_run, measured = back & at_once, ~np.isnan(study.measured_mm[0])
     pairs = next_run & measured & remeasured
     growth = _mean_and_sd(mm[spells.new_length[pairs]] - mm[spells.length[pairs]])
     of_reported = _mean_and_sd(mm[spells.length[reported & measured]])

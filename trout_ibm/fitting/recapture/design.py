@@ -11,9 +11,8 @@ from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, Origin, Parameters
 from ipm_reference.parameters.keys import Link
 from ipm_reference.parameters.links import Scale
-from trout_ibm.fitting.recapture.lengths import Floats
 from trout_ibm.fitting.recapture.likelihood import Array, Predictors
-from trout_ibm.fitting.recapture.study import Study
+from trout_ibm.fitting.recapture.study import Floats, Study
 
 # The ranges of the uniform priors, which are also the limits of maximum likelihood's search.
 HAZARDS, CHANCES, HAZARD_SLOPES, LADDER_SLOPES = (0.01, 3.0), (0.01, 0.99), (-5.0, 5.0), (-2.0, 2.0)
@@ -23,6 +22,7 @@ RATES = ("mortality.harvest", "mortality.spawner_above", "mortality.spawner_belo
 HARVEST, ABOVE, BELOW, LADDER = RATES
 AGAIN = "again"  # the chance to be on the run, for a fish that was on the last one
 DETECTION, STOCKED = "detection", "stocked_effect"  # estimates that are no keys of a scenario
+SURVIVAL, CAUGHT = "yearly_survival", "yearly_harvest"  # chances, among the saved rates
 # The key of each year effect's SD, and the rates that the effect moves.
 YEAR_SDS = {
     "mortality.harvest.year_sd": (HARVEST,),
@@ -40,10 +40,6 @@ class Coefficient(NamedTuple):
     by_fish: Array = 1.0  # by origin or class
     by_year: Array = 1.0
     link: Link = "identity"
-
-    @property
-    def is_median(self) -> bool:
-        return self.link != "identity"
 
 
 class Quantity(NamedTuple):
@@ -85,10 +81,8 @@ class Design:
         for i, one in enumerate(self.coefficients):
             self.by_fish[np.isin(rates, one.rates), :, i] = one.by_fish
             self.by_year[i] = one.by_year
-        self.known_harvest, self._known = (
-            _harvest_in(p, study),
-            np.zeros((len(rates), *study.shape)),
-        )
+        self.known_harvest = _harvest_in(p, study)
+        self._known = np.zeros((len(rates), *study.shape))
         if not study.reports:
             self._known[0] = np.log(self.known_harvest[:, None] + 1e-20)
         moved = [np.isin(rates, these) for these in YEAR_SDS.values()]
@@ -113,11 +107,12 @@ class Design:
         steady = [[np.isscalar(one.by_year)] for one in self.coefficients]
         return np.where(steady, self.by_fish[RATES.index(rate), ORIGINS.index(origin)], 0)
 
-    def scenario_keys(self) -> list[Quantity]:
-        """The scenario keys that the coefficients give, rate by rate, and any `DETECTION`."""
-        keys = []
+    def quantities(self) -> list[Quantity]:
+        """The scenario's keys that the coefficients give, or `DETECTION`, and then the effects
+        of being stocked, for which a scenario has a key for each origin instead."""
+        each, keys = [*zip(self.coefficients, np.eye(len(self)), strict=True)], []
         for rate in (rate for rate in self.fitted_rates if self.form.dam or rate != ABOVE):
-            (_, median), *effects = ((one.name, w) for one, w in self._each() if rate in one.rates)
+            (_, median), *effects = ((one.name, w) for one, w in each if rate in one.rates)
             stocked = median + sum(w for name, w in effects if name.startswith(STOCKED))
             for name, weights in self._median_keys(rate, median, stocked).items():
                 field = Parameters.number_field(name)
@@ -125,15 +120,7 @@ class Design:
             for name, weights in effects:
                 if not name.startswith(STOCKED):
                     keys.append(Quantity(f"{rate}.{name.rpartition('.')[2]}", weights, "identity"))
-        return keys
-
-    def origin_effects(self) -> list[Quantity]:
-        """The effects of being stocked. A scenario has a key for each origin instead."""
-        effects = (Quantity(one.name, weights, one.link) for one, weights in self._each())
-        return [one for one in effects if one.name.startswith(STOCKED)]
-
-    def _each(self) -> Iterator[tuple[Coefficient, Floats]]:
-        return zip(self.coefficients, np.eye(len(self)), strict=True)
+        return keys + [Quantity(c.name, w, c.link) for c, w in each if c.name.startswith(STOCKED)]
 
     def _median_keys(self, rate: str, median: Floats, stocked: Floats) -> dict[str, Floats]:
         form = self.form

@@ -1,32 +1,22 @@
 """Each time that a marked fish was met, from a row for each or from capture histories."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
-from os import PathLike
-from typing import Any, Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import InputError, Origin
-from trout_ibm.inputs import (
-    Column,
-    DataTable,
-    DateOrder,
-    LengthUnit,
-    PartialDate,
-    read_table,
-    words,
-)
-from trout_ibm.inputs.cells import MAX_ROWS, listing, quote
-from trout_ibm.inputs.dates import exists
-from trout_ibm.inputs.words import fold
+from ipm_reference.parameters import InputError
+from trout_ibm.inputs import Column, DataTable, DateOrder, LengthUnit, read_table, words
+from trout_ibm.inputs.cells import quoted
+from trout_ibm.inputs.column import dates_in_parts
+from trout_ibm.inputs.files import MAX_ROWS
 
-Kind = Literal["trap alive", "trap dead", "harvest", "found dead", "catch release"]
+ALIVE, DIED, HARVEST = "trap alive", "trap dead", "harvest"
+FOUND_DEAD, RELEASED = "found dead", "catch release"
 
 _ROLES = {
     "tag": ("MarkNo", "tag_no", "tag_number", "tag_id", "fish_id", "pit", "pit_tag", "merkenr"),
@@ -39,43 +29,24 @@ _ROLES = {
     "origin": words.HEADINGS["origin"],
     "history": ("ch", "capture_history", "encounter_history"),
 }
-_KINDS: dict[str, Kind] = {
-    "trap alive": "trap alive",
-    "trap dead": "trap dead",
-    "harvest": "harvest",
-    "found dead": "found dead",
-    "catch release": "catch release",
-    "harvested": "harvest",
-    "catch and release": "catch release",
-}
-_ORIGINS: dict[str, Any] = {**words.ORIGINS, "unknown": None, "?": None}
+_KINDS = {kind: kind for kind in (ALIVE, DIED, HARVEST, FOUND_DEAD, RELEASED)}
+_KINDS |= {"harvested": HARVEST, "catch and release": RELEASED}
 _DEAD = re.compile(r"\b(dead|died|harvest|kill|recover|død|avliv)", re.IGNORECASE)
 _HISTORY = re.compile("[01]{3,}")
 
 
-class Encounter(NamedTuple):
-    """One row. What the row leaves out is None, or empty for the tag."""
-
-    row: int
-    tag: str
-    date: PartialDate | None
-    kind: Kind | None
-    length_mm: float | None
-    origin: Origin | None
-    dates_disagree: bool = False
-
-
-@dataclass(frozen=True)
-class Encounters:
+class Encounters(NamedTuple):
     """The rows of a file, and what was assumed in reading them."""
 
     source: str
-    rows: list[Encounter]
+    # Its row, tag, kind, length, origin, year, month and day, and whether its dates disagree.
+    # An unknown tag is empty, and an unknown part of a date is 0.
+    rows: pd.DataFrame
     notes: tuple[str, ...] = ()
 
 
 def read_encounters(
-    path: str | PathLike[str] | pd.DataFrame,
+    source: Any,
     *,
     longest_mm: float,
     first_year: int | None = None,
@@ -83,43 +54,30 @@ def read_encounters(
     length_unit: LengthUnit | None = None,
     **reading: Any,
 ) -> Encounters:
-    """Read the tag, date, type, length and origin of each encounter.
-
-    Capture histories have no dates, so their first occasion is in `first_year`, or in year 1.
-    """
-    table = read_table(path, expect=_ROLES, **reading)
-    if column := _histories(table):
-        rows = [*_from_histories(table, column, first_year or 1)]
-        return Encounters(table.source, rows, table.notes)
+    """Capture histories have no dates, so their first occasion is in `first_year`, or in year 1."""
+    table = read_table(source, expect=_ROLES, **reading)
+    if not table.named("date", "year"):  # MARK and RMark take a column of 0s and 1s
+        like = (table.take(one) for one in table.unused() if one.holds(_HISTORY.fullmatch))
+        if histories := table.find("history") or next(like, None):
+            rows = _from_histories(table, histories, first_year or 1)
+            return Encounters(table.source, rows, table.notes)
     if table.was_across:
         seen = table.column("count")
         seen.refuse(seen.numbers(missing=True, whole=True, at_least=0) > 1, "must be 0 or 1.")
         table.keep(seen, ["1"])
-    tags = _tags(table)
-    dates, disagreeing = _dates(table, date_order)
-    kinds = _kinds(table)
-    measured: list[float | None] = [None] * len(table)
-    sizes = r"\b(length|size|mm|cm|inches)\b"
+    rows = pd.DataFrame({"row": table.rows, "tag": _tags(table), **_dates(table, date_order)})
+    rows = rows.assign(kind=_kinds(table), length=np.nan)
     # Beside a column for each year, a length is that of no one capture.
-    if not table.was_across and (column := table.optional("length", headed=sizes)):
-        lengths = column.lengths_mm(
-            longest_mm=longest_mm, unit=length_unit, missing=True, units=table.length_units(column)
+    if not table.was_across and (
+        sizes := table.optional("length", r"\b(length|size|mm|cm|inches)\b")
+    ):
+        rows["length"] = sizes.lengths_mm(
+            longest_mm=longest_mm, unit=length_unit, missing=True, units=table.length_units(sizes)
         )
-        measured = [None if math.isnan(length) else length for length in lengths.tolist()]
-    origins = _origins(table)
-    columns = zip(table.rows, tags, dates, kinds, measured, origins, disagreeing, strict=True)
-    return Encounters(table.source, [Encounter(*cells) for cells in columns], table.notes)
+    return Encounters(table.source, rows.assign(origin=_origins(table)), table.notes)
 
 
-def _histories(table: DataTable) -> Column | None:
-    """The column of 0s and 1s that MARK and RMark take, in a table without dates."""
-    if table.named("date", "year"):
-        return None
-    like = (column for column in table.unused() if column.holds(_HISTORY.fullmatch))
-    return table.find("history") or next(map(table.take, like), None)
-
-
-def _from_histories(table: DataTable, column: Column, first_year: int) -> Iterator[Encounter]:
+def _from_histories(table: DataTable, column: Column, first_year: int) -> pd.DataFrame:
     histories = column.texts()
     occasions = max(map(len, histories), default=0)
     column.refuse(
@@ -127,21 +85,23 @@ def _from_histories(table: DataTable, column: Column, first_year: int) -> Iterat
         f"is not a capture history of {occasions} 0s and 1s. A spreadsheet drops the first 0s "
         "unless the column is text.",
     )
-    groups = _groups(table, column)
-    if np.abs(groups).sum() > MAX_ROWS:
+    groups, met = _groups(table, column), []
+    if (total := np.abs(groups).sum()) > MAX_ROWS:
         raise InputError(f"{table.source} has more than {MAX_ROWS:,} fish. Check its frequencies.")
     table.note(
-        f"read {np.abs(groups).sum():,.0f} fish, and took the {occasions} occasions for live "
-        f"captures in the years {first_year} to {first_year + occasions - 1}."
+        f"read {total:,.0f} fish, and took the {occasions} occasions for live captures in the "
+        f"years {first_year} to {first_year + occasions - 1}."
     )
     rows = zip(table.rows, histories, _origins(table), groups.T.astype(int), strict=True)
     for row, history, origin, numbers in rows:
-        years = [first_year + place for place, seen in enumerate(history) if seen == "1"]
+        years = [year for year, seen in enumerate(history, first_year) if seen == "1"]
         # MARK counts the fish that died at their last capture as negative.
         for fish, sign in enumerate(np.sign(numbers).repeat(np.abs(numbers)), start=1):
             for year in years:
-                kind: Kind = "trap dead" if sign < 0 and year == years[-1] else "trap alive"
-                yield Encounter(row, f"{row}/{fish}", PartialDate(year), kind, None, origin)
+                kind = DIED if sign < 0 and year == years[-1] else ALIVE
+                met.append((row, f"{row}/{fish}", year, kind, origin))
+    found = pd.DataFrame(met, columns=["row", "tag", "year", "kind", "origin"])
+    return found.assign(month=0, day=0, disagree=False, length=np.nan)
 
 
 def _groups(table: DataTable, histories: Column) -> NDArray[np.float64]:
@@ -158,19 +118,19 @@ def _groups(table: DataTable, histories: Column) -> NDArray[np.float64]:
     return groups if len(groups) else np.ones((1, len(table)))
 
 
-def _kinds(table: DataTable) -> list[Kind | None]:
+def _kinds(table: DataTable) -> Sequence[str | None]:
     if column := table.optional("type", r"\b(type|event|fate)\b", cells=_KINDS):
         return column.choices(_KINDS, missing=True)
     for column in table.unused():
         if any(map(_DEAD.search, column.distinct())):
             raise table.ask(column, "type")
     table.note("has no column type, so every row was taken for a live capture.")
-    return ["trap alive"] * len(table)
+    return [ALIVE] * len(table)
 
 
-def _origins(table: DataTable) -> list[Origin | None]:
+def _origins(table: DataTable) -> Sequence[str | None]:
     if column := table.optional("origin", cells=(*words.ORIGINS, "H", "W")):
-        return column.choices(_ORIGINS, missing=True)
+        return column.choices({**words.ORIGINS, "unknown": None, "?": None}, missing=True)
     table.note("has no column named Origin, so every fish was taken to be wild.")
     return ["wild"] * len(table)
 
@@ -182,50 +142,24 @@ def _tags(table: DataTable) -> list[str]:
     written = table.column("tag").texts(missing=True)
     spellings: dict[str, str] = {}
     tags = [spellings.setdefault(" ".join(tag.casefold().split()), tag) for tag in written]
-    if respelt := [quote(old) for old, new in zip(written, tags, strict=True) if old != new]:
-        table.note(
-            f"took {listing(respelt, most=5)} for earlier tags that differ in case or space."
-        )
-    folded = {tag: fold(tag) for tag in spellings.values()}
+    if respelt := [old for old, new in zip(written, tags, strict=True) if old != new]:
+        table.note(f"took {quoted(respelt, most=5)} for earlier tags that differ in case or space.")
+    folded = {tag: words.fold(tag) for tag in spellings.values()}
     counts = Counter(folded.values())
     if alike := sorted((name, tag) for tag, name in folded.items() if name and counts[name] > 1):
-        shown = listing([quote(tag) for _, tag in alike], most=6)
+        shown = quoted((tag for _, tag in alike), most=6)
         table.note(f"the tags {shown} look alike, but were taken for different fish.")
     return tags
 
 
-def _dates(
-    table: DataTable, order: DateOrder | None
-) -> tuple[list[PartialDate | None], list[bool]]:
+def _dates(table: DataTable, order: DateOrder | None) -> dict[str, NDArray[Any]]:
     """Each row's fullest date, and whether its date and its year or month contradict each other."""
-    column, in_parts = table.find("date"), _dates_in_parts(table)
-    if column is None and in_parts is None:
+    date, year, month, day = map(table.find, ("date", "year", "month", "day"))
+    if not (date or year):
         raise table.lacks("date", why="Say which it is, or name the year likewise.")
-    nothing: list[PartialDate | None] = [None] * len(table)
-    whole = column.partial_dates(order=order, missing=True) if column else nothing
-    dates, disagreeing = [], []
-    for one, other in zip(whole, in_parts or nothing, strict=True):
-        shared = list(zip(one or (), other or (), strict=False))
-        disagreeing.append(any(a and b and a != b for a, b in shared[:2]))
-        fuller = one and other and other.count(None) < one.count(None)
-        dates.append(other if fuller or not one else one)
-    return dates, disagreeing
-
-
-def _dates_in_parts(table: DataTable) -> list[PartialDate | None] | None:
-    year, month, day = (table.find(name) for name in ("year", "month", "day"))
-    if year is None:
-        return None
-    parts = [
-        column.numbers(missing=True, whole=True, at_least=low, at_most=high)
-        if column
-        else np.full(len(table), np.nan)
-        for column, low, high in ((year, 1700, 2500), (month, 1, 12), (day, 1, 31))
-    ]
-    dates: list[PartialDate | None] = []
-    for index, (y, m, d) in enumerate(np.nan_to_num(parts).astype(int).T.tolist()):
-        date = PartialDate(y, m or None, d if m and d else None) if y else None
-        if day and date and not exists(date):
-            raise day.error(index, f"is not a day of month {m} in {y}.")
-        dates.append(date)
-    return dates
+    nothing = np.zeros((len(table), 3), int)
+    parts = dates_in_parts(year, month, day, missing=True).T if year else nothing.T
+    whole = date.partial_dates(order, missing=True).T if date else nothing.T
+    fullest = np.where(np.count_nonzero(parts, 0) > np.count_nonzero(whole, 0), parts, whole)
+    disagree = ((parts != whole) & (parts * whole > 0))[:2].any(axis=0)
+    return dict(zip(("year", "month", "day", "disagree"), (*fullest, disagree), strict=True))

@@ -11,21 +11,11 @@ from scipy.special import expit
 
 from ipm_reference.parameters import ORIGINS
 from ipm_reference.parameters.links import Scale, from_link
-from trout_ibm.fitting.recapture.check import BETWEEN_YEARS, GROWTH, predictive_check
-from trout_ibm.fitting.recapture.design import (
-    ABOVE,
-    BELOW,
-    DETECTION,
-    HARVEST,
-    LADDER,
-    RATES,
-    STOCKED,
-)
-from trout_ibm.fitting.recapture.fitted import CAUGHT, INTERVAL, SURVIVAL, Fitted, Sample
-from trout_ibm.fitting.recapture.histories import NOT_BIENNIAL, ODD_GROWTH, Remark
-from trout_ibm.fitting.recapture.lengths import Floats
-from trout_ibm.fitting.recapture.problem import Problem
-from trout_ibm.fitting.recapture.study import RECAPTURED, REPORTED, Study
+from trout_ibm.fitting.recapture import check, histories
+from trout_ibm.fitting.recapture import design as terms
+from trout_ibm.fitting.recapture.design import CAUGHT, HARVEST, LADDER, SURVIVAL
+from trout_ibm.fitting.recapture.problem import INTERVAL, Fitted, Problem, Sample
+from trout_ibm.fitting.recapture.study import RECAPTURED, REPORTED, Floats, Study
 from trout_ibm.fitting.result import Findings, command_line
 from trout_ibm.fitting.scenario_file import BASE_FILE, as_toml, own_values, rounded, sources
 from trout_ibm.inputs.cells import listing
@@ -45,17 +35,17 @@ _HEAD = """\
 def findings(problem: Problem, fitted: Fitted, table: str, seconds: float) -> Findings:
     """`table` is what to call the encounters."""
     study, estimates = problem.study, pd.DataFrame(fitted.estimates)
-    of_origin = estimates["key"].str.startswith(STOCKED)
+    of_origin = estimates["key"].str.startswith(terms.STOCKED)
     released = np.bincount(study.spells.length, minlength=len(study.classes))
     tables = {
         "estimates": estimates[~of_origin],
         "origin_effects": estimates[of_origin],
-        "check": predictive_check(study, problem.design, fitted.sample, problem.options.seed),
+        "check": check.predictive_check(problem, fitted.sample),
         "released": pd.DataFrame({"length_mm": study.classes.centres, "fish": released}),
         "draws": _draws(problem, fitted),
         "rates": pd.concat(_rates(problem, fitted)),
         "years": _years(study, fitted),
-        "remarks": _remarks(problem.histories.remarks),
+        "remarks": problem.histories.remarks,
     }
     if fitted.chains:
         tables["diagnostics"] = fitted.chains.table
@@ -78,7 +68,7 @@ def fitted_toml(problem: Problem, estimates: pd.DataFrame, table: str, citation:
     by_key = estimates.set_index("key")
     fitted = _as_keys(problem, by_key[["estimate"]].T).iloc[0].to_dict()
     # A rate that was fitted without lengths is that of every length.
-    shaped = [r for r in problem.design.fitted_rates if form.dam or r in (HARVEST, BELOW)]
+    shaped = [r for r in problem.design.fitted_rates if form.dam or r in (HARVEST, terms.BELOW)]
     flat = [f"{rate}.slope" for rate in shaped]
     flat += [f"{rate}.curvature" for rate in shaped if rate in (HARVEST, LADDER)]
     changed = base.unjudged().replace(fitted | ({} if form.sized else dict.fromkeys(flat, 0.0)))
@@ -97,23 +87,17 @@ def fitted_toml(problem: Problem, estimates: pd.DataFrame, table: str, citation:
 
 def _as_keys(problem: Problem, values: pd.DataFrame) -> pd.DataFrame:
     """A hazard of stocked fish is a product, which a vague prior can take past its key's bound."""
-    fields = {key: problem.scenario.number_field(key) for key in values if key != DETECTION}
+    keys = [key for key in values if not key.startswith((terms.DETECTION, terms.STOCKED))]
+    fields = {key: problem.scenario.number_field(key) for key in keys}
     within = {key: Scale.of(field).clipped(values[key]) for key, field in fields.items() if field}
     return pd.DataFrame(within).map(rounded)
 
 
 def _draws(problem: Problem, fitted: Fitted) -> pd.DataFrame:
-    keys, sample = problem.design.scenario_keys(), fitted.sample
+    keys, sample = problem.design.quantities(), fitted.sample
     columns = {name: from_link(sample.coefficients @ w, link) for name, w, link in keys}
     rows = sample.spaced(problem.options.draws or _POSTERIOR_DRAWS)
     return _as_keys(problem, pd.DataFrame({**columns, **fitted.year_sds}).iloc[rows])
-
-
-def _remarks(remarks: tuple[Remark, ...]) -> pd.DataFrame:
-    """Every fish that was dropped, and then every one that was kept with a remark."""
-    rows = [(tag, action, why, " ".join(map(str, rows))) for tag, rows, action, why in remarks]
-    table = pd.DataFrame(rows, columns=["tag", "action", "reason", "rows"])
-    return table.sort_values(["action", "reason"], kind="stable")
 
 
 def _rates(problem: Problem, fitted: Fitted) -> Iterator[pd.DataFrame]:
@@ -127,7 +111,7 @@ def _rates(problem: Problem, fitted: Fitted) -> Iterator[pd.DataFrame]:
     def value(rate: str, origin: Any, sample: Sample) -> Floats:
         if rate in (SURVIVAL, CAUGHT):
             harvest = value(HARVEST, origin, sample)
-            hazard = harvest + value(ABOVE, origin, sample)
+            hazard = harvest + value(terms.ABOVE, origin, sample)
             survival = np.exp(-hazard / study.step)
             return survival if rate == SURVIVAL else (1 - survival) * harvest / hazard
         if rate not in design.fitted_rates:
@@ -135,10 +119,9 @@ def _rates(problem: Problem, fitted: Fitted) -> Iterator[pd.DataFrame]:
         linked = np.minimum(sample.coefficients @ design.in_average_year(rate, origin), 50)
         return expit(linked) if rate == LADDER else np.exp(linked)
 
-    rates = [rate for rate in RATES if rate in design.fitted_rates]
-    for rate, origin in product(
-        [*rates, SURVIVAL, *([CAUGHT] if study.reports else [])], design.origins
-    ):
+    rates = [rate for rate in terms.RATES if rate in design.fitted_rates]
+    rates += [SURVIVAL, CAUGHT] if study.reports else [SURVIVAL]
+    for rate, origin in product(rates, design.origins):
         labels = {"rate": rate, "origin": origin, "length_mm": study.classes.centres}
         band = _band(fitted, partial(value, rate, origin))
         yield pd.DataFrame(labels | band)[measured.min() : measured.max() + 1]
@@ -179,22 +162,23 @@ def _words(
     ]
     return Words(
         "fitting/recapture/words.jinja",
-        **vars(problem),
+        **problem._asdict(),
         form=form,
         fitted=fitted,
         table=table,
         seconds=seconds,
         listing=listing,
+        origins=ORIGINS,
         totals=tables["years"].sum(),
         estimates={one.key: one for one in fitted.estimates},
         share_lost=lambda hazard: -np.expm1(-hazard),
         dropped=len(remarks.query("action == 'dropped' and tag != ''")),
-        oddly_grown=remarks["tag"][remarks["reason"] == ODD_GROWTH].nunique(),
-        not_biennial=(remarks["reason"] == NOT_BIENNIAL).sum(),
+        oddly_grown=remarks["tag"][remarks["reason"] == histories.ODD_GROWTH].nunique(),
+        not_biennial=(remarks["reason"] == histories.NOT_BIENNIAL).sum(),
         poor=poor.tolist(),
-        poor_growth=poor.isin(GROWTH).any(),
+        poor_growth=poor.isin(check.GROWTH).any(),
         poor_returns=poor.str.startswith("Recaptured").any(),
-        years_differ=(p_values.filter(BETWEEN_YEARS) < _EXTREME).any(),
+        years_differ=(p_values.filter(check.BETWEEN_YEARS) < _EXTREME).any(),
         known_harvest=np.median(problem.design.known_harvest),
         managed=[key.name for key in management if key.value != key.field.default],
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trout_ibm.fitting.recapture.study import FIRST, LATER, Absences, Study, Tally
+from trout_ibm.fitting.recapture.study import FIRST, LATER, Absences, Floats, Study
 
 Array = Any  # NumPy's or JAX's
 
@@ -67,17 +67,17 @@ def chances(study: Study, predictors: Predictors, xp: Any = np) -> Chances:
     return Chances(harvest, reporting, hazard, fates, ladder, trapped, unseen)
 
 
-def likelihood(study: Study, tally: Tally, predictors: Predictors, xp: Any = np) -> Likelihood:
-    c = chances(study, predictors, xp)
+def likelihood(study: Study, predictors: Predictors, xp: Any = np) -> Likelihood:
+    c, tally = chances(study, predictors, xp), study.tally
     again, (survives, reported) = seen_again(study, c, xp), c.fates[ABOVE]
     never_seen = 1 - reported - survives * again[FIRST]
     outcomes = xp.stack([never_seen, reported, c.trapped[LATER], c.trapped[FIRST]])
     value = tally.fish @ xp.log(xp.maximum(outcomes.ravel()[tally.cells], TINY))
     value += tally.growth - (tally.outlived * c.hazard[ABOVE]).sum()
     unseen = c.unseen.reshape(-1, len(study.classes))
-    passes = [forward(absences, unseen, xp) for absences in study.absences]
-    for fish, absences, steps in zip(tally.absent, study.absences, passes, strict=True):
-        value += fish @ xp.log(xp.maximum((steps[-1] * absences.endings).sum(axis=1), TINY))
+    passes = [forward(absences, unseen, xp) for absences in tally.absences]
+    for absent, steps in zip(tally.absences, passes, strict=True):
+        value += absent.weights @ xp.log(xp.maximum((steps[-1] * absent.endings).sum(axis=1), TINY))
     return Likelihood(value, c, again, outcomes, passes)
 
 
@@ -134,3 +134,57 @@ def carried(joins: Array, stays: Array, moves: Array, step: int, xp: Any = np) -
 
         found = lax.scan(advance, x, runs)[1]
     return found.swapaxes(0, 1).reshape(origins, -1, classes)[:, :years]
+
+
+def gradient(study: Study, at: Likelihood) -> Predictors:
+    """The derivative by every cell of the predictors, so that climbing is quick without JAX.
+
+    It retraces `likelihood` from its end. `d_x` is the derivative of the log likelihood by `x`.
+    """
+    c, tally, d_outcomes = at.chances, study.tally, np.zeros_like(at.outcomes)
+    d_outcomes.flat[tally.cells] = tally.fish / np.maximum(at.outcomes.flat[tally.cells], TINY)
+    d_never_seen, d_reported, d_trapped = d_outcomes[0], d_outcomes[1], d_outcomes[2:]
+
+    # By arrival, through the chance that a fish who comes to a run is met then or later.
+    stays = c.unseen[:, SURVIVES]
+    d_first = delayed(-d_never_seen * c.fates[ABOVE, SURVIVES] @ study.growth, study.step)
+    d_later = carried(d_first * stays[FIRST], stays[LATER], study.growth, study.step)
+    d_unseen, d_ladder = _backward(study, at), np.zeros_like(c.ladder)
+    is_open = study.trap_open[:, None]
+    for arrival, d_met in ((LATER, d_later), (FIRST, d_first)):
+        d_unseen[arrival, SURVIVES] += d_met * at.again[LATER]
+        d_unseen[arrival, CAUGHT] += d_met
+        d_ladder[arrival] += (d_trapped[arrival] + d_met) * is_open
+    d_ladder += (d_unseen * ((1 - is_open) * c.fates[ABOVE] - c.fates[BELOW])).sum(axis=1)
+
+    # By reach.
+    d_fates = np.einsum("af...,ra...->rf...", d_unseen, [c.ladder - c.trapped, 1 - c.ladder])
+    d_fates[ABOVE, SURVIVES] -= d_never_seen * at.again[FIRST]
+    d_fates[ABOVE, CAUGHT] += d_reported - d_never_seen
+    survives, reported = c.fates.swapaxes(0, 1)
+    d_hazard = d_fates[:, CAUGHT] * (survives * c.harvest * c.reporting - reported) / c.hazard
+    d_hazard -= d_fates[:, SURVIVES] * survives
+    d_hazard[ABOVE] -= tally.outlived
+
+    d_log_reported = (d_fates[:, CAUGHT] * reported).sum(axis=0)
+    d_rates = [
+        d_hazard.sum(axis=0) * c.harvest + d_log_reported,
+        *d_hazard * (c.hazard - c.harvest),
+        *d_ladder * c.ladder * (1 - c.ladder),
+    ]
+    return Predictors(np.array(d_rates), d_log_reported.sum(axis=(0, 2)) * (1 - c.reporting[:, 0]))
+
+
+def _backward(study: Study, at: Likelihood) -> Floats:
+    """The backward algorithm. It gives the derivative by the table of unseen fates."""
+    unseen, classes = at.chances.unseen, np.arange(len(study.classes))
+    expected = np.zeros(unseen.size)  # the fish that went through each cell
+    for absences, steps in zip(study.tally.absences, at.passes, strict=True):
+        chance = np.maximum((steps[-1] * absences.endings).sum(axis=1), TINY)
+        d_step = absences.endings * (absences.weights / chance)[:, None]
+        for run, rows in reversed(list(enumerate(absences.rows))):
+            cells = (rows * len(classes) % unseen.size)[:, None] + classes
+            np.add.at(expected, cells.ravel(), (d_step * steps[run]).ravel())
+            earlier = slice(len(steps[run - 1]) if run else 0)
+            d_step = (d_step[earlier] * unseen.take(cells[earlier])) @ absences.growth.T
+    return expected.reshape(unseen.shape) / np.maximum(unseen, TINY)

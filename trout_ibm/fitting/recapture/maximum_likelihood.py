@@ -13,9 +13,8 @@ from scipy.special import ndtri
 
 from ipm_reference.parameters.links import from_link
 from trout_ibm.fitting.recapture.design import YEAR_SDS, Quantity
-from trout_ibm.fitting.recapture.fitted import INTERVAL, Estimate, Fitted, Sample
-from trout_ibm.fitting.recapture.lengths import Floats
-from trout_ibm.fitting.recapture.problem import Problem
+from trout_ibm.fitting.recapture.problem import INTERVAL, Estimate, Fitted, Problem, Sample
+from trout_ibm.fitting.recapture.study import Floats
 from trout_ibm.fitting.recapture.surface import Peak, Surface
 from trout_ibm.fitting.work import Work
 
@@ -25,11 +24,8 @@ _REFITS, _NUDGE = 200, 1e-5
 
 def fit(problem: Problem, work: Work) -> Fitted:
     study, design, knots = problem.study, problem.design, problem.knots
-    surface = Surface.of(study, design, knots)
-    quantities = [
-        one._replace(weights=np.pad(one.weights, (0, knots)))
-        for one in (*design.scenario_keys(), *design.origin_effects())
-    ]
+    surface = Surface(study, design, knots)
+    quantities = [q._replace(weights=np.pad(q.weights, (0, knots))) for q in design.quantities()]
     peak, axes, ends = _profile(surface, quantities, work)
     intervals = list(zip(quantities, ends[::2], ends[1::2], strict=True))
     covariance = covariance_at(surface, peak.values)
@@ -38,8 +34,8 @@ def fit(problem: Problem, work: Work) -> Fitted:
     refits = []
     for _ in range(draws):
         # An exponential weight on each fish, unlike resampling, loses none.
-        tally = study.tally(rng.exponential(size=study.spells.fish.max() + 1))
-        refits.append(replace(surface, tally=tally).climb(peak.values, axes))
+        weighted = replace(study, weights=rng.exponential(size=len(study.weights)))
+        refits.append(Surface(weighted, design, knots).climb(peak.values, axes))
         work.tick("Draws", draws)
     at_limit = surface.at_limit(peak.values)[len(design) :]
     return Fitted(
@@ -108,7 +104,7 @@ def _estimate(
     # A slope's interval means nothing if it ends only because its rate's median can go no lower.
     coefficients = surface.design.coefficients
     rates = {rate for index in used for rate in coefficients[index].rates}
-    medians = [i for i, one in enumerate(coefficients) if one.is_median and rates & {*one.rates}]
+    medians = [i for i, c in enumerate(coefficients) if c.link != "identity" and rates & {*c.rates}]
     bounded = not any(surface.at_limit(end.values)[[*used, *medians]].any() for end in ends)
     return Estimate(name, estimate, lower, upper, se, bounded and math.isfinite(se))
 

@@ -1,10 +1,9 @@
-"""From a table of encounters and a scenario to a study that is ready to be fitted."""
+"""What either way of fitting takes, made from encounters and a scenario, and what it gives."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, key
@@ -12,13 +11,14 @@ from trout_ibm.fitting.recapture.design import BELOW, Design
 from trout_ibm.fitting.recapture.encounters import Encounters, read_encounters
 from trout_ibm.fitting.recapture.growth import corrected_growth
 from trout_ibm.fitting.recapture.histories import NOT_BIENNIAL, Histories, build_histories
-from trout_ibm.fitting.recapture.lengths import Floats, Growth, LengthClasses
-from trout_ibm.fitting.recapture.study import RECAPTURED, Study
+from trout_ibm.fitting.recapture.study import Floats, Growth, Integers, LengthClasses, Study
+from trout_ibm.fitting.recapture.surface import Surface
 from trout_ibm.fitting.result import Data, need_numpyro
 from trout_ibm.inputs import DateOrder, LengthUnit, Reading
 from trout_ibm.inputs.cells import listing
 from trout_ibm.trout.keys.scenario import TroutScenario
 
+INTERVAL = (0.025, 0.975)
 _YEARS_BETWEEN_KNOTS = 10  # so that the reporting rate can change its course about once a decade
 _FEW = 5  # fish, which say nothing of the life cycle
 
@@ -50,8 +50,7 @@ class Options(Reading):
         return self
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(NamedTuple):
     """A study that is ready to be fitted. Making one refuses all that can be refused."""
 
     scenario: TroutScenario
@@ -76,34 +75,62 @@ class Problem:
         is_hunder = not scenario.population
         encounters = read_encounters(data, longest_mm=longest, brown_trout=is_hunder, **reading)
         if unsized := _why_unsized(encounters, scenario):
-            centre = scenario.lengths.adult_mean_mm
-            rows = [one._replace(length_mm=centre) for one in encounters.rows]
-            encounters = replace(encounters, rows=rows, notes=(*encounters.notes, unsized))
+            encounters.rows["length"] = scenario.lengths.adult_mean_mm
         shortest = 0 if options.length_unit or unsized else longest / 10
         _check_long_enough(encounters, shortest)
-        histories = build_histories(
-            encounters,
-            step=1 if scenario.adults.yearly else 2,
-            shortest_mm=shortest,
-            first_year=options.first_year,
-            last_year=options.last_year,
-        )
-        study = _study(histories, scenario, sized=not unsized)
-        _check_centre(study, histories.source, scenario.lengths.adult_mean_mm)
+        step, span = 1 if scenario.adults.yearly else 2, (options.first_year, options.last_year)
+        histories = build_histories(encounters, step, shortest, *span)
+        study = _study(encounters.source, histories, scenario, sized=not unsized)
         flows, lacking = _flows(scenario, study.years)
         design = Design(study, scenario, flows, options.skipping)
-        knots, growth = _knots(study, options.reporting_knots), None
-        if not unsized:
-            growth = corrected_growth(histories, Growth(scenario), study.classes, design, knots)
-        if growth:
+        knots = _knots(study, options.reporting_knots)
+        surface = Surface(study, design, knots)
+        if growth := None if unsized else corrected_growth(histories, Growth(scenario), surface):
             study = Study.of(histories, growth, study.classes)
-        notes = (*encounters.notes, *scenario.discharge.notes)
+        notes = (*encounters.notes, *filter(None, [unsized]), *scenario.discharge.notes)
         return cls(scenario, options, histories, study, design, knots, growth, notes, lacking)
+
+
+class Estimate(NamedTuple):
+    key: str
+    estimate: float
+    lower: float
+    upper: float
+    se: float
+    identified: bool
+
+
+class Sample(NamedTuple):
+    """Joint draws on the link scales, each array with a row per draw."""
+
+    coefficients: Floats
+    reporting: Floats  # [draw, year]
+    year_effects: Floats  # [draw, YEAR_SDS, year]
+
+    def spaced(self, most: int) -> Integers:
+        """The rows of evenly spaced draws."""
+        size = len(self.coefficients)
+        return np.linspace(0, size - 1, min(most, size)).round().astype(int)
+
+
+class Fitted(NamedTuple):
+    """Estimates, their uncertainty, and how the search or the chains fared."""
+
+    estimates: list[Estimate]  # of the scenario's keys, and then of the effects of origin
+    sample: Sample
+    converged: bool
+    facts: dict[str, float]
+    # Of maximum likelihood:
+    peak: Sample | None = None  # one row
+    troubles: Mapping[str, Any] = {}
+    # Of NUTS:
+    year_sds: Mapping[str, Floats] = {}  # the draws of those that are keys of the scenario
+    chains: Any = None  # their `Convergence`, which needs NumPyro
 
 
 def _why_unsized(encounters: Encounters, scenario: TroutScenario) -> str:
     """Why no effect of length is fitted, if none is."""
-    if len({one.length_mm for one in encounters.rows} - {None}) < 2:
+    if encounters.rows["length"].nunique() < 2:
         return "The table has no lengths that differ, so no effect of length is fitted."
     slopes = ("mortality.harvest.slope", "mortality.harvest.curvature", f"{BELOW}.slope")
     if scenario.dam or any(map(scenario.get, slopes)):
@@ -115,50 +142,42 @@ def _why_unsized(encounters: Encounters, scenario: TroutScenario) -> str:
 
 
 def _check_long_enough(encounters: Encounters, shortest_mm: float) -> None:
-    lengths = [one for one in encounters.rows if one.length_mm]
-    short = [one for one in lengths if (one.length_mm or 0) <= shortest_mm]
-    if 2 * len(short) > len(lengths):
+    lengths = encounters.rows.set_index("row")["length"].dropna()
+    if 2 * len(short := lengths[lengths <= shortest_mm]) > len(lengths):
         raise InputError(
             f"{encounters.source}: {len(short):,} of the {len(lengths):,} lengths are at most "
-            f"{shortest_mm:g} mm, such as {short[0].length_mm:g} in row {short[0].row}, which is "
+            f"{shortest_mm:g} mm, such as {short.iloc[0]:g} in row {short.index[0]}, which is "
             "too small for spawners. They look like centimetres (cm) or inches: head the column "
             "length_cm or length_inches. If they are mm, confirm it with --length-unit mm."
         )
 
 
-def _study(histories: Histories, scenario: TroutScenario, sized: bool) -> Study:
-    reasons = pd.Series([one.reason for one in histories.remarks if one.action == "dropped"])
-    dropped = [f"{n:,} for: {reason}" for reason, n in reasons.value_counts().items()]
-    why = f" Dropped: {'; '.join(dropped)}." if dropped else ""
-    yearly = (reasons == NOT_BIENNIAL).sum()
-    if yearly > max(histories.recaptured, _FEW):
+def _study(source: str, histories: Histories, scenario: TroutScenario, sized: bool) -> Study:
+    dropped = histories.remarks.query("action == 'dropped'")["reason"].value_counts()
+    if (yearly := dropped.get(NOT_BIENNIAL, 0)) > max(histories.recaptured, _FEW):
         raise InputError(
-            f"{histories.source}: {yearly:,} fish, most of those that were recaptured, came back "
-            f"after an odd number of years, but in {scenario.name} adults spawn every second year. "
+            f"{source}: {yearly:,} fish, most of those that were recaptured, came back after an "
+            f"odd number of years, but in {scenario.name} adults spawn every second year. "
             "Add --scenario river, or at a dam --set adults.cycle=yearly."
         )
-    if not histories.fish:
-        raise InputError(f"{histories.source}: no fish can be used.{why}")
-    one_class = LengthClasses(np.array([scenario.lengths.adult_mean_mm]), 1.0)
-    study = Study.of(histories, Growth(scenario), None if sized else one_class)
-    if RECAPTURED not in study.spells.outcome:
+    if not histories.recaptured:
+        why = "; ".join(f"{n:,} for: {reason}" for reason, n in dropped.items())
         raise InputError(
-            f"{histories.source}: none of the {len(histories.fish):,} fish that can be used was "
-            f"recaptured in the trap, so survival and ladder use cannot be estimated.{why}"
+            f"{source}: none of the {histories.fish:,} fish that can be used was recaptured in the "
+            f"trap, so survival and ladder use cannot be estimated. Dropped: {why or 'none'}."
         )
-    return study
-
-
-def _check_centre(study: Study, source: str, centre_mm: float) -> None:
-    """The priors and limits are on the rates at this length, so the data must reach it."""
+    centre = scenario.lengths.adult_mean_mm
+    one_class = None if sized else LengthClasses(np.array([centre]), 1.0)
+    study = Study.of(histories, Growth(scenario), one_class)
     lengths = study.classes.centres[study.spells.length]
     low, high = np.quantile(lengths, (0.01, 0.99))
-    if not low <= centre_mm <= high:
+    if not low <= centre <= high:  # the priors and limits are on the rates at this length
         raise InputError(
             f"{source}: nearly all the fish are {low:.0f} to {high:.0f} mm long, but the rates are "
-            f"stated at lengths.adult_mean_mm = {centre_mm:g}. Check the unit of length, or set "
+            f"stated at lengths.adult_mean_mm = {centre:g}. Check the unit of length, or set "
             f"that key to {lengths.mean():.0f} and lengths.adult_sd_mm to {lengths.std():.0f}."
         )
+    return study
 
 
 def _flows(scenario: TroutScenario, years: range) -> tuple[Floats | None, list[int]]:

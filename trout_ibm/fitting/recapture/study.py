@@ -5,20 +5,79 @@ before. Her history therefore falls into spells, each from a release in the ladd
 encounter or to the end of the study.
 """
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import ORIGINS
-from trout_ibm.fitting.recapture.histories import Histories, History
-from trout_ibm.fitting.recapture.lengths import Floats, Growth, Integers, LengthClasses
+from ipm_reference.parameters import ORIGINS, Parameters
+from trout_ibm.fitting.recapture.histories import Histories
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.intp]
 
 NEVER_SEEN, REPORTED, RECAPTURED = range(3)
 LATER, FIRST = 0, -1  # the arrivals: at any other run, and at the one that follows her release
+
+_WIDTHS_MM, _MOST_CLASSES = (1, 2, 5, 10, 20, 50), 131
+# A mistyped length is then very unlikely, but does not make her whole history impossible.
+_LEAST_CHANCE = 1e-30
+
+
+class Growth(NamedTuple):
+    """A scenario's lake growth from one run to the next, with any correction to it."""
+
+    p: Parameters
+    shifts_mm: tuple[float, ...] = (0.0,) * len(ORIGINS)  # at the adults' mean length
+    tilt: float = 0.0  # the further shift for each mm more of length
+    spread: float = 1.0  # multiplies the SD
+
+    def after(self, origin: Any, lengths: Any) -> tuple[Any, Any]:
+        """The mean and SD of length at the next run, after a year of rest if the cycle has one."""
+        lake, rests = self.p.growth.lake, not self.p.adults.yearly
+        asymptote = np.take([lake.asymptote_wild_mm, lake.asymptote_stocked_mm], origin)
+        rate = np.take([lake.rate_wild, lake.rate_stocked], origin)
+        # The share of her distance from the asymptote that each step leaves.
+        resting = 1 + lake.mature_factor * np.expm1(-rate) if rests else 1.0
+        returning = 1 + lake.mature_factor * np.expm1(-rate * math.exp(lake.spawning_effect))
+        tilted = self.tilt * (lengths - self.p.lengths.adult_mean_mm)
+        mean = asymptote - (asymptote - lengths) * resting * returning
+        mean += np.take(self.shifts_mm, origin) + tilted
+        return mean, self.spread * np.sqrt(lake.variance * (1 + rests * returning**2))
+
+
+@dataclass(frozen=True)
+class LengthClasses:
+    """Classes of equal width, centred on round lengths as field measurements are."""
+
+    centres: Floats
+    width: float
+
+    @classmethod
+    def around(cls, lengths: Floats, longest_mm: float) -> Self:
+        """Cover the measured lengths, with room for unseen fish to shrink and to outgrow them."""
+        low, high = 0.8 * lengths.min(), min(1.25 * lengths.max(), longest_mm)
+        width = next(w for w in _WIDTHS_MM if (high - low) / w < _MOST_CLASSES)
+        return cls(width * np.arange(low // width, math.ceil(high / width) + 1.0), width)
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def of(self, lengths: Floats) -> Integers:
+        """Each length's class. Ties go to the even one, so that rounding adds no bias."""
+        steps = np.rint(lengths / self.width) - self.centres[0] / self.width
+        return np.clip(steps, 0, len(self) - 1).astype(np.intp)
+
+    def transitions(self, growth: Growth) -> Floats:
+        """The chance of each class at the next run, by [origin, class at this one, class]."""
+        mean, sd = growth.after(np.arange(len(ORIGINS))[:, None, None], self.centres[:, None])
+        # A normal that is much narrower than a class would hold slow growers in theirs for ever.
+        squares = ((self.centres - mean) / np.maximum(sd, self.width / 2)) ** 2
+        density = np.exp((squares.min(axis=2, keepdims=True) - squares) / 2) + _LEAST_CHANCE
+        return density / density.sum(axis=2, keepdims=True)
 
 
 class Spells(NamedTuple):
@@ -36,7 +95,7 @@ class Spells(NamedTuple):
 class Absences(NamedTuple):
     """One origin's spells that end in an encounter after missed runs, the longest first."""
 
-    spells: Integers
+    weights: Floats
     growth: Floats
     first_lengths: Floats  # the chance of each class at her first missed run
     # For each run, up to every fish's last missed one: the fish that are absent by then, as their
@@ -51,7 +110,7 @@ class Tally(NamedTuple):
     outlived: Floats  # their first interval, by [origin, year, class]
     cells: Integers  # those with fish, in the likelihood's flattened table of outcomes
     fish: Floats  # in each of them
-    absent: list[Floats]  # the weight of each of the `Absences`
+    absences: list[Absences]
     growth: float  # the log chance of the lengths of those recaptured at the very next run
 
 
@@ -64,25 +123,35 @@ class Study:
     growth: Floats  # [origin, class, class at the next run]
     trap_open: Floats  # 1 or 0 for each year
     spells: Spells
-    measured: NDArray[np.bool_]  # [2, spell]: whether `length` and `new_length` were not filled in
+    measured_mm: Floats  # [at release or at recapture, spell], and NaN where it was not
+    weights: Floats  # of each fish
     step: int  # years from one run to the next
     reports: bool  # whether a harvest could be reported
 
     @classmethod
     def of(cls, histories: Histories, model: Growth, classes: LengthClasses | None = None) -> Self:
-        years, step = histories.years, histories.step
-        rows = [
-            (number, ORIGINS.index(fish.origin), *spell)
-            for number, fish in enumerate(histories.fish)
-            for spell in _spells(fish, years, model, step)
-        ]
-        columns = np.array(rows, dtype=float).T
-        classes = classes or LengthClasses.around(columns[[3, 6]], model.p.lengths.max_mm)
-        columns[[3, 6]] = classes.of(columns[[3, 6]])
-        spells, measured = Spells(*columns[:-2].astype(np.intp)), columns[-2:].astype(bool)
-        growth = classes.transitions(model)
+        runs, years, step = histories.runs, histories.years, histories.step
+        fish, origin = runs["tag"].factorize()[0], runs["origin"].map(ORIGINS.index).to_numpy()
+        year, measured, harvest = runs[["year", "length", "harvested_after"]].to_numpy(float).T
+        # A length that was not measured is grown from her last that was.
+        last = np.maximum.accumulate(np.arange(len(year)) * ~np.isnan(measured))
+        mm, unmeasured = measured[last], (year - year[last]) // step
+        for done in range(int(unmeasured.max())):
+            mm = np.where(unmeasured > done, model.after(origin, mm)[0], mm)
+        back = np.r_[fish[1:] == fish[:-1], False]
+        outcome = np.select([back, harvest >= 0], [RECAPTURED, REPORTED], NEVER_SEEN)
+        missed = np.nan_to_num(np.where(back, np.roll(year, -1) - step, harvest) - year) // step
+        kept = (outcome != NEVER_SEEN) | (np.isin(year + step, years) & ~runs["died"].to_numpy())
+        classes = classes or LengthClasses.around(mm, model.p.lengths.max_mm)
+        length, new_length = classes.of(np.array([mm, np.where(back, np.roll(mm, -1), mm)]))
+        columns = fish, origin, year - years.start, length, outcome, missed, new_length
+        spells = Spells(*(column[kept].astype(np.intp) for column in columns))
+        both = np.array([measured, np.where(back, np.roll(measured, -1), np.nan)])[:, kept]
         trap_open = np.isin(years, histories.closed_years, invert=True).astype(float)
-        return cls(years, classes, growth, trap_open, spells, measured, step, histories.reports)
+        growth, weights = classes.transitions(model), np.ones(histories.fish)
+        return cls(
+            years, classes, growth, trap_open, spells, both, weights, step, histories.reports
+        )
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -95,15 +164,9 @@ class Study:
         return len(self.years) - self.step
 
     @cached_property
-    def absences(self) -> list[Absences]:
-        absent = self.spells.missed > 0
-        return [self._absences(origin) for origin in np.unique(self.spells.origin[absent])]
-
-    def tally(self, weights: Floats | None = None) -> Tally:
-        """Count the spells, with a weight for each fish if given."""
+    def tally(self) -> Tally:
         fish, origin, year, length, outcome, missed, new_length = self.spells
-        weight = np.ones(len(fish)) if weights is None else weights[fish]
-        back, at_once = outcome == RECAPTURED, missed == 0
+        weight, back, at_once = self.weights[fish], outcome == RECAPTURED, missed == 0
         outlived, outcomes = np.zeros(self.shape), np.zeros((RECAPTURED + 2, *self.shape))
         np.add.at(outlived, (origin, year, length), weight * (back | ~at_once))
         # A recapture counts by its arrival, and in its own year. A late report is in the absences.
@@ -111,37 +174,17 @@ class Study:
         met = np.where(back, year + self.step * (missed + 1), year)
         np.add.at(outcomes, (kind, origin, met, new_length), weight * (back | at_once))
         growth = (weight * np.log(self.growth[origin, length, new_length]))[back & at_once].sum()
-        absent = [weight[absences.spells] for absences in self.absences]
-        return Tally(outlived, np.flatnonzero(outcomes), outcomes[outcomes > 0], absent, growth)
+        absences = [*map(self._absences, np.unique(origin[~at_once]))]
+        return Tally(outlived, np.flatnonzero(outcomes), outcomes[outcomes > 0], absences, growth)
 
     def _absences(self, origin: int) -> Absences:
         chosen = np.flatnonzero((self.spells.origin == origin) & (self.spells.missed > 0))
         chosen = chosen[np.argsort(-self.spells.missed[chosen], kind="stable")]
-        _, _, year, length, outcome, missed, new_length = (field[chosen] for field in self.spells)
+        fish, _, year, length, outcome, missed, new_length = (one[chosen] for one in self.spells)
         harvested, growth, rows = outcome == REPORTED, self.growth[origin], []
         for to_come in reversed(range(missed.max())):
             run = missed - to_come
             place = (run == 1, harvested & (to_come == 0), origin, year + self.step * run)
             rows.append(np.ravel_multi_index(place, (2, 2, *self.shape[:2]), "clip")[run > 0])
         endings = np.where(harvested[:, None], 1.0, growth.T[new_length])
-        return Absences(chosen, growth, growth[length], rows, endings)
-
-
-def _spells(fish: History, years: range, growth: Growth, step: int) -> Iterator[tuple[float, ...]]:
-    """Her spells, as the last five fields of `Spells`, with lengths in mm, then `measured`."""
-    (year, length), *later = fish.runs.items()
-    assert length is not None
-    seen = True
-    for next_year, new_length in later:
-        steps, seen_again = (next_year - year) // step, new_length is not None
-        if new_length is None:
-            new_length = length
-            for _ in range(steps):
-                new_length, _ = growth.after(fish.origin, new_length)
-        yield year - years.start, length, RECAPTURED, steps - 1, new_length, seen, seen_again
-        year, length, seen = next_year, new_length, seen_again
-    if fish.harvested_after is not None:
-        missed = (fish.harvested_after - year) // step
-        yield year - years.start, length, REPORTED, missed, length, seen, False
-    elif year + step in years and not fish.died_in_trap:
-        yield year - years.start, length, NEVER_SEEN, 0, length, seen, False
+        return Absences(self.weights[fish], growth, growth[length], rows, endings)

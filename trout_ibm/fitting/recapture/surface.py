@@ -1,8 +1,7 @@
 """The log likelihood of the model without year effects, and how to climb it."""
 
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +9,8 @@ from scipy.optimize import minimize
 
 from ipm_reference.parameters.links import to_link
 from trout_ibm.fitting.recapture.design import CHANCES, Design
-from trout_ibm.fitting.recapture.gradient import gradient
-from trout_ibm.fitting.recapture.lengths import Floats
-from trout_ibm.fitting.recapture.likelihood import Predictors, likelihood
-from trout_ibm.fitting.recapture.study import Study, Tally
+from trout_ibm.fitting.recapture.likelihood import Predictors, gradient, likelihood
+from trout_ibm.fitting.recapture.study import Floats, Study
 
 # Harvest hazard, background hazard and its slope, from the middle and the two ends of the ridge.
 _STARTS = ((0.7, 0.3, 0.0), (1.0, 0.05, 0.0), (0.4, 0.8, 0.0), (1.0, 0.03, 1.5), (1.0, 0.03, -1.5))
@@ -29,28 +26,19 @@ class Peak(NamedTuple):
     converged: bool
 
 
-@dataclass(frozen=True)
 class Surface:
     """Its coordinates are the design's coefficients, and then logit reporting at some knots."""
 
-    study: Study
-    design: Design
-    tally: Tally
-    knots: Floats  # calendar years
-    between_knots: Floats  # [year, knot]: the weights that join them by straight lines
-    limits: Floats  # [lower or upper, coordinate]
-
-    @classmethod
-    def of(cls, study: Study, design: Design, knots: int) -> Self:
+    def __init__(self, study: Study, design: Design, knots: int) -> None:
         # Until it has freed a block this large, glibc gives the tables' memory back to the system
         # after each evaluation, which doubles its time.
         np.empty(2**21)
-        years = np.linspace(study.years[0], study.years[study.intervals - 1], knots).round()
-        hats = [np.interp(study.years, years, one) for one in np.eye(knots)]
-        between = np.reshape(hats, (knots, len(study.years))).T
+        self.study, self.design = study, design
+        self.knots = np.linspace(study.years[0], study.years[study.intervals - 1], knots).round()
+        hats = [np.interp(study.years, self.knots, one) for one in np.eye(knots)]
+        self.between_knots = np.reshape(hats, (knots, len(study.years))).T  # [year, knot]
         limits = [to_link(one.limits, one.link) for one in design.coefficients]
-        limits += [to_link(CHANCES, "logit")] * knots
-        return cls(study, design, study.tally(), years, between, np.transpose(limits))
+        self.limits = np.transpose(limits + [to_link(CHANCES, "logit")] * knots)
 
     def predictors(self, values: Floats) -> Predictors:
         coefficients, knots = values[: len(self.design)], values[len(self.design) :]
@@ -58,8 +46,8 @@ class Surface:
 
     def __call__(self, values: Floats) -> tuple[float, Floats]:
         """The log likelihood and its gradient."""
-        found = likelihood(self.study, self.tally, self.predictors(values))
-        by_rates, by_reporting = gradient(self.study, self.tally, found)
+        found = likelihood(self.study, self.predictors(values))
+        by_rates, by_reporting = gradient(self.study, found)
         slope = np.concatenate([self.design.gradient(by_rates), by_reporting @ self.between_knots])
         return float(found.value), slope
 
@@ -130,11 +118,5 @@ class Surface:
         room = np.concatenate([start - self.limits[0], self.limits[1] - start])
         used = np.vstack([axes, -axes])
         within = {"type": "ineq", "fun": lambda steps: room + used @ steps, "jac": lambda _: used}
-        return minimize(
-            function,
-            np.zeros(len(start)),
-            jac=True,
-            method="SLSQP",
-            constraints=[within, *constraints],
-            options={"ftol": _TOLERANCE, "maxiter": 300},
-        )
+        how = {"jac": True, "method": "SLSQP", "options": {"ftol": _TOLERANCE, "maxiter": 300}}
+        return minimize(function, np.zeros(len(start)), constraints=[within, *constraints], **how)

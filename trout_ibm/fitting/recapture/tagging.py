@@ -10,6 +10,8 @@ from scipy.special import expit, logit
 from ipm_reference.parameters import ORIGINS, STAGES, InputError, Table, key
 from trout_ibm.engine.seeds import for_numpy
 from trout_ibm.fitting.recapture.histories import LAST_MONTH_BEFORE_THE_RUN
+from trout_ibm.inputs.dates import YEARS
+from trout_ibm.inputs.files import MAX_ROWS
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.life.fish import LENGTH, TAG
@@ -17,15 +19,13 @@ from trout_ibm.trout.life.stages import CATCH
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.simulator import TroutSimulator
 
-_MOST_TAGS = 1_000_000  # no table may have more rows
-_YEARS = (1700, 2500)  # that a date may have
 _TRAP_DAYS = 61  # the trap works through September and October
 
 
 class Plan(Table):
     """How the study is run. The defaults are assumed, after the decline that Hunder saw."""
 
-    first_year: int | None = key(None, "The calendar year of year 0", ge=_YEARS[0], le=_YEARS[1])
+    first_year: int | None = key(None, "The calendar year of year 0", ge=YEARS[0], le=YEARS[1])
     reporting_start: float = key(0.5, "Share of harvested tags reported at first", gt=0, lt=1)
     reporting_end: float = key(0.1, "The same in the last year", gt=0, lt=1)
     reporting_sd: float = key(0.0, "SD of yearly random steps around that trend", ge=0, le=5)
@@ -44,8 +44,8 @@ def simulate(scenario: TroutScenario, plan: Plan) -> pd.DataFrame:
     _advance(population, 0, scenario)
     for year, reporting in enumerate(expit(trend + walk), first_year):
         trapped = pd.concat(_trap(population, "above" if scenario.dam else "below", new_tags))
-        if trapped["tag"].max() > _MOST_TAGS:
-            raise InputError(f"Over {_MOST_TAGS:,} fish were marked by {year}. Lower years.")
+        if trapped["tag"].max() > MAX_ROWS:
+            raise InputError(f"Over {MAX_ROWS:,} fish were marked by {year}. Lower years.")
         trapped["day"] = _run_begins(year) + rng.integers(_TRAP_DAYS, size=len(trapped))
         _advance(population, year - first_year + 1, scenario)
         tags = np.concatenate([population.pool(pool)[TAG] for pool in CATCH]).astype(int)
@@ -77,10 +77,10 @@ def _first_year(scenario: TroutScenario, plan: Plan) -> int:
             "Leave it out."
         )
     first = plan.first_year or scenario.first_year or (series[0] if series else 1966)
-    if first + scenario.years - 1 > _YEARS[1]:
+    if first + scenario.years - 1 > YEARS[1]:
         raise InputError(
             f"A study of years = {scenario.years} from first_year = {first} would end after "
-            f"{_YEARS[1]}, the last year that a date may have. Lower one of them."
+            f"{YEARS[1]}, the last year that a date may have. Lower one of them."
         )
     return first
 

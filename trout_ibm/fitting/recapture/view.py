@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from trout_ibm.fitting.recapture.design import ABOVE, BELOW, HARVEST, LADDER, Form
-from trout_ibm.fitting.recapture.fitted import CAUGHT, SURVIVAL
+from trout_ibm.fitting.recapture.design import ABOVE, BELOW, CAUGHT, HARVEST, LADDER, SURVIVAL, Form
 from trout_ibm.fitting.result import DIAGNOSTICS
 from trout_ibm.report.marks import GREY, Axis, Panel, band, bars, line
 from trout_ibm.report.views import Cell, View
