@@ -4,7 +4,6 @@ from ipm_reference.parameters.density import References
 from ipm_reference.parameters.errors import InputError, allowed, nearest
 from ipm_reference.parameters.keys import Key, Source, key
 from ipm_reference.parameters.model import Parameters
-from ipm_reference.parameters.paths import merge, nest
 from ipm_reference.parameters.stages import ORIGINS, REACHES, STAGES, Origin
 from ipm_reference.parameters.table import Table
 from ipm_reference.parameters.variation import RATES, Discharge, Environment
@@ -25,7 +24,5 @@ __all__ = [
     "Table",
     "allowed",
     "key",
-    "merge",
     "nearest",
-    "nest",
 ]

@@ -1,27 +1,23 @@
 """Density dependence. Each reach has its own."""
 
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import model_validator
-
-from ipm_reference.parameters.biology import stated
 from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.keys import Bounds, key, one_of
+from ipm_reference.parameters.keys import Kind, key, one_of
 from ipm_reference.parameters.sources import NO_DATA, OTHER_RIVERS
 from ipm_reference.parameters.table import Table
 
 HIGHEST_EGG_SURVIVAL, HIGHEST_JUVENILE_SURVIVAL = 0.14, 0.75  # Nater et al. 2021, S3.1
 LEAST_ASYMPTOTE = 0.25  # in a crowded lake, as a share of the asymptote in an empty one
-STRENGTH: Bounds = {"ge": 0, "le": 100}
-CAPACITY: Bounds = {
-    "gt": 0,
-    "le": 1e12,
-    "when": one_of("density.early.form", "beverton-holt", "ricker"),
-}
-# The most that low density can raise a survival to. That of juveniles is at their central length.
-_CEILING: Bounds = {"source": OTHER_RIVERS, "gt": 0, "le": 1}
 _ON_EGGS = one_of("density.early.form", "proportional")
 _ON_JUVENILES = one_of("density.juvenile.form", "proportional")
+_CURVES = one_of("density.early.form", "beverton-holt", "ricker")
+_STRENGTH = Kind(source=NO_DATA, ge=0, le=100)
+# The most that low density can raise a survival to. That of juveniles is at their central length.
+_CEILING = Kind(source=OTHER_RIVERS, gt=0, le=1)
+_FEMALES = Kind(unit="females", gt=0)
+_CAPACITY = Kind(_FEMALES, le=1e12, when=_CURVES)
+_SPAWNERS, _JUVENILES = Kind(_FEMALES, when=_ON_EGGS), Kind(_FEMALES, when=_ON_JUVENILES)
 
 
 class EarlyDensity(Table):
@@ -30,44 +26,32 @@ class EarlyDensity(Table):
     form: Literal["none", "proportional", "beverton-holt", "ricker"] = key(
         "none", "Form of density dependence in eggs"
     )
-    strength: float = key(
-        1.0, "Strength of density dependence in eggs", "", NO_DATA, **STRENGTH, when=_ON_EGGS
+    strength: float = _STRENGTH(1.0, "Strength of density dependence in eggs", when=_ON_EGGS)
+    max_survival: float = _CEILING(
+        HIGHEST_EGG_SURVIVAL, "Ceiling on egg survival; 1 lifts it", when=_ON_EGGS
     )
-    max_survival: float = key(
-        HIGHEST_EGG_SURVIVAL, "Ceiling on egg survival; 1 lifts it", **_CEILING, when=_ON_EGGS
+    capacity: float | None = _CAPACITY(
+        None, "Capacity for recruits; the most in a year. Sets that of each reach"
     )
-    capacity: float | None = stated(
-        "Capacity for recruits; the most in a year. Sets that of each reach", "females", **CAPACITY
-    )
-    capacity_above: float | None = key(
-        None, "Capacity for recruits above the dam", "females", NO_DATA, **CAPACITY
-    )
-    capacity_below: float | None = key(
-        None, "Capacity for recruits below the dam", "females", NO_DATA, **CAPACITY
-    )
+    capacity_above: float | None = _CAPACITY(None, "Capacity for recruits above the dam", NO_DATA)
+    capacity_below: float | None = _CAPACITY(None, "Capacity for recruits below the dam", NO_DATA)
 
-    @model_validator(mode="after")
-    def _check_capacities(self) -> Self:
-        if self.form in ("beverton-holt", "ricker") and not (
-            self.capacity or (self.capacity_above and self.capacity_below)
-        ):
+    def _check(self) -> None:
+        has_capacity = self.capacity or (self.capacity_above and self.capacity_below)
+        if _CURVES.is_on(self.form) and not has_capacity:
             raise InputError(
                 f'form = "{self.form}" needs both capacity_above and capacity_below, '
-                "the most female recruits a year in each reach, or one capacity.",
-                "form",
+                "the most female recruits a year in each reach, or one capacity."
             )
-        return self
 
 
 class JuvenileDensity(Table):
     """How the number of juveniles changes their survival."""
 
     form: Literal["none", "proportional"] = key("none", "Form of density dependence in juveniles")
-    strength: float = key(
-        1.0, "Strength of density dependence in juveniles", "", NO_DATA, **STRENGTH
-    )
-    max_survival: float = key(
-        HIGHEST_JUVENILE_SURVIVAL, "Ceiling on juvenile survival; 1 lifts it", **_CEILING
+    strength: float = _STRENGTH(1.0, "Strength of density dependence in juveniles")
+    max_survival: float = _CEILING(
+        HIGHEST_JUVENILE_SURVIVAL, "Ceiling on juvenile survival; 1 lifts it"
     )
 
 
@@ -82,8 +66,8 @@ class Allee(Table):
 class CrowdedGrowth(Table):
     """Crowding slows growth in the step from the census that is counted."""
 
-    half_juveniles: float | None = key(
-        None, "Juveniles that halve river growth; in a reach", "females", NO_DATA, gt=0, le=1e12
+    half_juveniles: float | None = _FEMALES(
+        None, "Juveniles that halve river growth; in a reach", NO_DATA, le=1e12
     )
     lake_mm_per_tonne: float = key(
         0.0, "Loss of asymptotic length; for each tonne of females in the lake", "mm", NO_DATA, ge=0
@@ -93,20 +77,12 @@ class CrowdedGrowth(Table):
 class ReferenceDensity(Table):
     """Densities at which the stated rates hold. Unset ones are the historical equilibrium's."""
 
-    spawners_above: float | None = key(
-        None, "Reference spawners above the dam", "females", gt=0, when=_ON_EGGS
-    )
-    spawners_below: float | None = key(
-        None, "Reference spawners below the dam", "females", gt=0, when=_ON_EGGS
-    )
-    juveniles_above: float | None = key(
-        None, "Reference juveniles above the dam", "females", gt=0, when=_ON_JUVENILES
-    )
-    juveniles_below: float | None = key(
-        None, "Reference juveniles below the dam", "females", gt=0, when=_ON_JUVENILES
-    )
-    large: float | None = key(
-        None, "Reference number of large fish; for the fishers' response", "females", gt=0
+    spawners_above: float | None = _SPAWNERS(None, "Reference spawners above the dam")
+    spawners_below: float | None = _SPAWNERS(None, "Reference spawners below the dam")
+    juveniles_above: float | None = _JUVENILES(None, "Reference juveniles above the dam")
+    juveniles_below: float | None = _JUVENILES(None, "Reference juveniles below the dam")
+    large: float | None = _FEMALES(
+        None, "Reference number of large fish; for the fishers' response"
     )
 
 

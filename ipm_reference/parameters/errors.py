@@ -1,20 +1,39 @@
 """Refusals that name the key, the value and what is allowed."""
 
 import difflib
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
-from pydantic_core import ErrorDetails
 
-from ipm_reference.parameters.keys import about, item_field
-from ipm_reference.parameters.units import likely_unit
+from ipm_reference.parameters.keys import about, declared, is_table, item_field
+from ipm_reference.parameters.links import Scale, bounds_of
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
 _ENDLESS = re.compile(r"\S{500,}")  # a refusal stays short, whatever was typed
+_PERCENT = {"a percentage": lambda x: x / 100}
+_WRONG_UNITS: dict[str, dict[str, Callable[[float], float]]] = {
+    "mm": {
+        "centimetres": lambda x: x * 10,
+        "inches": lambda x: x * 25.4,
+        "metres": lambda x: x * 1000,
+    },
+    "mm²": {"square centimetres": lambda x: x * 100},
+    "cm": {"millimetres": lambda x: x / 10, "metres": lambda x: x * 100},
+    "g": {
+        "the coefficient for centimetres": lambda x: x / 1000,
+        "the coefficient for millimetres, or kilograms": lambda x: x * 1000,
+    },
+    "eggs": {"thousands": lambda x: x * 1000},
+    "log eggs": {"the intercept for centimetres": lambda x: x - 2.3422 * math.log(10)},
+    "years": {"months": lambda x: x // 12},
+    "1/year": _PERCENT | {"a daily rate": lambda x: x * 365},
+    "°C": {"Fahrenheit": lambda x: (x - 32) / 1.8},
+}
 
 
 class InputError(ValueError):
@@ -27,59 +46,88 @@ class InputError(ValueError):
 
 def allowed(field: FieldInfo) -> str:
     """Describe the values that a key takes."""
-    kind = _describe(field.annotation)
-    limits = [
-        f"{words} {getattr(rule, name):,}".removesuffix(".0")
-        for name, words in _BOUNDS.items()
-        for rule in field.metadata
-        if getattr(rule, name, None) is not None
-    ]
-    text = f"{kind}, {' and '.join(limits)}" if limits else kind
+    limits = (f"{_BOUNDS[end]} {x:,}".removesuffix(".0") for end, x in bounds_of(field).items())
+    text = ", ".join(filter(None, (_describe(field.annotation), " and ".join(limits))))
     return f'{text}, or "none"' if type(None) in get_args(field.annotation) else text
 
 
-def nearest(word: str, known: Sequence[str]) -> str:
+def _describe(kind: Any) -> str:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Literal:
+        return "one of " + ", ".join(map(as_typed, parts))
+    if origin is tuple:
+        return f"a list in square brackets, each item {_describe(parts[0])}"
+    if origin is dict or is_table(kind):
+        return "a table of keys"
+    return _describe(parts[0]) if parts else _KINDS.get(kind, "a value")
+
+
+def as_typed(value: Any) -> str:
+    """Write a value as the user would have."""
+    if isinstance(value, bool | None):
+        return str(value).lower()
+    value = list(value) if isinstance(value, tuple) else value
+    text = f'"{value}"' if isinstance(value, str) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
     """Suggest the known word closest to a misspelt one, as a sentence that may be empty."""
     matches = difflib.get_close_matches(word.lower(), known, n=1)
     return f" Did you mean {matches[0]}?" if matches else ""
 
 
-def suggest(name: str, known: Sequence[str]) -> str:
+def suggest(name: str, known: Collection[str]) -> str:
     """The same for a dotted key, which may also have lost its table or be in the wrong one."""
     word = name.rpartition(".")[2]
-    misplaced = [other for other in known if other.rpartition(".")[2] == word]
-    misplaced = [word] if word in misplaced else misplaced
-    if close := difflib.get_close_matches(name, misplaced, n=1, cutoff=0.9):
-        misplaced = close
-    if 1 <= len(misplaced) <= 2:
-        return f" Did you mean {' or '.join(misplaced)}?"
-    return nearest(name, known)
+    alike = [word] if word in known else [other for other in known if other.endswith(f".{word}")]
+    alike = difflib.get_close_matches(name, alike, n=1, cutoff=0.9) or alike
+    return f" Did you mean {' or '.join(alike)}?" if len(alike) in (1, 2) else nearest(name, known)
+
+
+def likely_unit(field: FieldInfo, value: Any, limits: tuple[float, float] | None = None) -> str:
+    """A sentence that names the unit of a refused value. It is empty if none would explain it."""
+    (low, high), unit = limits or Scale.of(field)[1:], about(field).unit.replace("mm/year", "mm")
+    is_judged = about(field).plausible or (high <= 1 and field.annotation is not int)
+    if (
+        is_judged
+        and type(value) in (int, float)
+        and not (low <= value <= high or value <= 0 <= low)
+    ):
+        for words, convert in _WRONG_UNITS.get(unit, _PERCENT).items():
+            if low <= (meant := convert(value)) <= high:
+                return f" It looks like {words}, for which you would write {meant:.4g}."
+    return ""
 
 
 def explain(error: ValidationError, schema: type[BaseModel]) -> InputError:
     """Word the first of pydantic's complaints for someone who edits a scenario file."""
     # A misspelt key often explains the other complaints, such as a missing one.
     fault = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    path = fault["loc"]
-    name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
-    name = name.removeprefix(".")
-    table, field = locate_key(schema, path)
-    if fault["type"] == "value_error":
-        return _within(name, fault["ctx"]["error"])
-    if fault["type"] == "extra_forbidden":
-        return InputError(_unknown(name, fault, table, schema), name)
-    if field is None:
-        return InputError(f"{name or 'The scenario'}: {fault['msg']}.", name)
-    if fault["type"] == "missing":
-        return InputError(f"{name} is missing. It must be {allowed(field)}.", name)
-    if fault["type"] == "too_long":
-        most, given = fault["ctx"]["max_length"], fault["ctx"]["actual_length"]
-        return InputError(f"{name} has {given or 'more'} items, and may have at most {most}.", name)
-    if isinstance(path[-1], int) and about(field).item:
-        field = item_field(about(field), path[-1] + 1)
-    value = as_typed(fault["input"])
-    unit = likely_unit(field, fault["input"])
-    return InputError(f"{name} = {value} is not allowed. It must be {allowed(field)}.{unit}", name)
+    path, value, facts = fault["loc"], fault["input"], fault.get("ctx", {})
+    name = "".join(f"[{x + 1}]" if isinstance(x, int) else f".{x}" for x in path).removeprefix(".")
+    words = [part for part in path if isinstance(part, str)]
+    outwards = (declared(schema).get(".".join(words[:end])) for end in range(len(words), 0, -1))
+    match fault["type"], next(filter(None, outwards), None):
+        case "value_error", _:
+            return _within(name, facts["error"])
+        case "extra_forbidden", _:
+            why = _unknown(name, value, words, schema)
+        case _, None:
+            why = f"{name or 'The scenario'}: {fault['msg']}."
+        case "too_long", _:
+            given = facts["actual_length"] or "more"
+            why = f"{name} has {given} items, and may have at most {facts['max_length']}."
+        case "missing", FieldInfo() as field:
+            why = f"{name} is missing. It must be {allowed(field)}."
+        case _, FieldInfo() as field:
+            if isinstance(path[-1], int) and about(field).item:
+                field = item_field(about(field), path[-1] + 1)
+            elif field.annotation == dict[str, float] and ".".join(words) not in declared(schema):
+                field = FieldInfo.from_annotation(float)
+            why = f"{name} = {as_typed(value)} is not allowed. It must be {allowed(field)}."
+            why += likely_unit(field, value)
+    return InputError(why, name)
 
 
 def _within(table: str, error: Exception) -> InputError:
@@ -91,66 +139,14 @@ def _within(table: str, error: Exception) -> InputError:
     return InputError(f"{place} {error}", *([f"{table}.{name}" for name in keys] or [table]))
 
 
-def _unknown(
-    name: str, fault: ErrorDetails, table: type[BaseModel], schema: type[BaseModel]
-) -> str:
-    word = str(fault["loc"][-1])
-    whole, value = name, fault["input"]
+def _unknown(name: str, value: Any, words: list[str], schema: type[BaseModel]) -> str:
+    known, table = declared(schema), ".".join(words[:-1])
+    here = [word for outer, _, word in (x.rpartition(".") for x in known) if outer == table]
+    siblings = [name.removesuffix(words[-1]) + word for word in here]
+    arrays = tuple(f"{x}." for x, field in known.items() if not is_table(field.annotation))
+    keys = [x for x in known if f"{x}." in arrays and not x.startswith(arrays)]
     while isinstance(value, dict) and value:
         inner, value = next(iter(value.items()))
-        whole += f".{inner}"
-    siblings = [name.removesuffix(word) + known for known in table.model_fields]
-    hint = suggest(whole, list(dict.fromkeys([*_dotted_names(schema), *siblings])))
-    return f"Unknown key {whole}.{hint} The keys here are: {', '.join(table.model_fields)}."
-
-
-def _dotted_names(schema: type[BaseModel]) -> Iterator[str]:
-    for name, field in schema.model_fields.items():
-        if _is_table(field.annotation):
-            yield from (f"{name}.{inner}" for inner in _dotted_names(field.annotation))  # type: ignore[arg-type]
-        else:
-            yield name
-
-
-def locate_key(
-    schema: type[BaseModel], path: Sequence[str | int]
-) -> tuple[type[BaseModel], FieldInfo | None]:
-    """Find the innermost table on a path, and the last key that it knows."""
-    table, field = schema, None
-    for part in path:
-        if isinstance(part, int):
-            continue
-        if field is not None:
-            inner = [k for k in (field.annotation, *get_args(field.annotation)) if _is_table(k)]
-            if field.annotation == dict[str, float]:
-                return table, FieldInfo.from_annotation(float)
-            if not inner:
-                break
-            table = inner[0]  # type: ignore[assignment]
-        field = table.model_fields.get(part)
-    return table, field
-
-
-def _is_table(kind: Any) -> bool:
-    return isinstance(kind, type) and issubclass(kind, BaseModel)
-
-
-def _describe(kind: Any) -> str:
-    origin, parts = get_origin(kind), get_args(kind)
-    if origin is Literal:
-        return "one of " + ", ".join(as_typed(part) for part in parts)
-    if origin is tuple:
-        return f"a list in square brackets, each item {_describe(parts[0])}"
-    if origin is dict or _is_table(kind):
-        return "a table of keys"
-    return _describe(parts[0]) if parts else _KINDS.get(kind, "a value")
-
-
-def as_typed(value: Any) -> str:
-    """Write a value as the user would have."""
-    if isinstance(value, bool | None):
-        return str(value).lower()
-    if isinstance(value, tuple):
-        value = list(value)
-    text = f'"{value}"' if isinstance(value, str) else repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+        name += f".{inner}"
+    hint = suggest(name, dict.fromkeys(keys + siblings))
+    return f"Unknown key {name}.{hint} The keys here are: {', '.join(here)}."

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeGuard, get_args
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 from pydantic.fields import FieldInfo
 
-Bounds = dict[str, Any]  # arguments of `key` that several keys share
+Get = Callable[[str], Any]  # from a dotted key to its value
 Basis = Literal[
     "setting", "given", "estimated", "literature", "fitted", "inferred", "assumed", "borrowed"
 ]
 # "survival" is minus the log of the hazard, and "share" the log of the hazard that kills so many.
 Link = Literal["identity", "log", "logit", "correlation", "survival", "share"]
-Limit = float | Callable[[Callable[[str], Any]], float]  # it may follow from other keys
 
 TEXT, DECIMAL, WHOLE = (str, str | None), (float, float | None), (int, int | None)
 OF_TODAY, SHARE = "times today's", "share"  # units that sentences give in percent
@@ -33,13 +32,9 @@ SETTING = Source("setting")
 class Plausible(NamedTuple):
     """The range of all salmonids, from dwarf brook trout to salmon. 0 is never doubted."""
 
-    low: Limit = 0.0
-    high: Limit = math.inf
+    low: float | Callable[[Get], float] = 0.0  # either may follow from other keys
+    high: float | Callable[[Get], float] = math.inf
     also: float | None = None  # a value beyond it that says "all die"
-
-    def limits(self, get: Callable[[str], Any]) -> tuple[float, float]:
-        low, high = (end(get) if callable(end) else end for end in (self.low, self.high))
-        return low, high
 
 
 class When(NamedTuple):
@@ -90,22 +85,47 @@ def key(default: Any, meaning: str, unit: str = "", source: Source = SETTING, **
     return Field(default, description=meaning, json_schema_extra=extra, **more)
 
 
+class Kind(dict[str, Any]):
+    """The arguments of `key` that several keys share. Call it to declare one of them."""
+
+    def __call__(self, default: Any, meaning: str, source: Source | None = None, **own: Any) -> Any:
+        own |= {"source": source} if source else {}
+        return key(default, meaning, **self | own)
+
+
 def about(field: FieldInfo | None) -> About:
     extra: Any = field and field.json_schema_extra
     return extra["about"] if extra else About()
 
 
-FACTOR: FieldInfo = FieldInfo.from_annotated_attribute(
-    float, key(1.0, "Multiplies the key's value, and each of its draws", "times", ge=0)
-)
+def decimal(declaration: Any) -> FieldInfo:
+    """That of a decimal number which is in no table."""
+    return FieldInfo.from_annotated_attribute(float, declaration)
+
+
+FACTOR = decimal(key(1.0, "Multiplies the key's value, and each of its draws", "times", ge=0))
 
 
 @cache
 def item_field(whole: About, number: int) -> FieldInfo:
     """The declaration of one in a list of chances, counted from 1."""
     meaning = whole.item(number) if whole.item else ""
-    declared = key(None, meaning, source=whole.source, when=whole.when, ge=0, le=1)
-    return FieldInfo.from_annotated_attribute(float, declared)
+    return decimal(key(None, meaning, source=whole.source, when=whole.when, ge=0, le=1))
+
+
+def is_table(kind: Any) -> TypeGuard[type[BaseModel]]:
+    return isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+@cache
+def declared(table: type[BaseModel]) -> dict[str, FieldInfo]:
+    """Every key and table by its dotted name. Those inside an array have no number."""
+    found = {}
+    for name, field in table.model_fields.items():
+        found[name] = field
+        for inner in filter(is_table, (field.annotation, *get_args(field.annotation))):
+            found |= {f"{name}.{word}": own for word, own in declared(inner).items()}
+    return found
 
 
 class Key(NamedTuple):
@@ -124,6 +144,7 @@ class Key(NamedTuple):
         return about(self.field).source
 
     def items(self, count: int) -> list["Key"]:
-        """The first of a list of chances, each as a key."""
-        whole, values = about(self.field), enumerate((*self.value, *[None] * count)[:count], 1)
+        """The first of a list of chances, each as a key. Any other key has none."""
+        whole = about(self.field)
+        values = enumerate((*self.value, *[None] * count)[:count], 1) if whole.item else ()
         return [Key(f"{self.name}[{n}]", value, item_field(whole, n)) for n, value in values]

@@ -1,54 +1,47 @@
 """What people decide: stocking, harvest rules and mitigation, now and before."""
 
-from typing import Self
-
-from pydantic import model_validator
-
-from ipm_reference.parameters.biology import OF_ADULTS, stated
+from ipm_reference.parameters.biology import CHANCE, OF_ADULTS, RESIDENTS
 from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.keys import OF_TODAY, SHARE, Bounds, Plausible, key, on
+from ipm_reference.parameters.keys import OF_TODAY, SHARE, Kind, Plausible, key, on
 from ipm_reference.parameters.sources import NO_DATA, RELEASES
 from ipm_reference.parameters.table import Table
 
-MULTIPLIER: Bounds = {"ge": 0, "le": 1000, "plausible": Plausible(high=20, also=1000)}
 GOAL = "harvest.escapement_goal"
 MOST_OF_A_RUN = 0.99  # that fishers can take under a goal, where no river_share says
+_MULTIPLIER = Kind(unit=OF_TODAY, ge=0, le=1000, plausible=Plausible(high=20, also=1000))
+_SHARE, _CAUGHT = Kind(CHANCE, unit=SHARE), Kind(unit=SHARE, ge=0, lt=1)
 
 
-def _smolts(where: str = "") -> Bounds:
+def _smolts(where: str = "") -> Kind:
     says = {0: f"no stocking{where}", ...: f"{{}} smolts a year stocked{where}"}
-    return {"unit": "smolts/year", "ge": 0, "le": 1e9, "says": says}
+    return Kind(unit="smolts/year", ge=0, le=1e9, says=says)
 
 
-def _young(young: str) -> Bounds:
+def _young(young: str) -> Kind:
     says = {0: f"no {young} stocked", ...: f"{{}} {young} a year stocked"}
-    return {"unit": f"{young}/year", "ge": 0, "le": 1e10, "says": says}
+    return Kind(unit=f"{young}/year", ge=0, le=1e10, says=says)
 
 
-def _limit(end: str, side: str) -> Bounds:
+def _limit(end: str, side: str) -> Kind:
     says = {None: f"no {end} length", ...: f"fish {side} {{}} released"}
-    return {"unit": "mm", "plausible": OF_ADULTS, "says": says}
+    return Kind(unit="mm", plausible=OF_ADULTS, says=says)
+
+
+_ABOVE, _BELOW = _smolts(" above the dam"), _smolts(" below the dam")
 
 
 class Stocking(Table):
     """Fish released a year, of both sexes. They stay `stocked` for life."""
 
-    smolts: float | None = stated("Stocking; all below any dam. Sets the two below", **_smolts())
-    smolts_above_dam: float = key(
-        11908.84, "Stocking above the dam", source=RELEASES, **_smolts(" above the dam")
-    )
-    smolts_below_dam: float = key(
-        15110.59, "Stocking below the dam", source=RELEASES, **_smolts(" below the dam")
-    )
+    smolts: float | None = key(None, "Stocking; all below any dam. Sets the two below", **_smolts())
+    smolts_above_dam: float = _ABOVE(11908.84, "Stocking above the dam", RELEASES)
+    smolts_below_dam: float = _BELOW(15110.59, "Stocking below the dam", RELEASES)
     eggs: float = key(0.0, "Stocking of eggs; they compete with wild ones", **_young("eggs"))
     fry: float = key(0.0, "Stocking of fry; they compete with wild ones", **_young("fry"))
     parr: float = key(0.0, "Stocking of parr; at age 1, after that competition", **_young("parr"))
-    young_above_dam: float = key(
+    young_above_dam: float = _SHARE(
         0.0,
         "Share of stocked eggs, fry and parr above the dam",
-        SHARE,
-        ge=0,
-        le=1,
         when=on("dam"),
         says={...: "{} of the young stocked above the dam"},
     )
@@ -59,40 +52,31 @@ class Stocking(Table):
         return {kind: number for kind in ("eggs", "fry", "parr") if (number := self.get(kind))}
 
 
+_MINIMUM, _MAXIMUM = _limit("minimum", "under"), _limit("maximum", "over")
+
+
 class Harvest(Table):
     """The fishery's rules. The size limits themselves are legal."""
 
-    intensity: float = key(
+    intensity: float = _MULTIPLIER(
         1.0,
         "Harvest intensity; multiplies the harvest hazard",
-        OF_TODAY,
-        **MULTIPLIER,
         says={0: "no fishing", 1: "today's fishing pressure", ...: "fishing pressure at {}"},
     )
-    river_share: float = key(
+    river_share: float = _CAUGHT(
         0.0,
         "Share of the run caught; of legal fish before they spawn, at intensity 1",
-        SHARE,
-        ge=0,
-        lt=1,
         says={...: "{} of the run caught"},
     )
-    resident_share: float = key(
+    resident_share: float = _CAUGHT(
         0.0,
         "Share of residents caught; of legal ones a year, by fishing alone at intensity 1",
-        SHARE,
-        ge=0,
-        lt=1,
         link="share",
-        when=on("residents.half_length_mm", "residents.by_age"),
+        when=RESIDENTS,
         says={...: "{} of residents caught"},
     )
-    min_length_mm: float | None = key(
-        None, "Minimum legal length", ge=0, **_limit("minimum", "under")
-    )
-    max_length_mm: float | None = key(
-        None, "Maximum legal length", gt=0, **_limit("maximum", "over")
-    )
+    min_length_mm: float | None = _MINIMUM(None, "Minimum legal length", ge=0)
+    max_length_mm: float | None = _MAXIMUM(None, "Maximum legal length", gt=0)
     protect_until_spawnings: int = key(
         0,
         "Spawnings before a fish may be kept; 1 protects the immature, 2 first-time spawners too",
@@ -110,13 +94,10 @@ class Harvest(Table):
         "Release of wild fish; only stocked (fin-clipped) ones may be kept",
         says={True: "wild fish released", False: "wild fish may be kept"},
     )
-    release_mortality: float = key(
+    release_mortality: float = _SHARE(
         0.0,
         "Mortality after release; the share of the harvest hazard that protected fish still bear",
-        SHARE,
         NO_DATA,
-        ge=0,
-        le=1,
         says={...: "{} of released fish die"},
     )
     quota: float | None = key(
@@ -154,25 +135,19 @@ class Harvest(Table):
     def takes_from_run(self) -> bool:
         return self.river_share > 0 or self.escapement_goal is not None
 
-    @model_validator(mode="after")
-    def _check_slot(self) -> Self:
+    def _check(self) -> None:
         low, high = self.min_length_mm, self.max_length_mm
         if low is not None and high is not None and low > high:
             raise InputError(
                 f"min_length_mm = {low:g} is above max_length_mm = {high:g}. "
-                "Fish may be kept from the minimum up to the maximum.",
-                "min_length_mm",
-                "max_length_mm",
+                "Fish may be kept from the minimum up to the maximum."
             )
-        return self
 
 
 class Mitigation(Table):
     """Multipliers on the dam's effects; 1 is today's river."""
 
-    smolt_dam_mortality: float = key(
-        1.0, "The dam's hazard to smolts", OF_TODAY, **MULTIPLIER, when=on("dam")
-    )
+    smolt_dam_mortality: float = _MULTIPLIER(1.0, "The dam's hazard to smolts", when=on("dam"))
     spawner_dam_mortality: float = key(
         1.0,
         "The dam's extra hazard to small spawners; their length slope above it, where z < 0",
@@ -181,8 +156,8 @@ class Mitigation(Table):
         le=10,
         when=on("dam"),
     )
-    below_dam_spawner_mortality: float = key(
-        1.0, "The hazard to spawners below the dam; without fishing", OF_TODAY, **MULTIPLIER
+    below_dam_spawner_mortality: float = _MULTIPLIER(
+        1.0, "The hazard to spawners below the dam; without fishing"
     )
     ladder_odds: float = key(1.0, "The odds of taking the ladder", OF_TODAY, ge=0, le=1e9)
 

@@ -94,6 +94,4 @@ def _by_origin(*names: str) -> Iterator[Counted]:
     return (Counted(name, origin) for origin in ORIGINS for name in names)
 
 
-CENSUS_MEASURES = tuple(one.name for one in all_counted(PUBLISHED) if not one.is_of_a_step)
-STEP_MEASURES = tuple(one.name for one in all_counted(PUBLISHED) if one.is_of_a_step)
-MEASURES = CENSUS_MEASURES + STEP_MEASURES
+MEASURES = tuple(measures_of(PUBLISHED))

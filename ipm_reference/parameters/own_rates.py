@@ -10,13 +10,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
-from pydantic.fields import FieldInfo
 
 from ipm_reference.parameters.errors import InputError, nearest
-from ipm_reference.parameters.keys import Source, key
+from ipm_reference.parameters.keys import Source, decimal, key
 from ipm_reference.parameters.paths import look_up
-from ipm_reference.parameters.table import Table
+from ipm_reference.parameters.table import Table, kept
 
 
 class Limits(NamedTuple):
@@ -59,20 +57,14 @@ NAMED_RATES = {
 }
 TRAITS = ("length_mm", "age", "spawnings", "growth_effect")
 MOST_SPAWNINGS = 5  # which stands for any more, as `ages.oldest` does
-OPERATIONS = {"where": 3} | {
-    name: getattr(np, name).nin
-    for name in re.findall(
-        r"\w+",
-        """add subtract multiply divide floor_divide remainder power negative positive absolute sign
-        square sqrt cbrt exp exp2 expm1 log log2 log10 log1p logaddexp sin cos tan arcsin arccos
-        arctan arctan2 sinh cosh tanh hypot floor ceil rint trunc minimum maximum fmin fmax isnan
-        less less_equal greater greater_equal equal not_equal
-        logical_and logical_or logical_xor logical_not""",
-    )
-}
-PARAMETER = FieldInfo.from_annotated_attribute(
-    float, key(0.0, "A parameter of an own rate", "", Source("assumed", "set by the scenario"))
-)
+_UFUNCS = """add subtract multiply divide floor_divide remainder power negative positive absolute
+    sign square sqrt cbrt exp exp2 expm1 log log2 log10 log1p logaddexp sin cos tan arcsin arccos
+    arctan arctan2 sinh cosh tanh hypot floor ceil rint trunc minimum maximum fmin fmax isnan less
+    less_equal greater greater_equal equal not_equal
+    logical_and logical_or logical_xor logical_not"""
+OPERATIONS = {"where": 3} | {name: getattr(np, name).nin for name in _UFUNCS.split()}
+_OWN = Source("assumed", "set by the scenario")
+PARAMETER = decimal(key(0.0, "A parameter of an own rate", source=_OWN))
 JUMPS = re.compile("less|greater|floor|ceil|rint|trunc|sign|remainder")  # among the operations
 _INPUT = re.compile(
     rf"rate|year\.number|fish\.({'|'.join(TRAITS)})|(origin|stream|covariate|census|own)\.\w+"
@@ -91,10 +83,10 @@ class OwnRate(Table):
     step: int = key(0, "The step whose year it sees in λ and in an equilibrium")
 
     @property
+    @kept
     def inputs(self) -> list[str]:
         """All that it reads."""
-        words = dict.fromkeys(self.formula.split())
-        return self._kept("inputs", lambda: list(filter(_INPUT.fullmatch, words)))
+        return list(filter(_INPUT.fullmatch, dict.fromkeys(self.formula.split())))
 
     def reads(self, *beginnings: str) -> list[str]:
         return [name for name in self.inputs if name.startswith(beginnings)]
@@ -102,10 +94,9 @@ class OwnRate(Table):
     @property
     def beyond_the_ipm(self) -> str:
         """Why only the IBM can take it, if so. In the IPM the fish of all homes grow alike."""
-        homes = self.reads("stream.") if self.rate == "lake_growth" else []
-        for name in (*self.reads("fish.growth_effect"), *("fish.stream" for _ in homes)):
-            return f"{self.title} reads {name}, which the IPM does not carry."
-        return ""
+        by_home = self.rate == "lake_growth" and self.reads("stream.")
+        names = self.reads("fish.growth_effect") or (["fish.stream"] if by_home else [])
+        return f"{self.title} reads {names[0]}, which the IPM does not carry." if names else ""
 
     @property
     def census(self) -> list[str]:
@@ -138,12 +129,12 @@ class OwnRate(Table):
     def in_stream(self, stream: str) -> Self:
         """For a river that is only this one."""
         known = re.sub(r"stream\.(\w+)", lambda x: str(float(x[1] == stream)), self.formula)
-        return self.model_copy(update={"formula": known})
+        return self._with(formula=known)
 
     def in_larger_river(self, factor: float) -> Self:
         """For one that has so many times the fish."""
         counts = re.sub(r"census\.(?!closed)\w+", rf"\g<0> {factor} divide", self.formula)
-        return self.model_copy(update={"formula": counts})
+        return self._with(formula=counts)
 
     def failure(self, value: float, fish: Mapping[str, Any]) -> InputError:
         """For a value outside its limits."""
@@ -157,29 +148,28 @@ class OwnRate(Table):
     def title(self) -> str:
         return f"The function {self.function}, as {self.rate},"
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         check_name(self.rate)
         with suppress(IndexError, ValueError):
             self.worked_out(len, lambda *_: 0)
             if all(name.removeprefix("own.") in self.defaults for name in self.reads("own.")):
-                return self
-        raise InputError("formula is damaged. Give the function again, with --rates.", "formula")
+                return
+        raise InputError("formula is damaged. Give the function again, with --rates.")
 
 
 def is_parameter(name: str) -> bool:
     return name.startswith("own.") and name.count(".") == 1
 
 
-def default_of(parameter: str, rates: Any) -> float | None:
+def default_of(name: str, rates: Any) -> float | None:
     """Among own rates that are yet to be checked."""
     for one in rates if isinstance(rates, list | tuple) else ():
         with suppress(KeyError, TypeError, AttributeError):
-            return look_up(one, f"defaults.{parameter}")
+            return look_up(one, name.replace("own", "defaults", 1))
     return None
 
 
 def check_name(rate: str) -> None:
     if rate not in NAMED_RATES:
-        hint = nearest(rate, list(NAMED_RATES)) or f" They are {', '.join(NAMED_RATES)}."
+        hint = nearest(rate, NAMED_RATES) or f" They are {', '.join(NAMED_RATES)}."
         raise InputError(f"{rate} is not a named rate.{hint}", "rate")

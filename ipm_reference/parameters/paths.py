@@ -5,7 +5,7 @@ An item of an array counts from 1, as in `change[1].harvest.intensity`, or goes 
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -13,15 +13,13 @@ from typing import Any
 from pydantic import BaseModel
 
 from ipm_reference.parameters.errors import InputError, nearest
-
-Get = Callable[[str], Any]  # from a dotted key to its value
+from ipm_reference.parameters.keys import Get
 
 # Ways to give a number, as in `survival = { times = 1.2 }`, which is `survival.times = 1.2`.
 TIMES, EXACTLY, ALWAYS = MANNERS = ("times", "exactly", "always")
-
 FACTORS = "factor."  # what begins a stream's factors on the values of the whole
+ARRAY = (list, tuple)
 
-_ARRAYS = (list, tuple)
 _IN_STREAM = re.compile(r"stream\.([^.]+)\.(.+)")
 _ITEM = re.compile(r"(.+)\[(-?\d{1,9})\]")
 
@@ -32,22 +30,26 @@ def nest(values: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in values.items():
         if not isinstance(name, str):
             raise InputError(f"A key must be text, such as 'harvest.intensity', not {name!r}.")
-        first, *rest = name.split(".")
-        for part in reversed(rest):
+        for part in reversed(name.split(".")):
             value = {part: value}
-        nested = merge(nested, {first: value})
+        nested = merge(nested, value)
     return nested
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Turn nested dictionaries into dotted keys."""
-    flat = {}
-    for name, value in nested.items():
-        if isinstance(value, Mapping):
-            flat.update(flatten(value, f"{prefix}{name}."))
-        else:
-            flat[f"{prefix}{name}"] = value
+    flat: dict[str, Any] = {}
+    for word, value in nested.items():
+        name = f"{prefix}{word}"
+        flat |= flatten(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
     return flat
+
+
+def leaves(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The same for each item of an array too, which goes by the array's name."""
+    for name, value in flatten(nested, prefix).items():
+        for item in value if isinstance(value, ARRAY) else [value]:
+            yield from leaves(item, f"{name}.") if isinstance(item, Mapping) else [(name, item)]
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,16 +61,21 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     for name, value in changes.items():
         item = _ITEM.fullmatch(str(name))
         if item and not isinstance(merged.get(item[1].partition("[")[0], {}), Mapping):
-            items = _items(look_up(merged, item[1]), item[1], int(item[2]), spare=1)
-            place = int(item[2]) - 1
+            items, place = _items(merged, item, spare=1)
             items[place : place + 1] = [_merged(items[place] if items[place:] else None, value)]
             merged = merge(merged, {item[1]: items})
-        elif name == "stream" and isinstance(value, Mapping) and type(merged.get(name)) in _ARRAYS:
+        elif name == "stream" and isinstance(value, Mapping) and isinstance(base.get(name), ARRAY):
             for one, keys in value.items():
-                merged = merge(merged, {f"{name}[{place_of(merged[name], one)}]": keys})
+                merged = merge(merged, {f"{name}[{place_of(merged[name], one) + 1}]": keys})
         else:
             merged[name] = _merged(merged.get(name), value)
     return merged
+
+
+def _merged(old: Any, new: Any) -> Any:
+    old = vars(old) if isinstance(old, BaseModel) else old
+    is_table = isinstance(old, Mapping) and not old.keys() <= set(MANNERS)
+    return merge(old, new) if is_table and isinstance(new, Mapping) else new
 
 
 def look_up(table: Any, name: str) -> Any:
@@ -77,22 +84,33 @@ def look_up(table: Any, name: str) -> Any:
         if isinstance(table, dict) and part in table:
             table = table[part]
         elif part.endswith("]") and (item := _ITEM.fullmatch(part)):
-            table = _items(look_up(table, item[1]), item[1], int(item[2]))[int(item[2]) - 1]
-        elif isinstance(table, list | tuple) and name.startswith("stream."):
-            table = table[place_of(table, part) - 1]
+            items, place = _items(table, item)
+            table = items[place]
+        elif isinstance(table, ARRAY) and name.startswith("stream."):
+            table = table[place_of(table, part)]
         else:
             table = table[part] if isinstance(table, dict) else getattr(table, part)
     return table
 
 
+def _items(table: Any, item: re.Match[str], spare: int = 0) -> tuple[list[Any], int]:
+    name, number = item[1], int(item[2])
+    if not isinstance(array := look_up(table, name), ARRAY):
+        raise InputError(f"There is no {item[0]}: {name} is not a list.", name)
+    if not 1 <= number <= len(array) + spare:
+        why = f"{name} has {len(array)}, and they count from 1"
+        raise InputError(f"There is no {item[0]}: {why}.", name)
+    return list(array), number - 1
+
+
 def place_of(streams: Sequence[Any], name: str) -> int:
-    """The number of the stream that has this name."""
+    """That of the stream which has this name."""
     given = (x.get("name") if isinstance(x, Mapping) else getattr(x, "name", "") for x in streams)
     names = [in_measures(str(one)) for one in given]
     if in_measures(name) not in names:
         hint = nearest(name, names) or " Each is a [[stream]] with a name."
         raise InputError(f"There is no stream {name!r}.{hint}", "stream")
-    return names.index(in_measures(name)) + 1
+    return names.index(in_measures(name))
 
 
 @cache
@@ -106,14 +124,14 @@ def in_stream(name: str) -> tuple[str, str]:
     return (found[1], found[2]) if (found := _IN_STREAM.fullmatch(name)) else ("", name)
 
 
-def as_factor(name: str) -> str:
-    """The factor that goes with a stream's key."""
-    return _IN_STREAM.sub(rf"stream.\1.{FACTORS}\2", name)
-
-
 def beside(name: str, other: str) -> str:
     """Another key of the same stream, or of the whole."""
     return name.removesuffix(in_stream(name)[1]) + other
+
+
+def as_factor(name: str) -> str:
+    """The factor that goes with a stream's key."""
+    return beside(name, FACTORS + in_stream(name)[1])
 
 
 def followed(name: str, get: Get) -> Any:
@@ -137,19 +155,5 @@ def covers(outer: str, name: str) -> bool:
     return name == outer or name.startswith((f"{outer}.", f"{outer}["))
 
 
-def _merged(old: Any, new: Any) -> Any:
-    if isinstance(old, Mapping) and old.keys() <= set(MANNERS):
-        return new
-    if isinstance(new, Mapping) and isinstance(old, Mapping | BaseModel):
-        return merge(vars(old) if isinstance(old, BaseModel) else old, new)
-    return new
-
-
-def _items(array: Any, name: str, number: int, spare: int = 0) -> list[Any]:
-    if not isinstance(array, list | tuple):
-        raise InputError(f"There is no {name}[{number}]: {name} is not a list.", name)
-    if not 1 <= number <= len(array) + spare:
-        raise InputError(
-            f"There is no {name}[{number}]: {name} has {len(array)}, and they count from 1.", name
-        )
-    return list(array)
+def overlap(one: str, other: str) -> bool:
+    return covers(one, other) or covers(other, one)

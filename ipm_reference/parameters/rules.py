@@ -2,67 +2,37 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
-from pydantic import model_validator
-
-from ipm_reference.parameters.changes import CHANGEABLE, check_changeable, field_of
+from ipm_reference.parameters.changes import CHANGEABLE, Settings, check_changeable, field_of
 from ipm_reference.parameters.errors import InputError, suggest
-from ipm_reference.parameters.keys import DECIMAL, SHARE, Key, Plausible, key, on
+from ipm_reference.parameters.keys import DECIMAL, SHARE, Kind, Plausible, key, on
 from ipm_reference.parameters.paths import TIMES, flatten, in_stream, nest, split
 from ipm_reference.parameters.sources import NO_DATA
 from ipm_reference.parameters.stated import rivals
 from ipm_reference.parameters.table import Table
 
 MOST_POINTS = 16
-_TABLES = ("stocking", "harvest", "mitigation")
-# The fishers' response is their own doing, and acts after the rules.
-MANAGEMENT = [
-    name for name in CHANGEABLE if name.startswith(_TABLES) and name != "harvest.effort_response"
-]
+MANAGEMENT = [x for x in CHANGEABLE if x.startswith(("stocking", "harvest", "mitigation"))]
+MANAGEMENT.remove("harvest.effort_response")  # the fishers' own doing, which acts after the rules
 _RULED = on("rule", otherwise="there is no [[rule]]")
+_CV = Kind(unit=SHARE, source=NO_DATA, ge=0, le=10, plausible=Plausible(high=3), when=_RULED)
+_YEARS = Kind(unit="years", ge=0, le=100, when=_RULED)
 
 
 class Monitoring(Table):
     """How well, and how late, managers know the measures that their rules watch, and the run."""
 
-    cv: float = key(
-        0.0,
-        "Counting error (CV); lognormal, with mean 1",
-        SHARE,
-        NO_DATA,
-        ge=0,
-        le=10,
-        plausible=Plausible(high=3),
-        says={...: "a counting error of {}"},
-        when=_RULED,
+    cv: float = _CV(
+        0.0, "Counting error (CV); lognormal, with mean 1", says={...: "a counting error of {}"}
     )
-    lag_years: int = key(
-        0,
-        "Years before a count is known",
-        "years",
-        ge=0,
-        le=100,
-        says={...: "a lag of {} years"},
-        when=_RULED,
+    lag_years: int = _YEARS(0, "Years before a count is known", says={...: "a lag of {} years"})
+    average_years: int = _YEARS(
+        1, "Years of counts averaged", ge=1, says={...: "a mean of {} counts"}
     )
-    average_years: int = key(
-        1,
-        "Years of counts averaged",
-        "years",
-        ge=1,
-        le=100,
-        says={...: "a mean of {} counts"},
-        when=_RULED,
-    )
-    forecast_cv: float = key(
+    forecast_cv: float = _CV(
         0.3,
         "Error of the run's forecast (CV); lognormal, and new each year",
-        SHARE,
-        NO_DATA,
-        ge=0,
-        le=10,
-        plausible=Plausible(high=3),
         says={...: "a forecast error of {}"},
         when=on("harvest.escapement_goal", otherwise="there is no escapement goal"),
     )
@@ -76,7 +46,7 @@ class Response(NamedTuple):
     times: bool = False  # the values multiply what would hold without the rule
 
 
-class Rule(Table):
+class Rule(Settings):
     """A switch, with `below` and keys of management, or a scale, with `key` and `points`."""
 
     name: str = key("", "Name")
@@ -100,20 +70,13 @@ class Rule(Table):
     key: str | None = key(None, "The key that slides; one of management")
 
     @property
-    def values(self) -> dict[str, Any]:
-        """What a switch sets, by dotted key."""
-        return flatten({name: getattr(self, name) for name in (*_TABLES, "stream")})
-
-    @property
     def responses(self) -> dict[str, Response]:
         """How each coefficient follows the count, while the rule acts."""
-        given = {name: ((0.0,), (value,)) for name, value in self.values.items()}
-        if self.key:
-            counts, values = zip(*self.points, strict=True)
-            given[self.key] = counts, values
-        found = {
-            split(name)[0]: Response(*to, split(name)[1] == TIMES) for name, to in given.items()
-        }
+        given = {name: [(0.0, value)] for name, value in self.values.items()}
+        found = {}
+        for name, points in ({self.key: self.points} if self.key else given).items():
+            (own, how), (counts, values) = split(name), zip(*points, strict=True)
+            found[own] = Response(counts, values, how == TIMES)
         for name in [name for name in found if name.endswith("stocking.smolts")]:
             above, below = rivals(name)
             found[below] = smolts = found.pop(name)
@@ -128,64 +91,47 @@ class Rule(Table):
                 for name, (_, to, times) in self.responses.items()
             }
 
-    def walk(self, prefix: str = "") -> Iterator[Key]:
-        """Yield the rule's own keys, and only those of management that it sets."""
-        yield from (one for one in super().walk(prefix) if not isinstance(one.value, dict))
-        for name, value in self.values.items():
-            yield Key(prefix + name, value, field_of(name))
-
-    @model_validator(mode="before")
     @classmethod
-    def _check_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        for name in flatten(given):
+    def _as_fields(cls, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        for name in (values := flatten(given)):
             if name not in cls.model_fields:
                 _check_management(name, *cls.model_fields)
-        return nest(flatten(given))
+        return nest(values)
 
-    @model_validator(mode="after")
-    def _check_kind(self) -> Self:
-        switch = (self.below is not None, bool(self.values), self.until_above is not None)
-        scale = (self.key is not None, bool(self.points))
-        if all(scale) and not any(switch):
-            return self._check_scale()
-        if not all(switch[:2]) or any(scale):
+    def _check(self) -> None:
+        below, until, keys = self.below, self.until_above, {split(x)[0] for x in self.values}
+        if self.key is not None and self.points and not keys and below is until is None:
+            self._check_scale(self.key)
+        elif below is None or not keys or self.key is not None or self.points:
             raise InputError(
                 "is either a switch, with below and at least one key of management such as "
                 "harvest.intensity = 0, or a sliding scale, with key and points. It needs all of "
-                "one, and none of the other."
+                "one, and none of the other.",
+                *vars(self),
             )
-        if self.until_above is not None and self.until_above < (self.below or 0):
+        elif until is not None and until < below:
             raise InputError(
-                f"until_above = {self.until_above:g} is under below = {self.below:g}, so the "
-                "switch would be on and off at once. It must be at least that.",
-                "until_above",
-                "below",
+                f"until_above = {until:g} is under below = {below:g}, so the switch would be on "
+                "and off at once. It must be at least that."
             )
-        keys = {split(name)[0] for name in self.values}
-        if any(keys.intersection(rivals(name)) for name in keys):
+        elif any(keys.intersection(rivals(name)) for name in keys):
             raise InputError("stocking.smolts sets both reaches. Give it, or them.", "stocking")
-        return self
 
-    def _check_scale(self) -> Self:
-        _check_management(str(self.key))
-        if field_of(split(str(self.key))[0]).annotation not in DECIMAL:
-            raise InputError(f"{self.key} takes no decimal number, so it cannot slide.", "key")
-        if not 2 <= len(self.points) <= MOST_POINTS or {len(pair) for pair in self.points} != {2}:
+    def _check_scale(self, name: str) -> None:
+        _check_management(name)
+        if field_of(split(name)[0]).annotation not in DECIMAL:
+            raise InputError(f"{name} takes no decimal number, so it cannot slide.", "key")
+        if not 2 <= len(self.points) <= MOST_POINTS or set(map(len, self.points)) != {2}:
             raise InputError(
                 f"points must be 2 to {MOST_POINTS} pairs of a count and a value, such as "
-                "[[100, 20000], [300, 0]].",
-                "points",
+                "[[100, 20000], [300, 0]]."
             )
         for (count, _), (later, _) in pairwise(self.points):
             if later <= count:
                 raise InputError(
-                    f"points must be in rising order of the count, which comes first in each "
-                    f"pair. Here {later:g} follows {count:g}.",
-                    "points",
+                    "points must be in rising order of the count, which comes first in each "
+                    f"pair. Here {later:g} follows {count:g}."
                 )
-        return self
 
 
 def _check_management(given: str, *also: str) -> None:

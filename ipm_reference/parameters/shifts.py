@@ -10,47 +10,23 @@ from contextlib import suppress
 from functools import cache
 from operator import attrgetter
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ipm_reference.parameters.changes import CHANGEABLE
 from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.keys import DECIMAL
+from ipm_reference.parameters.keys import DECIMAL, Get
 from ipm_reference.parameters.links import Scale
-from ipm_reference.parameters.paths import Get
 from ipm_reference.parameters.stated import COEFFICIENTS, STATED
-from ipm_reference.parameters.table import Table
+from ipm_reference.parameters.table import Own, Table
 from ipm_reference.parameters.variation import Discharge
-
-Array = NDArray[np.float64]
-Kind = TypeVar("Kind", bound=Table)
 
 BY_AGE = ("smolting.by_age", "residents.by_age", "maturation.by_sea_age")
 SCALES = {
     **{name: Scale.of(field) for name, field in CHANGEABLE.items() if field.annotation in DECIMAL},
     **{f"discharge.{one}": Scale.of(Discharge.model_fields[one]) for one in ("summer", "autumn")},
 }
-_FURTHEST = 50.0  # a factor beyond its exponential would only overflow
-
-
-def shifted(name: str, value: Any, by: Any, xp: ModuleType = np) -> Any:
-    """A key's value, moved on its link scale. One at an edge, such as a survival of 0, stays."""
-    link, low, high = SCALES[name]
-    factor = xp.exp(xp.clip(by, -_FURTHEST, _FURTHEST))
-    match link:
-        case "log":
-            new = value * factor
-        case "logit":
-            new = value * factor / (1 - value + value * factor)
-        case "survival":
-            new = value ** (1 / factor)
-        case "share":
-            new = 1 - (1 - value) ** factor
-        case _:
-            new = value + by
-    return xp.clip(new, low, high)
 
 
 def moved(shifts: Mapping[str, Any], planned: Get, xp: ModuleType = np) -> dict[str, Any]:
@@ -66,7 +42,7 @@ def moved(shifts: Mapping[str, Any], planned: Get, xp: ModuleType = np) -> dict[
     def shift(*names: str) -> None:
         for name in names:
             if name in shifts and (value := latest(name)) is not None:
-                values[name] = shifted(name, value, shifts[name], xp)
+                values[name] = SCALES[name].shifted(value, shifts[name], xp)
 
     shift(*(name for name in shifts if name not in COEFFICIENTS))
     for name, (sets, convert, recover) in STATED.items():
@@ -74,14 +50,11 @@ def moved(shifts: Mapping[str, Any], planned: Get, xp: ModuleType = np) -> dict[
         if given is not None:
             follow = zip(sets, convert(given, latest, xp), strict=True)
             values |= {one: xp.where(xp.isnan(given), planned(one), new) for one, new in follow}
-        if name in shifts and recover:  # where it is unset, it is reached by its coefficients
-            for one in sets:
-                if (old := planned(one)) is not None:
-                    rate = shifted(name, recover(old, planned), shifts[name], xp)
-                    new = convert(rate, latest, xp)[-1]
-                    values[one] = (
-                        new if given is None else xp.where(xp.isnan(given), new, values[one])
-                    )
+        for one in sets:  # where a shifted rate is unset, it is reached by its coefficients
+            if name in shifts and recover and (old := planned(one)) is not None:
+                rate = SCALES[name].shifted(recover(old, planned), shifts[name], xp)
+                new = convert(rate, latest, xp)[-1]
+                values[one] = new if given is None else xp.where(xp.isnan(given), new, values[one])
         shift(*sets)
     return values
 
@@ -101,14 +74,13 @@ class Timetable:
     """
 
     def __init__(self, periods: Sequence[Any]) -> None:
-        self._periods = periods
-        self._known: dict[str, Array | None] = {}
+        self._periods, self._known = periods, dict[str, Any]()
 
     def during(self, periods: Any) -> Get:
         """What gives a key's values in some of the periods, in the form that `moved` takes."""
         return lambda name: None if (rows := self._of(name)) is None else rows[periods]
 
-    def _of(self, name: str) -> Array | None:
+    def _of(self, name: str) -> Any:
         if name not in self._known:
             places = ((held, *held.streams) for held in self._periods)
             rows = np.array([[_number_in(p, name) for p in own] for own in places], float)
@@ -123,7 +95,7 @@ def _number_in(p: Table, name: str) -> float | None:
     return None
 
 
-def with_values(table: Kind, values: Mapping[str, float]) -> Kind:
+def with_values(table: Own, values: Mapping[str, float]) -> Own:
     """A copy with the values from `moved`, which need no check. NaN changes nothing."""
     for name, value in values.items():
         if not math.isnan(value):
@@ -132,8 +104,6 @@ def with_values(table: Kind, values: Mapping[str, float]) -> Kind:
 
 
 def _with(old: Any, path: Sequence[str], value: float) -> Any:
-    if not path:
-        return value
     if isinstance(old, tuple):
         return tuple(value if n == int(path[0]) else item for n, item in enumerate(old, 1))
-    return old.model_copy(update={path[0]: _with(getattr(old, path[0]), path[1:], value)})
+    return old._with(**{path[0]: _with(getattr(old, path[0]), path[1:], value)}) if path else value

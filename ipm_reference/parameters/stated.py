@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.paths import Get, beside, in_stream, is_number
-from ipm_reference.parameters.table import times
+from ipm_reference.parameters.keys import Get
+from ipm_reference.parameters.paths import beside, in_stream, is_number
+from ipm_reference.parameters.table import HUGE
 
 _LOGITS_5_TO_95 = 2 * math.log(19)
 
@@ -30,16 +31,13 @@ def _keys(table: str, *names: str) -> tuple[str, ...]:
     return tuple(f"{table}.{name}" for name in names)
 
 
-def _for_both(value: Any, *_: Any) -> tuple[Any, ...]:
-    return value, value
+def _for_both(table: str, *names: str) -> Stated:
+    return Stated(_keys(table, *names), lambda value, *_: (value, value), lambda value, _: value)
 
 
-def _itself(value: Any, _: Get) -> Any:
-    return value
-
-
-def _below_only(smolts: Any, *_: Any) -> tuple[Any, ...]:
-    return 0.0, smolts
+def _below_only(table: str) -> Stated:
+    reaches = _keys(table, "smolts_above_dam", "smolts_below_dam")
+    return Stated(reaches, lambda smolts, *_: (0.0, smolts), lambda smolts, _: smolts)
 
 
 def _head_start(length: Any, get: Get, _: ModuleType) -> tuple[Any, ...]:
@@ -59,30 +57,18 @@ def _maturing_at(length: Any, get: Get, xp: ModuleType) -> tuple[Any, ...]:
     return 0.0, 0.0, 0.0, asymptote - (asymptote - length) / _gap_left(get, xp)
 
 
-def _maturing_over(width: Any, get: Get, xp: ModuleType) -> tuple[Any, ...]:
-    return _LOGITS_5_TO_95, _LOGITS_5_TO_95, width / _gap_left(get, xp)
-
-
 # In this order, as some read what others set.
 STATED = {
-    "stocking.smolts": Stated(
-        _keys("stocking", "smolts_above_dam", "smolts_below_dam"), _below_only, _itself
-    ),
-    "history.stocking.smolts": Stated(
-        _keys("history.stocking", "smolts_above_dam", "smolts_below_dam"), _below_only, _itself
-    ),
-    "density.early.capacity": Stated(
-        _keys("density.early", "capacity_above", "capacity_below"), _for_both, _itself
-    ),
+    "stocking.smolts": _below_only("stocking"),
+    "history.stocking.smolts": _below_only("history.stocking"),
+    "density.early.capacity": _for_both("density.early", "capacity_above", "capacity_below"),
     "growth.river.first_length_mm": Stated(
         ("growth.river.hatching_mm",), _head_start, lambda mm, get: mm - _head_start(0, get, np)[0]
     ),
-    "growth.lake.asymptote_mm": Stated(
-        _keys("growth.lake", "asymptote_wild_mm", "asymptote_stocked_mm"), _for_both, _itself
+    "growth.lake.asymptote_mm": _for_both(
+        "growth.lake", "asymptote_wild_mm", "asymptote_stocked_mm"
     ),
-    "growth.lake.rate": Stated(
-        _keys("growth.lake", "rate_wild", "rate_stocked"), _for_both, _itself
-    ),
+    "growth.lake.rate": _for_both("growth.lake", "rate_wild", "rate_stocked"),
     "smolting.half_length_mm": Stated(
         _keys("smolting", "intercept", "length_mean_mm"), lambda length, *_: (0.0, length)
     ),
@@ -95,7 +81,8 @@ STATED = {
         _maturing_at,
     ),
     "maturation.width_mm": Stated(
-        _keys("maturation", "slope_wild", "slope_stocked", "length_sd_mm"), _maturing_over
+        _keys("maturation", "slope_wild", "slope_stocked", "length_sd_mm"),
+        lambda width, get, xp: (_LOGITS_5_TO_95, _LOGITS_5_TO_95, width / _gap_left(get, xp)),
     ),
     "fecundity.eggs": Stated(
         ("fecundity.intercept",),
@@ -109,24 +96,37 @@ STATED = {
         lambda survival, _, xp: (0.0 - xp.log(survival),),
         lambda hazard, _: np.exp(-hazard),
     ),
-    "mortality.spawner.yearly_survival": Stated(
-        _keys("mortality", "spawner_above.yearly_survival", "spawner_below.yearly_survival"),
-        _for_both,
-        _itself,
+    "mortality.spawner.yearly_survival": _for_both(
+        "mortality", "spawner_above.yearly_survival", "spawner_below.yearly_survival"
     ),
     "mortality.harvest.exploitation": Stated(
         _keys("mortality.harvest", "hazard_wild", "hazard_stocked"),
-        lambda share, _, xp: _for_both(0.0 - 2 * xp.log1p(-share)),
+        lambda share, _, xp: (0.0 - 2 * xp.log1p(-share),) * 2,
         lambda hazard, _: -np.expm1(-hazard / 2),
     ),
 }
 # What `dam = false` stands for: every fish lives in the reach below.
 NO_DAM = {"mitigation.ladder_odds": 0.0, "history.mitigation.ladder_odds": 0.0}
-COEFFICIENTS = {*NO_DAM, *(name for stated in STATED.values() for name in stated.sets)}
-_RIVALS = {
-    **{coefficient: (name,) for name, stated in STATED.items() for coefficient in stated.sets},
-    **{name: stated.sets for name, stated in STATED.items()},
-}
+_RATE_OF = {coefficient: name for name, rate in STATED.items() for coefficient in rate.sets}
+COEFFICIENTS = {*NO_DAM, *_RATE_OF}
+
+
+def rate_of(name: str) -> Stated | None:
+    """The stated rate that a key is, of the whole or of a stream."""
+    return STATED.get(in_stream(name)[1])
+
+
+def rivals(name: str) -> tuple[str, ...]:
+    """The keys that say in other words what this one says. The last to be set holds."""
+    own = in_stream(name)[1]
+    others = STATED[own].sets if own in STATED else filter(None, [_RATE_OF.get(own)])
+    return tuple(beside(name, other) for other in others)
+
+
+def derived(get: Get, *, dam: bool) -> dict[str, str]:
+    """The keys whose values are worked out from another, each with that other."""
+    found = {name: rate for name, rate in _RATE_OF.items() if get(rate) is not None}
+    return found if dam else found | dict.fromkeys(NO_DAM, "dam")
 
 
 def coefficients(get: Get, xp: ModuleType = math) -> dict[str, Any]:
@@ -137,66 +137,64 @@ def coefficients(get: Get, xp: ModuleType = math) -> dict[str, Any]:
         value = found[name] if name in found else get(name)
         return math.nan if value is None else value
 
-    for name, (sets, convert, _) in STATED.items():
-        if (value := get(name)) is not None:
-            found.update(zip(sets, convert(value, latest, xp), strict=True))
+    with np.errstate(all="ignore"):
+        for name, (sets, convert, _) in STATED.items():
+            if (value := get(name)) is not None:
+                found.update(zip(sets, convert(value, latest, xp), strict=True))
     return found
 
 
 def converted(name: str, value: Any, get: Get) -> dict[str, Any]:
     """A stated rate as its coefficients. Any other key, and "none", stay as they are."""
-    rate = rate_of(name)
-    if rate is None or not is_number(value):
+    if not ((rate := rate_of(name)) and is_number(value)):
         return {name: value}
     with np.errstate(all="ignore"):
         values = rate.convert(value, lambda other: get(beside(name, other)), np)
     return dict(zip(rivals(name), values, strict=True))
 
 
-def scaled(name: str, factor: Any, get: Get) -> dict[str, Any]:
-    """The values that multiply a key. A rate that is not stated is reached by its coefficients."""
-    rate = rate_of(name)
-    if rate is None or rate.recover is None or get(name) is not None:
-        return {name: times(name, get(name), factor)}
+def scaled(name: str, factor: Any, get: Get, most: float = math.inf) -> dict[str, Any]:
+    """What `name = { times = factor }` sets, as numbers or as arrays.
+
+    A rate that is not stated is reached by its coefficients, as long as it stays within `most`.
+    """
+
+    def times(value: Any) -> Any:
+        if not (is_number(factor) and 0 <= factor < HUGE):
+            raise InputError(f"{name}.times must be a number, at least 0, such as 1.2.", name)
+        if not (is_number(value) or isinstance(value, np.ndarray)):
+            why = f"{name} has no value that times could multiply. Give it a number."
+            raise InputError(why, name)
+        return value * factor
 
     def here(other: str) -> Any:
         return get(beside(name, other))
 
+    if not ((rate := rate_of(name)) and rate.recover) or get(name) is not None:
+        return {name: times(get(name))}
     with np.errstate(all="ignore"):
-        larger = {one: times(name, rate.recover(get(one), here), factor) for one in rivals(name)}
+        larger = {one: times(rate.recover(get(one), here)) for one in rivals(name)}
+        for value in larger.values():
+            if np.ndim(value) == 0 and value > most:
+                raise InputError(f"times = {factor:g} would take {name} to {value:.4g}.", name)
         return {one: rate.convert(value, here, np)[-1] for one, value in larger.items()}
 
 
-def rate_of(name: str) -> Stated | None:
-    """The stated rate that a key is, of the whole or of a stream."""
-    return STATED.get(in_stream(name)[1])
-
-
-def rivals(name: str) -> tuple[str, ...]:
-    """The keys that say in other words what this one says."""
-    return tuple(beside(name, other) for other in _RIVALS.get(in_stream(name)[1], ()))
-
-
-def taken_over(
-    given: Mapping[str, tuple[int, Any]], derived: Mapping[str, str], get: Get
-) -> dict[str, Any]:
+def taken_over(given: Mapping[str, tuple[int, Any]], get: Get, *, dam: bool) -> dict[str, Any]:
     """What to set, so that a coefficient takes over from a rate that was stated before it.
 
-    `given` has each key's last layer and value, and `get` the values under the stated rates.
+    `given` has each key's last layer and value, and `get` gives the numbers that they come to.
     """
-    taken = {}
-    for name in sorted(given.keys() & derived.keys()):
-        (place, value), rate = given[name], derived[name]
+    rate_for, implied, taken = derived(get, dam=dam), NO_DAM | coefficients(get, np), {}
+    for name in sorted(given.keys() & rate_for.keys()):
+        (place, value), rate = given[name], rate_for[name]
         stated_in, _ = given.get(rate, (0, None))
-        if place >= stated_in and value != get(name):
+        is_same = get(name) is not None and math.isclose(get(name), implied[name], rel_tol=1e-15)
+        if place >= stated_in and not is_same:
             if place == stated_in or rate == "dam":
                 raise InputError(f"{name} follows from {rate}. Set only one of them.", name)
             taken[name] = value
-    rates = with_widths({derived[name] for name in taken})
-    kept = {name: get(name) for name, rate in derived.items() if rate in rates}
+    rates = {rate_for[name] for name in taken}
+    rates |= {name.replace("half_length", "width") for name in rates}  # which needs the other
+    kept = {name: implied[name] for name, rate in rate_for.items() if rate in rates}
     return dict.fromkeys(rates) | kept | taken
-
-
-def with_widths(names: set[str]) -> set[str]:
-    """These keys, and those that mean nothing without them."""
-    return names | {name.replace("half_length_mm", "width_mm") for name in names}

@@ -6,34 +6,27 @@ Its value there is the stream's own, or else the whole's times the stream's fact
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from pydantic import model_validator
-
-from ipm_reference.parameters import stated
-from ipm_reference.parameters.changes import STREAM_KEYS, Setting, check_in_stream, field_of
-from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.keys import SHARE, Key, key
-from ipm_reference.parameters.links import Scale
-from ipm_reference.parameters.paths import (
-    ALWAYS,
-    FACTORS,
-    TIMES,
-    Get,
-    as_factor,
-    flatten,
-    in_measures,
-    in_stream,
-    is_number,
-    nest,
-    split,
+from ipm_reference.parameters import paths, stated
+from ipm_reference.parameters.changes import (
+    STREAM_KEYS,
+    Setting,
+    Settings,
+    check_in_stream,
+    field_of,
 )
+from ipm_reference.parameters.errors import InputError
+from ipm_reference.parameters.keys import SHARE, Get, key
+from ipm_reference.parameters.links import Scale
+from ipm_reference.parameters.paths import ALWAYS, FACTORS, TIMES, as_factor, flatten, nest, split
 from ipm_reference.parameters.rules import Response
 from ipm_reference.parameters.sources import NO_DATA
-from ipm_reference.parameters.table import Table, respell
+from ipm_reference.parameters.table import Table, kept, respell
 
 MOST_STREAMS = 200
 QUOTAS = ("harvest.quota", "history.harvest.quota")  # the whole's are shared, and not inherited
+INHERITED = STREAM_KEYS.keys() - QUOTAS
+LABELS = ("name", "attraction")
 _AMOUNTS = ("stocking.", "harvest.river_share", "harvest.resident_share")
-_LABELS = ("name", "attraction")
 
 
 class Straying(Table):
@@ -42,7 +35,7 @@ class Straying(Table):
     share: float = key(0.0, "Share of spawners that stray", SHARE, NO_DATA, ge=0, le=1)
 
 
-class Stream(Table):
+class Stream(Settings):
     """What a stream does not set is as outside it. Its harvest rules hold for its own fishery."""
 
     name: str = key(..., "Name")
@@ -63,60 +56,53 @@ class Stream(Table):
 
     @property
     def prefix(self) -> str:
-        return f"stream.{in_measures(self.name)}."
+        return prefix_of(self.name)
 
     @property
+    @kept
     def values(self) -> dict[str, Any]:
         """Its own, by dotted key."""
-        tables = (name for name in Stream.model_fields if name not in (*_LABELS, "factor"))
-        return self._kept("values", lambda: flatten({name: vars(self)[name] for name in tables}))
+        return {name: x for name, x in super()._given().items() if not name.startswith(FACTORS)}
 
     @property
     def factors(self) -> dict[str, float]:
-        own = self.values
-        return {name: x for name, x in flatten(self.factor).items() if name not in own}
+        return {name: x for name, x in flatten(self.factor).items() if name not in self.values}
+
+    def _given(self) -> dict[str, Any]:
+        return self.values | {FACTORS + name: x for name, x in self.factors.items()}
 
     def over(self, whole: Get) -> dict[str, Any]:
         """All that it sets anew. A factor takes no value past its key's limit."""
         values = dict.fromkeys(QUOTAS)
         for name, factor in self.factors.items():
             for one, value in stated.scaled(name, factor, whole).items():
-                values[one] = Scale.of(field_of(self.prefix + one)).clipped(value)
+                values[one] = Scale.of(field_of(one)).clipped(value)
         return values | self.values
 
     def in_history(self) -> Self:
         def then(tables: dict[str, Any]) -> dict[str, Any]:
             return tables | {"stocking": {}, "harvest": {}} | tables.get("history", {})
 
-        return self.model_copy(update=then(vars(self)) | {"factor": then(self.factor)})
+        return self._with(**then(vars(self)) | {"factor": then(self.factor)})
 
     def address(self, number: int) -> str:
-        return f".{in_measures(self.name)}"
+        return f".{paths.in_measures(self.name)}"
 
-    def walk(self, prefix: str = "") -> Iterator[Key]:
-        """Yield only those keys that this stream sets."""
-        for name in _LABELS:
-            yield Key(prefix + name, getattr(self, name), Stream.model_fields[name])
-        factors = {FACTORS + name: factor for name, factor in self.factors.items()}
-        for name, value in (self.values | factors).items():
-            yield Key(prefix + name, value, field_of(self.prefix + name))
-
-    @model_validator(mode="before")
     @classmethod
-    def _check_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        values = flatten(with_factors(given))
-        for name in [name for name in values if name not in _LABELS]:
-            check_in_stream(name, also=_LABELS)
-            values[name] = respell(values[name], field_of(f"stream.any.{name}").annotation)
+    def _as_fields(cls, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        for name in (values := flatten(with_factors(given))):
+            if name not in LABELS:
+                check_in_stream(name, also=LABELS)
+                values[name] = respell(values[name], field_of(name).annotation)
         return nest(values)
 
-    @model_validator(mode="after")
-    def _check_name(self) -> Self:
-        if not in_measures(self.name):
-            raise InputError(f"name = {self.name!r} needs a letter or a digit.", "name")
-        return self
+    def _check(self) -> None:
+        if not paths.in_measures(self.name):
+            raise InputError(f"name = {self.name!r} needs a letter or a digit.")
+
+
+def prefix_of(name: object) -> str:
+    return f"stream.{paths.in_measures(str(name))}."
 
 
 def with_factors(stream: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,7 +116,7 @@ def reaches_all(name: str, how: str, value: Any) -> bool:
 
     A factor does, and so does the end of stocking or of a fishery.
     """
-    return how == TIMES or (name.startswith(_AMOUNTS) and is_number(value) and value == 0)
+    return how == TIMES or (name.startswith(_AMOUNTS) and paths.is_number(value) and value == 0)
 
 
 def _in_any_words(name: str) -> set[str]:
@@ -144,7 +130,7 @@ class Owned:
         self.keys, self.prefixes = set(more), []
         for one in streams:
             own = vars(one) if isinstance(one, Stream) else one
-            self.prefixes.append(prefix := f"stream.{in_measures(str(own.get('name')))}.")
+            self.prefixes.append(prefix := prefix_of(own.get("name")))
             self.keys.update(flatten({name: x for name, x in own.items() if x != {}}, prefix))
 
     def __contains__(self, name: str) -> bool:
@@ -160,10 +146,10 @@ class Owned:
         apart, values = Owned((), (split(name)[0] for name in given)), {}
         for whole, value in given.items():
             name, how = split(whole)
-            stream, own = in_stream(name)
+            stream, own = paths.in_stream(name)
             follows = stream and own in STREAM_KEYS and name not in self
             values[f"{as_factor(name)}.{TIMES}" if follows and how == TIMES else whole] = value
-            if how == ALWAYS and name in STREAM_KEYS and name not in QUOTAS:
+            if how == ALWAYS and name in INHERITED:
                 inside = (prefix + name for prefix in self.prefixes)
                 unlike = (x for x in inside if x in self or as_factor(x) in self)
                 values |= {f"{x}.{ALWAYS}": value for x in unlike if x not in apart}
@@ -174,7 +160,7 @@ class Owned:
     def in_time(self, settings: Iterable[Setting]) -> Iterator[Setting]:
         """The same for those of changes and series, in order. A stream may come to own a key."""
         for one in settings:
-            stream, own = in_stream(one.key)
+            stream, own = paths.in_stream(one.key)
             if not stream or own.startswith(FACTORS) or one.key in self:
                 yield one
             elif one.how == TIMES:
@@ -192,12 +178,12 @@ class Owned:
         found = {}
         for name, response in given.items():
             counts, values, times = response
-            for prefix in self.prefixes if name in STREAM_KEYS and name not in QUOTAS else ():
-                if all(reaches_all(name, TIMES if times else "", value) for value in values):
+            for prefix in self.prefixes if name in INHERITED else ():
+                if times or all(reaches_all(name, "", value) for value in values):
                     found[prefix + name] = response
                 elif prefix + name not in self:
                     factors = (prefix + FACTORS + x for x in (name, *stated.rivals(name)))
                     by = next((get(factor) for factor in factors if factor in self.keys), 1)
-                    scaled = tuple(by * x if is_number(x) else x for x in values)
+                    scaled = tuple(by * x if paths.is_number(x) else x for x in values)
                     found[prefix + name] = Response(counts, scaled)
         return found | dict(given)

@@ -5,16 +5,15 @@ from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
 
-from ipm_reference.parameters.biology import HAZARD, SPREAD, YEAR_EFFECTS
+from ipm_reference.parameters.biology import CHANCE, HAZARD, SPREAD, STREAMS, YEAR_EFFECTS
 from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.keys import key, on
+from ipm_reference.parameters.keys import Kind, key
 from ipm_reference.parameters.sources import NO_DATA
 from ipm_reference.parameters.stages import REACHES, LifeStage, Reach
 from ipm_reference.parameters.table import Table
 
-Rate = Literal[
+_Published = Literal[
     "river_growth",
     "lake_growth",
     "harvest",
@@ -22,25 +21,18 @@ Rate = Literal[
     "smolting",
     "maturation",
     "ladder",
-    "early_mortality",
-    "juvenile_mortality",
-    "releases",
-    "subadult_mortality",
-    "resident_mortality",
 ]
+_Added = Literal[
+    "early_mortality", "juvenile_mortality", "releases", "subadult_mortality", "resident_mortality"
+]
+Rate = Literal[_Published, _Added]  # those with a year effect
 RATES: tuple[Rate, ...] = get_args(Rate)
-_YEAR_SD = SPREAD | {"when": YEAR_EFFECTS}
+_Adults = Literal["spawners", "first_spawners", "repeat_spawners", "resting", "resident_spawners"]
+Victims = Literal["eggs", "juveniles", "subadults", _Adults]
 
-Victims = Literal[
-    "eggs",
-    "juveniles",
-    "subadults",
-    "spawners",
-    "first_spawners",
-    "repeat_spawners",
-    "resting",
-    "resident_spawners",
-]
+_OF_YEARS = Kind(source=NO_DATA, when=YEAR_EFFECTS)
+_SD = Kind(_OF_YEARS, **SPREAD, unit="log hazard")
+_DISCHARGE = Kind(unit="SD", ge=-10, le=10)
 
 
 class Correlation(Table):
@@ -49,11 +41,9 @@ class Correlation(Table):
     rates: tuple[Rate, ...] = key(..., "The two rates")
     value: float = key(..., "Correlation", ge=-1, le=1)
 
-    @model_validator(mode="after")
-    def _check_pair(self) -> Self:
+    def _check(self) -> None:
         if len(self.rates) != 2 or self.rates[0] == self.rates[1]:
-            raise InputError(f"rates = {list(self.rates)} must name two different rates.", "rates")
-        return self
+            raise InputError(f"rates = {list(self.rates)} must name two different rates.")
 
 
 def _persistence_of(rate: str) -> Any:
@@ -88,27 +78,13 @@ class Variation(Table):
         when=YEAR_EFFECTS,
     )
     individual_growth: bool = key(False, "Fast and slow growers; lifelong effects on growth")
-    early_mortality_sd: float = key(
-        0.0, "SD between years of mortality from egg to age 1", "log hazard", NO_DATA, **_YEAR_SD
+    early_mortality_sd: float = _SD(0.0, "SD between years of mortality from egg to age 1")
+    juvenile_mortality_sd: float = _SD(0.0, "SD between years of juvenile mortality")
+    autocorrelation: float = _OF_YEARS(0.0, "Likeness of one year to the last", gt=-1, lt=1)
+    stream_correlation: float = CHANCE(
+        1.0, "Likeness of the streams' years; of their rates in the river", NO_DATA, when=STREAMS
     )
-    juvenile_mortality_sd: float = key(
-        0.0, "SD between years of juvenile mortality", "log hazard", NO_DATA, **_YEAR_SD
-    )
-    autocorrelation: float = key(
-        0.0, "Likeness of one year to the last", "", NO_DATA, gt=-1, lt=1, when=YEAR_EFFECTS
-    )
-    stream_correlation: float = key(
-        1.0,
-        "Likeness of the streams' years; of their rates in the river",
-        "",
-        NO_DATA,
-        ge=0,
-        le=1,
-        when=on("stream", otherwise="there is no [[stream]]"),
-    )
-    correlations: tuple[Correlation, ...] = key(
-        (), "Correlations between rates", "", NO_DATA, when=YEAR_EFFECTS
-    )
+    correlations: tuple[Correlation, ...] = _OF_YEARS((), "Correlations between rates")
     persistence: Persistence = key(Persistence(), "Persistence of year effects", when=YEAR_EFFECTS)
 
     def autocorrelation_of(self, rate: Rate) -> float:
@@ -119,39 +95,31 @@ class Variation(Table):
         """The correlations, in the order of `RATES`."""
         matrix = np.eye(len(RATES))
         for pair in self.correlations:
-            i, j = (RATES.index(rate) for rate in pair.rates)
+            i, j = map(RATES.index, pair.rates)
             matrix[i, j] = matrix[j, i] = pair.value
         return matrix
 
-    @model_validator(mode="after")
-    def _check_correlations(self) -> Self:
+    def _check(self) -> None:
         if len({frozenset(pair.rates) for pair in self.correlations}) < len(self.correlations):
-            raise InputError("correlations names one pair of rates twice.", "correlations")
+            raise InputError("correlations names one pair of rates twice.")
         if self.correlations and np.linalg.eigvalsh(self.correlation_matrix())[0] < -1e-10:
             raise InputError(
                 "correlations contradict each other: no years can have them all (their matrix "
-                "is not positive semi-definite). Pairs that are left out count as 0.",
-                "correlations",
+                "is not positive semi-definite). Pairs that are left out count as 0."
             )
         for one, other in (pair.rates for pair in self.correlations if pair.value):
             if self.autocorrelation_of(one) != self.autocorrelation_of(other):
-                raise InputError(
-                    f"{one} and {other} are correlated, so they need the same autocorrelation.",
-                    "correlations",
-                    "persistence",
-                )
-        return self
+                why = f"{one} and {other} are correlated, so they need the same autocorrelation."
+                raise InputError(why, "correlations", "persistence")
 
 
 class Catastrophe(Table):
     """An outbreak or accident. A new one during the last prolongs it, and does not add to it."""
 
     name: str = key("", "Name")
-    chance: float = key(..., "Yearly chance; that one begins", "1/year", NO_DATA, ge=0, le=1)
+    chance: float = CHANCE(..., "Yearly chance; that one begins", NO_DATA, unit="1/year")
     duration_years: int = key(1, "Duration", "years", NO_DATA, ge=1, le=1000)
-    hazard: float = key(
-        ..., "Hazard; added in each step that it lasts", "1/year", NO_DATA, **HAZARD
-    )
+    hazard: float = HAZARD(..., "Hazard; added in each step that it lasts", NO_DATA)
     stages: tuple[Victims, ...] = key(..., "Victims; by stage at the census")
     reaches: tuple[Reach, ...] = key(
         REACHES, "Reaches; where river stages are hit. The lake has none"
@@ -164,26 +132,23 @@ class Catastrophe(Table):
     def hits(self, life: LifeStage) -> bool:
         return life.name in self.stages or (life.spawns and "spawners" in self.stages)
 
-    @model_validator(mode="after")
-    def _check_victims(self) -> Self:
-        for name in ("stages", "reaches"):
-            if not getattr(self, name):
-                raise InputError(f"{name} is empty, so nobody would be hit.", name)
-        for stage in ("subadults", "resting") if self.streams or self.strikes != "all" else ():
-            if stage in self.stages:
+    def _check(self) -> None:
+        if not (self.stages and self.reaches):
+            empty = "reaches" if self.stages else "stages"
+            raise InputError(f"{empty} is empty, so nobody would be hit.")
+        for stage in ("subadults", "resting"):
+            if stage in self.stages and (self.streams or self.strikes != "all"):
                 raise InputError(
                     f"stages has {stage}, which are in the lake and in no one stream. Give them a "
-                    "[[catastrophe]] of their own.",
-                    "stages",
+                    "[[catastrophe]] of their own."
                 )
-        return self
 
 
 class Discharge(Table):
     """Standardised mean discharge in summer (July-October) and autumn (October-November)."""
 
-    summer: float = key(0.0, "Summer discharge; added to every year", "SD", ge=-10, le=10)
-    autumn: float = key(0.0, "Autumn discharge; added to every year", "SD", ge=-10, le=10)
+    summer: float = _DISCHARGE(0.0, "Summer discharge; added to every year")
+    autumn: float = _DISCHARGE(0.0, "Autumn discharge; added to every year")
     trend: float = key(
         0.0, "Trend in discharge; added to both for each year after year 0", "SD/year", ge=-1, le=1
     )
@@ -194,17 +159,14 @@ class Discharge(Table):
     series_summer: tuple[float, ...] = key((), "Summer discharge in those years", "SD")
     series_autumn: tuple[float, ...] = key((), "Autumn discharge in those years", "SD")
 
-    @model_validator(mode="after")
-    def _check_series(self) -> Self:
+    def _check(self) -> None:
         if not len(self.series_years) == len(self.series_summer) == len(self.series_autumn):
             raise InputError("series_years, series_summer and series_autumn differ in length.")
         for name in ("series_summer", "series_autumn"):
-            extreme = max(getattr(self, name), key=abs, default=0)
-            if abs(extreme) > 10:
+            if abs(x := max(getattr(self, name), key=abs, default=0)) > 10:
                 raise InputError(
-                    f"{name} holds {extreme:g}, but must be standardised: from -10 to 10 SD.", name
+                    f"{name} holds {x:g}, but must be standardised: from -10 to 10 SD."
                 )
-        return self
 
 
 @dataclass(frozen=True)
@@ -222,14 +184,8 @@ class Environment:
     def average(cls, p: Any, steps: int) -> Self:
         """A scenario's years with no year effect, catastrophe or shift."""
         reaches, stages = len(p.states.reaches), len(p.states.stages)
-        return cls(
-            np.zeros((steps, len(RATES))),
-            np.zeros((steps, reaches, len(RATES))),
-            np.zeros((steps, stages)),
-            np.zeros((steps, reaches)),
-            {},
-            {},
-        )
+        effects, local = np.zeros((steps, len(RATES))), np.zeros((steps, reaches, len(RATES)))
+        return cls(effects, local, np.zeros((steps, stages)), np.zeros((steps, reaches)), {}, {})
 
     def shifts_in(self, step: int) -> dict[str, NDArray[np.float64]]:
         return {name: rows[step] for name, rows in self.shifts.items()}

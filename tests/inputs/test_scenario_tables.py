@@ -140,7 +140,7 @@ def test_typed_contents_are_checked_too(wrong):
     fish = {"state": "file", "lengths_mm": [90], "stages": ["juveniles_above"]}
     fish |= {"origins": ["wild"], "ages": [1], "counts": [1]}
     assert HUNDER.replace({"start": fish}).start.counts == (1,)
-    with pytest.raises(InputError, match=f"start.{next(iter(wrong))}.*item 1"):
+    with pytest.raises(InputError, match=rf"\[start\] {next(iter(wrong))}\[1\] is"):
         HUNDER.replace({"start": fish | wrong})
 
 

@@ -9,7 +9,7 @@ import ipm_reference as ipm
 from ipm_reference.environment import environment_of
 from ipm_reference.parameters import RATES, InputError
 from ipm_reference.parameters.links import from_link, to_link
-from ipm_reference.parameters.shifts import SCALES, shifted
+from ipm_reference.parameters.shifts import SCALES
 
 N = 10_000
 SEA, ROOM = "mortality.subadult.yearly_survival", "density.early.capacity"
@@ -43,7 +43,7 @@ def test_a_shift_is_on_the_link_scale(name, share, by):
     scale = SCALES[name]
     value = max(scale.low, -5) + share * (min(scale.high, 50) - max(scale.low, -5))
     expected = scale.clipped(from_link(to_link(value, scale.link) + by, scale.link))
-    assert shifted(name, value, by) == pytest.approx(expected, rel=1e-9, abs=1e-12)
+    assert SCALES[name].shifted(value, by) == pytest.approx(expected, rel=1e-9, abs=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import ipm_reference as ipm
 from ipm_reference.environment import environment_of
 from ipm_reference.parameters import RATES, Environment, InputError
 from ipm_reference.parameters.paths import flatten
-from ipm_reference.parameters.shifts import shifted
+from ipm_reference.parameters.shifts import SCALES
 
 N = 40_000
 EFFECTS = {"year_effects": True, "early_mortality_sd": 0.2, "juvenile_mortality_sd": 0.1}
@@ -107,7 +107,7 @@ def flows(p, changes, *span):
     """Summer and autumn discharge in each step."""
     p, years = p.replace(changes), draw(p, changes, *span)
     for name in ("discharge.summer", "discharge.autumn"):
-        yield shifted(name, p.get(name), years.shifts[name][:, 0])
+        yield SCALES[name].shifted(p.get(name), years.shifts[name][:, 0])
 
 
 def test_discharge_is_replayed_with_its_trend(hunder):

@@ -151,10 +151,25 @@ def test_a_bad_file_is_named_with_the_fix(file, text, words):
     assert words in str(refusal.value)
 
 
-def test_the_file_that_set_the_bad_value_is_the_one_named(file):
-    file("harvest.intensity = -1", "parent.toml")
-    with pytest.raises(InputError, match=r"parent\.toml: harvest.intensity"):
-        load(file('extends = "parent.toml"\nharvest.quota = 5'))
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "harvest.intensity = -1",
+        "harvest = { min_length_mm = 800, max_length_mm = 700 }",
+        "harvest.min_length_mm = 50",
+        'stream = [{ name = "Alder" }]',
+    ],
+)
+def test_the_file_that_set_the_bad_value_is_the_one_named(file, fault):
+    file(fault, "parent.toml")
+    with pytest.raises(InputError, match=r"parent\.toml: "):
+        load(file('extends = "parent.toml"\nharvest.quota = 5\nyears = 9'))
+
+
+def test_a_ratio_to_a_key_that_is_worked_out_as_0_is_refused():
+    odds = UNIFORM | {"key": "mitigation.ladder_odds", "in_proportion": ["harvest.intensity"]}
+    with pytest.raises(InputError, match="each need a value other than 0"):
+        load("river", {"uncertainty.parameter": [odds]})
 
 
 def test_a_loop_through_two_files_is_shown(file):

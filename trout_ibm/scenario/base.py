@@ -1,30 +1,25 @@
 """What the scenario of every model has."""
 
+import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from pydantic import model_validator
-from pydantic.fields import FieldInfo
-
-from ipm_reference.parameters import InputError, Key, Source, Table, nearest
-from ipm_reference.parameters import key as declare
+from ipm_reference.parameters import InputError, Key, Source, Table, key, nearest
 from ipm_reference.parameters.errors import as_typed
 from ipm_reference.parameters.keys import DECIMAL, When, about
-from ipm_reference.parameters.paths import covers, flatten, merge, nest
+from ipm_reference.parameters.layers import Layer, Layered
+from ipm_reference.parameters.paths import covers, flatten, nest, overlap
 from trout_ibm.inputs.text import printable
 from trout_ibm.scenario.file_table import FileTable
-from trout_ibm.scenario.measure import Level, Measure
-from trout_ibm.scenario.objective import Objective
+from trout_ibm.scenario.measure import Level, Measure, Objective
 from trout_ibm.scenario.provenance import Provenance, labels_of
 from trout_ibm.scenario.shifts import Overrides
-from trout_ibm.scenario.uncertainty import Uncertainty
+from trout_ibm.scenario.uncertainty import CERTAIN, Uncertainty
 
-_ANYWHERE = ("setting", "assumed", "borrowed")  # bases that claim nothing of any population
 # These say how a scenario is run or judged, so its title stays true when they are set.
 _BESIDE_TITLE = (
     *("name", "doubt", "source", "replicates", "seed", "max_fish", "ipm"),
@@ -32,16 +27,16 @@ _BESIDE_TITLE = (
 )
 
 
-@dataclass(frozen=True)
-class _Inputs:
+@dataclasses.dataclass(frozen=True)
+class _Origin:
     """Two scenarios with the same keys are equal, wherever they were read from."""
 
-    files: tuple[Path, ...] = field(default=(), compare=False)
-    judged: bool = field(default=True, compare=False)
-    built_in: tuple[str, ...] = field(default=(), compare=False)
+    files: tuple[Path, ...] = dataclasses.field(default=(), compare=False)
+    judged: bool = dataclasses.field(default=True, compare=False)
+    built_in: tuple[str, ...] = dataclasses.field(default=(), compare=False)
 
 
-class Scenario(Table):
+class Scenario(Layered):
     """A validated, frozen scenario. `replace` gives a changed copy."""
 
     own_population: ClassVar[str] = "the model's own population"  # that the defaults describe
@@ -50,27 +45,27 @@ class Scenario(Table):
     catch: ClassVar[str] = ""  # the measure of what the fishery lands
     planned: ClassVar[tuple[str, ...]] = ()  # the keys and tables of management
 
-    model: str = declare("trout", "The life cycle that the scenario is for")
-    name: str = declare("", "A short label; by default the file's name. It is not inherited")
-    title: str = declare("", "What the scenario is; it goes when that is extended or changed")
-    doubt: str = declare("", "What is unsettled about the population. Every answer opens with it")
-    population: str = declare(
+    model: str = key("trout", "The life cycle that the scenario is for")
+    name: str = key("", "A short label; by default the file's name. It is not inherited")
+    title: str = key("", "What the scenario is; it goes when that is extended or changed")
+    doubt: str = key("", "What is unsettled about the population. Every answer opens with it")
+    population: str = key(
         "", "Names a population other than the model's own. What it inherits is then borrowed"
     )
-    years: int = declare(100, "Years; the steps to simulate", "years", ge=1, le=10_000)
-    replicates: int = declare(1000, "Replicates; the simulated populations", ge=1, le=100_000_000)
-    seed: int = declare(1, "Seed; it fixes every random number", ge=0, lt=2**63)
-    max_fish: int = declare(
+    years: int = key(100, "Years; the steps to simulate", "years", ge=1, le=10_000)
+    replicates: int = key(1000, "Replicates; the simulated populations", ge=1, le=100_000_000)
+    seed: int = key(1, "Seed; it fixes every random number", ge=0, lt=2**63)
+    max_fish: int = key(
         2_000_000, "The cap on simulated fish; past it, one record stands for many", "fish", ge=1
     )
-    source: tuple[Provenance, ...] = declare((), "Where the scenario's own values come from")
-    objective: tuple[Objective, ...] = declare((), "The aims that plans are judged on")
-    replaced: tuple[str, ...] = declare((), "Set on loading: inherited lists that were replaced")
-    taken_over: tuple[str, ...] = declare(
+    source: tuple[Provenance, ...] = key((), "Where the scenario's own values come from")
+    objective: tuple[Objective, ...] = key((), "The aims that plans are judged on")
+    replaced: tuple[str, ...] = key((), "Set on loading: inherited lists that were replaced")
+    taken_over: tuple[str, ...] = key(
         (), "Set on loading: keys that were set over inherited changes or series, which still act"
     )
     uncertainty: Uncertainty = Uncertainty()
-    _inputs: _Inputs = _Inputs()
+    _origin: _Origin = _Origin()
 
     def __repr__(self) -> str:
         """Its hundreds of keys would fill a notebook. `get` gives one, and `walk` them all."""
@@ -91,8 +86,14 @@ class Scenario(Table):
         return ()
 
     @property
+    def absent_measures(self) -> Mapping[str, str]:
+        """Those that no result saves or shows, each with the one that it repeats, or else 0."""
+        return {}
+
+    @property
     def census_years(self) -> range:
-        return range(self.years + 1)
+        first = getattr(self, "first_year", None) or 0
+        return range(first, first + self.years + 1)
 
     @property
     def thresholds(self) -> Sequence[Level]:
@@ -108,19 +109,6 @@ class Scenario(Table):
         return list(dict.fromkeys(chain(self.thresholds, *self.local_thresholds.values())))
 
     @property
-    def absent_measures(self) -> Mapping[str, str]:
-        """Those that no result saves or shows, each with the one that it repeats, or else 0."""
-        return {}
-
-    def is_foreign(self, key: str) -> bool:
-        """Whether a key is of something that this scenario lacks, and so goes without saying."""
-        return False
-
-    def worded(self, text: str) -> str:
-        """A label of ours, in this scenario's words."""
-        return text
-
-    @property
     def usual_indicators(self) -> Sequence[str]:
         """What options are judged by, besides risk."""
         return [f"final_{measure.name}" for measure in self.measures[:3]]
@@ -130,28 +118,45 @@ class Scenario(Table):
         """What a comparison gives besides, if this is one of its options."""
         return []
 
+    def is_foreign(self, key: str) -> bool:
+        """Whether a key is of something that this scenario lacks, and so goes without saying."""
+        return False
+
+    def worded(self, text: str) -> str:
+        """A label of ours, in this scenario's words."""
+        return text
+
+    def switch_for(self, measure: str | None) -> str:
+        """The setting that this scenario would need in order to have a measure, if any."""
+        return ""
+
+    def changes_of(self, key: str) -> list[int]:
+        """The steps of the run, counted from 0, at which the scenario itself sets this key anew."""
+        return []
+
+    def _noting(self, origin: _Origin, **facts: Any) -> Self:
+        copy = self.model_copy()
+        copy._origin = dataclasses.replace(origin, **facts)
+        return copy
+
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that it was read from, which no output may replace."""
-        return self._inputs.files
+        return self._origin.files
 
     def with_inputs(self, *files: str | Path) -> Self:
         """The same scenario, known to be read from these files too."""
         found = (Path(file).expanduser().absolute() for file in files)
-        copy = self.model_copy()
-        copy._inputs = replace(self._inputs, files=tuple(dict.fromkeys((*self.inputs, *found))))
-        return copy
+        return self._noting(self._origin, files=tuple(dict.fromkeys((*self.inputs, *found))))
 
     @property
     def built_in_keys(self) -> tuple[str, ...]:
         """The keys that a built-in scenario set, and the user left alone."""
-        return self._inputs.built_in
+        return self._origin.built_in
 
     def with_built_in_keys(self, keys: Iterable[str], unless: Collection[str] = ()) -> Self:
-        kept = (x for x in keys if not any(covers(x, own) or covers(own, x) for own in unless))
-        copy = self.model_copy()
-        copy._inputs = replace(self._inputs, built_in=tuple(dict.fromkeys(kept)))
-        return copy
+        left = (name for name in keys if not any(overlap(name, own) for own in unless))
+        return self._noting(self._origin, built_in=tuple(dict.fromkeys(left)))
 
     def is_users(self, key: str) -> bool:
         """Whether it is not as a built-in scenario left it, and so may be remarked on."""
@@ -159,40 +164,35 @@ class Scenario(Table):
 
     def unjudged(self) -> Self:
         """A copy whose `replace` takes implausible values: a prior's tail, an old sweep's point."""
-        copy = self.model_copy()
-        copy._inputs = replace(self._inputs, judged=False)
-        return copy
+        return self._noting(self._origin, judged=False)
 
     def replace(self, values: Mapping[str, Any]) -> Self:
-        judged, given = self._inputs.judged, retitled(values)
-        new = self.from_layers([vars(self), given], judged_from=1 if judged else None)
-        new = new.with_built_in_keys(self.built_in_keys, unless=flatten(given))
-        return (new if judged else new.unjudged()).with_inputs(*self.inputs)
+        given = retitled(values)
+        new = self.from_layers([vars(self), given], 1 if self._origin.judged else None)
+        new = new._noting(self._origin).with_inputs(*new.inputs)
+        return new.with_built_in_keys(self.built_in_keys, unless=flatten(given))
 
     @classmethod
-    def from_layers(cls, layers: Sequence[Mapping[str, Any]], judged_from: int | None = 0) -> Self:
+    def from_layers(cls, layers: Sequence[Layer], judged_from: int | None = 0) -> Self:
         """Slips are refused where the layers from `judged_from` on have a part in them.
 
         They are no matter for `parse`, so that whatever a release saved still opens.
         """
         overrides = Overrides(cls, layers)
-        values = cls.merged(overrides.plain)
+        values = overrides.values
         given = _Early.parse({"uncertainty": values["uncertainty"]}).uncertainty
         # First as given, since a key may have gone with its array; then as read from a file.
-        values |= {
-            "source": labels_of(overrides.plain),
-            "uncertainty": overrides.followed_by(given),
-        }
-        built = cls.parse(values).with_files_read()
+        own = {"source": labels_of(overrides), "uncertainty": overrides.followed_by(given)}
+        built = cls.parse(values | own).with_files_read()
         if given.draws.file:
-            read = given.model_copy(update={"draws": built.uncertainty.draws})
-            built = built.model_copy(update={"uncertainty": overrides.followed_by(read)})
-        built = built._settled(overrides)
+            read = given._with(draws=built.uncertainty.draws)
+            built = built._with(uncertainty=overrides.followed_by(read))
+        files, built = built.inputs, built._settled(overrides)
         if judged_from is not None:
             for slip in built._slips(overrides):
                 if overrides.last_to_touch(*slip.keys) >= judged_from:
                     raise slip
-        return built
+        return built.with_inputs(*files)
 
     def _settled(self, overrides: Overrides) -> Self:
         """With what follows from the order in which its keys were set."""
@@ -204,12 +204,7 @@ class Scenario(Table):
 
     def as_drawn(self, drawn: Mapping[str, float]) -> Self:
         """The scenario as one draw has it, with nothing left to draw."""
-        if not drawn:
-            return self
-        certain = {"parameter": (), "draws": {"keys": (), "rows": ()}}
-        unlabelled = vars(self) | {"source": ()}  # checking them again is slow
-        values = nest({**drawn, "uncertainty": certain})
-        return self.parse(self.merged([unlabelled, values, nest(self._schedule_under(drawn))]))
+        return self.with_plain({**drawn, **CERTAIN}, self._schedule_under(drawn)) if drawn else self
 
     def _schedule_under(self, drawn: Mapping[str, float]) -> dict[str, Any]:
         """What a draw makes of the values that are given for later years."""
@@ -221,11 +216,10 @@ class Scenario(Table):
 
     def with_files_read(self) -> Self:
         """Put the contents of the files that the scenario names into it."""
-        contents = {name: table.contents(self) for name, table in self.file_tables() if table.file}
-        if not contents:
+        if not (unread := {name: table for name, table in self.file_tables() if table.file}):
             return self
-        files = (table.file for _, table in self.file_tables() if table.file)
-        return self.parse(merge(vars(self), nest(contents))).with_inputs(*self.inputs, *files)
+        read = self.with_plain({name: table.contents(self, name) for name, table in unread.items()})
+        return read.with_inputs(*self.inputs, *(str(table.file) for table in unread.values()))
 
     def file_tables(self) -> Iterator[tuple[str, FileTable]]:
         """Yield the tables that can name a file, by dotted name."""
@@ -237,15 +231,8 @@ class Scenario(Table):
 
     def numeric_keys(self) -> list[str]:
         """The keys that take any number within their bounds, and so can be drawn."""
-        return [
-            name
-            for name, field in self.declarations().items()
-            if field.annotation in DECIMAL and not name.startswith(("uncertainty.", "objective["))
-        ]
-
-    def declarations(self) -> dict[str, FieldInfo]:
-        """Of every key that this scenario has, by dotted name."""
-        return {name: field for name, _, field in self.walk_inside()} | dict(self.implicit_keys())
+        found = (name for name, field in self.declarations().items() if field.annotation in DECIMAL)
+        return [name for name in found if not name.startswith(("uncertainty.", "objective["))]
 
     def source_of(self, key: Key) -> Source:
         """Where a key's value comes from. A default's citation does not vouch for another value."""
@@ -259,78 +246,48 @@ class Scenario(Table):
         return Source("setting", "set by the scenario")
 
     def _inherited(self, source: Source, population: str | None) -> Source:
-        if population in (None, self.population) or source.basis in _ANYWHERE:
+        claims_nothing = source.basis in ("setting", "assumed", "borrowed")
+        if claims_nothing or population in (None, self.population):
             return source
         lender = f"from {population or self.own_population}"
         return Source("borrowed", ": ".join(filter(None, (lender, source.citation))))
 
     def idle_keys(self) -> dict[str, str]:
         """The keys that have no effect in this scenario, each with the reason."""
-        return self._idle_among(None)
+        return self.switched_off()
 
-    def _idle_among(self, keys: Collection[str] | None, place: str = "") -> dict[str, str]:
-        """Among these or all, under the switches whose names begin with `place`."""
+    def switched_off(self, keys: Collection[str] | None = None, place: str = "") -> dict[str, str]:
+        """Those that their declarations call idle, under the switches that begin with `place`."""
         idle: dict[str, str] = {}
         for when, every in _conditions(type(self)).items():
             names = every if keys is None else [name for name in keys if name in every]
             if names and not any(self.can_be(place + name, when.is_on) for name in when.switches):
-                values = (
-                    f"{name} = {as_typed(self.get(place + name))}".removesuffix(".0")
-                    for name in when.switches
-                )
-                why = when.otherwise or " and ".join(values)
+                values = (f"{x} = {as_typed(self.get(place + x))}" for x in when.switches)
+                why = when.otherwise or " and ".join(one.removesuffix(".0") for one in values)
                 idle = dict.fromkeys(names, why) | idle
         return idle
-
-    def switch_for(self, measure: str | None) -> str:
-        """The setting that this scenario would need in order to have a measure, if any."""
-        return ""
-
-    def changes_of(self, key: str) -> list[int]:
-        """The steps of the run, counted from 0, at which the scenario itself sets this key anew."""
-        return []
 
     def can_be(self, name: str, test: Callable[[Any], bool] = bool) -> bool:
         """Whether a key can ever have a value that passes the test. One that is drawn can."""
         return name in self.uncertainty.drawn_keys or test(self.get(name))
 
-    @model_validator(mode="after")
-    def _check_sources(self) -> Self:
+    def _check(self) -> None:
         known = self.declarations() if self.source else {}
-        for label in self.source:
-            if label.key not in known:
-                hint = nearest(label.key, list(known))
-                raise InputError(f"[[source]] names the unknown key {label.key}.{hint}", "source")
-        return self
-
-    @model_validator(mode="after")
-    def _check_uncertainty(self) -> Self:
-        drawn, per_draw = self.uncertainty.drawn_keys, self.uncertainty.nested.per_draw
-        known = self.numeric_keys() if drawn else []
-        for name in drawn:
-            if name not in known:
-                raise InputError(
-                    f"[uncertainty] {name} cannot be drawn: it is not a key that takes a "
-                    f"decimal number.{nearest(name, known)}",
-                    "uncertainty",
-                )
-            if drawn.count(name) > 1:
-                raise InputError(f"[uncertainty] {name} is drawn twice.", "uncertainty")
-        for one in self.uncertainty.parameter:
-            if one.in_proportion and not all(map(self.get, (one.key, *one.in_proportion))):
-                raise InputError(
-                    f"[uncertainty] {one.key} and the keys in proportion to it each need a value "
-                    "other than 0, which gives their ratio.",
-                    "uncertainty",
-                )
-        if self.replicates % per_draw:
+        for name in (label.key for label in self.source if label.key not in known):
+            hint = nearest(name, known)
+            raise InputError(f"[[source]] names the unknown key {name}.{hint}", "source")
+        self.uncertainty.check_within(self)
+        if self.replicates % (per_draw := self.uncertainty.nested.per_draw):
             raise InputError(
                 f"replicates = {self.replicates} must be a multiple of {per_draw}, which is "
-                "uncertainty.nested.sequences times uncertainty.nested.repeats.",
-                "replicates",
-                "uncertainty.nested",
+                "uncertainty.nested.sequences times uncertainty.nested.repeats."
             )
-        return self
+
+
+class _Early(Table):
+    """Lets this be read, and refused under its own name, before the keys that it names."""
+
+    uncertainty: Uncertainty = Uncertainty()
 
 
 def retitled(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -340,19 +297,12 @@ def retitled(values: Mapping[str, Any]) -> dict[str, Any]:
     return tables if is_same else {"title": "", **tables}
 
 
-class _Early(Table):
-    """Lets this be read, and refused under its own name, before the keys that it names."""
-
-    uncertainty: Uncertainty = Uncertainty()
-
-
 @cache
 def _conditions(schema: type[Scenario]) -> dict[When, list[str]]:
     """The keys that each condition holds for, be it their own or their table's."""
     found = defaultdict(list)
     for name, _, _ in schema().walk():
         for outer in accumulate(name.split("."), "{}.{}".format):
-            when = about(schema.declaration(outer)).when
-            if when and name not in when.switches:
+            if (when := about(schema.declaration(outer)).when) and name not in when.switches:
                 found[when].append(name)
     return found

@@ -6,11 +6,9 @@ repeats a result, and reaches a cluster's workers, without the file.
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
-from pydantic import model_validator
-
-from ipm_reference.parameters import InputError, Table, key, nearest
+from ipm_reference.parameters import InputError, key, nearest
 from trout_ibm.inputs import Column, DataTable
 from trout_ibm.inputs.cells import is_value
 from trout_ibm.inputs.reading import BLANK, IGNORE, Reading, Unrecognised
@@ -32,29 +30,25 @@ class FileTable(Reading):
         raise NotImplementedError
 
     def options(self) -> dict[str, Any]:
-        """The values of the `reading_options`."""
-        return {name: self.get(name) for name in self.reading_options}
+        return {name: vars(self)[name] for name in self.reading_options}
 
-    def contents(self, scenario: Any) -> dict[str, Any]:
-        """The keys that turn this table into one that no longer needs its file."""
-        spent = {name: type(self).model_fields[name].default for name in self.reading_options}
+    def contents(self, scenario: Any, name: str) -> dict[str, Any]:
+        """The keys that turn the table of this name into one that no longer needs its file."""
+        spent = {name: type(self).model_fields[name].default for name in self.options()}
         label = Path(self.file or "").name
         try:
             return {"notes": (), **spent, **self.read(scenario), "file": None, "read_from": label}
         except Unrecognised as refusal:
-            own = next(name for name, table in scenario.file_tables() if table is self)
-            raise refusal.in_scenario(own) from None
+            raise refusal.in_scenario(name) from None
 
-    @model_validator(mode="after")
-    def _check_options_have_a_file(self) -> Self:
-        for name in self.reading_options:
-            if self.file is None and self.get(name) != type(self).model_fields[name].default:
-                raise InputError(f"{name} says how to read a file, but file is not set.", name)
-        return self
+    def _check(self) -> None:
+        for name, value in self.options().items():
+            if self.file is None and value != type(self).model_fields[name].default:
+                raise InputError(f"{name} says how to read a file, but file is not set.")
 
 
 def columns_by_key(
-    table: DataTable, scenario: Table, keys: list[str], why_not: Callable[[str], str]
+    table: DataTable, scenario: Any, keys: list[str], why_not: Callable[[str], str]
 ) -> dict[str, Column]:
     """The columns that are headed by these keys, in their order.
 

@@ -5,14 +5,15 @@ import re
 import tomllib
 from collections import ChainMap
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ipm_reference.parameters import InputError, nearest, nest
-from ipm_reference.parameters.errors import locate_key
+from ipm_reference.parameters import InputError, nearest
 from ipm_reference.parameters.keys import TEXT
-from ipm_reference.parameters.paths import covers, flatten, look_up, merge
+from ipm_reference.parameters.layers import last_to_touch, merged
+from ipm_reference.parameters.paths import ARRAY, flatten, look_up, merge, nest
 from trout_ibm.inputs.text import read_text, readable
 from trout_ibm.scenario.base import Scenario, retitled
 from trout_ibm.scenario.upgrade import read_scenario
@@ -25,6 +26,8 @@ _PLAN = (
 MAX_BYTES = 200_000_000  # a resolved scenario holds its input files
 MAX_DEPTH = 20  # of tables and lists within each other
 MAX_EXTENDS = 100
+_TOO_DEEP = f"tables and lists may be nested at most {MAX_DEPTH} deep."
+_TOO_LONG = "a whole number has over a thousand digits."
 
 _HERE = Path(__file__).parent
 # A wheel carries the built-ins inside the package; a checkout has them at its root.
@@ -106,22 +109,18 @@ def check_limits(values: Mapping[str, Any], origin: str) -> None:
         inner = (one.values() if isinstance(one, Mapping) else one for one in level)
         items = list(chain.from_iterable(inner))
         if any(type(item) is int and item.bit_length() > 4000 for item in items):
-            raise _too_long(origin)
+            raise InputError(f"{origin}: {_TOO_LONG}")
         level = [item for item in items if isinstance(item, dict | list | tuple)]
     if level or any(str(name).count(".") >= MAX_DEPTH for name in values):
-        raise _too_deep(origin)
-
-
-def _too_long(origin: object) -> InputError:
-    return InputError(f"{origin}: a whole number has over a thousand digits.")
-
-
-def _too_deep(origin: object) -> InputError:
-    return InputError(f"{origin}: tables and lists may be nested at most {MAX_DEPTH} deep.")
+        raise InputError(f"{origin}: {_TOO_DEEP}")
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path, max_bytes=MAX_BYTES)
+    text = (
+        path.read_text("utf-8")
+        if path.is_relative_to(BUILT_IN)
+        else read_text(path, max_bytes=MAX_BYTES)
+    )
     if not text.strip():
         raise InputError(f'{path}: is empty. The shortest scenario is: extends = "hunder"')
     # In double quotes, "data\new.csv" would be read with a line break in it.
@@ -129,20 +128,20 @@ def _parse(path: Path) -> dict[str, Any]:
         line = text.count("\n", 0, found.end()) + 1
         raise InputError(f"{path}, line {line}: write the path with / instead of \\.")
     if _ENDLESS_KEY.search(text):
-        raise _too_deep(path)
+        raise InputError(f"{path}: {_TOO_DEEP}")
     try:
         return read_scenario(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except RecursionError:
-        raise _too_deep(path) from None
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         wrong = text.rstrip().split("\n")[: int(number[1]) if number else None][-1].strip()[:120]
         hint = next((f" {hint}" for sign, hint in _HINTS.items() if re.search(sign, wrong)), "")
         raise InputError(f"{path}: is not valid TOML. {error}: `{wrong}`.{hint}") from None
     except ValueError:  # Python's own limit on digits
-        raise _too_long(path) from None
+        raise InputError(f"{path}: {_TOO_LONG}") from None
 
 
 def _anchor_files(table: dict[str, Any], folder: Path) -> None:
@@ -185,8 +184,8 @@ def load_scenario(
         )
         return scenario.with_inputs(*(layer.file for layer in layers if layer.file))
     except InputError as error:
-        at_fault = [layer for layer in layers if any(_sets(layer, key) for key in error.keys)]
-        raise InputError(f"{(at_fault or layers)[-1].origin}: {error}", *error.keys) from None
+        at_fault = layers[last_to_touch([layer.values for layer in layers], *error.keys)]
+        raise InputError(f"{at_fault.origin}: {error}", *error.keys) from None
 
 
 def parse_pairs(option: str, texts: Iterable[str], example: str) -> dict[str, str]:
@@ -208,13 +207,12 @@ def parse_settings(
     """Read the pairs of --set. A key that takes text gets it as typed, be it 2024 or true."""
     values = {}
     for name, text in parse_pairs("--set", settings, "harvest.intensity=0.5").items():
-        path = re.sub(r"\[\d+\]", "", name).split(".")
-        fields = (locate_key(schema, path)[1] for schema in schemas)
-        value = parse_value(text)
+        value, fields = parse_value(text), (schema.declaration(name) for schema in schemas)
         if not isinstance(value, str) and any(one and one.annotation in TEXT for one in fields):
             value = text
         # A file keeps the name by which the system knows it.
-        values[name] = readable(value) if isinstance(value, str) and path[-1] != "file" else value
+        is_words = isinstance(value, str) and name.rpartition(".")[2] != "file"
+        values[name] = readable(value) if is_words else value
     return values
 
 
@@ -233,30 +231,19 @@ def _add_to_lists(layers: list[Layer], schema: type[Scenario], files: int) -> li
     """Turn each [[add.rule]] into the next rule[n]. Name the lists that a file replaces instead."""
 
     def listed(name: str, upto: int) -> Any:
-        try:
-            return look_up(schema.merged([layer.values for layer in layers[:upto]]), name)
-        except (KeyError, AttributeError):
-            return None
+        with suppress(KeyError, AttributeError):
+            return look_up(merged(schema, [layer.values for layer in layers[:upto]]), name)
 
-    replaced = []
+    replaced: list[str] = []
     for place, (_, values, _) in enumerate(layers):
-        if 0 < place < files:
-            replaced += [
-                name for name in _PLAN if flatten(values).get(name) and listed(name, place)
-            ]
+        given = flatten(values) if 0 < place < files else {}
+        replaced += (name for name in _PLAN if given.get(name) and listed(name, place))
         for name, items in flatten({"add": values.get("add", {})}).items():
             old = listed(own := name.removeprefix("add."), place + 1)
-            if not (isinstance(old, list | tuple) and isinstance(items, list | tuple)):
-                raise InputError(
-                    f"{name}: add takes the items of a list, in double brackets, such as "
-                    "[[add.change]] or [[add.rule]].",
-                    "add",
-                )
+            if not (isinstance(old, ARRAY) and isinstance(items, ARRAY)):
+                why = "in double brackets, such as [[add.change]] or [[add.rule]]"
+                raise InputError(f"{name}: add takes the items of a list, {why}.", "add")
             for number, item in enumerate(items, len(old) + 1):
                 values.update(merge(values, nest({f"{own}[{number}]": item})))
         values.pop("add", None)
     return list(dict.fromkeys(replaced))
-
-
-def _sets(layer: Layer, key: str) -> bool:
-    return any(covers(name, key) or covers(key, name) for name in flatten(layer.values))

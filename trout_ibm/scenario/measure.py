@@ -1,13 +1,14 @@
-"""What a model counts. A measure is declared once; its census column, results and docs follow."""
+"""What a model counts, and the levels and aims that it is judged by."""
 
 import math
 from typing import Any, Literal, NamedTuple
 
+from ipm_reference.parameters import InputError, Table, key
 from trout_ibm.engine.numbering import numbering
 
 
 class Measure(NamedTuple):
-    """A column of the trajectories."""
+    """A column of the trajectories. It is declared once, and the results and docs follow."""
 
     name: str
     label: str  # for an axis, with the unit
@@ -53,3 +54,20 @@ class Measures(list[Measure]):
         """Add a measure, and return its column."""
         self.append(Measure(name, label, **{"noun": name.replace("_", " "), **how}))
         return next(numbering(len(self) - 1))
+
+
+class Objective(Table):
+    """An aim that plans are judged on: an indicator, and the least or the most that it may be."""
+
+    name: str = key("", "A label")
+    indicator: str = key(..., "Such as risk_spawners_below_100_first_30")
+    at_least: float | None = key(None, "The least that meets the aim", "the indicator's")
+    at_most: float | None = key(None, "The most that meets it; 5% is 0.05", "the indicator's")
+
+    @property
+    def level(self) -> float:
+        return self.at_least or self.at_most or 0.0
+
+    def _check(self) -> None:
+        if (self.at_least is None) == (self.at_most is None):
+            raise InputError("needs either at_least or at_most. For both, write two objectives.")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ipm_reference.parameters import InputError, Table
+from ipm_reference.parameters.errors import likely_unit
 from ipm_reference.parameters.keys import about
 from ipm_reference.parameters.paths import beside, is_number
-from ipm_reference.parameters.units import likely_unit
 from trout_ibm.scenario.base import Scenario
 
-IN_TIME = ("change[", "rule[")  # their values are judged with the other keys as they are then
+_IN_TIME = ("change[", "rule[")  # their values are judged with the other keys as they are then
 _VOUCHING = ("assumed", "setting", "fitted")
 
 
@@ -19,26 +19,21 @@ def implausible(scenario: Scenario) -> Iterator[InputError]:
     """A refusal for each such value among the scenario's own and its draws."""
     derived, drawn = scenario.derived_keys(), scenario.uncertainty
     for name, value, field in scenario.walk_inside():
-        if about(field).plausible and name not in derived and not name.startswith(IN_TIME):
+        if about(field).plausible and name not in derived and not name.startswith(_IN_TIME):
             yield from judge(scenario, name, value, name)
     for one in drawn.parameter:
         if about(scenario.field_of(one.key)).plausible:
             yield from judge(scenario, one.key, one.quantile(0.5), "uncertainty", "The median of ")
-    for name, column in zip(drawn.draws.keys, np.transpose(drawn.draws.rows), strict=False):
+    for name, column in drawn.draws.by_key.items():
         # The tail of a rate may be wide, but every length is some fish's.
         for pick in (np.min, np.max) if name.endswith(("_mm", "_cm")) else (np.median,):
             yield from judge(scenario, name, float(pick(column)), "uncertainty", "A draw of ")
 
 
 def judge(
-    scenario: Scenario,
-    name: str,
-    value: Any,
-    given_by: str,
-    where: str = "",
-    held: Table | None = None,
+    scenario: Scenario, name: str, value: Any, by: str, where: str = "", held: Table | None = None
 ) -> Iterator[InputError]:
-    """The refusal of one value of a key, if any. `held` has the other keys as they are then."""
+    """Any refusal of a value that the key `by` gives. `held` has the others as they are then."""
     usual = about(field := scenario.field_of(name)).plausible
     if not (field and usual and is_number(value)) or value in (0, field.default, usual.also):
         return
@@ -48,8 +43,11 @@ def judge(
         read.append(other)
         return (held or scenario).get(beside(name, other))
 
-    low, high = usual.limits(get)
-    if low <= value <= high or _is_vouched_for(scenario, name, given_by, value):
+    low, high = (end(get) if callable(end) else end for end in (usual.low, usual.high))
+    # A label of a key's own value covers its draws too.
+    meant = (value, scenario.get(name) if by == "uncertainty" else value)
+    labels = (one for one in scenario.source if one.basis in _VOUCHING and one.key in (name, by))
+    if low <= value <= high or any(one.value in meant for one in labels):
         return
     unit = likely_unit(field, value, (low, high))
     if read and not unit and name in scenario.idle_keys():
@@ -61,18 +59,9 @@ def judge(
         f"{where}{name} = {value:,.10g} is not plausible for any salmonid. "
         f"{f'With {given}, it' if given else 'It'} should be {bound}."
         f'{unit} If it is meant, give it a [[source]] with basis = "assumed".',
-        given_by,
-        name,
-        *read,
+        *(by, name, *read),
     )
 
 
 def _round(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def _is_vouched_for(scenario: Scenario, name: str, given_by: str, value: float) -> bool:
-    """A label of a key's own value covers its draws too."""
-    meant = scenario.get(name) if given_by == "uncertainty" else value
-    labels = (one for one in scenario.source if one.basis in _VOUCHING)
-    return any(one.key in (name, given_by) and one.value in (value, meant) for one in labels)

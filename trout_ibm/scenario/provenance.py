@@ -1,12 +1,10 @@
 """The [[source]] labels, which say where a scenario's own values come from."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 from ipm_reference.parameters import Table
 from ipm_reference.parameters import key as declare
 from ipm_reference.parameters.keys import Basis
-from ipm_reference.parameters.paths import covers, flatten, merge
+from ipm_reference.parameters.layers import Layers
+from ipm_reference.parameters.paths import ARRAY, covers, merge
 
 
 class Provenance(Table):
@@ -25,23 +23,19 @@ class _Labels(Table):
     source: tuple[Provenance, ...] = ()
 
 
-def labels_of(layers: Sequence[Mapping[str, Any]]) -> tuple[Provenance, ...]:
+def labels_of(layers: Layers) -> tuple[Provenance, ...]:
     """A layer's labels join those that it inherits, which remember whose values they describe."""
-    labels: tuple[Provenance, ...] = ()
-    population = ""
-    for layer in layers:
+    labels, population = _Labels().source, ""
+    for layer, flat in zip(layers.plain, layers.given, strict=True):
         if layer.get("population", population) != population:
-            lent = {"population": population}
             labels = tuple(
-                one.model_copy(update=lent) if one.population is None else one for one in labels
+                x._with(population=population) if x.population is None else x for x in labels
             )
             population = layer["population"]
         given = {name: value for name, value in layer.items() if covers("source", name)}
         own = _Labels.parse(merge({"source": labels}, given)).source if given else labels
-        arrays = [name for name, value in flatten(layer).items() if isinstance(value, list | tuple)]
-        gone = tuple(name + mark for name in arrays for mark in "[.")
-        if "source" not in layer:
-            labels, own = own, ()
+        labels, own = (labels, own) if "source" in layer else (own, ())
+        gone = tuple(name + mark for name in flat if isinstance(flat[name], ARRAY) for mark in "[.")
         keys = {one.key for one in own}
         labels = (*(x for x in labels if x.key not in keys and not x.key.startswith(gone)), *own)
     return labels

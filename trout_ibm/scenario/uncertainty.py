@@ -3,16 +3,27 @@
 import math
 from collections.abc import Collection
 from contextlib import suppress
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+import scipy  # which loads scipy.stats, a slow import, only once it is used
+from numpy.typing import NDArray
 
-from ipm_reference.parameters import InputError, Table
+from ipm_reference.parameters import InputError, Table, nearest
 from ipm_reference.parameters import key as declare
 from ipm_reference.parameters.links import Scale
-from trout_ibm.scenario.draws_file import Draws
+from trout_ibm.inputs import read_table
+from trout_ibm.inputs.words import fold
+from trout_ibm.scenario.file_table import FileTable, columns_by_key
 
+MAX_VALUES = 2_000_000
+# What makes a scenario that of one draw. Its labels go too, as checking them again is slow.
+CERTAIN = {"source": (), "uncertainty": {"parameter": (), "draws": {"keys": (), "rows": ()}}}
+# What samplers and spreadsheets add beside the parameters. Stan's own columns end in __.
+_BOOKKEEPING = {
+    *("chain", "draw", "iteration", "iter", "sample", "replicate", "index", "id", "row", "x"),
+    *("lp", "deviance"),
+}
 # For each distribution, the arguments that it needs and those that it may have.
 _ARGUMENTS = {
     "uniform": (("low", "high"), ()),
@@ -57,55 +68,45 @@ class Uncertain(Table):
     def quantile(self, share: float) -> float:
         """The value below which this share of the draws fall."""
         with suppress(ArithmeticError), np.errstate(all="ignore"):
-            if math.isfinite(value := self.times * self._quantile(share)):
-                return value
+            if math.isfinite(value := self.times * self._quantile(share, **self._arguments())):
+                return float(value)
         raise InputError(
             f"[uncertainty] {self.key} cannot be drawn: the numbers of its {self.distribution} "
             "distribution are too large or too small to compute with.",
             "uncertainty",
         )
 
-    def _quantile(self, share: float) -> float:
-        from scipy import stats  # slow to import, and only uncertain scenarios need it
+    def _arguments(self) -> dict[str, float]:
+        return {name: x for name, x in self if isinstance(x, float) and name != "times"}
 
-        given = {name: value for name, value in self if value is not None}
-        low, high = given.get("low", -math.inf), given.get("high", math.inf)
-        if low == high and self.distribution != "uniform-survival":
-            return float(low)
-        match self.distribution:
-            case "uniform":
-                return float(low + share * (high - low))
-            case "uniform-survival":
-                return float(-math.log(high - share * (high - low)) - given.get("other_hazard", 0))
-            case "triangular":
-                peak = (given["mode"] - low) / (high - low)
-                return float(stats.triang.ppf(share, peak, low, high - low))
-            case "beta":
-                mean = given["mean"]
-                size = mean * (1 - mean) / given["sd"] ** 2 - 1
-                return float(stats.beta.ppf(share, mean * size, (1 - mean) * size))
-            case "normal":
-                return _truncated_normal(share, given["mean"], given["sd"], low, high)
-            case "lognormal":
-                logs = [math.log(limit) if limit > 0 else -math.inf for limit in (low, high)]
-                centre = math.log(given["median"])
-                return math.exp(_truncated_normal(share, centre, given["sd"], *logs))
+    def _quantile(
+        self, q: float, low: float = -math.inf, high: float = math.inf, **x: float
+    ) -> float:
+        def normal(mean: float, sd: float, low: float, high: float) -> float:
+            return scipy.stats.truncnorm.ppf(q, (low - mean) / sd, (high - mean) / sd, mean, sd)
 
-    @model_validator(mode="after")
-    def _check_arguments(self) -> Self:
-        needed, optional = _ARGUMENTS[self.distribution]
-        given = {name for name, value in self if value is not None}
-        given -= {"key", "distribution", "in_proportion", "times"}
-        if not set(needed) <= given <= {*needed, *optional}:
+        if self.distribution == "uniform-survival":
+            return -math.log(high - q * (high - low)) - x.get("other_hazard", 0)
+        if self.distribution == "uniform" or low == high:
+            return low + q * (high - low)
+        if self.distribution == "triangular":
+            return scipy.stats.triang.ppf(q, (x["mode"] - low) / (high - low), low, high - low)
+        if self.distribution == "beta":
+            size = x["mean"] * (1 - x["mean"]) / x["sd"] ** 2 - 1
+            return scipy.stats.beta.ppf(q, x["mean"] * size, (1 - x["mean"]) * size)
+        if self.distribution == "normal":
+            return normal(x["mean"], x["sd"], low, high)
+        logs = [math.log(limit) if limit > 0 else -math.inf for limit in (low, high)]
+        return math.exp(normal(math.log(x["median"]), x["sd"], *logs))
+
+    def _check(self) -> None:
+        (needed, optional), given = _ARGUMENTS[self.distribution], self._arguments()
+        if not set(needed) <= given.keys() <= {*needed, *optional}:
             may = f", and may have {' and '.join(optional)}" if optional else ""
             raise InputError(
                 f'"{self.distribution}" needs {" and ".join(needed)}{may}. '
                 f"It was given {', '.join(sorted(given)) or 'none of them'}."
             )
-        self._check_values({name: self.get(name) for name in given})
-        return self
-
-    def _check_values(self, given: dict[str, float]) -> None:
         rising = {name: given[name] for name in ("low", "mode", "high") if name in given}
         if list(rising.values()) != sorted(rising.values()):
             listed = ", ".join(f"{name} = {value:g}" for name, value in rising.items())
@@ -124,10 +125,71 @@ class Uncertain(Table):
                 raise InputError(f"sd = {sd:g} is too small to draw from. Set the key to {mean:g}.")
 
 
-def _truncated_normal(share: float, mean: float, sd: float, low: float, high: float) -> float:
-    from scipy import stats
+class Draws(FileTable):
+    """Joint draws from a file with a column per key and a row per draw."""
 
-    return float(stats.truncnorm.ppf(share, (low - mean) / sd, (high - mean) / sd, mean, sd))
+    order: Literal["random", "in-order"] = declare(
+        "random", "Pick rows at random with replacement, or take them in turn"
+    )
+    joint: bool = declare(
+        True, "A key that is set shifts its draws; with false it is no longer drawn"
+    )
+    keys: tuple[str, ...] = declare((), "Set on reading: the columns")
+    rows: tuple[tuple[float, ...], ...] = declare((), "Set on reading: the draws")
+    centres: tuple[float | None, ...] = declare(
+        (), "Set on loading: the keys' values for those draws"
+    )
+
+    @property
+    def by_key(self) -> dict[str, NDArray[np.float64]]:
+        return dict(zip(self.keys, np.transpose(self.rows), strict=False))
+
+    def read(self, scenario: Any) -> dict[str, Any]:
+        known = scenario.numeric_keys()
+        table = read_table(str(self.file), expect=known, **self.options())
+        columns = columns_by_key(table, scenario, known, _why_not)
+        if not 0 < len(table) * len(columns) <= MAX_VALUES:
+            raise InputError(
+                f"{table.source} has {len(table):,} draws of {len(columns)} keys. It needs a "
+                f"column per key and a row per draw, and may have at most {MAX_VALUES:,} values."
+            )
+        draws = np.column_stack([column.numbers() for column in columns.values()])
+        certain = scenario.with_plain(CERTAIN)
+        for row in _extreme_rows(draws):
+            try:
+                certain.with_plain(dict(zip(columns, draws[row].tolist(), strict=True)))
+            except InputError as error:
+                for name in filter(columns.__contains__, error.keys):
+                    raise columns[name].error(row, f"cannot be used. {error}") from None
+                raise InputError(f"{table.source}, row {table.rows[row]}: {error}") from None
+        return {"keys": tuple(columns), "rows": draws.tolist(), "notes": table.notes}
+
+    def without(self, names: Collection[str]) -> Self:
+        """The same rows, in their places, without these columns."""
+        kept = [place for place, name in enumerate(self.keys) if name not in names]
+        if len(kept) == len(self.keys):
+            return self
+        lines = (self.keys, self.centres, *self.rows)
+        keys, centres, *rows = (tuple(x for n, x in enumerate(line) if n in kept) for line in lines)
+        return self._with(keys=keys, centres=centres, rows=tuple(rows))
+
+    def _check(self) -> None:
+        if (self.keys and not self.rows) or set(map(len, self.rows)) - {len(self.keys)}:
+            raise InputError("rows must hold at least one draw, each with a value for every key.")
+
+
+def _why_not(heading: str) -> str:
+    is_bookkeeping = fold(heading) in _BOOKKEEPING or heading.endswith("__")
+    return "" if is_bookkeeping else "is not a key that takes a decimal number."
+
+
+def _extreme_rows(draws: NDArray[np.float64]) -> list[int]:
+    """The rows that break a rule if any does: the rules bound a key, or one key by another."""
+    rows: set[int] = set()
+    for position, values in enumerate(draws.T):
+        contrasts = np.column_stack([values, values[:, None] - draws[:, :position]])
+        rows.update(contrasts.argmin(axis=0).tolist(), contrasts.argmax(axis=0).tolist())
+    return sorted(rows)
 
 
 class Nested(Table):
@@ -159,10 +221,23 @@ class Uncertainty(Table):
     def without(self, names: Collection[str]) -> Self:
         """The same draws of all other keys."""
         kept = tuple(
-            one.model_copy(
-                update={"in_proportion": tuple(x for x in one.in_proportion if x not in names)}
-            )
+            one._with(in_proportion=tuple(x for x in one.in_proportion if x not in names))
             for one in self.parameter
             if one.key not in names
         )
-        return self.model_copy(update={"parameter": kept, "draws": self.draws.without(names)})
+        return self._with(parameter=kept, draws=self.draws.without(names))
+
+    def check_within(self, scenario: Any) -> None:
+        known = scenario.numeric_keys() if (drawn := self.drawn_keys) else []
+        for name in drawn:
+            if name not in known:
+                why = f"it is not a key that takes a decimal number.{nearest(name, known)}"
+                raise InputError(f"[uncertainty] {name} cannot be drawn: {why}", "uncertainty")
+            if drawn.count(name) > 1:
+                raise InputError(f"[uncertainty] {name} is drawn twice.", "uncertainty")
+        for one in self.parameter:
+            if one.in_proportion and not all(map(scenario.get, (one.key, *one.in_proportion))):
+                raise InputError(
+                    f"[uncertainty] {one.key} and the keys in proportion to it each need a value "
+                    "other than 0, which gives their ratio."
+                )

@@ -6,18 +6,18 @@ A scenario that someone wrote by hand has no version, and means what the manual 
 import hashlib
 import re
 import tomllib
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from ipm_reference.parameters import InputError, merge, nest, stated
-from ipm_reference.parameters.paths import flatten, is_number
+from ipm_reference.parameters import InputError, stated
+from ipm_reference.parameters.paths import flatten, is_number, leaves, merge, nest
 
 FORMAT_VERSION = 3
 STAMP = f"format_version = {FORMAT_VERSION}\n"
 # Files were not stamped before version 3, so a fit's is known by its first words.
-_FITS = {"# The forecast of a fit": "calibrate", "# The adult rates are those of": "recapture"}
+_CALIBRATED, _RECAPTURED = "# The forecast of a fit", "# The adult rates are those of"
+_TOO_NEW = f"and this trout-ibm reads up to {FORMAT_VERSION}. Upgrade trout-ibm to open it."
 # Before version 3. Today's rules would give other intervals, or fewer columns.
 _FINAL = ("summary", "risk", "comparison", "differences", "best", "sweep", "solve")
 _STOPPED = (
@@ -37,26 +37,62 @@ _TEXTS = {
 }
 
 
-class Saved(NamedTuple):
-    version: int
-    kind: str  # "resolved" for a file with every key, or the command that fitted it
-
-
 def read_scenario(text: str) -> dict[str, Any]:
     """The keys in a scenario file's text."""
     values = tomllib.loads(text)
-    saved = _saved_as(text, values)
-    values.pop("format_version", None)
-    return _to_version_3(values, saved) if saved.version < 3 else values
+    if (version := values.pop("format_version", None)) is not None:
+        if version not in range(3, FORMAT_VERSION + 1):
+            raise InputError(f"has format_version = {version!r}, {_TOO_NEW}")
+    elif text.startswith((_CALIBRATED, _RECAPTURED)):
+        # A fit's forecast now has mate finding, and no fitted value depends on it.
+        values = _to_version_3(merge({"recruitment": {"mate_finding": True}}, values))
+        if text.startswith(_CALIBRATED):
+            _pin_known_values(values)
+    elif "\nread_from = " in text and {"model", "seed", "max_fish"} <= values.keys():  # resolved
+        values = _to_version_3(values)
+        for table in ("discharge", "temperature"):  # it repeated `columns`, and was spent by then
+            values.get(table, {}).pop("column", None)
+        has_priors = values.get("uncertainty", {}).get("parameter")
+        if "observed" in values and (values["observed"] or has_priors):
+            values["observed_sex"] = "females"  # as a fit took counts without a female_share
+    return values
+
+
+def _to_version_3(values: dict[str, Any]) -> dict[str, Any]:
+    if is_number(price := values.get("costs", {}).get("catch_kg")):  # of a kilogram of females
+        values["costs"]["catch_kg"] = price * values.get("fecundity", {}).get("female_share", 0.5)
+    # A series or a prior names its key in a value.
+    said = {value if isinstance(value, str) else name for name, value in leaves(values) if value}
+    if "proportional" in said:  # which had no cap by default
+        lifted = {table: {"max_survival": 1.0} for table in ("early", "juvenile")}
+        values = merge({"density": lifted}, values)
+    # Every year effect was centred on its link scale. Without these four it made no difference.
+    if any(
+        name.endswith(("mortality_sd", "subadult.year_sd", "hatchery.year_sd")) for name in said
+    ):
+        values = merge({"variation": {"stated_as": "median"}}, values)
+    return values
+
+
+def _pin_known_values(values: dict[str, Any]) -> None:
+    """A later value of a fitted key held in every draw, as it had in the fit."""
+    labels = [label["key"] for label in values.get("source", ()) if label["basis"] == "fitted"]
+    fitted = set(labels).union(*map(stated.rivals, labels))
+
+    def pinned(name: str, prefix: str = "series.") -> str:
+        return f"{name}.exactly" if name in fitted and prefix + name not in fitted else name
+
+    for number, change in enumerate(values.get("change", ()), 1):
+        new = {pinned(name, f"change[{number}]."): x for name, x in flatten(change).items()}
+        values["change"][number - 1] = nest(new)
+    if "keys" in values.get("series", {}):
+        values["series"]["keys"] = [*map(pinned, values["series"]["keys"])]
 
 
 def upgrade_record(folder: Path, record: dict[str, Any]) -> None:
     """Bring what a folder's run.json says up to date, in memory."""
     if (version := record["format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has format version {version}, and this trout-ibm reads up to "
-            f"{FORMAT_VERSION}. Upgrade trout-ibm to open it."
-        )
+        raise InputError(f"{folder} has format version {version}, {_TOO_NEW}")
     if version < 2:
         _record_to_version_2(folder, record)
     if version < 3:
@@ -77,9 +113,8 @@ def upgrade_table(record: dict[str, Any], name: str, table: Any) -> Any:
         if "feedback" in table:
             table["density_dependence"] = table["feedback"]
         if (record["kind"], name) == ("solve", "estimates"):  # a stopped run counted at its worst
-            table["value"] = table[
-                "at_most" if _LOSS.search(record["plan"]["target"]) else "at_least"
-            ]
+            is_loss = _LOSS.search(record["plan"]["target"])
+            table["value"] = table["at_most" if is_loss else "at_least"]
     return table
 
 
@@ -102,10 +137,8 @@ def _stopped_at_max_fish(folder: Path) -> bool:
 
 def _record_to_version_2(folder: Path, record: dict[str, Any]) -> None:
     """It listed whole subfolders, where users may have put files too, and had fewer checksums."""
-    plots = {path: path.read_bytes() for path in folder.glob("figures/*.pdf")}
-    own = (
-        path for path, pdf in plots.items() if b"Matplotlib" in pdf and b"/CreationDate" not in pdf
-    )
+    pdfs = ((path, path.read_bytes()) for path in folder.glob("figures/*.pdf"))
+    own = (path for path, pdf in pdfs if b"Matplotlib" in pdf and b"/CreationDate" not in pdf)
     ours = {
         "figures": [path.with_suffix(kind) for path in own for kind in (".png", ".pdf")],
         "runs": [path.parent for path in folder.glob("runs/*/run.json")],
@@ -125,93 +158,3 @@ def _record_to_version_2(folder: Path, record: dict[str, Any]) -> None:
 
 def _checksum(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def _saved_as(text: str, values: dict[str, Any]) -> Saved:
-    if "format_version" in values:
-        if values["format_version"] not in range(3, FORMAT_VERSION + 1):
-            raise InputError(
-                f"has format_version = {values['format_version']!r}, and this trout-ibm reads up "
-                f"to {FORMAT_VERSION}. Upgrade trout-ibm to open it."
-            )
-    elif kind := next((kind for head, kind in _FITS.items() if text.startswith(head)), None):
-        return Saved(2, kind)
-    elif "\nread_from = " in text and {"model", "seed", "max_fish"} <= values.keys():
-        return Saved(2 if "replaced" in values else 1, "resolved")
-    return Saved(FORMAT_VERSION, "")
-
-
-def _to_version_3(values: dict[str, Any], saved: Saved) -> dict[str, Any]:
-    values = _with_catch_of_either_sex(values)
-    if saved.kind == "resolved":
-        values = _with_counts_of_females(values)
-        for table in ("discharge", "temperature"):  # it repeated `columns`, and was spent by then
-            values.get(table, {}).pop("column", None)
-    else:  # a fit's forecast now has it, and no fitted value depends on it
-        values = merge({"recruitment": {"mate_finding": True}}, values)
-    if saved.kind == "calibrate":
-        values = _with_known_values_pinned(values)
-    return _in_the_median_year(_without_caps(values))
-
-
-def _with_counts_of_females(values: dict[str, Any]) -> dict[str, Any]:
-    """A fit took counts without a female_share for females."""
-    has_priors = values.get("uncertainty", {}).get("parameter")
-    can_be_fitted = "observed" in values and (values["observed"] or has_priors)
-    return values | {"observed_sex": "females"} if can_be_fitted else values
-
-
-def _in_the_median_year(values: dict[str, Any]) -> dict[str, Any]:
-    """Every year effect was centred on its link scale. Without these four it made no difference."""
-    spreads = ("mortality_sd", "subadult.year_sd", "hatchery.year_sd")
-    # A series or a prior names its key in a value.
-    names = (
-        value if isinstance(value, str) else name for name, value in _settings(values) if value
-    )
-    if not any(name.endswith(spreads) for name in names):
-        return values
-    return merge({"variation": {"stated_as": "median"}}, values)
-
-
-def _without_caps(values: dict[str, Any]) -> dict[str, Any]:
-    """The proportional form had no cap by default."""
-    if all(value != "proportional" for _, value in _settings(values)):
-        return values
-    lifted = {"density": {table: {"max_survival": 1.0} for table in ("early", "juvenile")}}
-    return merge(lifted, values)
-
-
-def _with_known_values_pinned(values: dict[str, Any]) -> dict[str, Any]:
-    """A later value of a fitted key held in every draw, as it had in the fit."""
-    labels = [label["key"] for label in values.get("source", ()) if label["basis"] == "fitted"]
-    fitted = {*labels, *(rival for name in labels for rival in stated.rivals(name))}
-
-    def pinned(name: str, prefix: str = "series.") -> str:
-        return f"{name}.exactly" if name in fitted and prefix + name not in fitted else name
-
-    for number, change in enumerate(values.get("change", ()), 1):
-        new = {pinned(name, f"change[{number}]."): x for name, x in flatten(change).items()}
-        values["change"][number - 1] = nest(new)
-    if "keys" in values.get("series", {}):
-        values["series"]["keys"] = [*map(pinned, values["series"]["keys"])]
-    return values
-
-
-def _with_catch_of_either_sex(values: dict[str, Any]) -> dict[str, Any]:
-    """The price was that of a kilogram of females."""
-    if not is_number(price := values.get("costs", {}).get("catch_kg")):
-        return values
-    share = values.get("fecundity", {}).get("female_share", 0.5)
-    return merge(values, {"costs": {"catch_kg": price * share}})
-
-
-def _settings(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    """Every plain value with its dotted key, in lists too."""
-    if isinstance(value, dict):
-        for word, inner in value.items():
-            yield from _settings(inner, f"{name}.{word}")
-    elif isinstance(value, list):
-        for inner in value:
-            yield from _settings(inner, name)
-    else:
-        yield name, value

@@ -1,6 +1,5 @@
 """A scenario as text: the resolved TOML file, and its differences from another."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import tomli_w
@@ -12,16 +11,19 @@ from trout_ibm.scenario.upgrade import STAMP
 
 def to_toml(scenario: Scenario) -> str:
     """Write every key, with its meaning, unit and source, so that no other file is needed."""
-    order = [*Scenario.model_fields, *type(scenario).model_fields]
-    tables: dict[str, list[Key]] = {"": []}
-    derived = scenario.derived_keys()
-    for key in scenario.walk():
-        is_default = key.value == key.field.default
-        if not (scenario.is_foreign(key.name) and (key.name in derived or is_default)):
-            tables.setdefault(key.name.rpartition(".")[0], []).append(key)
-    tables[""].sort(key=lambda key: order.index(key.name))
-    written = ("".join(_table(scenario, name, members)) for name, members in tables.items())
-    return STAMP + "\n".join(written)
+    order, derived = [*Scenario.model_fields, *type(scenario).model_fields], scenario.derived_keys()
+    tables = {"": STAMP}
+    for key in sorted(scenario.walk(), key=lambda x: -1 if "." in x.name else order.index(x.name)):
+        table, _, word = key.name.rpartition(".")
+        line = f"{'# ' if key.name in derived else ''}{word} = {spell(key.value)}"
+        if not scenario.is_foreign(key.name):
+            meaning = f"{key.field.description}{f' [{key.unit}]' if key.unit else ''}"
+            about = filter(None, (scenario.worded(meaning), cite(scenario.source_of(key))))
+            line = f"{line:<36}  # {'; '.join(about)}"
+        elif key.name in derived or key.value == key.field.default:
+            continue
+        tables[table] = tables.get(table, f"[{table}]\n") + f"{line}\n"
+    return "\n".join(tables.values())
 
 
 def spell(value: Any) -> str:
@@ -50,15 +52,3 @@ def differences(table: Table, other: Table) -> list[Key]:
     """The keys whose value in `table` is not that in `other`."""
     theirs = {key.name: key.value for key in other.walk()}
     return [key for key in table.walk() if key.name not in theirs or key.value != theirs[key.name]]
-
-
-def _table(scenario: Scenario, name: str, keys: list[Key]) -> Iterator[str]:
-    if name:
-        yield f"[{name}]\n"
-    derived = scenario.derived_keys()
-    for key in keys:
-        line = f"{key.name.rpartition('.')[2]} = {spell(key.value)}"
-        line = f"# {line}" if key.name in derived else line
-        meaning = scenario.worded(f"{key.field.description}{f' [{key.unit}]' if key.unit else ''}")
-        about = "; ".join(filter(None, (meaning, cite(scenario.source_of(key)))))
-        yield f"{line}\n" if scenario.is_foreign(key.name) else f"{line:<36}  # {about}\n"

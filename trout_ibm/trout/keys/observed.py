@@ -1,8 +1,7 @@
 """What the columns of a counts file are, for `calibrate`."""
 
-from typing import Literal, Self
-
-from pydantic import model_validator
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from ipm_reference.parameters import InputError, Table, key
 from ipm_reference.parameters.biology import YEAR
@@ -41,8 +40,8 @@ class Observed(Table):
     cv: float = key(0.1, "CV; of the error beyond chance", ge=0.001, le=3)
     index: bool = key(False, "The numbers are the measure times an unknown factor")
     factor: float = key(1.0, "Factor; the number seen for each that is there", gt=0)
-    first_year: int | None = key(None, "Earlier years are not used", "year", **YEAR)
-    last_year: int | None = key(None, "Later years are not used", "year", **YEAR)
+    first_year: int | None = YEAR(None, "Earlier years are not used")
+    last_year: int | None = YEAR(None, "Later years are not used")
     year_column: str = key("year", "The heading of the years")
 
     @property
@@ -65,20 +64,18 @@ class Observed(Table):
     def of_age(self, age: int) -> str:
         return Counted(self.measure, age=age).name
 
-    @model_validator(mode="before")
     @classmethod
-    def _accept_one_for_a_list(cls, given: object) -> object:
-        if not isinstance(given, dict):
-            return given
-        if "column" in given and "columns" not in given:
-            given = {"columns" if name == "column" else name: v for name, v in given.items()}
-        single = [
-            n for n in ("columns", "female_share") if isinstance(given.get(n), str | float | int)
-        ]
-        return given | {name: (given[name],) for name in single}
+    def _as_fields(cls, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """One column or share needs no list."""
+        if "columns" not in given:
+            given = {"columns" if name == "column" else name: x for name, x in given.items()}
+        lists = {name: given.get(name) for name in ("columns", "female_share")}
+        return {
+            **given,
+            **{name: (x,) for name, x in lists.items() if isinstance(x, str | float | int)},
+        }
 
-    @model_validator(mode="after")
-    def _check_together(self) -> Self:
+    def _check(self) -> None:
         if self.first_year and self.last_year and self.first_year > self.last_year:
             raise InputError("first_year is after last_year.", "first_year", "last_year")
         if len(set(self.columns)) < len(self.columns):
@@ -98,13 +95,9 @@ class Observed(Table):
             raise InputError("The catch is taken as known, so it has no index, factor or error.")
         if self.female_share and ("ladder_count" in self.measure or "eggs" in self.measure):
             raise InputError(
-                f"{self.measure} is of both sexes already, so it takes no female_share.",
-                "female_share",
+                f"{self.measure} is of both sexes already, so it takes no female_share."
             )
         if len(self.female_share) not in (0, 1, len(self.columns)):
-            raise InputError(
-                "female_share needs one value, or one for each column.", "female_share"
-            )
+            raise InputError("female_share needs one value, or one for each column.")
         if not all(0 < share <= 1 for share in self.female_share):
-            raise InputError("female_share must be above 0 and at most 1.", "female_share")
-        return self
+            raise InputError("female_share must be above 0 and at most 1.")

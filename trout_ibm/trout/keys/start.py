@@ -1,33 +1,21 @@
-"""The tables of a trout scenario that can name a file: the start and the discharge."""
+"""The table that says which fish a run starts from."""
 
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
-
-from pydantic import ValidationInfo, field_validator, model_validator
+from typing import Any, Literal
 
 import ipm_reference as ipm
 from ipm_reference.eigen import at_stated_rates
-from ipm_reference.parameters import (
-    ORIGINS,
-    Discharge,
-    InputError,
-    Origin,
-    Parameters,
-    key,
-)
-from ipm_reference.parameters.covariates import check_baseline
+from ipm_reference.parameters import ORIGINS, InputError, Origin, Parameters, key
 from ipm_reference.parameters.keys import one_of
-from trout_ibm.inputs import DateOrder, LengthUnit, read_discharge
-from trout_ibm.inputs.discharge import MIN_COVERAGE
+from ipm_reference.parameters.model import YOUNG
+from trout_ibm.inputs import LengthUnit
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.trout.keys import fitted_start
-from trout_ibm.trout.keys.absent import YOUNG
-from trout_ibm.trout.keys.survey import MAX_AGE, MAX_COUNT, UNKNOWN_AGE, Unsexed, read_survey
+from trout_ibm.trout.keys.survey import MAX_AGE, MAX_COUNT, Unsexed, read_survey
+from trout_ibm.trout.keys.survey import UNKNOWN_AGE as UNKNOWN_AGE
 from trout_ibm.trout.keys.survey_stages import Place, Shares, Stages
-
-__all__ = ["UNKNOWN_AGE", "DischargeSeries", "Start"]
 
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "lengths_mm": (lambda length: length > 0, "above 0"),
@@ -39,7 +27,7 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
 class Start(FileTable):
     """The population before the first step."""
 
-    reading_options: ClassVar[tuple[str, ...]] = (
+    reading_options = (
         *FileTable.reading_options,
         "length_unit",
         "unsexed",
@@ -94,62 +82,41 @@ class Start(FileTable):
     def read(self, scenario: Any) -> dict[str, Any]:
         if self.state == "fitted":
             return {"fitted": fitted_start.read_file(Path(str(self.file)))}
-        shares, longest = cache(lambda: _shares(scenario)), scenario.lengths.max_mm
+        stages = Stages(scenario.states, scenario.migrates, any(map(scenario.can_be, YOUNG)))
         options: dict[str, Any] = self.options() | {"brown_trout": not scenario.population}
-        options["stages"] = Stages(
-            scenario.states, scenario.migrates, any(map(scenario.can_be, YOUNG))
-        )
-        survey = read_survey(str(self.file), longest_mm=longest, shares=shares, **options)
-        return vars(survey)
+        shares = cache(lambda: _shares(scenario))
+        return read_survey(str(self.file), scenario.lengths.max_mm, stages, shares, **options)
 
-    # Contents can be typed into a scenario too. Unlike the checks of a whole table, those of
-    # single keys are not repeated for each parameter draw.
-    @field_validator("lengths_mm", "ages", "counts")
-    @classmethod
-    def _check_range(cls, values: tuple[float, ...], info: ValidationInfo) -> tuple[float, ...]:
-        is_allowed, wording = _RANGES[str(info.field_name)]
-        for position, value in enumerate(values, start=1):
-            if not is_allowed(value):
-                raise InputError(f"item {position} is {value:g}. It must be {wording}.")
-        return values
-
-    @field_validator("males")
-    @classmethod
-    def _check_males(cls, males: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
-        for position, (length, stage, origin, age, count) in enumerate(males, start=1):
+    def _check(self) -> None:
+        state, has_fish = self.state, self.file or self.read_from or self.counts
+        if state == "stable" and self.females is None:
+            raise InputError('state = "stable" needs females, the number to start with.')
+        if state == "file" and not has_fish:
+            raise InputError('state = "file" needs file, the table of starting fish.')
+        if state == "fitted" and not (self.file or self.fitted):
+            raise InputError('state = "fitted" needs file, the state.parquet of a fit.')
+        if state == "fitted" and self.burn_in_years:
+            why = "burn_in_years must be 0 for a fitted start, whose past is the fit's own."
+            raise InputError(why, "burn_in_years", "state")
+        if state == "fitted" and not self.file:
+            fitted_start.states_in(self.fitted)
+        if self.file and state not in ("file", "fitted"):
+            fix = 'Set state = "file", or file = "none".'
+            raise InputError(f'file is set, but state = "{state}" would not use it. {fix}')
+        if (
+            len({*map(len, (self.lengths_mm, self.stages, self.origins, self.ages, self.counts))})
+            > 1
+        ):
+            raise InputError("lengths_mm, stages, origins, ages and counts differ in length.")
+        for name, (is_allowed, wording) in _RANGES.items():  # the contents can be typed in too
+            for number, value in enumerate(self.get(name), 1):
+                if not is_allowed(value):
+                    raise InputError(f"{name}[{number}] is {value:g}. It must be {wording}.")
+        for number, (length, stage, origin, age, count) in enumerate(self.males, 1):
             ranges = zip(_RANGES.values(), (length, age, count), strict=True)
             known = stage >= 0 and stage.is_integer() and origin in range(len(ORIGINS))
             if not (known and all(is_allowed(value) for (is_allowed, _), value in ranges)):
-                raise InputError(f"item {position} is no length, stage, origin, age and count.")
-        return males
-
-    @model_validator(mode="after")
-    def _check_state(self) -> Self:
-        if self.state == "stable" and self.females is None:
-            raise InputError('state = "stable" needs females, the number to start with.', "state")
-        if self.state == "file" and not (self.file or self.read_from or self.counts):
-            raise InputError('state = "file" needs file, the table of starting fish.', "state")
-        if self.state == "fitted" and not (self.file or self.fitted):
-            raise InputError('state = "fitted" needs file, the state.parquet of a fit.', "state")
-        if self.state == "fitted" and self.burn_in_years:
-            raise InputError(
-                "burn_in_years must be 0 for a fitted start, whose past is the fit's own.",
-                "burn_in_years",
-                "state",
-            )
-        if self.state == "fitted" and not self.file:
-            fitted_start.states_in(self.fitted)
-        if self.file and self.state not in ("file", "fitted"):
-            raise InputError(
-                f'file is set, but state = "{self.state}" would not use it. '
-                'Set state = "file", or file = "none".',
-                "file",
-                "state",
-            )
-        columns = (self.lengths_mm, self.stages, self.origins, self.ages, self.counts)
-        if len({len(column) for column in columns}) > 1:
-            raise InputError("lengths_mm, stages, origins, ages and counts differ in length.")
-        return self
+                raise InputError(f"males[{number}] is no length, stage, origin, age and count.")
 
 
 def _shares(scenario: Parameters) -> Shares:
@@ -159,40 +126,3 @@ def _shares(scenario: Parameters) -> Shares:
         fish = ipm.stable_distribution(at_stated_rates(scenario.in_year(-1)))
         basis = "the model's stable distribution under [history]"
     return Shares(fish.females, fish.mesh.lengths, basis)
-
-
-class DischargeSeries(FileTable, Discharge):
-    """Standardised mean discharge in summer (July-October) and autumn (October-November)."""
-
-    reading_options: ClassVar[tuple[str, ...]] = (
-        *FileTable.reading_options,
-        "date_order",
-        "baseline_years",
-        "min_coverage",
-        "skip_incomplete_years",
-    )
-
-    date_order: DateOrder | None = key(None, "How to read 01/02/2005, where no date settles it")
-    baseline_years: tuple[int, ...] = key(
-        (), "The first and last year that standardise the series; a file's past years by default"
-    )
-    min_coverage: float = key(
-        MIN_COVERAGE, "The share of a season's days that must have a value", gt=0, le=1
-    )
-    skip_incomplete_years: bool = key(False, "Leave out a year with too few days, not refuse it")
-
-    def read(self, scenario: Any) -> dict[str, Any]:
-        options = self.options()
-        options["baseline_years"] = self.baseline_years or None
-        seasons = read_discharge(str(self.file), **options)
-        return {
-            "series_years": seasons.years,
-            "series_summer": seasons.summer,
-            "series_autumn": seasons.autumn,
-            "notes": seasons.notes,
-        }
-
-    @model_validator(mode="after")
-    def _check_baseline(self) -> Self:
-        check_baseline(self.baseline_years)
-        return self

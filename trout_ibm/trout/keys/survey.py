@@ -2,28 +2,19 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.parameters import ORIGINS, InputError, Origin
+from ipm_reference.parameters import ORIGINS, InputError
 from trout_ibm.inputs import words
 from trout_ibm.inputs.cells import Stored, listing
 from trout_ibm.inputs.column import Column, LengthUnit, spelling
 from trout_ibm.inputs.reading import BLANK, Unrecognised
 from trout_ibm.inputs.table import DataTable, read_table
 from trout_ibm.inputs.words import fold
-from trout_ibm.trout.keys.survey_stages import (
-    PLACES,
-    Mask,
-    Place,
-    Shares,
-    Stages,
-    in_whole_fish,
-)
+from trout_ibm.trout.keys.survey_stages import PLACES, Mask, Place, Shares, Stages, in_whole_fish
 
 Unsexed = Literal["female", "half"]
 Counts = NDArray[np.int64]
@@ -42,32 +33,19 @@ _MAYBE_COUNTS = (
 )
 
 
-@dataclass(frozen=True)
-class Survey:
-    """The rows that hold at least one female, and apart from them the males."""
-
-    lengths_mm: tuple[float, ...]
-    stages: tuple[str, ...]
-    origins: tuple[Origin, ...]
-    ages: tuple[int, ...]
-    counts: tuple[int, ...]
-    males: tuple[tuple[float, ...], ...]  # the same five of each row of males, all as numbers
-    notes: tuple[str, ...]
-
-
 def read_survey(
-    path: str | PathLike[str],
-    *,
+    path: str,
     longest_mm: float,
     stages: Stages,
     shares: Callable[[], Shares],
+    *,
     length_unit: LengthUnit | None = None,
     unsexed: Unsexed | None = None,
     caught_in: Place | None = None,
     scale_to: int | None = None,
     **reading: Any,
-) -> Survey:
-    """Read the column length, and any of stage, count, origin, age, sex and stream.
+) -> dict[str, Any]:
+    """Read the column length, and any of stage, count, origin, age, sex and stream, as keys.
 
     With `caught_in`, fish without a stage get one by the model's `shares`.
     """
@@ -123,15 +101,9 @@ def read_survey(
         for fish in by_stage
         for rows, places in [np.nonzero(fish)]
     )
-    return Survey(
-        tuple(hers[0].tolist()),
-        tuple(names[index] for index in hers[1]),
-        tuple(ORIGINS[index] for index in hers[2]),
-        tuple(hers[3].tolist()),
-        tuple(hers[4].tolist()),
-        tuple(map(tuple, np.column_stack(his).tolist())),
-        table.notes,
-    )
+    found = dict(zip(("lengths_mm", "stages", "origins", "ages", "counts"), hers, strict=True))
+    found |= {"stages": np.take(names, hers[1]), "origins": np.take(ORIGINS, hers[2])}
+    return found | {"males": np.column_stack(his), "notes": table.notes}
 
 
 def _check_units(table: DataTable, **columns: Column | None) -> None:

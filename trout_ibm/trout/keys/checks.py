@@ -1,41 +1,102 @@
-"""Settings that the model could run with, but that cannot mean what was intended."""
+"""The refusals of a whole trout scenario.
+
+`check` refuses what cannot be run. `slips` are settings that the model could run with, but that
+cannot mean what was intended. They spare a saved scenario, so that old folders open.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ipm_reference.parameters import REACHES, InputError, stated
+from ipm_reference.parameters import REACHES, InputError, nearest, stated
 from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.changes import field_of
 from ipm_reference.parameters.links import Scale
 from ipm_reference.parameters.management import GOAL
+from ipm_reference.parameters.measures import OF_A_STREAM, measures_of
+from ipm_reference.parameters.model import SMOLTS, YOUNG
 from ipm_reference.parameters.paths import FACTORS, TIMES, split
 from ipm_reference.parameters.shifts import Timetable, moved
 from trout_ibm.scenario.plausible import implausible, judge
 from trout_ibm.scenario.shifts import Overrides
-from trout_ibm.trout.keys.absent import NO_MIGRANTS, SMOLTS, YOUNG
 from trout_ibm.trout.keys.fitted_start import states_in
+from trout_ibm.trout.keys.idle import NO_MIGRANTS
 
 if TYPE_CHECKING:
     from trout_ibm.trout.keys.scenario import TroutScenario
 
+OCCUPIED = "streams_occupied"
 _MANAGEMENT = ("harvest", "stocking", "change", "series", "rule", "stream", "mortality.harvest")
 _FISHING = ("mortality.harvest.hazard_wild", "mortality.harvest.hazard_stocked")
 _ON_THE_RUN = ("harvest.river_share", GOAL)
 _SURVIVING = tuple(f"mortality.spawner_{reach}.yearly_survival" for reach in REACHES)
 
 
-def slips(scenario: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
-    yield from implausible(scenario)
-    yield from _in_later_values(scenario)
-    yield from _in_factors(scenario)
-    yield from _outside_the_calendar(scenario, overrides)
-    yield from _on_empty_measures(scenario, overrides)
-    yield from _moving_nothing(scenario)
-    yield from _goal_without_a_run(scenario)
-    if scenario.start.state == "fitted":
-        yield from _beyond_the_fit(scenario, overrides)
+def check(p: TroutScenario) -> None:
+    _ = p.streams  # which checks each one's keys
+    for one in (_check_measures, _check_years, _check_starting_fish):
+        one(p)
+
+
+def _check_measures(p: TroutScenario) -> None:
+    if any(rule.measure == OCCUPIED for rule in p.rule):
+        why = f"No rule can watch {OCCUPIED}, which the IPM lacks. Watch one stream's spawners."
+        raise InputError(why, "rule")
+    for one in p.risk.in_each_stream if p.stream else ():
+        if f"{one.measure}_{p.states.reaches[0]}" not in measures_of(p.states):
+            why = f"which is not counted by stream. Use {', '.join(OF_A_STREAM)}"
+            raise InputError(f"risk.in_each_stream has {one.measure}, {why}.")
+    empty = [stage.name for stage in p.states.stages if not stage.occurs]
+    for name in ("risk.thresholds", "rule"):
+        for one in p.get(name):
+            if not p.dam and ("ladder_count" in one.measure or one.measure in empty):
+                why = "which is always 0 as dam = false. Use spawners or returns"
+                raise InputError(f"{name} has {one.measure}, {why}.")
+            if switch := p.switch_for(one.measure):
+                raise InputError(f"{name} has {one.measure}, which needs {switch}.")
+
+
+def _check_years(p: TroutScenario) -> None:
+    years = p.series.years
+    if years and not p.first_year and years[0] >= max(p.years, YEAR["ge"]):
+        raise InputError(
+            f"[series] begins in year {years[0]}, but this run's years go from 0 to {p.years}. "
+            "For calendar years, set first_year, and use four digits."
+        )
+    for number, one in enumerate(p.costs.measure, 1):
+        if one.year is not None and one.year < p.year_zero:
+            raise InputError(
+                f"costs.measure[{number}].year = {one.year} is before first_year = "
+                f"{p.first_year}. Write a calendar year, or leave it out."
+            )
+    for listed in ("census.years", "census.replicates", "lives.replicates"):
+        name = listed.partition(".")[2]
+        known = p.census_years if name == "years" else range(p.replicates)
+        for index in (index for index in p.get(listed) if index not in known):
+            why = f"but this run's {name} go from {known[0]} to {known[-1]}"
+            raise InputError(f"{listed} holds {index}, {why}.", listed, name)
+
+
+def _check_starting_fish(p: TroutScenario) -> None:
+    known = p.states.names
+    of_males = (f"{row[1]:g}" for row in p.start.males if row[1] >= len(known))
+    for name in sorted({*p.start.stages, *of_males} - set(known)):
+        why = f"The start has fish in the stage {name}, which this scenario lacks."
+        raise InputError(why + nearest(name, known), "start")
+    if (
+        p.start.state == "file"
+        and (longest := max(p.start.lengths_mm, default=0)) > p.lengths.max_mm
+    ):
+        why = f"A starting fish is {longest:g} mm long, and lengths.max_mm is {p.lengths.max_mm:g}."
+        raise InputError(f"{why} No fish may be longer than that.", "start", "lengths.max_mm")
+
+
+def slips(p: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
+    for some in (implausible, _in_later_values, _in_factors, _moving_nothing, _goal_without_a_run):
+        yield from some(p)
+    for others in (_outside_the_calendar, _on_empty_measures, _beyond_the_fit):
+        yield from others(p, overrides)
 
 
 def _in_later_values(p: TroutScenario) -> Iterator[InputError]:
@@ -92,10 +153,7 @@ def _goal_without_a_run(p: TroutScenario) -> Iterator[InputError]:
             p.worded(f"{GOAL} limits the fishery on a run, and this scenario fishes only {where}.")
             + " To stop that fishing when spawners are few, write a [[rule]] with measure = "
             '"spawners", below = GOAL and harvest.intensity = 0.',
-            GOAL,
-            "change",
-            "rule",
-            "stream",
+            *(GOAL, "change", "rule", "stream"),
         )
 
 
@@ -173,6 +231,8 @@ def _starts_with_stocked_fish(p: TroutScenario) -> bool:
 
 
 def _beyond_the_fit(p: TroutScenario, overrides: Overrides) -> Iterator[InputError]:
+    if p.start.state != "fitted":
+        return
     fitted_in = overrides.before(overrides.last_to_touch("start.file", "start.fitted") + 1)
     if (year := p.start.year or fitted_in("first_year")) not in (None, p.first_year):
         yield InputError(
