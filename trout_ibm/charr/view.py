@@ -18,9 +18,16 @@ from trout_ibm.report.views import Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.results import Result
 
-AGES = "ages.parquet"
-OLDEST_DRAWN = 25
-_MOST_YEARS_SHOWN = 4
+AGE_AXIS = Axis("Age (years)", 0, 25)
+_MOST_YEARS_SHOWN, _SETTLING_YEARS = 4, 50
+_HEADLINES = ("biomass_kg", "yield_kg", "length_age4_cm")
+_STOCK = ("biomass_kg", "length_age4_cm", "mean_age", "total", "mature", "recruits")
+_CATCH = ("yield_kg", "catch_mean_age", "catch_immature_share")
+_WATER = {
+    "mean_celsius": "Water (°C)",
+    "days_above_optimum": "Days above the optimum",
+    "days_too_warm": "Days too warm to grow",
+}
 
 
 def yearly_water(scenario: CharrScenario) -> pd.DataFrame:
@@ -36,17 +43,12 @@ def yearly_water(scenario: CharrScenario) -> pd.DataFrame:
 
 def pooled_by_age(results: Result) -> pd.DataFrame:
     """A row per saved year and age, over all replicates: the mean length and the age shares."""
-    ages = results.table(AGES)
+    ages = results.table("ages.parquet")
     ages["cm"] = ages["fish"] * ages["mean_length_cm"]
     sums = ages.groupby(["year", "age"])[["fish", "caught", "cm"]].sum()
     shares = sums / sums.groupby("year").transform("sum")
-    pooled = {
-        "fish": sums["fish"],
-        "mean_length_cm": sums["cm"] / sums["fish"],
-        "share_of_fish": shares["fish"],
-        "share_of_catch": shares["caught"],
-    }
-    return pd.DataFrame(pooled).reset_index()
+    pooled = sums[["fish"]].assign(mean_length_cm=sums["cm"] / sums["fish"])
+    return pooled.assign(share_of_fish=shares.fish, share_of_catch=shares.caught).reset_index()
 
 
 def shown_years(scenario: CharrScenario) -> list[int]:
@@ -54,9 +56,6 @@ def shown_years(scenario: CharrScenario) -> list[int]:
     saved = scenario.saved_years
     every = math.ceil((len(saved) - 1) / (_MOST_YEARS_SHOWN - 1))
     return [*saved[:-1:every], saved[-1]]
-
-
-AGE_AXIS = Axis("Age (years)", 0, OLDEST_DRAWN)
 
 
 def through_time(results: Result, measures: Iterable[str]) -> Iterator[Panel]:
@@ -76,7 +75,7 @@ def ages(results: Result, scenario: CharrScenario) -> Iterator[Panel]:
     titles = {"mean_length_cm": "Mean length (cm)", "share_of_fish": "Share of the stock"}
     if scenario.fished:
         titles["share_of_catch"] = "Share of the catch"
-    rows = pooled_by_age(results).query(f"age <= {OLDEST_DRAWN}")
+    rows = pooled_by_age(results).query(f"age <= {AGE_AXIS.high}")
     rows = rows[rows.year.isin(shown_years(scenario)[1:])]
     for column, title in titles.items():
         yield Panel([line(rows.age, rows[column], rows.year)], AGE_AXIS, Axis(low=0), title)
@@ -90,20 +89,8 @@ def water(scenario: CharrScenario) -> Iterator[Panel]:
     marks.append(level("Optimum", y=scenario.growth.optimum_celsius, dashes=":"))
     yield Panel(marks, Axis("Day of the year", 1, 366), title=f"{kind} water temperature (°C)")
     means = yearly_water(scenario)["mean_celsius"]
-    yield Panel(
-        [line(means.index, means, colour=BLACK)], Axis("Year"), title="Mean of the year (°C)"
-    )
-
-
-_SETTLING_YEARS = 50
-_HEADLINES = ("biomass_kg", "yield_kg", "length_age4_cm")
-_STOCK = ("biomass_kg", "length_age4_cm", "mean_age", "total", "mature", "recruits")
-_CATCH = ("yield_kg", "catch_mean_age", "catch_immature_share")
-_WATER = {
-    "mean_celsius": "Water (°C)",
-    "days_above_optimum": "Days above the optimum",
-    "days_too_warm": "Days too warm to grow",
-}
+    trend = line(means.index, means, colour=BLACK)
+    yield Panel([trend], Axis("Year"), title="Mean of the year (°C)")
 
 
 def view(results: Result) -> View:
@@ -140,9 +127,7 @@ def view(results: Result) -> View:
     return say.view(
         title=title,
         hinge=hinge(scenario, what, biomass, results.replicates),
-        tables=[
-            _grid(say, name, table.reindex(shown_years(scenario))) for name, table in tables.items()
-        ],
+        tables=[_grid(say, name, x.reindex(shown_years(scenario))) for name, x in tables.items()],
         charts=[chart for chart in charts if scenario.fished or chart.name != "catch"],
         scenarios=[scenario],
     )
@@ -155,10 +140,9 @@ def _means(results: Result, measure: str) -> pd.Series:
 def _grid(say: Words, name: str, by_year: pd.DataFrame) -> Grid:
     """A row for each quantity, and a column for each year."""
     table = by_year.rename(index=str).T
-    columns = {year: partial(_alike, year) for year in table}
-    return say.grid(
-        name, table.reset_index(names="quantity"), {"Quantity": "{quantity}", **columns}
-    )
+    columns: dict[str, Any] = {"Quantity": "{quantity}"}
+    columns |= {year: partial(_alike, year) for year in table}
+    return say.grid(name, table.reset_index(names="quantity"), columns)
 
 
 def _alike(year: str, row: dict[str, Any]) -> str:

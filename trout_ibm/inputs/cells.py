@@ -10,6 +10,7 @@ from typing import Literal
 from trout_ibm.inputs.dates import is_date
 
 Decimal = Literal[".", ","]
+MARKS: tuple[Decimal, ...] = (".", ",")
 
 _VALUE = re.compile(r"[-+]?[.,]?\d[-+\d\s.,:/eETZ–]*\**")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", "-", "--", "---", "–", "—"}
@@ -51,31 +52,15 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def parse_number(cell: str, decimal: Decimal) -> float | None:
-    """The cell's value with this decimal mark, or None if it is then no number."""
+def as_numbers(cell: str) -> dict[Decimal, float]:
+    """The cell's value with each decimal mark under which it is a number."""
     if isinstance(cell, Stored):
-        return float(cell)
-    if not (match := _NUMBER[decimal].fullmatch(text := cell.translate(_SIGNS))):
-        return None
-    value = float(text.replace(match["gap"] or " ", "").replace(",", "."))
-    return value if math.isfinite(value) else None
-
-
-def is_ambiguous(cell: str) -> bool:
-    """Whether the cell is a number with either mark, but not the same one, like 1,234."""
-    point, comma = parse_number(cell, "."), parse_number(cell, ",")
-    return point is not None and comma is not None and point != comma
-
-
-def decimal_marks(cells: Iterable[str]) -> dict[Decimal, int]:
-    """The marks that some cell can only be read with, and the first such cell for each."""
-    marks: dict[Decimal, int] = {}
-    for index, cell in enumerate(cells):
-        if "." in cell or "," in cell:
-            possible = [mark for mark in _NUMBER if parse_number(cell, mark) is not None]
-            if len(possible) == 1:
-                marks.setdefault(possible[0], index)
-    return marks
+        return dict.fromkeys(MARKS, float(cell))
+    text, values = cell.translate(_SIGNS), {}
+    for mark, pattern in _NUMBER.items():
+        if match := pattern.fullmatch(text):
+            values[mark] = float(text.replace(match["gap"] or " ", "").replace(",", "."))
+    return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
 def is_nines(value: float) -> bool:

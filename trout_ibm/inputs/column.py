@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from itertools import compress
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ipm_reference.parameters import InputError, nearest
 from trout_ibm.inputs import cells, dates, words
-from trout_ibm.inputs.cells import is_missing, is_nines, listing, parse_number, quote, quoted
+from trout_ibm.inputs.cells import MARKS, Decimal, as_numbers, is_missing, listing, quote, quoted
 from trout_ibm.inputs.dates import DateOrder, Dates
 from trout_ibm.inputs.layout import Layout
 from trout_ibm.inputs.reading import BLANK, Line, Unrecognised
@@ -142,7 +143,7 @@ class Column:
         values = self._parsed(missing, measured)
         values[values == self._table.reading.missing_value] = np.nan
         outside = (values < at_least) | (values > at_most)
-        if missing and (codes := [*filter(is_nines, np.unique(values[outside]))]):
+        if missing and (codes := [*filter(cells.is_nines, np.unique(values[outside]))]):
             self.note(f"{listing([f'{code:.12g}' for code in codes])} is no value.")
             values[np.isin(values, codes)] = np.nan
         self.refuse(np.isnan(values) & (not missing), _REQUIRED)
@@ -219,15 +220,20 @@ class Column:
         fails = ~readings.any(axis=2) & (np.array(texts, str) != "")
         under = f' with date_order = "{order}"' if order else ""
         self.refuse(fails.all(axis=0), f"is not a date{under}. Write it as in 2005-07-31.")
-        if not len(possible := readings[~fails.any(axis=1)]):
-            first, second = sorted(fails.argmax(axis=1))
-            raise self.error(second, f"has day and month in another order than {self._at(first)}.")
+        possible = readings[self._possible(fails, "day and month in another order")]
         self.refuse(
             (possible[0] != possible[-1]).any(axis=1),
             "could have the day or the month first, and no other date settles it. "
             'Set date_order = "day-first" or "month-first".',
         )
         return possible[0]
+
+    def _possible(self, fails: NDArray[np.bool_], differing: str) -> NDArray[np.intp]:
+        """The ways of reading under which no cell fails, from [way, row]. There must be one."""
+        if fails.any(axis=1).all():
+            first, second = sorted(fails.argmax(axis=1))
+            raise self.error(second, f"has {differing} than {self._at(first)}.")
+        return np.flatnonzero(~fails.any(axis=1))
 
     def _at(self, index: int) -> str:
         return f"{quote(self.cells[index])} in row {self._table.rows[index]}"
@@ -248,7 +254,7 @@ class Column:
             codes += [value for value in found[1:][-1:] if value > max(3 * abs(found[-2]), 10)]
             codes += [] if measured else [*found[found >= 9999]]
         real = {*map(spelling, self.codes.values())}
-        return [code for code in codes if is_nines(code) and spelling(str(code)) not in real]
+        return [code for code in codes if cells.is_nines(code) and spelling(str(code)) not in real]
 
     def _lift_unit(self) -> None:
         """A unit that follows every number, as in 4.1 °C, belongs to the heading."""
@@ -263,45 +269,36 @@ class Column:
         if marked := [text for text in dict.fromkeys(texts) if _PROVISIONAL.search(text)]:
             self.note(f"used {quoted(marked)} without the mark.")
             texts = [_PROVISIONAL.sub("", t) if _PROVISIONAL.search(t) else t for t in texts]
-        decimal = self._table.reading.decimal or self._decimal(texts, measured)
-        values = {text: parse_number(text, decimal) for text in dict.fromkeys(texts)}
-        others = [text for text, value in values.items() if text and value is None]
-        if codes := [text for text in others if fold(text) not in _GAPS]:
-            index = texts.index(codes[0])
-            if cells.decimal_marks(codes[:1]):
-                raise self.error(index, f'is not a number with decimal = "{decimal}".')
+        read = {text: as_numbers(text) for text in dict.fromkeys(texts)}
+        others = [text for text in read if text and not read[text]]
+        if codes := [text for text in others if fold(text) not in _GAPS][:_MOST_CODES]:
             gap = ', or "none" for no value' if missing else ""
             complaint = f"is not a number. Write the number alone, or say which it means{gap}."
-            raise self.error(index, complaint, *map(self.code, codes[:_MOST_CODES]))
+            raise self.error(texts.index(codes[0]), complaint, *map(self.code, codes))
         if others:
             self.note(f"{quoted(others)} is no value.")
-        return np.array([values[text] for text in texts], dtype=float)
+        mark = self._decimal([read[text] for text in texts], measured)
+        return np.array([read[text].get(mark) for text in texts], dtype=float)
 
-    def _decimal(self, texts: list[str], measured: bool) -> cells.Decimal:
-        marks = cells.decimal_marks(texts)
-        if len(marks) == 2:
-            first, second = sorted(marks.values())
-            raise self.error(second, f"has another decimal mark than {self._at(first)}.")
-        mark = next(iter(marks), None)
-        index = next((index for index, text in enumerate(texts) if cells.is_ambiguous(text)), None)
-        if index is None:
-            return mark or "."
-        cell = texts[index]
-        own: cells.Decimal = "," if "," in cell else "."
-        if measured and all(own in text for text in texts if parse_number(text, own)):
-            mark = mark or own
-        if not (mark := mark or self._table.usual_decimal):
-            raise self.error(
-                index,
-                f'is ambiguous. Set decimal = "." to read it as {parse_number(cell, "."):g}, '
-                f'or decimal = "," to read it as {parse_number(cell, ","):g}.',
-                (("decimal",), "."),
-            )
-        if mark != own:
-            self.note(
-                f"read {self._at(index)} as {parse_number(cell, mark):g}, as other cells suggest."
-            )
-        return mark
+    def _decimal(self, read: list[dict[Decimal, float]], measured: bool) -> Decimal:
+        """The mark that the user gives, that the cells allow, or else that the file suggests."""
+        fails = np.array([[bool(one) and mark not in one for one in read] for mark in MARKS], bool)
+        if given := self._table.reading.decimal:
+            self.refuse(fails[MARKS.index(given)], f'is not a number with decimal = "{given}".')
+            return given
+        marks = [MARKS[way] for way in self._possible(fails, "another decimal mark")]
+        for index in np.flatnonzero([len({*one.values()}) > 1 for one in read])[:1]:  # as 1,234
+            values, own = read[index], MARKS["," in self.cells[index]]
+            if marks[1:]:
+                is_everywhere = measured and all(own in c for c in compress(self.cells, read))
+                marks = [own] if is_everywhere else [*self._table.usual_decimals]
+            if len(marks) != 1:
+                ways = (f'decimal = "{mark}" to read it as {values[mark]:g}' for mark in MARKS)
+                complaint = f"is ambiguous. Set {', or '.join(ways)}."
+                raise self.error(int(index), complaint, (("decimal",), "."))
+            if marks != [own]:
+                self.note(f"read {self._at(int(index))} as {values[marks[0]]:g}, like other cells.")
+        return marks[0]
 
     def _length_unit(self, given: LengthUnit | None) -> str:
         place = f"{self._table.source}, column {self.label}"
@@ -315,22 +312,20 @@ class Column:
         return given or self.unit
 
 
-def dates_in_parts(year: Column, *others: Column | None, missing: bool = False) -> Dates:
-    """From a column of years, and any of months and of days."""
-    parts = np.zeros((len(year.cells), 3), int)
-    for place, (low, high) in enumerate((dates.YEARS, (1, 12), (1, 31))):
-        if column := (year, *others)[place]:
+def dates_in_parts(year: Column, month: Column | None, day: Column | None, missing: bool) -> Dates:
+    parts, limits = np.zeros((len(year.cells), 3), int), (dates.YEARS, (1, 12), (1, 31))
+    for place, (column, (low, high)) in enumerate(zip((year, month, day), limits, strict=True)):
+        if column:  # a day means nothing without its month, nor a month without its year
             numbers = column.numbers(missing=missing, whole=True, at_least=low, at_most=high)
-            # A day means nothing without its month, nor a month without its year.
             parts[:, place] = np.nan_to_num(numbers) * parts[:, :place].all(axis=1)
-            wrong = [place == 2 and all(one) and not dates.exists(*one) for one in parts.tolist()]
-            column.refuse(wrong, "is not a day of its month.")
+    if day:
+        wrong = [all(date) and not dates.exists(*date) for date in parts.tolist()]
+        day.refuse(wrong, "is not a day of its month.")
     return parts
 
 
 def spelling(word: str) -> str:
     """Punctuation does not count, except where it makes another value, as in -1.5 or wild?."""
-    for decimal in (".", ","):
-        if (number := parse_number(word.strip(), decimal)) is not None:
-            return repr(number)
+    for number in as_numbers(word.strip()).values():
+        return repr(number)
     return (fold(word) + "".join(mark for mark in word if mark in "?+<>")) or word.strip()

@@ -66,7 +66,10 @@ class Calendar:
     def _moments(self) -> dict[str, Any]:
         """Times are equal for rows of the same time of day, whether or not midnight is written."""
         *others, last = self._dates
-        days = dates.as_days(*dates_in_parts(*self._dates).T) if others else last.dates(self._order)
+        if others:
+            days = dates.as_days(*dates_in_parts(others[0], others[1], last, missing=False).T)
+        else:
+            days = last.dates(self._order)
         own = (re.sub("[^0-9p]", "", dates.split_time(cell)[1]).rstrip("0") for cell in last.cells)
         times = zip(own, *(clock.cells for clock in self._clocks), strict=True)
         return {"day": days, "time": [*map(" ".join, times)]}

@@ -153,17 +153,16 @@ class Layout:
         self._notes[f"{self.name}: {text}"] = None
 
     @cached_property
-    def usual_decimal(self) -> cells.Decimal | None:
-        """The mark for a column such as 1,234 whose own cells fit either."""
-        written = [c for row in self.body for c in row.cells if not isinstance(c, cells.Stored)]
-        marks = set(cells.decimal_marks(written))
-        doubtful_commas = any("," in cell and cells.is_ambiguous(cell) for cell in written)
+    def usual_decimals(self) -> set[cells.Decimal]:
+        """The marks that the file suggests, for a column such as 1,234 whose cells fit either."""
+        written = {c for row in self.body for c in row.cells if not isinstance(c, cells.Stored)}
+        read = {cell: cells.as_numbers(cell) for cell in written}
+        marks = {mark for values in read.values() if len(values) == 1 for mark in values}
+        doubtful_commas = any("," in cell and len({*read[cell].values()}) > 1 for cell in read)
         # Commas between cells go with decimal points, and semicolons with decimal commas.
         if self._is_rdb or (self.grid.delimiter == "," and not marks and not doubtful_commas):
-            return "."
-        if self.grid.delimiter == ";" and marks and doubtful_commas:
-            marks.add(",")
-        return marks.pop() if len(marks) == 1 else None
+            return {"."}
+        return marks | {","} if self.grid.delimiter == ";" and marks and doubtful_commas else marks
 
     def _note_rows(self, what: str, rows: list[Row]) -> None:
         if rows:
@@ -205,7 +204,7 @@ class Layout:
         for row in sorted(short + long) if delimiter == " " else ():
             raise InputError(
                 f"{self.source}, row {row.number} has {len(row.cells)} of {width} cells. Where "
-                "spaces part the cells, write NA in empty ones, and quote several words."
+                "spaces part the cells, write NA in empty ones, and quote any with spaces."
             )
         for row in long:
             pairs = pairwise(row.cells[: width + 1]) if delimiter == "," else ()
@@ -228,10 +227,11 @@ class Layout:
         naming = [j for j in labels if any(fold(row.cells[j]) in known for row in self.body)][:1]
         labels = [place for place in labels if place not in naming]
         groups: dict[tuple[str, ...], dict[str, list[Row]]] = {}
-        for row in self.body:
+        names = [row.cells[naming[0]] if naming else "count" for row in self.body]
+        for name, row in zip(names, self.body, strict=True):
             group = groups.setdefault(tuple(row.cells[place] for place in labels), {})
-            group.setdefault(row.cells[naming[0]] if naming else "count", []).append(row)
-        names, self.body = {name: None for group in groups.values() for name in group}, []
+            group.setdefault(name, []).append(row)
+        names, self.body = [*dict.fromkeys(names)], []
         for label, group in groups.items():
             for rows in zip_longest(*(group.get(name, ()) for name in names)):
                 for place, year in years.items():

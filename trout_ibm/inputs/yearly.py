@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs import files, text
-from trout_ibm.inputs.cells import is_nines, listing, parse_number
+from trout_ibm.inputs.cells import as_numbers, is_nines, listing
 from trout_ibm.inputs.column import Column
 from trout_ibm.inputs.daily import DAY_NAMES, Calendar
 from trout_ibm.inputs.dates import DateOrder, is_date, month_of
@@ -144,7 +144,8 @@ def _readings(table: DataTable, order: DateOrder | None) -> tuple[str, NDArray[n
     month = next((table.take(one) for one in named if one.holds(_MONTH_OF_A_YEAR.fullmatch)), None)
     is_daily = table.named("day", "date") or any(one.holds(is_date) for one in table.columns)
     if is_daily and not (across or month):
-        dated, [column] = Calendar(table, order), _values(table, [])
+        dated, column = Calendar(table, order), _value_column(table)
+        _blank_codes(table, column)
         daily = dated.means(column)
         return column.heading, np.array([daily.index.year, daily.index.month, daily], float)
     if month:
@@ -157,7 +158,8 @@ def _readings(table: DataTable, order: DateOrder | None) -> tuple[str, NDArray[n
         if not across and (month := table.find("month")):
             month.cells = [str(month_of(cell) or cell) for cell in month.cells]
             months = month.numbers(whole=True, at_least=1, at_most=12)
-    columns = _values(table, [*map(table.take, across.values())])
+    columns = [*map(table.take, across.values())] or [_value_column(table)]
+    _blank_codes(table, *columns)
     period = "month" if month else "year"
     check_one_a_year(table, month or year, 12 * years + months, years > 0, period)
     values = [one.numbers(missing=True, measured=True) for one in columns]
@@ -165,23 +167,29 @@ def _readings(table: DataTable, order: DateOrder | None) -> tuple[str, NDArray[n
     return "" if across else columns[0].heading, np.reshape(rows, (3, -1))
 
 
-def _values(table: DataTable, columns: list[Column]) -> list[Column]:
-    """These columns, the one that was named, or else the only one of numbers."""
-    if not columns and (named := table.find("value")):
-        columns = [named]
-    if not columns:
-        others = table.about("flag", "station", "remark")
-        free = [one for one in table.unused() if one.holds(_NUMERAL.match) and one not in others]
-        columns = [one for one in free if one.heading] or free[-1:]  # not the row names of R
-        if len(columns) != 1:
-            has = f"the columns {listing([c.label for c in columns])}" if free else "no column"
-            problem = f"has {has} of numbers beside its dates. Say which is the covariate."
-            offer = columns[0].reference if columns else BLANK
-            raise Unrecognised(f"{table.source} {problem}", (("column",), offer))
-        table.note(f"the covariate is the column {table.take(columns[0]).label}.")
-    # Indices mark the months to come with 99.99 or the like, far from any real value.
+def _value_column(table: DataTable) -> Column:
+    """The one that was named, or else the only one of numbers."""
+    if named := table.find("value"):
+        return named
+    others = table.about("flag", "station", "remark")
+    free = [one for one in table.unused() if one.holds(_NUMERAL.match) and one not in others]
+    free = [one for one in free if one.heading] or free[-1:]  # not the row names of R
+    if len(free) != 1:
+        has = f"the columns {listing([one.label for one in free])}" if free else "no column"
+        raise Unrecognised(
+            f"{table.source} has {has} of numbers beside its dates. Say which is the covariate.",
+            (("column",), free[0].reference if free else BLANK),
+        )
+    table.note(f"the covariate is the column {free[0].label}.")
+    return table.take(free[0])
+
+
+def _blank_codes(table: DataTable, *columns: Column) -> None:
+    """Indices mark the months to come with 99.99 or the like, far from any real value."""
     cells = {cell for one in columns for cell in one.cells}
-    numbers = {x: n for x in cells if (n := parse_number(x, "," if "," in x else ".")) is not None}
+    numbers = {
+        x: n for x in cells if (n := as_numbers(x).get("," if "," in x else ".")) is not None
+    }
     nines = {cell: n for cell, n in numbers.items() if is_nines(n) or n == -9.9}
     real = set(numbers.values()) - set(nines.values())
     low, high = min(real, default=-np.inf), max(real, default=np.inf)
@@ -189,7 +197,6 @@ def _values(table: DataTable, columns: list[Column]) -> list[Column]:
     for one in columns if codes else ():
         one.cells = ["" if cell in codes else cell for cell in one.cells]
         table.note(f"{listing(sorted(codes))} is no value.")
-    return columns
 
 
 def _seasons(

@@ -19,16 +19,9 @@ recapture = typer.Typer(no_args_is_help=True, help="Estimate the adult rates fro
     SET,
     switch("--overwrite", "Replace that file."),
     flag("--first-year YEAR", int, "The date of year 0.", usual="the scenario's, or 1966"),
-    flag(
-        "--reporting-start SHARE", float, "Harvested tags that are reported in the first year.", 0.5
-    ),
+    flag("--reporting-start SHARE", float, "Harvested tags reported in the first year.", 0.5),
     flag("--reporting-end SHARE", float, "The same in the last year.", 0.1),
-    flag(
-        "--reporting-sd SD",
-        float,
-        "Yearly random steps in logit reporting, on top of that trend.",
-        0.0,
-    ),
+    flag("--reporting-sd SD", float, "Yearly steps in logit reporting, around that trend.", 0.0),
     flag("--replicate INDEX", int, "The replicate to study, counted from 0.", 0),
 )
 def simulate(scenario: Any, **given: Any) -> None:
@@ -55,12 +48,7 @@ def simulate(scenario: Any, **given: Any) -> None:
     switch("--skipping", "The trap takes every spawner: absent fish rest."),
     switch("--bayes", "Fit year effects too, by NUTS."),
     flag("--draws N", int, "Rows of draws.csv.", usual="200; --bayes: 1000"),
-    flag(
-        "--reporting-knots N",
-        int,
-        "Points of the reporting rate; 1 is constant.",
-        usual="one a decade",
-    ),
+    flag("--reporting-knots N", int, "Knots of reporting; 1 is constant.", usual="one a decade"),
     sampling("--chains", "Chains, with --bayes.", usual="4"),
     sampling("--warmup", "Steps that tune each chain.", usual="500"),
     sampling("--samples", "Steps of each chain to keep.", usual="2000"),

@@ -108,8 +108,7 @@ class Design:
         return np.where(steady, self.by_fish[RATES.index(rate), ORIGINS.index(origin)], 0)
 
     def quantities(self) -> list[Quantity]:
-        """The scenario's keys that the coefficients give, or `DETECTION`, and then the effects
-        of being stocked, for which a scenario has a key for each origin instead."""
+        """The scenario's keys, rate by rate, with any `DETECTION`, and then `STOCKED` effects."""
         each, keys = [*zip(self.coefficients, np.eye(len(self)), strict=True)], []
         for rate in (rate for rate in self.fitted_rates if self.form.dam or rate != ABOVE):
             (_, median), *effects = ((one.name, w) for one, w in each if rate in one.rates)

@@ -87,8 +87,7 @@ def fitted_toml(problem: Problem, estimates: pd.DataFrame, table: str, citation:
 
 def _as_keys(problem: Problem, values: pd.DataFrame) -> pd.DataFrame:
     """A hazard of stocked fish is a product, which a vague prior can take past its key's bound."""
-    keys = [key for key in values if not key.startswith((terms.DETECTION, terms.STOCKED))]
-    fields = {key: problem.scenario.number_field(key) for key in keys}
+    fields = {key: problem.scenario.number_field(key) for key in values}  # None if it is no key
     within = {key: Scale.of(field).clipped(values[key]) for key, field in fields.items() if field}
     return pd.DataFrame(within).map(rounded)
 
