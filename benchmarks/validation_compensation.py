@@ -28,7 +28,7 @@ def compare(juvenile_form: str, strength: float) -> None:
         "density.juvenile.form": juvenile_form,
     }
     river = Experiment.of(trout_ibm.load("compensation").replace(settings)).lasting(YEARS)
-    expected, lab = river.project().final, Lab(river, seed=1)
+    expected, lab = river.project().final, Lab(river)
     print(
         f"juvenile form {juvenile_form}, strength {strength}: IPM {expected.total:,.0f} "
         f"females, spawners by reach {expected.spawners.round(2)}"

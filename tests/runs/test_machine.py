@@ -107,7 +107,7 @@ def test_ctrl_c_stops_a_validation_where_only_timed_waits_hear_it(monkeypatch):
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            Lab(None, seed=1, threads=2).each(work, range(100))
+            Lab(None, threads=2).each(work, range(100))
     finally:
         signal.signal(signal.SIGINT, usual)
     assert heard.is_set()

@@ -9,7 +9,7 @@ from ipm_reference.mesh import bin_width
 from tests.studies.validate.awkward import AWKWARD, RESIDENTS, SERIES, YOUNG, awkward
 from tests.studies.validate.planting import verdict
 from trout_ibm.studies.validate import lab, suite
-from trout_ibm.studies.validate.comparisons import Comparison, Evidence
+from trout_ibm.studies.validate.comparisons import Comparison
 from trout_ibm.studies.validate.experiment import Experiment
 from trout_ibm.studies.validate.trajectories import compare_means
 
@@ -130,7 +130,7 @@ def test_density_dependence_and_stocking_are_switched_off_in_the_history_and_in_
 def test_a_rare_catastrophe_is_made_to_strike():
     rare = [{"chance": 1e-9, "hazard": 0.7, "stages": ["eggs", "resting"]}]
     lab = suite.prepare(trout_ibm.load("hunder", {"catastrophe": rare}), effort=1)
-    drawn = lab.in_drawn_years(lab.scenario).environment
+    drawn = lab.in_drawn_years(lab.river).environment
     assert (drawn.stage_hazard.sum(), drawn.egg_hazard.sum()) == pytest.approx((0.7, 1.4))
 
 
@@ -147,6 +147,6 @@ def test_a_rare_catastrophe_is_made_to_strike():
     ],
 )
 def test_verdicts_share_the_error_rate_and_never_pass_on_nothing(monkeypatch, found, expected):
-    checks = suite.CHECKS | {"one step": lambda lab: Evidence(found)}
+    checks = suite.CHECKS | {"one step": lambda lab: (found, "")}
     monkeypatch.setattr(suite, "checks_of", lambda lab: checks)
     assert suite.judge("one step", None)[0].verdict == expected

@@ -9,7 +9,7 @@ from scipy import stats
 from ipm_reference import Mesh
 from ipm_reference.life.states import Detail, State
 from trout_ibm.studies.validate import comparisons as tests
-from trout_ibm.studies.validate.lengths import Lengths
+from trout_ibm.studies.validate.lab import Lengths
 
 RUNS, LEVEL = 3000, 0.003
 

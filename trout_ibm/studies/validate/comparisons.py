@@ -5,7 +5,6 @@ counts. So each test here is exact, or errs on the side of agreement.
 """
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,11 +49,7 @@ class Comparison(NamedTuple):
         return self._replace(**{name: getattr(self, name) / divisor for name in scaled})
 
 
-class Evidence(NamedTuple):
-    """What a check found, and what the reader should know of how."""
-
-    comparisons: Iterable[Comparison]
-    note: str = ""
+Evidence = tuple[list[Comparison], str]  # what a check found, and a note on how
 
 
 class NotApplicableError(Exception):
@@ -75,8 +70,11 @@ def of_share(quantity: str, chance: float, hits: float, trials: float) -> Compar
     return Comparison(quantity, chance, hits / trials, error, _two_sided(at_most, at_least))
 
 
-def of_count(quantity: str, mean: float, count: float, *, excess: float = 0.0) -> Comparison:
-    """A count whose variance is mean · (1 + excess): Poisson, or else negative binomial."""
+def of_count(
+    name: str, mean: float, count: float, more: float = 0, *, excess: float = 0
+) -> Comparison:
+    """A count of variance (mean + more) · (1 + excess): Poisson, or else negative binomial."""
+    shown, mean, count = (name, mean, count), mean + round(more), count + round(more)
     if mean > 0 and excess > 1e-6:
         shape, odds = mean / excess, 1 / (1 + excess)
         at_most = special.betainc(shape, count + 1, odds)
@@ -84,12 +82,11 @@ def of_count(quantity: str, mean: float, count: float, *, excess: float = 0.0) -
     else:
         at_most = special.gammaincc(count + 1, mean)
         at_least = special.gammainc(count, mean) if count else 1.0
-    error = math.sqrt(mean * (1 + excess))
-    return Comparison(quantity, mean, count, error, _two_sided(at_most, at_least))
+    return Comparison(*shown, math.sqrt(mean * (1 + excess)), _two_sided(at_most, at_least))
 
 
 def of_mean(
-    quantity: str, expected: float | Array, seen: Array, *, variance: float = 0, leeway: float = 0
+    quantity: str, expected: float | Array, seen: Array, variance: float = 0, leeway: float = 0
 ) -> Comparison:
     """The mean of replicates. Each may have its own expected value, which may be off by `leeway`.
 
@@ -103,7 +100,7 @@ def of_mean(
 
 
 def of_ratio(
-    quantity: str, ratio: float, parts: Array, wholes: Array, *, variance: float
+    quantity: str, ratio: float, parts: Array, wholes: Array, variance: float = 0
 ) -> Comparison:
     """A mean per fish, over replicates. `variance` is what one independent fish would have."""
     fish = float(wholes.mean())

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import compress
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ import numpy as np
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
-from ipm_reference.life.states import COUNTED, Detail, State
+from ipm_reference.life.states import COUNTED, Detail
 from ipm_reference.mesh import bin_width
 from ipm_reference.parameters import ORIGINS, Environment, Parameters, References, Table
 from ipm_reference.parameters.changes import Series
@@ -30,16 +30,14 @@ _YEARS, _AFTER_A_CHANGE, _MOST_YEARS = 50, 10, 150
 _MOST_GROWTH = 1000  # a population that multiplies by more is followed no further
 _BINS_MM = (8.0, 4.0, 2.0, 1.0, 0.5)
 _FINER = 0.7  # an error goes with the square of the width, so it is then less than its move
-_STOCKED = (
-    *(f"stocking.smolts{reach}" for reach in ("", "_above_dam", "_below_dam")),
-    *(f"stocking.{young}" for young in ("eggs", "fry", "parr")),
-)
+_RELEASED = ("smolts", "smolts_above_dam", "smolts_below_dam", "eggs", "fry", "parr")
+_UNSTOCKED = {f"stocking.{kind}": 0.0 for kind in _RELEASED}
 _CAPACITIES = (f"density.early.capacity{reach}" for reach in ("", "_above", "_below"))
 _HALVES = ("density.allee.half_spawners", "density.growth.half_juveniles")
 _PER_TONNE = "density.growth.lake_mm_per_tonne"
 _MOST_FISH = {  # for each key that is counted in fish
     **dict.fromkeys(("harvest.quota", _PER_TONNE), math.inf),
-    **dict.fromkeys(_STOCKED, 1e9),
+    **dict.fromkeys(_UNSTOCKED, 1e9),
     **dict.fromkeys((*_CAPACITIES, *_HALVES, GOAL), 1e12),
 }
 _DENSITY_INDEPENDENT = {
@@ -47,6 +45,7 @@ _DENSITY_INDEPENDENT = {
     **dict.fromkeys(("density.allee.half_spawners", "harvest.effort_response", _PER_TONNE), 0.0),
     **dict.fromkeys(("density.growth.half_juveniles", "harvest.quota", GOAL), None),
 }
+_LACKING = {"variation.individual_growth": False, "recruitment.mate_finding": False}  # in the IPM
 _WHERE = re.compile(r"^((change|rule)\[\d+\]\.)?(stream\.[^.]+\.)?(history\.)?|\.exactly$")
 _FACTOR = re.compile(r"^factor\.(history\.)?|\.times$")
 
@@ -55,17 +54,15 @@ _FACTOR = re.compile(r"^factor\.(history\.)?|\.times$")
 class Experiment:
     """Parameters, a start and some years."""
 
+    scenario: TroutScenario  # that it was made from
     p: Parameters
     start: ipm.Distribution  # lengths are even within each bin
     references: References
     years: int
-    exact: bool = False  # whether the start's counts are, or else they are Poisson
-    burn_in: int = 0
+    burn_in: int
+    exact: bool  # whether the start's counts are, or else they are Poisson
     environment: Environment | None = None
     size: float = 1.0  # as a multiple of the scenario's
-    mate_finding: bool = False  # whether the scenario has it, since `p` never does
-    migrates: bool = True
-    absent: Container[str] = ()  # the measures that mean nothing in this scenario
 
     @classmethod
     def of(cls, scenario: TroutScenario) -> Self:
@@ -73,21 +70,13 @@ class Experiment:
         shared = {name: getattr(scenario, name) for name in Parameters.model_fields}
         shared["series"] = {name: scenario.series.get(name) for name in Series.model_fields}
         shared["ages"] = {"oldest": scenario.states.oldest_age or None}
-        lacking = dict.fromkeys(("variation.individual_growth", "recruitment.mate_finding"), False)
         p = Parameters.parse(shared).replace({"ipm.mesh": "fine"})
-        beginning, start = begin(scenario), expected_start(on_fine_mesh(scenario))
-        changed = [step + _AFTER_A_CHANGE for step, _ in p.periods()]
-        return cls(
-            p,
-            start,
-            beginning.references,
-            years=min(scenario.years, max([_YEARS, *changed]), _MOST_YEARS),
-            exact=beginning.founders.exact,
-            burn_in=min(scenario.start.burn_in_years, MOST_BURN_IN),
-            mate_finding=any(x.recruitment.mate_finding for x in p.streams or [p]),
-            migrates=scenario.migrates,
-            absent=scenario.absent_measures,
-        ).always(lacking)
+        first, start = begin(scenario), expected_start(on_fine_mesh(scenario))
+        wanted = max(_YEARS, *(step + _AFTER_A_CHANGE for step, _ in p.periods()))
+        years, burn_in = min(scenario.years, wanted, _MOST_YEARS), scenario.start.burn_in_years
+        span = years, min(burn_in, MOST_BURN_IN)
+        river = cls(scenario, p, start, first.references, *span, exact=first.founders.exact)
+        return river.always(_LACKING)
 
     @cached_property
     def detail(self) -> Detail:
@@ -103,48 +92,65 @@ class Experiment:
         """The same for the IBM."""
         return founders_around(self.founders)._replace(exact=self.exact)
 
+    @property
+    def span(self) -> dict[str, Any]:
+        return {"years": self.years, "burn_in": self.burn_in, "environment": self.environment}
+
+    @property
+    def streams(self) -> list[Parameters]:
+        return [*self.p.streams] or [self.p]
+
+    @property
+    def growth_sd(self) -> float:
+        """The narrowest spread of lengths that a mesh has to resolve."""
+        sds = (min(x.growth.river.variance**0.5, x.hatchery.length_sd_mm) for x in self.streams)
+        return min(self.p.growth.lake.variance**0.5, *sds)
+
     @cached_property
     def series(self) -> dict[str, Counted]:
         """All that is counted: each stage by origin, and then the other measures."""
-        states = self.p.states
+        states, absent = self.p.states, self.scenario.absent_measures
         stages = {
             f"{origin} {name}": Counted(stage.life.name, origin, stage.reach)
             for origin in ORIGINS
             for name, stage in zip(states.in_files, states.stages, strict=True)
         }
-        return stages | {
-            name: one
-            for name, one in measures_of(states).items()
-            if name not in self.absent and (one.age or one.what not in COUNTED)
-        }
+        measures = ((name, x) for name, x in measures_of(states).items() if name not in absent)
+        return stages | {name: x for name, x in measures if x.age or x.what not in COUNTED}
 
-    def named(self, state: State) -> str:
-        """As in the scenario's files."""
-        states = self.p.states
-        stage = states.in_files[states.names.index(state.name)]
-        return f"{state.origin} {state._replace(stage=stage, reach='').label}"
+    def setting(self, values: dict[str, Any]) -> Self:
+        return replace(self, p=self.p.replace(values))
+
+    def always(self, values: dict[str, Any]) -> Self:
+        """With these values throughout, which no stream, change, series or covariate moves."""
+
+        def stays(key: str) -> bool:
+            return _FACTOR.sub("", _WHERE.sub("", key)) not in values
+
+        def kept(table: Table) -> dict[str, Any]:
+            return {key.name: key.value for key in table.walk() if stays(key.name)}
+
+        p, columns = self.p, [*map(stays, self.p.series.keys)]
+        unmoved = {
+            "stream": [*map(kept, p.stream)],
+            "change": [*map(kept, p.change)],
+            "series.keys": [*compress(p.series.keys, columns)],
+            "series.rows": [[*compress(row, columns)] for row in p.series.rows],
+            "covariate": [one for one in p.covariate if stays(one.key)],
+            "lasting_change": [one for one in p.lasting_change if stays(one.key)],
+        }
+        return replace(self, p=_edited(p.replace(unmoved), values, lambda name, _: values[name]))
 
     def without_density_dependence(self) -> Self:
         plain = replace(self, p=self.p.without_own(lambda own: own.census))
         return plain.setting({"rule": ()}).always(_DENSITY_INDEPENDENT)
 
     def without_stocking(self) -> Self:
-        return self.always(dict.fromkeys(_STOCKED, 0.0))
-
-    def always(self, values: dict[str, Any]) -> Self:
-        """With these values everywhere and throughout."""
-        p = _unmoved(self.p, values)
-        return replace(self, p=_edited(p, values, lambda name, _: values[name]))
-
-    def setting(self, values: dict[str, Any]) -> Self:
-        return replace(self, p=self.p.replace(values))
+        return self.always(_UNSTOCKED)
 
     def held(self, year: int = 0) -> Self:
         """Under one year's management throughout. A negative year is the history."""
         return replace(self, p=self.p.in_year(year), burn_in=0)
-
-    def at_most(self, years: int) -> Self:
-        return self.lasting(min(self.years, years))
 
     def starting(self, start: ipm.Distribution) -> Self:
         return replace(self, start=start, exact=False)
@@ -152,6 +158,13 @@ class Experiment:
     def lasting(self, years: int) -> Self:
         drawn = self.environment
         return replace(self, years=years, environment=drawn and drawn[: self.burn_in + years])
+
+    def at_most(self, years: int) -> Self:
+        return self.lasting(years) if years < self.years else self
+
+    def within_reach(self) -> Self:
+        """Stopping before a growing population becomes too large to simulate."""
+        return self.at_most(len(self.workload) - 1 - self.burn_in)
 
     def scaled(self, factor: float) -> Self:
         """A river that is so many times larger, with all that is counted in fish."""
@@ -162,51 +175,43 @@ class Experiment:
             by = 1 / factor if name == _PER_TONNE else factor
             return old if old == "none" else min(old * by, _MOST_FISH[name])
 
-        p = _with_triggers_times(factor, _edited(self.p, _MOST_FISH, times))
-        return replace(
-            self,
-            p=p.replace({"own_rate": [own.in_larger_river(factor) for own in p.own_rate]}),
-            start=self.start.times(factor),
-            references={name: factor * level for name, level in self.references.items()},
-            exact=exact,
-            size=self.size * factor,
-        )
+        p = _edited(self.p, _MOST_FISH, times)
+        values: dict[str, Any] = {"own_rate": [own.in_larger_river(factor) for own in p.own_rate]}
+        for number, rule in enumerate(p.rule, 1):
+            by = 1 if rule.measure == "closed" or as_ratio(rule.measure)[1] else factor
+            values[f"rule[{number}]"] = {
+                "below": rule.below and by * rule.below,
+                "until_above": rule.until_above and by * rule.until_above,
+                "points": [[by * x, y] for x, y in rule.points],
+            }
+        references = {name: factor * level for name, level in self.references.items()}
+        larger = replace(self, p=p.replace(values), references=references, size=self.size * factor)
+        return replace(larger, start=self.start.times(factor), exact=exact)
 
     def on_bins(self, bin_mm: float) -> Self:
         """The same experiment, which the IPM works out on another mesh."""
         return self.setting({"ipm.bin_mm": bin_mm})
-
-    def refined(self, compare: Callable[[Self], list[Comparison]]) -> list[Comparison]:
-        """Halve the IPM's bins until no value moves by more than a part of its standard error."""
-        widest, last = max(min(self.growth_sd, 4 * self.p.ipm.bin_mm), 1), math.inf
-        found, before = list[Comparison](), dict[str, float]()
-        for binned in (self.on_bins(width) for width in _BINS_MM if width <= widest):
-            if bin_width(binned.p) > _FINER * last:  # as many streams get wider bins
-                continue
-            last, now = (
-                bin_width(binned.p),
-                [(f"{x.quantity} {x.year}", x) for x in compare(binned)],
-            )
-            moves = (
-                abs(x.ipm - before.get(name, x.ipm)) if before else math.inf for name, x in now
-            )
-            found = [x._replace(mesh_error=move) for (_, x), move in zip(now, moves, strict=True)]
-            if all(one.resolved for one in found if not np.isnan(one.p_value)):
-                break
-            before = {name: one.ipm for name, one in now}
-        return found
 
     @cached_property
     def rough(self) -> Self:
         """On the widest bins that still resolve growth: good enough for planning."""
         return self.on_bins(min(16.0, self.growth_sd))
 
-    @property
-    def growth_sd(self) -> float:
-        """The narrowest spread of lengths that a mesh has to resolve."""
-        rivers = self.p.streams or [self.p]
-        variance = min(self.p.growth.lake.variance, *(x.growth.river.variance for x in rivers))
-        return min(variance**0.5, *(x.hatchery.length_sd_mm for x in rivers))
+    def refined(self, compare: Callable[[Self], Iterable[Comparison]]) -> list[Comparison]:
+        """Halve the IPM's bins until no value moves by more than a part of its standard error."""
+        widest, last = max(min(self.growth_sd, 4 * self.p.ipm.bin_mm), 1), math.inf
+        found: list[Comparison] = []
+        for binned in (self.on_bins(width) for width in _BINS_MM if width <= widest):
+            if bin_width(binned.p) > _FINER * last:  # as many streams get wider bins
+                continue
+            before = {f"{x.quantity} {x.year}": x.ipm for x in found}
+            last, found = bin_width(binned.p), []
+            for x in compare(binned):
+                move = x.ipm - before.get(f"{x.quantity} {x.year}", x.ipm) if before else math.inf
+                found.append(x._replace(mesh_error=abs(move)))
+            if all(one.resolved for one in found if not np.isnan(one.p_value)):
+                break
+        return found
 
     @cached_property
     def workload(self) -> Array:
@@ -214,7 +219,7 @@ class Experiment:
 
         It ends early where the population has grown out of reach.
         """
-        plan = Schedule(self.rough.p, self.founders, **self._span)
+        plan = Schedule(self.rough.p, self.founders, **self.span)
         released = max(map(females_released, (*plan.periods, *self.p.under_rules())))
         totals: list[float] = []
         for fish, _ in censuses(plan, self.references):
@@ -229,23 +234,14 @@ class Experiment:
         require(self.workload.any(), "The river is empty, and nothing is stocked.")
         return float(self.workload.max())
 
-    def within_reach(self) -> Self:
-        """Stopping before a growing population becomes too large to simulate."""
-        years = len(self.workload) - 1 - self.burn_in
-        return self if years == self.years else self.lasting(years)
-
     def project(self, **more: Any) -> ipm.Projection:
-        return ipm.project(self.p, self.founders, references=self.references, **self._span, **more)
+        return ipm.project(self.p, self.founders, references=self.references, **self.span, **more)
 
     def variance(self, measure: str) -> Array:
-        return ipm.replicate_variance(self.p, measure=measure, **self._by_chance, **self._span)
+        return ipm.replicate_variance(self.p, measure=measure, **self._by_chance, **self.span)
 
     def extinction(self) -> Array:
-        return ipm.extinction_curve(self.p, **self._by_chance, **self._span)
-
-    @property
-    def _span(self) -> dict[str, Any]:
-        return {"years": self.years, "burn_in": self.burn_in, "environment": self.environment}
+        return ipm.extinction_curve(self.p, **self._by_chance, **self.span)
 
     @cached_property
     def _by_chance(self) -> dict[str, Any]:
@@ -257,53 +253,18 @@ class Experiment:
         return {"start": ipm.Distribution(start.mesh, whole, start.detail), "counts": "exact"}
 
 
-def _unmoved(p: Parameters, names: Container[str]) -> Parameters:
-    """Without any stream, change, series, covariate or walk that moves these keys."""
-
-    def stays(key: str) -> bool:
-        return _FACTOR.sub("", _WHERE.sub("", key)) not in names
-
-    def kept(table: Table) -> dict[str, Any]:
-        return {key.name: key.value for key in table.walk() if stays(key.name)}
-
-    columns = [*map(stays, p.series.keys)]
-    return p.replace(
-        {
-            "stream": [*map(kept, p.stream)],
-            "change": [*map(kept, p.change)],
-            "series.keys": [*compress(p.series.keys, columns)],
-            "series.rows": [[*compress(row, columns)] for row in p.series.rows],
-            "covariate": [one for one in p.covariate if stays(one.key)],
-            "lasting_change": [one for one in p.lasting_change if stays(one.key)],
-        }
-    )
-
-
 def _edited(p: Parameters, names: Container[str], edit: Callable[[str, Any], Any]) -> Parameters:
     """Edit keys wherever they are set: in streams, the history, changes, rules and the series."""
-    plain = partial(_WHERE.sub, "")
 
     def new(key: str, old: Any) -> Any:
-        return edit(plain(key), old) if plain(key) in names and old not in (None, "unset") else old
+        name = _WHERE.sub("", key)
+        return edit(name, old) if name in names and old not in (None, "unset") else old
 
     derived = p.derived_keys()
-    keys = (key for key in p.walk_inside() if plain(key.name) in names and key.name not in derived)
+    keys = (x for x in p.walk_inside() if _WHERE.sub("", x.name) in names and x.name not in derived)
     values = {key.name: new(key.name, key.value) for key in keys}
     for number, rule in enumerate(p.rule, 1):
-        if rule.key and plain(rule.key) in names:
+        if rule.key:
             values[f"rule[{number}].points"] = [[x, new(rule.key, y)] for x, y in rule.points]
     rows = [list(map(new, p.series.keys, row)) for row in p.series.rows]
     return p.replace({**values, "series.rows": rows})
-
-
-def _with_triggers_times(factor: float, p: Parameters) -> Parameters:
-    """Scale the counts at which rules act."""
-    values = {}
-    for number, rule in enumerate(p.rule, 1):
-        by = 1 if rule.measure == "closed" or as_ratio(rule.measure)[1] else factor
-        values[f"rule[{number}]"] = {
-            "below": rule.below and by * rule.below,
-            "until_above": rule.until_above and by * rule.until_above,
-            "points": [[by * x, y] for x, y in rule.points],
-        }
-    return p.replace(values)

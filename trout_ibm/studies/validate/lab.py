@@ -1,34 +1,31 @@
-"""Running the IBM for a check: seeds, threads, years, and how much to simulate."""
+"""Running the IBM for a check, and sorting its fish into the IPM's states."""
 
 import math
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from operator import itemgetter
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 import ipm_reference as ipm
 from ipm_reference.arrays import Array
+from ipm_reference.distribution import state_at
 from ipm_reference.eigen import Eigen
 from ipm_reference.environment import forecasts_err
-from ipm_reference.life.states import Fish
-from ipm_reference.parameters import Environment
+from ipm_reference.life.states import Detail, Fish, State
+from ipm_reference.parameters import ORIGINS, Environment
+from trout_ibm.engine.pools import WEIGHT
+from trout_ibm.engine.weights import numbers
 from trout_ibm.report.words import Words
 from trout_ibm.runs.compute import Workers
 from trout_ibm.studies.validate.comparisons import require
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lengths import Lengths, Weigh
-from trout_ibm.trout.founding import Founders
+from trout_ibm.trout.life.fish import BORN, HOME, LENGTH, SMOLTED, SPAWNINGS
 from trout_ibm.trout.population import Population
 from trout_ibm.trout.schedule import Schedule
-
-Found = TypeVar("Found")
-Living = TypeVar("Living", bound=Population)
 
 design = Words("studies/validate/designs.jinja")  # says what each check simulated
 
@@ -36,6 +33,8 @@ MOST_FISH = 20_000_000  # in one replicate; the checks aim far below it
 _FISH_YEARS = 1.5e9  # for one check at effort 1
 _REPLICATES, _PEAK = 200, 400_000
 _OVERHEAD = 100_000  # what it costs to set up a replicate, in fish-years
+_CELLS_PER_MM = 8
+_OLDEST = 1000, 1000, 1000  # more years, years at sea and spawnings than are ever told apart
 
 
 class LongRun(NamedTuple):
@@ -49,7 +48,7 @@ class LongRun(NamedTuple):
         """Up to 12, but too few for numbers to change by more than this factor."""
         return max(1, int(min(12, math.log(most_change) / (abs(math.log(self.rate)) or 1e-9))))
 
-    def worth(self, population: Population, weigh: Weigh | None = None) -> float:
+    def worth(self, population: Population, weigh: Callable[..., Array] | None = None) -> float:
         """The total reproductive value of the living fish."""
         fish = Lengths.of(population, self.river.detail, weigh).on(self.river.start.mesh).fish
         return float(sum(n @ self.values[x] for x, n in fish.items() if x in self.values))
@@ -57,23 +56,38 @@ class LongRun(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lab:
-    """A scenario under validation. No result depends on `threads`."""
+    """A river under validation. No result depends on `threads`."""
 
-    scenario: Experiment
-    seed: int
+    river: Experiment
     effort: float = 1.0
     threads: int = 1
     dearer = 1  # what a female costs to simulate
 
     @cached_property
     def linear(self) -> Experiment:
-        """The scenario without density dependence, where the IPM is the IBM's exact mean."""
-        return self.scenario.without_density_dependence()
+        """The river without density dependence, where the IPM is the IBM's exact mean."""
+        return self.river.without_density_dependence()
 
     @cached_property
     def wild(self) -> Experiment:
         """The same for one year, under the management of year 0 but without stocking."""
         return self.linear.held().without_stocking().lasting(1)
+
+    @cached_property
+    def long_run(self) -> LongRun:
+        kernel = ipm.Kernel.of(self.wild.on_bins(self.fine_mm).p, detail=self.wild.detail, among=())
+        eigen = Eigen(kernel)
+        require(eigen.rate >= 0.01, "λ is below 0.01, so too few fish live to measure it by.")
+        stable = self.wild.starting(kernel.distribution(eigen.stable))
+        return LongRun(stable, eigen.rate, kernel.split(eigen.values))
+
+    @cached_property
+    def crowded(self) -> Experiment:
+        """The river with its density dependence and rules."""
+        held = [p for since, p in self.river.p.periods() if since < self.river.years]
+        acts = self.river.p.rule or any(map(ipm.active_feedbacks, held))
+        require(acts, "No rate depends on the number of fish in the years compared.")
+        return self.in_drawn_years(self.river).within_reach()
 
     @property
     def fish_years(self) -> float:
@@ -83,16 +97,8 @@ class Lab:
     @property
     def fine_mm(self) -> float:
         """The bins of the starts and weights that the IBM takes from the IPM."""
-        narrow = self.scenario.growth_sd < 8 or self.effort > 10
-        return 0.5 if narrow else min(self.scenario.p.ipm.bin_mm, 1.0 if self.effort > 0.1 else 2.0)
-
-    @cached_property
-    def long_run(self) -> LongRun:
-        kernel = ipm.Kernel.of(self.wild.on_bins(self.fine_mm).p, detail=self.wild.detail, among=())
-        eigen = Eigen(kernel)
-        require(eigen.rate >= 0.01, "λ is below 0.01, so too few fish live to measure it by.")
-        stable = self.wild.starting(kernel.distribution(eigen.stable))
-        return LongRun(stable, eigen.rate, kernel.split(eigen.values))
+        narrow = self.river.growth_sd < 8 or self.effort > 10
+        return 0.5 if narrow else min(self.river.p.ipm.bin_mm, 1.0 if self.effort > 0.1 else 2.0)
 
     def in_drawn_years(self, river: Experiment) -> Experiment:
         """The river in one sequence of years. A catastrophe that did not strike is made to."""
@@ -116,14 +122,14 @@ class Lab:
 
     def stream(self, *purpose: object) -> np.random.SeedSequence:
         key = tuple(zlib.crc32(str(word).encode()) for word in ("validate", *purpose))
-        return np.random.SeedSequence(self.seed, spawn_key=key)
+        return np.random.SeedSequence(self.river.scenario.seed, spawn_key=key)
 
-    def each(self, work: Callable[[Any], Found], items: Sequence[Any]) -> list[Found]:
+    def each(self, work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         if self.threads == 1:
             return [work(item) for item in items]
-        numbered = Workers(self.threads).map(lambda n: (n, work(items[n])), iter(range(len(items))))
+        numbered = Workers(self.threads).map(lambda x: (x[0], work(x[1])), enumerate(items))
         with closing(numbered):
-            return [found for _, found in sorted(numbered, key=itemgetter(0))]
+            return [found for _, found in sorted(numbered)]
 
     def sized(self, river: Experiment, share: float = 1.0) -> tuple[Experiment, int]:
         """Scale a density-independent river to suit the effort, and choose how many replicates."""
@@ -135,38 +141,85 @@ class Lab:
         """How many replicates of this cost a check may run."""
         return max(at_least, int(share * self.fish_years / (fish_years + _OVERHEAD)))
 
+    def founding(self, river: Experiment) -> Callable[..., Any]:
+        """What makes a population from its founders and its seed."""
+        return partial(Population, self._schedule(river), max_fish=MOST_FISH)
+
     def replicates(
-        self,
-        purpose: str,
-        river: Experiment,
-        n: int,
-        observe: Callable[[Any], Any],
-        founders: Founders | None = None,
-    ) -> NDArray[Any]:
-        """Found n populations, by default from the river's start, and stack what is observed."""
-        found = partial(self.founding(river), founders or river.fish)
+        self, purpose: str, river: Experiment, n: int, observe: Callable[..., Any], fish: Any = None
+    ) -> Array:
+        """Found n populations, by default with the river's `fish`, and stack what is observed."""
+        found = partial(self.founding(river), fish or river.fish)
         return np.array(self.each(lambda i: observe(found(self.stream(purpose, i))), range(n)))
 
     def measured(
-        self, purpose: str, river: Experiment, n: int, *names: str, founders: Founders | None = None
-    ) -> Array:
+        self, purpose: str, river: Experiment, n: int, *names: str, fish: Any = None
+    ) -> Any:
         """By [replicate, year, measure]."""
-        return self.replicates(purpose, river, n, lambda x: live(x).measured(*names), founders)
+        return self.replicates(purpose, river, n, lambda x: live(x).measured(*names), fish)
 
-    def founding(self, river: Experiment) -> Callable[..., Population]:
-        """What makes a replicate from its founders and its seed."""
-        return partial(Population, schedule_of(river), max_fish=MOST_FISH)
-
-
-def schedule_of(river: Experiment) -> Schedule:
-    span = {"years": river.years, "burn_in": river.burn_in}
-    plan = Schedule.of(river.p, references=river.references, **span)
-    return plan.under(river.environment) if river.environment else plan
+    def _schedule(self, river: Experiment) -> Schedule:
+        span = {"years": river.years, "burn_in": river.burn_in}
+        plan = Schedule.of(river.p, references=river.references, **span)
+        return plan.under(river.environment) if river.environment else plan
 
 
-def live(population: Living, to_year: int | None = None) -> Living:
+def live(population: Population, to_year: int | None = None) -> Any:
     """Advance, by default to the end."""
     population.advance(to_year)
     too_many = f"A replicate passed {MOST_FISH:,} fish, too many to follow."
     require(population.size <= MOST_FISH, too_many)
     return population
+
+
+class Lengths(NamedTuple):
+    """The fish of each state, counted by home in cells of an eighth of a millimetre."""
+
+    cells: dict[State, tuple[Any, ...]]  # the homes, cells and counts of those that have fish
+    detail: Detail
+
+    @classmethod
+    def of(cls, population: Population, detail: Detail, weigh: Any = None) -> Self:
+        """With `weigh`, each fish counts by what that function makes of her records."""
+        found = cls({}, detail)
+        for origin, stage in np.ndindex(len(ORIGINS), len(detail.states.stages)):
+            if len((fish := population.fish(origin, stage))[LENGTH]):
+                weights = weigh(fish) if weigh else numbers(fish) if WEIGHT in fish else None
+                found._add(fish, weights, state_at(origin, stage, detail.states), population.year)
+        return found
+
+    def on(self, mesh: ipm.Mesh) -> ipm.Distribution:
+        """A cell that lies across an edge is shared between its two bins."""
+        tops, fish = np.r_[mesh.edges[1:-1] * _CELLS_PER_MM, np.inf], {}
+        for state, (homes, cells, counts) in self.cells.items():
+            bins = np.searchsorted(tops, cells, side="right")
+            over = counts * np.maximum(cells + 1 - tops[bins], 0)
+            places, size = homes * len(mesh) + bins, homes_of(state, self.detail) * len(mesh)
+            fish[state] = np.bincount(places, counts - over, size)
+            fish[state][1:] += np.bincount(places, over, size)[:-1]
+        return ipm.Distribution(mesh, fish, self.detail)
+
+    def _add(self, fish: dict[int, Any], weights: Array | None, stage: State, year: int) -> None:
+        """Those of one origin and stage. Each gets one number, whose digits are her traits."""
+        age, sea_age, spawnings = self.detail.kept(State(*stage[:3], *_OLDEST))[3:]
+        shape = age + 1, sea_age + 1, spawnings + 1, homes_of(stage, self.detail)
+        places = (fish[LENGTH] * _CELLS_PER_MM).astype(np.int32)
+        cells = step = int(places.max()) + 1
+        for trait, base in zip((HOME, SPAWNINGS, SMOLTED, BORN), shape[::-1], strict=True):
+            if base > 1:
+                digit = year - fish[trait] if trait in (SMOLTED, BORN) else fish[trait]
+                places += step * np.minimum(digit, base - 1).astype(np.int32)
+            step *= base
+        if is_sparse := len(places) < step / 16:  # then sorting is quicker
+            distinct, places = np.unique(places, return_inverse=True)
+        counts = np.bincount(places, weights)
+        filled = np.flatnonzero(counts != 0)
+        kinds, rest = np.divmod(distinct[filled] if is_sparse else filled, shape[-1] * cells)
+        for kind in np.unique(kinds):
+            past, own = map(int, np.unravel_index(kind, shape[:-1])), kinds == kind
+            self.cells[State(*stage[:3], *past)] = *np.divmod(rest[own], cells), counts[filled[own]]
+
+
+def homes_of(state: State, detail: Detail) -> int:
+    """How many the IPM tells apart."""
+    return 1 if state.in_stream else detail.homes or 1

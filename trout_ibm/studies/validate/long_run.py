@@ -16,14 +16,10 @@ from ipm_reference.life.states import Detail
 from trout_ibm.studies.validate import comparisons as tests
 from trout_ibm.studies.validate.comparisons import Comparison, Evidence, require
 from trout_ibm.studies.validate.experiment import Experiment
-from trout_ibm.studies.validate.lab import Lab, design, live
-from trout_ibm.studies.validate.lengths import Lengths
-from trout_ibm.studies.validate.trajectories import ALL_ALIKE
+from trout_ibm.studies.validate.lab import Lab, Lengths, design, live
 from trout_ibm.trout.life.fish import WILD
-from trout_ibm.trout.population import Population
 from trout_ibm.trout.start import founders_around
 
-DENSITY = "share per mm"
 _MOST_CHANGE = 15
 _SETTLING_YEARS = 12  # by when few of the founders are left
 _ENOUGH = 1000  # fish over all replicates, for a ratio to be near normal
@@ -35,62 +31,113 @@ _WIDEST_LOG_SD = 1.0  # between chains; beyond it their mean is not near log-nor
 
 def check_growth_rate(lab: Lab) -> Evidence:
     """λ from the growth of total reproductive value, which has no transient to wait out."""
-    wild, n = _wild(lab, share=2)
+    (wild, rate, _), years = lab.long_run, lab.long_run.years(_MOST_CHANGE)
+    wild, n = lab.sized(wild.lasting(years), share=2)
     first, last = _worth(lab, "growth rate", wild, n, since=0)
-    rate, years = lab.long_run.rate, wild.years
     carried_on = np.sum(rate ** (2 * years - 2 - np.arange(years)))
     variance = ipm.demographic_variance(wild.rough.p) * carried_on
 
     def compare(binned: Experiment) -> list[Comparison]:
         gain = ipm.growth_rate(binned.p) ** years
-        return [_yearly(tests.of_ratio("λ", gain, last, first, variance=variance), years)]
+        return [_yearly(tests.of_ratio("λ", gain, last, first, variance), years)]
 
-    return Evidence(wild.refined(compare), design("long_run", n, wild))
+    return wild.refined(compare), design("long_run", n, wild)
+
+
+def individual_growth_rate(lab: Lab) -> Comparison:
+    """λ with lifelong growth effects, beside the IPM's without. It is a finding, not a test."""
+    wild, rate, _ = lab.long_run
+    settles = 1 / 300 < rate**_SETTLING_YEARS < 300
+    require(settles, "λ is so far from 1 that the effects have no time to settle.")
+    wild = wild.lasting(_SETTLING_YEARS + min(lab.long_run.years(_MOST_CHANGE), 8))
+    varied, n = lab.sized(wild.setting({"variation.individual_growth": True}).within_reach(), 2)
+    first, last = _worth(lab, "individual growth", varied, n, since=_SETTLING_YEARS)
+    gain = float(last.sum() / first.sum()) if first.any() else math.nan
+    found = tests.of_ratio("λ with individual growth", gain, last, first)
+    return _yearly(found, varied.years - _SETTLING_YEARS)._replace(ipm=rate, p_value=math.nan)
+
+
+def _worth(lab: Lab, purpose: str, wild: Experiment, n: int, *, since: int) -> Array:
+    """Each replicate's total reproductive value in the year `since`, and in the last."""
+    worth, years = lab.long_run.worth, (since, wild.years)
+    return lab.replicates(purpose, wild, n, lambda fish: [worth(live(fish, t)) for t in years]).T
+
+
+def _yearly(gain: Comparison, years: int) -> Comparison:
+    """From growth over some years to growth in one."""
+    rate = gain.ipm ** (1 / years)
+    error = gain.error * rate / (years * gain.ipm) if gain.ipm else math.nan
+    return gain._replace(ipm=rate, ibm=max(gain.ibm, 0) ** (1 / years), error=error)
 
 
 def check_stable_distribution(lab: Lab) -> Evidence:
     """The share of each stage, and the lengths within it, once the founders have been replaced."""
-    wild, n = _wild(lab, share=1)
-    states, stable = wild.p.states, wild.start.females[WILD]
+    wild, n = lab.sized(lab.long_run.river.lasting(lab.long_run.years(_MOST_CHANGE)))
+    states, stable, names = wild.p.states, wild.start.females[WILD], wild.p.states.in_files
     expected = n * min(lab.long_run.rate**wild.years, 1) * stable.sum(axis=1)
-    luck = max(one.recruitment.overdispersion for one in wild.p.streams or [wild.p])
+    luck = max(one.recruitment.overdispersion for one in wild.streams)
     mothers = expected @ [stage.life.spawns for stage in states.stages] / (1 + luck)
     enough = mothers >= _ENOUGH / 10 or not ipm.net_reproductive_rate(wild.rough.p)
     require(enough, "Too few mothers leave young at this effort. Raise the effort.")
-    stages = np.flatnonzero(expected >= _ENOUGH).tolist()
+    common = np.flatnonzero(expected >= _ENOUGH).tolist()
     places = [fish.searchsorted(fish[-1] * _QUANTILES) for fish in stable.cumsum(axis=1)]
     cuts = wild.start.mesh.lengths[places].astype(np.intp)
     edges = np.arange(_DRAWN_MM * math.ceil(wild.p.lengths.max_mm / _DRAWN_MM) + 1.0)
     by_mm = ipm.Mesh(edges[1:] - 0.5, edges, published=False)
 
-    def observe(population: Population) -> Array:
+    def observe(population: Any) -> Array:
         counts = Lengths.of(live(population), Detail(states)).on(by_mm).females[WILD]
         below = np.take_along_axis(counts.cumsum(axis=1) - counts, cuts, axis=1)
         drawn = counts.reshape(len(counts), -1, _DRAWN_MM).sum(axis=-1)
         return np.column_stack([counts.sum(axis=1), counts @ by_mm.lengths, below, drawn])
 
-    seen = lab.replicates("stable distribution", wild, n, observe)
-    totals, shown = seen[:, :, 0].sum(axis=1), seen[:, :, 2 + len(_QUANTILES) :].sum(axis=0)
+    seen = lab.replicates("stable distribution", wild, n, observe).transpose(1, 2, 0)
+    fish, lengths, (below, drawn) = (
+        seen[:, 0],
+        seen[:, 1],
+        np.split(seen[:, 2:], [cuts.shape[1]], 1),
+    )
 
-    def compare(binned: Experiment) -> list[Comparison]:
-        shape, found = ipm.stable_distribution(binned.p), []
-        for stage in np.flatnonzero(expected + seen[:, :, 0].sum(axis=0)).tolist():
-            name, share = f"{states.in_files[stage]}: share", shape.counts[WILD, stage]
-            spread = share * (1 - share)
-            found.append(tests.of_ratio(name, share, seen[:, stage, 0], totals, variance=spread))
-        for stage in stages:
-            found += _within_stage(shape, stage, cuts[stage], seen[:, stage])
-        return found
+    def compare(binned: Experiment) -> Iterator[Comparison]:
+        shape = ipm.stable_distribution(binned.p)
+        for i in np.flatnonzero(expected + fish.sum(axis=1)).tolist():
+            yield _of_share(f"{names[i]}: share", shape.counts[WILD, i], fish[i], fish.sum(axis=0))
+        for i in common:
+            chances = shape.females[WILD, i] / (shape.counts[WILD, i] or 1)
+            mean = float(chances @ shape.mesh.lengths)
+            spread = float(chances @ (shape.mesh.lengths - mean) ** 2)
+            yield tests.of_ratio(f"{names[i]}: mean length", mean, lengths[i], fish[i], spread)
+            for cut, share, few in zip(cuts[i], _below(shape, i, cuts[i]), below[i], strict=True):
+                yield _of_share(f"{names[i]}: share below {cut:g} mm", share, few, fish[i])
 
-    drawn = edges[::_DRAWN_MM]
-    overlay = [one for stage in stages for one in _overlay(wild.start, stage, drawn, shown[stage])]
-    rare = [name for name, n in zip(states.in_files, expected, strict=True) if 0 < n < _ENOUGH]
-    return Evidence([*wild.refined(compare), *overlay], design("long_run", n, wild, rare))
+    found, classes = wild.refined(compare), edges[::_DRAWN_MM]
+    for i in common:  # for the figure
+        name = f"{names[i]}: share per mm"
+        curves = np.diff(_below(wild.start, i, classes)), drawn[i].sum(1) / max(drawn[i].sum(), 1)
+        found += [
+            Comparison(name, exact, ibm, math.nan, length_mm=x).per(_DRAWN_MM)
+            for x, exact, ibm in zip(classes[1:] - _DRAWN_MM / 2, *curves, strict=True)
+            if max(exact, ibm) > 1e-5
+        ]
+    rare = [name for name, n in zip(names, expected, strict=True) if 0 < n < _ENOUGH]
+    return found, design("long_run", n, wild, rare)
+
+
+def _of_share(quantity: str, share: float, some: Array, every: Array) -> Comparison:
+    return tests.of_ratio(quantity, share, some, every, variance=share * (1 - share))
+
+
+def _below(fish: ipm.Distribution, stage: int, lengths: Array) -> Array:
+    """The kernel holds densities at midpoints. Euler and Maclaurin's term makes them integrals."""
+    mesh, chances = fish.mesh, fish.females[WILD, stage] / (fish.counts[WILD, stage] or 1)
+    running = CubicSpline(mesh.edges, np.r_[0, np.cumsum(chances)])
+    widths = np.interp(lengths, mesh.lengths, np.diff(mesh.edges))
+    return np.clip(running(lengths) + widths**2 / 24 * running(lengths, 2), 0, 1)
 
 
 def check_stochastic_growth(lab: Lab) -> Evidence:
     """Stochastic λ of wild fish through the same long sequence of years."""
-    require(ipm.years_differ(lab.scenario.p), ALL_ALIKE)
+    require(ipm.years_differ(lab.river.p), design("all_alike"))
     p, years = long_run(lab.long_run.river.p), 100 if lab.effort > 0.1 else 25
     drawn = ipm.draw_environment(p, years=years, seed=lab.stream("long years"))
     wild = replace(lab.long_run.river, p=p, years=years, environment=drawn)
@@ -123,73 +170,10 @@ def check_stochastic_growth(lab: Lab) -> Evidence:
     seen = (logs.mean() + spread / 2) / years
     error = math.sqrt(spread / n + spread**2 / (2 * (n - 1))) / years
 
-    def compare(binned: Experiment) -> list[Comparison]:
+    def compare(binned: Experiment) -> Iterator[Comparison]:
         exact, rate = ipm.stochastic_growth_rate(binned.p, environment=drawn), math.exp(seen)
         p_value = tests.student(seen - exact.log_rate, error, n)
-        return [Comparison("stochastic λ", exact.rate, rate, error * rate, p_value)]
+        yield Comparison("stochastic λ", exact.rate, rate, error * rate, p_value)
 
     interval = ipm.stochastic_growth_rate(wild.rough.p, environment=drawn).interval
-    return Evidence(wild.refined(compare), design("stochastic_growth", n, fish, years, interval))
-
-
-def individual_growth_rate(lab: Lab) -> Comparison:
-    """λ with lifelong growth effects, beside the IPM's without. It is a finding, not a test."""
-    settles = 1 / 300 < lab.long_run.rate**_SETTLING_YEARS < 300
-    require(settles, "λ is so far from 1 that the effects have no time to settle.")
-    wild = lab.long_run.river.lasting(_SETTLING_YEARS + min(lab.long_run.years(_MOST_CHANGE), 8))
-    varied, n = lab.sized(wild.setting({"variation.individual_growth": True}).within_reach(), 2)
-    first, last = _worth(lab, "individual growth", varied, n, since=_SETTLING_YEARS)
-    gain = float(last.sum() / first.sum()) if first.any() else math.nan
-    found = tests.of_ratio("λ with individual growth", gain, last, first, variance=0)
-    yearly = _yearly(found, varied.years - _SETTLING_YEARS)
-    return yearly._replace(ipm=lab.long_run.rate, p_value=math.nan)
-
-
-def _wild(lab: Lab, share: float) -> tuple[Experiment, int]:
-    return lab.sized(lab.long_run.river.lasting(lab.long_run.years(_MOST_CHANGE)), share)
-
-
-def _worth(lab: Lab, purpose: str, wild: Experiment, n: int, *, since: int) -> Array:
-    """Each replicate's total reproductive value in the year `since`, and in the last."""
-    worth, years = lab.long_run.worth, (since, wild.years)
-    return lab.replicates(purpose, wild, n, lambda fish: [worth(live(fish, t)) for t in years]).T
-
-
-def _yearly(gain: Comparison, years: int) -> Comparison:
-    """From growth over some years to growth in one."""
-    rate = gain.ipm ** (1 / years)
-    error = gain.error * rate / (years * gain.ipm) if gain.ipm else math.nan
-    return gain._replace(ipm=rate, ibm=max(gain.ibm, 0) ** (1 / years), error=error)
-
-
-def _within_stage(
-    shape: ipm.Distribution, stage: int, cuts: Any, seen: Array
-) -> Iterator[Comparison]:
-    name, x, fish = shape.detail.states.in_files[stage], shape.mesh.lengths, seen[:, 0]
-    chances = shape.females[WILD, stage] / (shape.counts[WILD, stage] or 1)
-    mean = float(chances @ x)
-    spread = float(chances @ (x - mean) ** 2)
-    yield tests.of_ratio(f"{name}: mean length", mean, seen[:, 1], fish, variance=spread)
-    shares = _shares_below(shape.mesh, chances, cuts)
-    for cut, share, below in zip(cuts, shares, seen[:, 2:].T, strict=False):
-        quantity = f"{name}: share below {cut:g} mm"
-        yield tests.of_ratio(quantity, share, below, fish, variance=share * (1 - share))
-
-
-def _shares_below(mesh: ipm.Mesh, chances: Array, lengths: Array) -> Array:
-    """The kernel holds densities at midpoints. Euler and Maclaurin's term makes them integrals."""
-    running = CubicSpline(mesh.edges, np.r_[0, np.cumsum(chances)])
-    widths = np.interp(lengths, mesh.lengths, np.diff(mesh.edges))
-    return np.clip(running(lengths) + widths**2 / 24 * running(lengths, 2), 0, 1)
-
-
-def _overlay(stable: ipm.Distribution, stage: int, edges: Array, counts: Array) -> list[Comparison]:
-    chances = stable.females[WILD, stage] / stable.counts[WILD, stage]
-    width, n = edges[1], max(counts.sum(), 1)
-    shares = np.diff(_shares_below(stable.mesh, chances, edges))
-    name = f"{stable.detail.states.in_files[stage]}: {DENSITY}"
-    return [
-        Comparison(name, share, count / n, math.nan, length_mm=x).per(width)
-        for x, share, count in zip(edges[1:] - width / 2, shares, counts, strict=True)
-        if max(share, count / n) > 1e-5
-    ]
+    return wild.refined(compare), design("stochastic_growth", n, fish, years, interval)

@@ -11,8 +11,11 @@ from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
 from trout_ibm.runs.simulate import save_scenario
-from trout_ibm.studies.validate import suite
-from trout_ibm.studies.validate import view as validation
+from trout_ibm.studies.validate import long_run, suite
+from trout_ibm.studies.validate.comparisons import NotApplicableError
+from trout_ibm.studies.validate.experiment import MOST_BURN_IN
+from trout_ibm.studies.validate.lab import design
+from trout_ibm.studies.validate.view import view
 from trout_ibm.trout.keys.scenario import TroutScenario
 
 
@@ -20,35 +23,23 @@ class Validation(Answer):
     """The verdicts on a scenario, and the numbers behind them."""
 
     _kind = "validate"
+    scenario: TroutScenario  #: The scenario that was checked.
+    checks: pd.DataFrame  #: A row for each check: its verdict, and the comparison that fits least.
+    #: A row for each number from both models, with the IBM's Monte Carlo standard error.
+    comparisons: pd.DataFrame
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._scenario = saved_scenario(folder, {"trout": TroutScenario})
-        checks, comparisons = folder.table("checks"), folder.table("comparisons")
-        self._findings = suite.Findings(checks, comparisons, folder.record["set_aside"])
-
-    @property
-    def scenario(self) -> TroutScenario:
-        """The scenario that was checked."""
-        return self._scenario
+        self.scenario = saved_scenario(folder, {"trout": TroutScenario})
+        self.checks, self.comparisons = folder.table("checks"), folder.table("comparisons")
 
     @property
     def passed(self) -> bool:
         """Whether no check disagrees. `checks` says which did not apply, and why."""
         return not (self.checks["verdict"] == suite.DISAGREES).any()
 
-    @property
-    def checks(self) -> pd.DataFrame:
-        """A row for each check: its verdict, and the comparison that agrees least."""
-        return self._findings.checks
-
-    @property
-    def comparisons(self) -> pd.DataFrame:
-        """A row for each number from both models, with the IBM's Monte Carlo standard error."""
-        return self._findings.comparisons
-
     def _describe(self) -> View:
-        return validation.view(self._scenario, self._findings, self._folder.record["effort"])
+        return view(self.scenario, self.checks, self.comparisons, self._folder.record)
 
 
 def validate(
@@ -66,13 +57,32 @@ def validate(
     are simulated, so 4 halves the Monte Carlo errors. With genetics on, inheritance is checked too,
     against theory. `out`, `threads`, `overwrite` and `progress` are as for `run`.
     """
-    loaded, compute = as_kind(scenario, TroutScenario), Compute(threads, progress=progress)
-    lab = suite.prepare(loaded, effort=effort, threads=compute.threads)
-    with Folder.claim(out, "validate", overwrite=overwrite, inputs=loaded.inputs) as folder:
-        save_scenario(loaded, folder)
-        findings = suite.run_checks(loaded, lab, compute)
-        folder.keep({"checks": findings.checks, "comparisons": findings.comparisons})
-        folder.note(effort=lab.effort, set_aside=findings.set_aside)
+    p, compute = as_kind(scenario, TroutScenario), Compute(threads, progress=progress)
+    lab = suite.prepare(p, effort=effort, threads=compute.threads)
+    checks, varied, found = suite.checks_of(lab), p.variation.individual_growth, []
+    set_aside = design.each("set_aside", p, len(suite.CHECKS), MOST_BURN_IN)
+    plan = design("announcement", p, len(checks), lab.effort)
+    with (
+        Folder.claim(out, "validate", overwrite=overwrite, inputs=p.inputs) as folder,
+        compute.tracking("Checks", len(checks) + varied, plan) as tracked,
+    ):
+        save_scenario(p, folder)
+        for name in checks:
+            if tracked.bar:
+                tracked.bar.rename(f"Checks ({name})")
+            found.append(suite.judge(name, lab))
+            tracked.advance(1)
+        tables = [table for _, table in found if len(table)]
+        if varied:
+            try:
+                rate = long_run.individual_growth_rate(lab)
+                tables.append(suite.table_of(suite.INDIVIDUAL_GROWTH, [rate]))
+            except NotApplicableError as reason:
+                set_aside.append(design("unmeasured_growth", reason))
+            tracked.advance(1)
+        verdicts = pd.DataFrame([verdict for verdict, _ in found])
+        folder.keep({"checks": verdicts, "comparisons": pd.concat(tables, ignore_index=True)})
+        folder.note(effort=lab.effort, set_aside=set_aside)
     result = Validation(folder)
     result._write_report()
     return result
