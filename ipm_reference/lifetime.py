@@ -19,6 +19,10 @@ from ipm_reference.arrays import Array, Numbers, times
 from ipm_reference.life.states import ByHome, Fish, Space, State, add
 from ipm_reference.year import Year
 
+# Once glibc has freed an array this large, it keeps the memory of smaller ones. Otherwise each
+# solve may fault its matrices in anew, which doubles the time that λ takes.
+np.empty(2**20)
+
 
 class EndlessError(Exception):
     """The fish reach a loop that loses them too slowly for their censuses to have a sum."""
@@ -180,16 +184,21 @@ class Loop:
         bands, size = [one.growth.band for one in rounds], len(rounds[0].chance)
         lower, upper = (pivots * (max(band[end] for band in bands) + 1) - 1 for end in (1, 2))
         matrix = np.zeros((size * pivots, 2 * lower + upper + 1))
-        by_bin = matrix[::-1, ::-1].reshape(-1, len(bands[0][0]), pivots, matrix.shape[1])
+        by_home = matrix.reshape(-1, len(bands[0][0]), pivots, matrix.shape[1])
         staying = np.zeros((pivots, size))
-        for (source, target, chance, _, years), (band, lost, gained) in zip(
-            rounds, bands, strict=True
-        ):
-            middle, chance = lower + target - source, chance / rate**years
-            own = slice(middle - pivots * lost, middle + pivots * gained + 1, pivots)
-            by_bin[:, :, source, own] -= band * chance.reshape(-1, len(band), 1)
-            staying[source] += chance
-        by_bin[..., lower] += 1
+        for source, target, chance, growth, years in rounds:
+            (band, lost, gained), middle = growth.band, lower + upper + target - source
+            own = by_home[
+                :, :, source, middle - pivots * gained : middle + pivots * lost + 1 : pivots
+            ]
+            minus = chance[::-1].reshape(-1, len(band), 1) / -(rate**years)
+            # With one round there is nothing to add to, which saves a pass over a large array.
+            if len(rounds) == 1:
+                np.multiply(band, minus, out=own)
+            else:
+                own += band * minus
+            staying[source] += chance / rate**years
+        matrix[:, lower + upper] += 1
         self._widths = lower, upper
         self._lu, self._swaps, singular = lapack.dgbtrf(matrix.T, lower, upper, overwrite_ab=True)
         self.converges = bool(staying.max() < 1 - 1e-9)
@@ -199,10 +208,12 @@ class Loop:
 
     def solve(self, by_pivot: Sequence[Array], backwards: bool) -> list[Array]:
         """The visits of the fish that enter each, or the value of a reward for each visit."""
-        stacked = np.stack(np.broadcast_arrays(*by_pivot), axis=-1)
-        known = stacked.reshape(*stacked.shape[:-2], -1)[..., ::-1]
-        found = lapack.dgbtrs(self._lu, *self._widths, known.T, self._swaps, trans=backwards)[0]
-        return [*np.moveaxis(found.T[..., ::-1].reshape(stacked.shape), -1, 0).copy()]
+        n, like = len(by_pivot), np.broadcast(*by_pivot)
+        known = np.empty((*like.shape[:-1], n * like.shape[-1]))
+        for pivot, own in enumerate(by_pivot):
+            known[..., pivot::n][..., ::-1] = own
+        found = lapack.dgbtrs(self._lu, *self._widths, known.T, self._swaps, trans=backwards)[0].T
+        return [found[..., pivot::n][..., ::-1].copy() for pivot in range(n)]
 
 
 def at_censuses(fish: Fish) -> Fish:

@@ -158,7 +158,7 @@ class Block:
 
     @cached_property
     def band(self) -> tuple[Array, int, int]:
-        """Its entries by [old bin, bins gained], and the most bins that are lost and gained."""
+        """Its entries by [old bin, bins gained], both reversed, and the most lost and gained."""
         kept, lost, gained = [], 0, 0
         for old, new, shares in self.tiles:
             kept.append(shares > 1e-16 * shares.max(axis=1, keepdims=True))  # past rounding
@@ -169,9 +169,9 @@ class Block:
             )
         bins, width = old.stop, lost + gained + 1
         band = np.zeros((bins, width))
-        by_bins = as_strided(band[:, lost:], (bins, bins), (8 * (width - 1), 8))
+        skewed = as_strided(band[:, gained:], (bins, bins), (8 * (width - 1), 8))[::-1, ::-1]
         for (old, new, shares), where in zip(self.tiles, kept, strict=True):
-            by_bins[old, new][where] = shares[where]
+            skewed[old, new][where] = shares[where]
         return band, lost, gained
 
     def _after(self, earlier: list[Tile]) -> Iterator[Tile]:
