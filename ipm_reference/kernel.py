@@ -63,6 +63,11 @@ class Kernel:
     def during(self, year: Year) -> Self:
         return self if year is self.year else replace(self, year=year)
 
+    def anew(self, p: Parameters, now: Conditions) -> Self:
+        """With the same states, under other values and conditions."""
+        year = Year.of(p, now, self.origins, self.mesh, self.mesh, self.detail, self.states)
+        return replace(self, p=p, now=now, year=year)
+
     def density(self, references: References) -> DensityDependence:
         return DensityDependence.of(self.p, self.year.space, references)
 
@@ -148,11 +153,6 @@ class Kernel:
     def _after(self, state: State) -> Fish:
         """What comes of one fish in each of its bins."""
         return self.year._replace(releases={}).step({state: np.eye(self.year.space.size(state))})[0]
-
-    def anew(self, p: Parameters, now: Conditions) -> Self:
-        """With the same states, under other values and conditions."""
-        year = Year.of(p, now, self.origins, self.mesh, self.mesh, self.detail, self.states)
-        return replace(self, p=p, now=now, year=year)
 
     @cached_property
     def _places(self) -> dict[State, slice]:

@@ -160,10 +160,9 @@ class Lifetime:
         for source, target, chance, growth, years in reversed(flows) if backwards else flows:
             source, target = (target, source) if backwards else (source, target)
             if source in fish and target not in but:
-                n = times(times(self.rate**-years, chance), fish[source])
-                if growth:
-                    n = growth.backward(n) if backwards else growth.forward(n)
-                add(fish, target, n)
+                move = growth and (growth.backward if backwards else growth.forward)
+                n = move(fish[source]) if move else times(chance, fish[source])
+                add(fish, target, n / self.rate if years else n)
 
     def _loop(self, rounds: Sequence[Flow], pivots: int) -> "Loop":
         """Parts that are alike, as the reaches' juveniles often are, share one."""
@@ -187,10 +186,8 @@ class Loop:
         by_home = matrix.reshape(-1, len(bands[0][0]), pivots, matrix.shape[1])
         staying = np.zeros((pivots, size))
         for source, target, chance, growth, years in rounds:
-            (band, lost, gained), middle = growth.band, lower + upper + target - source
-            own = by_home[
-                :, :, source, middle - pivots * gained : middle + pivots * lost + 1 : pivots
-            ]
+            (band, _, gained), middle = growth.band, lower + upper + target - source
+            own = by_home[:, :, source, middle - pivots * gained :: pivots][..., : band.shape[1]]
             minus = chance[::-1].reshape(-1, len(band), 1) / -(rate**years)
             # With one round there is nothing to add to, which saves a pass over a large array.
             if len(rounds) == 1:
@@ -235,9 +232,10 @@ def _parts_of(year: Year) -> list[Part]:
         entries, within = list[Flow](), list[Flow]()
         for flow in sorted(flows, key=lambda flow: flow.target in pivots):
             (within if pivots and (flow.growth or flow.source in inside) else entries).append(flow)
-        between = {flow.source for flow in within}.difference(pivots)
-        rounds = _rounds(pivots, within, year.space)
-        parts += [Part(entries), Part(within, pivots, between, rounds)]
+        parts.append(Part(entries))
+        if pivots:
+            between = {flow.source for flow in within}.difference(pivots)
+            parts.append(Part(within, pivots, between, _rounds(pivots, within, year.space)))
     return parts
 
 

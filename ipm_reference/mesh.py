@@ -161,12 +161,10 @@ class Block:
         """Its entries by [old bin, bins gained], both reversed, and the most lost and gained."""
         kept, lost, gained = [], 0, 0
         for old, new, shares in self.tiles:
-            kept.append(shares > 1e-16 * shares.max(axis=1, keepdims=True))  # past rounding
+            kept.append(shares > 1e-16 * shares.max(axis=1, keepdims=True))  # others round away
+            first, last = kept[-1].argmax(1), shares.shape[1] - 1 - kept[-1][:, ::-1].argmax(1)
             own = np.arange(old.start, old.stop) - new.start
-            lost = max(lost, (own - kept[-1].argmax(axis=1)).max())
-            gained = max(
-                gained, (shares.shape[1] - 1 - kept[-1][:, ::-1].argmax(axis=1) - own).max()
-            )
+            lost, gained = max(lost, (own - first).max()), max(gained, (last - own).max())
         bins, width = old.stop, lost + gained + 1
         band = np.zeros((bins, width))
         skewed = as_strided(band[:, gained:], (bins, bins), (8 * (width - 1), 8))[::-1, ::-1]

@@ -40,7 +40,7 @@ class Schedule:
         for name, value in (("years", years), ("burn_in", burn_in)):
             if not isinstance(value, int | np.integer) or value < 0:
                 raise InputError(f"{name} = {value!r} must be a whole number, at least 0.")
-        self.mesh, self.burn_in, self._steps = Mesh.of(p), burn_in, burn_in + years
+        self.burn_in, self._steps = burn_in, burn_in + years
         if environment is not None and len(environment) != self._steps:
             raise InputError(
                 f"The environment has {len(environment)} steps. It must have burn_in + years = "
@@ -52,7 +52,7 @@ class Schedule:
         self._environment = None if _is_average(environment, p) else environment
         if p.own_reads("year.", "covariate."):  # then no two steps are alike
             self._environment = environment or Environment.average(p, self._steps)
-        self.p, self.start = p, start.on(self.mesh).in_detail(p)
+        self.p, self.start = p, start.on(Mesh.of(p)).in_detail(p)
         self._reached = [*self.start.fish]  # the states that the steps so far can lead to
         self._last: Kernel | None = None
 
@@ -63,13 +63,14 @@ class Schedule:
     def constant(self) -> bool:
         return len(self.periods) == 1 and self._environment is None
 
-    def planned(self, step: int) -> Parameters:
-        return self._period(step).shifted(self._shifts(step))
+    def planned(self, step: int, decided: Mapping[str, Any] | None = None) -> Parameters:
+        """The values of a step, with any that rules have decided on."""
+        p = self.periods[bisect_right(self._starts, step) - 1]
+        shifts = self._environment.shifts_in(step) if self._environment else {}
+        return (p.setting(decided) if decided else p).shifted(shifts, decided or ())
 
     def step(self, number: int, decided: Mapping[str, Any] | None = None) -> Kernel:
-        """One step, with any values that rules have decided on."""
-        p = self._period(number).setting(decided) if decided else self._period(number)
-        p = p.shifted(self._shifts(number), decided or ())
+        p = self.planned(number, decided)
         if self._environment is not None:
             now = Conditions.during(self._environment, number, self.p.states)
             return self._kernel(p, now._replace(step=number - self.burn_in))
@@ -86,20 +87,10 @@ class Schedule:
             if len(self._reached) == before:
                 return kernel
 
-    def _period(self, step: int) -> Parameters:
-        return self.periods[bisect_right(self._starts, step) - 1]
-
-    def _shifts(self, step: int) -> dict[str, Any]:
-        return self._environment.shifts_in(step) if self._environment else {}
-
-    def _kernel(self, p: Parameters, conditions: Conditions) -> Kernel:
+    def _kernel(self, p: Parameters, now: Conditions) -> Kernel:
+        mesh, detail, among = self.start.mesh, self.start.detail, self._reached
         kernel = Kernel.of(
-            p,
-            origins=ORIGINS,
-            mesh=self.mesh,
-            conditions=conditions,
-            detail=self.start.detail,
-            among=self._reached,
+            p, origins=ORIGINS, mesh=mesh, conditions=now, detail=detail, among=among
         )
         self._reached = [*kernel.states]
         return kernel
@@ -120,12 +111,8 @@ class Managers:
     `earlier` holds counts up to the first census, such as those of a fit.
     """
 
-    def __init__(
-        self, p: Parameters, references: References, earlier: Counts | None = None
-    ) -> None:
-        self._rules, self._monitoring = p.rule, p.monitoring
-        self._responses = p.responses
-        self._references, self._earlier = references, earlier or {}
+    def __init__(self, p: Parameters, points: References, earlier: Counts | None = None) -> None:
+        self._p, self._points, self._earlier = p, points, earlier or {}
         self._counts: dict[str, list[float]] = {as_ratio(x.measure)[0]: [] for x in p.rule}
         self.on = [False] * len(p.rule)
 
@@ -143,25 +130,22 @@ class Managers:
     def decide(self, planned: Parameters) -> dict[str, Any]:
         """The values that replace those planned for the step. Later rules win."""
         values: dict[str, Any] = {}
-        for number, rule in enumerate(self._rules):
+        for number, rule in enumerate(self._p.rule):
             measure, point = as_ratio(rule.measure)
-            if math.isnan(seen := self._seen(measure) / self._references.get(point, 1)):
+            if math.isnan(seen := self._seen(measure) / self._points.get(point, 1)):
                 continue
-            if rule.below is None:
-                self.on[number] = True
-            else:
-                release = rule.below if rule.until_above is None else rule.until_above
-                self.on[number] = seen < (release if self.on[number] else rule.below)
-            for name, (counts, to, scales) in (
-                self._responses[number].items() if self.on[number] else ()
-            ):
+            stays = self.on[number] and rule.until_above is not None
+            level = rule.until_above if stays else rule.below
+            self.on[number] = level is None or seen < level
+            responses = self._p.responses[number] if self.on[number] else {}
+            for name, (counts, to, scales) in responses.items():
                 value = float(np.interp(seen, counts, to)) if len(to) > 1 else to[0]
                 values[name] = value * values.get(name, planned.get(name)) if scales else value
         return values
 
     def _seen(self, measure: str) -> float:
         counts = self._counts[measure]
-        lag, years = self._monitoring.lag_years, self._monitoring.average_years
+        lag, years = self._p.monitoring.lag_years, self._p.monitoring.average_years
         window = ([counts[0]] * (lag + years) + counts)[-lag - years :][:years]
         real = [count for count in window if not math.isnan(count)]
         return sum(real) / len(real) if real else math.nan

@@ -144,10 +144,14 @@ class Crowded(PerRecruit):
     def left_by(self, recruits: Array, pressure: float = 0.0) -> Array:
         balance, totals = self._balance(pressure), []
         found: tuple[Unknowns, Array] | None = None
+
+        def holding(young: Unknowns, unknowns: Unknowns) -> Unknowns:
+            return balance.response(unknowns) | young
+
         for row in recruits:
             young = {state[:3]: n for state, n in zip(self._young, row.tolist(), strict=True)}
             start, slopes = found or (next(balance.starts()), None)
-            found = _settle(partial(_holding, balance, young), start | young, slopes)
+            found = _settle(partial(holding, young), start | young, slopes)
             totals.append(self._at(balance, found and found[0]))
         return np.array(totals)
 
@@ -171,17 +175,6 @@ class Crowded(PerRecruit):
         recruits = np.array([unknowns[state[:3]] for state in self._young])
         seen = kernel.year.survivors(fish)[1]
         return self._totals(kernel, recruits, seen) * (recruits.max() > FEWEST)
-
-
-def per_recruit(kernel: Kernel, references: References) -> PerRecruit:
-    density = kernel.density(references)
-    is_crowded = density.counts({}) or any(own.early for own in density.reaches.values())
-    is_own = kernel.p.own_census or "harvest_hazard" in kernel.p.own_rates
-    return (Crowded if is_crowded or is_own else PerRecruit)(kernel, references)
-
-
-def _holding(balance: Balance, young: Unknowns, unknowns: Unknowns) -> Unknowns:
-    return balance.response(unknowns) | young
 
 
 def lever_of(p: Parameters) -> str:
@@ -213,19 +206,21 @@ class WildStock:
         references = references_for(p, [held])
         best = best_density(p, kernel) if p.own_census else None
         kernel = kernel.reading(best.census) if best else kernel
+        density = DensityDependence.of(held, kernel.year.space, references)
+        self.is_quick = not (
+            density.counts({})
+            or any(own.early for own in density.reaches.values())
+            or p.own_census
+            or "harvest_hazard" in p.own_rates
+        )
         try:
-            self._life = per_recruit(kernel, references)
+            self._life = (PerRecruit if self.is_quick else Crowded)(kernel, references)
         except EndlessError:
             raise InputError("Some fish never die unless caught, so no stock is steady.") from None
-        density = DensityDependence.of(held, kernel.year.space, references)
         hazard = -math.log1p(-held.get(self.lever)) if self._is_share else 1.0
         self._has_allee_effect = density.has_allee_effect or bool(best and best.spawners > 1)
         # Under a quota or a goal, the rate is only a ceiling.
         self._today = math.nan if density.fishers else held.harvest.intensity * hazard
-
-    @property
-    def is_quick(self) -> bool:
-        return not isinstance(self._life, Crowded)
 
     @cached_property
     def curve(self) -> dict[str, Array]:
@@ -257,14 +252,13 @@ class WildStock:
         """All of them, by name."""
         today, best = float(self._rate(self._today)), self._peak(CATCH)
         now = np.interp(today, self.curve["rate"], _FINE)
-        spawners, gains = self._gains
         return {
-            "r0": math.exp(gains.max()) if self._has_allee_effect else self._growth(0.0),
+            "r0": math.exp(self._gains[1].max()) if self._has_allee_effect else self._growth(0.0),
             **self.yields,
             "crash_harvest": float(self._rate(self._crash)) if self._crash < math.inf else math.inf,
             "steepness": self._steepness,
             "spawning_potential_ratio": self._potential(best, self._pressures(best)),
-            "allee_spawners": _threshold(spawners, gains) if self._has_allee_effect else math.nan,
+            "allee_spawners": self._threshold if self._has_allee_effect else math.nan,
             "current_harvest": today,
             "current_spawners": float(self.along("spawners", today)),
             "current_yield": float(self.along("catch", today)),
@@ -275,6 +269,9 @@ class WildStock:
         """The spawners or the catch. Past the hardest fishing they stay as they are there."""
         beyond = 0 if self._crash < math.inf else None
         return np.interp(rates, self.curve["rate"], self.curve[quantity], right=beyond)
+
+    def catch_leaving(self, spawners: Array) -> Array:
+        return np.interp(spawners, self.curve["spawners"][::-1], self.curve["catch"][::-1], 0, 0)
 
     def recruitment(self, spawners: Array) -> tuple[Array, Array]:
         """The recruits that so many spawners have, and those that would replace them unfished."""
@@ -371,6 +368,14 @@ class WildStock:
         return np.log(totals[:, SPAWNERS]), np.log(totals[:, DAUGHTERS] / recruits)
 
     @property
+    def _threshold(self) -> float:
+        """The fewest spawners that replace themselves."""
+        spawners, gains = self._gains
+        enough = int((gains >= 0).argmax()) + 1
+        crossing = np.interp(0, gains[:enough][-2:], spawners[:enough][-2:])
+        return math.inf if gains.max() < 0 else math.exp(crossing)
+
+    @property
     def _steepness(self) -> float:
         """The share of the unfished recruitment that a fifth of the spawners give."""
         spawners, gains = self._gains
@@ -378,9 +383,9 @@ class WildStock:
             return 0.2 * math.exp(gains.max())
         if not self._is_limited:
             return math.nan
-        # Crowded juveniles may leave fewer spawners, the more they are.
-        rising = slice(spawners.argmax() + 1)
-        curve = scipy.interpolate.PchipInterpolator(spawners[rising], gains[rising])
+        # Crowded juveniles may leave fewer spawners, the more they are. The fewest all leave none.
+        rising, rows = np.unique(spawners[: spawners.argmax() + 1], return_index=True)
+        curve = scipy.interpolate.PchipInterpolator(rising, gains[rows])
         return 0.2 * math.exp(curve(spawners[-1] + math.log(0.2)))
 
     def _potential(self, share: Numbers, pressure: Numbers) -> float:
@@ -405,11 +410,3 @@ def points_for(p: Parameters, measures: Iterable[str]) -> dict[str, float]:
             "limits this stock. Give it a capacity in [density.early], or use a number of fish."
         )
     return {name: points[name] or math.inf for name in names}
-
-
-def _threshold(spawners: Array, gains: Array) -> float:
-    """The fewest spawners that replace themselves, from the logs."""
-    if gains.max() < 0:
-        return math.inf
-    enough = int((gains >= 0).argmax()) + 1
-    return math.exp(np.interp(0, gains[:enough][-2:], spawners[:enough][-2:]))

@@ -43,11 +43,13 @@ def transitions(lake: Rates, fish: State) -> Iterator[To]:
         case "at_dam":
             yield To("smolts", "below")
         case "smolts":
-            yield To("subadults", "", 1.0, step("lake_growth", lake.immature_growth))
+            yield To("subadults", "", 1.0, step("lake_growth", lake.lake_growth("immature")))
         case "subadults":
             matures = chance("maturation_chance", lake.maturation(fish.sea_age))
-            yield To("subadults", "", 1 - matures, step("lake_growth", lake.immature_growth))
-            yield To("first_run", "", matures, step("lake_growth", lake.growth_to_spawn))
+            yield To(
+                "subadults", "", 1 - matures, step("lake_growth", lake.lake_growth("immature"))
+            )
+            yield To("first_run", "", matures, step("lake_growth", lake.lake_growth("spawning")))
         case "first_run" | "later_run" if lake.streams and not here:
             yield from (To(fish.stage, stream, x) for stream, x in lake.choice_of_stream.items())
         case "first_run" | "later_run":
@@ -58,10 +60,9 @@ def transitions(lake: Rates, fish: State) -> Iterator[To]:
                 reaches = {"above": above, "below": 1 - above}
             yield from (To(stage, reach, share) for reach, share in reaches.items())
         case "first_spawners" | "repeat_spawners" | "resting":
-            spawns = lake.spawning_next_year if fish.spawns else lake.spawning_after_rest
-            spawns = chance("spawning_chance", spawns)
-            yield To("later_run", "", spawns, step("lake_growth", lake.growth_to_spawn))
-            yield To("resting", "", 1 - spawns, step("lake_growth", lake.growth_to_rest))
+            spawns = chance("spawning_chance", lake.spawning(fish.spawns))
+            yield To("later_run", "", spawns, step("lake_growth", lake.lake_growth("spawning")))
+            yield To("resting", "", 1 - spawns, step("lake_growth", lake.lake_growth("rest")))
 
 
 class Hazards(NamedTuple):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 from ipm_reference.arrays import Numbers, always, exp, log, log1p, maximum, minimum, or_else
 from ipm_reference.life.cycle import CROWDED_YOUNG, Brood, Hazards
 from ipm_reference.life.rates import kilograms
-from ipm_reference.life.states import Fish, Space, State, by_reach, side_of
+from ipm_reference.life.states import Fish, Space, State, by_reach, side_of, total
 from ipm_reference.parameters import Parameters, References
 from ipm_reference.parameters.management import GOAL
 from ipm_reference.parameters.stages import States
@@ -63,9 +63,6 @@ class Fishers(NamedTuple):
     def has_limit(self) -> bool:
         return self.quota is not None or bool(self.own_quotas or self.goals)
 
-    def with_goals_only(self) -> Self | None:
-        return self._replace(usual_large=None, quota=None, own_quotas={}) if self.goals else None
-
     def fishery_of(self, state: State) -> tuple[str, str]:
         """Fish of one fishery meet one pressure. A stream is apart only under its own limit."""
         is_own = state.reach in self.own_quotas and (state.runs or state.in_stream)
@@ -76,11 +73,8 @@ class Fishers(NamedTuple):
         """The pressure that there would be without a quota."""
         if self.usual_large is None:
             return 1.0
-        large = sum(
-            (n @ space.grid(one).share_between(self.large_mm, math.inf) for one, n in fish.items()),
-            _TINY,
-        )
-        return minimum(large / self.usual_large, MOST) ** self.response
+        large = (n @ space.grid(x).share_between(self.large_mm, math.inf) for x, n in fish.items())
+        return minimum(sum(large, _TINY) / self.usual_large, MOST) ** self.response
 
     def at_census(
         self, hazards: Mapping[State, Hazards], fish: Fish, effort: Numbers
@@ -246,16 +240,14 @@ class InReach(NamedTuple):
     def on_broods(self, broods: dict[State, Brood], fish: Fish) -> dict[State, Brood]:
         """They are by mother, or by the state of the hatchery's young."""
         mothers = {state: fish[state] for state in broods if state.spawns and state in fish}
-        if self.early or self.half_spawners is not None:
-            spawners = sum((n.sum() for n in mothers.values()), 0.0)
+        spawners = total(mothers)
         if early := self.early:
             broods = {
                 state: one._replace(hazard=one.hazard * early.factor(spawners, one.hazard))
                 for state, one in broods.items()
             }
         if self.half_spawners is not None:
-            wild = {state: one for state, one in broods.items() if state.spawns}
-            broods |= _thinned(wild, self.mated(spawners))
+            broods |= _thinned({x: broods[x] for x in broods if x.spawns}, self.mated(spawners))
         if self.capacity is None:
             return broods
         young = [n @ broods[state].eggs * broods[state].survival() for state, n in mothers.items()]
@@ -307,7 +299,10 @@ class DensityDependence(NamedTuple):
 
     def unfished(self) -> Self:
         """With fishers that keep to their stated effort, and no quota. A goal still holds."""
-        return self._replace(fishers=self.fishers and self.fishers.with_goals_only())
+        fishers = self.fishers and self.fishers._replace(
+            usual_large=None, quota=None, own_quotas={}
+        )
+        return self._replace(fishers=fishers if fishers and fishers.goals else None)
 
     def counts(self, fish: Fish) -> Crowding:
         """Those that act on fish of age 1 and up."""

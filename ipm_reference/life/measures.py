@@ -91,14 +91,11 @@ def chances_of(event: str, hazards: Mapping[State, Hazards]) -> Fish:
             in_river = {state: own for state, own in fished.items() if own.fishery != "harvest"}
             return of_each(Hazards.kept, in_river)
         case "released_dead":
-            return of_each(
-                Hazards.released_dead,
-                {x: own for x, own in fished.items() if not always(own.after_release, 0)},
-            )
+            harmed = {x: own for x, own in fished.items() if not always(own.after_release, 0)}
+            return of_each(Hazards.released_dead, harmed)
         case "lingering":
-            return of_each(
-                Hazards.lingering, {x: own for x, own in hazards.items() if own.years > 1}
-            )
+            for_two_years = {state: own for state, own in hazards.items() if own.years > 1}
+            return of_each(Hazards.lingering, for_two_years)
     raise ValueError(event)
 
 
@@ -111,13 +108,8 @@ def parts_with(state: State, what: str, states: States) -> set[Counted]:
     if what == "returns" and state.reach:
         return {Counted(what, reach=state.reach)}
     age = min(state.sea_age if what == "returns" else state.age, states.oldest_age)
-    whole = Counted(what)
-    return {
-        whole,
-        Counted(what, state.origin),
-        Counted(what, "", state.reach),
-        whole._replace(age=age),
-    }
+    parts = Counted(what, state.origin), Counted(what, reach=state.reach), Counted(what, age=age)
+    return {Counted(what), *parts}
 
 
 def weights(

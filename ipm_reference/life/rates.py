@@ -6,7 +6,7 @@ In the fit a key or a condition may be a column of years, and then so is each ra
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, wraps
-from typing import Any, NamedTuple, Self, TypeVar, cast
+from typing import Any, Literal, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -158,9 +158,9 @@ class Rates:
     def share_of_run(self) -> Numbers:
         """Under a goal it is the most that is taken."""
         share, goal = self.p.harvest.river_share, self.p.harvest.escapement_goal
-        return (
-            share if goal is None else where((share == 0) & (goal >= 0), MOST_OF_A_RUN, share)[()]
-        )
+        if goal is None:
+            return share
+        return where((share == 0) & (goal >= 0), MOST_OF_A_RUN, share)[()]
 
     def hazard_of_catch(self, share: Numbers) -> Numbers:
         """In the river, where fishing alone would take this share at intensity 1."""
@@ -210,13 +210,11 @@ class Rates:
         logit = self._own(fit, "intercept_{}") + trend + self._own(fit, "slope_{}") * a
         return _chance(_exp(logit) * luck)
 
-    @cached_property
-    def spawning_next_year(self) -> Numbers:
-        return self.p.adults.spawn_next_year if self.yearly else 0.0
-
-    @cached_property
-    def spawning_after_rest(self) -> Numbers:
-        return self.p.adults.spawn_after_rest if self.yearly else 1.0
+    def spawning(self, has_just_spawned: bool) -> Numbers:
+        adults = self.p.adults
+        if not self.yearly:
+            return 0.0 if has_just_spawned else 1.0
+        return adults.spawn_next_year if has_just_spawned else adults.spawn_after_rest
 
     @cached_property
     def ladder(self) -> dict[str, Numbers]:
@@ -258,17 +256,18 @@ class Rates:
         line = way * self.p.residents.asymptote_mm, 1 - way
         return Growth(*line, self.p.growth.river.variance, True, line)
 
-    @cached_property
-    def immature_growth(self) -> Growth:
-        return self._in_lake(0.0, 1.0)
-
-    @cached_property
-    def growth_to_spawn(self) -> Growth:
-        return self._in_lake(self.p.growth.lake.spawning_effect, self.p.growth.lake.mature_factor)
-
-    @cached_property
-    def growth_to_rest(self) -> Growth:
-        return self._in_lake(0.0, self.p.growth.lake.mature_factor)
+    @_remembered
+    def lake_growth(self, towards: Literal["immature", "spawning", "rest"]) -> Growth:
+        """Crowding takes millimetres off the asymptote."""
+        fit = self.p.growth.lake
+        cost = fit.spawning_effect if towards == "spawning" else 0.0
+        factor = 1.0 if towards == "immature" else fit.mature_factor
+        asymptote, rate = self._own(fit, "asymptote_{}_mm"), self._own(fit, "rate_{}") * exp(cost)
+        # The share of her way to the asymptote that she grows.
+        usual, way = (factor * -expm1(-rate * luck) for luck in (1.0, self.luck("lake_growth")))
+        loss = None if always(self.p.density.growth.lake_mm_per_tonne, 0) else way
+        line, most = (usual * asymptote, 1 - usual), (1 - LEAST_ASYMPTOTE) * asymptote
+        return Growth(way * asymptote, 1 - way, fit.variance, True, line, loss, most)
 
     # New fish
 
@@ -325,19 +324,6 @@ class Rates:
         hazard = median * lever * year * by_length
         # No lever saves a fish that spawns once.
         return where(fit.yearly_survival > 0, hazard, CERTAIN_DEATH) if self.yearly else hazard
-
-    def _in_lake(self, cost: Numbers, factor: Numbers) -> Growth:
-        """Crowding takes millimetres off the asymptote."""
-        fit = self.p.growth.lake
-        asymptote, rate = self._own(fit, "asymptote_{}_mm"), self._own(fit, "rate_{}") * exp(cost)
-        # The share of her way to the asymptote that she grows.
-        usual, way = (factor * -expm1(-rate * luck) for luck in (1.0, self.luck("lake_growth")))
-        growth = Growth(
-            way * asymptote, 1 - way, fit.variance, True, (usual * asymptote, 1 - usual)
-        )
-        if always(self.p.density.growth.lake_mm_per_tonne, 0):
-            return growth
-        return growth._replace(loss=way, most_crowding=(1 - LEAST_ASYMPTOTE) * asymptote)
 
     def _own(self, table: Any, name: str) -> Numbers:
         return getattr(table, name.format(self.origin))

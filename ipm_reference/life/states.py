@@ -207,22 +207,19 @@ class Growth(NamedTuple):
         return self._replace(gain=self.gain - self.loss * minimum(crowding, self.most_crowding))
 
 
-class Lengths(Protocol):
-    """Those at which rates are taken."""
+class Grid(Protocol):
+    """The bins of the river or the lake."""
 
     @property
-    def lengths(self) -> Numbers: ...
-
-    def share_between(self, shortest: Numbers, longest: Numbers) -> Numbers:
-        """How much of each bin lies between two lengths."""
-
-
-class Grid(Lengths, Protocol):
-    """The bins of the river or the lake."""
+    def lengths(self) -> Numbers:
+        """Those at which rates are taken."""
 
     @property
     def within(self) -> Numbers:
         """Where in a bin, from its middle, to try a rate that may jump. None if it is narrow."""
+
+    def share_between(self, shortest: Numbers, longest: Numbers) -> Numbers:
+        """How much of each bin lies between two lengths."""
 
     def normal(self, mean: Numbers, variance: Numbers) -> Numbers:
         """The shares of a normal distribution that is truncated to the bins."""
@@ -240,6 +237,9 @@ class Repeated:
 
     def share_between(self, shortest: Numbers, longest: Numbers) -> Numbers:
         return self._grid.share_between(shortest, longest)[..., self._bins]
+
+
+Lengths = Grid | Repeated
 
 
 class ByHome(NamedTuple):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import ipm_reference as ipm
 from ipm_reference.lifetime import Lifetime
-from ipm_reference.parameters import InputError
+from ipm_reference.parameters import ORIGINS, InputError
 
 NO_YOUNG = {"recruitment.first_time_penalty": np.inf, "recruitment.repeat_penalty": np.inf}
 LIFE_CYCLES = {
@@ -102,6 +102,11 @@ def test_steps_and_lifetime_sums_match_the_sub_kernels(coarse):
     ]:
         np.testing.assert_allclose(ours.ravel(), dense @ x.ravel(), rtol=1e-7)
     assert len(kernel.sub_kernels()) == 17
+
+
+def test_the_kernel_of_both_origins_leaves_out_the_releases(coarse, unstocked):
+    stocked, plain = (ipm.Kernel.of(p, origins=ORIGINS).matrix() for p in (coarse, unstocked))
+    np.testing.assert_allclose(stocked, plain)
 
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)

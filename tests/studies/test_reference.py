@@ -72,6 +72,15 @@ def test_an_allee_effect_has_a_threshold_and_an_earlier_collapse():
     assert found["crash_harvest"] == pytest.approx(1 - (1 + 2 * (20 / 250) ** 0.5) / R0, rel=1e-3)
 
 
+def test_a_slight_allee_effect_leaves_the_steepness_of_crowded_juveniles_in_two_reaches():
+    crowded = {"density.juvenile.form": "proportional", "harvest.intensity": 0, "ipm.bin_mm": 20}
+    plain, allee = (
+        WildStock(load("hunder", crowded | {"density.allee.half_spawners": half})).points
+        for half in (0, 0.01)
+    )
+    assert allee["steepness"] == pytest.approx(plain["steepness"], rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("name", "values", "lever"),
     [

@@ -6,10 +6,8 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import NDArray
-
 import ipm_reference as ipm
+from ipm_reference.arrays import Array
 from ipm_reference.asymptotics import long_run
 from ipm_reference.eigen import at_stated_rates, has_allee_effect
 from ipm_reference.equilibria import reference_key, references_for
@@ -29,14 +27,8 @@ MANY_YEARS, _FEW_YEARS, _FEWEST_YEARS = 3000, 400, 120
 _ROUGH_BIN_MM, _STOCHASTIC_BIN_MM = 10.0, 5.0
 # λ is that of wild fish under the management of year 0, in average years.
 _BESIDE_LAMBDA = (
-    *("stocking.", "hatchery.", "history.", "start.", "weight.", "years"),
-    *(
-        "harvest.quota",
-        GOAL,
-        "harvest.forecast_bias",
-        "harvest.effort_response",
-        "lengths.large_mm",
-    ),
+    *("stocking.", "hatchery.", "history.", "start.", "weight.", "years", "lengths.large_mm"),
+    *("harvest.quota", GOAL, "harvest.forecast_bias", "harvest.effort_response"),
     *("ladder.female_share", "ladder.counter_factor", "risk.", "genetics.", "broodstock."),
     *("rule[", "monitoring.", "costs.", "covariate[", "lasting_change["),
 )
@@ -94,7 +86,7 @@ class Outlook:
         p = on_wide_bins(self.scenario)
         return ipm.below_allee_threshold(p, self._start(p), burn_in=p.start.burn_in_years)
 
-    def expected(self, years: int) -> Mapping[str, NDArray[np.float64]]:
+    def expected(self, years: int) -> Mapping[str, Array]:
         """Each of `ipm_measures` at each census, through average years and known covariates."""
         p = self.scenario
         start, earlier = self._start(p), earlier_counts(p, self._row)

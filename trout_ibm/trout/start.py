@@ -33,7 +33,7 @@ def expected_start(scenario: TroutScenario, row: int | None = None) -> ipm.Distr
     if start.state == "stable":
         return ipm.stable_distribution(at_stated_rates(scenario)).scaled_to(start.females or 0)
     if start.state == "fitted":
-        return fitted_fish(scenario, row).in_detail(scenario).on(ipm.Mesh.of(scenario))
+        return fitted_fish(scenario, row).on(ipm.Mesh.of(scenario))
     if start.state == "file":
         return ipm.Distribution.of_fish(
             ipm.Mesh.of(scenario),
@@ -142,7 +142,7 @@ def begin(
         females = zip(start.lengths_mm, stages, origins, start.ages, start.counts, strict=True)
         founders = _listed(scenario, np.reshape([*females], (-1, 5)))
     elif start.state == "fitted":
-        founders = founders_around(fitted_fish(scenario, row).in_detail(scenario))
+        founders = founders_around(fitted_fish(scenario, row))
     elif start.state == "stable":
         founders = founders_around(expected_start(scenario))
     elif historical is not None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import ipm_reference as model
-from ipm_reference.parameters import ORIGINS
+from ipm_reference.parameters import ORIGINS, InputError
 from trout_ibm.studies import draws
 from trout_ibm.studies.estimates import ALLEE, Estimate, Spread
 from trout_ibm.studies.indicators import Indicator, Target
@@ -98,10 +99,7 @@ class Analysis:
 
     @property
     def _equilibrium_range(self) -> dict[str, Estimate]:
-        return {
-            name: Spread(self.equilibria[name].to_numpy()).estimate
-            for name in ("total", "spawners")
-        }
+        return {name: Spread(fish.to_numpy()).estimate for name, fish in self.equilibria.items()}
 
     @cached_property
     def projection_range(self) -> pd.DataFrame:
@@ -117,9 +115,8 @@ class Analysis:
     @cached_property
     def lengths(self) -> pd.DataFrame:
         """By stage and length: stable share, reproductive value, and females at equilibrium."""
-        where = pd.MultiIndex.from_product(
-            [self.scenario.states.in_files, self.stable.mesh.lengths]
-        )
+        stages, lengths = self.scenario.states.in_files, self.stable.mesh.lengths
+        where = pd.MultiIndex.from_product([stages, lengths], names=["stage", "length_mm"])
         columns = {
             "stable_share": self.stable.females[0],
             "reproductive_value": model.reproductive_values(self.scenario),
@@ -128,8 +125,7 @@ class Analysis:
             for origin, females in zip(ORIGINS, self.equilibrium.females, strict=True):
                 columns[f"equilibrium_{origin}"] = females
         frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, where)
-        frame = frame.reset_index(names=["stage", "length_mm"])
-        return frame[frame.stage.isin(self._stages)].reset_index(drop=True)
+        return frame.loc[self._stages].reset_index()
 
     @property
     def _stages(self) -> list[str]:
@@ -173,9 +169,7 @@ class Analysis:
         if self.equilibrium is not None and not self._density_keys:
             by_origin = model.equilibrium_sensitivities(self.scenario)
             found |= {f"equilibrium_{origin}": part for origin, part in by_origin.items()}
-        columns = {
-            f"{of}_{kind}": values for of in found for kind, values in found[of]._asdict().items()
-        }
+        columns = {f"{of}_{kind}": x for of in found for kind, x in found[of]._asdict().items()}
         frame = pd.DataFrame(columns).rename_axis("hazard").reset_index()
         if self.scenario.migrates or self.scenario.dam:
             return frame
@@ -192,10 +186,7 @@ class Analysis:
         span: dict[str, Any] = {"years": p.years, "burn_in": p.start.burn_in_years}
         span["environment"] = model.known_years(p, **span)
         frame = model.project(p, start, earlier=earlier_counts(p), **span).table
-        frame = frame.drop(columns=[*p.absent_measures])
-        periods = [held for year, held in p.periods() if year < p.years]
-        periods += [p.in_year(-1)] if p.start.burn_in_years else []
-        if not p.rule and not any(map(model.active_feedbacks, periods)):
-            span["counts"] = "exact" if p.start.state == "file" else "poisson"
+        span["counts"] = "exact" if p.start.state == "file" else "poisson"
+        with suppress(InputError):  # where fish affect each other
             frame["extinct"] = model.extinction_curve(p, start, **span)
-        return frame
+        return frame.drop(columns=[*p.absent_measures])

@@ -14,8 +14,7 @@ from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
 from trout_ibm.studies.levers import is_number
-from trout_ibm.studies.reference import equilibria
-from trout_ibm.studies.reference.check import COLUMNS, Check
+from trout_ibm.studies.reference.calculation import COLUMNS, Check, equilibria
 from trout_ibm.studies.reference.view import view
 from trout_ibm.studies.study import Work
 from trout_ibm.trout.keys.scenario import TroutScenario
@@ -76,7 +75,7 @@ def reference_points(
     if not (is_number(risk) and 0 < risk < 1):
         raise InputError(f"risk = {risk!r} must be between 0 and 1, such as 0.05 for 5%.")
     work = Work(out, overwrite, resume, Compute(threads, client, progress))
-    tables = equilibria.tables(trout, lever := lever_of(trout), work.compute)
+    tables = equilibria(trout, lever := lever_of(trout), work.compute)
     points = dict(tables["points"][["point", "value"]].to_numpy())
     trial = Check(trout, lever, points, risk) if check and points["msy"] > 0 else None
     for question in trial.questions.values() if trial else ():
