@@ -21,7 +21,7 @@ from trout_ibm.fitting.counts.model.compiled import Function
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.model.timeline import Traced
 from trout_ibm.fitting.counts.sampler.leapfrog import Leapfrog, States
-from trout_ibm.fitting.counts.sampler.ridge import Ridge
+from trout_ibm.fitting.counts.sampler.ridge import Ridge, _solved
 
 _MODES = 24  # the combinations of the observations that the shocks move most
 _SEARCH_ROUNDS = 30
@@ -84,17 +84,20 @@ class Laplace:
         def links_under(moves: Traced) -> Traced:
             return model.links(process.course(values, moves, start))
 
-        usual = tangent.usual[0] + jnp.tensordot(scores, tangent.usual[1:], 1)
+        def linear(shocks: Traced) -> Traced:
+            return jnp.tensordot(tangent.slopes, moves_of(shocks)) / errors
+
         centres, sds = model.targets(values, tangent.links)
-        misses = tangent.modes @ (centres - links_under(usual))
         errors = jnp.sqrt(tangent.modes**2 @ sds**2 + 1e-12)
         spread = (process.latent.weights(values) @ tangent.products).reshape(_MODES, _MODES)
-        shocks, log_jacobian = conditioned(
-            position[model.keys :].reshape(nudge.shape),
-            lambda shocks: jnp.tensordot(tangent.slopes, moves_of(shocks)) / errors,
-            spread / jnp.outer(errors, errors),
-            (misses + jnp.tensordot(tangent.slopes, usual)) / errors,
-        )
+        normals = position[model.keys :].reshape(nudge.shape)
+        covariance = spread / jnp.outer(errors, errors)
+        usual = tangent.usual[0] + jnp.tensordot(scores, tangent.usual[1:], 1)
+        # Shocks that the tangent is blind to still act, as in a long burn-in, so the others make up
+        # for them. Conditioning leaves them as they are, so this adds nothing to the Jacobian.
+        own = usual + moves_of(_null_part(normals, linear, covariance))
+        seen = tangent.modes @ (centres - links_under(own)) + jnp.tensordot(tangent.slopes, usual)
+        shocks, log_jacobian = conditioned(normals, linear, covariance, seen / errors)
         point, moves = jnp.append(scores, shocks), moves_of(shocks)
         links = links_under(moves + nudge)
         density = model.log_likelihood(values, links) - point @ point / 2 + log_jacobian + log_bend
@@ -140,6 +143,16 @@ class Laplace:
             point, misses, cost = tried[best], each[best], costs[best]
             slopes = self._slopes(point, sds).gradient
         return self.plain.at(point[None])
+
+
+def _null_part(normals: Traced, linear: Function, covariance: Traced) -> Traced:
+    """Their projection on what a linear function takes to 0. Its modes may be padding."""
+    seen, transposed = jax.vjp(linear, normals)
+    matrix = covariance + 1e-9 * jnp.eye(len(seen))
+    weights = jax.lax.custom_linear_solve(
+        matrix.dot, seen, lambda _, vector: _solved(matrix, vector)[0], symmetric=True
+    )
+    return normals - transposed(weights)[0]
 
 
 def conditioned(
