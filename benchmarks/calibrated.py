@@ -21,7 +21,6 @@ from ipm_reference.parameters import STAGES
 from ipm_reference.projection import Schedule as Steps
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.problem import Options, Problem
-from trout_ibm.fitting.counts.report.agreement import past_of
 from trout_ibm.fitting.counts.report.hindcast import Hindcast
 from trout_ibm.fitting.counts.sampler.hmc import sample
 from trout_ibm.fitting.work import Work
@@ -38,7 +37,7 @@ UNCHANGED = 0.1  # a factor within this of 1, on the log scale, counts as no cha
 
 
 def past(hindcast: Hindcast, draw: int) -> tuple[ipm.Parameters, ipm.parameters.Environment]:
-    scenario, environment = past_of(hindcast, draw)
+    scenario, environment = hindcast.past_of(draw)
     years = hindcast.process.problem.last_step
     return scenario.replace({"years": years, "ipm.bin_mm": 10}), environment
 

@@ -20,7 +20,7 @@ from numpyro.infer import NUTS, init_to_median
 
 import trout_ibm
 from benchmarks.peers import age_structured
-from trout_ibm.fitting.convergence import Convergence
+from trout_ibm.fitting.chains import Convergence
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.problem import Options, Problem
 from trout_ibm.fitting.counts.sampler.hmc import sample

@@ -11,7 +11,6 @@ from scipy.signal import lfilter
 from trout_ibm.report.words import Words
 
 chains = pytest.importorskip("trout_ibm.fitting.chains")
-convergence = pytest.importorskip("trout_ibm.fitting.convergence")
 
 
 def test_each_chain_keeps_its_place():
@@ -39,7 +38,7 @@ def test_ctrl_c_stops_the_chains(request):
 def test_the_effective_size_of_an_autoregression():
     """Each draw is worth (1 - 0.6) / (1 + 0.6). The estimate has an SD of about 5%."""
     draws = lfilter([1], [1, -0.6], np.random.default_rng(1).normal(size=(4, 5000)))
-    found = convergence.Convergence.of({"x": np.exp(draws)})
+    found = chains.Convergence.of({"x": np.exp(draws)})
     assert found.table.loc[0, "ess_bulk"] == pytest.approx(draws.size / 4, rel=0.15)
     assert found.reached
 
@@ -56,6 +55,6 @@ def test_the_effective_size_of_an_autoregression():
 )
 def test_chains_that_have_not_converged_are_named(spoil):
     draws = np.random.default_rng(1).normal(size=(4, 500))
-    found = convergence.Convergence.of({"good": draws, "bad": spoil(draws)})
+    found = chains.Convergence.of({"good": draws, "bad": spoil(draws)})
     (said,) = Words("fitting/words.jinja").each("doubts_of", found)
     assert "NOT converged: R-hat is above 1.01 for 1 of 2 parameters" in said

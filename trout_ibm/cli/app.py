@@ -9,8 +9,7 @@ from typing import Annotated
 import typer
 
 from trout_ibm.cli import commands
-from trout_ibm.fitting.counts.command import calibrate
-from trout_ibm.fitting.forecast.command import forecast
+from trout_ibm.fitting.commands import calibrate, forecast
 from trout_ibm.fitting.recapture.command import recapture
 from trout_ibm.report import later
 

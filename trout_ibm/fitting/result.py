@@ -1,7 +1,7 @@
-"""What the result of either fit is, and how it is saved."""
+"""What the result of a fit is, and how it is saved with a short scenario file for `run`."""
 
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import pandas as pd
 
 from ipm_reference.parameters import InputError
+from ipm_reference.parameters.paths import covers
 from trout_ibm.catalogue import reopen
-from trout_ibm.fitting.scenario_file import BASE_FILE, DRAWS_FILE
 from trout_ibm.inputs.text import readable
 from trout_ibm.report.answer import Answer
 from trout_ibm.report.views import Cell
@@ -18,7 +18,10 @@ from trout_ibm.runs.disk import atomically
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.record import SCENARIO
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.scenario.writing import to_toml
+from trout_ibm.scenario.provenance import Provenance
+from trout_ibm.scenario.upgrade import STAMP
+from trout_ibm.scenario.writing import differences, spell, to_toml
+from trout_ibm.trout.keys.scenario import TroutScenario
 
 Data: TypeAlias = str | Path | pd.DataFrame
 Tables: TypeAlias = Data | list[Data]
@@ -28,6 +31,16 @@ DIAGNOSTICS: dict[str, Cell] = {
     "Bulk ESS": "{ess_bulk:,.0f}",
     "Tail ESS": "{ess_tail:,.0f}",
 }
+DRAWS_FILE, BASE_FILE = "draws.csv", "base.toml"
+_REWRITTEN = (
+    "name",
+    "title",
+    "source",
+    "taken_over",
+    "uncertainty.parameter",
+    "uncertainty.draws",
+    "uncertainty.overridden",
+)
 
 
 class Findings(NamedTuple):
@@ -120,3 +133,40 @@ def need_numpyro(user: str) -> None:
         raise InputError(
             f"{user} needs NumPyro. In the project's folder, run: pip install '.[bayes]'"
         )
+
+
+def own_values(scenario: TroutScenario, *, without: Iterable[str] = ()) -> dict[str, Any]:
+    """The keys that are not at their defaults, except those that every fit writes anew."""
+    skipped = (*_REWRITTEN, *scenario.derived_keys(), *without)
+    own = differences(scenario, TroutScenario())
+    kept = {key.name: key.value for key in own if not any(covers(s, key.name) for s in skipped)}
+    return {"recruitment.mate_finding": True} | kept | {"uncertainty.draws.file": DRAWS_FILE}
+
+
+def sources(
+    scenario: TroutScenario, fitted: Mapping[str, float], **origin: Any
+) -> list[Provenance]:
+    """The scenario's labels, with a new one for each fitted key."""
+    kept = [label for label in scenario.source if label.key not in fitted]
+    return kept + [Provenance(key=key, value=value, **origin) for key, value in fitted.items()]
+
+
+def as_toml(head: str, values: Mapping[str, Any], remarks: Mapping[str, str]) -> str:
+    """Write dotted keys under their tables. A list gets a line for each item."""
+    tables = {"": f'{head}extends = "hunder"\n{STAMP}'}
+    for key, value in values.items():
+        table, _, word = key.rpartition(".")
+        if value != []:
+            line = f"{word} = {_spelt(value)}{f'  # {remarks[key]}' if key in remarks else ''}\n"
+            tables[table] = tables.get(table, f"[{table}]\n") + line
+    return "\n".join(tables.values())
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.6g}")
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, list):
+        return "[\n" + "".join(f"    {spell(item)},\n" for item in value) + "]"
+    return spell(value)

@@ -14,7 +14,6 @@ from tests.studies.textbook import TEXTBOOK
 from trout_ibm.fitting.counts.model.bins import needs_lengths
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.problem import Options, Problem
-from trout_ibm.fitting.counts.report.agreement import past_of
 from trout_ibm.fitting.counts.report.hindcast import Hindcast
 from trout_ibm.trout.keys.functions import own_rate
 from trout_ibm.trout.start import expected_start
@@ -276,7 +275,7 @@ def test_every_measure_and_lambda_are_the_ipms(case, quick_compiling):
         names = [name for name in names if model.process.by_length or not needs_lengths(p, name)]
         point = rng.normal(size=(1, len(model.origin)))
         hindcast, (rate, now) = Hindcast.of(model.process, point, rng, names), model.present(point)
-    drawn, environment = past_of(hindcast, 0)
+    drawn, environment = hindcast.past_of(0)
     span = {"years": YEARS, "burn_in": p.start.burn_in_years}
     exact = ipm.project(drawn, expected_start(drawn), environment=environment, **span).measures
     # Smooth rates are right to well under 1%. A size limit within a narrow cohort is the worst.

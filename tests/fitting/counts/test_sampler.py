@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import trout_ibm
-from trout_ibm.fitting.convergence import Convergence
+from trout_ibm.fitting.chains import Convergence
 from trout_ibm.fitting.counts.model.state_space import StateSpace
 from trout_ibm.fitting.counts.problem import Options, Problem
 from trout_ibm.fitting.counts.report.hindcast import Hindcast

@@ -12,9 +12,8 @@ from trout_ibm import InputError
 from trout_ibm.fitting import result
 from trout_ibm.fitting.counts.problem import Options, Problem
 from trout_ibm.fitting.forecast import outlook
-from trout_ibm.fitting.forecast.records import read_records
+from trout_ibm.fitting.forecast.records import COUNTED, SPECIES, read_records
 from trout_ibm.fitting.forecast.scenario import scenario_for
-from trout_ibm.fitting.forecast.species import COUNTED, SPECIES
 
 YEARS = [2001, 2002, 2003, 2004]
 

@@ -55,10 +55,8 @@ class Series:
     less: tuple[str, ...] = ()
 
     @property
-    def kind(self) -> str:
-        if self.rule.is_sample:
-            return "share"
-        return "lognormal" if self.rule.holds == "lengths" else self.rule.error
+    def is_lognormal(self) -> bool:
+        return self.rule.holds == "lengths" or self.rule.error == "lognormal"
 
     @property
     def is_share(self) -> bool:
@@ -125,7 +123,7 @@ def read_counts(data: Tables, scenario: TroutScenario, **options: Any) -> Counts
         table.note(f"the numbers under the years were taken for {column.role}.")
     rules = []
     for number, rule in enumerate(entries, start=1):
-        own = next((one for one in tables if _has(one, rule)), table)
+        own = next((one for one in tables if all(map(one.named, _headings(one, rule)))), table)
         rules.append((own, rule, f"observed[{number}]", _columns(own, rule)))
     for own in tables:
         for rule in _self_described(own, measures, year_column, ask=not entries):
@@ -176,10 +174,6 @@ def _headings(table: DataTable, rule: Observed) -> Sequence[str]:
     return rule.columns or usual or ["age1"]
 
 
-def _has(table: DataTable, rule: Observed) -> bool:
-    return all(map(table.named, _headings(table, rule)))
-
-
 def _columns(table: DataTable, rule: Observed) -> list[Column]:
     return [table.column(name) for name in _headings(table, rule)]
 
@@ -213,14 +207,14 @@ def _read(
         means = replace(whole, label=f"{name}_length_mm", among=np.ones(len(rows)))
         yield replace(means, of=(f"{name}_mm",), against=(name,))
     elif name == STOCKED_SHARE:
-        yield replace(
-            whole, seen=cells[1], of=("stocked_ladder_count",), against=("wild_ladder_count",)
-        )
+        stocked = replace(whole, seen=cells[1])
+        yield replace(stocked, of=("stocked_ladder_count",), against=("wild_ladder_count",))
     elif name == WILD_SHARE:
         yield replace(whole, of=("wild_spawners",), against=("stocked_spawners",))
     else:
-        shares = rule.female_share or _usual_share(table, columns, rule, scenario)
-        seen, among = _summed(cells, shares)
+        stated = rule.female_share or _usual_share(table, columns, rule, scenario)
+        shares, seen = np.broadcast_to(stated, len(cells)), cells.sum(axis=0)
+        among = np.divide(shares @ cells, seen, np.full(len(seen), shares.mean()), where=seen > 0)
         of, less = (("total",), ("recruits",)) if name == OLDER else ((fish,), ())
         yield replace(whole, seen=seen, among=among, of=of, less=less)
 
@@ -275,24 +269,15 @@ def _may_be_either_sex(rule: Observed) -> bool:
 
 def _usual_share(
     table: DataTable, columns: list[Column], rule: Observed, scenario: TroutScenario
-) -> tuple[float, ...]:
+) -> float:
     """People count both sexes, unless a heading or a column says female."""
     if not _may_be_either_sex(rule) or scenario.observed_sex == "females":
-        return (1.0,)
+        return 1.0
     female = {spelling(word) for word in words.CELLS["female"]}
-    sexes = {
-        spelling(cell) for one in table.named(*words.HEADINGS["sex"]) for cell in one.distinct()
-    }
-    if sexes and sexes <= female:
-        return (1.0,)
-    says = [female & {*column.parts.says.split()} for column in columns]
-    return (1.0 if all(says) else scenario.fecundity.female_share,)
-
-
-def _summed(cells: Array, female_share: tuple[float, ...]) -> tuple[Array, Array]:
-    shares = np.broadcast_to(female_share, len(cells))
-    seen = cells.sum(axis=0)
-    return seen, np.divide(shares @ cells, seen, np.full(len(seen), shares.mean()), where=seen > 0)
+    of_sex = table.named(*words.HEADINGS["sex"])
+    sexes = {spelling(cell) for column in of_sex for cell in column.distinct()}
+    is_headed_so = all(female & {*column.parts.says.split()} for column in columns)
+    return 1.0 if is_headed_so or (sexes and sexes <= female) else scenario.fecundity.female_share
 
 
 def _check_values(
@@ -324,9 +309,7 @@ def _check_years(
         return
     first, last = scenario.census_years[0], scenario.census_years[-1]
     for index in np.flatnonzero(used & ((years < first) | (years > last))).tolist():
-        key, limit = (
-            ("first_year", "first_year") if years[index] < first else ("years", "last_year")
-        )
+        key, limit = ("years", "last_year") if years[index] > last else ("first_year", "first_year")
         raise column.error(
             index,
             f"is outside the scenario's years, {first} to {last}. Change its {key}, or leave "
@@ -354,9 +337,8 @@ def _labelled(table: DataTable, series: list[Series]) -> tuple[Series, ...]:
                         f"{table.source}: {one.key} and {other.key} both use {one.label} in "
                         f"{listing(shared)}. Part them with first_year and last_year."
                     )
-                one = replace(
-                    one, label=f"{one.label} ({' + '.join(one.rule.columns) or 'column'})"
-                )
+                headings = " + ".join(one.rule.columns) or "column"
+                one = replace(one, label=f"{one.label} ({headings})")
         labelled.append(one)
     return tuple(labelled)
 

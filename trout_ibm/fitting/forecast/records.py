@@ -1,18 +1,17 @@
-"""All that is known of a river, read from its tables into one shape."""
+"""All that is known of a river: its species, and its tables read into one shape."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ipm_reference.arrays import Array
-from ipm_reference.parameters import InputError
+from ipm_reference.parameters import InputError, nearest
 from ipm_reference.parameters.paths import in_measures
 from trout_ibm.fitting.counts.observations import AGE, calendar_years
-from trout_ibm.fitting.forecast.species import COUNTED, SPECIES, Species, one_of
 from trout_ibm.fitting.result import Data
 from trout_ibm.inputs import Column, DataTable, read_table, words
 from trout_ibm.inputs.reading import Unrecognised
@@ -20,6 +19,21 @@ from trout_ibm.inputs.words import fold
 from trout_ibm.inputs.yearly import check_one_a_year
 from trout_ibm.trout.keys.observed import OLDER
 
+# The measure that each word counts. A female digs one redd, and parr are 0+ in the autumn.
+COUNTED = {
+    "spawners": "spawners",
+    "returns": "returns",
+    "redds": "spawners",
+    "smolts": "smolts",
+    "parr": "recruits",
+}
+
+# The survival on which a covariate acts.
+STAGES = {
+    "eggs": "recruitment.early_survival",
+    "river": "mortality.juvenile.survival",
+    "sea": "mortality.subadult.first_year_survival",
+}
 FEWEST_COUNTS = 3
 _LONGEST_MM, _MOST_FISH, _FEW = 1300, 1e10, 10
 _NUMERAL = re.compile(r"\W*\d").match  # with any sign, so that a strange one is no remark
@@ -31,6 +45,49 @@ _ROLES = {
     "catch": ("harvest",),
     "releases": ("released",),
 }
+
+
+class Species(NamedTuple):
+    """A built-in scenario with priors, and the keys that other records than counts bear on."""
+
+    noun: str
+    file: str
+    stages: tuple[str, ...] = ("eggs", "river", "sea")
+    released: str = "smolts"
+    release_survival: str = "hatchery.release_survival"
+    adult_length: str = "growth.lake.asymptote_mm"
+    release_lag: int = -1  # from the year of a release to the census before it
+
+    @property
+    def migrates(self) -> bool:
+        return "sea" in self.stages
+
+
+SPECIES = {
+    # They spawn in the spring, so a census bears the year after its autumn.
+    "steelhead": Species("steelhead", "steelhead.toml", release_lag=0),
+    "bull-trout": Species("bull trout", "bull-trout/priors.toml"),
+    "salmon": Species("Atlantic salmon", "salmon.toml"),
+    "sea-trout": Species("sea trout", "sea-trout/priors.toml"),
+    "stream-trout": Species(
+        "stream trout",
+        "stream-trout/priors.toml",
+        ("eggs", "river"),
+        "parr",
+        "hatchery.parr_survival",
+        "residents.asymptote_mm",
+    ),
+}
+
+
+def one_of(known: Collection[str], name: str, what: str) -> str:
+    """A word as a list spells it, whatever its case and spacing."""
+    spelt = "-".join(str(name).lower().replace("_", " ").split())
+    if spelt not in known:
+        raise InputError(
+            f"{name!r} is not {what}.{nearest(spelt, [*known])} Choose from {', '.join(known)}."
+        )
+    return spelt
 
 
 @dataclass(frozen=True)
@@ -136,12 +193,8 @@ def _counts(table: DataTable, column: Column, counted: str) -> tuple[tuple[str, 
         return (), _by_year(table, {counted: numbers})
     named.is_chosen, streams = True, sorted(named.distinct())
     homes = np.array(named.choices({name: name for name in streams}))
-    each = (
-        _by_year(
-            table, {f"{counted}_{in_measures(name)}": np.where(homes == name, numbers, np.nan)}
-        )
-        for name in streams
-    )
+    own = {f"{counted}_{in_measures(x)}": np.where(homes == x, numbers, np.nan) for x in streams}
+    each = (_by_year(table, {name: column}) for name, column in own.items())
     return tuple(streams), pd.concat(each, axis=1).sort_index()
 
 
@@ -155,10 +208,8 @@ def _read(kind: str, table: DataTable) -> Iterator[tuple[str, Array]]:
             for age, one in sorted(ages.items()):
                 yield f"age{age}", table.take(one).numbers(missing=True, whole=True, at_least=0)
         case "lengths":
-            yield (
-                "length_mm",
-                _only(table, "length").lengths_mm(longest_mm=_LONGEST_MM, missing=True),
-            )
+            column = _only(table, "length")
+            yield "length_mm", column.lengths_mm(longest_mm=_LONGEST_MM, missing=True)
         case "wild_share":
             yield kind, _only(table, kind).numbers(missing=True, at_least=0, at_most=1)
         case "covariates":

@@ -9,8 +9,9 @@ import pandas as pd
 import ipm_reference as ipm
 from ipm_reference.parameters import InputError, nearest
 from ipm_reference.parameters.paths import in_measures
-from trout_ibm.fitting.forecast.records import Records
-from trout_ibm.fitting.forecast.species import COUNTED, STAGES, one_of
+from trout_ibm.catalogue import as_kind
+from trout_ibm.fitting.forecast.records import COUNTED, STAGES, Records, one_of
+from trout_ibm.scenario.loading import BUILT_IN
 from trout_ibm.scenario.uncertainty import Uncertain
 from trout_ibm.trout.keys.observed import CATCH, OLDER, WILD_SHARE
 from trout_ibm.trout.keys.scenario import TroutScenario
@@ -34,36 +35,28 @@ def scenario_for(river: Records, years: int, **settings: int) -> TroutScenario:
     draft.observe_samples()
     draft.release()
     draft.follow_covariates()
-    return draft.finished()
+    title = f"A typical river, scaled to counts of {river.counted}"
+    named = {"name": in_measures(river.species.noun), "title": title}
+    fit = {"observed": draft.entries, "uncertainty.parameter": [*draft.priors.values()]}
+    return draft.usual.replace(draft.values | named | fit)
 
 
 def measures_of(river: Records) -> dict[str, str]:
     """The measure that each column of its counts sees."""
-    return {
-        str(name): str(name).replace(river.counted, COUNTED[river.counted], 1)
-        for name in river.counts
-    }
+    measure = COUNTED[river.counted]
+    return {name: name.replace(river.counted, measure, 1) for name in map(str, river.counts)}
 
 
 class _Draft:
     """The keys, priors and [[observed]] entries so far. Priors that are made here are assumed."""
 
     def __init__(self, river: Records) -> None:
-        self.river, self.usual = river, river.species.scenario()
+        self.river, self.usual = river, as_kind(BUILT_IN / river.species.file, TroutScenario)
         self.more = river.observed.drop(columns=["year", *river.counts])
         self.priors = {one.key: one for one in self.usual.uncertainty.parameter}
         self.error = self.priors.pop(ERROR)
         self.values: dict[str, Any] = {}
         self.entries: list[dict[str, Any]] = []
-
-    def finished(self) -> TroutScenario:
-        river = self.river
-        named = {
-            "name": in_measures(river.species.noun),
-            "title": f"A typical river, scaled to counts of {river.counted}",
-        }
-        fit = {"observed": self.entries, "uncertainty.parameter": [*self.priors.values()]}
-        return self.usual.replace(self.values | named | fit)
 
     def scale(self) -> None:
         """Centre the priors of the capacity and the start on the first counts."""
@@ -144,9 +137,8 @@ class _Draft:
         self.fit(f"observed[{len(self.entries)}].cv", cv, self.error.sd, high=self.error.high)
 
     def fit(self, key: str, median: float, sd: float | None, **more: Any) -> None:
-        self.priors[key] = Uncertain(
-            key=key, distribution="lognormal", median=median, sd=sd, **more
-        )
+        prior = Uncertain(key=key, distribution="lognormal", median=median, sd=sd, **more)
+        self.priors[key] = prior
 
 
 def _covariates(river: Records) -> Iterator[dict[str, Any]]:

@@ -6,14 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from trout_ibm.fitting.counts.report import figures
 from trout_ibm.fitting.counts.report import view as fit
 from trout_ibm.fitting.counts.report.scores import FIT
 from trout_ibm.fitting.forecast import outlook
 from trout_ibm.fitting.forecast.outlook import TOTAL
 from trout_ibm.report import marks
 from trout_ibm.report.hinge import Hinge, strongest
-from trout_ibm.report.marks import BLACK, BLUE, VERMILION, Axis, Mark, Panel
+from trout_ibm.report.marks import BLACK, Axis, Mark, Panel
 from trout_ibm.report.text import capital
 from trout_ibm.report.views import Grid, View
 from trout_ibm.report.words import Words
@@ -21,6 +20,7 @@ from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.base import Scenario
 
 _HORIZONS = (1, 5, 10, 25, 50, 100)  # years ahead
+_MEDIAN = "Median forecast"
 
 
 def words_of(folder: Folder, **facts: Any) -> Words:
@@ -48,10 +48,10 @@ def view(folder: Folder, base: Scenario, forecast: Scenario) -> View:
     more = [fit.estimates_grid(folder, of_fit)]
     if len(held):
         charts.append(say.chart("hold-out", partial(_tested, folder)))
-        more.insert(0, fit.held_out_grid(scores.assign(name=_names(folder, scores)), say))
+        more.insert(0, fit.held_out_grid(scores, partial(_name, folder), say))
     if folder.table("hindcast")["measure"].nunique() > len(folder.record["counts"]):
-        charts.append(of_fit.chart("fit", partial(figures.fit, folder, of_fit)))
-    charts.append(of_fit.chart("priors", partial(figures.priors, folder, of_fit)))
+        charts.append(fit.chart("fit", folder, of_fit))
+    charts.append(fit.chart("priors", folder, of_fit))
     return say.view(
         tables=[_by_horizon(folder, risk, say)],
         charts=charts,
@@ -72,7 +72,8 @@ def _by_horizon(folder: Folder, risk: pd.DataFrame, say: Words) -> Grid:
     """The whole through the years, and each stream at the end."""
     ahead = risk["year"] - folder.record["last_fitted_year"]
     rows = risk[(ahead.isin(_HORIZONS) & (risk["measure"] == TOTAL)) | (ahead == ahead.max())]
-    rows = rows.drop(columns=["q25", "q75"]).assign(measure=_names(folder, rows))
+    rows = rows.drop(columns=["q25", "q75"])
+    rows["measure"] = [_name(folder, measure) for measure in rows["measure"]]
     columns: dict[str, Any] = {"Where": "{measure}"} if folder.record["streams"] else {}
     columns |= {"Year": "{year}", "Median count": "{median:,.0f}"}
     columns["95% range"] = "{lower:,.0f} to {upper:,.0f}"
@@ -81,48 +82,32 @@ def _by_horizon(folder: Folder, risk: pd.DataFrame, say: Words) -> Grid:
     return say.grid("risk", rows, columns)
 
 
-def _names(folder: Folder, rows: pd.DataFrame) -> pd.Series:
+def _name(folder: Folder, measure: str) -> str:
     streams = folder.record["streams"]
-    whole = "All streams" if streams else capital(folder.record["counted"])
-    return rows["measure"].map(streams | {TOTAL: whole})
+    return streams.get(measure, "All streams" if streams else capital(folder.record["counted"]))
 
 
 def _ahead(folder: Folder) -> Iterator[Panel]:
-    risk, seen = folder.table("risk"), folder.table("held_out_years")
-    for name, rows in risk.groupby(_names(folder, risk), sort=False):
-        past = seen[_names(folder, seen) == name]
+    seen = folder.table("held_out_years")
+    for measure, rows in folder.table("risk").groupby("measure", sort=False):
+        past = seen[seen["measure"] == measure]
         middle = marks.band(rows["year"], rows["q25"], rows["q75"], part="middle 50%")
-        yield _panel(folder, str(name), [*_fan(rows), middle, _counts(past)], past)
+        counted = marks.points(past["year"], past["observed"], "Counted", colour=BLACK, weight=0.75)
+        yield _panel(folder, [*fit.band(rows, _MEDIAN), middle, counted], past)
 
 
 def _tested(folder: Folder) -> Iterator[Panel]:
-    seen = folder.table("held_out_years")
-    for name, rows in seen.groupby(_names(folder, seen), sort=False):
-        held = rows[rows["held_out"]]
-        unseen = marks.points(
-            held["year"], held["observed"], "Held out", colour=VERMILION, hollow=True
-        )
-        yield _panel(
-            folder, str(name), [*_fan(held), _counts(rows[~rows["held_out"]]), unseen], rows
-        )
+    for _, rows in folder.table("held_out_years").groupby("measure", sort=False):
+        fan = fit.band(rows[rows["held_out"]], _MEDIAN)
+        yield _panel(folder, [*fan, *fit.counts(rows, rows["observed"], "Counted")], rows)
 
 
-def _panel(folder: Folder, name: str, shown: list[Mark], past: pd.DataFrame) -> Panel:
+def _panel(folder: Folder, shown: list[Mark], past: pd.DataFrame) -> Panel:
     """Only logarithms show a halving beside a wide band, but they cannot show a count of 0."""
     unit = capital(folder.record["counted"])
     y = Axis(unit, low=0)
     if (lowest := past["observed"].min()) >= 1:
         lowest = min(lowest, max(shown[0].rows["lower"].min(), 1))
         y = Axis(unit, low=lowest / 1.5, scale="log")
-    return Panel(shown, Axis("Year", shared=True), y, name if folder.record["streams"] else "")
-
-
-def _fan(rows: pd.DataFrame) -> list[Mark]:
-    return [
-        marks.band(rows["year"], rows["lower"], rows["upper"], part="middle 95%"),
-        marks.line(rows["year"], rows["median"], "Median forecast", colour=BLUE),
-    ]
-
-
-def _counts(rows: pd.DataFrame) -> Mark:
-    return marks.points(rows["year"], rows["observed"], "Counted", colour=BLACK, weight=0.75)
+    title = _name(folder, past["measure"].iloc[0]) if folder.record["streams"] else ""
+    return Panel(shown, Axis("Year", shared=True), y, title)

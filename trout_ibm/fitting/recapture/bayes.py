@@ -17,8 +17,7 @@ from scipy.fft import dct
 from scipy.special import expit
 
 from ipm_reference.parameters.links import from_link, to_link
-from trout_ibm.fitting.chains import advance
-from trout_ibm.fitting.convergence import Convergence
+from trout_ibm.fitting.chains import Convergence, advance
 from trout_ibm.fitting.recapture import design as terms
 from trout_ibm.fitting.recapture.design import CHANCES, YEAR_SDS, Design
 from trout_ibm.fitting.recapture.likelihood import Array, likelihood

@@ -6,7 +6,7 @@ from typing import Any
 import typer
 
 from trout_ibm import options
-from trout_ibm.fitting.flags import SEED, THREADS, sampling, show
+from trout_ibm.fitting.commands import SEED, THREADS, sampling, show
 from trout_ibm.options import OUT, OVERWRITE, READING, SET, command, flag, reading, switch
 
 recapture = typer.Typer(no_args_is_help=True, help="Estimate the adult rates from tagged fish.")

@@ -16,8 +16,15 @@ from trout_ibm.fitting.recapture import design as terms
 from trout_ibm.fitting.recapture.design import CAUGHT, HARVEST, LADDER, SURVIVAL
 from trout_ibm.fitting.recapture.problem import INTERVAL, Fitted, Problem, Sample
 from trout_ibm.fitting.recapture.study import RECAPTURED, REPORTED, Floats, Study
-from trout_ibm.fitting.result import Findings, command_line
-from trout_ibm.fitting.scenario_file import BASE_FILE, as_toml, own_values, rounded, sources
+from trout_ibm.fitting.result import (
+    BASE_FILE,
+    Findings,
+    as_toml,
+    command_line,
+    own_values,
+    rounded,
+    sources,
+)
 from trout_ibm.inputs.cells import listing
 from trout_ibm.inputs.reading import to_flags
 from trout_ibm.report.words import Words

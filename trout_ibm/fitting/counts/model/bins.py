@@ -1,19 +1,19 @@
-"""The length bins of the fit: as wide as they can be without changing the answer.
+"""The length bins of the fit, which are as wide as the answer allows, and growth between them.
 
 The midpoint rule errs by about exp(-2π² SD² / width²) on a normal curve, so bins of 1.5 SD of a
 growth step are right to 2 parts in 10,000.
 """
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 import ipm_reference as ipm
-from ipm_reference.arrays import Array
+from ipm_reference.arrays import Array, Numbers, always, exp, maximum, minimum, where
 from ipm_reference.life.rates import Conditions, Rates, juveniles_choice
-from ipm_reference.life.states import Detail, Space, State, at_any_time
+from ipm_reference.life.states import Detail, Growth, Space, State, at_any_time
 from ipm_reference.parameters import ORIGINS, Parameters
 from ipm_reference.parameters.measures import measures_of
 
@@ -23,13 +23,37 @@ _FEWEST, _MOST = 30, 400  # bins over the whole range of lengths
 _LEFT_IN_THE_RIVER, _PROBED_BINS = 1e-5, 13
 # Own rates that may keep a fish in the river until any length.
 _IN_RIVER = {"smolting_chance", "resident_maturation_chance", "river_growth", "resident_growth"}
+_MOST_LOG_WEIGHT = 300.0  # its square is still a number
+_PARTS = 32  # of a bin
+_EXTREME_SDS = 6.0
+_MOST_VARIANCE_ERROR = 0.04  # for an effect of one SD
+
+
+class Weighted(NamedTuple):
+    """A growth step."""
+
+    matrix: Numbers  # [year or all of them, new length, old length]
+    before: Numbers  # by old length: what makes each fish's chances sum to 1
+    after: Numbers  # by new length: the year's weights
+
+    def forward(self, fish: Numbers) -> Numbers:
+        matrix = self.matrix.reshape(self.matrix.shape[-2:])
+        return self.after * (matrix @ (self.before * fish).T).T
+
+
+class Unchanged:
+    """The growth step where there is only one bin."""
+
+    def forward(self, fish: Numbers) -> Numbers:
+        return fish
 
 
 class Bins(NamedTuple):
-    """Equal bins from a length of 0."""
+    """Equal bins from a length of 0, as the rates need them."""
 
     width: float
     number: int
+    weighs: bool = False  # whether weights can stand for the years' own growth matrices
 
     @property
     def edges(self) -> Array:
@@ -39,10 +63,65 @@ class Bins(NamedTuple):
     def lengths(self) -> Array:
         return self.edges[1:] - self.width / 2
 
-    def overlap(self, edges: Array) -> Array:
-        """The share of each that lies in each of some other bins."""
-        upper = np.minimum.outer(self.edges[1:], edges[1:])
-        return np.maximum(upper - np.maximum.outer(self.edges[:-1], edges[:-1]), 0) / self.width
+    @property
+    def within(self) -> Array:
+        return self.width * np.linspace(-0.5, 0.5, 2 * _PARTS + 1)[1::2]
+
+    def share_between(self, shortest: Numbers, longest: Numbers) -> Numbers:
+        inside = minimum(self.edges[1:], longest) - maximum(self.edges[:-1], shortest)
+        return maximum(inside, 0) / self.width
+
+    def normal(self, mean: Numbers, variance: Numbers) -> Numbers:
+        if self.number == 1:
+            return np.ones(1)
+        distance = (self.lengths - mean) ** 2 / (2 * variance)
+        density = exp(distance.min(axis=-1, keepdims=True) - distance)
+        return density / density.sum(axis=-1, keepdims=True)
+
+    def growth_from(self, old: Self, growth: Growth) -> Weighted | Unchanged:
+        """Without a new matrix for every year, where the bins allow it.
+
+        A year effect or crowding shifts the mean of a normal step. Weighting each new length by
+        exp(shift · length / variance) does the same, so all years share one matrix. In the lake the
+        shift shrinks with length, and then the variance is a little off: by 2% for an effect of one
+        SD in the published model. The mean is exact.
+        """
+        if self.number == 1:
+            return Unchanged()
+        weighs, (gain, kept) = self.weighs and growth.more is None, growth.usual
+        means = gain + kept * old.lengths if weighs else growth.means(old.lengths)
+        matrix = self._matrix(old.lengths, means, growth)
+        weights = np.ones(len(self.lengths))
+        if weighs and not always(growth.gain - gain, 0):
+            # The integral of how much further the fish that arrive at y have come, on average.
+            y, ratio = self.lengths, kept / growth.kept
+            logs = ((1 - ratio) * y**2 / 2 + (ratio * growth.gain - gain) * y) / growth.variance
+            logs -= logs.mean(axis=-1, keepdims=True)
+            weights = exp(minimum(maximum(logs, -_MOST_LOG_WEIGHT), _MOST_LOG_WEIGHT))
+        totals = weights @ matrix[0] if len(matrix) == 1 else (weights[..., None] * matrix).sum(-2)
+        return Weighted(matrix, 1 / totals, weights)
+
+    def _matrix(self, old: Array, means: Numbers, growth: Growth) -> Numbers:
+        variance = (growth.variance * np.ones((1, 1)))[..., None]
+        distance = (self.lengths[:, None] - means[..., None, :]) ** 2 / (2 * variance)
+        # If she never shrinks, only half of her own bin is open to her.
+        allowed = np.ones(()) if growth.shrinks else self.share_between(old[:, None], np.inf).T
+        distance = where(allowed > 0, distance, np.inf)
+        return allowed * exp(distance.min(axis=-2, keepdims=True) - distance)
+
+    def coarsened(self, fine: Array, lengths: Array) -> Array:
+        """Share each length among three bins, keeping its mean and variance as far as can be."""
+        inside = np.clip(lengths, self.lengths[0], self.lengths[-1])
+        away = np.abs(inside[:, None] - self.lengths) / self.width
+        shares = np.where(away <= 0.5, 1 - away**2, (away - 1) * (away - 2) / 2 * (away <= 1.5))
+        signed = fine @ shares
+        fish = np.maximum(signed, 0)
+        # Dropping the negative shares widens a survey that ends abruptly. A parabola narrows it.
+        powers = np.vander(self.lengths / self.edges[-1], 3)
+        moments = np.einsum("...b,bi,bj->...ij", fish, powers, powers)
+        tilt = np.linalg.pinv(moments, 1e-12) @ ((signed - fish) @ powers)[..., None]
+        fish = np.maximum(fish * (1 + tilt[..., 0] @ powers.T), 0)
+        return fish * (fine.sum(axis=-1) / np.maximum(fish.sum(axis=-1), 1e-300))[..., None]
 
 
 class Waters(NamedTuple):
@@ -62,11 +141,24 @@ class Waters(NamedTuple):
             for widest in (_widest_in_river, _widest_in_lake)
         )
         reached = math.ceil(max(map(_longest_in_river, periods)) / longest * river)
-        return cls(Bins(longest / river, min(reached, river)), Bins(longest / lake, lake))
+        plain = cls(Bins(longest / river, min(reached, river)), Bins(longest / lake, lake))
+        return plain._weighing(periods)
 
-    @classmethod
-    def without_bins(cls, p: Parameters) -> Self:
-        return cls(Bins(p.lengths.max_mm, 1), Bins(p.lengths.max_mm, 1))
+    def _weighing(self, periods: Sequence[Parameters]) -> Self:
+        def stated(name: str) -> list[float]:
+            return [held.get(f"growth.{name}") for held in periods]
+
+        def in_range(shift_mm: float, bins: Bins, water: str) -> bool:
+            """Whether the weights stay so. `shift_mm` is that of an effect of one SD."""
+            variance = min(stated(f"{water}.variance"))
+            return bool(_EXTREME_SDS * shift_mm * bins.edges[-1] / 2 / variance < _MOST_LOG_WEIGHT)
+
+        river, lake = (math.sqrt(max(stated(f"{one}.year_variance"))) for one in self._fields)
+        change = lake * max(stated("lake.rate_wild") + stated("lake.rate_stocked"))
+        shift = change * max(stated("lake.asymptote_wild_mm"))
+        in_lake = change < _MOST_VARIANCE_ERROR and in_range(shift, self.lake, "lake")
+        in_river = in_range(river, self.river, "river")
+        return type(self)(self.river._replace(weighs=in_river), self.lake._replace(weighs=in_lake))
 
 
 def goes_by_length(p: Parameters, measures: Iterable[str]) -> bool:
@@ -120,7 +212,7 @@ def _longest_in_river(p: Parameters) -> float:
     length, left, age = growth.hatching_mm, 1.0, 0
     while left > _LEFT_IN_THE_RIVER and length < p.lengths.max_mm:
         length, age = length + increment, age + 1
-        at: Any = Bins(2 * length, 1)
+        at = Bins(2 * length, 1)
         rates = Rates(p, "wild", Conditions(), Space(Detail(), at, at))
         choices = rates.smolting(age), rates.residents_maturation(age)
         left *= np.mean(juveniles_choice(*choices)[2]) * p.mortality.juvenile.survival**0.25

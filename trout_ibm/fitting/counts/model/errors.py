@@ -11,18 +11,17 @@ import numpy as np
 from jax.nn import sigmoid
 from scipy.special import expit
 
-from ipm_reference.arrays import Array, exp, log, minimum, where
-from trout_ibm.fitting.counts.model.timeline import Traced
+from ipm_reference.arrays import Array, Numbers, exp, log, minimum, where
 from trout_ibm.fitting.counts.observations import Series
 
 
-def log_likelihood(series: Series, seen: Traced, link: Traced, cv: Traced) -> Traced:
+def log_likelihood(series: Series, seen: Numbers, link: Numbers, cv: Numbers) -> Numbers:
     """Of each year, up to a constant."""
     if series.is_share:
         size, others = _concentration(cv), series.among - seen
         a, b = size * sigmoid(link), size * sigmoid(-link)
         return _rising(a, seen) + _rising(b, others) - _rising(size, series.among)
-    if series.kind == "lognormal":
+    if series.is_lognormal:
         variance = jnp.log1p(cv**2)
         return -((jnp.log(seen) - link + variance / 2) ** 2 / variance + jnp.log(variance)) / 2
     size = cv**-2
@@ -30,21 +29,17 @@ def log_likelihood(series: Series, seen: Traced, link: Traced, cv: Traced) -> Tr
     return _rising(size, seen) + seen * excess - (seen + size) * jnp.logaddexp(0, excess)
 
 
-def on_link_scale(series: Series, cv: Traced, near: Traced = 0.0) -> tuple[Traced, Traced]:
+def on_link_scale(series: Series, cv: Numbers, near: Numbers = 0.0) -> tuple[Numbers, Numbers]:
     """Roughly where each observation puts a prediction `near` some link, and with which SD."""
     if series.is_share:
         stocked, wild = series.seen + 0.5, series.among - series.seen + 0.5
         spread = 1 + series.among / _concentration(cv)
         return np.log(stocked / wild), ((1 / stocked + 1 / wild) * spread) ** 0.5
-    if series.kind == "lognormal":
+    if series.is_lognormal:
         return np.log(series.seen), log(1 + cv**2) ** 0.5 * np.ones_like(series.seen)
     # A count of 0 says next to nothing where next to none are expected.
     fish = series.seen + where(series.seen > 0, 0.5, minimum(exp(near), 0.5))
     return log(fish), (1 / fish + cv**2) ** 0.5
-
-
-def from_link(series: Series, link: Array) -> Array:
-    return expit(link) if series.is_share else np.exp(link)
 
 
 def residuals(series: Series, seen: Array, link: Array, cv: Array) -> Array:
@@ -58,23 +53,23 @@ def simulate(series: Series, link: Array, cv: Array, rng: np.random.Generator) -
     if series.is_share:
         a, b = (_concentration(cv) * expit(side * link) + 1e-100 for side in (1, -1))
         return rng.binomial(series.among.astype(int), rng.beta(a, b)).astype(float)
-    if series.kind == "lognormal":
+    if series.is_lognormal:
         variance = np.log1p(cv**2)
         return rng.lognormal(link - variance / 2, np.sqrt(variance))
     mean = rng.gamma(cv**-2, np.exp(link) * cv**2)
     return rng.poisson(np.minimum(mean, 1e17)).astype(float)
 
 
-def _concentration(cv: Traced) -> Traced:
+def _concentration(cv: Numbers) -> Numbers:
     """That of a half whose two counts each have this cv."""
     return 2 / cv**2
 
 
-def _rising(start: Traced, steps: Traced) -> Traced:
+def _rising(start: Numbers, steps: Numbers) -> Numbers:
     return _log_gamma(start + steps) - _log_gamma(start)
 
 
-def _log_gamma(x: Traced) -> Traced:
+def _log_gamma(x: Numbers) -> Numbers:
     """Up to a constant, by Stirling's series at x + 5. JAX's own is many times the work."""
     z = x + 5
     w = 1 / z**2

@@ -14,14 +14,14 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.arrays import Array, log, maximum
+from ipm_reference.arrays import Array, Numbers, log, maximum
 from ipm_reference.environment import OF_THE_RIVER, covariates_in, lower_root
 from ipm_reference.life.rates import Conditions
 from ipm_reference.parameters import RATES
 from ipm_reference.parameters.paths import in_measures
 from ipm_reference.parameters.shifts import SCALES
 from ipm_reference.year_effects import SPREADS, mean_effect, stated_hazard, year_sd
-from trout_ibm.fitting.counts.model.timeline import Timeline, Traced, Values
+from trout_ibm.fitting.counts.model.timeline import Timeline, Values
 from trout_ibm.fitting.counts.problem import Problem
 
 _ALIKE = "variation.stream_correlation"
@@ -31,8 +31,8 @@ _OF_THE_RIVER = {*compress(RATES, OF_THE_RIVER)}
 class Drawn(NamedTuple):
     """Each array is by [step, place], and one place may stand for all."""
 
-    effects: dict[str, Traced]  # in SDs, by rate
-    walks: list[Traced]  # on their keys' link scales
+    effects: dict[str, Numbers]  # in SDs, by rate
+    walks: list[Numbers]  # on their keys' link scales
 
 
 class Latent:
@@ -57,14 +57,14 @@ class Latent:
         every = covariates_in(p, range(steps[0], steps[-1] + 1))
         self._covariates = [(rule, sds[steps - steps[0], None]) for rule, sds in every]
 
-    def moves(self, values: Traced) -> Callable[[Traced], Traced]:
+    def moves(self, values: Numbers) -> Callable[[Numbers], Numbers]:
         """The linear function from shocks to moves. A year effect is a stationary AR(1)."""
         kept = jnp.array([self._memory(what, values) for what, _ in self.series], float)
         is_whole = self._walks | (np.arange(len(self._steps)) == 0)[:, None]
         fresh = jnp.where(is_whole, 1, jnp.sqrt(1 - (kept * ~self._walks) ** 2))
         sizes = fresh * self.is_real * self._strengths(values)
 
-        def step(old: Traced, new: Traced) -> tuple[Traced, Traced]:
+        def step(old: Numbers, new: Numbers) -> tuple[Numbers, Numbers]:
             return (kept * old + new,) * 2
 
         return lambda shocks: jax.lax.scan(step, 0 * kept, sizes * shocks)[1]
@@ -87,7 +87,7 @@ class Latent:
                 terms.append(onward.T @ onward)
         return np.reshape(terms, (-1, len(slopes) ** 2))
 
-    def weights(self, values: Traced) -> Traced:
+    def weights(self, values: Numbers) -> Numbers:
         lags, terms = np.arange(len(self._steps)), [np.zeros(0)]
         for (what, _), strength in zip(self.series, self._strengths(values), strict=True):
             is_fitted = what in RATES and self._memory_of(what) in self._fitted
@@ -96,9 +96,9 @@ class Latent:
             )
         return jnp.concatenate(terms)
 
-    def drawn(self, values: Traced, moves: Traced) -> Drawn:
+    def drawn(self, values: Numbers, moves: Numbers) -> Drawn:
         standard, alike = moves / self._strengths(values), self._value_of(_ALIKE, values)
-        own: dict[str | int, list[Traced]] = {}
+        own: dict[str | int, list[Numbers]] = {}
         for column, (what, place) in enumerate(self.series):
             one = standard[:, column]
             mixed = alike**0.5 * own[what][0] + (1 - alike) ** 0.5 * one if place else one
@@ -111,35 +111,35 @@ class Latent:
         walks = range(len(self._p.lasting_change))
         return Drawn(effects, [self._sd_of_walk(n, values) * found[n] for n in walks])
 
-    def walked(self, v: Values, walks: list[Traced], *, covariates: bool = False) -> Values:
+    def walked(self, v: Values, walks: list[Numbers], *, covariates: bool = False) -> Values:
         """With the keys where the walks have taken them, and the covariates too if asked."""
         p = self._p
-        courses: list[tuple[Any, Traced]] = [*zip(p.lasting_change, walks, strict=True)]
+        courses: list[tuple[Any, Numbers]] = [*zip(p.lasting_change, walks, strict=True)]
         for number, (rule, sds) in enumerate(self._covariates if covariates else [], 1):
             is_own = number <= len(p.covariate)
             slope = self._value_of(f"covariate[{number}].slope", v.fitted) if is_own else rule.slope
             courses.append((rule, slope * sds))
-        shifts: dict[str, Traced] = {}
+        shifts: dict[str, Numbers] = {}
         for driver, course in courses:
             for name in driver.moves:
                 shifts[name] = shifts.get(name, 0) + course * np.array(p.places_of(driver))
         return replace(v, shifts=shifts)
 
     def conditions(self, v: Values, drawn: Drawn) -> Conditions:
-        def effect(rate: str, there: Values) -> Traced:
+        def effect(rate: str, there: Values) -> Numbers:
             in_sds = drawn.effects[rate]
             mean = mean_effect(there, rate) if self._p.variation.stated_as == "mean" else 0
             return in_sds[:, there.place % in_sds.shape[1], None] * year_sd(there, rate) + mean
 
         effects = {rate: effect(rate, v) for rate in self.rates}
-        local: dict[str, dict[str, Traced]] = {
+        local: dict[str, dict[str, Numbers]] = {
             reach: {x: effect(x, there) - effects[x] for x in self.rates if x in _OF_THE_RIVER}
             for reach, there in zip(self._p.states.reaches, v.places[1:], strict=False)
         }
         covariates = {in_measures(x.name): sds for x, sds in self._covariates[::-1]}
         return Conditions(effects, local=local, covariates=covariates, step=self._steps[:, None])
 
-    def _memory(self, what: str | int, values: Traced) -> Traced:
+    def _memory(self, what: str | int, values: Numbers) -> Numbers:
         return self._value_of(self._memory_of(what), values) if what in RATES else 1.0
 
     def _memory_of(self, rate: str | int) -> str:
@@ -147,14 +147,14 @@ class Latent:
         own = f"variation.persistence.{rate}"
         return "variation.autocorrelation" if self._p.get(own) is None else own
 
-    def _sd_of_walk(self, number: int, values: Traced) -> Traced:
+    def _sd_of_walk(self, number: int, values: Numbers) -> Numbers:
         return self._value_of(f"lasting_change[{number + 1}].sd", values)
 
-    def _strengths(self, values: Traced) -> Traced:
+    def _strengths(self, values: Numbers) -> Numbers:
         """A shift of a log hazard moves the log of the survival by as many times the hazard."""
         places = self._timeline.at(values, self._steps).places
 
-        def strength(what: str | int, v: Values) -> Traced:
+        def strength(what: str | int, v: Values) -> Numbers:
             if isinstance(what, str):
                 sd, hazard = year_sd(v, what), stated_hazard(v, what)
             else:

@@ -3,24 +3,27 @@
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+import ipm_reference as ipm
+from ipm_reference.arrays import Numbers
+from ipm_reference.eigen import at_stated_rates
+from ipm_reference.life.measures import IN_A_STEP, LINGERING, managed, weights
 from ipm_reference.life.rates import Conditions
 from ipm_reference.life.states import Detail, Fish, Space
 from ipm_reference.parameters.changes import STREAM_KEYS
-from trout_ibm.fitting.counts.model import start
-from trout_ibm.fitting.counts.model.bins import Waters, goes_by_length
-from trout_ibm.fitting.counts.model.growth import grids
-from trout_ibm.fitting.counts.model.latent import Latent
-from trout_ibm.fitting.counts.model.measures import Course
-from trout_ibm.fitting.counts.model.projection import Catch, Years
-from trout_ibm.fitting.counts.model.start import Start
-from trout_ibm.fitting.counts.model.timeline import Timeline, Traced, Values
+from ipm_reference.parameters.measures import measures_of
+from trout_ibm.fitting.counts.model import projection
+from trout_ibm.fitting.counts.model.bins import Bins, Waters, goes_by_length
+from trout_ibm.fitting.counts.model.latent import Drawn, Latent
+from trout_ibm.fitting.counts.model.projection import Catch, Steps, Years
+from trout_ibm.fitting.counts.model.timeline import Timeline, Values
 from trout_ibm.fitting.counts.problem import RIVER_SHARE, Problem
+from trout_ibm.trout.start import expected_start
 
 # Rounds of iteration, from the IPM's answer at the priors' medians.
 _TO_STABLE_START, _TO_EQUILIBRIUM, _TO_GROWTH_RATE = 30, 150, 120
@@ -31,6 +34,49 @@ _RECENT_CATCHES = 5  # years, whose mean share goes on
 _OF_THE_PAST = ("change[", "history.", "start.", "observed[")
 
 
+class Start(NamedTuple):
+    """The first census."""
+
+    fish: Fish
+    lingering: Fish  # beside the resting fish of each origin
+
+
+class Course(NamedTuple):
+    """A projection from its very start, the burn-in included."""
+
+    start: Start
+    steps: Steps
+    drawn: Drawn
+    now: Conditions  # by step
+    v: Values  # by step
+    before: Values  # those of the step before the first
+
+    def measure(self, name: str) -> Numbers:
+        """By census. A measure of a step is 0 at the first. One in _mm is a sum of lengths."""
+        states, none = self.steps.year.space.detail.states, np.zeros(len(self.v.periods))
+        plain = name.removesuffix("_mm")
+        one = LINGERING.get(plain) or measures_of(states)[plain]
+        if one.what in IN_A_STEP:
+            first, later = 0.0, self._add_up(name, self.steps.seen, self.v)
+        elif one.is_of_a_step:
+            first, later = 0.0, jnp.ravel(managed(self.v.parameters, self.now, states)[name])
+        else:
+            first = self._add_up(name, self.start.fish, self.before)
+            later = self._add_up(name, self.steps.after, self.v)
+        if one.what == "adults" and name == plain:
+            lingering = self.start.lingering.items()
+            first += sum(n for state, n in lingering if one.origin in ("", state.origin))
+            later += self.measure(name.replace("adults", "lingering"))[1:]
+        return jnp.append(first, later + none)
+
+    def _add_up(self, name: str, fish: Fish, v: Values) -> Numbers:
+        space, plain = self.steps.year.space, name.removesuffix("_mm")
+        each = weights(plain, v.parameters, space, self.steps.year.hazards)
+        if plain != name:
+            each = {state: weight * space.grid(state).lengths for state, weight in each.items()}
+        return sum((fish[state] * each[state]).sum(axis=-1) for state in each if state in fish)
+
+
 class Process:
     """The process of the state-space model, up to the last fitted census."""
 
@@ -38,13 +84,23 @@ class Process:
         self.problem, self.timeline, p = problem, Timeline(problem), problem.central
         detail = Detail.of(p, problem.measures)
         self.by_length = goes_by_length(problem.at(problem.priors.probe), problem.measures)
-        self.waters = Waters.suiting(p) if self.by_length else Waters.without_bins(p)
-        self.space = Space(detail, *grids(p, self.waters))
-        self._guess = start.from_ipm(problem.first_fish().in_detail(p, detail), self.waters)
+        one_bin = Bins(p.lengths.max_mm, 1)
+        self.waters = Waters.suiting(p) if self.by_length else Waters(one_bin, one_bin)
+        self.space = Space(detail, *self.waters)
+        self._guess = self._first_fish()
         # How many draws are worth taking at once: for a gradient, and for anything else.
         self.lanes, self.wide_lanes = (1, 1) if self.by_length else (4, 100)
         self.in_turn = not self.by_length and len(self._guess) <= _FEW_STATES
         self._end_at(problem.last_step, _WITH_BINS if self.by_length else _PADDED_TO)
+
+    def _first_fish(self) -> Fish:
+        """At the priors' medians. A stable start is one female, as its size may be fitted."""
+        if (p := self.problem.central).start.state == "stable":
+            found = ipm.stable_distribution(at_stated_rates(p)).scaled_to(1)
+        else:
+            found = expected_start(p)
+        lengths, by_home = found.mesh.lengths, found.in_detail(p, self.space.detail).by_home
+        return {x: self.waters.of(x).coarsened(n, lengths).ravel() for x, n in by_home.items()}
 
     def until(self, last: int) -> Self:
         """The same process, up to a later census."""
@@ -58,41 +114,42 @@ class Process:
         self._padded = np.minimum(np.arange(rows) + steps.start, last - 1)
         self.latent = Latent(self.problem, self.timeline, self._padded)
 
-    def start(self, values: Traced) -> Start:
+    def start(self, values: Numbers) -> Start:
         """Before any burn-in."""
         match self.problem.central.start.state:
             case "stable":
                 years = self._in_step(self.timeline.at(values, [0]), wild=True)
-                shares = start.stable(years.filled(self._guess), years, _TO_STABLE_START)[0]
+                shares = projection.stable(years.filled(self._guess), years.year, _TO_STABLE_START)[
+                    0
+                ]
                 females = self.problem.value_of("start.females", values)
                 fish = jax.tree.map(lambda n: n * females, shares)
             case "equilibrium":
                 years = self._in_step(self.timeline.at(values, [-1]), wild=False)
-                fish = start.equilibrium(years.filled(self._guess), years, _TO_EQUILIBRIUM)
+                fish = projection.equilibrium(years.filled(self._guess), years, _TO_EQUILIBRIUM)
             case _:
                 return Start(self._guess, {})
         return Start(fish, years.year.lingering_beside(fish))
 
-    def course(self, values: Traced, moves: Traced, first: Start) -> Course:
+    def course(self, values: Numbers, moves: Numbers, first: Start) -> Course:
         drawn = self.latent.drawn(values, moves)
         v = self.latent.walked(self.timeline.at(values, self._padded), drawn.walks, covariates=True)
         now = self.latent.conditions(v, drawn)
         years = Years.of(v, now, self.space, first.fish, wild=False)
         before = self.timeline.at(values, [self.steps.start - 1])
-        census = replace(years.source, v=before, now=Conditions()).census(
-            years.year, {}, first.fish
-        )
+        earlier = replace(years.source, v=before, now=Conditions())
+        census = earlier.census(years.year, {}, first.fish)
         for state, n in first.lingering.items():
             for name in census.keys() & {"adults", f"{state.origin}_adults"}:
                 census[name] += n
         steps = years._replace(catch=self._catch(v)).project(first.fish, census, len(self._padded))
         return Course(first, steps, drawn, now, v, before)
 
-    def follow(self, point: Traced) -> Course:
+    def follow(self, point: Numbers) -> Course:
         values, moves = self._unpacked(point)
         return self.course(values, moves, self.start(values))
 
-    def present(self, point: Traced) -> tuple[Traced, dict[str, Traced]]:
+    def present(self, point: Numbers) -> tuple[Numbers, dict[str, Numbers]]:
         """After the last census: λ, and the value of each key that differs between draws.
 
         That λ is of wild fish in average years at their best density, where any walks have led.
@@ -106,10 +163,10 @@ class Process:
             v = replace(v, known={RIVER_SHARE: share[None]})
         years = self._in_step(v, wild=True, step=self.steps.stop)
         even = jax.tree.map(np.ones_like, years.filled({}))
-        rate = start.best_growth_rate(even, years, _TO_GROWTH_RATE)
+        rate = projection.best_growth_rate(even, years, _TO_GROWTH_RATE)
         return rate, {name: jnp.asarray(column)[0, 0] for name, column in self._differing(v)}
 
-    def _unpacked(self, point: Traced) -> tuple[Traced, Traced]:
+    def _unpacked(self, point: Numbers) -> tuple[Numbers, Numbers]:
         priors = self.problem.priors
         values = priors.values(point[: len(priors)])
         return values, self.latent.moves(values)(point[len(priors) :].reshape(self.latent.shape))
@@ -118,7 +175,7 @@ class Process:
         among: Fish = {x: n for x, n in self._guess.items() if x.origin == "wild" or not wild}
         return Years.of(v, Conditions(step=step), self.space, among, wild=wild).in_one_step({})
 
-    def _differing(self, v: Values) -> Iterator[tuple[str, Traced]]:
+    def _differing(self, v: Values) -> Iterator[tuple[str, Numbers]]:
         p = self.problem.central
         held, changed = p.in_year(self.steps.stop), {one.key for one in p.settings()}
         names = changed.union(self.problem.priors.ratios, *map(p.rivals, changed))
@@ -146,7 +203,6 @@ class Process:
             v.parameters.harvest.intensity,
         )
 
-    def _goes_on(self, steps: Traced) -> Traced:
+    def _goes_on(self, steps: Numbers) -> Numbers:
         """From the last known catch until the scenario sets another share."""
-        set_in = (one.step for one in self.problem.central.settings() if one.key == RIVER_SHARE)
-        return (max(self.problem.removals) < steps) & (steps < min(set_in, default=np.inf))
+        return (max(self.problem.removals) < steps) & (steps < self.problem.next_river_share)

@@ -10,14 +10,12 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 
-from ipm_reference.arrays import Array
+from ipm_reference.arrays import Array, Numbers
 from ipm_reference.parameters import InputError
-from trout_ibm.fitting.convergence import Convergence
+from trout_ibm.fitting.chains import Convergence
 from trout_ibm.fitting.counts.model import errors
 from trout_ibm.fitting.counts.model.compiled import Compiled
-from trout_ibm.fitting.counts.model.measures import Course
-from trout_ibm.fitting.counts.model.process import Process
-from trout_ibm.fitting.counts.model.timeline import Traced
+from trout_ibm.fitting.counts.model.process import Course, Process
 from trout_ibm.fitting.counts.observations import Series
 from trout_ibm.fitting.counts.problem import LAMBDA, Problem
 
@@ -34,16 +32,16 @@ class StateSpace:
         self._series = [one.where(one.years[:-1].searchsorted(years)) for one in series]
         self.is_seen = np.concatenate([np.isin(years, one.years) for one in series])
 
-    def links(self, course: Course) -> Traced:
+    def links(self, course: Course) -> Numbers:
         """The prediction of each observation, on its link scale."""
 
-        def link(one: Series) -> Traced:
+        def link(one: Series) -> Numbers:
             factor = self.problem.of_entry(one, "factor", course.v.fitted)
             return one.link(course.measure) + one.offset + jnp.log(factor)
 
         return jnp.concatenate([link(one) for one in self._series])
 
-    def log_likelihood(self, values: Traced, links: Traced) -> Traced:
+    def log_likelihood(self, values: Numbers, links: Numbers) -> Numbers:
         """Up to a constant."""
         each = [
             errors.log_likelihood(one, one.seen, own, self.problem.of_entry(one, "cv", values))
@@ -51,7 +49,7 @@ class StateSpace:
         ]
         return (jnp.concatenate(each) * self.is_seen).sum()
 
-    def targets(self, values: Traced, links: Traced) -> list[Traced]:
+    def targets(self, values: Numbers, links: Numbers) -> list[Numbers]:
         """The observations as normal ones near these links: their values and their SDs."""
         each = [
             errors.on_link_scale(one, self.problem.of_entry(one, "cv", values), near)

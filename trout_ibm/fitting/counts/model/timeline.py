@@ -16,15 +16,13 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm_reference.arrays import Array
+from ipm_reference.arrays import Array, Numbers
 from ipm_reference.parameters import InputError, Parameters, Table
 from ipm_reference.parameters.changes import CHANGEABLE
 from ipm_reference.parameters.paths import is_number
 from ipm_reference.parameters.shifts import BY_AGE, moved
 from ipm_reference.parameters.stated import STATED
 from trout_ibm.fitting.counts.problem import Problem
-
-Traced = Any  # an array of NumPy or of JAX
 
 
 class Timeline:
@@ -38,7 +36,7 @@ class Timeline:
         self._tried = [[*map(p.in_year, self._starts)] for p in (problem.central, *others)]
         self.periods, self._terms = self._tried[0], dict[str, tuple[Array, Array]]()
 
-    def at(self, fitted: Traced, steps: NDArray[np.int64] | list[int]) -> "Values":
+    def at(self, fitted: Numbers, steps: NDArray[np.int64] | list[int]) -> "Values":
         """Steps count from the first census."""
         return Values(self, fitted, np.searchsorted(self._starts[1:], steps, side="right"))
 
@@ -80,19 +78,19 @@ class Values:
     """Some steps of a timeline in one place, for one value of each fitted key."""
 
     timeline: Timeline
-    fitted: Traced
+    fitted: Numbers
     periods: NDArray[np.int64]  # by step
-    shifts: Mapping[str, Traced] = field(default_factory=dict)  # on the link, by [step, place]
-    known: Mapping[str, Traced] = field(default_factory=dict)  # columns that replace the plan
+    shifts: Mapping[str, Numbers] = field(default_factory=dict)  # on the link, by [step, place]
+    known: Mapping[str, Numbers] = field(default_factory=dict)  # columns that replace the plan
     place: int = 0
-    row: Traced = None  # if `parameters` are to have only one of the steps
+    row: Numbers = None  # if `parameters` are to have only one of the steps
 
-    def __call__(self, name: str) -> Traced:
+    def __call__(self, name: str) -> Numbers:
         """A key's values as a column. It has one row if they are all the same."""
         return self.shifted[name] if name in self.shifted else self._planned(name)
 
     @cached_property
-    def shifted(self) -> dict[str, Traced]:
+    def shifted(self) -> dict[str, Numbers]:
         """The keys that walks and covariates move, and those that follow from them."""
         shifts = {name: by[:, self.place, None] for name, by in self.shifts.items()}
         return {**(moved(shifts, self._planned, jnp) if shifts else {}), **self.known}
@@ -124,7 +122,7 @@ class Values:
     def _terms(self, name: str) -> list[Array]:
         return [part[self.periods, self.place] for part in self.timeline.terms(name)]
 
-    def _planned(self, name: str) -> Traced:
+    def _planned(self, name: str) -> Numbers:
         if np.isnan(self.stated(name)).all():
             return None
         if (source := self._fitted_through(name)) is None:
@@ -138,7 +136,7 @@ class Values:
             return converted
         return jnp.where(is_unset, self._weighted_sum(name, math.nan), converted)
 
-    def _weighted_sum(self, name: str, unset: float) -> Traced:
+    def _weighted_sum(self, name: str, unset: float) -> Numbers:
         constant, weights = self._terms(name)
         constant = np.where(np.isnan(constant), unset, constant)
         if (constant == constant[0]).all() and (weights == weights[0]).all():

@@ -1,17 +1,19 @@
 """A posterior as the tables, the forecast and the words that are saved."""
 
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from ipm_reference.arrays import Array
+from ipm_reference.parameters import RATES
+from trout_ibm.fitting.counts.model import errors
 from trout_ibm.fitting.counts.model.state_space import Posterior, StateSpace
 from trout_ibm.fitting.counts.priors import Priors
-from trout_ibm.fitting.counts.problem import LAMBDA, STATE_FILE
-from trout_ibm.fitting.counts.report.agreement import by_the_ipm
-from trout_ibm.fitting.counts.report.checks import doubts
+from trout_ibm.fitting.counts.problem import LAMBDA, MOST_SPREAD_LEFT, STATE_FILE
 from trout_ibm.fitting.counts.report.forecast import Forecast
 from trout_ibm.fitting.counts.report.hindcast import Hindcast
 from trout_ibm.fitting.counts.report.scores import held_out_scores
@@ -24,6 +26,8 @@ from trout_ibm.trout.keys.fitted_start import write_states
 _FOLLOWED, _FROM_THE_PRIOR = 1000, 1000  # draws
 _CENTRING_ROUNDS = 4
 _PERCENTILES = np.arange(0.005, 1, 0.01)
+_FEWEST_YEARS, _MOST_GAP = 10, 0.05
+_RARE, _FAR_SDS = 0.005, 2.6  # what chance gives about once in 200 times
 
 
 def findings(model: StateSpace, posterior: Posterior, table: str) -> Findings:
@@ -34,11 +38,14 @@ def findings(model: StateSpace, posterior: Posterior, table: str) -> Findings:
     followed = posterior.spaced(max(_FOLLOWED, options.draws), rng)
     hindcast = Hindcast.of(model.process, followed, rng)
     before = model.present(rng.normal(size=(_FROM_THE_PRIOR, len(model.origin))))[0]
-    check, central = by_the_ipm(hindcast), _central(model, posterior)
+    (exact, gap), central = hindcast.by_the_ipm(), _central(model, posterior)
     present = model.present(np.vstack([followed, central]))[1]
     forecast = Forecast(hindcast, priors.values(central[: model.keys]), pd.DataFrame(present))
     percentiles = priors.values(np.tile(ndtri(_PERCENTILES)[:, None], len(priors)))
     draws = _by_key(priors, priors.values(scores), rates)
+    # Each draw's observed measures at the answer's census, or at the last if that comes sooner.
+    census = min(problem.last_step + YEARS_AHEAD, hindcast.process.steps.stop)
+    ahead = {one.series.label: one.expected[: options.draws, census] for one in hindcast.predicted}
     tables = {
         "estimates": _estimates(draws, scores, before),
         "hindcast": hindcast.table(),
@@ -49,14 +56,14 @@ def findings(model: StateSpace, posterior: Posterior, table: str) -> Findings:
         "priors": _by_key(priors, percentiles, np.quantile(before, _PERCENTILES)),
         "draws": forecast.draws(),
         "drawn": pd.DataFrame(hindcast.values[: options.draws], columns=priors.keys),
-        "ahead": _ahead(hindcast, problem.last_step + YEARS_AHEAD)[: options.draws],
+        "ahead": pd.DataFrame(ahead),
     }
     tables["priors"].insert(0, "share", _PERCENTILES)
     if options.hold_out:
         tables["hold_out"] = held_out_scores(tables["hindcast"])
-    found = doubts(problem, hindcast, tables["estimates"], scores)
-    checked = {"gap": check.gap, "chains": chains}
-    say = Words("fitting/counts/report/words.jinja", **vars(problem), **found, **checked)
+    found = _doubts(hindcast, tables["estimates"], scores)
+    found |= {"gap": gap, "chains": chains}
+    say = Words("fitting/counts/report/words.jinja", **vars(problem), **found)
     facts = {
         "table": table,
         "name": problem.scenario.name,
@@ -69,18 +76,11 @@ def findings(model: StateSpace, posterior: Posterior, table: str) -> Findings:
         "last_fitted_year": hindcast.last,
         "divergent": chains.divergent,
         "steps_per_draw": posterior.steps_per_draw,
-        "gap_to_ipm": check.gap,
+        "gap_to_ipm": gap,
     }
     text = forecast.toml(citation=table if chains.reached else f"{table} (NOT converged)")
-    return Findings(
-        tables, text, facts, {STATE_FILE: partial(write_states, forecast.states(check.final))}
-    )
-
-
-def _ahead(hindcast: Hindcast, census: int) -> pd.DataFrame:
-    """Each draw's observed measures at a census, or at the last if that comes sooner."""
-    curves = {one.series.label: one.expected[:, : census + 1] for one in hindcast.predicted}
-    return pd.DataFrame({label: rows[:, -1] for label, rows in curves.items()})
+    files = {STATE_FILE: partial(write_states, forecast.states(exact))}
+    return Findings(tables, text, facts, files)
 
 
 def _by_key(priors: Priors, values: Array, rates: Array) -> pd.DataFrame:
@@ -109,3 +109,49 @@ def _estimates(draws: pd.DataFrame, scores: Array, prior_rates: Array) -> pd.Dat
     estimate, lower, upper = np.quantile(draws, (0.5, 0.025, 0.975), axis=0)
     columns = {"estimate": estimate, "lower": lower, "upper": upper, "prior_spread_left": spread}
     return pd.DataFrame({"key": draws.columns, **columns})
+
+
+def _doubts(hindcast: Hindcast, estimates: pd.DataFrame, scores: Array) -> dict[str, Any]:
+    """For words.jinja: whether the counts say anything, and whether the model can follow them."""
+    weak = estimates.loc[estimates["prior_spread_left"] > MOST_SPREAD_LEFT, "key"].tolist()
+    medians = zip(estimates["key"], np.median(scores, axis=0), strict=False)
+    years = len(set(hindcast.process.problem.fitted.years))
+    return {
+        "misfits": list(_misfits(hindcast)),
+        "strained": dict.fromkeys(_strained(hindcast)),  # streams may repeat a rate
+        "pushed": [(key, score) for key, score in medians if abs(score) > _FAR_SDS],
+        "most_gap": _MOST_GAP,
+        "years": years,
+        "too_few": years < _FEWEST_YEARS or len(weak) == len(estimates),
+        "weak": weak,
+        "most_spread_left": MOST_SPREAD_LEFT,
+    }
+
+
+def _misfits(hindcast: Hindcast) -> Iterator[tuple[str, list[int]]]:
+    """The series whose errors are too large, with their worst years, or else come in runs."""
+    for whole, links, cv, drawn, _ in hindcast.predicted:
+        fitted = whole.years <= hindcast.last
+        one = whole.where(fitted)
+        real, simulated = (
+            errors.residuals(one, seen, links[:, fitted], cv)
+            for seen in (one.seen, drawn[:, fitted])
+        )
+        if fitted.any() and ((simulated**2).sum(axis=1) >= (real**2).sum(axis=1)).mean() < _RARE:
+            yield one.label, sorted(one.years[np.argsort(-np.abs(np.median(real, axis=0)))[:3]])
+        elif fitted.sum() > 2 and (_runs(simulated) >= _runs(real)).mean() < _RARE:
+            yield one.label, []
+
+
+def _strained(hindcast: Hindcast) -> Iterator[tuple[Any, ...]]:
+    """A wrong model can fit every count, by asking for years that are unlike those it describes."""
+    shocks = hindcast.shocks
+    one_sided, large = shocks.sum(axis=1), (shocks**2 - 1).sum(axis=1) / np.sqrt(2)
+    strains = [np.abs(one_sided.mean(axis=0)), large.mean(axis=0), _runs(shocks).mean(axis=0)]
+    too_far = np.transpose(strains) > _FAR_SDS * np.sqrt(shocks.shape[1])
+    each = zip(hindcast.process.latent.series, too_far, strict=True)
+    return ((what, *faults) for (what, _), faults in each if what in RATES and faults.any())
+
+
+def _runs(residuals: Array) -> Array:
+    return (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1)

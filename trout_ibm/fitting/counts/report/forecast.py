@@ -14,9 +14,8 @@ from ipm_reference.parameters.management import History
 from ipm_reference.parameters.paths import EXACTLY, TIMES, nest, split
 from trout_ibm.fitting.counts.model.bins import Waters
 from trout_ibm.fitting.counts.problem import STATE_FILE
-from trout_ibm.fitting.counts.report.agreement import of_all_rates
 from trout_ibm.fitting.counts.report.hindcast import Hindcast
-from trout_ibm.fitting.scenario_file import as_toml, own_values, rounded, sources
+from trout_ibm.fitting.result import as_toml, own_values, rounded, sources
 from trout_ibm.trout.keys.fitted_start import States
 
 _HEAD = """\
@@ -37,13 +36,11 @@ class Forecast:
         self._step, self._size = problem.last_step, problem.options.draws
         self._central = problem.at(central)
         self._held, values = self._central.in_year(self._step), np.c_[hindcast.values.T, central]
-        self._drawn = present.assign(
-            **{
-                f"change[{number}].{self._heading(one)}": problem.value_of(one.given_by, values)
-                for number, one in enumerate(self._still_to_come(), start=1)
-                if one.given_by in problem.priors.ratios
-            }
-        )
+        self._drawn = present
+        for number, one in enumerate(self._still_to_come(), start=1):
+            if one.given_by in problem.priors.ratios:
+                name = f"change[{number}].{self._heading(one)}"
+                self._drawn[name] = problem.value_of(one.given_by, values)
 
     def draws(self) -> pd.DataFrame:
         # The fish are paired with the rows of this table, so it must have some.
@@ -65,29 +62,25 @@ class Forecast:
         for state, n in parts.items():
             own, bins = process.space.detail.kept(state), process.waters.of(state)
             found = hindcast.fish[own][:size].reshape(size, len(n), -1)
-            fish[state] = (found @ bins.overlap(edges) if process.by_length else found) * (
-                n / wholes[own]
-            )
-        effects = of_all_rates(hindcast, np.s_[:size, -1], np.nan)
+            if process.by_length:
+                found = found @ bins.share_between(edges[:-1, None], edges[1:, None]).T
+            fish[state] = found * (n / wholes[own])
+        effects = hindcast.of_all_rates(np.s_[:size, -1], np.nan)
         history = {name: rows[:size] for name, rows in hindcast.history.items()}
         return States.of_fish(fish, exact.detail, edges, effects, history)
 
     def toml(self, *, citation: str) -> str:
         held, year = self._held, self._hindcast.last
-        draws = self._drawn[:-1]
         fitted = {str(name): rounded(column.iloc[-1]) for name, column in self._drawn.items()}
         future = held.replace(self._from_now_on()).replace(fitted)
-        values: dict[str, Any] = {
-            "name": f"{held.name}-forecast",
-            "title": f"Fitted to {citation}, from {year} on",
-        }
-        values |= own_values(future, without=("start",))
+        named = {"name": f"{held.name}-forecast", "title": f"Fitted to {citation}, from {year} on"}
+        values: dict[str, Any] = named | own_values(future, without=("start",))
         values |= {"start.state": "fitted", "start.file": STATE_FILE, "start.year": year}
         values["uncertainty.draws.order"] = "in-order"
         values["source"] = sources(held, fitted, basis="fitted", citation=f"to {citation}")
         remarks = {
             str(name): "95%: {:.3g} to {:.3g}".format(*np.quantile(column, (0.025, 0.975)))
-            for name, column in draws.items()
+            for name, column in self._drawn[:-1].items()
         }
         return as_toml(_HEAD.format(year=year), values, remarks)
 
@@ -123,17 +116,14 @@ class Forecast:
     def _later_series(self) -> dict[str, Any]:
         """Its factors are of the forecast's own values, in which the latest is already."""
         series, year = self._central.series, self._hindcast.last
-        years = [when for when in series.years if when > year]
-        columns = {}
-        for name in series.keys if years else ():
+        later = {y: row for y, row in zip(series.years, series.rows, strict=True) if y > year}
+        columns, years = {}, [*later]
+        for name, rest in zip(series.keys, zip(*later.values(), strict=True), strict=False):
             (key, how), cells = split(name), series.column(name)
-            rest: list[Any] = [
-                series.rows[series.years.index(y)][series.keys.index(name)] for y in years
-            ]
             if how == TIMES:
                 latest = [1.0, *(cell for when, cell in cells.items() if when <= year)][-1]
                 how, factor = (how, 1 / latest) if latest else ("", self._central.get(key))
-                rest = [cell and cell * factor for cell in rest]
+                rest = tuple(cell and cell * factor for cell in rest)
             columns[self._heading(Setting(0, key, None, 1, "series", how))] = rest
         return {"keys": [*columns], "years": years, "rows": [*zip(*columns.values(), strict=True)]}
 

@@ -36,13 +36,8 @@ def score(rows: pd.DataFrame, forecast: str) -> tuple[str, str, int, float, floa
     else:
         both = np.log(rows[["observed", "median"]] + _room_for_zero(rows[["observed", "median"]]))
         error = np.expm1((both["observed"] - both["median"]).abs().mean())
-    return (
-        measure,
-        forecast,
-        len(rows),
-        observed.between(rows["lower"], rows["upper"]).mean(),
-        error,
-    )
+    coverage = observed.between(rows["lower"], rows["upper"]).mean()
+    return measure, forecast, len(rows), coverage, error
 
 
 def _as_before(recent: Array, measure: str) -> dict[str, float]:

@@ -1,20 +1,22 @@
-"""The tables of a saved fit to counts. Its sentences are in view.jinja."""
+"""The tables and figures of a saved fit to counts. Its sentences are in view.jinja."""
 
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from trout_ibm.fitting.counts.problem import LAMBDA, MOST_SPREAD_LEFT
-from trout_ibm.fitting.counts.report import figures
 from trout_ibm.fitting.counts.report.scores import FIT
-from trout_ibm.fitting.result import DIAGNOSTICS, command_line
-from trout_ibm.fitting.scenario_file import BASE_FILE
+from trout_ibm.fitting.result import BASE_FILE, DIAGNOSTICS, command_line
 from trout_ibm.inputs.cells import counted
+from trout_ibm.report import marks
 from trout_ibm.report.hinge import strongest
+from trout_ibm.report.marks import BLACK, BLUE, GREY, VERMILION, Axis, Mark, Panel
 from trout_ibm.report.text import number
-from trout_ibm.report.views import Cell, Grid, View
+from trout_ibm.report.views import Cell, Chart, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.base import Scenario
@@ -22,6 +24,8 @@ from trout_ibm.trout.keys.observed import is_share
 
 YEARS_AHEAD = 25  # at most, in the answer
 _AVERAGED = 5  # years at each end of the counts, so that good and bad ones even out
+_YEAR = Axis("Year", shared=True)
+_WIDE_PRIOR = 50  # a ratio of its ends beyond which a prior is drawn on a log scale
 
 
 def words_of(folder: Folder, base: Scenario, **facts: Any) -> Words:
@@ -61,11 +65,10 @@ def view(folder: Folder, base: Scenario, forecast: Scenario) -> View:
     }
     tables = [say.grid("course", course, columns), estimates_grid(folder, say)]
     if scores is not None:
-        names = [say("panel", name) for name in scores["measure"]]
-        tables.insert(1, held_out_grid(scores.assign(name=names), say))
-    charts = [figures.forecast, figures.fit, figures.priors, figures.residuals]
+        tables.insert(1, held_out_grid(scores, partial(say, "panel"), say))
+    charts = ["forecast", "fit", "priors", "residuals"]
     if len(folder.table("year_effects")):
-        charts.append(figures.year_effects)
+        charts.append("year_effects")
     files = record.get("files_fitted") or [record["table"]]
     flags = (*(word for file in files for word in ("--counts", file)), *record["flags"])
     named = diagnostics.assign(parameter=[say("panel", key) for key in diagnostics["parameter"]])
@@ -73,7 +76,7 @@ def view(folder: Folder, base: Scenario, forecast: Scenario) -> View:
         tables=tables,
         warnings=record["warnings"],
         notes=record["notes"],
-        charts=[say.chart(one.__name__, partial(one, folder, say)) for one in charts],
+        charts=[chart(name, folder, say) for name in charts],
         more_tables=[say.grid("chains", named, DIAGNOSTICS)],
         remarks=(),
         scenarios=[forecast],
@@ -124,7 +127,7 @@ def estimates_grid(folder: Folder, say: Words) -> Grid:
     return say.grid("estimates", estimates, columns)
 
 
-def held_out_grid(scores: pd.DataFrame, say: Words) -> Grid:
+def held_out_grid(scores: pd.DataFrame, name_of: Callable[[str], str], say: Words) -> Grid:
     def within(row: Any) -> str:
         return f"{round(row['coverage'] * row['years'])} of {counted(row['years'], 'year')}"
 
@@ -134,4 +137,80 @@ def held_out_grid(scores: pd.DataFrame, say: Words) -> Grid:
 
     columns: dict[str, Any] = {"Counted": "{name}", "Forecast": "{forecast}"}
     columns |= {"Within its 95% interval": within, "Typical error": error}
-    return say.grid("held_out", scores, columns)
+    return say.grid("held_out", scores.assign(name=scores["measure"].map(name_of)), columns)
+
+
+def chart(name: str, folder: Folder, say: Words) -> Chart:
+    panels: dict[str, Callable[[Folder, Words], Iterator[Panel]]] = {
+        "forecast": partial(_through_the_years, to_the_end=True),
+        "fit": partial(_through_the_years, to_the_end=False),
+        "priors": _priors,
+        "residuals": _residuals,
+        "year_effects": _year_effects,
+    }
+    return say.chart(name, partial(panels[name], folder, say))
+
+
+def _priors(folder: Folder, say: Words) -> Iterator[Panel]:
+    before = folder.table("priors")
+    for key, draws in folder.table("posterior").items():
+        ends = [before[key].iloc[0], before[key].iloc[-1], *draws.quantile([0.002, 0.998])]
+        low, high, median = min(ends), max(ends), before[key].median()
+        is_log = 0 < _WIDE_PRIOR * low < high and median < 3 * np.sqrt(low * high)
+        is_log &= median < (low + high) / 4
+        edges = (np.geomspace if is_log else np.linspace)(low, high + 1e-9 * (abs(high) + 1), 31)
+        prior = np.diff(np.interp(edges, before[key], before["share"]))
+        both = [
+            marks.steps(edges, prior, "Prior", colour=GREY, opacity=0.35),
+            marks.steps(edges, np.histogram(draws, edges)[0] / len(draws), "Posterior"),
+        ]
+        x = Axis("", edges[0], edges[-1], "log" if is_log else "linear")
+        yield Panel(both, x, Axis(ticks=False), say("panel", key))
+
+
+def _residuals(folder: Folder, say: Words) -> Iterator[Panel]:
+    usual = [marks.zone(y=(-1.96, 1.96)), marks.level(y=0, dashes="-")]
+    for measure, rows in folder.table("hindcast").groupby("measure", sort=False):
+        sds = counts(rows, ndtri(rows["rank"].clip(0.0005, 0.9995)))
+        yield Panel([*usual, *sds], _YEAR, Axis("SDs", -3.6, 3.6), say("panel", measure))
+
+
+def _year_effects(folder: Folder, say: Words) -> Iterator[Panel]:
+    for rate, rows in folder.table("year_effects").groupby("rate", sort=False):
+        shown = [marks.level(y=0, dashes="-"), *band(rows)]
+        yield Panel(shown, _YEAR, Axis("SDs", shared=True), say("panel", rate))
+
+
+def _through_the_years(folder: Folder, say: Words, *, to_the_end: bool) -> Iterator[Panel]:
+    hindcast, expected = folder.table("hindcast"), folder.table("expected")
+    if not to_the_end:
+        expected = expected[expected["year"] <= hindcast["year"].max()]
+    for measure, seen in hindcast.groupby("measure", sort=False):
+        curve = expected[expected["measure"] == measure]
+        shown = band(curve)
+        if not to_the_end:
+            shown.append(marks.interval(seen["lower"], seen["upper"], x=seen["year"], colour=GREY))
+        if curve["year"].max() > (last := folder.record["last_fitted_year"]):
+            shown.append(marks.level(x=last, dashes=":"))
+        if is_share(measure):
+            y = Axis("Share", 0, 1)
+        elif "_length_mm" in measure:
+            y = Axis("mm")
+        else:
+            y = Axis("Kilograms" if "_kg" in measure else "Number counted", scale="count")
+        yield Panel([*shown, *counts(seen, seen["observed"])], _YEAR, y, say("panel", measure))
+
+
+def band(rows: pd.DataFrame, label: str = "Median") -> list[Mark]:
+    return [
+        marks.band(rows["year"], rows["lower"], rows["upper"], part="middle 95%"),
+        marks.line(rows["year"], rows["median"], label, colour=BLUE),
+    ]
+
+
+def counts(rows: pd.DataFrame, heights: pd.Series, label: str = "Fitted counts") -> list[Mark]:
+    years, held = rows["year"], rows["held_out"]
+    return [
+        marks.points(years[~held], heights[~held], label, colour=BLACK, weight=0.75),
+        marks.points(years[held], heights[held], "Held out", colour=VERMILION, hollow=True),
+    ]

@@ -10,9 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ipm_reference.arrays import Array
+from ipm_reference.arrays import Array, Numbers
 from trout_ibm.fitting.counts.model.compiled import Compiled, Function
-from trout_ibm.fitting.counts.model.timeline import Traced
 
 States = Any  # a NumPy record array: for each chain, the fields of `_layout`
 
@@ -91,7 +90,7 @@ class _Leap:
 
     layout: np.dtype[Any]
 
-    def __call__(self, density: Function, row: Traced, given: Any) -> Traced:
+    def __call__(self, density: Function, row: Numbers, given: Any) -> Numbers:
         (shared, root), old, start = given, {}, 0
         for name in self.layout.names or ():
             size = math.prod(shape := self.layout[name].shape)

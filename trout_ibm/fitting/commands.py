@@ -1,11 +1,41 @@
-"""`trout-ibm forecast`"""
+"""`trout-ibm calibrate` and `forecast`, and the flags that the commands of the fits share."""
 
 import shlex
+from inspect import Parameter
 from pathlib import Path
 from typing import Any
 
-from trout_ibm.fitting.flags import SEED
-from trout_ibm.options import OUT, OVERWRITE, READING, THREADS, command, flag, folder_for
+from trout_ibm import options
+from trout_ibm.options import LOADED, OUT, OVERWRITE, READING, command, flag, folder_for
+
+
+def sampling(word: str, meaning: str, default: int | None = None, usual: str = "") -> Parameter:
+    return flag(f"{word} N", int, meaning, default, usual=usual, rich_help_panel="Sampling")
+
+
+SEED = flag("--seed N", int, "Fixes every random number.", 1)
+THREADS = sampling("--threads", "Chains to run at once.", usual="all cores")
+
+
+def show(fit: Any) -> None:
+    print(f"{fit}\nFor the risk: trout-ibm run {shlex.quote(f'{fit.folder}/scenario.toml')}")
+
+
+@command(
+    *LOADED,
+    flag("--counts FILE", list[Path], "A table with year and measures. Repeatable.", ...),
+    flag("--hold-out YEAR", int, "Fit up to this year, and score the forecast of the rest."),
+    flag("--draws N", int, "Joint draws in the forecast.", 500),
+    sampling("--chains", "Chains.", 4),
+    sampling("--warmup", "Steps that tune each chain.", 150),
+    sampling("--samples", "Steps of each chain to keep.", usual="until converged"),
+    *(OUT, OVERWRITE, SEED, THREADS, *READING),
+)
+def calibrate(scenario: Any, out: Path | None, **given: Any) -> None:
+    """Fit a scenario's uncertain keys to yearly counts, and write the forecast as a scenario."""
+    from trout_ibm.fitting.counts.result import calibrate
+
+    show(calibrate(scenario, out=folder_for(out, f"{scenario.name}-fit"), **given))
 
 
 def _more(usage: str, meaning: str, kind: Any = Path) -> Any:
@@ -35,7 +65,7 @@ def _more(usage: str, meaning: str, kind: Any = Path) -> Any:
     ),
     flag("--draws N", int, "Futures to simulate.", 500),
     flag("--samples N", int, "Steps of each chain to keep.", usual="until converged"),
-    *(OUT, OVERWRITE, SEED, THREADS, *READING),
+    *(OUT, OVERWRITE, SEED, options.THREADS, *READING),
 )
 def forecast(table: Path, acts: list[str] | None, out: Path | None, **given: Any) -> None:
     """Forecast a river from its yearly counts, with no scenario file."""
