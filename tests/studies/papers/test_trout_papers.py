@@ -9,8 +9,8 @@ import ipm_reference as ipm
 import trout_ibm
 from trout_ibm.report.marks import table_of
 from trout_ibm.studies.papers import nater as tables_of_nater
-from trout_ibm.studies.papers import nater_claims, stubberud
-from trout_ibm.studies.papers.claims import Claim, Effort
+from trout_ibm.studies.papers import stubberud
+from trout_ibm.studies.papers.shared import Effort, rounded
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def command(cli, *arguments, status=0):
     ],
 )
 def test_a_number_agrees_if_it_rounds_to_the_printed_one(printed, ours, spelt, agrees):
-    claim = Claim.numbers("", "", printed, *ours, why="Because.")
+    claim = rounded("", "", printed, *ours, why="Because.")
     assert (claim.ours, claim.agrees) == (spelt, agrees)
     assert claim.row()["why"] == ("" if agrees else "Because.")
 
@@ -72,18 +72,15 @@ def test_the_gain_from_safe_smolts_rounds_to_the_printed_one_on_the_papers_grid(
         places = pd.MultiIndex.from_product([fine, fine], names=["harvest_cut", "other_cut"])
         cells = pd.DataFrame({"lambda": rates.ravel()}, places).reset_index()
         grids.append(cells.assign(other=name, below_dam_penalty=penalty))
-    claim = nater_claims._safe_smolts(pd.concat(grids))
+    *_, claim = tables_of_nater._of_management(nater.tables["nater_growth_rates"], pd.concat(grids))
     assert (claim.paper, claim.agrees) == ("0.86%, 2.18%", True), claim.ours
 
 
 def test_a_model_that_is_off_is_reported(nater):
     tables = {name.removeprefix("nater_"): table.copy() for name, table in nater.tables.items()}
     tables["growth_rates"]["lambda"] += 0.001
-    assert not any(
-        claim.agrees
-        for claim in nater_claims._table_s1_1(tables["growth_rates"])
-        if "λ" in claim.quantity
-    )
+    of_lambda = [x for x in tables_of_nater.claims(tables) if x.quantity.startswith("λ, penalty")]
+    assert [claim.agrees for claim in of_lambda] == [False] * 15
 
 
 def test_grid_cells_are_labelled_with_their_own_cuts(nater):

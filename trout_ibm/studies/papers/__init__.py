@@ -1,1 +1,1 @@
-"""Published results, computed again. Each paper has a module with a `reproduce` function."""
+"""Published results, computed again. Each paper has its `tables`, `claims` and `figures`."""

@@ -1,17 +1,21 @@
-"""Nater et al. 2021: the tables behind each figure, on the published mesh."""
+"""Nater et al. 2021: the tables behind its figures, on the published mesh, and what it states."""
 
+import math
+from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 import ipm_reference as ipm
-from trout_ibm.studies.papers.claims import Effort, Tables, stacked
-from trout_ibm.studies.papers.trout import PUBLISHED, by_length, surface
+from ipm_reference.parameters import STAGES
+from trout_ibm.studies.papers import shared
+from trout_ibm.studies.papers.shared import PUBLISHED, Claim, Tables, rounded, say, stacked, surface
 
-PENALTY = "below_dam_penalty"
-PENALTIES = (1.0, 1.5, 2.0)
+PENALTY, PENALTIES = "below_dam_penalty", (1.0, 1.5, 2.0)
+BOTH = "early and juvenile"  # survivals, with density dependence
 STOCKED_YEARS = 50
 RULES: dict[str, dict[str, float]] = {
     "current": {},
@@ -20,13 +24,11 @@ RULES: dict[str, dict[str, float]] = {
     "max 700": {"max_length_mm": 700},
     "slot 500-700": {"min_length_mm": 500, "max_length_mm": 700},
 }
+_DAM = "mitigation.spawner_dam_mortality"
 # The lever that is cut along with harvest, and what else is changed.
 MITIGATIONS: dict[str, tuple[str, dict[str, Any]]] = {
-    "spawner dam mortality": ("mitigation.spawner_dam_mortality", {}),
-    "spawner dam mortality, smolts safe": (
-        "mitigation.spawner_dam_mortality",
-        {"mitigation.smolt_dam_mortality": 0},
-    ),
+    "spawner dam mortality": (_DAM, {}),
+    "spawner dam mortality, smolts safe": (_DAM, {"mitigation.smolt_dam_mortality": 0}),
     "below-dam spawner mortality": ("mitigation.below_dam_spawner_mortality", {}),
 }
 # The survivals' ranges are those of Table S3.1. A subadult survival of 0.01 is a background hazard
@@ -40,142 +42,184 @@ LITERATURE = {
     "mortality.dam.slope": (0.0, 0.1),
     "mortality.subadult.slope": (-1.4, 0.0),
 }
+# For each penalty, and within it each rule: λ, and its gain and relative gain over current harvest.
+_GROWTH_RATES = (
+    *("0.784", "1.090", "0.864", "0.855", "0.919"),
+    *("0.732", "1.027", "0.804", "0.801", "0.858"),
+    *("0.706", "0.996", "0.777", "0.768", "0.824"),
+)
+_GAINS = (
+    *("0.307, 0.391", "0.081, 0.103", "0.071, 0.091", "0.135, 0.172"),
+    *("0.295, 0.404", "0.073, 0.099", "0.073, 0.094", "0.126, 0.173"),
+    *("0.290, 0.411", "0.071, 0.101", "0.062, 0.088", "0.119, 0.168"),
+)
 
 
-def with_penalty(penalty: float) -> ipm.Parameters:
-    return PUBLISHED.replace({"recruitment.below_dam_penalty": penalty})
+def with_penalty(penalty: float, **keys: Any) -> ipm.Parameters:
+    return PUBLISHED.replace({"recruitment.below_dam_penalty": penalty, **keys})
 
 
-def tables(effort: Effort) -> Tables:
+def tables(effort: shared.Effort) -> Tables:
     effort.tell("growth rates, projections and sensitivities")
-    return {
-        "growth_rates": _growth_rates(),
-        "projections": _projections(),
-        "distributions": _distributions(),
-        "sensitivities": _sensitivities(),
-        "compensation": _compensation(),
-        "literature_values": _literature_values(effort.grid_points),
-        "early_and_juvenile_survival": _survival_grid(effort.grid_points),
-        "mitigation_grids": _mitigation_grids(effort),
+    rates = pd.DataFrame(cases := [*product(PENALTIES, RULES)], columns=[PENALTY, "harvest"])
+    rates["lambda"] = ours = [ipm.growth_rate(with_penalty(x, harvest=RULES[y])) for x, y in cases]
+    today = rates.groupby(PENALTY)["lambda"].transform("first")
+    runs = {(x, rule): _end_of_stocking(with_penalty(x), rule, 100) for x, rule in cases}
+    spans = {key: np.linspace(*ends, effort.grid_points) for key, ends in LITERATURE.items()}
+    curves = {
+        (penalty, key, PUBLISHED.get(key)): _curve(with_penalty(penalty), key, spans[key])
+        for penalty, key in product(PENALTIES, LITERATURE)
     }
-
-
-def _growth_rates() -> pd.DataFrame:
-    """Table S1.1."""
-    cases = list(product(PENALTIES, RULES))
-    table = pd.DataFrame(cases, columns=[PENALTY, "harvest"])
-    table["lambda"] = [
-        ipm.growth_rate(with_penalty(penalty).replace({"harvest": RULES[rule]}))
-        for penalty, rule in cases
-    ]
-    today = table.groupby(PENALTY)["lambda"].transform("first")
-    return table.assign(gain=table["lambda"] - today, relative_gain=table["lambda"] / today - 1)
+    early, juvenile, *_ = LITERATURE
+    axes = {"early_survival": spans[early], "juvenile_survival": spans[juvenile]}
+    survivals = surface(PUBLISHED, lambda x, y: {early: x, juvenile: y}, **axes)
+    grids = {case: _cuts(effort, *case) for case in product(MITIGATIONS, PENALTIES)}
+    return {
+        "growth_rates": rates.assign(gain=ours - today, relative_gain=ours / today - 1),
+        "projections": stacked(runs, PENALTY, "harvest"),
+        "distributions": stacked(dict(_distributions()), PENALTY, "stocking", "harvest"),
+        "sensitivities": stacked(dict(_sensitivities()), PENALTY, "of", "origin"),
+        "compensation": _compensation(),
+        "literature_values": stacked(curves, PENALTY, "key", "chosen"),
+        "early_and_juvenile_survival": survivals,
+        "mitigation_grids": stacked(grids, "other", PENALTY),
+    }
 
 
 def _end_of_stocking(p: ipm.Parameters, rule: str, years_after: int) -> pd.DataFrame:
-    none = {"smolts_above_dam": 0, "smolts_below_dam": 0}
+    none, years = {"smolts_above_dam": 0, "smolts_below_dam": 0}, STOCKED_YEARS + years_after
     change = {"year": STOCKED_YEARS, "stocking": none, "harvest": RULES[rule]}
-    projection = ipm.project(
-        p.replace({"change": [change]}), _stocked(p), years=STOCKED_YEARS + years_after
-    )
+    projection = ipm.project(p.replace({"change": [change]}), _stocked(p), years=years)
     return projection.table[["year", "total", "large", "spawners"]]
 
 
-def _stocked(p: ipm.Parameters) -> ipm.Distribution:
-    fish = ipm.historical_equilibrium(p)
-    assert fish is not None  # the published population is stocked, and has λ below 1
-    return fish
+def _stocked(p: ipm.Parameters) -> Any:
+    """The published population is stocked, and has λ below 1, so it has an equilibrium."""
+    return ipm.historical_equilibrium(p)
 
 
-def _projections() -> pd.DataFrame:
-    """Figures 2, 4a and S1.5."""
-    runs = {
-        (penalty, rule): _end_of_stocking(with_penalty(penalty), rule, 100)
-        for penalty, rule in product(PENALTIES, RULES)
-    }
-    return stacked(runs, PENALTY, "harvest")
+def _curve(p: ipm.Parameters, key: str, values: Any) -> pd.DataFrame:
+    return surface(p, lambda value: {key: value}, value=values)
 
 
-def _distributions() -> pd.DataFrame:
-    """Figures 4b and S1.2. Those without stocking are scaled to the total with it."""
-    found = {}
+def _cuts(effort: shared.Effort, name: str, penalty: float) -> pd.DataFrame:
+    effort.tell(f"the grid of {name}, penalty {penalty:g}")
+    lever, besides = MITIGATIONS[name]
+    p = with_penalty(penalty, **besides)
+    axes = dict.fromkeys(("harvest_cut", "other_cut"), effort.shares)
+    return surface(p, lambda x, y: {"harvest.intensity": 1 - x, lever: 1 - y}, **axes)
+
+
+def _distributions() -> Iterator[tuple[Any, pd.DataFrame]]:
+    """Those without stocking are scaled to the total with it."""
     for penalty in PENALTIES:
-        p = with_penalty(penalty)
-        stocked = _stocked(p)
-        found[penalty, True, "current"] = by_length(stocked)
+        stocked = _stocked(with_penalty(penalty))
+        yield (penalty, True, "current"), shared.by_length(stocked)
         for rule, harvest in RULES.items():
-            stable = ipm.stable_distribution(p.replace({"harvest": harvest}))
-            found[penalty, False, rule] = by_length(stable.scaled_to(stocked.total))
-    return stacked(found, PENALTY, "stocking", "harvest")
+            stable = ipm.stable_distribution(with_penalty(penalty, harvest=harvest))
+            yield (penalty, False, rule), shared.by_length(stable.scaled_to(stocked.total))
 
 
-def _sensitivities() -> pd.DataFrame:
-    """Figures 3, S1.3 and S1.4. The equilibrium's are per female, as in the authors' code."""
-
-    def table(found: ipm.Sensitivities, size: float = 1.0) -> pd.DataFrame:
-        columns = pd.DataFrame(found._asdict()).rename_axis("hazard").reset_index()
-        return columns.assign(sensitivity=columns["sensitivity"] / size)
-
-    found = {}
-    for penalty in PENALTIES:
-        p = with_penalty(penalty)
-        found[penalty, "lambda", "wild"] = table(ipm.growth_rate_sensitivities(p))
-        for origin, part in ipm.equilibrium_sensitivities(p).items():
-            found[penalty, "equilibrium", origin] = table(part, _stocked(p).total)
-    return stacked(found, PENALTY, "of", "origin")
+def _sensitivities() -> Iterator[tuple[Any, pd.DataFrame]]:
+    """The equilibrium's are per female, as in the authors' code."""
+    for penalty, p in zip(PENALTIES, map(with_penalty, PENALTIES), strict=True):
+        found = [("lambda", "wild", ipm.growth_rate_sensitivities(p))]
+        found += [("equilibrium", *part) for part in ipm.equilibrium_sensitivities(p).items()]
+        sizes = {"lambda": 1, "equilibrium": _stocked(p).total}
+        for of, origin, columns in found:
+            table = pd.DataFrame(columns._asdict()).rename_axis("hazard").reset_index()
+            yield (penalty, of, origin), table.assign(sensitivity=table.sensitivity / sizes[of])
 
 
 def _compensation() -> pd.DataFrame:
-    """Figures S5.1 to S5.3."""
-    cases = [
-        *product([1.0], ["early", "early and juvenile"], [1.0, 0.75, 0.5], ["current"]),
-        *product(PENALTIES, ["early and juvenile"], [0.75], RULES),
-    ]
-    runs = {}
-    for penalty, stages, strength, rule in dict.fromkeys(cases):
-        form = {"form": "proportional", "strength": strength, "max_survival": 1}  # as in S5
-        p = with_penalty(penalty).replace({"density": dict.fromkeys(stages.split(" and "), form)})
-        runs[penalty, stages, strength, rule] = _end_of_stocking(p, rule, 70)
+    """Supplement S5."""
+    strengths, runs = product([1.0], ["early", BOTH], [1.0, 0.75, 0.5], ["current"]), {}
+    for case in dict.fromkeys([*strengths, *product(PENALTIES, [BOTH], [0.75], RULES)]):
+        penalty, stages, strength, rule = case
+        form = {"form": "proportional", "strength": strength, "max_survival": 1}
+        p = with_penalty(penalty, density=dict.fromkeys(stages.split(" and "), form))
+        runs[case] = _end_of_stocking(p, rule, 70)
     return stacked(runs, PENALTY, "density_dependence", "strength", "harvest")
 
 
-def _literature_values(points: int) -> pd.DataFrame:
-    """Figure S3.2."""
-
-    def curve(penalty: float, key: str) -> pd.DataFrame:
-        values = np.linspace(*LITERATURE[key], points)
-        return surface(with_penalty(penalty), lambda value: {key: value}, value=values)
-
-    found = {
-        (p, key, PUBLISHED.get(key)): curve(p, key) for p, key in product(PENALTIES, LITERATURE)
-    }
-    return stacked(found, PENALTY, "key", "chosen")
-
-
-def _survival_grid(points: int) -> pd.DataFrame:
-    """Figure S3.3."""
-    early, juvenile = "recruitment.early_survival", "mortality.juvenile.survival"
-    return surface(
-        PUBLISHED,
-        lambda first, second: {early: first, juvenile: second},
-        early_survival=np.linspace(*LITERATURE[early], points),
-        juvenile_survival=np.linspace(*LITERATURE[juvenile], points),
-    )
+def claims(tables: Tables) -> Iterator[Claim]:
+    """Each is placed by the paper's table, figure or section."""
+    rates, changed = tables["growth_rates"], tables["growth_rates"].query("harvest != 'current'")
+    for printed, (penalty, rule, ours, *_) in zip(_GROWTH_RATES, rates.values, strict=True):
+        yield rounded("Table S1.1", f"λ, penalty {penalty:g}, harvest {rule}", printed, ours)
+    for printed, (penalty, rule, _, *ours) in zip(_GAINS, changed.values, strict=True):
+        quantity = f"Gain, relative gain: {penalty:g}, {rule}"
+        yield rounded("Table S1.1", quantity, printed, *ours, why=say("misprinted_gain"))
+    today = tables["distributions"].query("harvest == 'current'")
+    females = today.groupby([PENALTY, "stocking"])[list(STAGES)].sum()
+    share = 100 * females.filter(like="juveniles").sum(axis=1) / females.sum(axis=1)
+    yield rounded("3.1", "Juveniles' share of all fish", "72-96%", share.min(), share.max())
+    yield from _of_hazards(tables["sensitivities"])
+    yield from _of_management(rates, tables["mitigation_grids"])
+    ends = tables["literature_values"]["lambda"].agg(["min", "max"])
+    yield rounded("S3.2", "Range of λ over the literature's values", "0.42-1.11", *ends)
+    for stated in _of_compensation(tables["compensation"].query(f"{PENALTY} == 1")):
+        yield Claim("S5", *stated, say("our_reading"), say("terms_of_s5"))
 
 
-def _mitigation_grids(effort: Effort) -> pd.DataFrame:
-    """Figures 5 and S1.6 to S1.8."""
+def _of_hazards(table: pd.DataFrame) -> Iterator[Claim]:
+    stocked = table.query("of == 'equilibrium'")
+    summed = -stocked.groupby([PENALTY, "hazard"])[["sensitivity", "elasticity"]].sum()
+    sizes = summed.unstack(PENALTY)
+    lead = 100 * (sizes.loc["harvest"] / sizes.drop("harvest").max() - 1)
+    quantity, note = "Harvest's lead over the next hazard", say("harvests_lead", lead)
+    yield rounded("3.2", quantity, "13-50%", lead.min(), lead.max(), note=note)
+    by_origin = stocked.groupby([PENALTY, "origin"]).sensitivity.sum().unstack()
+    ratio = by_origin["stocked"] / by_origin["wild"]
+    ours = f"{ratio.min():.1f}-{ratio.max():.1f} times"
+    yield Claim("3.2", "Sensitivity to stocked against wild fish", "higher", ours, ratio.min() > 1)
+    of_lambda = table.query("of == 'lambda'").set_index("hazard")
+    first = set(of_lambda.groupby(PENALTY).sensitivity.idxmin())
+    quantity = "Hazard that λ is most sensitive to"
+    yield Claim("Figure 3b", quantity, "harvest", ", ".join(sorted(first)), first == {"harvest"})
 
-    def grid(name: str, penalty: float) -> pd.DataFrame:
-        effort.tell(f"the grid of {name}, penalty {penalty:g}")
-        lever, besides = MITIGATIONS[name]
-        return surface(
-            with_penalty(penalty).replace(besides),
-            lambda harvest, other: {"harvest.intensity": 1 - harvest, lever: 1 - other},
-            harvest_cut=effort.shares,
-            other_cut=effort.shares,
-        )
 
-    return stacked(
-        {case: grid(*case) for case in product(MITIGATIONS, PENALTIES)}, "other", PENALTY
-    )
+def _of_management(rates: pd.DataFrame, grids: pd.DataFrame) -> Iterator[Claim]:
+    gain = 100 * rates.groupby("harvest").relative_gain.mean()
+    yield rounded("3.3", "Gain in λ with no harvest", "about 40%", gain["none"])
+    why = say("gain_with_slot", gain[["min 500", "max 700", "slot 500-700"]].mean())
+    yield rounded("3.3", "Gain in λ with the slot", "about 11%", gain["slot 500-700"], why=why)
+
+    def growth(cut: float, penalty: float) -> float:
+        return ipm.growth_rate(with_penalty(penalty, harvest={"intensity": 1 - cut})) - 1
+
+    for penalty, printed in ((1.0, "76%"), (1.5, "96%")):
+        cut = 100 * brentq(growth, 0, 1, args=(penalty,))
+        quantity, on_grid = f"Harvest cut for λ = 1, penalty {penalty:g}", 2 * math.ceil(cut / 2)
+        why, note = say("unknown_cut"), say("exact_cut", cut)
+        yield rounded("3.3", quantity, printed, on_grid, why=why, note=note)
+    best = rates.query("below_dam_penalty == 2 and harvest == 'none'")["lambda"].item()
+    quantity = "Harvest cut for λ = 1, penalty 2"
+    yield Claim("3.3", quantity, "none is enough", f"λ at most {best:.4f}", best < 1)
+    cells = grids.set_index([PENALTY, "harvest_cut", "other_cut", "other"])["lambda"].unstack()
+    gain = cells["spawner dam mortality, smolts safe"] / cells["spawner dam mortality"] - 1
+    means = 100 * gain.groupby(PENALTY).mean().loc[[1.0, 2.0]]
+    yield rounded("3.3", "Gain from safe smolts, penalties 1 and 2", "0.86%, 2.18%", *means)
+
+
+def _of_compensation(runs: pd.DataFrame) -> Iterator[tuple[str, str, str, bool]]:
+    """Ours are shares of the numbers under stocking."""
+    each = runs.groupby(["harvest", "density_dependence", "strength"])[["total", "large"]]
+    left = each.last() / each.first()
+    total, large = (today := left.loc["current"]).loc["early", 1.0]
+    yield "Early at 1: total", "no decline", f"{total:.0%}", total >= 0.8
+    yield "Early at 1: large fish", "large decline", f"{large:.0%}", large < 0.8
+    weaker, both = today.total.drop(1.0, level="strength").max(), today.total[BOTH, 1.0]
+    yield "Strengths below 1: total", "large decline", f"at most {weaker:.0%}", weaker < 0.8
+    yield "Both at 1: total", "large decline", f"{both:.0%}", both < 0.8
+    left = left.xs((BOTH, 0.75), level=["density_dependence", "strength"])
+    ranked = left.total.drop("none").sort_values(ascending=False).index
+    paper, ours = "slot > min > max > current", " > ".join(rule.split()[0] for rule in ranked)
+    yield "Both at 0.75: rules by total", paper, ours, ours == paper
+    slot, large = left.total["slot 500-700"], left.large["none"]
+    yield "Both at 0.75, slot: total", "below stocked", f"{slot:.0%}", slot < 1
+    unfished = runs.query("harvest == 'none'").total
+    cycle = unfished.iloc[-20:] / unfished.iloc[0]
+    ours, near = f"{cycle.min():.0%} to {cycle.max():.0%}", abs(cycle.mean() - 1) <= 0.2
+    yield "Both at 0.75, no harvest: total", "cycles near stocked", ours, near
+    yield "Both at 0.75, no harvest: large fish", "below stocked", f"{large:.0%}", large < 1

@@ -9,19 +9,16 @@ import pandas as pd
 
 from ipm_reference.parameters import InputError, nearest
 from trout_ibm.report.answer import Answer, delivered
-from trout_ibm.report.views import View
+from trout_ibm.report.views import Cell, Chart, Grid, View
+from trout_ibm.report.words import Words
 from trout_ibm.runs.compute import Compute, whole_number
 from trout_ibm.runs.files import Folder
-from trout_ibm.studies.papers import nater, nater_claims, smalas, stubberud
-from trout_ibm.studies.papers.claims import Effort
-from trout_ibm.studies.papers.view import view
+from trout_ibm.studies.papers import nater, nater_figures, smalas, stubberud
+from trout_ibm.studies.papers.shared import WORDS, Effort
+from trout_ibm.studies.papers.smalas_printed import LENGTH_TOLERANCE_CM, TOLERANCE
 
-# How each paper's tables are computed, and how its claims are judged by them.
-PAPERS = {
-    "nater": (nater.tables, nater_claims.claims),
-    "stubberud": (stubberud.tables, stubberud.claims),
-    "smalas": (smalas.tables, smalas.claims),
-}
+PAPERS = {"nater": nater, "stubberud": stubberud, "smalas": smalas}
+_FIGURES = PAPERS | {"nater": nater_figures}
 
 
 class ReproduceResult(Answer):
@@ -42,7 +39,28 @@ class ReproduceResult(Answer):
         return {name: self._folder.table(f"tables/{name}") for name in names}
 
     def _describe(self) -> View:
-        return view(self.comparison, self.tables, self._folder.record)
+        claims = dict(iter(self.comparison.groupby("source", sort=False)))
+        limits = {"tolerance": TOLERANCE, "tolerance_cm": LENGTH_TOLERANCE_CM}
+        say, charts = Words(WORDS, claims=claims, record=self._folder.record, **limits), []
+        for paper in claims:
+            own = {name.removeprefix(f"{paper}_"): table for name, table in self.tables.items()}
+            for n, panels in _FIGURES[paper].figures(own).items():
+                caption, heading = say("caption", paper, n), say("heading", paper, n)
+                charts.append(Chart(f"{paper}_figure_{n}", caption, panels, heading))
+        columns: dict[str, Cell] = {"Of": lambda row: say("author", row["source"])}
+        columns |= {"Quantity": "{quantity}", "Paper": "{paper}", "Ours": "{ours}"}
+        grids = [say.grid("differing", self.comparison.query("verdict != 'agrees'"), columns)]
+        grids += [_grid(say, paper, rows) for paper, rows in claims.items()]
+        return say.view(tables=[grid for grid in grids if grid.rows], charts=charts)
+
+
+def _grid(say: Words, paper: str, claims: pd.DataFrame) -> Grid:
+    """The reasons become numbered notes, so that the table stays narrow."""
+    marks = {why: f"[{n}]" for n, why in enumerate(filter(None, claims["why"].unique()), 1)}
+    rows = [(*cells, marks.get(why, "")) for _, *cells, why in claims.itertuples(index=False)]
+    notes = [*(f"{mark} {why}" for why, mark in marks.items()), *say.each(f"{paper}_notes")]
+    header = ("Where", "Quantity", "Paper", "Ours", "Verdict", "Why")
+    return Grid(say(f"{paper}_title"), header, rows, "\n".join(notes), claims)
 
 
 def reproduce(
@@ -61,7 +79,10 @@ def reproduce(
     simulated, with `replicates` of each scenario on `threads`. `out`, `overwrite` and `progress`
     are as for `run`.
     """
-    names = tuple(PAPERS) if paper is None else (_known(paper),)
+    if paper is not None and paper.lower() not in PAPERS:
+        hint, known = nearest(paper, list(PAPERS)), ", ".join(PAPERS)
+        raise InputError(f'There is no paper "{paper}".{hint} The papers are: {known}.')
+    names = (paper.lower(),) if paper else tuple(PAPERS)
     grid_points = whole_number("grid_points", grid_points, 2, 201)
     replicates = whole_number("replicates", replicates, 2, 10_000)
     effort = Effort(grid_points, replicates=replicates, threads=Compute(threads).threads)
@@ -69,22 +90,12 @@ def reproduce(
     tables: dict[str, pd.DataFrame] = {}
     rows = []
     for name in names:
-        compute, judge = PAPERS[name]
         tell = partial(print, f"{name}:", file=sys.stderr, flush=True)
-        found = compute(effort._replace(tell=tell) if progress else effort)
+        found = PAPERS[name].tables(effort._replace(tell=tell) if progress else effort)
         tables |= {f"tables/{name}_{title}": table for title, table in found.items()}
-        rows += [{"source": name, **claim.row()} for claim in judge(found)]
+        rows += [{"source": name, **claim.row()} for claim in PAPERS[name].claims(found)]
     with Folder.claim(out, "reproduction", overwrite=overwrite) as folder:
         folder.note(papers=names, grid_points=grid_points, replicates=replicates)
         folder.keep({"comparison": pd.DataFrame(rows), **tables})
         folder.write_text("comparison.txt", f"{(result := ReproduceResult(folder)).details()}\n")
     return delivered(result)
-
-
-def _known(paper: str) -> str:
-    if paper.lower() not in PAPERS:
-        raise InputError(
-            f'There is no paper "{paper}".{nearest(paper, list(PAPERS))} '
-            f"The papers are: {', '.join(PAPERS)}."
-        )
-    return paper.lower()

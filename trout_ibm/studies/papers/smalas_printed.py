@@ -18,23 +18,29 @@ TOLERANCE = 0.15  # of the number as printed, so a gain of 80% is met by 68 to 9
 
 # The mean of each measure by calendar year, for a climate and a fishing mortality.
 Means = Callable[[str, float], pd.DataFrame]
-Reading = Callable[[Means], float]
+Case = tuple[str, float, int, int]  # a climate, a fishing mortality, and a first and last year
 Use = Literal["fit", "check"]
 
 
 class Printed(NamedTuple):
-    """One number in the paper."""
+    """One number in the paper: a measure's mean in one case, or over that in another."""
 
     use: Use
     value: float
     unit: str
     what: str
-    ours: Reading
+    measure: str
+    cases: list[Case]
     note: str = ""
 
     @property
     def tolerance(self) -> float:
         return LENGTH_TOLERANCE_CM if self.unit == "cm" else TOLERANCE * self.value
+
+    def ours(self, means: Means) -> float:
+        one, *base = (means(*x[:2])[self.measure].loc[x[2] : x[3]].mean() for x in self.cases)
+        found = one / base[0] if base else one
+        return 100 * (found - ("gain" in self.what)) if self.unit == "%" else found
 
 
 _NAMES = {
@@ -52,46 +58,35 @@ _NAMES = {
 
 def _level(use: Use, value: float, measure: str, climate: str, f: float, year: int) -> Printed:
     name, unit = _NAMES[measure]
-    scale = 100 if unit == "%" else 1
     what = f"{name} in {year}, {LABELS[climate]}, F = {f:g}"
-    return Printed(use, value, unit, what, lambda means: scale * means(climate, f)[measure][year])
-
-
-def _since_2000(measure: str, climate: str, f: float, year: int) -> Reading:
-    return lambda means: 100 * means(climate, f)[measure][year] / means(climate, f)[measure][2000]
+    return Printed(use, value, unit, what, measure, [(climate, f, year, year)])
 
 
 def _gain(use: Use, value: float, measure: str, climate: str, f: float, year: int) -> Printed:
     what = f"{_NAMES[measure][0]}: gain from 2000 to {year}, {LABELS[climate]}, F = {f:g}"
-    share = _since_2000(measure, climate, f, year)
-    return Printed(use, value, "%", what, lambda means: share(means) - 100)
+    return Printed(use, value, "%", what, measure, [(climate, f, x, x) for x in (year, 2000)])
 
 
 def _left(use: Use, value: float, measure: str, f: float) -> Printed:
     what = f"{_NAMES[measure][0]} in 2100 as a share of 2000, RCP8.5, F = {f:g}"
-    return Printed(use, value, "%", what, _since_2000(measure, RCP85, f, 2100))
+    return _gain(use, value, measure, RCP85, f, 2100)._replace(what=what)
 
 
-def _climate_ratio(use: Use, value: float, f: float) -> Printed:
-    def ours(means: Means) -> float:
-        return means(RCP85, f)["biomass_kg"][2100] / means(RCP45, f)["biomass_kg"][2100]
-
-    return Printed(use, value, "ratio", f"Biomass in 2100, RCP8.5 over RCP4.5, F = {f:g}", ours)
+def _climate_ratio(use: Use, value: float, f: float, note: str = "") -> Printed:
+    what = f"Biomass in 2100, RCP8.5 over RCP4.5, F = {f:g}"
+    cases = [(x, f, 2100, 2100) for x in (RCP85, RCP45)]
+    return Printed(use, value, "ratio", what, "biomass_kg", cases, note)
 
 
 def _against(
     use: Use, value: float, measure: str, f: float, other: float, *years: int, gain: bool = False
 ) -> Printed:
     """A period's mean under one fishing mortality, as a share of or a gain over another's."""
-
-    def ours(means: Means) -> float:
-        one, base = (means(RCP85, x)[measure].loc[slice(*years)].mean() for x in (f, other))
-        return 100 * (one / base - 1 if gain else one / base)
-
     base = f"F = {other:g}" if other else "unfished"
     how = f"gain of F = {f:g} over {base}" if gain else f"F = {f:g} as a share of {base}"
-    period = "-".join(map(str, dict.fromkeys(years)))
-    return Printed(use, value, "%", f"{_NAMES[measure][0]} in {period}, {how}, RCP8.5", ours)
+    what = f"{_NAMES[measure][0]} in {'-'.join(map(str, years))}, {how}, RCP8.5"
+    cases = [(RCP85, x, years[0], years[-1]) for x in (f, other)]
+    return Printed(use, value, "%", what, measure, cases)
 
 
 PRINTED = (
@@ -106,14 +101,12 @@ PRINTED = (
     _gain("check", 35, "biomass_kg", RCP45, 0, 2100),
     _gain("fit", 80, "biomass_kg", RCP85, 0, 2100),
     _gain("check", 40, "biomass_kg", RCP85, 0.3, 2100),
-    _climate_ratio("check", 1.25, 0)._replace(
-        note="The paper's own gains of 80% and 35% make this 1.33."
-    ),
+    _climate_ratio("check", 1.25, 0, "The paper's own gains of 80% and 35% make this 1.33."),
     _climate_ratio("check", 1.22, 0.1),
     _climate_ratio("fit", 1.14, 0.2),
     _climate_ratio("check", 1.09, 0.3),
     _climate_ratio("check", 1.03, 0.5),
-    _against("fit", 5, "biomass_kg", 0.5, 0, 2100, 2100),
+    _against("fit", 5, "biomass_kg", 0.5, 0, 2100),
     _gain("check", 28, "yield_kg", RCP45, 0.1, 2050),
     _gain("check", 28, "yield_kg", RCP45, 0.1, 2100)._replace(
         note="Printed as no further increase after 2050."

@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 import ipm_reference as ipm
 from ipm_reference.parameters import STAGES
-from trout_ibm.studies.papers.claims import Claim, Effort, Tables, say, stacked
-from trout_ibm.studies.papers.trout import PUBLISHED, by_length, surface
+from trout_ibm.report.marks import BLUE, VERMILION, Axis, Panel, line
+from trout_ibm.studies.papers import shared
+from trout_ibm.studies.papers.shared import PUBLISHED, Claim, Tables, rounded, say, stacked, surface
 
-BASELINE = PUBLISHED.replace(
-    {
-        "harvest.intensity": 0,
-        "mortality.spawner_below.first_time_as_subadult": True,
-        "mortality.subadult.hazard": 0.722,
-    }
-)
+_INFERRED = {"spawner_below": {"first_time_as_subadult": True}, "subadult": {"hazard": 0.722}}
+BASELINE = PUBLISHED.replace({"harvest.intensity": 0, "mortality": _INFERRED})
 MOTHERS = {"all": ("first_time", "repeat"), "first-time": ("first_time",)}
 SPAWNERS = [stage for stage in STAGES if "spawners" in stage]
 
@@ -38,56 +35,37 @@ CASES: dict[str, tuple[dict[str, Any], str, str]] = {
 }
 
 
-def tables(effort: Effort) -> Tables:
+def tables(effort: shared.Effort) -> Tables:
     cases = {name: BASELINE.replace(changes) for name, (changes, _, _) in CASES.items()}
-    stable = {name: by_length(ipm.stable_distribution(p)) for name, p in cases.items()}
-    return {
-        "growth_rates": _growth_rates(cases),
-        "distributions": stacked(stable, "case"),
-        "spawners": _spawners(),
-        "surfaces": stacked({whose: _surface(whose, effort) for whose in MOTHERS}, "mothers"),
-    }
-
-
-def _growth_rates(cases: dict[str, ipm.Parameters]) -> pd.DataFrame:
-    uncalibrated = {"mortality.subadult.hazard": PUBLISHED.mortality.subadult.hazard}
-    rows = [
-        (name, ipm.growth_rate(p), ipm.growth_rate(p.replace(uncalibrated)))
-        for name, p in cases.items()
-    ]
-    return pd.DataFrame(rows, columns=["case", "lambda", "lambda_with_hazard_0.62"])
-
-
-def _spawners() -> pd.DataFrame:
-    """Each kind's share of the spawners and of their recruits, in the baseline."""
+    stable = {name: shared.by_length(ipm.stable_distribution(p)) for name, p in cases.items()}
+    usual = {"mortality.subadult.hazard": PUBLISHED.mortality.subadult.hazard}
+    rates = [(x, ipm.growth_rate(p), ipm.growth_rate(p.replace(usual))) for x, p in cases.items()]
     fish = ipm.stable_distribution(BASELINE).females[0]
     young = fish * ipm.Kernel.of(BASELINE).daughters
     totals = pd.DataFrame({"spawners": fish.sum(axis=1), "recruits": young.sum(axis=1)}, STAGES)
     shares = totals.loc[SPAWNERS] / totals.loc[SPAWNERS].sum()
-    return shares.add_prefix("share_of_").rename_axis("stage").reset_index()
+    return {
+        "growth_rates": pd.DataFrame(rates, columns=["case", "lambda", "lambda_with_hazard_0.62"]),
+        "distributions": stacked(stable, "case"),
+        "spawners": shares.add_prefix("share_of_").rename_axis("stage").reset_index(),
+        "surfaces": stacked({whose: _surface(whose, effort) for whose in MOTHERS}, "mothers"),
+    }
 
 
-def _surface(mothers: str, effort: Effort) -> pd.DataFrame:
-    """Figure 4."""
-    effort.tell(f"the grid for the young of {mothers} spawners")
-    return surface(
-        BASELINE,
-        lambda cut, intensity: {**_fewer_young(mothers, cut), "harvest.intensity": intensity},
-        early_survival_cut=effort.shares,
-        harvest_intensity=effort.shares,
-    )
+def _surface(of: str, effort: shared.Effort) -> pd.DataFrame:
+    effort.tell(f"the grid for the young of {of} spawners")
+    axes = dict.fromkeys(("early_survival_cut", "harvest_intensity"), effort.shares)
+    return surface(BASELINE, lambda x, y: _fewer_young(of, x) | {"harvest.intensity": y}, **axes)
 
 
 def claims(tables: Tables) -> Iterator[Claim]:
     rates, note = tables["growth_rates"].set_index("case")["lambda"], say("calibrated")
     for name, (_, printed, _) in CASES.items():
-        yield Claim.numbers("Results", f"λ, {name}", printed, rates[name], note=note)
+        yield rounded("Results", f"λ, {name}", printed, rates[name], note=note)
     for name, (_, _, printed) in list(CASES.items())[1:]:
-        fall, rounded = (1 - some[name] / some["no harvest"] for some in (rates, rates.round(3)))
-        why = say("rounded_fall", rounded)
-        yield Claim.numbers(
-            "Results", f"Fall in λ, {name}", printed, 100 * fall, why=why, note=note
-        )
+        fall, rough = (1 - some[name] / some["no harvest"] for some in (rates, rates.round(3)))
+        why = say("rounded_fall", rough)
+        yield rounded("Results", f"Fall in λ, {name}", printed, 100 * fall, why=why, note=note)
 
     shares = tables["spawners"].set_index("stage")
     first, repeat = (shares.filter(like=kind, axis=0) for kind in ("first", "repeat"))
@@ -102,3 +80,26 @@ def claims(tables: Tables) -> Iterator[Claim]:
     old = left.filter(regex="resting|repeat").sum().sum()
     quantity = "Resting and repeat spawners, no young"
     yield Claim("Figure 5B", quantity, "all fish", f"{old:.1%}", old > 0.9995)
+
+
+def figures(tables: Tables) -> shared.Figures:
+    return {"4": partial(_surfaces, tables), "5": partial(_spawners, tables["distributions"])}
+
+
+def _surfaces(tables: Tables) -> Iterator[Panel]:
+    x, y = "Harvest (% of current hazard)", "Cut in early survival (%)"
+    for whose, cells in tables["surfaces"].groupby("mothers", sort=False):
+        title = f"Young of {whose} spawners"
+        yield shared.surface_panel(cells, title, harvest_intensity=x, early_survival_cut=y)
+
+
+def _spawners(lengths: pd.DataFrame) -> Iterator[Panel]:
+    for letter, (case, fish) in zip("ABCD", lengths.groupby("case", sort=False), strict=True):
+        lines = []
+        for kind, label, colour in (("first", "First-time", VERMILION), ("repeat", "Repeat", BLUE)):
+            for reach in ("above", "below"):
+                look: Any = {"colour": colour, "dashes": "-" if reach == "above" else "--"}
+                share = shared.per_mm(fish, f"{kind}_spawners_{reach}", "spawners")
+                lines.append(line(fish.length_mm, share, f"{label}, {reach} the dam", **look))
+        axes = Axis("Length (mm)", 300, 1250), Axis("Share of spawners (% per mm)")
+        yield Panel(lines, *axes, f"{letter}. {case.capitalize()}")
