@@ -41,7 +41,7 @@ def tables(effort: shared.Effort) -> Tables:
     usual = {"mortality.subadult.hazard": PUBLISHED.mortality.subadult.hazard}
     rates = [(x, ipm.growth_rate(p), ipm.growth_rate(p.replace(usual))) for x, p in cases.items()]
     fish = ipm.stable_distribution(BASELINE).females[0]
-    young = fish * ipm.Kernel.of(BASELINE).daughters
+    young = fish * ipm.Kernel.of(BASELINE).daughters.reshape(fish.shape)
     totals = pd.DataFrame({"spawners": fish.sum(axis=1), "recruits": young.sum(axis=1)}, STAGES)
     shares = totals.loc[SPAWNERS] / totals.loc[SPAWNERS].sum()
     return {
