@@ -4,7 +4,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from inspect import Parameter, Signature
 from itertools import count
 from pathlib import Path
@@ -124,7 +124,7 @@ def working(
 
     folder = out if resume or name is None else folder_for(out, name)
     try:
-        with connect(scheduler) as client:
+        with connect(scheduler) if scheduler is not None else nullcontext() as client:
             yield given | {"out": folder, "resume": resume, "client": client}
     except KeyboardInterrupt:
         say(f"Stopped. {_way_on(folder, resume)}")

@@ -47,7 +47,7 @@ def wait_for(condition):
 def finished_parts(folder):
     if not (folder / parts.PARTS).exists():
         return []
-    return [part.replicates for part in parts.Parts(Folder.open(folder))._read()]
+    return [range(*span) for span, _ in parts.Log(Folder.open(folder), parts.PARTS)]
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def disk_filled_up(small, tmp_path_factory):
         if len(finished_parts(tmp_path / "out")) < 3:
             return add(self, batch)
         add(self, batch)
-        os.truncate(self._path, self._end - 100)
+        os.truncate(self._log.path, self._log.path.stat().st_size - 100)
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with pytest.MonkeyPatch.context() as patch:

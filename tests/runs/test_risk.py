@@ -15,7 +15,7 @@ from ipm_reference.parameters import STAGES
 from trout_ibm import load
 from trout_ibm.report.text import chance, percent
 from trout_ibm.runs.intervals import share_interval
-from trout_ibm.runs.summary import QUANTILES, summarise
+from trout_ibm.runs.results import QUANTILES, Summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -95,7 +95,7 @@ def test_juveniles_without_spawners_are_not_extinct(tmp_path):
 
 
 def test_the_summary_is_that_of_the_trajectories(small, monkeypatch):
-    monkeypatch.setattr("trout_ibm.runs.summary._WORKING_BYTES", 5000)
+    monkeypatch.setattr("trout_ibm.runs.results._WORKING_BYTES", 5000)
     monkeypatch.setattr("trout_ibm.studies.run._BLOCK_ROWS", 100)
     result = run(small())
     tidy = result.trajectories.drop(columns="capped").melt(
@@ -121,8 +121,15 @@ def test_the_summary_counts_rows_that_are_left_out_as_zeros_and_skips_gaps():
         pa.table([*one.T[1:], one[:, 0].astype(int)], ["a", "b", "capped", "year"])
         for one in (rows, rows[rows[:, 1:].any(axis=1)])
     )
-    found = summarise([whole], 50, range(3), ["a", "b"], None)
-    assert found.equals(summarise([sparse[:1], sparse[1:]], 50, range(3), ["a", "b"], None))
+
+    def summarise(*pieces):
+        with Summary(range(3), ["a", "b"]) as summary:
+            for piece in pieces:
+                summary.add(piece)
+            return summary.table(50)
+
+    found = summarise(whole)
+    assert found.equals(summarise(sparse[:1], sparse[1:]))
     cells = pd.DataFrame(values[:2].transpose(2, 1, 0).reshape(50, -1))
     expected = [cells.mean(), cells.std(), *cells.quantile([*QUANTILES.values()]).to_numpy()]
     np.testing.assert_allclose(found[["mean", "sd", *QUANTILES]].T, expected, atol=1e-12)

@@ -15,7 +15,7 @@ from trout_ibm.scenario import loading
 from trout_ibm.scenario.writing import to_toml
 from trout_ibm.studies import levers
 from trout_ibm.studies.solve.calculation import Question
-from trout_ibm.studies.sweep.calculation import axes_of
+from trout_ibm.studies.sweep.grid import axes_of
 
 BETA = '[[uncertainty.parameter]]\nkey = "harvest.intensity"\ndistribution = "beta"\nmean = 0.5\n'
 FILES = {

@@ -2,7 +2,6 @@
 
 import json
 import re
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,6 @@ import trout_ibm
 from tests.studies.reading import text
 from trout_ibm import compare, load, solve, sweep
 from trout_ibm.report.marks import table_of
-from trout_ibm.studies.solve import limits
 from trout_ibm.studies.solve.search import Search
 
 pytestmark = [
@@ -88,10 +86,10 @@ def test_both_sides_of_a_peak_have_their_own_range(whole):
     widths, search = np.linspace(50, 150, 200), Search(0, 1000, whole, False, True)
     curve = search.explore(
         lambda values: [abs(value - 500) - widths for value in values],
-        partial(limits.next_values, search),
+        search.next_limits,
         search.scan,
     )
-    rising, falling = limits.crossings(search, curve)
+    rising, falling = search.median_limits(curve)
     assert rising[:3] == pytest.approx((400, 352.3, 447.7), abs=1.5)
     assert falling[:3] == pytest.approx((600, 552.3, 647.7), abs=1.5)
     assert (rising.meets, falling.meets) == ("above", "below")

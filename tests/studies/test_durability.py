@@ -13,8 +13,8 @@ from pandas.testing import assert_frame_equal
 import trout_ibm
 from trout_ibm import InputError, compare, load, sobol, solve, sweep
 from trout_ibm.runs.files import Folder
+from trout_ibm.runs.parts import Log
 from trout_ibm.studies.solve.search import Search
-from trout_ibm.studies.study import Journal
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
@@ -148,14 +148,14 @@ def test_a_folder_of_another_study_is_refused_and_left_as_it_was(toy, tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_a_damaged_line_of_the_journal_is_not_believed(toy, tmp_path):
+def test_a_damaged_entry_of_the_journal_is_not_believed(tmp_path):
     with Folder.claim(tmp_path, "sweep") as folder:
-        for name, value in (("a", 0.125), ("b", 0.25), ("c", 0.5)):
-            Journal(folder, toy()).add({name: [value]})
-        path = tmp_path / "journal.txt"
-        path.write_bytes(path.read_bytes().replace(b"0.25", b"0.26")[:-2])
-        Journal(folder, toy()).add({"d": [1.0]})
-    assert Journal(folder, toy()) == {"a": [0.125], "d": [1.0]}
+        log = Log(folder, "journal.txt")
+        for value in (0.125, 0.25, 0.5):
+            log.add(value)
+        log.path.write_bytes(log.path.read_bytes().replace(b"0.25", b"0.26")[:-2])
+        log.add(1.0)
+    assert [value for value, _ in log] == [0.125, 1.0]
 
 
 def test_ctrl_c_says_how_to_go_on(cli, monkeypatch):

@@ -5,7 +5,7 @@ import pytest
 import trout_ibm
 from trout_ibm import InputError, sobol
 from trout_ibm.scenario.uncertainty import Uncertain
-from trout_ibm.studies.sobol.calculation import design, indices
+from trout_ibm.studies.sobol.result import design, indices
 
 # Ishigami and Homma's function with a = 7 and b = 0.1, whose indices are known exactly.
 ALONE, JOINT = np.array([0.5 * (1 + np.pi**4 / 50) ** 2, 49 / 8, 0]), 8 * np.pi**8 / 22_500

@@ -1,6 +1,5 @@
 import json
 import math
-from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ import trout_ibm
 from trout_ibm import solve
 from trout_ibm.runs.intervals import share_interval
 from trout_ibm.studies.estimates import Estimate
-from trout_ibm.studies.solve import limits
 from trout_ibm.studies.solve.search import Search
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -58,8 +56,8 @@ def test_both_sides_of_a_dip_are_found_even_between_scanned_values(half_width):
     def excess(values):
         return [np.array([abs(x - 0.52) - half_width]) for x in values]
 
-    curve = search.explore(excess, partial(limits.next_values, search), search.scan)
-    found = limits.crossings(search, curve)
+    curve = search.explore(excess, search.next_limits, search.scan)
+    found = search.median_limits(curve)
     assert [one.value for one in found] == pytest.approx([0.52 - half_width, 0.52 + half_width])
     assert [one.meets for one in found] == ["above", "below"]
 

@@ -1,4 +1,4 @@
-"""Where replicates run, how they are shared out, and the progress bar."""
+"""Where work runs: on the cores and memory that this process may use, or on a Dask cluster."""
 
 import logging
 import math
@@ -23,11 +23,12 @@ import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)
 from threadpoolctl import ThreadpoolController
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs.cells import counted
 from trout_ibm.runs.progress import Bar, duration, say
-from trout_ibm.runs.protocol import Simulator
-from trout_ibm.scenario.base import Scenario
 
+Done = TypeVar("Done")
+_PATIENCE_KEY, _PATIENCE = "distributed.scheduler.no-workers-timeout", "10 minutes"
+_log = logging.getLogger("trout_ibm")
+_have_had_workers: weakref.WeakSet[Any] = weakref.WeakSet()  # clients
 # Within this, the last digits of a result are the same on any number of cores.
 one_blas_thread = partial(ThreadpoolController().limit, limits=1)
 
@@ -43,29 +44,12 @@ def free_memory() -> float:
     left = [psutil.virtual_memory().available]
     if limits.memory_budget:
         left.append(limits.memory_budget.available)
-    if limits.memory_source:
-        left += _left_before_throttling(limits.memory_source.levels)
-    return max(0, min(left))
-
-
-def replicates_that_fit(scenario: Scenario, simulator: Simulator, free: float, asked: int) -> int:
-    """How many may run at once in `free` bytes. Fewer than `asked` are refused."""
-    fit = int(free // simulator.bytes_needed)
-    if fit < asked:
-        raise InputError(
-            f"This run could need {asked * simulator.bytes_needed / 1e9:,.2f} GB of memory "
-            f"(max_fish = {scenario.max_fish:,} on {counted(asked, 'thread')}), and "
-            f"{free / 1e9:,.2f} GB are free. Lower max_fish{' or --threads' if fit else ''}."
-        )
-    return fit
-
-
-def _left_before_throttling(groups: tuple[str, ...]) -> Iterator[int]:
-    """proclimits reads only the limits that kill. Past memory.high, a run all but stops."""
-    for group in map(Path, groups):
+    # proclimits reads only the limits that kill. Past memory.high, a run all but stops.
+    for group in map(Path, limits.memory_source.levels if limits.memory_source else ()):
         with suppress(OSError, ValueError):  # a group without that limit
             stat = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-            yield int((group / "memory.high").read_text()) - int(stat["anon"])
+            left.append(int((group / "memory.high").read_text()) - int(stat["anon"]))
+    return max(0, min(left))
 
 
 @dataclass(frozen=True)
@@ -96,34 +80,14 @@ class Compute:
         if self.bar:
             self.bar.advance(done)
 
-    def threads_for(self, scenario: Scenario, simulator: Simulator) -> int:
-        """The threads to use here, or an `InputError` if their replicates cannot fit in memory."""
-        if self.client is not None:  # each worker checks its own memory
-            return 1
-        asked = min(self.threads or 1, scenario.replicates)
-        fit = replicates_that_fit(scenario, simulator, free_memory(), asked)
-        return self.threads or min(usable_cores(), fit)
-
 
 def whole_number(name: str, given: Any, least: int, most: int) -> int:
     """An argument that counts something. NumPy's integers are as good as Python's."""
-    if (
-        isinstance(given, bool)
-        or not isinstance(given, Integral)
-        or not least <= int(given) <= most
-    ):
+    is_whole = isinstance(given, Integral) and not isinstance(given, bool)
+    if not (is_whole and least <= given <= most):
         limits = f"at least {least} and at most {most:,}"
         raise InputError(f"{name} = {given!r} must be a whole number, {limits}.")
     return int(given)
-
-
-Item = TypeVar("Item")
-Done = TypeVar("Done")
-
-_CONNECT_SECONDS = 10
-_PATIENCE_KEY, _PATIENCE = "distributed.scheduler.no-workers-timeout", "10 minutes"
-_log = logging.getLogger("trout_ibm")
-_have_had_workers: weakref.WeakSet[Any] = weakref.WeakSet()  # clients
 
 
 class Workers:
@@ -144,9 +108,7 @@ class Workers:
             self._deadline = None
         return max(1, threads)
 
-    def map(
-        self, work: Callable[[Item], Done], items: Iterator[Item]
-    ) -> Generator[Done, None, None]:
+    def map(self, work: Callable[[Any], Done], items: Iterator[Any]) -> Generator[Done]:
         """Yield each result as it finishes. Close the iterator to stop."""
         client = self._client
         pool = client.get_executor(pure=False) if client else futures.ThreadPoolExecutor(self.size)
@@ -187,30 +149,23 @@ class Workers:
             )
 
 
-@contextmanager
-def connect(address: str | None) -> Iterator[Any]:
-    """A client of the scheduler at this address, or None without one."""
-    if address is None:
-        yield None
-        return
+def connect(address: str) -> Any:
+    """A client of the scheduler at this address."""
     try:
         from distributed import Client
+
+        return Client(address, timeout=10, set_as_default=False)
     except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. In the project's folder, run: pip install '.[cluster]'"
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        advice = "In the project's folder, run: pip install '.[cluster]'"
+        raise InputError(f"--scheduler needs Dask. {advice}") from None
     except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers there ({error}). "
             "Give the address that `dask scheduler` printed."
         ) from None
-    with client:
-        yield client
 
 
-def _with_same_version(version: str, work: Callable[[Item], Done], item: Item) -> Done:
+def _with_same_version(version: str, work: Callable[[Any], Done], item: Any) -> Done:
     if (here := metadata.version("trout-ibm")) != version:
         raise InputError(f"A worker has trout-ibm {here}. Install {version} on every worker.")
     return work(item)

@@ -19,6 +19,12 @@ from trout_ibm.inputs.text import readable
 
 LOCK, UNFINISHED = ".lock-holder", ".unfinished-"
 _PAUSES = (0.01, 0.05, 0.2, 0.5, 1, 2)  # seconds
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+# These are text even if they read 007.
+_USERS_WORDS = dict.fromkeys(("option", "baseline", "name", "title", "tag", "rows"), str)
+
+# A table is read only when it is written, and in pieces, as it may not fit in memory.
+Pieces = Callable[[], Iterator[pd.DataFrame]]
 
 
 @contextmanager
@@ -82,13 +88,15 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
+def existing(path: Path) -> Path:
+    """It, or the nearest folder above it that is there."""
+    return next(one for one in (path, *path.absolute().parents) if os.path.lexists(one))
+
+
 def check_writable(folder: Path) -> None:
     """Refuse now, rather than after the work."""
-    existing = next(one for one in (folder, *folder.absolute().parents) if os.path.lexists(one))
-    if not (existing.is_dir() and os.access(existing, os.W_OK)):
-        raise InputError(
-            f"{existing} is not a folder that can be written to. Choose another --out."
-        )
+    if not ((there := existing(folder)).is_dir() and os.access(there, os.W_OK)):
+        raise InputError(f"{there} is not a folder that can be written to. Choose another --out.")
 
 
 def checksum(path: Path) -> str:
@@ -98,10 +106,8 @@ def checksum(path: Path) -> str:
 
 def intact(folder: Path, checksums: Mapping[str, str]) -> bool:
     """Whether the files are all there, as they were written."""
-    return all(
-        (folder / name).is_file() and checksum(folder / name) == expected
-        for name, expected in checksums.items()
-    )
+    files = {folder / name: expected for name, expected in checksums.items()}
+    return all(file.is_file() and checksum(file) == expected for file, expected in files.items())
 
 
 @contextmanager
@@ -116,23 +122,22 @@ def read_parquet(path: Path) -> pd.DataFrame:
         return file.read(use_threads=False).to_pandas()
 
 
-# A table is read only when it is written, and in pieces, as it may not fit in memory.
-Pieces = Callable[[], Iterator[pd.DataFrame]]
-
-_FORMULA_SIGNS = ("=", "+", "-", "@")
-_USERS_WORDS = ("option", "baseline", "name", "title", "tag", "rows")  # even if they read 007
-
-
 def encode(table: pd.DataFrame | Pieces, float_format: str | None = None) -> Iterable[bytes]:
-    """UTF-8, which Excel knows only by a byte-order mark.
+    """CSV that R and spreadsheets both read right: UTF-8, which Excel knows by a byte-order mark.
 
     R in an ASCII locale takes the mark for a part of the first name, so an ASCII table has none.
     """
     pieces = table if callable(table) else lambda: iter([table])
-    if not all(map(_is_ascii, pieces())):
+    texts = ((*x, *x.select_dtypes(exclude=["number", "bool"]).to_numpy().flat) for x in pieces())
+    if not all(str(word).isascii() for words in texts for word in words):
         yield codecs.BOM_UTF8
     for number, piece in enumerate(pieces()):
-        text = _spelt(piece).to_csv(
+        spelt = piece.rename(columns=_cell)
+        for column in spelt.select_dtypes(exclude="number"):
+            spelt[column] = spelt[column].map(_cell)
+        if "genotype" in spelt:  # or its digits would be read as one number, and rounded
+            spelt["genotype"] = spelt["genotype"].map("g{}".format, na_action="ignore")
+        text = spelt.to_csv(
             header=not number, index=False, lineterminator="\n", float_format=float_format
         )
         yield readable(text).encode()
@@ -144,26 +149,10 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """Undo `write_csv`."""
-    table = pd.read_csv(
-        path, dtype=dict.fromkeys(_USERS_WORDS, str), keep_default_na=False, na_values=[""]
-    )
+    table = pd.read_csv(path, dtype=_USERS_WORDS, keep_default_na=False, na_values=[""])
     if table.shape[1] < 2 and ";" in table.columns[0]:
         raise ValueError("a spreadsheet has saved it with another delimiter")
     return table.replace(r"^'(\s*[-+=@])", r"\1", regex=True)
-
-
-def _is_ascii(table: pd.DataFrame) -> bool:
-    words = table.select_dtypes(exclude=["number", "bool"]).to_numpy().ravel()
-    return all(str(word).isascii() for word in (*table.columns, *words))
-
-
-def _spelt(table: pd.DataFrame) -> pd.DataFrame:
-    spelt = table.rename(columns=_cell)
-    for column in spelt.select_dtypes(exclude="number"):
-        spelt[column] = spelt[column].map(_cell)
-    if "genotype" in spelt:  # or its digits would be read as one number, and rounded
-        spelt["genotype"] = spelt["genotype"].map("g{}".format, na_action="ignore")
-    return spelt
 
 
 def _cell(value: Any) -> Any:

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import time
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -16,7 +16,6 @@ from ipm_reference.parameters import InputError
 from trout_ibm.inputs.text import readable
 from trout_ibm.runs import disk
 from trout_ibm.runs import record as records
-from trout_ibm.runs.disk import read_csv, write_csv
 from trout_ibm.runs.record import RECORD, REPLACEMENT, Record
 from trout_ibm.scenario.loading import BUILT_IN
 from trout_ibm.scenario.upgrade import FORMAT_VERSION, is_final, upgrade_table
@@ -46,31 +45,22 @@ class Folder:
 
     @classmethod
     @contextmanager
-    def claim(
-        cls,
-        path: str | Path | None,
-        kind: str,
-        *,
-        overwrite: bool = False,
-        resume: bool | None = None,
-        inputs: Sequence[Path] = (),
-    ) -> Iterator[Self]:
+    def claim(cls, path: str | Path | None, kind: str, **terms: Any) -> Iterator[Self]:
         """Take a folder for writing. With no path, it is temporary and lasts as long as the object.
 
-        Check the user's input first, so that a refusal leaves nothing behind. Work that cannot be
-        resumed passes no `resume`, and leaves nothing behind if it fails.
+        The `terms` are those of `check_free`. Check the user's input first, so that a refusal
+        leaves nothing behind. Nor does a failure of work that has no `resume` among its terms.
         """
-        asked: dict[str, Any] = {"overwrite": overwrite, "resume": bool(resume), "inputs": inputs}
-        cls.check_free(path, **asked)
-        record = records.begin(kind)
-        folder = cls._scratch(record) if path is None else cls(Path(path).expanduser(), record)
+        cls.check_free(path, **terms)
+        record, resume = records.begin(kind), terms.get("resume", False)
+        folder = cls._scratch(record, {}) if path is None else cls(Path(path).expanduser(), record)
         with disk.locked(folder.path):
-            cls.check_free(path, **asked)  # another run may have won
-            begun = folder._make_way(bool(resume))
+            cls.check_free(path, **terms)  # another run may have won
+            begun = folder._make_way(resume)
             try:
-                yield from folder._filling(bool(resume), inputs)
+                yield from folder._filling(resume, terms.get("inputs", ()))
             except BaseException as error:
-                folder._give_up(error, resumable=resume is not None, begun=begun)
+                folder._give_up(error, resumable="resume" in terms, begun=begun)
                 raise
             if folder._replacing:
                 records.replace(folder.place)
@@ -150,8 +140,15 @@ class Folder:
         """List files as ours, and give the path of the first. A user's file is refused."""
         new = [name for name in names if name not in self.record["files"]]
         records.check_room(self.path, (), new)
-        if self._waiting is not None:
-            self._start(self._waiting)
+        if (waiting := self._waiting) is not None:  # The first result is here.
+            if self._outer:
+                self._outer.own(self._given.as_posix())
+            self.path.mkdir(exist_ok=True)
+            records.remove_leftovers(self.path, records.ours(self.path))
+            self._waiting = None
+            self.note()
+            for name, text in waiting.items():
+                self.write_text(name, text)
         if new:
             self.note(files=[*self.record["files"], *new])
         for name in names:
@@ -169,11 +166,11 @@ class Folder:
         """`with_results` is for text that is no result itself, and so must replace none."""
         if with_results and self._waiting is not None:
             self._waiting[name] = text
-            return
-        disk.write(self.own(name), readable(text).encode())
+        else:
+            disk.write(self.own(name), readable(text).encode())
 
     def write_csv(self, name: str, table: pd.DataFrame) -> None:
-        write_csv(self.own(name), table)
+        disk.write_csv(self.own(name), table)
         self.record["sha256"][name] = disk.checksum(self.path / name)
 
     def keep(self, tables: Mapping[str, pd.DataFrame], *, csv: bool = True) -> None:
@@ -195,7 +192,7 @@ class Folder:
         if file not in checksums:
             file = f"{name}.csv"
             with suppress(FileNotFoundError, ValueError, KeyError):
-                return upgrade_table(self.record, name, read_csv(self.path / file))
+                return upgrade_table(self.record, name, disk.read_csv(self.path / file))
         elif disk.intact(self.path, {file: checksums[file]}):
             return upgrade_table(self.record, name, disk.read_parquet(self.path / file))
         raise InputError(
@@ -205,7 +202,8 @@ class Folder:
 
     def as_saved(self, file: str, work_out: Callable[[], pd.DataFrame] = lambda: None) -> Any:
         """A table that follows from the others, unless only its CSV file still has its numbers."""
-        return read_csv(self.path / file) if is_final(self.record, self.path / file) else work_out()
+        path = self.path / file
+        return disk.read_csv(path) if is_final(self.record, path) else work_out()
 
     def copy_to(self, path: str | Path, *, overwrite: bool = False) -> Self:
         """Copy what trout-ibm wrote here to another folder."""
@@ -213,7 +211,7 @@ class Folder:
             raise InputError(f"The results are in {path} already.")
         with self.claim(path, self.record["kind"], overwrite=overwrite, inputs=self.inputs) as copy:
             copy.own(*self.record["files"])
-            self._copy_files(copy.path)
+            self._copy(copy.path, copy.record)
             copy.note(**self.record | {"inputs": copy.record["inputs"]})
         return copy
 
@@ -223,18 +221,16 @@ class Folder:
             return super().__reduce_ex__(protocol)
         if self._outer:
             return self._outer.inner, (self._given.as_posix(),)
-        files = (path for path in self.path.rglob("*") if path.is_file())
-        return self._scratch, (
-            self.record,
-            {p.relative_to(self.path): p.read_bytes() for p in files},
-        )
+        paths = (path for path in self.path.rglob("*") if path.is_file())
+        files = {path.relative_to(self.path): path.read_bytes() for path in paths}
+        return self._scratch, (self.record, files)
 
     @classmethod
-    def _scratch(cls, record: Record, files: Mapping[Path, bytes] | None = None) -> Self:
+    def _scratch(cls, record: Record, files: Mapping[Path, bytes]) -> Self:
         folder = cls(Path(tempfile.mkdtemp(prefix="trout-ibm-")), record)
         folder.temporary = True
         weakref.finalize(folder, _remove_scratch, folder.path, os.getpid())
-        for name, content in (files or {}).items():
+        for name, content in files.items():
             (folder.path / name).parent.mkdir(parents=True, exist_ok=True)
             (folder.path / name).write_bytes(content)
         return folder
@@ -244,19 +240,15 @@ class Folder:
         if not (self._home / RECORD).exists():
             return False
         old = Folder(self.place, records.read(self.place))
-        if resume and (self._home / REPLACEMENT / RECORD).exists():
-            self._replacing = True
-            return True
-        if resume and not old.record["complete"]:
+        self._replacing = (self._home / REPLACEMENT / RECORD).exists()
+        if resume and (self._replacing or not old.record["complete"]):
             return True
         records.discard_replacement(self._home)
         self._replacing = True
         if resume:
             self._resumable(old.record)
-            self.path.mkdir(exist_ok=True)
-            records.write(self.path, old.record)
             try:
-                old._copy_files(self.path)
+                old._copy(self.path, old.record)
             except BaseException:
                 records.discard_replacement(self._home)
                 raise
@@ -301,25 +293,14 @@ class Folder:
             )
         return old
 
-    def _start(self, waiting: dict[str, str]) -> None:
-        """The first result is here, so the folder begins to change."""
-        if self._outer:
-            self._outer.own(self._given.as_posix())
-        self.path.mkdir(exist_ok=True)
-        records.remove_leftovers(self.path, records.ours(self.path))
-        self._waiting = None
-        self.note()
-        for name, text in waiting.items():
-            self.write_text(name, text)
-
-    def _copy_files(self, to: Path) -> None:
+    def _copy(self, to: Path, record: Record) -> None:
+        to.mkdir(parents=True, exist_ok=True)
+        records.write(to, record)
         for name in self.record["files"]:
-            (to / name).parent.mkdir(parents=True, exist_ok=True)
             if (self.path / name / RECORD).is_file():
-                (to / name).mkdir(exist_ok=True)
-                records.write(to / name, (inner := self.inner(name)).record)
-                inner._copy_files(to / name)
+                (inner := self.inner(name))._copy(to / name, inner.record)
             elif (self.path / name).is_file():
+                (to / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(self.path / name, to / name)
 
 

@@ -1,4 +1,4 @@
-"""run.json, which says what a folder holds and who wrote it."""
+"""run.json, which says what a folder holds. Only what it lists may be written over or removed."""
 
 import glob
 import json
@@ -17,6 +17,8 @@ from trout_ibm.runs import disk
 from trout_ibm.scenario.upgrade import FORMAT_VERSION, upgrade_record
 
 RECORD, SPARE, SCENARIO = "run.json", ".run.json", "scenario.toml"
+REPLACEMENT = ".replacement"  # the subfolder where new results grow while the old ones stay whole
+_MOVES = ".replacement.json"  # exists while the new files take the places of the old
 _PACKAGES = ("trout-ibm", "numpy", "numba", "scipy", "pandas", "pyarrow")
 _version_of = cache(metadata.version)  # slow, and asked for by every run of a study
 
@@ -35,12 +37,8 @@ class Record(dict[str, Any]):
 def begin(kind: str) -> Record:
     started = datetime.now(UTC).isoformat(timespec="seconds")
     facts = {"format_version": FORMAT_VERSION, "kind": kind, "complete": False, "started": started}
-    return Record(facts, versions=versions(), files=[], sha256={})
-
-
-def versions() -> dict[str, str]:
-    """The versions that a result can depend on."""
-    return {"python": platform.python_version()} | {p: _version_of(p) for p in _PACKAGES}
+    versions = {"python": platform.python_version()} | {p: _version_of(p) for p in _PACKAGES}
+    return Record(facts, versions=versions, files=[], sha256={})
 
 
 def write(folder: Path, record: Record) -> None:
@@ -69,10 +67,6 @@ def inside(names: Iterable[object]) -> list[str]:
     return [p.as_posix() for p in paths if p.name and not (p.anchor or ".." in p.parts)]
 
 
-REPLACEMENT = ".replacement"  # the subfolder where new results grow while the old ones stay whole
-_MOVES = ".replacement.json"  # exists while the new files take the places of the old
-
-
 def ours(folder: Path) -> list[str]:
     """Every file that trout-ibm wrote in a folder of results and its runs. Records come last."""
     if not (folder / RECORD).is_file():
@@ -95,9 +89,10 @@ def check_room(folder: Path, own: Collection[str], names: Iterable[str]) -> None
 
 def check_inputs(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Refuse to replace an input, by whatever path or link. A run's own scenario may go."""
-    read = [path for path in inputs if path.is_file()]
-    for target in filter(Path.is_file, targets):
-        if any(map(target.samefile, read)) and not _is_scenario_as_saved(target):
+    sources = [path for path in inputs if path.is_file()]
+    for target in (x for x in targets if x.is_file() and any(map(x.samefile, sources))):
+        is_scenario = target.name == SCENARIO and (target.parent / RECORD).is_file()
+        if not is_scenario or read(target.parent).get("scenario_sha256") != disk.checksum(target):
             raise InputError(
                 f"{target} is an input of this work, and its output would replace it. Write the "
                 "output elsewhere, or work from a copy."
@@ -110,7 +105,10 @@ def check_file(path: Path, inputs: Iterable[Path], *, overwrite: bool) -> None:
         raise InputError(f"{path} is a folder. Name a file.")
     real = path.resolve()
     for folder in real.parents:
-        if real.relative_to(folder).as_posix() in _ours_if_any(folder):
+        own = []
+        with suppress(InputError, OSError):  # another program's run.json
+            own = ours(folder)
+        if real.relative_to(folder).as_posix() in own:
             raise InputError(f"{path} holds results, which must stay as they are. Name another.")
     check_inputs([path], inputs)
     if path.exists() and not overwrite:
@@ -169,15 +167,3 @@ def _move(folder: Path) -> None:
             disk.move(folder / REPLACEMENT / name, folder / name)
     remove(folder, [f"{REPLACEMENT}/{name}" for name in new])
     disk.remove(folder / _MOVES)
-
-
-def _ours_if_any(folder: Path) -> list[str]:
-    with suppress(InputError, OSError):  # another program's run.json
-        return ours(folder)
-    return []
-
-
-def _is_scenario_as_saved(path: Path) -> bool:
-    if path.name != SCENARIO or not (path.parent / RECORD).is_file():
-        return False
-    return read(path.parent).get("scenario_sha256") == disk.checksum(path)

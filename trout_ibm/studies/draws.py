@@ -1,4 +1,4 @@
-"""The parameter draws that the IPM answers over."""
+"""The numbers of the IPM, and the parameter draws that it answers over."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,7 +10,7 @@ from trout_ibm.runs.protocol import Trial
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.estimates import Spread
-from trout_ibm.studies.indicators import Indicator
+from trout_ibm.studies.indicators import Indicator, Indicators
 from trout_ibm.trout.outlook import Outlook
 
 Rows = list[list[float]]  # for each draw: the indicators, and 1 if below the Allee threshold
@@ -28,7 +28,7 @@ def all_of(scenario: Scenario, most: int | None = None) -> list[int]:
     return _evenly(range(max(rows, MOST) if uncertainty.parameter else rows), most or MOST)
 
 
-def matter(scenario: Scenario, indicators: Sequence[Indicator]) -> bool:
+def matter(scenario: Scenario, indicators: Indicators) -> bool:
     """Whether the IPM's indicators can differ between draws."""
     only_growth = all(one.is_growth for one in indicators)
     keys = scenario.uncertainty.drawn_keys
@@ -37,7 +37,7 @@ def matter(scenario: Scenario, indicators: Sequence[Indicator]) -> bool:
     )
 
 
-def affordable(indicators: Sequence[Indicator], points: int) -> int:
+def affordable(indicators: Indicators, points: int) -> int:
     """How many draws each of so many points can have. A projection takes as long as 15 λs."""
     return MANY if points <= _SMALL_GRID and all(one.is_growth for one in indicators) else FEW
 
@@ -69,38 +69,33 @@ def _evenly(items: Sequence[int], count: int) -> list[int]:
     return [items[int((place + 0.5) * len(items) / count)] for place in range(count)]
 
 
-def project(
-    scenario: Scenario, indicators: Sequence[Indicator], chosen: Sequence[int] = ()
-) -> Rows:
+def project(scenario: Scenario, indicators: Indicators, chosen: Sequence[int]) -> Rows:
     """On the IPM, over the `chosen` draws or else at the central values."""
-    return [list(_numbers(outlook, indicators)) for outlook in each(scenario, chosen)]
+    with one_blas_thread():
+        return [list(_numbers(outlook, indicators)) for outlook in each(scenario, chosen)]
 
 
-def spreads(rows: Rows, indicators: Sequence[Indicator]) -> dict[Indicator, Spread]:
+def spreads(rows: Rows, indicators: Indicators) -> dict[Indicator, Spread]:
     *columns, too_few = np.array(rows, float).T
-    return {
-        one: Spread(values, (too_few > 0) & one.is_growth)
-        for one, values in zip(indicators, columns, strict=True)
-    }
+    pairs = zip(indicators, columns, strict=True)
+    return {one: Spread(values, (too_few > 0) & one.is_growth) for one, values in pairs}
 
 
 def spread_of(scenario: Scenario, indicator: Indicator, *, drawn: bool = True) -> Spread:
     """On the IPM, over all the draws, or else at the central values."""
     chosen = all_of(scenario) if drawn and matter(scenario, [indicator]) else []
-    with one_blas_thread():
-        return spreads(project(scenario, [indicator], chosen), [indicator])[indicator]
+    return spreads(project(scenario, [indicator], chosen), [indicator])[indicator]
 
 
-def _numbers(outlook: Outlook, indicators: Sequence[Indicator]) -> Iterator[float]:
-    p = outlook.scenario
+def _numbers(outlook: Outlook, indicators: Indicators) -> Iterator[float]:
+    p, rates = (
+        outlook.scenario,
+        {"lambda": outlook.growth_rate, "r0": outlook.net_reproductive_rate},
+    )
     course = {} if all(one.is_growth for one in indicators) else outlook.expected(p.years)
     for one in indicators:
         if one.is_growth:
-            yield (
-                outlook.growth_rate()
-                if one.statistic == "lambda"
-                else outlook.net_reproductive_rate()
-            )
+            yield rates[one.statistic]()
         elif one.statistic == "cost" and (bill := bill_of(p)):
             yield bill.total(course)
         else:

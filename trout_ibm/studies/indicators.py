@@ -1,4 +1,4 @@
-"""The numbers that options are judged by, and their names."""
+"""The numbers that options are judged by, their names, and the targets that they may meet."""
 
 import math
 import re
@@ -15,6 +15,8 @@ from trout_ibm.studies.estimates import Array, Estimate, Finding, Spread
 from trout_ibm.studies.levers import is_number
 
 GROWTH = ("lambda", "r0")
+MET, UNCLEAR, NOT_MET = "met", "too close to call", "not met"
+SAFE_RISK = 0.05  # the most, where nobody has set a limit
 
 _NAME = re.compile(
     r"(?P<median>median_)?(?P<statistic>[a-z0]+)(?:_(?P<measure>(?u:\w)+?))??"
@@ -26,6 +28,7 @@ _SIDES = {"risk": "below", "share": "above", "chance": "above", "recovery": "abo
 _OF_A_MEASURE = (*_SIDES, "min", "final", "mean", "change")
 _WITH_A_WINDOW = ("risk", "share", "chance", "min", "mean", "change")
 _WITH_A_MEDIAN = ("min", "final", "mean", "share", "change", "cost")
+_LOSSES = ("risk", "recovery", "change", "cost")
 _UNWANTED = ("_dead", "closed", "_released", "inbreeding", "phos", "domestication_mean")
 
 
@@ -65,9 +68,7 @@ class Indicator:
     @property
     def is_loss(self) -> bool:
         """Whether less is better."""
-        if self.statistic in ("risk", "recovery", "change", "cost"):
-            return True
-        return self.measure.endswith(_UNWANTED)
+        return self.statistic in _LOSSES or self.measure.endswith(_UNWANTED)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -145,6 +146,9 @@ class Indicator:
         return None
 
 
+Indicators = Sequence[Indicator]
+
+
 def names_of(given: Iterable[str]) -> list[str]:
     """Take one name for a list of one, not for a list of letters."""
     return [given] if isinstance(given, str) else list(given)
@@ -190,10 +194,6 @@ def _unknown(name: str, scenario: Scenario) -> str:
         f"_first_5, _last_20, _in_YEAR or _from_YEAR_to_YEAR. The measures are: "
         f"{', '.join(measures)}."
     )
-
-
-MET, UNCLEAR, NOT_MET = "met", "too close to call", "not met"
-SAFE_RISK = 0.05  # the most, where nobody has set a limit
 
 
 class Target(NamedTuple):
@@ -245,12 +245,7 @@ def verdict(excess: Estimate) -> str:
     return MET if excess.upper <= 0 else NOT_MET if excess.lower > 0 else UNCLEAR
 
 
-def overall(verdicts: Iterable[str]) -> str:
-    """The worst of them."""
-    return max(verdicts, key=(MET, UNCLEAR, NOT_MET).index, default=MET)
-
-
-def objectives_of(*scenarios: Scenario, among: Sequence[Indicator] = ()) -> list[Target]:
+def objectives_of(*scenarios: Scenario, among: Indicators = ()) -> list[Target]:
     """Those of them all, each once. `among` has the names that results go by."""
     found: dict[object, Target] = {}
     for scenario in scenarios:

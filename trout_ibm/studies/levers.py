@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any, Literal, cast, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
@@ -22,10 +22,21 @@ MAX_POINTS = 100_000
 
 def grid_values(name: str, given: Any) -> list[Any]:
     """A key's values, from "START:STOP:COUNT", "a,b,c" or any sequence."""
-    ranged = isinstance(given, str) and ":" in given
-    if not (values := _evenly_spaced(name, given) if ranged else _parts(given, ",")):
-        raise InputError(f"{name} is given no values.")
-    return values
+    if not (isinstance(given, str) and ":" in given):
+        if not (values := _parts(given, ",")):
+            raise InputError(f"{name} is given no values.")
+        return values
+    if len(parts := _parts(given, ":")) != 3 or not all(map(is_number, parts)):
+        raise InputError(
+            f"{name}={given}: write START:STOP:COUNT, such as 0:1:11, or list the values, such as "
+            "0,0.5,1. Use decimal points."
+        )
+    if not isinstance(parts[2], int) or not 2 <= parts[2] <= MAX_POINTS:
+        raise InputError(
+            f"{name}={given}: the third number is how many values, not the step between them. "
+            f"It must be a whole number from 2 to {MAX_POINTS:,}."
+        )
+    return spaced(*parts)
 
 
 def span(name: str, given: Any) -> tuple[float, float]:
@@ -48,9 +59,8 @@ def spaced(start: float, stop: float, count: int) -> list[float]:
 
 def is_number(value: Any) -> bool:
     """Finite, and small enough that the gap between two is too."""
-    return (
-        isinstance(value, Real) and not isinstance(value, bool) and abs(cast(float, value)) < 1e300
-    )
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    return is_real and abs(value) < 1e300
 
 
 def lever(scenario: Scenario, name: str) -> Key:
@@ -123,9 +133,7 @@ def blaming(point: Point) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        plain = (
-            item for item in point.items() if isinstance(item[1], Real | str | None | np.generic)
-        )
+        plain = (x for x in point.items() if isinstance(x[1], Real | str | None | np.generic))
         shown = ", ".join(f"{name} = {brief(value)}" for name, value in plain)
         where = f"At {shown}: " if shown else ""
         raise InputError(f"{where}{error}", *error.keys) from None
@@ -135,19 +143,3 @@ def _parts(given: Any, separator: str) -> list[Any]:
     if isinstance(given, str):
         return [parse_value(part.strip()) for part in given.split(separator)]
     return list(given) if isinstance(given, Iterable) else [given]
-
-
-def _evenly_spaced(name: str, text: str) -> list[float]:
-    parts = _parts(text, ":")
-    if len(parts) != 3 or not all(map(is_number, parts)):
-        raise InputError(
-            f"{name}={text}: write START:STOP:COUNT, such as 0:1:11, or list the values, such as "
-            "0,0.5,1. Use decimal points."
-        )
-    start, stop, count = parts
-    if not isinstance(count, int) or not 2 <= count <= MAX_POINTS:
-        raise InputError(
-            f"{name}={text}: the third number is how many values, not the step between them. "
-            f"It must be a whole number from 2 to {MAX_POINTS:,}."
-        )
-    return spaced(start, stop, count)

@@ -15,7 +15,7 @@ from trout_ibm.charr.scenario import CharrScenario
 from trout_ibm.model import CONTROL, account_of, control_of, view_of
 from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
-from trout_ibm.runs import disk, results, summary
+from trout_ibm.runs import disk, results
 from trout_ibm.runs.batch import REPLICATES, TRAJECTORIES
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
@@ -60,18 +60,22 @@ class Result(Answer):
     @cached_property
     def summary(self) -> pd.DataFrame:
         """The mean and quantiles of each measure in each year."""
-        if (saved := self.store.as_saved(summary.SUMMARY)) is not None:
+        if (saved := self.store.as_saved(results.SUMMARY)) is not None:
             return saved
         names, years = [measure.name for measure in self.measures], self.scenario.census_years
-        with disk.parquet(self._checked(TRAJECTORIES)) as file:
-            pieces = file.iter_batches(_BLOCK_ROWS, use_threads=False)
-            return summary.summarise(pieces, len(self.replicates), years, names, None)
+        with (
+            results.Summary(years, names) as summary,
+            self._opened(TRAJECTORIES) as file,
+        ):
+            for piece in file.iter_batches(_BLOCK_ROWS, use_threads=False):
+                summary.add(piece)
+            return summary.table(len(self.replicates))
 
     @cached_property
     def risk(self) -> pd.DataFrame:
         """The chance of having been below each threshold by each year, with its 95% interval."""
-        saved = self.store.as_saved(summary.RISK)
-        return summary.risks(self.scenario, self.replicates) if saved is None else saved
+        saved = self.store.as_saved(results.RISK)
+        return results.risks(self.scenario, self.replicates) if saved is None else saved
 
     def risk_of(self, measure: str, below: float) -> pd.DataFrame:
         """The risk table of any threshold, without running again."""
@@ -87,7 +91,7 @@ class Result(Answer):
         fell = (known[measure].is_below(below, values[0]) for values in self.blocks([measure]))
         first = [np.where(one.any(axis=1), years[one.argmax(axis=1)], np.inf) for one in fell]
         crossed = self.replicates.assign(**{level.column: np.concatenate(first)})
-        return summary.risks(self.scenario, crossed, [level])
+        return results.risks(self.scenario, crossed, [level])
 
     def crossings(self, level: Level) -> Array:
         """When each replicate first fell below one of the scenario's thresholds. Never is inf."""
@@ -97,7 +101,7 @@ class Result(Answer):
     def measures(self) -> list[Measure]:
         """Those that the run was saved with, whatever the model has gained since."""
         known = {measure.name: measure for measure in self.scenario.measures}
-        with disk.parquet(self._checked(TRAJECTORIES)) as file:
+        with self._opened(TRAJECTORIES) as file:
             return [known[name] for name in file.schema_arrow.names if name in known]
 
     @cached_property
@@ -146,7 +150,8 @@ class Result(Answer):
         return name in self._checksums
 
     def table(self, name: str) -> pd.DataFrame:
-        return disk.read_parquet(self._checked(name))
+        with self._opened(name) as file:
+            return file.read(use_threads=False).to_pandas()
 
     def blocks(self, measures: Sequence[str]) -> Iterator[Array]:
         """Yield values[measure, replicate, year], for some replicates at a time."""
@@ -159,7 +164,7 @@ class Result(Answer):
             )
         years = len(self.scenario.census_years)
         rows, read = years * max(1, _BLOCK_ROWS // years), [*{x or "year" for x in columns}]
-        with disk.parquet(self._checked(TRAJECTORIES)) as file:
+        with self._opened(TRAJECTORIES) as file:
             for batch in file.iter_batches(rows, columns=read, use_threads=False):
                 block = [batch[x].to_numpy(False) if x else np.zeros(len(batch)) for x in columns]
                 yield np.array(block, float).reshape(len(columns), -1, years)
@@ -169,14 +174,14 @@ class Result(Answer):
             raise InputError(f"This {self.scenario.model} run saved no {name}. {advice}")
         return self.table(f"{name}.parquet")
 
-    def _checked(self, name: str) -> Path:
+    def _opened(self, name: str) -> Any:
         if not disk.intact(self.store.path, {name: self._checksums[name]}):
             place = self.store.place
             raise InputError(
                 f"{place / name} is missing or has changed since it was written. "
                 f"To compute it again: trout-ibm run {place} --out {place} --resume"
             )
-        return self.store.path / name
+        return disk.parquet(self.store.path / name)
 
     @cached_property
     def _warnings(self) -> list[str]:
@@ -216,10 +221,9 @@ def run(
     """
     scenario, compute = as_scenario(scenario), Compute(threads, client, progress)
     objectives_of(scenario)  # which refuses a bad one before any work
-    if replicate is not None and scenario.declaration("census") and scenario.get("census.years"):
-        scenario = scenario.replace({"census.replicates": [replicate]})
-    if replicate is not None and scenario.declaration("lives") and scenario.get("lives.fish"):
-        scenario = scenario.replace({"lives.replicates": [replicate]})
+    for table, key in (("census", "census.years"), ("lives", "lives.fish")):
+        if replicate is not None and scenario.declaration(table) and scenario.get(key):
+            scenario = scenario.replace({f"{table}.replicates": [replicate]})
 
     def keep_control(folder: Folder) -> None:
         """It shares its seeds with the run's first replicates, so a few tell the difference."""

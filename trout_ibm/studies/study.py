@@ -1,4 +1,4 @@
-"""What the studies share: evaluating scenarios into a folder, each only once.
+"""What the studies share: choosing an engine, and evaluating scenarios into a folder, each once.
 
 The IBM's runs are in runs/, and the IPM's points in a journal, so --resume repeats neither.
 """
@@ -6,122 +6,93 @@ The IBM's runs are in runs/, and the IPM's points in a journal, so --resume repe
 import hashlib
 import json
 import math
-import os
-import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.runs import simulate as runs
-from trout_ibm.runs.compute import Compute, Workers, one_blas_thread
+from trout_ibm.runs.compute import Compute, Workers
 from trout_ibm.runs.files import Folder
+from trout_ibm.runs.parts import Log
 from trout_ibm.runs.protocol import code_of
-from trout_ibm.runs.simulate import prepare
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.writing import spell
-from trout_ibm.studies import draws
+from trout_ibm.studies import draws, levers
 from trout_ibm.studies.estimates import ALLEE, Estimate, Spread
-from trout_ibm.studies.indicators import GROWTH, Indicator
-from trout_ibm.studies.levers import Point, blaming, nearest_own
+from trout_ibm.studies.indicators import GROWTH, Indicator, Indicators
 from trout_ibm.studies.run import Result
-from trout_ibm.studies.variants import DRAWS, Variant
+from trout_ibm.studies.variants import DRAWN, DRAWS, ESTIMATES, Variant, draws_table
 from trout_ibm.trout.outlook import Outlook, beyond_ipm
 
+Points = Sequence[levers.Point]
 
-def choose_engine(
-    engine: str | None, scenario: Scenario, indicators: Sequence[Indicator], varied: Iterable[str]
-) -> str:
-    """The engine asked for, or else the IPM wherever it can vary these keys and give these."""
-    if engine not in (None, "ipm", "ibm"):
-        raise InputError(f'engine = {engine!r} must be "ipm" or "ibm".')
-    obstacles = [*_obstacles(scenario, indicators), *filter(None, map(beyond_ipm, varied))]
-    if engine == "ipm" and obstacles:
-        aims = ", or leave the objectives out with --set objective=[]" if scenario.objective else ""
-        raise InputError(f"{obstacles[0]} Use --engine ibm{aims}.")
-    return engine or ("ibm" if obstacles else "ipm")
+_UNUSED = ("name", "title", "doubt", "replicates", "objective")  # by the IPM
+_POINTS_AT_ONCE = 8
+
+
+@dataclass(frozen=True)
+class Engine:
+    """Which of the IBM and the IPM answers."""
+
+    name: str
+    why: Sequence[str] = ()  # it must be the IBM
+
+    @classmethod
+    def of(
+        cls, name: str | None, scenario: Scenario, asked: Indicators, keys: Iterable[str]
+    ) -> Self:
+        """The one that is named, or else the IPM wherever it can vary these keys and give these."""
+        if name not in (None, "ipm", "ibm"):
+            raise InputError(f'engine = {name!r} must be "ipm" or "ibm".')
+        why = [
+            f"The IPM follows expected numbers, and cannot give {one.name}."
+            for one in asked
+            if one.median
+            or one.statistic not in (*GROWTH, "final", "mean", "cost")
+            or one.measure not in ("", *scenario.ipm_measures)
+        ]
+        if not scenario.ipm_measures:
+            why = [x.beyond_the_ipm for x in getattr(scenario, "own_rate", ()) if x.beyond_the_ipm]
+            why.append(
+                f"{scenario.name} is a {scenario.model} scenario, and only trout have an IPM."
+            )
+        obstacles = [*why, *filter(None, map(beyond_ipm, keys))]
+        if name == "ipm" and obstacles:
+            aims = ", or leave the objectives out with --set objective=[]"
+            raise InputError(
+                f"{obstacles[0]} Use --engine ibm{aims if scenario.objective else ''}."
+            )
+        return cls(name or ("ibm" if obstacles else "ipm"), why[:1])
+
+    def announcement(self, points: int, each: int) -> str:
+        if self.name == "ipm":
+            return f"Computing {points:,} points on the IPM."
+        work = f"Simulating {points * each:,} replicates on the IBM, {each:,} for each point."
+        return " ".join([*self.why, work])
 
 
 def check_points(
-    engine: str,
-    scenario: Scenario,
-    points: Sequence[Point],
-    indicators: Sequence[Indicator],
-    compute: Compute,
+    scenario: Scenario, points: Points, indicators: Indicators, simulated_on: Compute | None
 ) -> None:
-    """Raise every refusal that these points could meet, before any work."""
+    """Raise every refusal that these points could meet, on the IBM or else on the IPM."""
     for point in points:
-        with blaming(point):
+        with levers.blaming(point):
             changed = scenario.replace(point)
             for one in indicators:
                 one.censuses(changed)
                 if switch := changed.switch_for(one.measure):
                     raise InputError(f"{one.name} needs {switch}.")
-            if engine == "ibm":
-                prepare(changed, compute)
+            if simulated_on:
+                runs.prepare(changed, simulated_on)
             elif not all(one.is_growth for one in indicators):
                 Outlook(changed).expected(0)
-
-
-def announcement(
-    engine: str, scenario: Scenario, asked: Sequence[Indicator], points: int, each: int
-) -> str:
-    """What will run, and why that is the IBM where the IPM cannot serve."""
-    if engine == "ipm":
-        return f"Computing {points:,} points on the IPM."
-    work = f"Simulating {points * each:,} replicates on the IBM, {each:,} for each point."
-    return " ".join([*_obstacles(scenario, asked)[:1], work])
-
-
-def _obstacles(scenario: Scenario, indicators: Sequence[Indicator]) -> list[str]:
-    if not scenario.ipm_measures:
-        if own := getattr(scenario, "own_rate", ()):
-            return [one.beyond_the_ipm for one in own if one.beyond_the_ipm]
-        return [f"{scenario.name} is a {scenario.model} scenario, and only trout have an IPM."]
-    return [
-        f"The IPM follows expected numbers, and cannot give {one.name}."
-        for one in indicators
-        if one.median
-        or one.statistic not in (*GROWTH, "final", "mean", "cost")
-        or one.measure not in ("", *scenario.ipm_measures)
-    ]
-
-
-_FILE = "journal.txt"
-_UNUSED = ("name", "title", "doubt", "replicates", "objective")  # by the IPM
-
-
-class Journal(dict[str, Any]):
-    """A line holds only for its very scenario and question. A damaged one counts as not done."""
-
-    def __init__(self, folder: Folder, scenario: Scenario, *question: object) -> None:
-        self._folder, path = folder, folder.path / _FILE
-        keys = [(key.name, spell(key.value)) for key in scenario.walk() if key.name not in _UNUSED]
-        self._of = hashlib.sha256(json.dumps([keys, question]).encode()).hexdigest()
-        begun = _FILE in folder.record["files"] and path.exists()
-        for line in path.read_bytes().splitlines() if begun else ():
-            check, _, entry = line.partition(b" ")
-            with suppress(ValueError):
-                if int(check, 16) == zlib.crc32(entry):
-                    self.update(json.loads(entry).get(self._of, {}))
-
-    def add(self, points: Mapping[str, Any]) -> None:
-        entry = json.dumps({self._of: points}).encode()
-        with self._folder.own(_FILE).open("ab") as file:
-            file.write(b"\n%08x %s" % (zlib.crc32(entry), entry))  # the last line may be cut short
-            file.flush()
-            os.fsync(file.fileno())
-        self.update(points)
-
-
-_POINTS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -148,35 +119,36 @@ class Study:
         return Result(inner, scenario)
 
     def project(
-        self,
-        scenario: Scenario,
-        points: Sequence[Point],
-        indicators: Sequence[Indicator],
-        chosen: Sequence[int] = (),
+        self, scenario: Scenario, points: Points, indicators: Indicators, chosen: Sequence[int] = ()
     ) -> list[Variant]:
         """Each point on the IPM, over the `chosen` draws or else at the central values."""
-        names = [one.name for one in indicators]
-        journal = Journal(self.outer or self.folder, scenario, names, chosen)
-        todo = [point for point in points if json.dumps(point) not in journal]
+        # An entry of the journal holds only for its very scenario and question.
+        keys = [(key.name, spell(key.value)) for key in scenario.walk() if key.name not in _UNUSED]
+        question = json.dumps([keys, [one.name for one in indicators], chosen])
+        checksum = hashlib.sha256(question.encode()).hexdigest()
+        journal, found = Log(self.outer or self.folder, "journal.txt"), dict[str, draws.Rows]()
+        for entry, _ in journal:
+            found |= entry.get(checksum, {})
+        todo = [point for point in points if json.dumps(point) not in found]
         self.compute.advance(len(points) - len(todo))
         size, client = 1 if chosen else _POINTS_AT_ONCE, self.compute.client
         chunks = (todo[start : start + size] for start in range(0, len(todo), size))
-        work = partial(_project, scenario, indicators, chosen)
         # Threads would gain nothing, as the IPM holds Python's lock.
-        workers = client and Workers(1, client, self.compute.bar)
-        for finished in workers.map(work, chunks) if workers else map(work, chunks):
-            journal.add(finished)
+        each: Any = Workers(1, client, self.compute.bar).map if client else map
+        for finished in each(partial(_project, scenario, indicators, chosen), chunks):
+            journal.add({checksum: finished})
+            found |= finished
             self.compute.advance(len(finished))
         return [
-            Variant(scenario, point=x, spreads=draws.spreads(journal[json.dumps(x)], indicators))
+            Variant(scenario, point=x, spreads=draws.spreads(found[json.dumps(x)], indicators))
             for x in points
         ]
 
     def draws_for(
-        self, scenario: Scenario, axes: Mapping[str, Sequence[Any]], indicators: Sequence[Indicator]
+        self, scenario: Scenario, axes: Mapping[str, Sequence[Any]], indicators: Indicators
     ) -> pd.DataFrame:
         """The parameter draws for a grid: the keys of each, by its number."""
-        typical = scenario.replace({key: nearest_own(scenario, key, axes[key]) for key in axes})
+        typical = scenario.replace({x: levers.nearest_own(scenario, x, axes[x]) for x in axes})
         chosen = draws.all_of(typical) if draws.matter(typical, indicators) else []
         if len(chosen) > (most := draws.affordable(indicators, math.prod(map(len, axes.values())))):
             growth = Indicator.named("lambda", typical)
@@ -184,17 +156,61 @@ class Study:
             chosen = draws.by_rank(chosen, found.spreads[growth].values.tolist(), most)
         return pd.DataFrame([trial.drawn for trial in draws.trials(typical, chosen)], chosen)
 
+    def keep(
+        self, estimates: pd.DataFrame, variants: list[Variant], drawn: pd.DataFrame | None
+    ) -> None:
+        """What `kept` reads."""
+        each = draws_table(variants, pd.DataFrame({"point": range(len(variants))}))
+        self.folder.keep({ESTIMATES: estimates, DRAWS: each}, csv=False)
+        if drawn is None or drawn.empty:
+            self.folder.discard([f"{DRAWN}.parquet"])
+        else:
+            self.folder.keep({DRAWN: drawn}, csv=False)
+
     def keep_runs(self, names: Iterable[float]) -> None:
         """Remove the others, which only an earlier question in this folder needed."""
         there = {name for name in self.folder.record["files"] if name.startswith("runs/")}
         self.folder.discard(there - {f"runs/{name}" for name in names})
 
-    def write(self, name: str, table: pd.DataFrame) -> None:
-        """A CSV file, or for an empty table none."""
-        if table.empty:
-            self.folder.discard([name])
-        else:
-            self.folder.write_csv(name, table)
+    def write(self, **tables: pd.DataFrame) -> None:
+        """A CSV file of each that is not empty."""
+        for name, table in tables.items():
+            if table.empty:
+                self.folder.discard([f"{name}.csv"])
+            else:
+                self.folder.write_csv(f"{name}.csv", table)
+
+
+def _project(
+    scenario: Scenario, indicators: Indicators, chosen: Sequence[int], points: Points
+) -> dict[str, draws.Rows]:
+    found = {}
+    for point in points:
+        with levers.blaming(point):
+            found[json.dumps(point)] = draws.project(scenario.replace(point), indicators, chosen)
+    return found
+
+
+def kept(
+    folder: Folder, scenario: Scenario, indicators: Indicators, points: Points, table: pd.DataFrame
+) -> list[Variant]:
+    """From a table with the `columns` of each point, and with its `run` if it was simulated."""
+    variants, named = [], {one.name: one for one in indicators}
+    for point, row in zip(points, table.to_dict("records"), strict=True):
+        variants.append(variant := Variant(scenario, point=point))
+        if "run" in row:
+            variant.run = Result(folder.inner(f"runs/{row['run']}"), variant.scenario)
+        for name, one in named.items():
+            found = Estimate(*(row[f"{name}_{part}"] for part in Estimate._fields))
+            if variant.run and not one.is_growth:
+                variant.simulated[one] = found
+            else:
+                variant.spreads[one] = Spread(np.array([found.value]))
+    each = folder.table(DRAWS).groupby(["point", "indicator"]) if folder.has(DRAWS) else ()
+    for (place, name), rows in each:
+        spread = Spread(rows["value"].to_numpy(), rows[ALLEE].to_numpy())
+        variants[place].spreads[named[name]] = spread
+    return variants
 
 
 @dataclass(frozen=True)
@@ -213,46 +229,36 @@ class Work:
     def begin(
         self,
         kind: str,
-        scenarios: Sequence[Scenario],
-        plan: Mapping[str, Any],
+        scenarios: list[Scenario],
+        plan: dict[str, Any],
         steps: int | None,
-        announcement: str,
+        said: str,
     ) -> Iterator[Study]:
         """On resuming, the scenarios and `plan` must be those that the folder began with."""
-        first, identities = scenarios[0], list(map(runs.identity, scenarios))
-        inputs = [path for scenario in scenarios for path in scenario.inputs]
-        with Folder.claim(
-            self.out, kind, overwrite=self.overwrite, resume=self.resume, inputs=inputs
-        ) as folder:
+        first, inputs = scenarios[0], [path for one in scenarios for path in one.inputs]
+        terms = {"overwrite": self.overwrite, "resume": self.resume, "inputs": inputs}
+        with Folder.claim(self.out, kind, **terms) as folder:
             if folder.resumed:
                 _check_same(folder, scenarios, plan)
             folder.note(complete=False, plan=plan, replicates=first.replicates)
-            folder.note(identities=identities, code=code_of(first))
+            folder.note(identities=list(map(runs.identity, scenarios)), code=code_of(first))
             if len(scenarios) == 1:  # the options of a comparison are saved by their runs
                 runs.save_scenario(first, folder)
-            with self.compute.tracking(kind, steps, announcement) as tracked:
+            with self.compute.tracking(kind, steps, said) as tracked:
                 yield Study(folder, tracked)
 
 
-def _project(
-    scenario: Scenario, indicators: Sequence[Indicator], chosen: Sequence[int], points: list[Point]
-) -> dict[str, draws.Rows]:
-    found = {}
-    with one_blas_thread():
-        for point in points:
-            with blaming(point):
-                rows = draws.project(scenario.replace(point), indicators, chosen)
-            found[json.dumps(point)] = rows
-    return found
+def _check_same(folder: Folder, scenarios: list[Scenario], plan: dict[str, Any]) -> None:
+    def brief(value: Any) -> str:
+        text = " ".join(map(str, value)) if isinstance(value, list) else str(value)
+        return text if len(text) <= 200 else f"{text[:140]} ... {text[-50:]}"
 
-
-def _check_same(folder: Folder, scenarios: Sequence[Scenario], plan: Mapping[str, Any]) -> None:
     record, replicates = folder.record, scenarios[0].replicates
     for name in record["plan"] | plan:
         if plan.get(name) != (begun := record["plan"].get(name)):
             raise InputError(
-                f"{folder.place} was begun with {name} {_brief(begun)}, and this has "
-                f"{_brief(plan.get(name))}. --resume cannot change that. Use another folder."
+                f"{folder.place} was begun with {name} {brief(begun)}, and this has "
+                f"{brief(plan.get(name))}. --resume cannot change that. Use another folder."
             )
     if replicates < record["replicates"]:
         raise InputError(
@@ -262,36 +268,4 @@ def _check_same(folder: Folder, scenarios: Sequence[Scenario], plan: Mapping[str
     runs.check_same(scenarios[0], folder)
     for number, (option, then) in enumerate(zip(scenarios, record["identities"], strict=True), 1):
         if f"runs/{number}" in record["files"] and runs.identity(option) != then:
-            raise runs.other_scenario(option, folder.inner(f"runs/{number}"))
-
-
-def _brief(value: Any) -> str:
-    text = " ".join(map(str, value)) if isinstance(value, list) else str(value)
-    return text if len(text) <= 200 else f"{text[:140]} ... {text[-50:]}"
-
-
-def kept(
-    folder: Folder,
-    scenario: Scenario,
-    indicators: Sequence[Indicator],
-    points: Iterable[Point],
-    estimates: pd.DataFrame,
-    runs: Iterable[float] = (),
-) -> list[Variant]:
-    """From the `columns` of each point, and the names of the runs of those that were simulated."""
-    variants, named = [], {one.name: one for one in indicators}
-    for point, row, run in zip_longest(points, estimates.to_dict("records"), runs):
-        variants.append(variant := Variant(scenario, point=point))
-        if run is not None:
-            variant.run = Result(folder.inner(f"runs/{run}"), variant.scenario)
-        for name, one in named.items():
-            found = Estimate(*(row[f"{name}_{part}"] for part in Estimate._fields))
-            if variant.run and not one.is_growth:
-                variant.simulated[one] = found
-            else:
-                variant.spreads[one] = Spread(np.array([found.value]))
-    draws = folder.table(DRAWS).groupby(["point", "indicator"]) if folder.has(DRAWS) else ()
-    for (place, name), rows in draws:
-        spread = Spread(rows["value"].to_numpy(), rows[ALLEE].to_numpy())
-        variants[place].spreads[named[name]] = spread
-    return variants
+            runs.check_same(option, folder.inner(f"runs/{number}"))

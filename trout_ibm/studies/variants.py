@@ -1,7 +1,6 @@
-"""The scenarios that a study tried, what it found of each, and how that is kept in its folder."""
+"""The scenarios that a study tried, and what each replicate and parameter draw gave of them."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -16,10 +15,11 @@ from trout_ibm.runs.results import Result
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.estimates import ALLEE, Array, Finding, Sample, Spread
-from trout_ibm.studies.indicators import Indicator, Target, overall
+from trout_ibm.studies.indicators import MET, NOT_MET, UNCLEAR, Indicator, Target
 from trout_ibm.studies.levers import Point
 
 ESTIMATES, DRAWS, DRAWN = "estimates", "draws", "drawn"  # the tables that a report is made from
+_FEWEST_FOR_A_CHANCE = 20  # replicates of one draw
 
 
 @dataclass(eq=False)
@@ -51,8 +51,9 @@ class Variant:
         return self.finding(indicator).estimate.value
 
     def verdict(self, aims: Iterable[Target]) -> str:
-        """On all of them together."""
-        return overall(aim.verdict(self.finding(aim.indicator)) for aim in aims)
+        """The worst of those on each."""
+        verdicts = (aim.verdict(self.finding(aim.indicator)) for aim in aims)
+        return max(verdicts, key=(MET, UNCLEAR, NOT_MET).index, default=MET)
 
     def columns(self, indicators: Iterable[Indicator]) -> dict[str, float]:
         """The estimates, as NAME_value, NAME_lower and NAME_upper."""
@@ -82,52 +83,36 @@ def draws_table(variants: Iterable[Variant], points: pd.DataFrame) -> pd.DataFra
     return pd.DataFrame(rows, columns=[*points, "draw", "indicator", "value", ALLEE])
 
 
-def keep(
-    folder: Folder, estimates: pd.DataFrame, variants: Sequence[Variant], drawn: pd.DataFrame | None
-) -> None:
-    draws = draws_table(variants, pd.DataFrame({"point": range(len(variants))}))
-    folder.keep({ESTIMATES: estimates, DRAWS: draws}, csv=False)
-    if drawn is None or drawn.empty:
-        folder.discard([f"{DRAWN}.parquet"])
-    else:
-        folder.keep({DRAWN: drawn}, csv=False)
-
-
 def drawn_in(folder: Folder) -> pd.DataFrame | None:
     """The keys of each draw that the IPM answered over."""
     return folder.table(DRAWN) if folder.has(DRAWN) else None
 
 
-_FEWEST_FOR_A_CHANCE = 20  # replicates of one draw
-
-
 def samples(
-    scenario: Scenario, results: Result, indicators: Iterable[Indicator]
+    scenario: Scenario, run: Result, wanted: Iterable[Indicator]
 ) -> dict[Indicator, Sample]:
     """Each replicate's number for all but λ and R0, from one pass over the trajectories."""
-    wanted = [one for one in dict.fromkeys(indicators) if not one.is_growth]
-    bills = _bills(scenario, results) if any(one.statistic == "cost" for one in wanted) else []
+    numbers: dict[Indicator, list[float]] = {one: [] for one in wanted if not one.is_growth}
+    bills = _bills(scenario, run) if any(one.statistic == "cost" for one in numbers) else []
     priced = {measure for bill in bills for measure in bill.each}
-    names = sorted({"total", *(one.measure for one in wanted if one.measure), *priced})
-    pieces, done, followed = defaultdict(list), 0, True
-    for values in results.blocks(names):
-        these, done = slice(done, done + values.shape[1]), done + values.shape[1]
+    names, followed = sorted({"total", *(x.measure for x in numbers if x.measure), *priced}), True
+    for values in run.blocks(names):
         rows = dict(zip(names, values, strict=True))
         followed &= not np.isnan(rows["total"]).any()  # the rest alone would mislead
-        for one in wanted:
-            pieces[one].append(
-                _numbers(one, scenario, rows) if one.measure else _costs(bills[these], rows)
-            )
-    return {
-        one: Sample(
-            np.where(followed, np.concatenate(some), np.nan),
-            results.draws,
-            one.limits,
-            bounded=one.is_chance or one.statistic == "share",
-            median=one.median,
+        for one, found in numbers.items():
+            if one.measure:
+                found += _numbers(one, scenario, rows[one.measure]).tolist()
+            else:
+                for course in values.swapaxes(0, 1):
+                    found.append(bills[len(found)].total(dict(zip(names, course, strict=True))))
+    sampled = {}
+    for one, found in numbers.items():
+        known, bounded = (
+            np.where(followed, found, np.nan),
+            one.is_chance or one.statistic == "share",
         )
-        for one, some in pieces.items()
-    }
+        sampled[one] = Sample(known, run.draws, one.limits, bounded, one.median)
+    return sampled
 
 
 def shows_draws(scenario: Scenario, indicator: Indicator) -> bool:
@@ -151,10 +136,10 @@ def _draws(scenario: Scenario) -> Draws:
     return Trials(scenario).draws(range(scenario.replicates))
 
 
-def _numbers(indicator: Indicator, scenario: Scenario, courses: Mapping[str, Array]) -> Array:
-    """From each measure by [replicate, year]."""
+def _numbers(indicator: Indicator, scenario: Scenario, course: Array) -> Array:
+    """From its measure by [replicate, year]."""
     measure = next(one for one in scenario.measures if one.name == indicator.measure)
-    course, years = courses[measure.name], indicator.censuses(scenario)
+    years = indicator.censuses(scenario)
     rows, under = course[:, years], measure.is_below(indicator.level, course)[:, years]
     match indicator.statistic:
         case "risk":
@@ -182,8 +167,3 @@ def _bills(scenario: Scenario, results: Result) -> list[Bill]:
     draws = (trials[replicate].drawn for replicate in results.replicates["replicate"])
     each = (bill_of(scenario, {name: drawn[name] for name in priced}) for drawn in draws)
     return [bill for bill in each if bill]
-
-
-def _costs(bills: Sequence[Bill], rows: Mapping[str, Array]) -> Array:
-    courses = ({name: rows[name][place] for name in rows} for place in range(len(bills)))
-    return np.array([bill.total(course) for bill, course in zip(bills, courses, strict=True)])

@@ -26,6 +26,8 @@ from trout_ibm.studies.estimates import Estimate, Finding, Spread
 from trout_ibm.studies.indicators import Indicator, Target, objectives_of
 from trout_ibm.studies.variants import Variant, samples
 
+Remarks = Callable[[Variant], Iterable[str]]
+
 
 def level(target: Target) -> str:
     return f"{100 * target.level:.10g}%" if target.indicator.is_share else f"{target.level:,.10g}"
@@ -101,16 +103,14 @@ def _spelt(estimate: Estimate, write: Callable[[float], str], unit: str, to: str
     return f"{centre} ({write(lower)}{to}{write(upper)})"
 
 
-def words_of(
-    study: str, scenario: Scenario, varied: Collection[str] = (), /, **facts: Any
-) -> Words:
-    """The words.jinja in a study's folder, with all that the shared one needs."""
+def words_of(study: str, scenario: Scenario, keys: Collection[str] = (), /, **facts: Any) -> Words:
+    """The words.jinja in a study's folder, with what the shared one needs. `keys` are varied."""
     return Words(
         f"studies/{study}/words.jinja",
         scenario=scenario,
-        fixed_years=not {"years", "first_year"} & set(varied),
-        varied=[split(name)[0] for name in varied],
-        cut_short=levers.cut_short(scenario, varied),
+        fixed_years=not {"years", "first_year"} & set(keys),
+        varied=[split(name)[0] for name in keys],
+        cut_short=levers.cut_short(scenario, keys),
         lever=partial(levers.lever, scenario),
         bill=bill_of(scenario),
         typed=levers.typed,
@@ -124,14 +124,9 @@ def grid(title: str, columns: Mapping[str, Iterable[str]], note: str = "") -> Gr
     return Grid(title, list(columns), list(zip(*columns.values(), strict=True)), note)
 
 
-def verdicts(
-    say: Words, variants: Sequence[Variant], aims: Iterable[Target]
-) -> dict[str, list[str]]:
+def verdicts(say: Words, tried: Sequence[Variant], aims: list[Target]) -> dict[str, list[str]]:
     """A column for each objective."""
-    return {
-        say("objective", aim): [judged(aim, one.finding(aim.indicator)) for one in variants]
-        for aim in aims
-    }
+    return {say("objective", x): [judged(x, y.finding(x.indicator)) for y in tried] for x in aims}
 
 
 def judge(scenario: Scenario, results: Result) -> Iterator[Grid]:
@@ -161,10 +156,7 @@ def fades(variant: Variant, whole: Indicator, late: Indicator) -> bool:
     return variant.value(late) < variant.value(whole) / 4
 
 
-def pooled(
-    variants: Iterable[Variant],
-    remarks: Callable[[Variant], Iterable[str]] = attrgetter("warnings"),
-) -> list[dict[Variant, str]]:
+def pooled(variants: Iterable[Variant], remarks: Remarks = attrgetter("warnings")) -> list[Any]:
     """For each kind of warning or other remark, whatever its numbers, the variants that have it."""
     kinds: dict[str, dict[Variant, str]] = defaultdict(dict)
     for variant in variants:

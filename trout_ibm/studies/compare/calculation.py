@@ -1,53 +1,30 @@
 """Options side by side, on shared years and parameter draws."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count, starmap
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ipm_reference.parameters import InputError
-from trout_ibm.catalogue import SCHEMAS
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import saved_scenario
 from trout_ibm.runs.simulate import identity
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.scenario.measure import Level
-from trout_ibm.scenario.writing import spell
-from trout_ibm.studies.compare.information import ALL_KEYS, FEWEST_DRAWS, Choice, Doubt
+from trout_ibm.studies import indicators, variants
+from trout_ibm.studies.compare.information import FEWEST_DRAWS, Choice, Doubt
 from trout_ibm.studies.draws import spread_of
-from trout_ibm.studies.estimates import Estimate, Finding, ratio
-from trout_ibm.studies.indicators import (
-    MET,
-    NOT_MET,
-    Indicator,
-    Target,
-    chosen,
-    common,
-    late_catch,
-    objectives_of,
-    usual,
-)
+from trout_ibm.studies.estimates import Array, Estimate, Finding, ratio
+from trout_ibm.studies.indicators import MET, NOT_MET, UNCLEAR, Indicator, Target, chosen
 from trout_ibm.studies.run import Result
-from trout_ibm.studies.variants import Variant, samples
-from trout_ibm.trout.prices import priced_alike
 
-LEVELS, DIFFERENCES = "comparison.csv", "differences.csv"
 _LONGEST_LABEL = 40  # characters of a title that can stand in a sentence
-
-# Replicate n of each option has the same years and draws only if these are the same.
-_SHARED = (
-    *("model", "seed", "years", "first_year", "replicates"),
-    *("uncertainty.nested.sequences", "uncertainty.nested.repeats"),
-)
 
 
 @dataclass(eq=False)
-class Option(Variant):
+class Option(variants.Variant):
     """A finished run, from which any indicator can be had."""
 
     run: Result
@@ -68,7 +45,7 @@ class Option(Variant):
             self.spreads[indicator] = spread_of(self.scenario, indicator)
         elif not indicator.is_growth and indicator not in self.simulated:
             new = {*self.usual, indicator} - self.simulated.keys()
-            self.simulated |= samples(self.scenario, self.run, new)
+            self.simulated |= variants.samples(self.scenario, self.run, new)
         return super().finding(indicator)
 
     def change(self, indicator: Indicator, baseline: Self) -> Estimate:
@@ -108,61 +85,30 @@ class Comparison:
     """The finished options in a folder. The first is the baseline."""
 
     def __init__(self, folder: Folder) -> None:
-        self.folder, runs = folder, list(_paired_runs(folder))
-        self.indicators = chosen(folder.record["indicators"], runs[0][0])
-        self.options = [Option(*run, usual=self.indicators) for run in runs]
-        self.baseline, self.scenario = self.options[0], self.options[0].scenario
-        self.objectives = objectives_of(*(run[0] for run in runs), among=self.indicators)
-        titled = folder.record.get("titled", True)  # false where the caller named the options
-        titles = [one.title if titled else "" for one, _ in runs]
+        record, runs = folder.record, []
+        for number, then in enumerate(record["identities"], 1):
+            runs.append(Result(inner := folder.inner(f"runs/{number}")))
+            whole = inner.record["tables"]["replicates"] == [0, record["replicates"]]
+            if inner.record["scenario_identity"] != then or not whole:
+                raise InputError(f"{inner.place} has been run anew, so it no longer pairs up.")
+        self.scenarios, self.scenario = [run.scenario for run in runs], runs[0].scenario
+        self.indicators = chosen(record["indicators"], self.scenario)
+        self.objectives = indicators.objectives_of(*self.scenarios, among=self.indicators)
+        self.options = [Option(run.scenario, run, usual=self.indicators) for run in runs]
+        self.baseline, self.named = self.options[0], {one.name: one for one in self.options}
+        # They are not titled where the caller named the options.
+        titles = [one.title if record.get("titled", True) else "" for one in self.scenarios]
         for option, title in zip(self.options, titles, strict=True):
             serves = 0 < len(title) <= _LONGEST_LABEL and titles.count(title) == 1
             option.label = title if serves else option.name
-        for table in (folder.as_saved(LEVELS), folder.as_saved(DIFFERENCES)):
+        for table in map(folder.as_saved, ("comparison.csv", "differences.csv")):
             for row in () if table is None else table.to_dict("records"):
-                found = Estimate(
-                    row.get("value", row.get("difference")), row["lower"], row["upper"]
-                )
-                key = row["indicator"], str(row.get("baseline", ""))
-                self.named(str(row["option"])).saved[key] = found
-
-    def named(self, name: str) -> Option:
-        options = {option.name: option for option in self.options}
-        if name not in options:
-            raise InputError(f"{name!r} is not one of the options: {', '.join(options)}.")
-        return options[name]
+                value, key = row.get("value", row.get("difference")), row.get("baseline", "")
+                found = Estimate(value, row["lower"], row["upper"])
+                self.named[row["option"]].saved[row["indicator"], key] = found
 
     def beaten_by(self, option: Option) -> list[Option]:
         return [one for one in self.options if one.beats(option, self.objectives)]
-
-    def levels(self, indicators: Sequence[Indicator]) -> pd.DataFrame:
-        rows = [
-            (option.name, one.name, *option.finding(one).estimate)
-            for option in self.options
-            for one in indicators
-        ]
-        return pd.DataFrame(rows, columns=["option", "indicator", *Estimate._fields])
-
-    def differences(self, indicators: Sequence[Indicator], baseline: Option) -> pd.DataFrame:
-        rows = []
-        for option in (one for one in self.options if one is not baseline):
-            changes = {one.name: option.change(one, baseline) for one in indicators}
-            if "cost" in changes:
-                changes["cost_per_spawner"] = option.cost_per_gain(baseline)
-            rows += [(option.name, baseline.name, name, *one) for name, one in changes.items()]
-        columns = ["option", "baseline", "indicator", "difference", "lower", "upper"]
-        return pd.DataFrame(rows, columns=columns)
-
-    def objective_table(self) -> pd.DataFrame:
-        rows = []
-        for option in self.options:
-            better = "; ".join(one.name for one in self.beaten_by(option))
-            for aim in self.objectives:
-                found = option.finding(aim.indicator)
-                stated = (aim.name, aim.indicator.name, aim.bound, aim.level)
-                rows.append((option.name, *stated, *found.estimate, aim.verdict(found), better))
-        columns = ["option", "objective", "indicator", "bound", "level", *Estimate._fields]
-        return pd.DataFrame(rows, columns=[*columns, "verdict", "beaten_by"])
 
     @cached_property
     def choices(self) -> dict[Indicator, Choice]:
@@ -182,72 +128,55 @@ class Comparison:
                 choices[one] = Choice(-worth if at_most.get(one, one.is_loss) else worth, doubt)
         return choices
 
-    def choice_table(self) -> pd.DataFrame:
-        rows = [
-            (one.name, option.name, choice.chances[place], *choice.loss(place))
-            for one, choice in self.choices.items()
-            for place, option in enumerate(self.options)
-        ]
-        columns = ["indicator", "option", "chance_best", "expected_loss", "lower", "upper"]
-        return pd.DataFrame(rows, columns=columns)
 
-    def information_table(self) -> pd.DataFrame:
-        rows = [
-            (one.name, key, *found, found.value / (choice.values[ALL_KEYS].value or math.nan))
-            for one, choice in self.choices.items()
-            for key, found in choice.values.items()
-        ]
-        return pd.DataFrame(rows, columns=["indicator", "key", *Estimate._fields, "share"])
+class Ranking:
+    """The decision: which options are safe, and which of those gives most.
 
-    @cached_property
-    def risk(self) -> pd.DataFrame:
-        """Every option's risk table, for the thresholds of them all."""
-        risks = [one for one in self.indicators if one.statistic == "risk"]
-        levels = dict.fromkeys(Level(one.measure, one.level) for one in risks)
-        curves = {one.name: pd.concat(starmap(one.run.risk_of, levels)) for one in self.options}
-        return pd.concat(curves, names=["option"]).reset_index("option").reset_index(drop=True)
+    Safe is to meet the objectives, or with none to keep every risk within `SAFE_RISK`.
+    """
+
+    def __init__(self, comparison: Comparison) -> None:
+        options, scenario = comparison.options, comparison.scenario
+        risks = [one for one in comparison.indicators if one.is_whole_risk]
+        aims = comparison.objectives or [Target(x, indicators.SAFE_RISK, True) for x in risks]
+        self.verdicts = {option: option.verdict(aims) for option in options}
+        limits = [aim for aim in aims if aim.indicator.statistic == "risk"]
+        judged = [aim.indicator for aim in limits] or risks
+        self.risk = variants.most_telling(options, judged) if judged else None
+        self.risks = [x for x in risks if x == self.risk or variants.worth_showing(options, x)]
+        self.riskiest = max(options, key=lambda one: one.value(self.risk) if self.risk else 0)
+        self.stock, *catches = chosen(_in_the_answer(scenario), scenario)
+        self.catches = catches if any(variants.worth_showing(options, x) for x in catches) else []
+        # What the options are weighed on against their risk.
+        self.gain = self.catches[0] if self.catches else self.stock
+
+        def rank(option: Option) -> tuple[float, ...]:
+            place = (MET, UNCLEAR, NOT_MET).index(self.verdicts[option])
+            too_risky = option.verdict(limits) == NOT_MET
+            danger = option.value(self.risk) if self.risk and too_risky else 0
+            return place, too_risky, danger, -option.value(self.gain)
+
+        self.best, self.runner_up, *_ = sorted(options, key=rank)
+        self.peers = [one for one in options if rank(one)[:-1] == rank(self.best)[:-1]]
+        # What sets those two apart, and whom the best one's first years are set against.
+        by_risk = self.best.verdict(limits) == NOT_MET and self.runner_up not in self.peers
+        self.on = self.risk if self.risk and by_risk else self.gain
+        self.leads: Array = self.best.each(self.on).minus(self.runner_up.each(self.on)).values
+        self.other = self.runner_up if self.best is comparison.baseline else comparison.baseline
+
+    def having(self, verdict: str) -> list[Option]:
+        return [option for option, own in self.verdicts.items() if own == verdict]
 
 
 def given_anyway(options: Sequence[Scenario]) -> list[str]:
     """The names of the indicators that need no asking."""
-    finer = [name for option in options for name in option.finer_indicators]
-    aimed_at = [aim.indicator.name for aim in objectives_of(*options)]
-    return [*common([*usual(*options), *finer], options), *aimed_at, *in_the_answer(options[0])]
+    usual = [*indicators.usual(*options), *(x for one in options for x in one.finer_indicators)]
+    aimed_at = [aim.indicator.name for aim in indicators.objectives_of(*options)]
+    return [*indicators.common(usual, options), *aimed_at, *_in_the_answer(options[0])]
 
 
-def in_the_answer(scenario: Scenario) -> list[str]:
+def _in_the_answer(scenario: Scenario) -> list[str]:
     """The names of the stock at the end, and of any lasting catch and that of the first years."""
     early = f"mean_{scenario.catch}_first_{min(5, math.ceil(scenario.years / 5))}"
-    catch = [late_catch(scenario), early] if scenario.catch else []
+    catch = [indicators.late_catch(scenario), early] if scenario.catch else []
     return [f"median_final_{scenario.stock}", *catch]
-
-
-def paired(options: Sequence[Scenario]) -> list[Scenario]:
-    """Ready to compare: with shared prices, and with "slot" and "slot (2)" for two of one name."""
-    if len(options) < 2:
-        raise InputError("A comparison needs at least two scenarios.")
-    named: dict[str, Scenario] = {}
-    for option in options:
-        stem = option.name or "option"
-        names = (stem if n == 1 else f"{stem} ({n})" for n in count(1))
-        name = next(name for name in names if name not in named)
-        named[name] = option.replace({"name": name})
-        for key in (key for key in _SHARED if hasattr(option, key.partition(".")[0])):
-            if (ours := option.get(key)) != (theirs := options[0].get(key)):
-                advice = f" Add --set {key}={theirs}, or change one." if key != "model" else ""
-                raise InputError(
-                    f"{next(iter(named))} has {key} = {spell(theirs)}, and {name} has "
-                    f"{spell(ours)}. Options are compared replicate by replicate, so they must "
-                    f"share it.{advice}"
-                )
-    return priced_alike([*named.values()])
-
-
-def _paired_runs(folder: Folder) -> Iterator[tuple[Scenario, Result]]:
-    for number, then in enumerate(folder.record["identities"], 1):
-        inner = folder.inner(f"runs/{number}")
-        scenario = saved_scenario(inner, SCHEMAS)
-        whole = inner.record["tables"]["replicates"] == [0, folder.record["replicates"]]
-        if inner.record["scenario_identity"] != then or not whole:
-            raise InputError(f"{inner.place} has been run anew, so it no longer pairs up.")
-        yield scenario, Result(inner, scenario)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,41 +16,31 @@ from trout_ibm.runs.files import Folder
 from trout_ibm.runs.record import RECORD
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.loading import parse_value
-from trout_ibm.studies import draws, levers
-from trout_ibm.studies.estimates import Finding, Sample
+from trout_ibm.studies import draws, levers, variants
+from trout_ibm.studies.estimates import Sample
 from trout_ibm.studies.indicators import GROWTH, MET, NOT_MET, Indicator, Target, verdict
-from trout_ibm.studies.levers import Point, blaming, typed
-from trout_ibm.studies.solve import limits
-from trout_ibm.studies.solve.search import Crossing, Curve, Search
-from trout_ibm.studies.study import Study, check_points, choose_engine, kept
-from trout_ibm.studies.variants import (
-    DRAWS,
-    ESTIMATES,
-    Variant,
-    by_draw,
-    drawn_in,
-    keep,
-    samples,
-    shows_draws,
-)
+from trout_ibm.studies.solve.search import SAFE, Search
+from trout_ibm.studies.study import Engine, Study, check_points, kept
+from trout_ibm.studies.variants import Variant
 from trout_ibm.trout.outlook import Outlook
+
+_FEWEST_DRAWS = 40  # in a first look at a value
+_BEYOND_DOUBT = 0.0005
+_REACHES_BEYOND_DOUBT = 3  # of a mean's interval; about 6 SE, as numbers of fish are skewed
 
 
 @dataclass(frozen=True)
 class Question:
+    """Which value of one key meets a target on any indicator?"""
+
     scenario: Scenario
     key: str
     search: Search
     target: Target
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        vary: Mapping[str, Any],
-        target: Mapping[str, Any] | Target,
-        engine: str | None = None,
-    ) -> Self:
+    def of(cls, scenario: Scenario, vary: Any, target: Any, engine: str | None = None) -> Self:
+        """From the arguments of `solve`, or with a ready `Target`."""
         key, ends = _only("--vary", vary, "harvest.intensity=0:1")
         aim = target if isinstance(target, Target) else _target(scenario, target)
         varies = levers.lever(scenario, key)
@@ -59,19 +49,18 @@ class Question:
             raise InputError(f"{key} is not a number, so it has no range to search. Use sweep.")
         low, high = levers.span(key, ends)
         for end in (low, high):
-            with blaming({key: end}):
+            with levers.blaming({key: end}):
                 varied = scenario.replace({key: end})
-        engine = choose_engine(engine, scenario, [indicator], [key])
-        noisy = engine == "ibm" and not indicator.is_growth
-        if noisy:  # a chance is that of all the draws together
-            over_draws = shows_draws(varied, indicator) and not indicator.is_chance
+        on_ibm = Engine.of(engine, scenario, [indicator], [key]).name == "ibm"
+        if noisy := on_ibm and not indicator.is_growth:  # a chance is of all the draws together
+            over_draws = variants.shows_draws(varied, indicator) and not indicator.is_chance
         else:
             over_draws = draws.matter(varied, [indicator])
         return cls(scenario, key, Search(low, high, kind is int, noisy, over_draws), aim)
 
     def within(self, folder: Folder) -> Self:
         """As far as saved results can answer it. Those of the first formats have no draws."""
-        over_draws = self.search.over_draws and folder.has(DRAWS)
+        over_draws = self.search.over_draws and folder.has(variants.DRAWS)
         return replace(self, search=replace(self.search, over_draws=over_draws))
 
     @property
@@ -87,11 +76,11 @@ class Question:
 
     @property
     def plan(self) -> dict[str, str]:
-        by_choice = self.search.noisy and self.indicator.statistic != "risk"
-        return {
-            **({"engine": "ibm"} if by_choice else {}),
-            "range": f"{self.key}={typed(self.search.low)}:{typed(self.search.high)}",
-            "target": f"{self.indicator.name}={typed(self.target.level)}",
+        low, high, level = map(levers.typed, (self.search.low, self.search.high, self.target.level))
+        plan = {"engine": "ibm"} if self.search.noisy and self.indicator.statistic != "risk" else {}
+        return plan | {
+            "range": f"{self.key}={low}:{high}",
+            "target": f"{self.indicator.name}={level}",
         }
 
     def check(self, compute: Compute) -> None:
@@ -106,7 +95,7 @@ class Question:
                     "narrow interval several times as many."
                 )
         points = [{self.key: value} for value in self.search.scan]
-        check_points("ibm" if self.search.noisy else "ipm", scenario, points, [indicator], compute)
+        check_points(scenario, points, [indicator], compute if self.search.noisy else None)
         levers.check_effect(scenario, [self.key], points)
         if indicator.is_growth and not Outlook(scenario).enters_growth_rate(self.key):
             raise InputError(
@@ -133,71 +122,47 @@ def _target(scenario: Scenario, target: Mapping[str, Any]) -> Target:
     return Target.given(Indicator.named(name, scenario), level, f"--target {name}={given}")
 
 
-_FEWEST_DRAWS = 40  # in a first look at a value
-_BEYOND_DOUBT = 0.0005
-_REACHES_BEYOND_DOUBT = 3  # of a mean's interval; about 6 SE, as numbers of fish are skewed
-
-
-@dataclass(frozen=True)
 class Solution:
     """What the values tried so far say. They are in rising order."""
 
-    question: Question
-    tried: Mapping[float, Variant]
-    drawn: pd.DataFrame | None = None  # the keys of the IPM's draws
+    def __init__(
+        self, question: Question, tried: Mapping[float, Variant], drawn: Any = None
+    ) -> None:
+        self.question, self.tried, self.drawn = (
+            question,
+            tried,
+            drawn,
+        )  # the keys of the IPM's draws
+        one, target, search = question.indicator, question.target, question.search
+        spreads = {at: x.spreads[one] for at, x in tried.items() if one in x.spreads}
+        simulated = {at: x.finding(one) for at, x in tried.items()}
+        self.findings = simulated if search.by_intervals else {**spreads}
+        self.curve = {at: target.excess(found) for at, found in self.findings.items()}
+        self.excesses = {at: target.excesses(spread) for at, spread in spreads.items()}
+        # The share of the draws that meet the target.
+        self.chances = {at: target.chance(spread) for at, spread in spreads.items() if spread.drawn}
+        self.draws = max(map(len, self.excesses.values())) if self.chances else None
+        self.safe = search.limits(self.excesses, SAFE) if self.draws else []
+        if search.by_intervals:
+            self.crossings = search.crossings(self.curve)
+        else:
+            self.crossings = search.median_limits(self.excesses)
+        self.closest = min(self.curve, key=lambda at: abs(self.curve[at].value))  # from either side
 
     @classmethod
     def read(cls, folder: Folder, question: Question) -> Self:
         """What `search_into` kept."""
-        one, table = question.indicator, folder.table(ESTIMATES)
-        values, estimates = table["at"].tolist(), table.add_prefix(f"{one.name}_")
-        points = ({question.key: value} for value in values)
-        variants = kept(folder, question.scenario, [one], points, estimates, table.get("run", ()))
-        tried = dict(zip(values, variants, strict=True))
-        return cls(question.within(folder), tried, drawn_in(folder))
-
-    @cached_property
-    def findings(self) -> dict[float, Finding]:
-        one, simulated = self.question.indicator, self.question.search.by_intervals
-        return {at: x.finding(one) if simulated else x.spreads[one] for at, x in self.tried.items()}
-
-    @cached_property
-    def curve(self) -> Curve:
-        return {at: self.question.target.excess(found) for at, found in self.findings.items()}
-
-    @cached_property
-    def excesses(self) -> limits.Excesses:
-        """Wherever each draw has its own result."""
-        one, target = self.question.indicator, self.question.target
-        return {
-            at: target.excesses(x.spreads[one]) for at, x in self.tried.items() if one in x.spreads
-        }
-
-    @cached_property
-    def chances(self) -> dict[float, float]:
-        """The share of the draws that meet the target."""
-        return {at: float(np.mean(x <= 0)) for at, x in self.excesses.items() if len(x) > 1}
+        one, table = question.indicator, folder.table(variants.ESTIMATES)
+        points = [{question.key: value} for value in table["at"].tolist()]
+        columns = {part: f"{one.name}_{part}" for part in ("value", "lower", "upper")}
+        found = kept(folder, question.scenario, [one], points, table.rename(columns=columns))
+        tried = {variant.point[question.key]: variant for variant in found}
+        return cls(question.within(folder), tried, variants.drawn_in(folder))
 
     @property
-    def draws(self) -> int | None:
-        return max(map(len, self.excesses.values())) if self.chances else None
-
-    @cached_property
-    def crossings(self) -> list[Crossing]:
-        if (search := self.question.search).by_intervals:
-            return search.crossings(self.curve)
-        return limits.crossings(search, self.excesses)
-
-    @cached_property
-    def safe(self) -> list[limits.Limit]:
-        """Where 95% of the draws just meet the target."""
-        return limits.limits(self.question.search, self.excesses if self.draws else {}, limits.SAFE)
-
-    @property
-    def status(self) -> Literal["found", "not met", "met everywhere", "undecided"]:
+    def status(self) -> str:
         if self.question.search.over_draws:
-            always = min(self.chances.values()) >= limits.SAFE
-            never = self.curve[self.best].value > 0
+            always, never = min(self.chances.values()) >= SAFE, self.curve[self.best].value > 0
         else:
             verdicts = set(map(verdict, self.curve.values()))
             always, never = verdicts == {MET}, verdicts == {NOT_MET}
@@ -214,50 +179,43 @@ class Solution:
 
         return min(self.findings, key=rank)
 
-    @property
-    def closest(self) -> float:
-        """The value tried that comes nearest to the target, from either side."""
-        return min(self.curve, key=lambda at: abs(self.curve[at].value))
-
-    def next_values(self) -> Iterable[float]:
-        if (search := self.question.search).by_intervals:
-            return search.next_values(self.curve)
-        return limits.next_values(search, self.excesses)
-
 
 def search_into(study: Study, question: Question) -> None:
-    found = (on_ibm if question.search.noisy else _on_ipm)(question, study)
-    tried = pd.DataFrame({"at": at, **x.estimate._asdict()} for at, x in found.findings.items())
+    scenario, key, wanted, drawn = question.scenario, question.key, [question.indicator], None
+    if question.search.noisy:
+        found = on_ibm(question, study)
+    else:
+        chosen = (drawn := study.draws_for(scenario, {key: question.search.scan}, wanted)).index
+        found = _explore(
+            question, lambda at: study.project(scenario, [{key: x} for x in at], wanted, [*chosen])
+        )
+    table = pd.DataFrame({"at": at, **x.estimate._asdict()} for at, x in found.findings.items())
     if question.search.noisy:
         sizes = [one.point["replicates"] for one in found.tried.values()]
-        tried = tried.assign(replicates=sizes, run=tried["at"])
-    keep(study.folder, tried, [*found.tried.values()], found.drawn)
-
-
-def _on_ipm(question: Question, study: Study) -> Solution:
-    scenario, key, wanted = question.scenario, question.key, [question.indicator]
-    drawn = study.draws_for(scenario, {key: question.search.scan}, wanted)
-    draws = drawn.index.tolist()
-    found = _explore(
-        question, lambda at: study.project(scenario, [{key: x} for x in at], wanted, draws)
-    )
-    return Solution(found.question, found.tried, drawn)
+        table = table.assign(replicates=sizes, run=table["at"])
+    study.keep(table, [*found.tried.values()], drawn)
 
 
 def on_ibm(question: Question, study: Study) -> Solution:
     """Each value gets more replicates only while it could still be near the target."""
     one, varied = question.indicator, question.scenario.replace({question.key: question.search.low})
-    each_draw, per_draw = shows_draws(varied, one), varied.uncertainty.nested.per_draw
+    each_draw, per_draw = variants.shows_draws(varied, one), varied.uncertainty.nested.per_draw
     most = varied.replicates // per_draw
     early = [most // part for part in (16, 4) if most // part >= _FEWEST_DRAWS and not each_draw]
 
     def simulate(value: float, looks: Sequence[int] = (*early, most)) -> Variant:
-        for look in looks:
-            sample = _sample(question, study, value, look * per_draw)
+        point, run = {question.key: value}, f"runs/{value}"
+        is_begun = (study.folder.path / run / RECORD).exists()  # as before a --resume
+        begun = study.folder.inner(run).record["replicates"][1] if is_begun else 0
+        for size in (look * per_draw for look in looks):
+            with levers.blaming(point):
+                changed = question.scenario.replace(point | {"replicates": max(size, begun)})
+                sample = variants.samples(changed, study.simulate(value, changed), [one])[one]
+            sample = replace(sample, values=sample.values[:size], draws=sample.draws[:size])
             if _beyond_doubt(sample, question.target):
                 break
-        point = {question.key: value, "replicates": len(sample.values)}
-        spreads = {one: by_draw(varied, sample)} if each_draw else {}
+        point["replicates"] = size
+        spreads = {one: variants.by_draw(varied, sample)} if each_draw else {}
         return Variant(question.scenario, point=point, simulated={one: sample}, spreads=spreads)
 
     found = _explore(question, lambda values: map(simulate, values))
@@ -267,7 +225,35 @@ def on_ibm(question: Question, study: Study) -> Solution:
     return found
 
 
-def solve_again(question: Question, found: float, guess: Point) -> float:
+def _explore(question: Question, find: Callable[[Sequence[float]], Iterable[Variant]]) -> Solution:
+    """With draws, the chance at the scenario's own value is wanted too."""
+    search = question.search
+    own = [question.current] if search.over_draws and question.current is not None else []
+
+    def next_values(tried: Mapping[float, Variant]) -> Iterable[float]:
+        now = Solution(question, tried)
+        return (
+            search.next_values(now.curve)
+            if search.by_intervals
+            else search.next_limits(now.excesses)
+        )
+
+    return Solution(question, search.explore(find, next_values, [*search.scan, *own]))
+
+
+def _beyond_doubt(sample: Sample, target: Target) -> bool:
+    """Far stricter than the 95% interval, so that stopping early costs it next to no coverage."""
+    (value, lower, upper), level = sample.estimate, target.level
+    if not target.indicator.is_chance:
+        reach = abs((upper if level > value else lower) - value)
+        return 0 < _REACHES_BEYOND_DOUBT * reach < abs(value - level)
+    size = len(np.unique(sample.draws))
+    as_few = stats.binom.cdf(math.ceil(value * size), size, level)
+    as_many = stats.binom.sf(math.floor(value * size) - 1, size, level)
+    return bool(min(as_few, as_many) < _BEYOND_DOUBT)
+
+
+def solve_again(question: Question, found: float, guess: levers.Point) -> float:
     """On the IPM, under other values of some keys: the solution beside the one that was `found`.
 
     With none, it is infinite if the whole range meets the target, and else NaN.
@@ -284,37 +270,3 @@ def solve_again(question: Question, found: float, guess: Point) -> float:
         if (excess(found) > 0) != (excess(end) > 0):
             return optimize.brentq(excess, found, end, xtol=1e-5 * (search.high - search.low))
     return math.inf if excess(found) <= 0 else math.nan
-
-
-def _explore(question: Question, find: Callable[[Sequence[float]], Iterable[Variant]]) -> Solution:
-    """With draws, the chance at the scenario's own value is wanted too."""
-    search = question.search
-    own = [question.current] if search.over_draws and question.current is not None else []
-    tried = search.explore(
-        find, lambda x: Solution(question, x).next_values(), [*search.scan, *own]
-    )
-    return Solution(question, tried)
-
-
-def _sample(question: Question, study: Study, value: float, replicates: int) -> Sample:
-    """The first so many replicates, of a run that may have more from before a --resume."""
-    run, folder = f"runs/{value}", study.folder
-    is_begun = (folder.path / run / RECORD).exists()
-    begun = folder.inner(run).record["replicates"][1] if is_begun else 0
-    with blaming(point := {question.key: value}):
-        changed = question.scenario.replace({**point, "replicates": max(replicates, begun)})
-        results = study.simulate(value, changed)
-    (sample,) = samples(changed, results, [question.indicator]).values()
-    return replace(sample, values=sample.values[:replicates], draws=sample.draws[:replicates])
-
-
-def _beyond_doubt(sample: Sample, target: Target) -> bool:
-    """Far stricter than the 95% interval, so that stopping early costs it next to no coverage."""
-    (value, lower, upper), level = sample.estimate, target.level
-    if not target.indicator.is_chance:
-        reach = abs((upper if level > value else lower) - value)
-        return 0 < _REACHES_BEYOND_DOUBT * reach < abs(value - level)
-    size = len(np.unique(sample.draws))
-    as_few = stats.binom.cdf(math.ceil(value * size), size, level)
-    as_many = stats.binom.sf(math.floor(value * size) - 1, size, level)
-    return bool(min(as_few, as_many) < _BEYOND_DOUBT)

@@ -1,68 +1,82 @@
-"""A finished grid: what each indicator does over it, its limit, and its best point."""
+"""A grid: what each indicator does over it, its limit, and its best point."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ipm_reference.parameters import InputError
+from ipm_reference.parameters.paths import split
+from trout_ibm.catalogue import SCHEMAS
 from trout_ibm.runs.files import Folder
+from trout_ibm.runs.results import saved_scenario
 from trout_ibm.scenario.base import Scenario
-from trout_ibm.studies import levers
-from trout_ibm.studies.estimates import ALLEE, Array, Estimate, Finding, Spread
-from trout_ibm.studies.indicators import (
-    MET,
-    SAFE_RISK,
-    UNCLEAR,
-    Indicator,
-    Target,
-    chosen,
-    objectives_of,
-)
+from trout_ibm.studies import indicators, levers
+from trout_ibm.studies.estimates import ALLEE, Estimate
+from trout_ibm.studies.indicators import MET, UNCLEAR, Indicator, Target
 from trout_ibm.studies.solve.calculation import Question, Solution, search_into
 from trout_ibm.studies.study import Study, kept
-from trout_ibm.studies.sweep.calculation import axes_of, points_of
 from trout_ibm.studies.variants import ESTIMATES, Variant, drawn_in, most_telling, samples
+
+Axes = dict[str, list[Any]]  # each key's values
 
 _CONFIRMED = "confirmed"  # the table of the best point's estimates on fresh seeds
 _LIMIT = "limit"  # the folder of the search for it
-_CONTOURS = {"lambda": 1.0, "r0": 1.0, "risk": SAFE_RISK}
+_CONTOURS = {"lambda": 1.0, "r0": 1.0, "risk": indicators.SAFE_RISK}
 
 
-@dataclass(frozen=True, eq=False)
+def axes_of(scenario: Scenario, vary: Mapping[str, Any]) -> Axes:
+    """Validate every point, and give each key's values as the scenario holds them."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("A sweep needs a key to vary, such as --vary harvest.intensity=0:1:11.")
+    given = {levers.lever(scenario, k).name: levers.grid_values(k, v) for k, v in vary.items()}
+    if (size := math.prod(map(len, given.values()))) > levers.MAX_POINTS:
+        raise InputError(
+            f"The grid has {size:,} points. It may have at most {levers.MAX_POINTS:,}."
+        )
+    axes = {name: list(values) for name, values in given.items()}
+    places = np.ndindex(*map(len, given.values()))
+    for place, point in zip(places, points_of(given), strict=True):
+        with levers.blaming(point):
+            valid = scenario.replace(point)
+        for name, index in zip(given, place, strict=True):
+            axes[name][index] = point[name] if split(name)[1] else valid.get(name)
+    for name, values in axes.items():
+        if len(set(values)) < len(values):
+            typed = ",".join(map(levers.typed, values))
+            raise InputError(
+                f"{name} is given the same value twice in {typed[:200]}. "
+                "Put commas between values, and use decimal points within them."
+            )
+    return axes
+
+
+def points_of(axes: Axes) -> list[levers.Point]:
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
 class Response:
     """One indicator, at each point."""
 
-    indicator: Indicator
-    variants: Sequence[Variant]
-    less_is_better: bool  # as an objective on it has it, or else as is usual
-    contour: Target | None  # the level that figures mark
-
-    @property
-    def simulated(self) -> bool:
-        return self.indicator in self.variants[0].simulated
-
-    @cached_property
-    def findings(self) -> list[Finding]:
-        return [one.finding(self.indicator) for one in self.variants]
-
-    @cached_property
-    def values(self) -> Array:
-        return np.array([one.estimate.value for one in self.findings])
-
-    @cached_property
-    def ranges(self) -> list[Spread]:
-        """Empty unless every point has a range over the parameter draws."""
-        spreads = [x.spreads[self.indicator] for x in self.variants if self.indicator in x.spreads]
-        return spreads if len(spreads) == len(self.variants) and spreads[0].drawn else []
-
-    @property
-    def chances(self) -> list[float]:
-        """The share of the draws that meet the contour."""
-        return list(map(self.contour.chance, self.ranges)) if self.contour else []
+    def __init__(self, sweep: "Sweep", one: Indicator) -> None:
+        self.indicator, self.simulated = one, one in sweep.variants[0].simulated
+        self.findings = [variant.finding(one) for variant in sweep.variants]
+        self.values = np.array([found.estimate.value for found in self.findings])
+        aim = next((aim for aim in sweep.objectives if aim.indicator == one), None)
+        self.less_is_better = aim.at_most if aim else one.is_loss
+        level = aim.level if aim else _CONTOURS.get(one.statistic)  # that figures mark
+        if one == sweep.indicators[0] and sweep.record["contour"] is not None:
+            level = sweep.record["contour"]
+        self.contour = None if level is None else Target(one, level, self.less_is_better)
+        # Where every point has a range over the draws: those, and the share that meet the contour.
+        spreads = [x.spreads[one] for x in sweep.variants if one in x.spreads]
+        self.ranges = spreads if len(spreads) == len(self.values) and spreads[0].drawn else []
+        self.chances = list(map(self.contour.chance, self.ranges)) if self.contour else []
 
     def columns(self) -> Iterator[tuple[str, Sequence[float]]]:
         """For sweep.csv, by the ending of their names."""
@@ -78,16 +92,23 @@ class Response:
 
 
 class Sweep:
-    def __init__(self, folder: Folder, scenario: Scenario) -> None:
-        self.folder, self.scenario, record = folder, scenario, folder.record
+    """A finished grid, whose points are in the order of nested loops."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self.record = folder, (record := folder.record)
+        self.scenario = scenario = saved_scenario(folder, SCHEMAS).unjudged()
         self.simulated = record["plan"]["engine"] == "ibm"
         self.axes = axes_of(scenario, dict(text.split("=", 1) for text in record["plan"]["grid"]))
-        self.indicators, points = chosen(record["indicators"], scenario), points_of(self.axes)
-        self.objectives = objectives_of(scenario, among=self.indicators)
-        runs = range(1, len(points) + 1) if self.simulated else ()
-        estimates = folder.table(ESTIMATES)
-        self.variants = kept(folder, scenario, self.indicators, points, estimates, runs)
-        self.responses = {one: self._response(one) for one in self.indicators}
+        self.indicators = indicators.chosen(record["indicators"], scenario)
+        self.objectives = indicators.objectives_of(scenario, among=self.indicators)
+        table = folder.table(ESTIMATES)
+        self._runs = {"run": range(1, len(table) + 1)} if self.simulated else {}
+        points, table = points_of(self.axes), table.assign(**self._runs)
+        self.variants = kept(folder, scenario, self.indicators, points, table)
+        self.verdicts = [one.verdict(self.objectives) for one in self.variants]
+        self.responses = {one: Response(self, one) for one in self.indicators}
+        rates = (x for one in self.variants for of, x in one.spreads.items() if of.name == "lambda")
+        self.too_few = [float(np.mean(one.too_few)) for one in rates]  # a share of the draws
         lead, asked = self.indicators[0], record["asked"] or record.get("best") or record["contour"]
         if lead.is_whole_risk and not (asked or self.objectives):
             lead = most_telling(self.variants, (x for x in self.indicators if x.is_whole_risk))
@@ -97,7 +118,7 @@ class Sweep:
     def solution(self) -> Solution | None:
         """Where one number is varied, the values at which the lead crosses its contour."""
         grid = self._on_the_grid
-        if grid and _LIMIT in self.folder.record["files"]:
+        if grid and _LIMIT in self.record["files"]:
             found = Solution.read(self.folder.inner(_LIMIT), grid.question)
             # A fine grid may see a narrow dip that the search steps over.
             return max(found, grid, key=lambda one: len(one.crossings))
@@ -108,7 +129,7 @@ class Sweep:
         contour, (key, values), *others = self.lead.contour, *self.axes.items()
         if others or not (contour and values[1:] and all(map(levers.is_number, values))):
             return None
-        ends, engine = (min(values), max(values)), self.folder.record["plan"]["engine"]
+        ends, engine = (min(values), max(values)), self.record["plan"]["engine"]
         question = Question.of(self.scenario, {key: ends}, contour, engine)
         tried = {one.point[key]: one for one in sorted(self.variants, key=lambda x: x.point[key])}
         return Solution(question.within(self.folder), tried, drawn_in(self.folder))
@@ -124,24 +145,12 @@ class Sweep:
             search_into(inner, replace(grid.question, scenario=scenario))
 
     @cached_property
-    def verdicts(self) -> list[str]:
-        return [one.verdict(self.objectives) for one in self.variants]
-
-    @property
-    def too_few(self) -> list[float]:
-        """By point, the share of the draws that start below their Allee threshold."""
-        spreads = (
-            x for one in self.variants for of, x in one.spreads.items() if of.name == "lambda"
-        )
-        return [float(np.mean(one.too_few)) for one in spreads]
-
-    @cached_property
     def best(self) -> int | None:
         """If asked for: among the points that meet all objectives, or else those that may."""
         goal = Target(self.lead.indicator, 0, self.lead.less_is_better)
         losses = [goal.excess(one).value for one in self.lead.findings]
         possible = [place for place, loss in enumerate(losses) if loss < math.inf]
-        for wanted in (MET, UNCLEAR) if self.folder.record.get("best") else ():
+        for wanted in (MET, UNCLEAR) if self.record.get("best") else ():
             if fit := [place for place in possible if self.verdicts[place] == wanted]:
                 return min(fit, key=losses.__getitem__)
         return None
@@ -155,13 +164,6 @@ class Sweep:
         rows = self.folder.table(_CONFIRMED).itertuples() if self.simulated else ()
         fresh = {named[row.indicator]: Estimate(row.value, row.lower, row.upper) for row in rows}
         return replace(self.variants[self.best], simulated={**fresh})
-
-    def best_row(self) -> dict[str, Any] | None:
-        if not (choice := self.choice):
-            return None
-        found = choice.columns([self.lead.indicator, *(aim.indicator for aim in self.objectives)])
-        found = {name.removesuffix("_value"): value for name, value in found.items()}
-        return {**choice.point, "objectives": choice.verdict(self.objectives), **found}
 
     def confirm(self, study: Study) -> None:
         """Simulate the best point with the next seed, which shares nothing with the grid's."""
@@ -180,25 +182,15 @@ class Sweep:
 
     def table(self) -> pd.DataFrame:
         """A row per point, and a column per key and indicator."""
-        columns: dict[str, Any] = {
-            name: ["none" if one.point[name] is None else one.point[name] for one in self.variants]
-            for name in self.axes
-        }
+        columns: dict[str, Any] = {}
+        for name in self.axes:
+            columns[name] = [
+                "none" if x.point[name] is None else x.point[name] for x in self.variants
+            ]
         for one, response in self.responses.items():
             columns |= {one.name + ending: values for ending, values in response.columns()}
         if any(self.too_few):
             columns[ALLEE] = self.too_few
         if self.objectives:
             columns["objectives"] = self.verdicts
-        if self.simulated:
-            columns["run"] = range(1, len(self.variants) + 1)
-        return pd.DataFrame(columns)
-
-    def _response(self, one: Indicator) -> Response:
-        aim = next((aim for aim in self.objectives if aim.indicator == one), None)
-        level = aim.level if aim else _CONTOURS.get(one.statistic)
-        less = aim.at_most if aim else one.is_loss
-        if one == self.indicators[0] and self.folder.record["contour"] is not None:
-            level = self.folder.record["contour"]
-        contour = None if level is None else Target(one, level, less)
-        return Response(one, self.variants, less, contour)
+        return pd.DataFrame(columns | self._runs)

@@ -7,19 +7,29 @@ from typing import Any
 import pandas as pd
 
 from ipm_reference.parameters import InputError
-from trout_ibm.catalogue import SCHEMAS, ScenarioLike, as_scenario
+from trout_ibm.catalogue import ScenarioLike, as_scenario
+from trout_ibm.model import bill_of
 from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
-from trout_ibm.runs.results import saved_scenario
-from trout_ibm.studies import levers
-from trout_ibm.studies.indicators import Target, chosen, names_of, objectives_of
-from trout_ibm.studies.study import Work, announcement, check_points, choose_engine
-from trout_ibm.studies.sweep.calculation import axes_of, evaluate, indicators_of, points_of
-from trout_ibm.studies.sweep.grid import Sweep
-from trout_ibm.studies.sweep.view import view, words_of
-from trout_ibm.studies.variants import draws_table
+from trout_ibm.scenario.base import Scenario
+from trout_ibm.studies import levers, variants
+from trout_ibm.studies.indicators import (
+    Indicators,
+    Target,
+    chosen,
+    common,
+    names_of,
+    objectives_of,
+    usual,
+)
+from trout_ibm.studies.study import Engine, Study, Work, check_points
+from trout_ibm.studies.sweep.grid import Axes, Sweep, axes_of, points_of
+from trout_ibm.studies.sweep.view import Page
+from trout_ibm.trout.outlook import Outlook
+
+_PROJECTED = "final_total final_spawners final_large final_harvested_kg mean_harvested_kg"
 
 
 class SweepResult(Answer):
@@ -29,7 +39,7 @@ class SweepResult(Answer):
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._found = Sweep(folder, saved_scenario(folder, SCHEMAS).unjudged())
+        self._found = Sweep(folder)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -39,22 +49,27 @@ class SweepResult(Answer):
     @property
     def draws(self) -> pd.DataFrame:
         """A row for each point, indicator and parameter draw."""
-        return draws_table(self._found.variants, self.table[list(self._found.axes)])
+        return variants.draws_table(self._found.variants, self.table[list(self._found.axes)])
 
     @property
     def best(self) -> dict[str, Any] | None:
         """The point that `best` chose, if any: its keys, verdict and numbers on fresh seeds."""
         if (saved := self._folder.as_saved("best.csv")) is not None:
             return dict(saved.iloc[0])
-        return self._found.best_row()
+        if not (choice := self._found.choice):
+            return None
+        aims = self._found.objectives
+        found = choice.columns([self._found.lead.indicator, *(aim.indicator for aim in aims)])
+        found = {name.removesuffix("_value"): value for name, value in found.items()}
+        return {**choice.point, "objectives": choice.verdict(aims), **found}
 
     @property
     def _warnings(self) -> list[str]:
         """Apart from the view, which takes longer than a small grid and may never be shown."""
-        return words_of(self._found).each("warnings")
+        return Page(self._found).say.each("warnings")
 
     def _describe(self) -> View:
-        return view(self._found)
+        return Page(self._found).view()
 
 
 def sweep(
@@ -86,24 +101,56 @@ def sweep(
     extra = [*([] if best is None else [best]), *asked, *aimed_at]
     work = Work(out, overwrite, resume, Compute(threads, client, progress))
     axes, leading = axes_of(scenario, vary), chosen(extra, scenario)
-    engine = choose_engine(engine, scenario, leading, axes)
-    points, wanted = points_of(axes), indicators_of(scenario, axes, engine, extra)
+    used, points = Engine.of(engine, scenario, leading, axes), points_of(axes)
+    on_ibm = used.name == "ibm"
+    wanted = chosen([*extra, *_usual(scenario, axes, on_ibm)], scenario)
     if best and "seed" in axes:
         raise InputError("The seed is no part of a plan, so it cannot be varied to find the best.")
     if contour is not None:
         contour = Target.given(wanted[0], contour, f"contour = {contour!r}").level
     levers.check_effect(scenario, axes, points)
-    check_points(engine, scenario, points, wanted, work.compute)
-    typed = [f"{name}={','.join(map(levers.typed, values))}" for name, values in axes.items()]
-    steps = (len(points) + bool(best)) * scenario.replicates if engine == "ibm" else len(points)
-    said = announcement(engine, scenario, leading, len(points), scenario.replicates)
-    with work.begin("sweep", [scenario], {"engine": engine, "grid": typed}, steps, said) as study:
-        evaluate(study, engine, scenario, axes, wanted)
+    check_points(scenario, points, wanted, work.compute if on_ibm else None)
+    grid = [f"{name}={','.join(map(levers.typed, values))}" for name, values in axes.items()]
+    steps = (len(points) + bool(best)) * scenario.replicates if on_ibm else len(points)
+    said = used.announcement(len(points), scenario.replicates)
+    with work.begin("sweep", [scenario], {"engine": used.name, "grid": grid}, steps, said) as study:
+        _evaluate(study, scenario, axes, wanted, on_ibm)
         names = [one.name for one in wanted]
         study.folder.note(indicators=names, asked=asked, best=best, contour=contour)
         result = SweepResult(study.folder)
         result._found.narrow_in(study, scenario)
         result._found.confirm(study)
-        study.write("sweep.csv", result.table)
-        study.write("best.csv", pd.DataFrame([result.best or {}]))
+        study.write(sweep=result.table, best=pd.DataFrame([result.best or {}]))
     return delivered(result)
+
+
+def _usual(scenario: Scenario, axes: Axes, on_ibm: bool) -> list[str]:
+    if on_ibm:
+        shortest = scenario.replace({"years": min(axes["years"])}) if "years" in axes else scenario
+        switches = ({key: False} for key, values in axes.items() if any(v is False for v in values))
+        return common(usual(shortest), [scenario.replace(off) for off in switches])
+    # A projection takes several times as long as λ, so it is made only where λ cannot tell.
+    projected = () if all(map(Outlook(scenario).growth_rate_suffices, axes)) else _PROJECTED.split()
+    return [*projected, *(["cost"] if bill_of(scenario) else []), "lambda"]
+
+
+def _evaluate(
+    study: Study, scenario: Scenario, axes: Axes, wanted: Indicators, on_ibm: bool
+) -> None:
+    """Keep every point's findings."""
+    tried, drawn = [variants.Variant(scenario, point=point) for point in points_of(axes)], None
+    for number, variant in enumerate(tried if on_ibm else (), 1):
+        changed = variant.scenario
+        for one, sample in variants.samples(
+            changed, study.simulate(number, changed), wanted
+        ).items():
+            variant.simulated[one] = sample.estimate
+            if variants.shows_draws(changed, one):
+                variant.spreads[one] = variants.by_draw(changed, sample)
+    if exact := [one for one in wanted if one.is_growth or not on_ibm]:
+        study = study.quietly() if on_ibm else study  # whose bar counts replicates
+        drawn = study.draws_for(scenario, axes, exact)
+        found = study.project(scenario, points_of(axes), exact, drawn.index.tolist())
+        for variant, projected in zip(tried, found, strict=True):
+            variant.spreads |= projected.spreads
+    study.keep(pd.DataFrame(x.columns([*x.simulated, *x.spreads]) for x in tried), tried, drawn)
