@@ -102,6 +102,7 @@ def test_a_projection_is_standardised_over_its_past(write):
         ("year,a\n2001,1\n2001,2\n", {}, "row 3.*twice"),
         ("year,a\n2001,1\n2002,2\n", {"months": [4]}, "one value a year"),
         (FORMS["long"] + "2004,12,9\n", {}, "row 50.*twice. Give each month one row"),
+        ("site,year,month,a\nA,2001,1,1\nA,2001,2,2\nB,2002,1,3\n", {}, "several series"),
         (FORMS["long"], {"months": [4, 13]}, "from 1 to 12"),
         ("year,a\n2301,1\n2302,2\n2303,4\n", {}, "no past years"),
     ],

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import field_validator, model_validator
+from pydantic import field_validator
 
 from ipm_reference.parameters import InputError, Table, key
-from ipm_reference.parameters.keys import on
+from ipm_reference.parameters.keys import Kind, on
 from trout_ibm.charr.parameters import ASSUMED, FITTED, GIVEN
 from trout_ibm.charr.temperature_file import COLDEST, WARMEST, read_temperature
 from trout_ibm.inputs import DateOrder
@@ -17,6 +17,7 @@ from trout_ibm.scenario.file_table import FileTable
 
 Days = NDArray[np.float64]
 _UNMEASURED = on("temperature.is_unmeasured", otherwise="a series of temperatures is given")
+_CELSIUS = Kind(unit="°C", ge=0, le=30, when=_UNMEASURED)
 _ADDED = on(
     "temperature.is_unmeasured",
     "repeats_series",
@@ -28,12 +29,8 @@ _RISES = on("warming.years")
 class Season(Table):
     """A synthetic year: a bell-shaped summer on a constant winter."""
 
-    mean_celsius: float = key(
-        4.74, "Mean water temperature; before warming", "°C", FITTED, ge=0, le=30, when=_UNMEASURED
-    )
-    winter_celsius: float = key(
-        1.0, "Temperature under the ice", "°C", ASSUMED, ge=0, le=30, when=_UNMEASURED
-    )
+    mean_celsius: float = _CELSIUS(4.74, "Mean water temperature; before warming", FITTED)
+    winter_celsius: float = _CELSIUS(1.0, "Temperature under the ice", ASSUMED)
     warmest_day: float = key(
         222.0, "The peak of summer", "day of year", ASSUMED, ge=1, le=365, when=_ADDED
     )
@@ -50,16 +47,10 @@ class Season(Table):
     def celsius(self) -> Days:
         return self.winter_celsius + (self.mean_celsius - self.winter_celsius) * self.summer(365)
 
-    @model_validator(mode="after")
-    def _check_winter(self) -> Self:
-        if self.winter_celsius > self.mean_celsius:
-            raise InputError(
-                f"winter_celsius = {self.winter_celsius:g} must not be above "
-                f"mean_celsius = {self.mean_celsius:g}.",
-                "winter_celsius",
-                "mean_celsius",
-            )
-        return self
+    def _check(self) -> None:
+        if (winter := self.winter_celsius) > (mean := self.mean_celsius):
+            problem = f"winter_celsius = {winter:g} must not be above mean_celsius = {mean:g}."
+            raise InputError(problem)
 
 
 class Warming(Table):
@@ -75,24 +66,14 @@ class Warming(Table):
     def in_year(self, year: int) -> float:
         return self.scale * float(np.interp(year, self.years, self.celsius)) if self.years else 0.0
 
-    @model_validator(mode="after")
-    def _check_path(self) -> Self:
-        if len(self.years) != len(self.celsius):
-            raise InputError(
-                f"years = {list(self.years)} and celsius = {list(self.celsius)} "
-                "must be equally long.",
-                "years",
-                "celsius",
-            )
-        if any(not 1 <= year <= 20_000 for year in self.years) or any(
-            later <= year for year, later in pairwise(self.years)
-        ):
-            raise InputError(
-                f"years = {list(self.years)} must be calendar years in rising order.", "years"
-            )
-        if any(abs(rise) > 20 for rise in self.celsius):
-            raise InputError(f"celsius = {list(self.celsius)} must be from -20 to 20.", "celsius")
-        return self
+    def _check(self) -> None:
+        years, celsius = [*self.years], [*self.celsius]
+        if len(years) != len(celsius):
+            raise InputError(f"years = {years} and celsius = {celsius} must be equally long.")
+        if any(later <= year for year, later in pairwise([0, *years, 20_001])):
+            raise InputError(f"years = {years} must be calendar years in rising order.")
+        if any(abs(rise) > 20 for rise in celsius):
+            raise InputError(f"celsius = {celsius} must be from -20 to 20.")
 
 
 class Temperature(FileTable):
@@ -100,10 +81,7 @@ class Temperature(FileTable):
 
     reading_options: ClassVar[tuple[str, ...]] = (
         *FileTable.reading_options,
-        "date_order",
-        "max_depth_m",
-        "max_gap_days",
-        "fill_long_gaps",
+        *("date_order", "max_depth_m", "max_gap_days", "fill_long_gaps"),
     )
 
     date_order: DateOrder | None = key(None, "How to read 01/02/2005, where no date settles it")

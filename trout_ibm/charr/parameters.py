@@ -4,19 +4,13 @@ The paper's table of parameters was not available, so only the values marked as 
 authors'. Those marked as fitted come from calibration/fit_charr.py.
 """
 
-from typing import Self
-
-from pydantic import model_validator
-
 from ipm_reference.parameters import InputError, Source, Table, key
-from ipm_reference.parameters.keys import Plausible, on
+from ipm_reference.parameters.keys import Kind, Plausible, on
 
 GIVEN = Source("given", "Smalås et al. 2020")
 FITTED = Source("fitted", "to results printed by Smalås et al. 2020; not their value")
 ASSUMED = Source("assumed", "Smalås et al. 2020 print no value")
 _PAULY = Source("assumed", "0.18 is from Pauly's equation and the inputs of Smalås et al. 2020")
-_RATE, _WATER = Plausible(high=5, also=100), Plausible(high=32)
-_NETS = on("fishing.mortality")
 
 
 def _up_to(times: float, least: float = 1) -> Plausible:
@@ -31,6 +25,16 @@ def _at_40_cm(table: str, least: float, most: float) -> Plausible:
     )
 
 
+_RATE = Kind(unit="1/year", ge=0, le=100, plausible=Plausible(high=5, also=100))
+_LENGTH, _NETS = Kind(unit="cm", source=FITTED, ge=0.1, le=500), on("fishing.mortality")
+_SELECTED = Kind(_LENGTH, ge=0, plausible=_up_to(1.5), when=_NETS)
+_NORM = Kind(_LENGTH, ge=0.001, le=1000, plausible=_up_to(1 / 3, least=0))
+_KMAX = Kind(_RATE, source=GIVEN, le=10, plausible=Plausible(0.01, 3))
+_CELSIUS = Kind(unit="°C", source=GIVEN, ge=-5, le=40)
+_WARM = Kind(_CELSIUS, plausible=Plausible(high=32))
+_EGGS = Kind(unit="eggs", ge=0, le=1e6, plausible=_at_40_cm("fecundity", 20, 15_000))
+
+
 class Start(Table):
     """The fish of the first census. They have grown and matured in the first year's water."""
 
@@ -43,11 +47,9 @@ class Start(Table):
 class Mortality(Table):
     """Natural mortality: rate · (length / reference_length_cm) ^ -exponent."""
 
-    rate: float = key(
-        0.18, "Natural mortality; Mr, at Lr", "1/year", _PAULY, ge=0, le=100, plausible=_RATE
-    )
-    reference_length_cm: float = key(
-        9.13, "Reference length of mortality; Lr", "cm", FITTED, ge=0.1, le=500, plausible=_up_to(1)
+    rate: float = _RATE(0.18, "Natural mortality; Mr, at Lr", _PAULY)
+    reference_length_cm: float = _LENGTH(
+        9.13, "Reference length of mortality; Lr", plausible=_up_to(1)
     )
     exponent: float = key(0.776, "Fall of mortality with length; c", "", FITTED, ge=0, le=5)
 
@@ -55,43 +57,20 @@ class Mortality(Table):
 class Fishing(Table):
     """Gillnets: unselective + mortality / (1 + exp(-steepness · (length - half_length_cm)))."""
 
-    mortality: float = key(
-        0.0, "Fishing mortality; F1, of large fish", "1/year", ge=0, le=100, plausible=_RATE
-    )
-    unselective: float = key(
-        0.0, "Fishing mortality at any length; F0", "1/year", ASSUMED, ge=0, le=100, plausible=_RATE
-    )
+    mortality: float = _RATE(0.0, "Fishing mortality; F1, of large fish")
+    unselective: float = _RATE(0.0, "Fishing mortality at any length; F0", ASSUMED)
     steepness: float = key(
         0.963, "Sharpness of the nets' selection; F2", "1/cm", FITTED, gt=0, le=100, when=_NETS
     )
-    half_length_cm: float = key(
-        25.1,
-        "Length that the nets half select; F3",
-        "cm",
-        FITTED,
-        ge=0,
-        le=500,
-        plausible=_up_to(1.5),
-        when=_NETS,
-    )
+    half_length_cm: float = _SELECTED(25.1, "Length that the nets half select; F3")
 
 
 class Maturation(Table):
     """The reaction norm: half of the immature mature at intercept_cm + slope · age."""
 
-    intercept_cm: float = key(
-        42.9, "Intercept of maturation; i", "cm", FITTED, ge=-1000, le=1000, plausible=_up_to(3)
-    )
+    intercept_cm: float = _NORM(42.9, "Intercept of maturation; i", ge=-1000, plausible=_up_to(3))
     slope: float = key(-3.42, "Slope of maturation with age; s", "cm/year", FITTED, ge=-100, le=100)
-    width_cm: float = key(
-        2.4,
-        "Width of the maturation norm; d",
-        "cm",
-        FITTED,
-        ge=0.001,
-        le=1000,
-        plausible=_up_to(1 / 3, least=0),
-    )
+    width_cm: float = _NORM(2.4, "Width of the maturation norm; d")
 
 
 class Growth(Table):
@@ -100,44 +79,27 @@ class Growth(Table):
     max_length_cm: float = key(
         50.0, "Asymptotic length; Linf", "cm", GIVEN, gt=0, le=500, plausible=Plausible(5, 120)
     )
-    max_rate: float = key(
-        0.35,
-        "Growth rate at the best temperature; the mean Kmax",
-        "1/year",
-        GIVEN,
-        ge=0,
-        le=10,
-        plausible=Plausible(0.01, 3),
-    )
+    max_rate: float = _KMAX(0.35, "Growth rate at the best temperature; the mean Kmax")
     rate_cv: float = key(
         0.15, "CV of growth among fish; of Kmax, for life", "", ASSUMED, ge=0, le=1
     )
-    min_celsius: float = key(1.0, "Lowest temperature for growth; Tmin", "°C", GIVEN, ge=-5, le=40)
-    optimum_celsius: float = key(
-        14.1, "Best temperature for growth; Topt", "°C", GIVEN, ge=-5, le=40, plausible=_WATER
-    )
-    max_celsius: float = key(
-        20.0, "Highest temperature for growth; Tmax", "°C", GIVEN, ge=-5, le=40, plausible=_WATER
-    )
-    birth_length_cm: float = key(
-        2.0, "Mean length at age 0", "cm", ASSUMED, ge=0.1, le=500, plausible=Plausible(0.5, 10)
+    min_celsius: float = _CELSIUS(1.0, "Lowest temperature for growth; Tmin")
+    optimum_celsius: float = _WARM(14.1, "Best temperature for growth; Topt")
+    max_celsius: float = _WARM(20.0, "Highest temperature for growth; Tmax")
+    birth_length_cm: float = _LENGTH(
+        2.0, "Mean length at age 0", ASSUMED, plausible=Plausible(0.5, 10)
     )
     birth_length_sd_cm: float = key(0.2, "SD of length at age 0", "cm", ASSUMED, ge=0, le=100)
 
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        for names in (
+    def _check(self) -> None:
+        for lower, higher in (
             ("min_celsius", "optimum_celsius"),
             ("optimum_celsius", "max_celsius"),
             ("birth_length_cm", "max_length_cm"),
             ("birth_length_sd_cm", "birth_length_cm"),
         ):
-            low, high = map(self.get, names)
-            if low >= high:
-                raise InputError(
-                    f"{names[0]} = {low:g} must be below {names[1]} = {high:g}.", *names
-                )
-        return self
+            if (low := self.get(lower)) >= (high := self.get(higher)):
+                raise InputError(f"{lower} = {low:g} must be below {higher} = {high:g}.")
 
 
 class Weight(Table):
@@ -152,15 +114,7 @@ class Weight(Table):
 class Fecundity(Table):
     """Eggs of a mature female: coefficient · length ^ exponent."""
 
-    coefficient: float = key(
-        0.15,
-        "Eggs at 1 cm; fr",
-        "eggs",
-        ASSUMED,
-        ge=0,
-        le=1e6,
-        plausible=_at_40_cm("fecundity", 20, 15_000),
-    )
+    coefficient: float = _EGGS(0.15, "Eggs at 1 cm; fr", ASSUMED)
     exponent: float = key(2.4, "Power of length in fecundity; b", "", ASSUMED, ge=0, le=5)
     female_share: float = key(0.5, "Female share of the recruits", "", ASSUMED, ge=0, le=1)
 

@@ -31,10 +31,6 @@ class CharrScenario(Climate, Parameters, Scenario):
         return MEASURES
 
     @property
-    def census_years(self) -> range:
-        return range(self.first_year, self.first_year + self.years + 1)
-
-    @property
     def usual_indicators(self) -> Sequence[str]:
         return ("min_total", "final_total", "final_biomass_kg", "final_yield_kg", "mean_yield_kg")
 

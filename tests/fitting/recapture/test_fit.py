@@ -272,6 +272,8 @@ def test_bad_input_is_refused_with_nothing_written(
 def test_a_study_without_recaptures_is_refused(short_study):
     with pytest.raises(InputError, match="was recaptured in the trap"):
         quick_fit(pd.read_csv(short_study).query("CaptureType == 'harvest' or CaptureNo == 1"))
+    with pytest.raises(InputError, match=r"no fish can be used\. Dropped: .* unknown origin"):
+        quick_fit(pd.read_csv(short_study).assign(Origin=None))
 
 
 def test_without_reports_the_harvest_of_the_scenario_is_taken_as_known(short_study, brief_check):

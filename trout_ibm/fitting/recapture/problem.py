@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
 
 from ipm_reference.parameters import InputError, key
 from trout_ibm.fitting.recapture.design import BELOW, Design
@@ -39,15 +38,13 @@ class Options(Reading):
     warmup: int | None = key(None, "Steps of each chain that tune it", ge=10, le=100_000)
     samples: int | None = key(None, "Steps of each chain that are kept", ge=10, le=100_000)
 
-    @model_validator(mode="after")
-    def _check_method(self) -> Self:
+    def _check(self) -> None:
         for name in ("reporting_knots",) if self.bayes else ("chains", "warmup", "samples"):
             if self.get(name) is not None:
                 fix = "Leave it out with" if self.bayes else "It needs"
                 raise InputError(f"{name} is an option of the other way of fitting. {fix} --bayes.")
         if self.bayes:
             need_numpyro("--bayes")
-        return self
 
 
 class Problem(NamedTuple):
@@ -160,11 +157,14 @@ def _study(source: str, histories: Histories, scenario: TroutScenario, sized: bo
             f"odd number of years, but in {scenario.name} adults spawn every second year. "
             "Add --scenario river, or at a dam --set adults.cycle=yearly."
         )
+    reasons = "; ".join(f"{n:,} for: {reason}" for reason, n in dropped.items())
+    why = f" Dropped: {reasons}." if reasons else ""
+    if not histories.fish:
+        raise InputError(f"{source}: no fish can be used.{why}")
     if not histories.recaptured:
-        why = "; ".join(f"{n:,} for: {reason}" for reason, n in dropped.items())
         raise InputError(
             f"{source}: none of the {histories.fish:,} fish that can be used was recaptured in the "
-            f"trap, so survival and ladder use cannot be estimated. Dropped: {why or 'none'}."
+            f"trap, so survival and ladder use cannot be estimated.{why}"
         )
     centre = scenario.lengths.adult_mean_mm
     one_class = None if sized else LengthClasses(np.array([centre]), 1.0)
