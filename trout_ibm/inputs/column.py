@@ -297,7 +297,8 @@ class Column:
                 complaint = f"is ambiguous. Set {', or '.join(ways)}."
                 raise self.error(int(index), complaint, (("decimal",), "."))
             if marks != [own]:
-                self.note(f"read {self._at(int(index))} as {values[marks[0]]:g}, like other cells.")
+                value = values[marks[0]]
+                self.note(f"read {self._at(int(index))} as {value:g}, as other cells suggest.")
         return marks[0]
 
     def _length_unit(self, given: LengthUnit | None) -> str:

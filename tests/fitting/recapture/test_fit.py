@@ -220,7 +220,11 @@ def test_the_command_fits_discharge_and_reports_faulty_fish_without_jax(short_st
     tags.to_csv(tmp_path / "tags.csv", index=False)
     arguments = "recapture fit tags.csv --out fit --draws 2 --discharge river.csv"
     arguments += " --set discharge.columns.discharge=stream"
-    code = "import sys; sys.modules['jax'] = None; from trout_ibm.cli.app import main; main()"
+    code = """\
+import sys; sys.modules["jax"] = None
+from trout_ibm.fitting.recapture import check, maximum_likelihood
+check.REPLICATES = maximum_likelihood._REFITS = 4
+from trout_ibm.cli.app import main; main()"""
     command = [sys.executable, "-c", code, *arguments.split()]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr

@@ -8,6 +8,7 @@ import pytest
 
 import trout_ibm
 from trout_ibm import InputError
+from trout_ibm.fitting.recapture.design import Design
 from trout_ibm.fitting.recapture.encounters import read_encounters
 
 DIPPER = Path(__file__).parents[4] / "shared" / "samples" / "dipper.inp"
@@ -137,7 +138,9 @@ AT_A_DAM = {
         ("hunder", {"adults.cycle": "yearly"}, AT_A_DAM, False),
     ],
 )
-def test_the_estimates_mean_what_the_keys_mean_in_the_ibm(name, keys, truth, skipping):
+def test_the_estimates_mean_what_the_keys_mean_in_the_ibm(name, keys, truth, skipping, monkeypatch):
+    every = Design.quantities  # the intervals of the other keys would take most of the time
+    monkeypatch.setattr(Design, "quantities", lambda d: [q for q in every(d) if q.name in truth])
     scenario = trout_ibm.load(name, keys | truth | {"years": 12, "first_year": 2001})
     table = trout_ibm.simulate_tagging(scenario, reporting_end=0.5)
     assert table["CaptureYear"].min() == 2001
