@@ -57,6 +57,12 @@ def test_encodings(write, encoding):
     assert table.column("elv").texts() == ["Lågen"]
 
 
+def test_another_encoding_changes_no_number_and_is_not_guessed_at(write):
+    table = read_table(write("length,site\n410,Åsta\n".encode("mac-roman")))
+    assert table.column("length").numbers().tolist() == [410]
+    assert table.column("site").texts() == ["\x81sta"]
+
+
 FAULTS = {
     "empty": ("\n\n", "is empty"),
     "no header": ("410,3\n62,4\n", "no row of column names"),

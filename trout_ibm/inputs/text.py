@@ -47,4 +47,5 @@ def printable(text: str) -> str:
 def _decoded(content: bytes) -> str:
     from bs4.dammit import UnicodeDammit  # slow to load
 
-    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+    known = ["utf-8", "windows-1252", "latin-1"]  # the last takes any bytes, so none is guessed
+    return UnicodeDammit(content, user_encodings=known).unicode_markup or ""
