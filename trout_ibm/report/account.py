@@ -153,11 +153,10 @@ class Account:
         """A key with a value, such as "no fishing", if its declaration has words for that."""
         (name, how), value = split(key), None if value == "none" else value
         declared = about(self.scenario.field_of(name))
-        says = declared.says or (
-            {...: f"{declared.label} at {{}}"} if declared.unit == OF_TODAY else {}
-        )
         if how == TIMES:
             return f"{self.varied(name)} times {self.brief(value)}"
+        usual = {...: f"{declared.label} at {{}}"} if declared.unit == OF_TODAY else {}
+        says = declared.says or usual
         said = says and says.get(value, says.get(..., "")).format(self.level(name, value))
         if said and (item := _ITEM.match(name)):
             return f"{said} in {item[1]} {item[2]}"

@@ -58,9 +58,7 @@ class Answer:
         """
         from trout_ibm.report.export import export
 
-        return export(
-            self._folder, self._view, Path(out).expanduser(), figures, overwrite=overwrite
-        )
+        return export(self._folder, self._view, Path(out).expanduser(), figures, overwrite)
 
     def details(self) -> str:
         """What `print` gives, with the further findings, tables and notes of the report."""

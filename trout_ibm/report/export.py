@@ -28,7 +28,7 @@ _PIECE_ROWS, _SHEET_ROWS, _SHEET_NAME = 50_000, 1_048_575, 31
 _OF_FILES = r"\.(csv|tsv|xls[xm]?|ods|parquet|zip|png|pdf|svg)"
 
 
-def export(folder: Folder, view: View, out: Path, figures: str, *, overwrite: bool) -> list[Path]:
+def export(folder: Folder, view: View, out: Path, figures: str, overwrite: bool) -> list[Path]:
     """The `figures` in that format, or else the tables: as a workbook if `out` ends in .xlsx."""
     workbook = out.suffix.lower() == ".xlsx" and not figures
     if figures not in ("", *FORMATS):
@@ -42,7 +42,10 @@ def export(folder: Folder, view: View, out: Path, figures: str, *, overwrite: bo
     if figures:
         files = {out / f"{one.name}.{figures}": _drawn(one, figures) for one in view.charts}
     else:
-        tables = _saved(folder) | _of_the_runs(folder) | _of_the_page(view)
+        tables = _saved(folder) | _of_the_runs(folder)
+        for n, grid in enumerate((x for x in (*view.tables, *view.more_tables) if x.rows), 1):
+            numbers = grid.as_shown().map(str) if grid.numbers is None else grid.numbers
+            tables[f"page_{n}_{grid.stem}"] = partial(iter, [numbers])
         files = {out / f"{name}.csv": encode(pieces) for name, pieces in tables.items()}
         files = {out: _workbook(tables)} if workbook else files
     for path in files:
@@ -61,21 +64,18 @@ def _drawn(chart: Chart, kind: str) -> Iterator[bytes]:
 
 def _saved(folder: Folder) -> dict[str, Pieces]:
     """From the parquet file where there is one, as a spreadsheet may have saved over the CSV."""
-    record, found = folder.record, {}
+    record, found = folder.record, dict[str, Pieces]()
     checksums = record["sha256"] | record.get("tables", {}).get("sha256", {})
     for file in record["files"]:
         stem, _, kind = file.rpartition(".")
         if kind == "parquet" or (kind == "csv" and f"{stem}.parquet" not in record["files"]):
             path = folder.path / file
             if path.is_file() and checksums.get(file) in (None, disk.checksum(path)):
-                found[stem.replace("/", "_")] = partial(_READERS[kind], path)
+                found[stem.replace("/", "_")] = partial(_read, path)
             else:
-                warnings.warn(
-                    f"{folder.place / file} is left out: it is missing, or has changed since it "
-                    "was written.",
-                    stacklevel=2,
-                )
-    return dict(found)
+                why = "it is missing, or has changed since it was written"
+                warnings.warn(f"{folder.place / file} is left out: {why}.", stacklevel=2)
+    return found
 
 
 def _of_the_runs(folder: Folder) -> dict[str, Pieces]:
@@ -94,30 +94,18 @@ def _of_the_runs(folder: Folder) -> dict[str, Pieces]:
     return {f"runs_{name}": partial(stacked, name) for name in kinds}
 
 
-def _of_the_page(view: View) -> dict[str, Pieces]:
-    grids = (grid for grid in (*view.tables, *view.more_tables) if grid.rows)
-    return {
-        f"page_{number}_{grid.stem}": partial(iter, [grid.unrounded()])
-        for number, grid in enumerate(grids, 1)
-    }
-
-
-def _read_parquet(path: Path) -> Iterator[pd.DataFrame]:
+def _read(path: Path) -> Iterator[pd.DataFrame]:
+    if path.suffix == ".csv":
+        try:
+            yield read_csv(path)
+        except ValueError:
+            raise InputError(f"{path} is no longer a table that trout-ibm wrote.") from None
+        return
     with disk.parquet(path) as file:
         if not file.metadata.num_rows:
             yield file.schema_arrow.empty_table().to_pandas()
         for batch in file.iter_batches(_PIECE_ROWS):
             yield batch.to_pandas(integer_object_nulls=True)
-
-
-def _read_csv(path: Path) -> Iterator[pd.DataFrame]:
-    try:
-        yield read_csv(path)
-    except ValueError:
-        raise InputError(f"{path} is no longer a table that trout-ibm wrote.") from None
-
-
-_READERS = {"parquet": _read_parquet, "csv": _read_csv}
 
 
 def _workbook(tables: Mapping[str, Pieces]) -> Iterator[bytes]:

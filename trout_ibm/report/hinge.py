@@ -1,13 +1,12 @@
 """Which doubt moves an answer most, from the parameter draws that it was worked out under."""
 
-import math
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from trout_ibm.report import text
 from trout_ibm.report.words import Words
@@ -39,9 +38,7 @@ def strongest(drawn: pd.DataFrame, outcome: ArrayLike) -> Hinge | None:
     if len(each) < _FEWEST_DRAWS or each.nunique() < 2 or keys.empty:
         return None
     strength = keys.rank().corrwith(each.reset_index(drop=True).rank()).abs().round(9)
-    if strength.max() * math.sqrt(len(each) - 1) < NormalDist().inv_cdf(
-        1 - _FALSE_ALARMS / 2 / len(strength)
-    ):
+    if 2 * len(strength) * ndtr(-strength.max() * (len(each) - 1) ** 0.5) > _FALSE_ALARMS:
         return None
     key = drawn[strength.idxmax()].loc[values.index]
     thirds = (key <= key.quantile(1 / 3), key >= key.quantile(2 / 3))

@@ -3,7 +3,6 @@
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from itertools import zip_longest
 from string import Formatter
 from typing import Any
@@ -17,9 +16,7 @@ _LINE, _NARROWEST_HEADING = 100, 18  # characters
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Align columns. No cell is cut or wrapped, so that the text can be pasted and searched."""
-    header, *rows = (
-        [printable(cell).replace("\n", " ") for cell in row] for row in (header, *rows)
-    )
+    header, *rows = ([printable(x).replace("\n", " ") for x in row] for row in (header, *rows))
     heads = [[head] for head in header]
     if sum(_widths([header, *rows])) + 2 * len(header) > _LINE:
         room = (max(width, _NARROWEST_HEADING) for width in _widths(rows))
@@ -43,17 +40,10 @@ def paragraph(text: str) -> str:
     return "\n".join("\n".join(_wrapped(line)) for line in printable(text).split("\n"))
 
 
-def percent(share: float, rounding: Callable[[float], float] = round) -> str:
-    """To one decimal, or to more where that would make a small chance 0% or a large one 100%."""
-    return _percent(share, rounding, digits=_decimals(share))
-
-
-def _decimals(share: float) -> int:
-    gap = min(share, 1 - share) * 100
-    return 1 if gap >= 1 or gap <= 0 else 1 - math.floor(math.log10(gap))
-
-
-def _percent(share: float, rounding: Callable[[float], float] = round, *, digits: int) -> str:
+def percent(share: float, rounding: Callable[[float], float] = round, like: float = 0) -> str:
+    """To one decimal, or to more where that would make it, or what it is `like`, 0% or 100%."""
+    gap = min(like or share, 1 - (like or share)) * 100
+    digits = 1 - math.floor(math.log10(gap)) if 0 < gap < 1 else 1
     return f"{rounding(round(share * 100 * 10**digits, 6)) / 10**digits:.{digits}f}%"
 
 
@@ -63,9 +53,8 @@ def chance(row: Any) -> str:
     if estimate in (0, 1):
         bound = percent(row["lower"], math.floor) if estimate else percent(row["upper"], math.ceil)
         return f"{'>' if estimate else '<'} {bound}"
-    alike = partial(_percent, digits=_decimals(estimate))
-    interval = f"({alike(row['lower'], math.floor)[:-1]}-{alike(row['upper'], math.ceil)})"
-    return f"{alike(estimate)} {interval}"
+    lower = percent(row["lower"], math.floor, estimate)
+    return f"{percent(estimate)} ({lower[:-1]}-{percent(row['upper'], math.ceil, estimate)})"
 
 
 def fish(count: float) -> str:

@@ -58,9 +58,6 @@ class Grid(NamedTuple):
         cells = pd.DataFrame(self.rows, columns=self.header, dtype=object).replace("-", "")
         return cells.map(lambda x: UserString(x.replace(",", "")) if _NUMBER.fullmatch(x) else x)
 
-    def unrounded(self) -> pd.DataFrame:
-        return self.as_shown().map(str) if self.numbers is None else self.numbers
-
 
 class Chart(NamedTuple):
     """A figure, whose panels are worked out only when it is shown."""

@@ -11,7 +11,6 @@ import ipm_reference as ipm
 from ipm_reference.environment import Index, indices
 from ipm_reference.mesh import FEW_STREAMS, widest_bin
 from ipm_reference.parameters import InputError, Key, Parameters
-from ipm_reference.parameters.covariates import Driver
 from ipm_reference.parameters.paths import FACTORS, TIMES, in_stream
 from ipm_reference.parameters.shifts import SCALES
 from ipm_reference.parameters.streams import QUOTAS, Stream
@@ -22,7 +21,7 @@ from trout_ibm.report.words import Words
 from trout_ibm.runs.results import Result
 from trout_ibm.trout.keys.scenario import OCCUPIED, TroutScenario
 from trout_ibm.trout.outlook import Outlook
-from trout_ibm.trout.report import doubts
+from trout_ibm.trout.report.doubts import Doubts, diaries
 
 _SHIFT = 0.15  # which takes the published survival of juveniles from 0.353 to 0.30
 _LEVELS = re.compile(r"\.(\w*survival|hazard(_wild)?|eggs)$")  # not slopes, spreads or centres
@@ -36,8 +35,9 @@ class TroutAccount(Account):
     def file(self, name: str, **facts: Any) -> Words:
         """One of the files of words in this folder."""
         p = self.scenario
-        shared = {"outlook": Outlook(p), "years_differ": partial(ipm.years_differ, p)}
-        return Words(f"trout/report/{name}.jinja", scenario=p, account=self, **shared, **facts)
+        facts |= {"outlook": Outlook(p), "years_differ": partial(ipm.years_differ, p)}
+        facts |= {"borrowed": partial(assumptions.borrowed, p), "scales": SCALES}
+        return Words(f"trout/report/{name}.jinja", scenario=p, account=self, **facts)
 
     def say(self, macro: str, *arguments: Any) -> list[str]:
         return self._words.each(macro, *arguments)
@@ -47,14 +47,10 @@ class TroutAccount(Account):
         return self.file("account")
 
     def doubts(self, macro: str, *arguments: Any) -> list[str]:
-        return self.file("doubts", found=doubts.Doubts(self.scenario)).each(macro, *arguments)
+        return self.file("doubts", found=Doubts(self.scenario)).each(macro, *arguments)
 
     def warnings(self, run: Result | None = None) -> list[str]:
-        own = (
-            self.doubts("of_a_run", doubts.of_a_run(run, self.scenario))
-            if run
-            else self.doubts("of_the_ipm")
-        )
+        own = self.doubts("of_a_run", run, diaries(run)) if run else self.doubts("of_the_ipm")
         return [*super().warnings(run), *own, *self.say("moving_nothing")]
 
     def words(self, key: str, *, unit: bool = True) -> str:
@@ -156,28 +152,10 @@ class TroutAccount(Account):
         return [*indices(self.scenario)][: len(self.scenario.covariate)]
 
     @property
-    def follows_covariates(self) -> bool:
-        """Whether any gives all replicates a course, by its trend or by years that are known."""
-        first = self.scenario.year_zero
-        return any(one.rule.trend or one.trend_from > first for one in self.covariates)
-
-    def link_of(self, driver: Driver) -> str:
-        return SCALES[driver.moves[0]].link
-
-    @property
     def recruitment_varies(self) -> bool:
-        p, names = (
-            self.scenario,
-            ("variation.early_mortality_sd", "variation.juvenile_mortality_sd"),
-        )
-        driven = (one.key for one in (*p.covariate, *p.lasting_change))
-        return (p.variation.year_effects and any(map(p.can_be, names))) or any(
-            key.startswith(_OF_RECRUITMENT) for key in driven
-        )
-
-    @cached_property
-    def borrowed(self) -> list[Key]:
-        return assumptions.borrowed(self.scenario)
+        p, sds = self.scenario, (f"variation.{age}_mortality_sd" for age in ("early", "juvenile"))
+        driven = (one.key.startswith(_OF_RECRUITMENT) for one in (*p.covariate, *p.lasting_change))
+        return (p.variation.year_effects and any(map(p.can_be, sds))) or any(driven)
 
     @cached_property
     def guesses(self) -> dict[str, float]:
@@ -210,7 +188,7 @@ class TroutAccount(Account):
                 (loss, worse), (gain, better) = sorted(zip(gains, ends, strict=True))
                 if gain - loss > 1e-4 and coarse.get(name) == value:
                     found.append(Leverage(name, value, worse, better, loss, gain))
-        return sorted(found, key=lambda one: one.if_worse)
+        return sorted(found, key=lambda one: round(one.if_worse, 9))  # or rounding would break ties
 
 
 def _rates(*periods: Parameters) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
 
 import pandas as pd
 
@@ -26,31 +25,21 @@ class Doubts:
         self._p, self._drawn = p, " ".join(p.uncertainty.drawn_keys)
         self._periods = [held for step, held in p.periods() if step < p.years]
 
-    def lifted_caps(self) -> Iterator[dict[str, Any]]:
+    def lifted_caps(self) -> Iterator[tuple[str, str, float, float]]:
         """Where the proportional form may raise a survival beyond any that is known."""
         for of, table, name, highest in _CAPS:
             rule, own = self._p.get(table), self._p.get(name)
             sparse = min(own ** max(0, 1 - rule.strength), rule.max_survival)
             if rule.form == "proportional" and sparse > max(highest, own):
-                yield {
-                    "of": of,
-                    "key": f"{table}.max_survival",
-                    "sparse": sparse,
-                    "highest": highest,
-                }
+                yield of, f"{table}.max_survival", sparse, highest
 
     def replacing_at_once(self) -> Iterator[Setting]:
         """Those of the first step that replace management which the scenario sets too."""
         p = self._p
         for one in p.settings():
             at_once = one.step == 0 and one.over_years == 1 and one.how != TIMES
-            is_lost = p.get(one.key) not in (field_of(one.key).default, one.value)
-            if (
-                at_once
-                and is_lost
-                and one.key.startswith(p.planned)
-                and one.key not in p.taken_over
-            ):
+            lost = p.get(one.key) not in (field_of(one.key).default, one.value)
+            if at_once and lost and one.key.startswith(p.planned) and one.key not in p.taken_over:
                 yield one
 
     def kept_from(self) -> dict[str, list[str]]:
@@ -95,24 +84,16 @@ class Doubts:
         deadly = any(harvest.release_mortality for harvest in states)
         return deadly and not (protects or "harvest" in self._drawn)
 
-
-def of_a_run(results: Result, p: TroutScenario) -> dict[str, Any]:
-    replicates = results.replicates
-    borrowing = replicates["draw"][replicates["central_start"]]
-    blocks = results.blocks(["total", "males"]) if p.genetics.enabled else ()
-    return {
-        "replicates": len(replicates),
-        "borrowing": len(borrowing),
-        "borrowing_draws": borrowing.nunique(),
-        "diaries": diaries(results, p),
-        "emptied": sum((fish[:, :, -1].sum(axis=0) == 0).sum() for fish in blocks),
-    }
+    def emptied(self, run: Result) -> int:
+        """The replicates with genes that ended with no fish."""
+        blocks = run.blocks(["total", "males"]) if self._p.genetics.enabled else ()
+        return sum((fish[:, :, -1].sum(axis=0) == 0).sum() for fish in blocks)
 
 
-def diaries(results: Result, p: TroutScenario) -> dict[int, pd.DataFrame]:
+def diaries(run: Result) -> dict[int, pd.DataFrame]:
     """Each rule's rows. A scale is always on, so it `acts` when the count is under its top end."""
-    found = {}
-    for place, rows in results.table("rules.parquet").groupby("rule") if p.rule else ():
-        points = p.rule[place - 1].points
+    found, rules = {}, run.scenario.get("rule")
+    for place, rows in run.table("rules.parquet").groupby("rule") if rules else ():
+        points = rules[place - 1].points
         found[place] = rows.assign(acts=rows["seen"] < points[-1][0] if points else rows["on"])
     return found

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,36 +15,34 @@ from trout_ibm.trout.genetic_measures import LARGEST_EFFECTIVE_SIZE, TRAIT_WORDS
 from trout_ibm.trout.genetics.costs import costs, generation_years
 from trout_ibm.trout.report.account import TroutAccount
 
-
-class _Trait(NamedTuple):
-    unit: str
-    of_mean: Callable[[Any], Any]  # from the mean breeding value to that unit
-
-
-_TRAITS = {
-    "domestication": _Trait("SDs towards the hatchery's best", lambda mean: mean),
-    "river_growth": _Trait("mm a year", lambda mean: mean),
-    "lake_growth": _Trait("% faster", lambda mean: 100 * np.expm1(mean)),
-    "maturation": _Trait("points added to a 50% chance", lambda mean: 50 * np.tanh(mean / 2)),
+# Each trait's unit, and what turns its mean breeding value into that.
+_UNITS: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "domestication": ("SDs towards the hatchery's best", lambda mean: mean),
+    "river_growth": ("mm a year", lambda mean: mean),
+    "lake_growth": ("% faster", lambda mean: 100 * np.expm1(mean)),
+    "maturation": ("points added to a 50% chance", lambda mean: 50 * np.tanh(mean / 2)),
 }
 
 
 class Genes:
-    def __init__(self, account: TroutAccount, results: Result) -> None:
-        self.account, self.p, self.results = account, account.scenario, results
-        self.summary = results.summary.set_index(["measure", "year"]).sort_index()
+    def __init__(self, account: TroutAccount, run: Result) -> None:
+        self.account, self.p, self.run = account, account.scenario, run
+        self.summary = run.summary.set_index(["measure", "year"]).sort_index()
         self.any_stocked = self.summary.loc["phos", "q975"].max() > 0
-        # The hatchery is judged when it has acted longest.
-        bred = np.flatnonzero(self.summary.loc["pni", "median"].notna())
-        step = bred[-1] if len(bred) else self.p.years
+        self.traits = {
+            f"{trait}_mean": (self.p.worded(TRAIT_WORDS[trait][0]), *_UNITS[trait])
+            for trait in account.heritable
+        }
         medians = self.summary["median"].unstack("measure")
+        # The hatchery is judged when it has acted longest.
+        step = max(np.flatnonzero(medians["pni"].notna()).tolist(), default=self.p.years)
         self.say = account.file(
             "genes",
             final=medians.iloc[-1],
             bred=medians.iloc[step],
             bred_until=account.year(step),
-            effects=effects(results, ["fitness", "wild_spawners"], step),
-            controls=controls(results),
+            effects=effects(run, ["fitness", "wild_spawners"], step),
+            controls=controls(run),
             generation=generation_years(self.p),
             costs=lambda: costs(self.p),
             effective_size=_effective_size,
@@ -53,13 +50,13 @@ class Genes:
 
     def charts(self) -> Iterator[Chart]:
         yield self.say.chart("genes", self._genes, columns=2)
-        if self.account.heritable:
+        if self.traits:
             yield self.say.chart("traits", self._traits, columns=2)
         if self.any_stocked:
             yield self.say.chart("hatchery", self._hatchery)
 
     def table(self) -> Grid:
-        shown: dict[str, tuple[str, Callable[[float], str]]] = {
+        shown: dict[str, tuple[str, Callable[..., str]]] = {
             "male_spawners": ("Male spawners", "{:,.0f}".format),
             "heterozygosity": ("Heterozygosity", "{:.3f}".format),
             "effective_size": ("Effective size so far", _effective_size),
@@ -69,9 +66,8 @@ class Genes:
         if self.any_stocked:
             shown["phos"] = "Stocked share of spawners (pHOS)", "{:.0%}".format
             shown["pni"] = "Natural influence (PNI)", "{:.2f}".format
-        for trait in self.account.heritable:
-            label = f"{self.p.worded(TRAIT_WORDS[trait][0])} ({_TRAITS[trait].unit})"
-            shown[f"{trait}_mean"] = label, partial(_in_its_unit, trait)
+        for name, (title, unit, scale) in self.traits.items():
+            shown[name] = f"{title} ({unit})", lambda mean, scale=scale: f"{scale(mean):+z.2f}"
         steps = sorted({math.ceil(self.p.years / 2), self.p.years})
         header = ("Measure", *(capital(self.account.year(step)) for step in steps))
         rows = [
@@ -90,32 +86,24 @@ class Genes:
         return f"{write(row['median'])} ({write(row['q025'])} to {write(row['q975'])})"
 
     def _genes(self) -> Iterator[Panel]:
-        yield self._panel("heterozygosity", Axis("Share of neutral loci"), "Heterozygosity")
         size = Axis("Fish a generation", high=1.5 * LARGEST_EFFECTIVE_SIZE, scale="log")
-        yield self._panel("effective_size", size, "Effective size so far", 50, 500)
-        breeders = "Effective breeders in the river"
-        yield self._panel("effective_breeders", Axis("Fish a year", 0), breeders)
-        yield self._panel("fitness", Axis("Of the founders'"), "Fitness: survival to age 1")
+        for measure, y, title, *rule in (
+            ("heterozygosity", Axis("Share of neutral loci"), "Heterozygosity"),
+            ("effective_size", size, "Effective size so far", level(y=[50, 500], dashes=":")),
+            ("effective_breeders", Axis("Fish a year", 0), "Effective breeders in the river"),
+            ("fitness", Axis("Of the founders'"), "Fitness: survival to age 1"),
+        ):
+            yield Panel([*fan(self.run, measure), *rule], year_axis(self.run), y, title)
 
     def _traits(self) -> Iterator[Panel]:
-        for trait in self.account.heritable:
-            unit, of_mean = _TRAITS[trait]
-            marks = [*fan(self.results, f"{trait}_mean", scale=of_mean), level(y=0, dashes=":")]
-            title = self.p.worded(TRAIT_WORDS[trait][0])
-            yield Panel(marks, year_axis(self.results), Axis(unit), title)
+        for name, (title, unit, scale) in self.traits.items():
+            marks = [*fan(self.run, name, scale=scale), level(y=0, dashes=":")]
+            yield Panel(marks, year_axis(self.run), Axis(unit), title)
 
     def _hatchery(self) -> Iterator[Panel]:
-        marks = fan(self.results, "pni", "Natural influence (PNI)")
-        marks += fan(self.results, "phos", "Stocked spawners (pHOS)")
-        yield Panel(marks, year_axis(self.results), Axis("Share", -0.02, 1.02))
-
-    def _panel(self, measure: str, y: Axis, title: str, *levels: float) -> Panel:
-        marks = [*fan(self.results, measure), *(level(y=one, dashes=":") for one in levels)]
-        return Panel(marks, year_axis(self.results), y, title)
-
-
-def _in_its_unit(trait: str, mean: float) -> str:
-    return f"{_TRAITS[trait].of_mean(mean):+z.2f}"
+        marks = fan(self.run, "pni", "Natural influence (PNI)")
+        marks += fan(self.run, "phos", "Stocked spawners (pHOS)")
+        yield Panel(marks, year_axis(self.run), Axis("Share", -0.02, 1.02))
 
 
 def _effective_size(size: float) -> str:

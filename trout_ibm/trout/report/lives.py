@@ -29,14 +29,6 @@ def lifetimes(lives: pd.DataFrame) -> pd.DataFrame:
     return each.agg(columns).reset_index()
 
 
-def growth_curve(lives: pd.DataFrame) -> pd.DataFrame:
-    """Length by age, among those alive."""
-    lengths = lives.groupby("age")["length_mm"]
-    shares = {"q025": 0.025, "median": 0.5, "q975": 0.975}
-    quantiles = {name: lengths.quantile(share) for name, share in shares.items()}
-    return pd.DataFrame({"fish": lengths.size(), **quantiles}).reset_index()
-
-
 def table(say: Words, lives: pd.DataFrame) -> Grid:
     every = lifetimes(lives)
     ended = every[every["death"].notna()]
@@ -57,11 +49,12 @@ def table(say: Words, lives: pd.DataFrame) -> Grid:
 
 
 def panels(lives: pd.DataFrame) -> Iterator[Panel]:
-    every, curve = lifetimes(lives), growth_curve(lives).query(f"fish >= {_FEWEST}")
+    every, lengths = lifetimes(lives), lives.groupby("age")["length_mm"]
+    low, mid, high = (lengths.quantile(x)[lengths.size() >= _FEWEST] for x in (0.025, 0.5, 0.975))
     ended, oldest = every[every["death"].notna()], every.nlargest(_SHOWN, "last_age")
     singles = lives.merge(oldest[["replicate", "fish"]]).groupby(["replicate", "fish"])
     marks = [line(one["age"], one["length_mm"], colour=GREY, weight=0.4) for _, one in singles]
-    marks += [band(curve["age"], curve["q025"], curve["q975"]), line(curve["age"], curve["median"])]
+    marks += [band(mid.index, low, high), line(mid.index, mid)]
     years = Axis("Age (autumns lived)")
     yield Panel(marks, years, Axis("Length (mm)", 0), "Growth", empty="no fish")
 
