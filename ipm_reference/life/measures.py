@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -180,17 +180,21 @@ class Tally:
         return sums
 
 
-@cache
+@lru_cache(maxsize=8)
 def _terms_of(states: States) -> Callable[[str, State], list[tuple[str, int]]]:
     """The measures that an event of a fish adds to, each with the place of her worth."""
-    return cache(
-        lambda event, state: [
+    known = {*measures_of(states).values(), *LINGERING.values()}
+
+    @cache
+    def terms(event: str, state: State) -> list[tuple[str, int]]:
+        return [
             (one.name, _WORTHS.index(worth))
             for what, (own, worth) in _QUANTITIES.items()
             if own == event
-            for one in parts_with(state, what, states)
+            for one in parts_with(state, what, states) & known
         ]
-    )
+
+    return terms
 
 
 def census_for_own_rates(

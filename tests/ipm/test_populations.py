@@ -192,6 +192,12 @@ def test_identical_streams_with_full_straying_are_one_river(river):
         np.testing.assert_allclose(*found, atol=1e-9)
 
 
+def test_the_name_of_a_stream_changes_no_measure(river):
+    fished = (river.replace(streams(x, "B") | {"harvest.river_share": 0.3}) for x in ("A", "Small"))
+    plain, small = (next_year(p, fish(p, "resting", 100)) for p in fished)
+    assert small["harvested_small"] == plain["harvested_small"]
+
+
 def test_without_straying_they_are_separate_rivers(textbook):
     keys = [(0.04, 0), (0.005, 0), (0.04, 400), (0.04, 405), (0.2, 100)]
     each = [
