@@ -4,8 +4,8 @@
     p = ipm.Parameters().replace({"harvest.intensity": 0.5})
     ipm.growth_rate(p)
 
-Every function takes a `Parameters`, whose defaults are the published model. The names in
-`__all__` are the public interface.
+Every function takes a `Parameters`, whose defaults are the published model. The names that
+are imported here are the public interface.
 """
 
 import inspect

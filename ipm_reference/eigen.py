@@ -20,8 +20,8 @@ from ipm_reference.lifetime import Lifetime
 from ipm_reference.parameters import Parameters, Table
 from ipm_reference.parameters.density import Density
 
-SMALLEST_RATE = 1e-6  # below it, λ is reported as 0
 Kind = TypeVar("Kind", bound=Parameters)
+SMALLEST_RATE = 1e-6  # below it, λ is reported as 0
 _LOG_SPAWNERS = np.arange(-8.0, 25.0, 2)  # relative to those that halve recruitment, or to _FEWEST
 _FEWEST = 1e-3
 

@@ -22,9 +22,9 @@ from ipm_reference.mesh import Mesh, widest_bin
 from ipm_reference.parameters import ORIGINS, InputError, Parameters, References
 from ipm_reference.year import Year
 
-NOBODY = 1e-6  # expected females
 Unknowns = dict[Any, float]  # the young by origin, stage and reach, a `Crowding`, and measures
 
+_LEAST_REFERENCE = 1e-6  # expected females
 _STARTS = (1e12, 1e8, 1e6, 1e5, 1e4, 1e3, 1e2, 1e-2)  # recruits a year, where there is no capacity
 ENDLESS = 1e13  # recruits a year
 _TRICKLE, _NOBODY = 1e-12, 1e-7  # the first is added to each unknown, so that its log is finite
@@ -99,7 +99,8 @@ def _fill(
             numbers = zip(p.states.reaches, getattr(historical, counted).tolist(), strict=True)
             found |= {f"{counted}_{reach}": number for reach, number in numbers}
         found["large"] = historical.at_least(p.lengths.large_mm)
-    filled = {name: n for name, n in found.items() if n > NOBODY} | given_references(p, p.states)
+    filled = {name: n for name, n in found.items() if n > _LEAST_REFERENCE}
+    filled |= given_references(p, p.states)
     for name, user in needed_references(periods).items():
         if name not in filled:
             why = "has no equilibrium with fish" if historical is None else "leaves none"
@@ -149,7 +150,6 @@ class Balance:
 
     def __init__(self, kernel: Kernel, density: DensityDependence) -> None:
         self.kernel, self.density, self._lifetime = kernel, density, Lifetime(kernel.year)
-        self._young = {state: state[:3] for state in kernel.year.lengths}
 
     def stocked(self) -> Fish:
         """Without density dependence: the stocked fish, and all their descendants."""
@@ -180,9 +180,7 @@ class Balance:
         kernel, fish = self._under(stated, unknowns)
         year = kernel.year
         entering = dict.fromkeys(year.young, 0.0) | year.recruits(fish) | year.arrivals()
-        return (
-            self._named(entering) | stated.year.crowding(self.density, fish) | kernel.census(fish)
-        )
+        return named(entering) | stated.year.crowding(self.density, fish) | kernel.census(fish)
 
     def starts(self) -> Iterator[Unknowns]:
         """From the most fish down. No reach has more recruits than its capacity."""
@@ -191,14 +189,11 @@ class Balance:
         for most in _STARTS if None in rooms.values() else _STARTS[:1]:
             entering = {young: room or most for young, room in rooms.items()} | year.arrivals()
             fish = self._sustained(year, entering) if self.crowds_older_fish else {}
-            yield self._named(entering) | year.crowding(self.density, fish) | kernel.census(fish)
+            yield named(entering) | year.crowding(self.density, fish) | kernel.census(fish)
 
     @property
     def crowds_older_fish(self) -> bool:
         return bool(self.kernel.year.crowding(self.density, {}) or self.kernel.p.own_census)
-
-    def _named(self, entering: Fish) -> Unknowns:
-        return {self._young[state]: n for state, n in entering.items()}
 
     def _census(self, unknowns: Unknowns) -> dict[str, float]:
         return {name: unknowns[name] for name in self.kernel.p.own_census}
@@ -206,7 +201,9 @@ class Balance:
     def _under(self, kernel: Kernel, unknowns: Unknowns) -> tuple[Kernel, Fish]:
         crowding = {x: n for x, n in unknowns.items() if isinstance(x, tuple) and not _is_young(x)}
         year = kernel.year.under(self.density, crowding)
-        fish = self._sustained(year, {state: unknowns[key] for state, key in self._young.items()})
+        fish = self._sustained(
+            year, {state: unknowns[state[:3]] for state in self.kernel.year.lengths}
+        )
         return kernel.during(year.breeding(self.density, fish)), fish
 
     def _sustained(self, year: Year, entering: Fish) -> Fish:
@@ -217,6 +214,11 @@ class Balance:
         if total(fish) > _IMMORTAL * total(new):
             raise EndlessError
         return fish
+
+
+def named(entering: Fish) -> Unknowns:
+    """Without their ages, which not every `Detail` has."""
+    return {state[:3]: n for state, n in entering.items()}
 
 
 def _is_young(key: tuple[str, ...]) -> bool:

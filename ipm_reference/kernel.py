@@ -112,9 +112,9 @@ class Kernel:
 
     def daughters_value(self, values: Array) -> Array:
         """Fᵀ · values: the expected total value of her daughters."""
-        year = self.year
-        worth = {x: values[..., self._places[x]] @ year.lengths[x][:, None] for x in year.young}
-        each = {x: worth[one.young] * (one.eggs * one.survival()) for x, one in year.broods.items()}
+        year, at = self.year, self._places
+        worth = {x: values[..., at[x]] @ year.lengths[x][:, None] for x in year.young}
+        each = {x: worth[one.young] * self.daughters[at[x]] for x, one in year.broods.items()}
         return self.join(each, values.shape[:-1])
 
     @cached_property

@@ -145,7 +145,7 @@ class Lifetime:
         for flows, pivots, between, rounds in self._parts[:: -1 if backwards else 1]:
             if first := {state: fish[state] for state in between if state in fish}:
                 self._carry(flows, first, backwards)  # to the first pivot that each comes to
-            if any(pivot in fish or pivot in first for pivot in pivots):
+            if first or not fish.keys().isdisjoint(pivots):
                 arriving = [fish.pop(pivot, 0.0) + first.get(pivot, 0.0) for pivot in pivots]
                 if (loop := self._loop(rounds, len(pivots))).converges:
                     fish.update(zip(pivots, loop.solve(arriving, backwards), strict=True))
@@ -162,11 +162,11 @@ class Lifetime:
             if source in fish and target not in but:
                 move = growth and (growth.backward if backwards else growth.forward)
                 n = move(fish[source]) if move else times(chance, fish[source])
-                add(fish, target, n / self.rate if years else n)
+                add(fish, target, n / self.rate if years and self.rate != 1 else n)
 
     def _loop(self, rounds: Sequence[Flow], pivots: int) -> "Loop":
         """Parts that are alike, as the reaches' juveniles often are, share one."""
-        key = tuple(one._replace(chance=one.chance.tobytes()) for one in rounds)
+        key = tuple((i, j, chance.tobytes(), *way) for i, j, chance, *way in rounds)
         if key not in self._loops:
             self._loops[key] = self._inherited.get(key) or Loop(rounds, pivots, self.rate)
         return self._loops[key]
@@ -194,7 +194,7 @@ class Loop:
                 np.multiply(band, minus, out=own)
             else:
                 own += band * minus
-            staying[source] += chance / rate**years
+            staying[source] -= minus.ravel()
         matrix[:, lower + upper] += 1
         self._widths = lower, upper
         self._lu, self._swaps, singular = lapack.dgbtrf(matrix.T, lower, upper, overwrite_ab=True)

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,9 +21,10 @@ from ipm_reference.parameters import ORIGINS, Environment, InputError, Parameter
 from ipm_reference.parameters.measures import as_ratio, measures_of
 from ipm_reference.reference_points import points_for
 
-Counts = Mapping[str, Sequence[float]]  # by measure and year, the latest last
 if TYPE_CHECKING:
     import pandas as pd
+
+Counts = Mapping[str, Sequence[float]]  # by measure and year, the latest last
 
 
 class Schedule:
@@ -88,10 +90,8 @@ class Schedule:
                 return kernel
 
     def _kernel(self, p: Parameters, now: Conditions) -> Kernel:
-        mesh, detail, among = self.start.mesh, self.start.detail, self._reached
-        kernel = Kernel.of(
-            p, origins=ORIGINS, mesh=mesh, conditions=now, detail=detail, among=among
-        )
+        of = partial(Kernel.of, origins=ORIGINS, mesh=self.start.mesh, detail=self.start.detail)
+        kernel = of(p, conditions=now, among=self._reached)
         self._reached = [*kernel.states]
         return kernel
 
@@ -240,7 +240,8 @@ def censuses(
         kernel = schedule.step(number, decided).crowded(census.fish, references, read)
         after, seen = kernel.year.step(census.fish)
         tally = tally if tally.p is kernel.p else Tally(kernel.p, space)
-        if hazards is not (hazards := kernel.year.hazards):
+        if hazards is not kernel.year.hazards:
+            hazards = kernel.year.hazards
             events = {event: chances_of(event, hazards) for event in EVENTS}
         befallen = {
             event: {x: times(chance, seen[x]) for x, chance in chances.items() if x in seen}

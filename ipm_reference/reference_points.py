@@ -13,7 +13,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from ipm_reference.arrays import Array, Numbers
 from ipm_reference.eigen import best_density
-from ipm_reference.equilibria import ENDLESS, Balance, Unknowns, references_for, settle
+from ipm_reference.equilibria import ENDLESS, Balance, Unknowns, named, references_for, settle
 from ipm_reference.kernel import Kernel
 from ipm_reference.life.density import DensityDependence
 from ipm_reference.life.measures import chances_of
@@ -149,7 +149,7 @@ class Crowded(PerRecruit):
             return balance.response(unknowns) | young
 
         for row in recruits:
-            young = {state[:3]: n for state, n in zip(self._young, row.tolist(), strict=True)}
+            young = named(dict(zip(self._young, row.tolist(), strict=True)))
             start, slopes = found or (next(balance.starts()), None)
             found = _settle(partial(holding, young), start | young, slopes)
             totals.append(self._at(balance, found and found[0]))

@@ -125,7 +125,7 @@ class Year(NamedTuple):
             if target in (known := later if target.is_counted else worth):
                 value = growth.backward(known[target]) if growth else known[target]
                 for source, chance in chances.items():
-                    add(worth, source, times(self.survival[source] * chance, value))
+                    add(worth, source, times(times(chance, self.survival[source]), value))
         return worth
 
     def recruits(self, fish: Fish) -> Fish:

@@ -1,5 +1,5 @@
 """The whole life of the fish, as the IPM and the fit have it. All else is derived from it.
 
-`states` and `space` say what a fish can be, `rates` has the formulas, and `cycle` is the table of
-her year. `density` and `fishery` say what numbers do to the rates, and `measures` what is counted.
+`states` says what a fish can be, `rates` has the formulas, and `cycle` is the table of her year.
+`density` says what numbers do to the rates, and `measures` what is counted.
 """

@@ -240,7 +240,7 @@ class InReach(NamedTuple):
     def on_broods(self, broods: dict[State, Brood], fish: Fish) -> dict[State, Brood]:
         """They are by mother, or by the state of the hatchery's young."""
         mothers = {state: fish[state] for state in broods if state.spawns and state in fish}
-        spawners = total(mothers)
+        spawners = total(mothers) if self.early or self.half_spawners is not None else None
         if early := self.early:
             broods = {
                 state: one._replace(hazard=one.hazard * early.factor(spawners, one.hazard))
