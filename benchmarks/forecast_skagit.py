@@ -1,4 +1,4 @@
-"""The Skagit's steelhead: R0 and capacity, and whether more than counts improves the forecast.
+"""The Skagit's steelhead: R0, capacity and MSY, and whether more than counts helps a forecast.
 
     python -m benchmarks.forecast_skagit FOLDER
 
@@ -65,7 +65,10 @@ def main(folder: str) -> None:
         return pd.read_csv(Path(folder, f"skagit_sthd_{name}.csv"))
 
     counts, others = read("esc"), {kind: read(name) for kind, name in FILES.items()}
-    say_curve(trout_ibm.forecast(counts, species="steelhead", **others, **QUIET).posterior)
+    found = trout_ibm.forecast(counts, species="steelhead", **others, **QUIET)
+    say_curve(found.posterior)
+    points = trout_ibm.reference_points(found.scenario, check=False, **QUIET).points
+    print(points.query("point in ('r0', 'msy_harvest')").round(3), flush=True)
     say_hold_outs(counts, others)
 
 

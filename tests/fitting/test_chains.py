@@ -14,10 +14,8 @@ chains = pytest.importorskip("trout_ibm.fitting.chains")
 
 
 def test_each_chain_keeps_its_place():
-    ends, draws = chains.advance(
-        lambda n: (n + 1, n), [0, 10, 20], steps=2, threads=2, tick=lambda: None
-    )
-    assert (ends, draws.tolist()) == ([2, 12, 22], [[0, 1], [10, 11], [20, 21]])
+    draws = chains.advance(lambda n: (n + 1, n), [0, 10, 20], steps=2, threads=2, tick=lambda: None)
+    assert draws.tolist() == [[0, 1], [10, 11], [20, 21]]
 
 
 def test_ctrl_c_stops_the_chains(request):

@@ -26,25 +26,23 @@ def advance(
     steps: int,
     threads: int,
     tick: Callable[[], None],
-) -> tuple[list[State], Any]:
-    """Step on from each state. Return the last states, and the draws by [chain, step]."""
+) -> Any:
+    """Step on from each state, and give the draws by [chain, step]."""
     workers = Workers(threads)
     step(states[0])  # NumPyro's handlers are global, so only one thread may compile it
 
-    def run(chain: int) -> tuple[int, tuple[State, list[Any]]]:
-        state = states[chain]
-        draws: list[Any] = []
+    def run(chain: int) -> tuple[int, list[Any]]:
+        state, draws = states[chain], list[Any]()
         with jax.enable_x64(True):  # the setting belongs to the thread
             while len(draws) < steps and not workers.stop.is_set():
                 state, draw = jax.block_until_ready(step(state))
                 draws.append(draw)
                 tick()
-        return chain, (state, draws)
+        return chain, draws
 
-    with closing(workers.map(run, iter(range(len(states))))) as finished:
-        ends = [end for _, end in sorted(finished)]
     stacked = partial(jax.tree.map, lambda *each: np.array(each))
-    return [state for state, _ in ends], stacked(*(stacked(*draws) for _, draws in ends))
+    with closing(workers.map(run, iter(range(len(states))))) as finished:
+        return stacked(*(stacked(*draws) for _, draws in sorted(finished)))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Whole fits: their folder, their forecast, and what they say when they should not be trusted."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,7 @@ def test_the_folder_holds_the_tables_and_opens_again(short):
     assert found.hold_out["years"].tolist() == [2, 2]
     assert "The years after 2005" in (found.folder / "report.html").read_text("utf-8")
     assert str(trout_ibm.open_result(found.folder)) == str(found)
+    assert found.plot("forecast").axes[0].get_ylabel().startswith("Number counted")
     assert trout_ibm.load(found.folder / "base.toml").uncertainty.drawn_keys == tuple(keys)
 
 
@@ -165,6 +167,14 @@ def test_a_collapse_that_the_model_cannot_follow_is_said_plainly(year_effects):
     _, told = fit(scenario, counts, chains=2, warmup=60, samples=100)
     assert "The model cannot follow" in told
     assert ("year effects on subadult mortality" in told) == year_effects
+
+
+@pytest.mark.slow
+def test_a_fit_converges_after_a_long_burn_in():
+    """The first counts depend on those years in a far from linear way."""
+    files = Path(__file__).parents[3] / "benchmarks" / "fit_to_race"
+    scenario = trout_ibm.load(files / "scenario.toml", {"start.burn_in_years": 30})
+    assert fit(scenario, files / "counts.csv")[0].converged
 
 
 def test_the_built_in_fit_is_small_and_is_that_of_its_priors():

@@ -62,7 +62,7 @@ def fit(problem: Problem, work: Work) -> Fitted:
     with jax.enable_x64(True):
         states = [begin(*start) for start in starts]
         tick = partial(work.tick, "Sampling", len(states) * steps)
-        _, sites = advance(jax.jit(step), states, steps=steps, threads=work.threads, tick=tick)
+        sites = advance(jax.jit(step), states, steps=steps, threads=work.threads, tick=tick)
     return summarise({name: draws[:, warmup:] for name, draws in sites.items()}, design)
 
 
