@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import get_args
 
-from ipm_reference.parameters import Key, Table, allowed
+from ipm_reference.parameters import Key, Table
+from ipm_reference.parameters.errors import allowed
 from trout_ibm.catalogue import SCHEMAS
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.measure import Measure

@@ -131,10 +131,8 @@ class _Ogive(Table):
 
 
 _SMOLT_TREND, _MATURE_TREND = on("smolting.slope_trend"), on("maturation.trend")
-_SMOLT_SD, _MATURE_SD = (
-    around("smolting.length_mean_mm", 12),
-    around("maturation.length_mean_mm", 20),
-)
+_SMOLT_SD = around("smolting.length_mean_mm", 12)
+_MATURE_SD = around("maturation.length_mean_mm", 20)
 
 
 class Smolting(_Ogive):

@@ -8,16 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic.fields import FieldInfo
 
-from ipm_reference.parameters import (
-    biology,
-    density,
-    genetics,
-    management,
-    mortality,
-    paths,
-    stated,
-)
+from ipm_reference.parameters import biology, density, management, mortality, paths, stated
 from ipm_reference.parameters.errors import InputError, suggest
+from ipm_reference.parameters.genetics import Broodstock
 from ipm_reference.parameters.keys import DECIMAL, FACTOR, WHOLE, Get, Key, key
 from ipm_reference.parameters.own_rates import PARAMETER, is_parameter
 from ipm_reference.parameters.paths import FACTORS, TIMES, covers, flatten, in_stream, nest, split
@@ -28,7 +21,7 @@ _TABLES = (
     *(management.Stocking, management.Harvest, management.Mitigation, mortality.Recruitment),
     *(density.Density, Variation, biology.Growth, mortality.Mortality, biology.Smolting),
     *(biology.Maturation, biology.Adults, biology.Ladder, biology.Residents, biology.Fecundity),
-    *(biology.Hatchery, biology.Weight, genetics.Broodstock),
+    *(biology.Hatchery, biology.Weight, Broodstock),
 )
 _ONE_SEQUENCE = "the years are drawn as one sequence. The SD of a year effect can change"
 # What holds for a whole run, and why.
@@ -76,9 +69,8 @@ STREAM_KEYS: dict[str, FieldInfo] = {
     if any(covers(table, name) for table in _OF_THE_RIVER)
     for prefix in (("", "history.") if name.startswith(("stocking.", "harvest.")) else ("",))
 } | {
-    x.name: x.field
-    for x in density.ReferenceDensity().walk("density.reference.")
-    if "below" in x.name
+    f"density.reference.{name}": density.ReferenceDensity.model_fields[name]
+    for name in ("spawners_below", "juveniles_below")
 }
 
 
@@ -131,15 +123,12 @@ class Settings(Table):
     @property
     def values(self) -> dict[str, Any]:
         """What it sets, by dotted key."""
-        return self._given()
-
-    def _given(self) -> dict[str, Any]:
         return flatten({name: x for name, x in vars(self).items() if x and isinstance(x, dict)})
 
     def walk(self, prefix: str = "") -> Iterator[Key]:
         """Yield its own keys, and of the others only those that it sets."""
         yield from (one for one in super().walk(prefix) if not isinstance(one.value, dict))
-        yield from (Key(prefix + name, x, field_of(name)) for name, x in self._given().items())
+        yield from (Key(prefix + name, x, field_of(name)) for name, x in self.values.items())
 
 
 class Change(Settings):
@@ -175,9 +164,8 @@ class Change(Settings):
         for name in (values := flatten(given)):
             if name not in cls.model_fields or name == "stream":
                 check_changeable(name, also=("year", "over_years"))
-        return {name: x for name, x in given.items() if isinstance(x, dict) and not x} | nest(
-            values
-        )
+        empty = {name: x for name, x in given.items() if isinstance(x, dict) and not x}
+        return empty | nest(values)
 
     def _check(self) -> None:
         for name in self.values if self.over_years > 1 else ():
@@ -229,9 +217,8 @@ class Setting(NamedTuple):
         """The values that it leads to, from those of the year before."""
         if self.how == TIMES:
             new = stated.scaled(self.key, self.value, before)
-            return (
-                {self.key: round(new[self.key])} if field_of(self.key).annotation in WHOLE else new
-            )
+            is_whole = field_of(self.key).annotation in WHOLE
+            return {self.key: round(new[self.key])} if is_whole else new
         rate = stated.rate_of(self.key)
         if self.over_years > 1 and rate and rate.recover and before(self.key) is None:
             return stated.converted(self.key, self.value, before)  # only these have a start

@@ -18,9 +18,8 @@ from ipm_reference.parameters.table import Table
 
 FEWEST_YEARS = 3  # that give a series a mean and an SD
 BASELINE = "The first and last year that standardise the series; a file's past years by default"
-_ON_THE_LINK = Kind(
-    unit="link scale", source=Source("assumed", "set by the scenario, with no source")
-)
+_GUESS = Source("assumed", "set by the scenario, with no source")
+_ON_THE_LINK = Kind(unit="link scale", source=_GUESS)
 
 
 class Driver(Table):

@@ -89,11 +89,8 @@ def likely_unit(field: FieldInfo, value: Any, limits: tuple[float, float] | None
     """A sentence that names the unit of a refused value. It is empty if none would explain it."""
     (low, high), unit = limits or Scale.of(field)[1:], about(field).unit.replace("mm/year", "mm")
     is_judged = about(field).plausible or (high <= 1 and field.annotation is not int)
-    if (
-        is_judged
-        and type(value) in (int, float)
-        and not (low <= value <= high or value <= 0 <= low)
-    ):
+    is_outside = type(value) in (int, float) and not (low <= value <= high or value <= 0 <= low)
+    if is_judged and is_outside:
         for words, convert in _WRONG_UNITS.get(unit, _PERCENT).items():
             if low <= (meant := convert(value)) <= high:
                 return f" It looks like {words}, for which you would write {meant:.4g}."

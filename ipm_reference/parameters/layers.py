@@ -20,7 +20,7 @@ from ipm_reference.parameters.keys import WHOLE, Get
 from ipm_reference.parameters.links import Scale
 from ipm_reference.parameters.paths import ARRAY, covers, flatten, look_up, merge, nest, split
 from ipm_reference.parameters.streams import Owned, Stream, prefix_of, with_factors
-from ipm_reference.parameters.table import HUGE, Table
+from ipm_reference.parameters.table import Table
 
 Layer = Mapping[str, Any]
 _STREAM = re.compile(r"(?<![^.])stream(?:\[([^]]+)\]|\.([^.]+))(?=\.|$)")
@@ -93,7 +93,7 @@ class Layers:
         def get(name: str) -> Any:
             (stream, own), value = paths.in_stream(name), latest(name)
             if value is None and own_rates.is_parameter(name):
-                return own_rates.default_of(name, values["own_rate"])
+                return own_rates.default_of(name, values.get("own_rate"))
             if value is not None or not stream:
                 return value
             return 1.0 if own.startswith(paths.FACTORS) else paths.followed(name, latest)
@@ -132,7 +132,7 @@ def merged(schema: type[Table], layers: Sequence[Layer]) -> dict[str, Any]:
 def _number_in(values: Layer, name: str) -> Any:
     with suppress(KeyError, AttributeError, InputError):
         if paths.is_number(value := look_up(values, name)):
-            return value if abs(value) < HUGE else math.inf
+            return value if abs(value) < 2**63 else math.inf  # which NumPy can take
     return None
 
 

@@ -46,7 +46,7 @@ class Ipm(Table):
     bin_mm: float = key(2.0, "Widest bin of the fine mesh", "mm", ge=0.5, le=20)
 
 
-class Parameters(layers.Layered):
+class Parameters(layers.Layered, defer_build=False):  # users may call it from several threads
     """Everything that the IBM and the IPM share."""
 
     first_year: int | None = biology.YEAR(
@@ -253,8 +253,8 @@ class Parameters(layers.Layered):
         return self._kept("periods", self._planned_periods) if is_planned else [(0, self)]
 
     def _planned_periods(self) -> list[tuple[int, Self]]:
-        periods = {0: (first := self._unchanging())}
-        held = first
+        first = held = self._unchanging()
+        periods = {0: first}
         for step, values in changes.values_by_step(self.settings(), self.get).items():
             try:
                 plain = Parameters.parse(layers.merged(Parameters, held._under(values)))
@@ -263,10 +263,8 @@ class Parameters(layers.Layered):
             except InputError as error:
                 faults = [x for x in self.settings() if x.step <= step and x.key in error.keys]
                 source = faults[-1].given_by if faults else "change"
-                table, year = (
-                    "[series]" if source == "series" else "[[change]]",
-                    self.year_zero + step,
-                )
+                table = "[series]" if source == "series" else "[[change]]"
+                year = self.year_zero + step
                 raise InputError(f"{table} for year {year}: {error}", source) from None
             held = periods[step] = held._with(**vars(plain))
         if any(held.states != self.states for held in (first, *periods.values())):
@@ -306,9 +304,8 @@ class Parameters(layers.Layered):
         values = moved(shifts, Timetable([self]).during(0))
 
         def there(p: Self, place: int, prefix: str) -> Self:
-            return with_values(
-                p, {x: row[place] for x, row in values.items() if prefix + x not in but}
-            )
+            own = {name: row[place] for name, row in values.items() if prefix + name not in but}
+            return with_values(p, own)
 
         whole = there(self, 0, "").model_copy()
         whole._kept("states", lambda: self.states)

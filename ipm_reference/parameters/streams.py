@@ -6,16 +6,10 @@ Its value there is the stream's own, or else the whole's times the stream's fact
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from ipm_reference.parameters import paths, stated
-from ipm_reference.parameters.changes import (
-    STREAM_KEYS,
-    Setting,
-    Settings,
-    check_in_stream,
-    field_of,
-)
+from ipm_reference.parameters import changes, paths, stated
+from ipm_reference.parameters.changes import STREAM_KEYS, Setting, Settings, field_of
 from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.keys import SHARE, Get, key
+from ipm_reference.parameters.keys import FACTOR, SHARE, Get, Key, key
 from ipm_reference.parameters.links import Scale
 from ipm_reference.parameters.paths import ALWAYS, FACTORS, TIMES, as_factor, flatten, nest, split
 from ipm_reference.parameters.rules import Response
@@ -62,14 +56,15 @@ class Stream(Settings):
     @kept
     def values(self) -> dict[str, Any]:
         """Its own, by dotted key."""
-        return {name: x for name, x in super()._given().items() if not name.startswith(FACTORS)}
+        return {name: x for name, x in super().values.items() if not name.startswith(FACTORS)}
 
     @property
     def factors(self) -> dict[str, float]:
         return {name: x for name, x in flatten(self.factor).items() if name not in self.values}
 
-    def _given(self) -> dict[str, Any]:
-        return self.values | {FACTORS + name: x for name, x in self.factors.items()}
+    def walk(self, prefix: str = "") -> Iterator[Key]:
+        yield from super().walk(prefix)
+        yield from (Key(prefix + FACTORS + name, x, FACTOR) for name, x in self.factors.items())
 
     def over(self, whole: Get) -> dict[str, Any]:
         """All that it sets anew. A factor takes no value past its key's limit."""
@@ -85,14 +80,11 @@ class Stream(Settings):
 
         return self._with(**then(vars(self)) | {"factor": then(self.factor)})
 
-    def address(self, number: int) -> str:
-        return f".{paths.in_measures(self.name)}"
-
     @classmethod
     def _as_fields(cls, given: Mapping[str, Any]) -> Mapping[str, Any]:
         for name in (values := flatten(with_factors(given))):
             if name not in LABELS:
-                check_in_stream(name, also=LABELS)
+                changes.check_in_stream(name, also=LABELS)
                 values[name] = respell(values[name], field_of(name).annotation)
         return nest(values)
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from functools import cache, wraps
@@ -17,6 +18,7 @@ from ipm_reference.parameters.paths import look_up, merge, nest
 
 Item = TypeVar("Item")
 Own = TypeVar("Own", bound="Table")
+_BUILDING = threading.Lock()
 HUGE = 10**30  # no count is this large, and arithmetic on far larger ones overflows
 # A key in a message: its first word, a table in brackets, or a word that is not plain English.
 _KEY = re.compile(r"^\w+(?![\w.[])|(?<=\[)[a-z]\w+(?=\])|\w+(?:[._]\w+|\[\d+\])+|\w+(?= =)")
@@ -31,7 +33,9 @@ class Table(BaseModel):
 
     __slots__ = ("_known",)  # unlike an attribute, a slot is not handed on to copies
 
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -61,6 +65,8 @@ class Table(BaseModel):
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
         """Build the table from nested dictionaries, or raise an `InputError` that says why not."""
+        with _BUILDING:  # a command builds only the validators that it uses, and one at a time
+            cls.model_rebuild()
         try:
             return cls.model_validate(given)
         except ValidationError as error:
@@ -120,11 +126,7 @@ class Table(BaseModel):
             if isinstance(items := found.value, tuple) and items:
                 yield from found.items(len(items))
                 for number, item in enumerate(items if isinstance(items[0], Table) else (), 1):
-                    yield from item.walk_inside(f"{found.name}{item.address(number)}.")
-
-    def address(self, number: int) -> str:
-        """What follows the name of an array that has this table as an item."""
-        return f"[{number}]"
+                    yield from item.walk_inside(getattr(item, "prefix", f"{found.name}[{number}]."))
 
 
 @cache

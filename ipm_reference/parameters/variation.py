@@ -13,7 +13,7 @@ from ipm_reference.parameters.sources import NO_DATA
 from ipm_reference.parameters.stages import REACHES, LifeStage, Reach
 from ipm_reference.parameters.table import Table
 
-_Published = Literal[
+Rate = Literal[
     "river_growth",
     "lake_growth",
     "harvest",
@@ -21,11 +21,12 @@ _Published = Literal[
     "smolting",
     "maturation",
     "ladder",
+    "early_mortality",
+    "juvenile_mortality",
+    "releases",
+    "subadult_mortality",
+    "resident_mortality",
 ]
-_Added = Literal[
-    "early_mortality", "juvenile_mortality", "releases", "subadult_mortality", "resident_mortality"
-]
-Rate = Literal[_Published, _Added]  # those with a year effect
 RATES: tuple[Rate, ...] = get_args(Rate)
 _Adults = Literal["spawners", "first_spawners", "repeat_spawners", "resting", "resident_spawners"]
 Victims = Literal["eggs", "juveniles", "subadults", _Adults]

@@ -9,7 +9,7 @@ import ipm_reference as ipm
 import trout_ibm
 from ipm_reference.parameters import STAGES, InputError
 from ipm_reference.parameters.stages import PUBLISHED
-from trout_ibm.trout.keys.survey_stages import PLACES, in_whole_fish
+from trout_ibm.trout.keys.survey import PLACES, in_whole_fish
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 

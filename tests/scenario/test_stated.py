@@ -72,6 +72,7 @@ def test_stating_a_rate_ends_the_draws_of_its_coefficient():
     [
         ("hunder", {SURVIVAL: 0.5, HAZARD: 1}, "Set only one of them"),
         ("hunder", {"smolting.width_mm": 50}, "needs half_length_mm"),
+        ("hunder", {"fecundity": {"eggs": 10**25, "intercept": -7}}, "Set only one of them"),
         ("river", {"mitigation.ladder_odds": 2}, "follows from dam"),
         ("river", {"maturation.half_length_mm": 60}, "half_length_mm = 60 is beyond the model"),
         ("river", {"risk.thresholds[2].measure": "ladder_count"}, "always 0 as dam = false"),

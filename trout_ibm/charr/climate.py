@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,10 +79,7 @@ class Warming(Table):
 class Temperature(FileTable):
     """Measured daily water temperatures, which take the place of the synthetic year."""
 
-    reading_options: ClassVar[tuple[str, ...]] = (
-        *FileTable.reading_options,
-        *("date_order", "max_depth_m", "max_gap_days", "fill_long_gaps"),
-    )
+    reading_options = ("date_order", "max_depth_m", "max_gap_days", "fill_long_gaps")
 
     date_order: DateOrder | None = key(None, "How to read 01/02/2005, where no date settles it")
     max_depth_m: float = key(10.0, "Average a file's depths down to this", "m", GIVEN, gt=0)

@@ -17,8 +17,7 @@ from trout_ibm.report.views import Cell
 from trout_ibm.runs.disk import atomically
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.record import SCENARIO
-from trout_ibm.scenario.base import Scenario
-from trout_ibm.scenario.provenance import Provenance
+from trout_ibm.scenario.base import Provenance, Scenario
 from trout_ibm.scenario.upgrade import STAMP
 from trout_ibm.scenario.writing import differences, spell, to_toml
 from trout_ibm.trout.keys.scenario import TroutScenario

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from ipm_reference.parameters import InputError, Key, Source, Table, key, nearest
+from ipm_reference.parameters import key as declare
 from ipm_reference.parameters.errors import as_typed
-from ipm_reference.parameters.keys import DECIMAL, When, about
+from ipm_reference.parameters.keys import DECIMAL, Basis, When, about
 from ipm_reference.parameters.layers import Layer, Layered
-from ipm_reference.parameters.paths import covers, flatten, nest, overlap
+from ipm_reference.parameters.paths import ARRAY, covers, flatten, merge, nest, overlap
 from trout_ibm.inputs.text import printable
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.scenario.measure import Level, Measure, Objective
-from trout_ibm.scenario.provenance import Provenance, labels_of
 from trout_ibm.scenario.shifts import Overrides
 from trout_ibm.scenario.uncertainty import CERTAIN, Uncertainty
 
@@ -34,6 +34,18 @@ class _Origin:
     files: tuple[Path, ...] = dataclasses.field(default=(), compare=False)
     judged: bool = dataclasses.field(default=True, compare=False)
     built_in: tuple[str, ...] = dataclasses.field(default=(), compare=False)
+
+
+class Provenance(Table):
+    """Where a value that the scenario sets comes from. Reports repeat it."""
+
+    key: str = declare(..., "The key, such as mortality.subadult.hazard")
+    value: float | bool | tuple[float, ...] = declare(
+        ..., "The label holds only while the key has this value"
+    )
+    basis: Basis = declare(..., "How the value was come by")
+    citation: str = declare("", "The study, data or reasoning")
+    population: str | None = declare(None, "Set on loading: whose value it is, if another's")
 
 
 class Scenario(Layered):
@@ -182,7 +194,7 @@ class Scenario(Layered):
         values = overrides.values
         given = _Early.parse({"uncertainty": values["uncertainty"]}).uncertainty
         # First as given, since a key may have gone with its array; then as read from a file.
-        own = {"source": labels_of(overrides), "uncertainty": overrides.followed_by(given)}
+        own = {"source": _labels_of(overrides), "uncertainty": overrides.followed_by(given)}
         built = cls.parse(values | own).with_files_read()
         if given.draws.file:
             read = given._with(draws=built.uncertainty.draws)
@@ -285,8 +297,9 @@ class Scenario(Layered):
 
 
 class _Early(Table):
-    """Lets this be read, and refused under its own name, before the keys that it names."""
+    """Lets these be read, and refused under their own names, before the keys that they name."""
 
+    source: tuple[Provenance, ...] = ()
     uncertainty: Uncertainty = Uncertainty()
 
 
@@ -301,8 +314,25 @@ def retitled(values: Mapping[str, Any]) -> dict[str, Any]:
 def _conditions(schema: type[Scenario]) -> dict[When, list[str]]:
     """The keys that each condition holds for, be it their own or their table's."""
     found = defaultdict(list)
-    for name, _, _ in schema().walk():
+    for name, _, _ in schema.parse({}).walk():
         for outer in accumulate(name.split("."), "{}.{}".format):
             if (when := about(schema.declaration(outer)).when) and name not in when.switches:
                 found[when].append(name)
     return found
+
+
+def _labels_of(layers: Overrides) -> tuple[Provenance, ...]:
+    """A layer's labels join those that it inherits, which remember whose values they describe."""
+    labels: tuple[Provenance, ...] = ()
+    population = ""
+    for layer, flat in zip(layers.plain, layers.given, strict=True):
+        if layer.get("population", population) != population:
+            lent = (x._with(population=population) if x.population is None else x for x in labels)
+            labels, population = tuple(lent), layer["population"]
+        given = {name: value for name, value in layer.items() if covers("source", name)}
+        own = _Early.parse(merge({"source": labels}, given)).source if given else labels
+        labels, own = (labels, own) if "source" in layer else (own, ())
+        gone = tuple(name + mark for name in flat if isinstance(flat[name], ARRAY) for mark in "[.")
+        keys = {one.key for one in own}
+        labels = (*(x for x in labels if x.key not in keys and not x.key.startswith(gone)), *own)
+    return labels

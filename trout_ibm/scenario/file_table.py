@@ -18,8 +18,8 @@ from trout_ibm.inputs.words import fold
 class FileTable(Reading):
     """A subclass declares the keys that hold the contents, and implements `read`."""
 
-    # The keys that say how to read the file. They are spent once it is read.
-    reading_options: ClassVar[tuple[str, ...]] = tuple(Reading.model_fields)
+    # Its own keys that say how to read the file. Like those of `Reading`, they are then spent.
+    reading_options: ClassVar[tuple[str, ...]] = ()
 
     file: str | None = key(None, "A CSV, TSV or xlsx file, relative to the scenario file")
     read_from: str = key("", "Set on reading: the file that the contents came from")
@@ -30,7 +30,7 @@ class FileTable(Reading):
         raise NotImplementedError
 
     def options(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in self.reading_options}
+        return {name: vars(self)[name] for name in (*Reading.model_fields, *self.reading_options)}
 
     def contents(self, scenario: Any, name: str) -> dict[str, Any]:
         """The keys that turn the table of this name into one that no longer needs its file."""

@@ -116,11 +116,10 @@ def check_limits(values: Mapping[str, Any], origin: str) -> None:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = (
-        path.read_text("utf-8")
-        if path.is_relative_to(BUILT_IN)
-        else read_text(path, max_bytes=MAX_BYTES)
-    )
+    if path.is_relative_to(BUILT_IN):  # which spares importing what guesses an encoding
+        text = path.read_text("utf-8-sig", errors="replace")
+    else:
+        text = read_text(path, max_bytes=MAX_BYTES)
     if not text.strip():
         raise InputError(f'{path}: is empty. The shortest scenario is: extends = "hunder"')
     # In double quotes, "data\new.csv" would be read with a line break in it.

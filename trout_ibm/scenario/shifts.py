@@ -75,7 +75,8 @@ class Overrides(Layers):
         self, columns: Columns, place: int, old: Get, new: Get, *, first: bool, joint: bool
     ) -> Columns:
         """The columns once one more layer has had its say."""
-        spread, derived, moved = with_implied(columns, old), stated.coefficients(new, np), {}
+        spread, derived = with_implied(columns, old), stated.coefficients(new, np)
+        drawn, moved = _over(spread, old), {}
         for key, draws in spread.items():
             settings, scale = self._settings_of(key, place), scale_of(self.schema, key)
             is_set = new(key) != old(key) or (bool(settings) and not first)
@@ -83,9 +84,7 @@ class Overrides(Layers):
             is_implied = key not in columns and key in derived
             if is_implied or EXACTLY in settings or (is_set and new(key) is None):
                 continue
-            scaled = (
-                stated.scaled(*settings[TIMES], _over(spread, old)) if TIMES in settings else {}
-            )
+            scaled = stated.scaled(*settings[TIMES], drawn) if TIMES in settings else {}
             is_in_new_list = any(name != key and covers(name, key) for name in self.given[place])
             if key in scaled:
                 moved[key] = scale.clipped(scaled[key])

@@ -67,9 +67,8 @@ def _to_version_3(values: dict[str, Any]) -> dict[str, Any]:
         lifted = {table: {"max_survival": 1.0} for table in ("early", "juvenile")}
         values = merge({"density": lifted}, values)
     # Every year effect was centred on its link scale. Without these four it made no difference.
-    if any(
-        name.endswith(("mortality_sd", "subadult.year_sd", "hatchery.year_sd")) for name in said
-    ):
+    spreads = ("mortality_sd", "subadult.year_sd", "hatchery.year_sd")
+    if any(name.endswith(spreads) for name in said):
         values = merge({"variation": {"stated_as": "median"}}, values)
     return values
 

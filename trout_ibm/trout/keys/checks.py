@@ -84,10 +84,8 @@ def _check_starting_fish(p: TroutScenario) -> None:
     for name in sorted({*p.start.stages, *of_males} - set(known)):
         why = f"The start has fish in the stage {name}, which this scenario lacks."
         raise InputError(why + nearest(name, known), "start")
-    if (
-        p.start.state == "file"
-        and (longest := max(p.start.lengths_mm, default=0)) > p.lengths.max_mm
-    ):
+    longest = max(p.start.lengths_mm, default=0)
+    if p.start.state == "file" and longest > p.lengths.max_mm:
         why = f"A starting fish is {longest:g} mm long, and lengths.max_mm is {p.lengths.max_mm:g}."
         raise InputError(f"{why} No fish may be longer than that.", "start", "lengths.max_mm")
 
@@ -182,9 +180,8 @@ def _never_within(year: int, key: str, overrides: Overrides) -> bool:
     """Whether it was beyond the run when it was set. What was saved may have been shortened."""
     place = overrides.last_to_touch(key)
     beside = {name for there, name, _ in overrides.keys_set() if there == place}
-    is_saved = (
-        "uncertainty.overridden" in beside or {"start.file", "uncertainty.draws.file"} <= beside
-    )
+    is_a_fit = {"start.file", "uncertainty.draws.file"} <= beside
+    is_saved = is_a_fit or "uncertainty.overridden" in beside
     then = overrides.before(place + 1)
     return not is_saved and year >= (then("first_year") or 0) + (then("years") or 0)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ipm_reference.parameters import Discharge, InputError, changes, key
+from ipm_reference.parameters import InputError, changes, key
 from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.covariates import BASELINE, Covariate, check_baseline
 from ipm_reference.parameters.errors import allowed, likely_unit
@@ -15,20 +15,13 @@ from ipm_reference.parameters.links import Scale
 from ipm_reference.parameters.own_rates import is_parameter
 from ipm_reference.parameters.paths import EXACTLY, TIMES, split
 from ipm_reference.parameters.stated import rate_of
-from trout_ibm.inputs import (
-    Column,
-    DataTable,
-    DateOrder,
-    read_covariate,
-    read_discharge,
-    read_table,
-    words,
-)
+from ipm_reference.parameters.variation import Discharge
+from trout_ibm.inputs import Column, DataTable, DateOrder, read_table, words
 from trout_ibm.inputs.cells import listing, quote
-from trout_ibm.inputs.discharge import MIN_COVERAGE
+from trout_ibm.inputs.discharge import MIN_COVERAGE, read_discharge
 from trout_ibm.inputs.reading import IGNORE
 from trout_ibm.inputs.words import fold
-from trout_ibm.inputs.yearly import years_of
+from trout_ibm.inputs.yearly import read_covariate, years_of
 from trout_ibm.scenario.file_table import FileTable, columns_by_key
 
 _DATE_ORDER = "How to read 01/02/2005, where no date settles it"
@@ -68,12 +61,8 @@ class SeriesFile(FileTable, changes.Series):
         if gaps := sorted(set(range(int(min(years)), int(max(years)))) - set(years)):
             table.note(f"no row for {listing(gaps)}, so the values of the year before hold on.")
         rows = self._by_year(table, dated, years.astype(int).tolist(), columns)
-        return {
-            "keys": [*columns],
-            "years": [*rows],
-            "rows": [*rows.values()],
-            "notes": table.notes,
-        }
+        series = {"keys": [*columns], "years": [*rows], "rows": [*rows.values()]}
+        return series | {"notes": table.notes}
 
     def _by_year(
         self, table: DataTable, dated: Column, years: list[int], columns: dict[str, list[Any]]
@@ -110,10 +99,8 @@ def _why_not(heading: str) -> str:
 
 def _values(column: Column, name: str) -> list[float | str | None]:
     """As in a scenario, "none" lifts a limit. It is never taken for an empty cell."""
-    field, lifted = (
-        changes.field_of(name),
-        [cell.lower() in ("none", "nil") for cell in column.cells],
-    )
+    field = changes.field_of(name)
+    lifted = [cell.lower() in ("none", "nil") for cell in column.cells]
     if any(lifted) and (field.annotation != float | None or rate_of(split(name)[0])):
         why = "is no number. Write 0, or leave the cell empty to keep last year's."
         raise column.error(lifted.index(True), why)
@@ -130,7 +117,7 @@ def _values(column: Column, name: str) -> list[float | str | None]:
 class CovariateFile(FileTable, Covariate):
     """A yearly series, in SDs from its mean. Year t acts on the step from the census of t."""
 
-    reading_options = (*FileTable.reading_options, "column", "months", "date_order")
+    reading_options = ("column", "months", "date_order")
 
     column: str | None = key(None, "The column to read; by default the one that name heads")
     months: tuple[int, ...] = key(
@@ -144,10 +131,8 @@ class CovariateFile(FileTable, Covariate):
         if last <= now:
             return series._asdict()
         if not scenario.first_year:
-            why = (
-                f"{self.file} is a projection to {last}. Set first_year, for the run to follow it."
-            )
-            raise InputError(why, "first_year")
+            fix = "Set first_year, for the run to follow it."
+            raise InputError(f"{self.file} is a projection to {last}. {fix}", "first_year")
         if not self.baseline_years and series.first_year >= now - 1:
             raise InputError(
                 f"{self.file} is a projection with no past years to say what is usual. Add those, "
@@ -171,10 +156,7 @@ class CovariateFile(FileTable, Covariate):
 class DischargeSeries(FileTable, Discharge):
     """Standardised mean discharge in summer (July-October) and autumn (October-November)."""
 
-    reading_options = (
-        *FileTable.reading_options,
-        *("date_order", "baseline_years", "min_coverage", "skip_incomplete_years"),
-    )
+    reading_options = ("date_order", "baseline_years", "min_coverage", "skip_incomplete_years")
 
     date_order: DateOrder | None = key(None, _DATE_ORDER)
     baseline_years: tuple[int, ...] = key((), BASELINE)

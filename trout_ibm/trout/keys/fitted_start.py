@@ -50,10 +50,8 @@ class States(NamedTuple):
         def pick(values: Array) -> Array:
             return values.mean(axis=0) if draw is None else values[draw]
 
-        females, history = (
-            {name: pick(values) for name, values in own.items()}
-            for own in (self.females, self.history)
-        )
+        females = {name: pick(values) for name, values in self.females.items()}
+        history = {name: pick(values) for name, values in self.history.items()}
         return self._replace(females=females, effects=pick(self.effects), history=history)
 
     def fish(self, stages: Stages) -> tuple[Fish, Detail]:
@@ -76,28 +74,27 @@ def write_states(states: States, path: Path) -> None:
     """Write the file, to three digits, which is far finer than the draws differ."""
     pieces = []
 
-    def add(what: str, values: Array, at: Array, until: Array, least: float | None = None) -> None:
-        kept = np.ones(values.shape, bool) if least is None else values >= least
+    def add(what: str, values: Array, at: Any, until: Array | None = None) -> None:
+        """Only fish have an `until`, and their empty bins are left out."""
+        kept = np.ones(values.shape, bool) if until is None else values >= _NEGLIGIBLE
         place, draw = np.nonzero(kept.T)  # like values lie together, which halves the file
         mantissa, power = np.frexp(values[draw, place])
         columns = {
             "draw": draw.astype(np.int32),
             "what": pa.repeat(what, len(draw)),
             "at": at[place].astype(float),
-            "until": until[place].astype(float),
+            "until": (at if until is None else until)[place].astype(float),
             "value": np.ldexp(np.round(mantissa * 1024) / 1024, power).astype(np.float32),
         }
         pieces.append(pa.table(columns))
 
     for group, fish in states.females.items():
-        add(group, fish, states.edges[:-1], states.edges[1:], _NEGLIGIBLE)
-    numbered = {f"effect {rate}": states.effects[..., i] for i, rate in enumerate(RATES)}
-    for what, values in (numbered | {"detail": np.array([states.detail], float)}).items():
-        places = np.arange(values.shape[1], dtype=float)
-        add(what, values, places, places)
+        add(group, fish, states.edges[:-1], states.edges[1:])
+    for place, rate in enumerate(RATES):
+        add(f"effect {rate}", states.effects[..., place], np.arange(states.effects.shape[1]))
+    add("detail", np.array([states.detail], float), np.arange(len(states.detail)))
     for name, values in states.history.items():
-        years = np.arange(1 - values.shape[1], 1, dtype=float)
-        add(f"count {name}", values, years, years)
+        add(f"count {name}", values, np.arange(1 - values.shape[1], 1))
     encodings = {"draw": "DELTA_BINARY_PACKED", "value": "BYTE_STREAM_SPLIT"}
     plain = {"use_dictionary": ["what", "at", "until"], "column_encoding": encodings}
     with path.open("wb") as file:  # Arrow cannot open every path that Python can
@@ -116,7 +113,7 @@ def read_file(path: Path) -> tuple[str, ...]:
 def states_in(lines: tuple[str, ...]) -> States:
     try:
         file = io.BytesIO(base64.b64decode("".join(lines)))
-        rows = pq.read_table(file, read_dictionary=["what"]).to_pandas()
+        rows = pq.ParquetFile(file, read_dictionary=["what"]).read().to_pandas()
         return _states(dict(iter(rows.groupby("what", observed=True))), rows["draw"].max() + 1)
     except (ValueError, KeyError, TypeError, OSError, pa.ArrowException):
         raise InputError(

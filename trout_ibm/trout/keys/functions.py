@@ -17,16 +17,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ipm_reference.parameters import ORIGINS, InputError, Parameters, nearest
+from ipm_reference.parameters import ORIGINS, InputError, Parameters, nearest, own_rates
 from ipm_reference.parameters.measures import measures_of
-from ipm_reference.parameters.own_rates import (
-    NAMED_RATES,
-    OPERATIONS,
-    TRAITS,
-    OwnRate,
-    check_name,
-    is_parameter,
-)
+from ipm_reference.parameters.own_rates import NAMED_RATES, OPERATIONS, TRAITS, OwnRate
 from ipm_reference.parameters.paths import in_measures, is_number
 
 Function = Callable[..., Any]
@@ -141,7 +134,7 @@ class _Seen:
 
 def own_rate(rate: str, function: Function) -> OwnRate:
     """It keeps the function for as long as it is not copied, saved or sent to another process."""
-    check_name(rate)
+    own_rates.check_name(rate)
     name, source, raised = getattr(function, "__name__", type(function).__name__), "", list[str]()
     with suppress(OSError, TypeError):
         source = textwrap.dedent(inspect.getsource(function))
@@ -169,7 +162,7 @@ def afresh(own: OwnRate) -> OwnRate:
 def check_own_rates(p: Parameters) -> None:
     """Refuse what they read and the scenario lacks, which a later change could have added."""
     taken = [item for own in p.own_rate for item in own.defaults.items()]
-    changed = {one.key.removeprefix("own.") for one in p.settings() if is_parameter(one.key)}
+    changed = {x.key.removeprefix("own.") for x in p.settings() if x.key.startswith("own.")}
     for name in changed.union(p.own) - dict(taken).keys():
         hint = nearest(name, [*dict(taken)]) or " Give the function with --rates or with_rates."
         raise InputError(f"own.{name} is not a parameter of any own rate.{hint}", "own")

@@ -41,10 +41,8 @@ def has_migrants(p: TroutScenario) -> bool:
 
 
 def is_foreign(p: TroutScenario, key: str) -> bool:
-    own = in_stream(key)[1]
-    return not p.migrates and bool(
-        _OF_MIGRANTS.search(own) or (not p.dam and _OF_A_DAM.search(own))
-    )
+    lacking = (_OF_MIGRANTS,) if p.dam else (_OF_MIGRANTS, _OF_A_DAM)
+    return not p.migrates and any(one.search(in_stream(key)[1]) for one in lacking)
 
 
 def keys(p: TroutScenario) -> dict[str, str]:

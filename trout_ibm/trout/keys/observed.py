@@ -1,6 +1,7 @@
 """What the columns of a counts file are, for `calibrate`."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, Literal
 
 from ipm_reference.parameters import InputError, Table, key
@@ -69,11 +70,8 @@ class Observed(Table):
         """One column or share needs no list."""
         if "columns" not in given:
             given = {"columns" if name == "column" else name: x for name, x in given.items()}
-        lists = {name: given.get(name) for name in ("columns", "female_share")}
-        return {
-            **given,
-            **{name: (x,) for name, x in lists.items() if isinstance(x, str | float | int)},
-        }
+        single = (x for x in ("columns", "female_share") if isinstance(given.get(x), str | Real))
+        return {**given, **{name: (given[name],) for name in single}}
 
     def _check(self) -> None:
         if self.first_year and self.last_year and self.first_year > self.last_year:

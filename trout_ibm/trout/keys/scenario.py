@@ -271,10 +271,8 @@ class TroutScenario(Parameters, Scenario):
 
     def successors(self, key: str) -> list[Setting]:
         """What changes and series give a key within the run, in place of its own value."""
-        names, within = (
-            (key, *self.rivals(key)),
-            (x for x in self.settings() if x.step < self.years),
-        )
+        names = (key, *self.rivals(key))
+        within = (one for one in self.settings() if one.step < self.years)
         return [one for one in within if one.key in names and one.how != TIMES]
 
     def keep(self, key: str) -> list[Stream]:

@@ -1,21 +1,16 @@
 """The table that says which fish a run starts from."""
 
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
-import ipm_reference as ipm
-from ipm_reference.eigen import at_stated_rates
-from ipm_reference.parameters import ORIGINS, InputError, Origin, Parameters, key
+from ipm_reference.parameters import ORIGINS, InputError, Origin, key
 from ipm_reference.parameters.keys import one_of
-from ipm_reference.parameters.model import YOUNG
 from trout_ibm.inputs import LengthUnit
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.trout.keys import fitted_start
-from trout_ibm.trout.keys.survey import MAX_AGE, MAX_COUNT, Unsexed, read_survey
+from trout_ibm.trout.keys.survey import COLUMNS, MAX_AGE, MAX_COUNT, Place, Survey
 from trout_ibm.trout.keys.survey import UNKNOWN_AGE as UNKNOWN_AGE
-from trout_ibm.trout.keys.survey_stages import Place, Shares, Stages
 
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "lengths_mm": (lambda length: length > 0, "above 0"),
@@ -27,13 +22,7 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
 class Start(FileTable):
     """The population before the first step."""
 
-    reading_options = (
-        *FileTable.reading_options,
-        "length_unit",
-        "unsexed",
-        "caught_in",
-        "scale_to",
-    )
+    reading_options = ("length_unit", "unsexed", "caught_in", "scale_to")
 
     state: Literal["equilibrium", "stable", "file", "fitted"] = key(
         "equilibrium",
@@ -56,7 +45,9 @@ class Start(FileTable):
     length_unit: LengthUnit | None = key(
         None, "The unit of the file's lengths, where its header gives none"
     )
-    unsexed: Unsexed | None = key(None, "How many of the file's fish of unknown sex are female")
+    unsexed: Literal["female", "half"] | None = key(
+        None, "How many of the file's fish of unknown sex are female"
+    )
     caught_in: Place | None = key(
         None, "Where the file's fish were caught, to assign stages to those that have none"
     )
@@ -82,10 +73,7 @@ class Start(FileTable):
     def read(self, scenario: Any) -> dict[str, Any]:
         if self.state == "fitted":
             return {"fitted": fitted_start.read_file(Path(str(self.file)))}
-        stages = Stages(scenario.states, scenario.migrates, any(map(scenario.can_be, YOUNG)))
-        options: dict[str, Any] = self.options() | {"brown_trout": not scenario.population}
-        shares = cache(lambda: _shares(scenario))
-        return read_survey(str(self.file), scenario.lengths.max_mm, stages, shares, **options)
+        return Survey(scenario).contents()
 
     def _check(self) -> None:
         state, has_fish = self.state, self.file or self.read_from or self.counts
@@ -103,10 +91,7 @@ class Start(FileTable):
         if self.file and state not in ("file", "fitted"):
             fix = 'Set state = "file", or file = "none".'
             raise InputError(f'file is set, but state = "{state}" would not use it. {fix}')
-        if (
-            len({*map(len, (self.lengths_mm, self.stages, self.origins, self.ages, self.counts))})
-            > 1
-        ):
+        if len({len(self.get(name)) for name in COLUMNS}) > 1:
             raise InputError("lengths_mm, stages, origins, ages and counts differ in length.")
         for name, (is_allowed, wording) in _RANGES.items():  # the contents can be typed in too
             for number, value in enumerate(self.get(name), 1):
@@ -117,12 +102,3 @@ class Start(FileTable):
             known = stage >= 0 and stage.is_integer() and origin in range(len(ORIGINS))
             if not (known and all(is_allowed(value) for (is_allowed, _), value in ranges)):
                 raise InputError(f"males[{number}] is no length, stage, origin, age and count.")
-
-
-def _shares(scenario: Parameters) -> Shares:
-    """A survey is of the fish that the management before the first year has left."""
-    fish, basis = ipm.historical_equilibrium(scenario), "the model's equilibrium under [history]"
-    if fish is None:
-        fish = ipm.stable_distribution(at_stated_rates(scenario.in_year(-1)))
-        basis = "the model's stable distribution under [history]"
-    return Shares(fish.females, fish.mesh.lengths, basis)
