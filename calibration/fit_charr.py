@@ -102,7 +102,7 @@ def noise(printed: Printed) -> float:
     """
     if printed.unit == "cm":
         return 0.1  # or the lengths would be traded for biomass
-    level = printed.value + 100 * ("gain" in printed.what)
+    level = printed.value + 100 * printed.is_gain
     rounding = 0.5 if printed.unit == "%" else 0
     return min(max(0.05 * level, rounding), printed.tolerance)
 

@@ -127,3 +127,11 @@ def test_the_answer_is_printed_before_the_figures_are_drawn(cli, capsys, monkeyp
     cli("run unstocked-river --set years=2 --set replicates=2")
     (before_drawing,) = printed
     assert "is unclear (none of only 2 replicates)" in before_drawing
+
+
+def test_a_page_lists_the_references_that_its_methods_cite_and_no_others():
+    said = "After Nater et al. (2020), (Lorenzen and Enberg 2002). Ford saw 3 in 2002."
+    assert [one[:18] for one in appendix.references(said)] == [
+        "Lorenzen K, Enberg",
+        "Nater CR, Vindenes",
+    ]

@@ -43,6 +43,7 @@ _IN_THE_RIVER, _IN_THE_LAKE = Axis("Length (mm)", 0, 400), Axis("Length (mm)", 2
 
 def figures(tables: Tables) -> Figures:
     runs, effects = tables["projections"], tables["sensitivities"]
+    effects = effects.assign(hazard=effects.hazard.str.replace("_", ", ").str.capitalize())
     lengths, compensated = tables["distributions"].query(f"{PENALTY} == 1"), tables["compensation"]
     both = compensated.query("density_dependence != 'early' and strength == 0.75")
     grids, cells = tables["mitigation_grids"], tables["early_and_juvenile_survival"]
@@ -120,23 +121,19 @@ def _stable_lengths(lengths: pd.DataFrame) -> Iterator[Panel]:
 
 def _effects(table: pd.DataFrame, kind: str) -> Iterator[Panel]:
     titles = {"equilibrium": "a. Equilibrium with stocking", "lambda": "b. λ without stocking"}
+    summed = table.groupby(["of", PENALTY, "hazard"], as_index=False, sort=False)[kind].sum()
     for of, title in titles.items():
-        rows = table[table["of"] == of].groupby([PENALTY, "hazard"], sort=False)[kind].sum()
-        rows = rows.reset_index()
+        rows = summed[summed["of"] == of]
         effect = "relative sensitivity" if (of, kind) == ("equilibrium", "sensitivity") else kind
-        marks = [bars(rows[kind], _hazards(rows), rows[PENALTY].map(_LABELS))]
+        marks = [bars(rows[kind], rows.hazard, rows[PENALTY].map(_LABELS))]
         yield Panel(marks, Axis(f"{effect.capitalize()} to the hazard"), title=title)
 
 
 def _effects_by_origin(table: pd.DataFrame) -> Iterator[Panel]:
     across = Axis("Relative sensitivity of the equilibrium", shared=True)
     for penalty, rows in table.groupby(PENALTY):
-        marks = [bars(rows.sensitivity, _hazards(rows), rows.origin.str.capitalize() + " fish")]
+        marks = [bars(rows.sensitivity, rows.hazard, rows.origin.str.capitalize() + " fish")]
         yield Panel(marks, across, title=_LABELS[penalty])
-
-
-def _hazards(rows: pd.DataFrame) -> pd.Series:
-    return rows.hazard.str.replace("_", ", ").str.capitalize()
 
 
 def _literature(table: pd.DataFrame) -> Iterator[Panel]:

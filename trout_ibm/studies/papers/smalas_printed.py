@@ -31,6 +31,7 @@ class Printed(NamedTuple):
     what: str
     measure: str
     cases: list[Case]
+    is_gain: bool = False
     note: str = ""
 
     @property
@@ -40,7 +41,7 @@ class Printed(NamedTuple):
     def ours(self, means: Means) -> float:
         one, *base = (means(*x[:2])[self.measure].loc[x[2] : x[3]].mean() for x in self.cases)
         found = one / base[0] if base else one
-        return 100 * (found - ("gain" in self.what)) if self.unit == "%" else found
+        return 100 * (found - self.is_gain) if self.unit == "%" else found
 
 
 _NAMES = {
@@ -64,18 +65,19 @@ def _level(use: Use, value: float, measure: str, climate: str, f: float, year: i
 
 def _gain(use: Use, value: float, measure: str, climate: str, f: float, year: int) -> Printed:
     what = f"{_NAMES[measure][0]}: gain from 2000 to {year}, {LABELS[climate]}, F = {f:g}"
-    return Printed(use, value, "%", what, measure, [(climate, f, x, x) for x in (year, 2000)])
+    cases = [(climate, f, x, x) for x in (year, 2000)]
+    return Printed(use, value, "%", what, measure, cases, is_gain=True)
 
 
 def _left(use: Use, value: float, measure: str, f: float) -> Printed:
     what = f"{_NAMES[measure][0]} in 2100 as a share of 2000, RCP8.5, F = {f:g}"
-    return _gain(use, value, measure, RCP85, f, 2100)._replace(what=what)
+    return Printed(use, value, "%", what, measure, [(RCP85, f, x, x) for x in (2100, 2000)])
 
 
 def _climate_ratio(use: Use, value: float, f: float, note: str = "") -> Printed:
     what = f"Biomass in 2100, RCP8.5 over RCP4.5, F = {f:g}"
     cases = [(x, f, 2100, 2100) for x in (RCP85, RCP45)]
-    return Printed(use, value, "ratio", what, "biomass_kg", cases, note)
+    return Printed(use, value, "ratio", what, "biomass_kg", cases, note=note)
 
 
 def _against(
@@ -86,7 +88,7 @@ def _against(
     how = f"gain of F = {f:g} over {base}" if gain else f"F = {f:g} as a share of {base}"
     what = f"{_NAMES[measure][0]} in {'-'.join(map(str, years))}, {how}, RCP8.5"
     cases = [(RCP85, x, years[0], years[-1]) for x in (f, other)]
-    return Printed(use, value, "%", what, measure, cases)
+    return Printed(use, value, "%", what, measure, cases, gain)
 
 
 PRINTED = (

@@ -24,7 +24,8 @@ class Validation(Answer):
 
     _kind = "validate"
     scenario: TroutScenario  #: The scenario that was checked.
-    checks: pd.DataFrame  #: A row for each check: its verdict, and the comparison that fits least.
+    #: A row for each check: its verdict, and the comparison that agrees least.
+    checks: pd.DataFrame
     #: A row for each number from both models, with the IBM's Monte Carlo standard error.
     comparisons: pd.DataFrame
 
