@@ -27,7 +27,7 @@ def flag(
     knows it by.
     """
     word, _, metavar = usage.partition(" ")
-    name = how.pop("name", "") or word.strip("-").replace("-", "_").lower()
+    name = how.pop("name", "") or word.partition("/")[0].strip("-").replace("-", "_").lower()
     how |= {"help": meaning, "show_default": usual or True}
     if word.startswith("--"):
         declared = typer.Option(default, word, metavar=metavar or None, **how)

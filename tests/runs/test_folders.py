@@ -108,6 +108,7 @@ def test_a_record_cannot_have_files_outside_its_folder_removed(tiny):
 
 @each_study
 @pytest.mark.parametrize("how", ["overwrite", "resume"])
+@pytest.mark.usefixtures("no_report")
 def test_a_failure_before_the_first_new_result_changes_nothing(study, how, tiny, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

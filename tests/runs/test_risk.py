@@ -94,10 +94,13 @@ def test_juveniles_without_spawners_are_not_extinct(tmp_path):
     assert risk.groupby("measure")["probability"].max().to_dict() == {"total": 0, "spawners": 1}
 
 
-def test_the_summary_is_that_of_the_trajectories(small, monkeypatch):
+def test_the_summary_is_that_of_the_trajectories(small, monkeypatch, tmp_path, no_report):
     monkeypatch.setattr("trout_ibm.runs.results._WORKING_BYTES", 5000)
     monkeypatch.setattr("trout_ibm.studies.run._BLOCK_ROWS", 100)
-    result = run(small())
+    result = run(small(), out=tmp_path)
+    saved = result.summary
+    (tmp_path / "summary.csv").write_text("saved;by;a;spreadsheet")
+    pd.testing.assert_frame_equal(trout_ibm.open_result(tmp_path).summary, saved, check_exact=True)
     tidy = result.trajectories.drop(columns="capped").melt(
         ["replicate", "year"], var_name="measure"
     )
@@ -171,7 +174,7 @@ def test_replicates_that_reuse_a_row_of_draws_are_not_independent(order):
     survivals = np.linspace(0.25, 0.45, 20)[:, None].tolist()
     draws = {"keys": ["mortality.juvenile.survival"], "rows": survivals, "order": order}
     keys = {"start.state": "stable", "start.females": 2000, "years": 25, "replicates": 200}
-    result = run(load("no-stocking", {"uncertainty.draws": draws, **keys}))
+    result = run(load("no-stocking", {"uncertainty.draws": draws, "ipm.bin_mm": 20, **keys}))
     lost = result.replicates["first_year_total_below_1"].notna().to_numpy()
     _, rows = np.unique(result.replicates["mortality.juvenile.survival"], return_inverse=True)
     found = result.risk_of("total", 1).iloc[-1][["lower", "upper"]].tolist()

@@ -36,7 +36,7 @@ PLAN = {
 
 def sampled(result, name):
     indicator = Indicator.named(name, result.scenario)
-    return samples(result.scenario, result, [indicator])[indicator]
+    return samples(result, [indicator])[indicator]
 
 
 def wide(result, measure):

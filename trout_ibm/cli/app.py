@@ -49,13 +49,7 @@ def _indicators(meaning: str) -> Any:
 
 
 @command(
-    flag(
-        "SCENARIO...",
-        list[str],
-        "Built-in names or files. The first is the baseline.",
-        ...,
-        name="scenarios",
-    ),
+    flag("SCENARIOS", list[str], "Built-in names or files. The first is the baseline.", ...),
     options.SET,
     options.RATES,
     _indicators("Also compare this, as final_wild_adults."),
@@ -79,17 +73,8 @@ def compare(scenarios: list[str], settings: Any, rates: Any, indicators: Any, **
     ),
     _ENGINE,
     _indicators("Lead with this, as risk or final_large."),
-    flag(
-        "--contour LEVEL",
-        float,
-        "The level of the first indicator to mark.",
-        usual="λ 1, risk 0.05",
-    ),
-    flag(
-        "--best NAME",
-        str,
-        "Find the point that does best on this indicator and meets every objective.",
-    ),
+    flag("--contour LEVEL", float, "The first indicator's level to mark.", usual="λ 1, risk 0.05"),
+    flag("--best NAME", str, "Find the best point on this indicator that meets every objective."),
     switch("--sobol", "Give Sobol indices of the uncertain keys, not a grid."),
     flag("--samples N", int, "For --sobol: a power of two.", usual="256"),
     flag("--repeats N", int, "For --sobol on the IBM: replicates of each set.", usual="4"),
@@ -140,13 +125,7 @@ def solve(scenario: Any, vary: list[str], target: list[str], as_json: bool, **gi
 @command(
     *LOADED,
     flag("--risk CHANCE", float, "The most risk to accept; 5% is 0.05.", 0.05),
-    flag(
-        "--check/--no-check",
-        bool,
-        "Check the advice in simulated years, which takes far longer.",
-        True,
-        name="check",
-    ),
+    flag("--check/--no-check", bool, "Check the advice on the IBM, which takes far longer.", True),
     *WORK,
 )
 def reference(scenario: Any, **given: Any) -> None:
@@ -227,12 +206,7 @@ def report(folder: Path) -> None:
 
 @command(
     _RESULTS,
-    flag(
-        "--out PATH",
-        Path,
-        "A folder for CSV files, or a workbook such as tables.xlsx.",
-        usual="DIR/export",
-    ),
+    flag("--out PATH", Path, "A folder for CSV files, or a workbook's .xlsx.", usual="DIR/export"),
     flag("--figures FORMAT", str, "Write the figures instead: pdf, svg or png.", ""),
     switch("--overwrite", "Replace what is there."),
 )

@@ -30,11 +30,10 @@ def all_of(scenario: Scenario, most: int | None = None) -> list[int]:
 
 def matter(scenario: Scenario, indicators: Indicators) -> bool:
     """Whether the IPM's indicators can differ between draws."""
-    only_growth = all(one.is_growth for one in indicators)
-    keys = scenario.uncertainty.drawn_keys
-    return len(all_of(scenario)) > 1 and (
-        not only_growth or any(map(Outlook(scenario).enters_growth_rate, keys))
-    )
+    if len(all_of(scenario)) < 2:
+        return False
+    entering = map(Outlook(scenario).enters_growth_rate, scenario.uncertainty.drawn_keys)
+    return not all(one.is_growth for one in indicators) or any(entering)
 
 
 def affordable(indicators: Indicators, points: int) -> int:
@@ -88,10 +87,8 @@ def spread_of(scenario: Scenario, indicator: Indicator, *, drawn: bool = True) -
 
 
 def _numbers(outlook: Outlook, indicators: Indicators) -> Iterator[float]:
-    p, rates = (
-        outlook.scenario,
-        {"lambda": outlook.growth_rate, "r0": outlook.net_reproductive_rate},
-    )
+    rates = {"lambda": outlook.growth_rate, "r0": outlook.net_reproductive_rate}
+    p = outlook.scenario
     course = {} if all(one.is_growth for one in indicators) else outlook.expected(p.years)
     for one in indicators:
         if one.is_growth:

@@ -56,6 +56,11 @@ class Indicator:
         return self.statistic in ("risk", "chance")
 
     @property
+    def is_bounded(self) -> bool:
+        """Whether each replicate gives a number from 0 to 1."""
+        return self.is_chance or self.statistic == "share"
+
+    @property
     def is_whole_risk(self) -> bool:
         """Whether it is that of ever crossing a threshold."""
         return self.statistic == "risk" and not self.window
@@ -63,7 +68,7 @@ class Indicator:
     @property
     def is_share(self) -> bool:
         """Whether it is shown in percent."""
-        return self.is_chance or self.statistic in ("share", "change") or self.measure == "closed"
+        return self.is_bounded or self.statistic == "change" or self.measure == "closed"
 
     @property
     def is_loss(self) -> bool:

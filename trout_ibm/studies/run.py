@@ -60,13 +60,13 @@ class Result(Answer):
     @cached_property
     def summary(self) -> pd.DataFrame:
         """The mean and quantiles of each measure in each year."""
+        path, written = self.store.path, self.store.record["sha256"].get(results.SUMMARY, "")
+        if disk.intact(path, {results.SUMMARY: written}):  # which is far quicker
+            return disk.read_csv(path / results.SUMMARY)
         if (saved := self.store.as_saved(results.SUMMARY)) is not None:
             return saved
         names, years = [measure.name for measure in self.measures], self.scenario.census_years
-        with (
-            results.Summary(years, names) as summary,
-            self._opened(TRAJECTORIES) as file,
-        ):
+        with results.Summary(years, names) as summary, self._opened(TRAJECTORIES) as file:
             for piece in file.iter_batches(_BLOCK_ROWS, use_threads=False):
                 summary.add(piece)
             return summary.table(len(self.replicates))
@@ -191,7 +191,7 @@ class Result(Answer):
     def _describe(self) -> View:
         scenario, (first, last) = self.scenario, self._folder.record["replicates"]
         only = f" --replicate {first}" if last - first < scenario.replicates else ""
-        view, judged = view_of(scenario, self), list(judge(scenario, self))
+        view, judged = view_of(scenario, self), list(judge(self))
         return replace(
             view,
             tables=[*judged, *view.tables],

@@ -32,6 +32,7 @@ from trout_ibm.studies.variants import DRAWN, DRAWS, ESTIMATES, Variant, draws_t
 from trout_ibm.trout.outlook import Outlook, beyond_ipm
 
 Points = Sequence[levers.Point]
+Plan = Mapping[str, Any]  # what a study asks of its scenarios
 
 _UNUSED = ("name", "title", "doubt", "replicates", "objective")  # by the IPM
 _POINTS_AT_ONCE = 8
@@ -59,10 +60,9 @@ class Engine:
             or one.measure not in ("", *scenario.ipm_measures)
         ]
         if not scenario.ipm_measures:
-            why = [x.beyond_the_ipm for x in getattr(scenario, "own_rate", ()) if x.beyond_the_ipm]
-            why.append(
-                f"{scenario.name} is a {scenario.model} scenario, and only trout have an IPM."
-            )
+            own = [x.beyond_the_ipm for x in getattr(scenario, "own_rate", ()) if x.beyond_the_ipm]
+            other = f"{scenario.name} is a {scenario.model} scenario, and only trout have an IPM."
+            why = own or [other]
         obstacles = [*why, *filter(None, map(beyond_ipm, keys))]
         if name == "ipm" and obstacles:
             aims = ", or leave the objectives out with --set objective=[]"
@@ -139,10 +139,8 @@ class Study:
             journal.add({checksum: finished})
             found |= finished
             self.compute.advance(len(finished))
-        return [
-            Variant(scenario, point=x, spreads=draws.spreads(found[json.dumps(x)], indicators))
-            for x in points
-        ]
+        spreads = (draws.spreads(found[json.dumps(point)], indicators) for point in points)
+        return [Variant(scenario, point=x, spreads=y) for x, y in zip(points, spreads, strict=True)]
 
     def draws_for(
         self, scenario: Scenario, axes: Mapping[str, Sequence[Any]], indicators: Indicators
@@ -156,10 +154,8 @@ class Study:
             chosen = draws.by_rank(chosen, found.spreads[growth].values.tolist(), most)
         return pd.DataFrame([trial.drawn for trial in draws.trials(typical, chosen)], chosen)
 
-    def keep(
-        self, estimates: pd.DataFrame, variants: list[Variant], drawn: pd.DataFrame | None
-    ) -> None:
-        """What `kept` reads."""
+    def keep(self, estimates: pd.DataFrame, variants: list[Variant], drawn: Any) -> None:
+        """What `kept` reads, and any table of `draws_for`."""
         each = draws_table(variants, pd.DataFrame({"point": range(len(variants))}))
         self.folder.keep({ESTIMATES: estimates, DRAWS: each}, csv=False)
         if drawn is None or drawn.empty:
@@ -227,12 +223,7 @@ class Work:
 
     @contextmanager
     def begin(
-        self,
-        kind: str,
-        scenarios: list[Scenario],
-        plan: dict[str, Any],
-        steps: int | None,
-        said: str,
+        self, kind: str, scenarios: Sequence[Scenario], plan: Plan, steps: int | None, said: str
     ) -> Iterator[Study]:
         """On resuming, the scenarios and `plan` must be those that the folder began with."""
         first, inputs = scenarios[0], [path for one in scenarios for path in one.inputs]
@@ -248,7 +239,7 @@ class Work:
                 yield Study(folder, tracked)
 
 
-def _check_same(folder: Folder, scenarios: list[Scenario], plan: dict[str, Any]) -> None:
+def _check_same(folder: Folder, scenarios: Sequence[Scenario], plan: Plan) -> None:
     def brief(value: Any) -> str:
         text = " ".join(map(str, value)) if isinstance(value, list) else str(value)
         return text if len(text) <= 200 else f"{text[:140]} ... {text[-50:]}"

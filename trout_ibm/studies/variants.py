@@ -88,12 +88,10 @@ def drawn_in(folder: Folder) -> pd.DataFrame | None:
     return folder.table(DRAWN) if folder.has(DRAWN) else None
 
 
-def samples(
-    scenario: Scenario, run: Result, wanted: Iterable[Indicator]
-) -> dict[Indicator, Sample]:
+def samples(run: Result, wanted: Iterable[Indicator]) -> dict[Indicator, Sample]:
     """Each replicate's number for all but λ and R0, from one pass over the trajectories."""
     numbers: dict[Indicator, list[float]] = {one: [] for one in wanted if not one.is_growth}
-    bills = _bills(scenario, run) if any(one.statistic == "cost" for one in numbers) else []
+    bills = _bills(run) if any(one.statistic == "cost" for one in numbers) else []
     priced = {measure for bill in bills for measure in bill.each}
     names, followed = sorted({"total", *(x.measure for x in numbers if x.measure), *priced}), True
     for values in run.blocks(names):
@@ -101,18 +99,12 @@ def samples(
         followed &= not np.isnan(rows["total"]).any()  # the rest alone would mislead
         for one, found in numbers.items():
             if one.measure:
-                found += _numbers(one, scenario, rows[one.measure]).tolist()
+                found += _numbers(one, run.scenario, rows[one.measure]).tolist()
             else:
                 for course in values.swapaxes(0, 1):
                     found.append(bills[len(found)].total(dict(zip(names, course, strict=True))))
-    sampled = {}
-    for one, found in numbers.items():
-        known, bounded = (
-            np.where(followed, found, np.nan),
-            one.is_chance or one.statistic == "share",
-        )
-        sampled[one] = Sample(known, run.draws, one.limits, bounded, one.median)
-    return sampled
+    known = {one: np.where(followed, found, np.nan) for one, found in numbers.items()}
+    return {x: Sample(known[x], run.draws, x.limits, x.is_bounded, x.median) for x in known}
 
 
 def shows_draws(scenario: Scenario, indicator: Indicator) -> bool:
@@ -158,12 +150,11 @@ def _numbers(indicator: Indicator, scenario: Scenario, course: Array) -> Array:
     return np.nansum(rows, axis=1) / np.where(counted, counted, np.nan)
 
 
-def _bills(scenario: Scenario, results: Result) -> list[Bill]:
+def _bills(run: Result) -> list[Bill]:
     """One for each replicate. Prices are drawn anew, as they may have changed since the run."""
-    priced = [name for name in scenario.uncertainty.drawn_keys if name.startswith("costs.")]
-    if not priced:
-        return [bill] * len(results.replicates) if (bill := bill_of(scenario)) else []
-    trials = Trials(scenario)
-    draws = (trials[replicate].drawn for replicate in results.replicates["replicate"])
-    each = (bill_of(scenario, {name: drawn[name] for name in priced}) for drawn in draws)
+    scenario, replicates = run.scenario, run.replicates["replicate"]
+    if not (priced := [x for x in scenario.uncertainty.drawn_keys if x.startswith("costs.")]):
+        return [bill] * len(replicates) if (bill := bill_of(scenario)) else []
+    trials = map(Trials(scenario).__getitem__, replicates)
+    each = (bill_of(scenario, {name: trial.drawn[name] for name in priced}) for trial in trials)
     return [bill for bill in each if bill]

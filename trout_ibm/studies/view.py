@@ -129,11 +129,11 @@ def verdicts(say: Words, tried: Sequence[Variant], aims: list[Target]) -> dict[s
     return {say("objective", x): [judged(x, y.finding(x.indicator)) for y in tried] for x in aims}
 
 
-def judge(scenario: Scenario, results: Result) -> Iterator[Grid]:
+def judge(run: Result) -> Iterator[Grid]:
     """One run against its objectives, if it has any."""
-    if objectives := objectives_of(scenario):
+    if objectives := objectives_of(scenario := run.scenario):
         say, rows = words_of(".", scenario, on_ibm=True), []
-        sampled = samples(scenario, results, (aim.indicator for aim in objectives))
+        sampled = samples(run, (aim.indicator for aim in objectives))
         for aim in objectives:
             found = sampled.get(aim.indicator) or spread_of(scenario, aim.indicator)
             rows.append((aim.name, say("meaning", aim), judged(aim, found)))
@@ -143,7 +143,7 @@ def judge(scenario: Scenario, results: Result) -> Iterator[Grid]:
 def hinge_at(variant: Variant, one: Indicator, what: str, drawn: pd.DataFrame | None) -> str:
     """What moves one of its indicators most. `drawn` has the keys of the IPM's draws."""
     if variant.run and not one.is_growth:
-        values = samples(variant.scenario, variant.run, [one])[one].values
+        values = samples(variant.run, [one])[one].values
         drawn = variant.run.replicates
     else:
         values = variant.spreads[one].values

@@ -45,7 +45,7 @@ class Option(variants.Variant):
             self.spreads[indicator] = spread_of(self.scenario, indicator)
         elif not indicator.is_growth and indicator not in self.simulated:
             new = {*self.usual, indicator} - self.simulated.keys()
-            self.simulated |= variants.samples(self.scenario, self.run, new)
+            self.simulated |= variants.samples(self.run, new)
         return super().finding(indicator)
 
     def change(self, indicator: Indicator, baseline: Self) -> Estimate:

@@ -85,12 +85,8 @@ class Page:
         return [*option.warnings, *filter(None, caveats)]
 
     def _tables(self) -> Iterator[Grid]:
-        options, say, ranking, columns = (
-            self.options,
-            self.say,
-            self.ranking,
-            {"Option": self.labels},
-        )
+        options, say, ranking = self.options, self.say, self.ranking
+        columns = {"Option": self.labels}
         if aims := self.found.objectives:
             better = ("; ".join(x.label for x in self.found.beaten_by(one)) for one in options)
             judged = columns | shared.verdicts(say, options, aims)
@@ -125,10 +121,9 @@ class Page:
     def _information(self) -> Iterator[Grid]:
         say, labels = self.say, self.labels
         for one, choice in self.choices.items():
+            losses = (say("loss", one, choice.loss(place)) for place in range(len(labels)))
             columns = {"Option": labels, "Best in": map(share, choice.chances)}
-            columns["Expected loss"] = (
-                say("loss", one, choice.loss(n)) for n in range(len(labels))
-            )
+            columns["Expected loss"] = losses
             yield grid(say("choices_title", one), columns, say("choices_note"))
             whole = choice.values[ALL_KEYS].value
             rows = [
@@ -142,13 +137,10 @@ class Page:
 
     def _indicators(self) -> Iterator[Grid]:
         say, options, first = self.say, self.options, self.found.baseline
-        shown = [
-            x for x in self.found.indicators if x in self.criteria or worth_showing(options, x)
-        ]
+        every, header = self.found.indicators, ("Indicator", *self.labels)
+        shown = [one for one in every if one in self.criteria or worth_showing(options, one)]
         levels = [(say("label", x), *(worded(x, one.finding(x)) for one in options)) for x in shown]
-        yield Grid(
-            "Every indicator", ("Indicator", *self.labels), levels, say("levels_note", shown)
-        )
+        yield Grid("Every indicator", header, levels, say("levels_note", shown))
         changes, header = [], ("Indicator", *self.labels[1:])
         for one in shown:
             each = (shared.worded_difference(one, x.change(one, first)) for x in options[1:])
@@ -170,11 +162,9 @@ class Page:
             counted = measure.kind == "abundance"
             centre, marks = "median" if counted else "mean", []
             for option in self.options:
-                rows = trajectories.yearly(option.run, measure.name)
-                marks.append(
-                    draw.band(rows.year, rows.q25, rows.q75, option.label, part="middle 50%")
-                )
-                marks.append(draw.line(rows.year, rows[centre], option.label, part=centre))
+                rows, name = trajectories.yearly(option.run, measure.name), option.label
+                marks.append(draw.band(rows.year, rows.q25, rows.q75, name, part="middle 50%"))
+                marks.append(draw.line(rows.year, rows[centre], name, part=centre))
             marks += [mark for of, mark in levels if of == measure.name]
             up = Axis(measure.label, None if measure.signed else 0)
             up = Axis(measure.label, scale="count") if counted and not measure.signed else up

@@ -136,7 +136,7 @@ class Check:
         }
 
     def run(self, study: Study) -> pd.DataFrame:
-        found = samples(self._at_msy, study.simulate(1, self._at_msy), self._wanted.values())
+        found = samples(study.simulate(1, self._at_msy), self._wanted.values())
         rows: list[Any] = [(name, *found[one].estimate, "") for name, one in self._wanted.items()]
         for name, question in self.questions.items():
             with study.search(name) as inner:

@@ -75,16 +75,14 @@ class SobolResult(Answer):
                 index, lower, upper = (100 * ranked[one][order + end] for end in _ENDS)
                 marks.append(bars(index, labels, name))
                 marks.append(interval(lower, upper, name, y=labels, colour=BLACK))
-            return [
-                Panel(marks, Axis("Share of the variance (%)", 0, 100), title=say("label", one))
-            ]
+            across = Axis("Share of the variance (%)", 0, 100)
+            return [Panel(marks, across, title=say("label", one))]
 
         columns: dict[str, Cell] = {"Rate": lambda row: say("bar_label", row["key"])}
         columns |= {name: partial(say, "index", order) for order, name in _ORDERS.items()}
         tables = [Grid.of(say("shares_title", one), rows, columns) for one, rows in usable.items()]
-        given = [
-            (say("bar_label", x.key), say("assumed", x)) for x in scenario.uncertainty.parameter
-        ]
+        uncertain = scenario.uncertainty.parameter
+        given = [(say("bar_label", one.key), say("assumed", one)) for one in uncertain]
         tables.append(Grid("What was assumed of each", ("Rate", "Distribution"), given))
         chart = partial(Chart, height=0.3 + 0.55 * len(keys))
         charts = [chart(x.name, say("caption", x), partial(figure, x)) for x in usable or ranked]
@@ -137,11 +135,10 @@ def sobol(
         draws = {"keys": keys, "rows": rows, "order": "in-order", "joint": False}
         drawn = {"parameter": (), "draws": draws, "nested": {"sequences": repeats, "repeats": 1}}
         prepare(run := scenario.replace({"uncertainty": drawn, "replicates": steps}), work.compute)
-    with work.begin(
-        "sobol", [scenario], plan, steps, used.announcement(len(rows), repeats)
-    ) as study:
+    said = used.announcement(len(rows), repeats)
+    with work.begin("sobol", [scenario], plan, steps, said) as study:
         if on_ibm:
-            each = variants.samples(run, study.simulate(1, run), wanted)
+            each = variants.samples(study.simulate(1, run), wanted)
             found = {one.name: each[one].values.reshape(-1, repeats) for one in wanted}
         else:
             tried = study.project(scenario, points, wanted)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -77,11 +77,9 @@ class Question:
     @property
     def plan(self) -> dict[str, str]:
         low, high, level = map(levers.typed, (self.search.low, self.search.high, self.target.level))
-        plan = {"engine": "ibm"} if self.search.noisy and self.indicator.statistic != "risk" else {}
-        return plan | {
-            "range": f"{self.key}={low}:{high}",
-            "target": f"{self.indicator.name}={level}",
-        }
+        plan = {"range": f"{self.key}={low}:{high}", "target": f"{self.indicator.name}={level}"}
+        by_choice = self.search.noisy and self.indicator.statistic != "risk"
+        return {"engine": "ibm", **plan} if by_choice else plan
 
     def check(self, compute: Compute) -> None:
         """Raise every refusal that the values of the first scan could meet."""
@@ -125,14 +123,9 @@ def _target(scenario: Scenario, target: Mapping[str, Any]) -> Target:
 class Solution:
     """What the values tried so far say. They are in rising order."""
 
-    def __init__(
-        self, question: Question, tried: Mapping[float, Variant], drawn: Any = None
-    ) -> None:
-        self.question, self.tried, self.drawn = (
-            question,
-            tried,
-            drawn,
-        )  # the keys of the IPM's draws
+    def __init__(self, question: Question, tried: dict[float, Variant], drawn: Any = None) -> None:
+        """`drawn` has the keys of the IPM's draws."""
+        self.question, self.tried, self.drawn = question, tried, drawn
         one, target, search = question.indicator, question.target, question.search
         spreads = {at: x.spreads[one] for at, x in tried.items() if one in x.spreads}
         simulated = {at: x.finding(one) for at, x in tried.items()}
@@ -185,10 +178,9 @@ def search_into(study: Study, question: Question) -> None:
     if question.search.noisy:
         found = on_ibm(question, study)
     else:
-        chosen = (drawn := study.draws_for(scenario, {key: question.search.scan}, wanted)).index
-        found = _explore(
-            question, lambda at: study.project(scenario, [{key: x} for x in at], wanted, [*chosen])
-        )
+        drawn = study.draws_for(scenario, {key: question.search.scan}, wanted)
+        project = partial(study.project, scenario, indicators=wanted, chosen=drawn.index.tolist())
+        found = _explore(question, lambda values: project([{key: value} for value in values]))
     table = pd.DataFrame({"at": at, **x.estimate._asdict()} for at, x in found.findings.items())
     if question.search.noisy:
         sizes = [one.point["replicates"] for one in found.tried.values()]
@@ -210,7 +202,7 @@ def on_ibm(question: Question, study: Study) -> Solution:
         for size in (look * per_draw for look in looks):
             with levers.blaming(point):
                 changed = question.scenario.replace(point | {"replicates": max(size, begun)})
-                sample = variants.samples(changed, study.simulate(value, changed), [one])[one]
+                sample = variants.samples(study.simulate(value, changed), [one])[one]
             sample = replace(sample, values=sample.values[:size], draws=sample.draws[:size])
             if _beyond_doubt(sample, question.target):
                 break
@@ -230,13 +222,10 @@ def _explore(question: Question, find: Callable[[Sequence[float]], Iterable[Vari
     search = question.search
     own = [question.current] if search.over_draws and question.current is not None else []
 
-    def next_values(tried: Mapping[float, Variant]) -> Iterable[float]:
-        now = Solution(question, tried)
-        return (
-            search.next_values(now.curve)
-            if search.by_intervals
-            else search.next_limits(now.excesses)
-        )
+    def next_values(tried: dict[float, Variant]) -> Iterable[float]:
+        if search.by_intervals:
+            return search.next_values(Solution(question, tried).curve)
+        return search.next_limits(Solution(question, tried).excesses)
 
     return Solution(question, search.explore(find, next_values, [*search.scan, *own]))
 

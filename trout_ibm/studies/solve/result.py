@@ -129,10 +129,8 @@ class SolveResult(Answer):
 
     def _describe(self) -> View:
         found, question, say = self._found, self._question, words_of(self._found)
-        columns = {say("key_label", question.key): map(levers.brief, found.findings)}
-        columns[say("column")] = map(
-            partial(view.worded, question.indicator), found.findings.values()
-        )
+        columns = {say("key_label", question.key): map(levers.brief, findings := found.findings)}
+        columns[say("column")] = map(partial(view.worded, question.indicator), findings.values())
         if found.chances:
             columns["Draws that meet it"] = map(view.share, found.chances.values())
         if question.search.by_intervals:

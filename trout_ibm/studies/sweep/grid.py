@@ -13,6 +13,7 @@ import pandas as pd
 from ipm_reference.parameters import InputError
 from ipm_reference.parameters.paths import split
 from trout_ibm.catalogue import SCHEMAS
+from trout_ibm.model import bill_of
 from trout_ibm.runs.files import Folder
 from trout_ibm.runs.results import saved_scenario
 from trout_ibm.scenario.base import Scenario
@@ -22,10 +23,13 @@ from trout_ibm.studies.indicators import MET, UNCLEAR, Indicator, Target
 from trout_ibm.studies.solve.calculation import Question, Solution, search_into
 from trout_ibm.studies.study import Study, kept
 from trout_ibm.studies.variants import ESTIMATES, Variant, drawn_in, most_telling, samples
+from trout_ibm.trout.outlook import Outlook
 
 Axes = dict[str, list[Any]]  # each key's values
 
 _CONFIRMED = "confirmed"  # the table of the best point's estimates on fresh seeds
+_AT_THE_END = ("total", "spawners", "large", "harvested_kg")
+_PROJECTED = (*(f"final_{measure}" for measure in _AT_THE_END), "mean_harvested_kg")
 _LIMIT = "limit"  # the folder of the search for it
 _CONTOURS = {"lambda": 1.0, "r0": 1.0, "risk": indicators.SAFE_RISK}
 
@@ -58,6 +62,18 @@ def axes_of(scenario: Scenario, vary: Mapping[str, Any]) -> Axes:
 
 def points_of(axes: Axes) -> list[levers.Point]:
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def usual_indicators(scenario: Scenario, axes: Axes, on_ibm: bool) -> list[str]:
+    if on_ibm:
+        shortest = scenario.replace({"years": min(axes["years"])}) if "years" in axes else scenario
+        switches = ({key: False} for key, values in axes.items() if any(v is False for v in values))
+        return indicators.common(
+            indicators.usual(shortest), [scenario.replace(off) for off in switches]
+        )
+    # A projection takes several times as long as λ, so it is made only where λ cannot tell.
+    projected = () if all(map(Outlook(scenario).growth_rate_suffices, axes)) else _PROJECTED
+    return [*projected, *(["cost"] if bill_of(scenario) else []), "lambda"]
 
 
 class Response:
@@ -176,7 +192,7 @@ class Sweep:
         study.keep_runs([*runs, fresh := runs.stop + self.best])
         seed = (self.scenario.seed + 1) % 2**63
         scenario = self.variants[self.best].scenario.replace({"seed": seed})
-        found = samples(scenario, study.simulate(fresh, scenario), self.indicators)
+        found = samples(study.simulate(fresh, scenario), self.indicators)
         rows = [{"indicator": one.name, **found[one].estimate._asdict()} for one in found]
         self.folder.keep({_CONFIRMED: pd.DataFrame(rows)}, csv=False)
 
@@ -184,11 +200,10 @@ class Sweep:
         """A row per point, and a column per key and indicator."""
         columns: dict[str, Any] = {}
         for name in self.axes:
-            columns[name] = [
-                "none" if x.point[name] is None else x.point[name] for x in self.variants
-            ]
+            values = (variant.point[name] for variant in self.variants)
+            columns[name] = ["none" if value is None else value for value in values]
         for one, response in self.responses.items():
-            columns |= {one.name + ending: values for ending, values in response.columns()}
+            columns |= {one.name + ending: column for ending, column in response.columns()}
         if any(self.too_few):
             columns[ALLEE] = self.too_few
         if self.objectives:

@@ -8,28 +8,16 @@ import pandas as pd
 
 from ipm_reference.parameters import InputError
 from trout_ibm.catalogue import ScenarioLike, as_scenario
-from trout_ibm.model import bill_of
 from trout_ibm.report.answer import Answer, delivered
 from trout_ibm.report.views import View
 from trout_ibm.runs.compute import Compute
 from trout_ibm.runs.files import Folder
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies import levers, variants
-from trout_ibm.studies.indicators import (
-    Indicators,
-    Target,
-    chosen,
-    common,
-    names_of,
-    objectives_of,
-    usual,
-)
+from trout_ibm.studies.indicators import Indicators, Target, chosen, names_of, objectives_of
 from trout_ibm.studies.study import Engine, Study, Work, check_points
-from trout_ibm.studies.sweep.grid import Axes, Sweep, axes_of, points_of
+from trout_ibm.studies.sweep.grid import Axes, Sweep, axes_of, points_of, usual_indicators
 from trout_ibm.studies.sweep.view import Page
-from trout_ibm.trout.outlook import Outlook
-
-_PROJECTED = "final_total final_spawners final_large final_harvested_kg mean_harvested_kg"
 
 
 class SweepResult(Answer):
@@ -103,7 +91,7 @@ def sweep(
     axes, leading = axes_of(scenario, vary), chosen(extra, scenario)
     used, points = Engine.of(engine, scenario, leading, axes), points_of(axes)
     on_ibm = used.name == "ibm"
-    wanted = chosen([*extra, *_usual(scenario, axes, on_ibm)], scenario)
+    wanted = chosen([*extra, *usual_indicators(scenario, axes, on_ibm)], scenario)
     if best and "seed" in axes:
         raise InputError("The seed is no part of a plan, so it cannot be varied to find the best.")
     if contour is not None:
@@ -124,29 +112,17 @@ def sweep(
     return delivered(result)
 
 
-def _usual(scenario: Scenario, axes: Axes, on_ibm: bool) -> list[str]:
-    if on_ibm:
-        shortest = scenario.replace({"years": min(axes["years"])}) if "years" in axes else scenario
-        switches = ({key: False} for key, values in axes.items() if any(v is False for v in values))
-        return common(usual(shortest), [scenario.replace(off) for off in switches])
-    # A projection takes several times as long as λ, so it is made only where λ cannot tell.
-    projected = () if all(map(Outlook(scenario).growth_rate_suffices, axes)) else _PROJECTED.split()
-    return [*projected, *(["cost"] if bill_of(scenario) else []), "lambda"]
-
-
 def _evaluate(
     study: Study, scenario: Scenario, axes: Axes, wanted: Indicators, on_ibm: bool
 ) -> None:
     """Keep every point's findings."""
     tried, drawn = [variants.Variant(scenario, point=point) for point in points_of(axes)], None
     for number, variant in enumerate(tried if on_ibm else (), 1):
-        changed = variant.scenario
-        for one, sample in variants.samples(
-            changed, study.simulate(number, changed), wanted
-        ).items():
+        run = study.simulate(number, variant.scenario)
+        for one, sample in variants.samples(run, wanted).items():
             variant.simulated[one] = sample.estimate
-            if variants.shows_draws(changed, one):
-                variant.spreads[one] = variants.by_draw(changed, sample)
+            if variants.shows_draws(run.scenario, one):
+                variant.spreads[one] = variants.by_draw(run.scenario, sample)
     if exact := [one for one in wanted if one.is_growth or not on_ibm]:
         study = study.quietly() if on_ibm else study  # whose bar counts replicates
         drawn = study.draws_for(scenario, axes, exact)

@@ -64,10 +64,10 @@ class Page:
         asked = [*sweep.record["asked"], *(aim.indicator.name for aim in sweep.objectives)]
         worthy = (x for x in sweep.indicators if x.name in asked or worth_showing(variants, x))
         shown = list(dict.fromkeys([lead, *(sweep.responses[one] for one in worthy)]))
-        chart = partial(Chart, legend=say("key_label", self.second) if self.second else "")
-        charts = [
-            chart(x.indicator.name, say("caption", x), partial(self._panels, x)) for x in shown
-        ]
+        charts, legend = [], say("key_label", self.second) if self.second else ""
+        for one in shown:
+            panels = partial(self._panels, one)
+            charts.append(Chart(one.indicator.name, say("caption", one), panels, legend=legend))
         tables = list(self._tables(shown)) if len(variants) <= _PAGE_ROWS else []
         printed = tables[:1] if len(variants) <= _PRINTED_ROWS else []
         return say.view(
@@ -113,9 +113,8 @@ class Page:
         others = [x for x in shown if all(aim.indicator != x.indicator for aim in sweep.objectives)]
         first = [x for x in others if x is sweep.lead or x.indicator.name in also]
         rest = [x for x in others if x not in first]
-        keys = {
-            say("key_label", k): [levers.brief(x.point[k]) for x in variants] for k in sweep.axes
-        }
+        values = {key: [levers.brief(one.point[key]) for one in variants] for key in sweep.axes}
+        keys = {say("key_label", key): column for key, column in values.items()}
         columns = keys | view.verdicts(say, variants, sweep.objectives) | self._cells(first)
         yield view.grid("The points", columns, say("points_note"))
         for part, start in enumerate(range(0, len(rest), _COLUMNS), 1):
@@ -194,11 +193,8 @@ class Page:
 
 
 def _typed(values: Sequence[Any]) -> str:
-    first, last, size = values[0], values[-1], len(values)
-    if (
-        size > 3
-        and all(map(levers.is_number, values))
-        and values == levers.spaced(first, last, size)
-    ):
-        return f"{levers.typed(first)}:{levers.typed(last)}:{size}"
+    if len(values) > 3 and all(map(levers.is_number, values)):
+        grid = values[0], values[-1], len(values)
+        if values == levers.spaced(*grid):
+            return ":".join(map(levers.typed, grid))
     return ",".join(map(levers.typed, values))
