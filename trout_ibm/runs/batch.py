@@ -186,6 +186,9 @@ def in_full(rows: pa.Table, replicates: range, years: range) -> pa.Table:
     full.append(np.tile(years, len(replicates)))
     nothing = np.zeros(size)  # which many columns share
     for column in columns:
-        full.append((np.zeros(size) if column.any() else nothing).view(column.dtype)[:size])
-        full[-1][places] = column
+        if column.any():
+            full.append(np.zeros(size, column.dtype))
+            full[-1][places] = column
+        else:
+            full.append(nothing.view(column.dtype)[:size])
     return pa.table(full, schema=rows.schema)

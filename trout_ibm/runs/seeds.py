@@ -49,11 +49,13 @@ class Trials:
 
     def check_draws(self, replicates: range) -> None:
         """Refuse a draw that is not a valid scenario now, rather than hours into the run."""
-        if self._scenario.uncertainty.drawn_keys:
-            for replicate in replicates[:: self._nested.per_draw]:
-                drawn = self[replicate].drawn
+        uncertainty, checked = self._scenario.uncertainty, set[int | None]()
+        for replicate in replicates[:: self._nested.per_draw] if uncertainty.drawn_keys else ():
+            trial = self[replicate]
+            if uncertainty.parameter or trial.row not in checked:
+                checked.add(trial.row)
                 try:
-                    self._scenario.as_drawn(drawn)
+                    self._scenario.as_drawn(trial.drawn)
                 except InputError as error:
                     raise InputError(
                         f"The draw for replicate {replicate} cannot be used: {error} Mend the "
