@@ -1,11 +1,12 @@
 """The unit of work: simulate some consecutive replicates, here or on a worker, and tabulate."""
 
+import gc
 import io
 import threading
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from trout_ibm.scenario.base import Scenario
 
 TRAJECTORIES, REPLICATES = "trajectories.parquet", "replicates.parquet"
 _BATCH_SECONDS = 0.5  # about what an interruption loses on each thread
-_BATCH_ROWS = 50_000
+_BATCH_ROWS, _MOST_OBJECTS = 50_000, 200_000
 _MOST_WHOLE = 2**53  # larger counts are saved as floats
 _PAUSES_AT = 0.8  # the share of its memory limit past which Dask gives a worker no more work
 
@@ -56,8 +57,11 @@ def batches(
             todo[:1] = [rest] if (rest := todo[0][len(replicates) :]) else []
             yield replicates
 
-    with closing(workers.map(work, shares(list(gaps)))) as finished:
-        for batch in finished:
+    # A batch's objects would set off searches for garbage, which take a tenth of a small run.
+    gc.set_threshold(max(usual := gc.get_threshold()[0], _MOST_OBJECTS))
+    with ExitStack() as ending:
+        ending.callback(gc.set_threshold, usual)
+        for batch in ending.enter_context(closing(workers.map(work, shares(list(gaps))))):
             n = len(batch.replicates)
             size = max(1, min(int(n * _BATCH_SECONDS / batch.seconds), 8 * n, largest))
             yield batch
