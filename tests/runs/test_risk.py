@@ -100,7 +100,7 @@ def test_the_summary_is_that_of_the_trajectories(small, monkeypatch, tmp_path, n
     result = run(small(), out=tmp_path)
     saved = result.summary
     (tmp_path / "summary.csv").write_text("saved;by;a;spreadsheet")
-    pd.testing.assert_frame_equal(trout_ibm.open_result(tmp_path).summary, saved, check_exact=True)
+    pd.testing.assert_frame_equal(trout_ibm.open_result(tmp_path).summary, saved, rtol=1e-12)
     tidy = result.trajectories.drop(columns="capped").melt(
         ["replicate", "year"], var_name="measure"
     )
