@@ -7,6 +7,7 @@ from scipy import stats
 
 import trout_ibm
 from trout_ibm.cli.app import main
+from trout_ibm.runs.protocol import code_of
 
 SMALL = {"years": 6, "replicates": 4, "ages_every": 4, "fishing.mortality": 0.2}
 COLUMNS = (
@@ -58,6 +59,12 @@ def test_threads_resuming_and_one_replicate_give_the_same_fish(tmp_path, no_repo
     assert not run({"seed": 2}).trajectories.equals(whole)
 
 
+def test_a_run_records_the_code_of_its_rules_and_not_of_its_report():
+    files = code_of(trout_ibm.load("charr-rcp85"))
+    assert {"trout_ibm/charr/year.py", "trout_ibm/charr/rates.py"} <= files.keys()
+    assert not any("/report/" in file for file in files)
+
+
 def test_a_drawn_key_reaches_the_water():
     drawn = [{"key": "season.mean_celsius", "low": 3, "high": 6}]
     result = run({"uncertainty.parameter": drawn, "replicates": 8})
@@ -85,6 +92,7 @@ def test_a_series_that_covers_the_run_is_not_warmed():
 
 def test_a_stock_that_is_fished_out_is_extinct_and_can_be_drawn():
     result = run({"fishing.unselective": 100})
+    assert "a fishing mortality of 100.2 a year" in said(result)
     assert list(result.risk["probability"]) == [0] + [1] * 6
     assert result.trajectories.query("year > 1950")["mean_age"].isna().all()
     assert list(result.figures()) == ["stock", "catch", "ages", "water"]

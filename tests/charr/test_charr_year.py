@@ -13,9 +13,9 @@ from scipy import stats
 from calibration.expectation import expectation
 from trout_ibm.charr.measures import BIOMASS_KG, MEASURES, RECRUITS, TOTAL
 from trout_ibm.charr.parameters import Growth
-from trout_ibm.charr.population import Lake, Population
 from trout_ibm.charr.rates import growing_time
 from trout_ibm.charr.scenario import CharrScenario
+from trout_ibm.charr.simulator import Lake, Population
 from trout_ibm.charr.year import AGE, CATCH, FEMALE, LAKE, LENGTH, MATURE, MAX_RATE
 
 NAMES = [measure.name for measure in MEASURES]

@@ -27,7 +27,7 @@ account_of.register(CharrScenario, CharrAccount.of)
 
 @simulator_of.register
 def simulator(scenario: CharrScenario) -> Simulator:
-    from trout_ibm.charr.population import CharrSimulator
+    from trout_ibm.charr.simulator import CharrSimulator
 
     return CharrSimulator(scenario)
 
