@@ -101,6 +101,13 @@ def test_a_last_fish_without_a_date_is_not_taken_for_small_print(write):
     assert table.column("length").numbers().tolist() == [410, 620]
 
 
+@pytest.mark.parametrize("odd", ["1968-09-01,1968,1969,1970", "1968-09-01,1968,PIT,FL", ",1,PIT,7"])
+def test_data_that_look_like_a_header_are_data(write, odd):
+    rows = ["date,year,a,b", "1966-09-01,1966,5,7", odd, *["1966-09-01,1966,5,7"] * 120]
+    table = read_table(write("\n".join(rows)), expect=["date", "year", "pit", "fl"])
+    assert table.rows == [*range(2, 124)]
+
+
 def test_a_row_of_totals_is_no_year(write):
     table = read_table(write("year,n\n2001,4\n2002,5\nTotal,9\n"), expect=["year"])
     assert table.column("n").numbers().tolist() == [4, 5]

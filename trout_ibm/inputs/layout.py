@@ -28,6 +28,9 @@ class Row(NamedTuple):
     number: int
     cells: list[str]
 
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
     def has_values(self) -> bool:
         return any(map(is_value, self.cells))
 
@@ -51,9 +54,9 @@ class Row(NamedTuple):
         """Not if it is a title, or metadata such as "Station;Elva"."""
         if self.is_label() or (self.has_values() and not _years_across(self.cells)):
             return False
-        width, needed = sum(map(bool, self.cells)), min(sum(map(bool, data.cells)), 2)
         is_about = words.mentions(plain(self.cells[0]), "station", "parameter", "unit")
-        return width >= needed and not (is_about and width == 2 and is_date(data.cells[0]))
+        is_metadata = is_about and self.filled() == 2 and is_date(data.cells[0])
+        return self.filled() >= min(data.filled(), 2) and not is_metadata
 
     def matches(self, expected: Collection[str]) -> int:
         """How many of the expected names it holds."""
@@ -80,6 +83,7 @@ class Header(NamedTuple):
     size: int  # its rows of values
 
     def rank(self) -> tuple[int, ...]:
+        """The earlier items count for more."""
         is_long, names = self.size >= _LONG, self.matches
         return names > 1 or is_long, is_long and names > 0, self.size > 0, names, self.size
 
@@ -102,16 +106,19 @@ def _tops(rows: Sequence[Row], names: list[int]) -> list[int]:
     is_dated = is_date(rows[len(rows) // 2].cells[0])
     tops: list[int] = []
     for i, row in enumerate(rows):
-        is_words = not row.has_values() or (is_dated and not is_value(row.cells[0]))
-        is_header = names[i] > 0 and (is_words or names[i] > 1 or _years_across(row.cells))
         header = rows[top := tops[-1] if tops else i]
+        follows = top < i and names[top] >= names[i]
+        # Data may hold names too, such as PIT and FL, or weights that look like years.
+        is_data = follows and row.has_values() and header.filled() + 1 >= row.filled()
+        is_words = not row.has_values() or (is_dated and not is_value(row.cells[0]))
+        is_named = names[i] > 1 or (names[i] > 0 and (is_words or bool(_years_across(row.cells))))
+        is_header = is_named and not is_data
         is_alike = not is_dated and len(row.cells) == len(header.cells)
         is_among_data = names[top] and (top < i - 1 or is_alike)
         opens = is_header or row.is_label() or (is_words and not is_among_data)
-        fits = tops and names[top] >= names[i] and len(header.cells) >= len(row.cells)
         if row.is_comment():  # NumPy writes its header as one, right above the values
             opens = is_header and any(map(Row.has_values, rows[i + 1 : i + 2]))
-        elif opens and fits and header.can_head(row):
+        elif opens and follows and len(header.cells) >= len(row.cells) and header.can_head(row):
             gives_units = all(map(Row.is_subheading, rows[top + 1 : i + 1]))
             opens = not (gives_units or row.cells == header.cells)
         if opens:
