@@ -169,6 +169,12 @@ def test_a_table_shaped_like_the_hunder_file_is_read(tmp_path):
     assert any('"ZZ 2", "ZZ2" look alike' in note for note in read.notes)
 
 
+def test_tags_that_a_spreadsheet_may_have_changed_are_pointed_out():
+    table = pd.DataFrame({"tag": ["007", "7", "7.0", "70"], "year": 2001})
+    notes = read_encounters(table, longest_mm=1300).notes
+    assert 'the tags "007", "7", "7.0" look alike' in notes[0]
+
+
 def test_a_spreadsheet_export_in_centimetres_is_read(tmp_path):
     text = "Tag;Date;Type;Length (cm);Origin\nA 1;13.09.2000;Trap alive;60,5;Hatchery\n"
     (path := tmp_path / "tags.csv").write_text(text)
@@ -183,6 +189,7 @@ def test_a_spreadsheet_export_in_centimetres_is_read(tmp_path):
         ("A 1,2000-09-10,trap alive,600,farmed", 'row 2, column "Origin": "farmed" is not known'),
         ("A 1,2000-13-10,trap alive,600,wild", '"2000-13-10" is not a date'),
         ("A 1,2000-09-10,trap alive,6000,wild", "at most 1300 mm"),
+        ("9.85121E+14,2000-09-10,trap alive,600,wild", "lost its last digits"),
     ],
 )
 def test_a_cell_that_cannot_be_read_is_refused(histories_of, row, message):

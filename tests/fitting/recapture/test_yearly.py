@@ -60,6 +60,7 @@ def test_tags_with_no_type_are_live_captures(cli):
         ("rmark.csv", "ch,sex\n1010,F\n1010,M\n0110,M\n"),
         ("frequencies.txt", "ch freq\n1010 2\n0110 1\n"),
         ("years.csv", "id,2001,2002,2003,2004\na,1,0,1,0\nb,1,0,1,0\nc,0,1,1,0\n"),
+        ("years_and_frequencies.csv", "2001,2002,2003,2004,freq\n1,0,1,0,2\n0,1,1,0,1\n"),
         ("no_tags.csv", "y2001,y2002,y2003,y2004\n1,0,1,0\n1,,1,\n0,1,1,0\n"),
     ],
 )
@@ -85,6 +86,9 @@ def test_a_negative_frequency_is_a_death_at_the_last_capture(tmp_path):
         ("ch,sex\n1010,F\n1020,M\n", "row 3.*not a capture history"),
         ("id,2001,2002,2003\na,1,0,650\n", "must be 0 or 1"),
         ("tag,year,status\na,2001,alive\na,2002,found dead\n", "--column type=status"),
+        ("tag,year,is_dead\na,2001,0\na,2002,1\n", "--column type=is_dead"),
+        ("ch,number\n1010,20\n0110,30\n", "--column freq=number"),
+        ("2001,2002,2003,n\n1,0,1,20\n0,1,1,30\n", "--column freq=n"),
     ],
 )
 def test_what_may_be_no_live_capture_is_asked_about(tmp_path, text, message):
@@ -107,6 +111,13 @@ def test_counts_at_their_expectation_give_back_survival_and_detection(cli):
         found["estimate"].iloc[0], abs=1e-6
     )
     assert fitted.uncertainty.drawn_keys == ("mortality.spawner.yearly_survival",)
+
+
+def test_the_spawners_of_every_stream_are_tagged():
+    streams = [{"name": name} for name in ("Alder", "Birch", "Cedar")]
+    river = trout_ibm.load("river", {"stream": streams, "years": 4, "replicates": 1})
+    trapped = trout_ibm.simulate_tagging(river).groupby("CaptureYear").size()
+    assert trapped.tolist() == trout_ibm.run(river).trajectories["spawners"][:-1].tolist()
 
 
 def test_a_yearly_study_is_not_thinned_to_fit_the_two_year_cycle():

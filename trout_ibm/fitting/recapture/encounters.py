@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ipm_reference.arrays import Array
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs import Column, DataTable, DateOrder, LengthUnit, read_table, words
 from trout_ibm.inputs.cells import quoted
@@ -28,11 +29,14 @@ _ROLES = {
     "length": ("LengthAtCapture", *words.HEADINGS["length"]),
     "origin": words.HEADINGS["origin"],
     "history": ("ch", "capture_history", "encounter_history"),
+    "freq": ("frequency",),
 }
 _KINDS = {kind: kind for kind in (ALIVE, DIED, HARVEST, FOUND_DEAD, RELEASED)}
 _KINDS |= {"harvested": HARVEST, "catch and release": RELEASED}
 _DEAD = re.compile(r"\b(dead|died|harvest|kill|recover|død|avliv)", re.IGNORECASE)
 _HISTORY = re.compile("[01]{3,}")
+_MAYBE_FREQUENCY = r"^(n|count|num|number|animals|individuals|antall?|anzahl|males|females)$"
+_ROUNDED = re.compile(r"\d[.,]\d+E\+\d+", re.IGNORECASE)
 
 
 class Encounters(NamedTuple):
@@ -65,6 +69,10 @@ def read_encounters(
         seen = table.column("count")
         seen.refuse(seen.numbers(missing=True, whole=True, at_least=0) > 1, "must be 0 or 1.")
         table.keep(seen, ["1"])
+        if many := table.optional("freq", _MAYBE_FREQUENCY):
+            years = table.column("year").numbers(whole=True).astype(int)[:, None].tolist()
+            rows = _each_fish(table, years, many.numbers(whole=True, at_least=0)[None])
+            return Encounters(table.source, rows, table.notes)
     rows = pd.DataFrame({"row": table.rows, "tag": _tags(table), **_dates(table, date_order)})
     rows = rows.assign(kind=_kinds(table), length=np.nan)
     # Beside a column for each year, a length is that of no one capture.
@@ -85,16 +93,21 @@ def _from_histories(table: DataTable, column: Column, first_year: int) -> pd.Dat
         f"is not a capture history of {occasions} 0s and 1s. A spreadsheet drops the first 0s "
         "unless the column is text.",
     )
-    groups, met = _groups(table, column), []
-    if (total := np.abs(groups).sum()) > MAX_ROWS:
-        raise InputError(f"{table.source} has more than {MAX_ROWS:,} fish. Check its frequencies.")
+    groups = _groups(table, column)
     table.note(
-        f"read {total:,.0f} fish, and took the {occasions} occasions for live captures in the "
-        f"years {first_year} to {first_year + occasions - 1}."
+        f"read {np.abs(groups).sum():,.0f} fish, and took the {occasions} occasions for live "
+        f"captures in the years {first_year} to {first_year + occasions - 1}."
     )
-    rows = zip(table.rows, histories, _origins(table), groups.T.astype(int), strict=True)
-    for row, history, origin, numbers in rows:
-        years = [year for year, seen in enumerate(history, first_year) if seen == "1"]
+    years = [[y for y, seen in enumerate(one, first_year) if seen == "1"] for one in histories]
+    return _each_fish(table, years, groups)
+
+
+def _each_fish(table: DataTable, caught: list[list[int]], groups: Array) -> pd.DataFrame:
+    """From the years in which each row's fish were `caught`, and their numbers by [group, row]."""
+    if np.abs(groups).sum() > MAX_ROWS:
+        raise InputError(f"{table.source} has more than {MAX_ROWS:,} fish. Check its frequencies.")
+    rows, met = zip(table.rows, caught, _origins(table), groups.T.astype(int), strict=True), []
+    for row, years, origin, numbers in rows:
         # MARK counts the fish that died at their last capture as negative.
         for fish, sign in enumerate(np.sign(numbers).repeat(np.abs(numbers)), start=1):
             for year in years:
@@ -104,10 +117,10 @@ def _from_histories(table: DataTable, column: Column, first_year: int) -> pd.Dat
     return found.assign(month=0, day=0, disagree=False, length=np.nan)
 
 
-def _groups(table: DataTable, histories: Column) -> NDArray[np.float64]:
+def _groups(table: DataTable, histories: Column) -> Array:
     """The fish with each history, by [group, row]. In MARK's files covariates may follow them."""
     if histories.heading:
-        count = table.find("freq", "frequency", "count", "n")
+        count = table.find("freq", "count", "n") or table.optional("freq", _MAYBE_FREQUENCY)
         return np.array([count.numbers(whole=True) if count else np.ones(len(table))])
     groups = np.zeros((0, len(table)))
     for column in table.unused():
@@ -122,7 +135,7 @@ def _kinds(table: DataTable) -> Sequence[str | None]:
     if column := table.optional("type", r"\b(type|event|fate)\b", cells=_KINDS):
         return column.choices(_KINDS, missing=True)
     for column in table.unused():
-        if any(map(_DEAD.search, column.distinct())):
+        if any(map(_DEAD.search, [column.parts.says, *column.distinct()])):
             raise table.ask(column, "type")
     table.note("has no column type, so every row was taken for a live capture.")
     return [ALIVE] * len(table)
@@ -140,11 +153,15 @@ def _tags(table: DataTable) -> list[str]:
     if table.was_across and not table.named("tag"):
         return [*map(str, table.rows)]
     written = table.column("tag").texts(missing=True)
+    table.column("tag").refuse(
+        [bool(_ROUNDED.fullmatch(tag)) for tag in written],
+        "has lost its last digits to a spreadsheet. Export the tags again, in a column of text.",
+    )
     spellings: dict[str, str] = {}
     tags = [spellings.setdefault(" ".join(tag.casefold().split()), tag) for tag in written]
     if respelt := [old for old, new in zip(written, tags, strict=True) if old != new]:
         table.note(f"took {quoted(respelt, most=5)} for earlier tags that differ in case or space.")
-    folded = {tag: words.fold(tag) for tag in spellings.values()}
+    folded = {tag: words.fold(tag.removesuffix(".0")).lstrip("0") for tag in spellings.values()}
     counts = Counter(folded.values())
     if alike := sorted((name, tag) for tag, name in folded.items() if name and counts[name] > 1):
         shown = quoted((tag for _, tag in alike), most=6)

@@ -1,7 +1,6 @@
 """Tagging studies: simulating one, and estimating the adult rates from one."""
 
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -65,12 +64,6 @@ def simulate_tagging(
     plan = tagging.Plan.parse({name: given[name] for name in tagging.Plan.model_fields})
     path = None if out is None else _free_file(Path(out).expanduser(), trout, overwrite)
     encounters = tagging.simulate(trout, plan)
-    if not tagging.follows_the_calendar(trout, plan):
-        warnings.warn(
-            "The study's years are not those of the discharge series, in order, so a fit with that "
-            "series would pair fish with the wrong discharge.",
-            stacklevel=2,
-        )
     if path:
         _free_file(path, trout, overwrite).parent.mkdir(parents=True, exist_ok=True)
         write_csv(path, encounters)

@@ -1,5 +1,6 @@
 """A virtual tagging study inside the IBM, written as the Hunder study's table of encounters."""
 
+import warnings
 from collections.abc import Iterator
 from itertools import count, product
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from ipm_reference.parameters import ORIGINS, STAGES, InputError, Table, key
+from ipm_reference.parameters import ORIGINS, InputError, Table, key
 from trout_ibm.engine.seeds import for_numpy
 from trout_ibm.fitting.recapture.histories import LAST_MONTH_BEFORE_THE_RUN
 from trout_ibm.inputs.dates import YEARS
@@ -33,7 +34,7 @@ class Plan(Table):
 
 
 def simulate(scenario: TroutScenario, plan: Plan) -> pd.DataFrame:
-    """Mark every female in the ladder, or without a dam every spawner, from year 0 on."""
+    """Mark every female in the ladder, or without a dam every one on the run, from year 0 on."""
     first_year, trial = _first_year(scenario, plan), Trials(scenario)[plan.replicate]
     population = TroutSimulator(scenario).population(trial, traits=TAG)
     # A stream of its own, so that the fish are those of the same replicate of `run`.
@@ -43,7 +44,7 @@ def simulate(scenario: TroutScenario, plan: Plan) -> pd.DataFrame:
     step = 1 if scenario.adults.yearly else 2
     _advance(population, 0, scenario)
     for year, reporting in enumerate(expit(trend + walk), first_year):
-        trapped = pd.concat(_trap(population, "above" if scenario.dam else "below", new_tags))
+        trapped = pd.concat(_trap(population, scenario, new_tags))
         if trapped["tag"].max() > MAX_ROWS:
             raise InputError(f"Over {MAX_ROWS:,} fish were marked by {year}. Lower years.")
         trapped["day"] = _run_begins(year) + rng.integers(_TRAP_DAYS, size=len(trapped))
@@ -55,18 +56,22 @@ def simulate(scenario: TroutScenario, plan: Plan) -> pd.DataFrame:
         free = (trapped.set_index("tag")["day"] + 1).reindex(tags, fill_value=_run_begins(year))
         days = free + rng.integers(_run_begins(year + step) - free)
         rows += [trapped, days.reset_index()]
+    if not _follows_the_calendar(scenario, first_year):
+        warnings.warn(
+            "The study's years are not those of the discharge series, in order, so a fit with that "
+            "series would pair fish with the wrong discharge.",
+            stacklevel=3,
+        )
     found = pd.concat(rows).sort_values(["tag", "day"])
     end = _run_begins(first_year + scenario.years, month=1)
     return _table(found[found["day"] < end].reset_index(drop=True), scenario)
 
 
-def follows_the_calendar(scenario: TroutScenario, plan: Plan) -> bool:
+def _follows_the_calendar(scenario: TroutScenario, first: int) -> bool:
     """Whether each year of the study has the discharge that any series gives for its date."""
-    series, first = scenario.discharge.series_years, _first_year(scenario, plan)
+    series, is_replayed = scenario.discharge.series_years, scenario.discharge.order == "replay"
     in_step = all(year == first + index for index, year in enumerate(series[: scenario.years]))
-    return not series or (
-        bool(scenario.first_year or in_step) and scenario.discharge.order == "replay"
-    )
+    return not series or (is_replayed and bool(scenario.first_year or in_step))
 
 
 def _first_year(scenario: TroutScenario, plan: Plan) -> int:
@@ -96,10 +101,14 @@ def _advance(population: Population, year: int, scenario: TroutScenario) -> None
         )
 
 
-def _trap(population: Population, reach: str, new_tags: Iterator[int]) -> Iterator[pd.DataFrame]:
-    """Measure the spawners of a reach, and tag the new ones."""
-    for origin, run in product(ORIGINS, ("first", "repeat")):
-        fish = population.fish(ORIGINS.index(origin), STAGES.index(f"{run}_spawners_{reach}"))
+def _trap(
+    population: Population, scenario: TroutScenario, new_tags: Iterator[int]
+) -> Iterator[pd.DataFrame]:
+    """Measure the spawners that pass the trap, and tag the new ones. Residents never do."""
+    run = [one for one in scenario.states.occurring if one.life.spawns and one.life.migrates]
+    trapped = [one for one in run if one.reach == "above" or not scenario.dam]
+    for origin, stage in product(ORIGINS, trapped):
+        fish = population.fish(ORIGINS.index(origin), scenario.states.stages.index(stage))
         new = np.flatnonzero(fish[TAG] == 0)
         fish[TAG][new] = [next(new_tags) for _ in new]
         tags, lengths = fish[TAG].astype(int), fish[LENGTH].astype(float)
