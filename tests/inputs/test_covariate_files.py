@@ -3,12 +3,13 @@
 import calendar
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import trout_ibm
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs import read_covariate
+from trout_ibm.inputs.yearly import read_covariate
 from trout_ibm.report.account import account_of
 from trout_ibm.scenario.writing import to_toml
 
@@ -44,13 +45,13 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_monthly_forms(write, form):
     summer = read_covariate(write(FORMS[form]), months=(4, 9))
-    assert summer.first_year == 2001
-    assert summer.values == pytest.approx([1.065, 2.065, 3.065, 4.065])
+    assert summer["first_year"] == 2001
+    assert summer["values"] == pytest.approx([1.065, 2.065, 3.065, 4.065])
 
 
 def test_a_winter_belongs_to_the_year_that_it_begins_in(write):
     winter = read_covariate(write(FORMS["long"]), months=(12, 1))
-    assert (winter.first_year, winter.values) == (2001, pytest.approx([1.565, 2.565, 3.565]))
+    assert (winter["first_year"], winter["values"]) == (2001, pytest.approx([1.565, 2.565, 3.565]))
 
 
 def test_a_year_with_too_few_days_is_a_gap():
@@ -58,13 +59,41 @@ def test_a_year_with_too_few_days_is_a_gap():
     days = days[(days.year != 2002) | (days.month != 7) | (days.day > 10)]
     found = read_covariate(pd.DataFrame({"date": days, "flow": days.month}), months=(6, 7))
     usual = pytest.approx((6 * 30 + 7 * 31) / 61)
-    assert found.values == (usual, "none", usual, usual)
-    assert "has no value for 2002" in found.notes[-1]
+    assert found["values"] == (usual, "none", usual, usual)
+    assert "has no value for 2002" in found["notes"][-1]
+
+
+@pytest.mark.parametrize("code", ["-9.90", "-9.99", "9.99", "99.99"])
+def test_the_months_to_come_are_gaps_in_an_index_as_wide_as_the_pdo(write, code):
+    index = np.random.default_rng(1).normal(0, 1.1, (70, 12)).round(2)
+    index[0, :2] = -3.8, 3.5
+    rows = [[1950 + n, *months] for n, months in enumerate(index)] + [[2020, 0.5, *[code] * 11]]
+    found = read_covariate(write("".join(" ".join(map(str, row)) + "\n" for row in rows)))
+    assert found["values"] == pytest.approx(index.mean(axis=1))
+
+
+def test_99_among_values_like_it_is_real(write):
+    found = read_covariate(write("year,flow\n2001,80\n2002,85\n2003,99\n2004,88\n"))
+    assert found["values"] == (80, 85, 99, 88)
+
+
+def test_a_flagged_day_is_a_gap():
+    days = pd.DataFrame({"date": pd.date_range("2001", "2001-12-31"), "t": 5, "flag": "good"})
+    days.loc[100, ["t", "flag"]] = 1000, "bad"
+    assert read_covariate(days)["values"] == (5,)
+
+
+@pytest.mark.parametrize("heading", ["station", "parameter"])
+def test_two_daily_series_are_not_joined(heading):
+    days = pd.date_range("2001", "2002-12-31")
+    table = pd.DataFrame({"date": days, heading: np.where(days.year < 2002, "A", "B"), "t": 5})
+    with pytest.raises(InputError, match=f"--keep {heading}=A"):
+        read_covariate(table)
 
 
 def test_the_skagit(sample):
     found = read_covariate(sample("skagit/*covars.csv"), name="npgo")
-    assert (found.first_year, len(found.values), found.values[-1]) == (1978, 46, -1.76)
+    assert (found["first_year"], len(found["values"]), found["values"][-1]) == (1978, 46, -1.76)
 
 
 def scenario(write, text, **keys):

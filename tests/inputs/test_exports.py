@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs import read_discharge
+from trout_ibm.inputs.discharge import read_discharge
 
 FLOWS = {2001: 10.5, 2002: 20.5, 2003: 60.5}
 DAYS = [datetime.date(year, 7, 1) + datetime.timedelta(n) for year in FLOWS for n in range(153)]
@@ -86,7 +86,7 @@ def export(top, row, bottom=""):
 
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 def test_exports_open_as_they_are(write, form):
-    assert read_discharge(write(export(*form))).summer == SCORES
+    assert read_discharge(write(export(*form)))["series_summer"] == SCORES
 
 
 @pytest.mark.parametrize(("top", "row", "message"), NOT_DISCHARGE.values(), ids=NOT_DISCHARGE)
@@ -114,7 +114,7 @@ def test_an_agencys_corrections_and_flags_are_heeded(write, top, row, faulty):
     for day in DAYS[160:170]:
         text = text.replace(row.format(d=day, q=20.5), faulty.format(d=day))
     assert text != export(top, row)
-    assert read_discharge(write(text)).summer == SCORES
+    assert read_discharge(write(text))["series_summer"] == SCORES
 
 
 @pytest.mark.parametrize("datums", [1, 12])
@@ -122,27 +122,27 @@ def test_an_agencys_corrections_and_flags_are_heeded(write, top, row, faulty):
 @pytest.mark.parametrize("header", ["Werte:", "date;flow", "Datum;Wert"])
 def test_a_gauges_datum_is_not_the_table(write, above, datums, header):
     top = "\n".join([above, *(f"01.01.{1980 + n};177" for n in range(datums)), header])
-    assert read_discharge(write(export(top, "{d:%d.%m.%Y};{c}"))).summer == SCORES
+    assert read_discharge(write(export(top, "{d:%d.%m.%Y};{c}")))["series_summer"] == SCORES
 
 
 def test_years_of_level_after_years_of_flow_are_left_out(write):
     seasons = read_discharge(write(export(CANADA, "0A,1,{d},{q},").replace("1,2003", "2,2003")))
-    assert seasons.years == (2001, 2002)
-    assert '"2" is water level' in " ".join(seasons.notes)
+    assert seasons["series_years"] == (2001, 2002)
+    assert '"2" is water level' in " ".join(seasons["notes"])
 
 
 def test_a_dry_river_has_no_flow_and_a_broken_gauge_no_value(write):
     text = export("datetime\t1_00060_00003\n20d\t14n", "{d}\t{q}")
     for day, cell in enumerate(["Dry", "ZFl", "31.5", "Pmp", "-999"], start=1):
         text = text.replace(f"2001-07-0{day}\t10.5", f"2001-07-0{day}\t{cell}")
-    assert read_discharge(write(text)).summer == SCORES
+    assert read_discharge(write(text))["series_summer"] == SCORES
 
 
 def test_the_hour_that_comes_twice_in_autumn_is_no_second_station(write):
     hours = "".join(f"2001-10-28 {hour:02}:00,10.5\n" for hour in range(23))
     twice = hours + "2001-10-28 23:00,10\n2001-10-28 23:00,11\n"
     text = export("date,flow", "{d},{q}").replace("2001-10-28,10.5\n", twice)
-    assert read_discharge(write(text)).autumn == SCORES
+    assert read_discharge(write(text))["series_autumn"] == SCORES
 
 
 TEXT = st.sampled_from(
@@ -162,5 +162,5 @@ def test_nothing_around_a_series_changes_it(write, above, header, below, marks, 
     top, bottom = ("\n".join(lines).format(s=marks[0]) for lines in ([*above, header], below))
     text = export(top, f"{{d:{date}}}{marks[0]}{{{marks[1]}}}", bottom)
     seasons = read_discharge(write(text))
-    assert seasons.summer == SCORES
-    assert "missing" not in " ".join(seasons.notes)
+    assert seasons["series_summer"] == SCORES
+    assert "missing" not in " ".join(seasons["notes"])

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs import read_discharge, read_table
+from trout_ibm.inputs import read_table
 from trout_ibm.inputs.daily import DAY_NAMES, Calendar
+from trout_ibm.inputs.discharge import read_discharge
 
 RDB = """\
 # Made-up data, in the form of the "daily values" service
@@ -42,7 +43,7 @@ def series(path, name="flow"):
 
 
 def test_days_are_sorted_and_gaps_left_out(write):
-    found = series(write("Year,Month,Day,flow\n2005,3,1,7\n2005,2,28,NA\n2005,2,1,5\n"))
+    found = series(write("Year,Month,Day,flow\n2005,March,1,7\n2005,2,28,NA\n2005,2,1,5\n"))
     assert found.index.date.tolist() == [datetime.date(2005, 2, 1), datetime.date(2005, 3, 1)]
     assert found.values.tolist() == [5, 7]
 
@@ -101,18 +102,21 @@ def test_sildre_form(write):
     rows = [line.replace(",", " 11:00:00Z;").replace(".", ",") for line in river().splitlines()[1:]]
     top = "\ufeff#Elva, 1.2.0, Vannføring, dogn\r\nTidspunkt;Vannføring (m³/s);Korrigert\r\n"
     seasons = read_discharge(write(top + "".join(f"{row};0\r\n" for row in rows)))
-    assert seasons.years == (2001, 2002, 2003)
-    assert seasons.summer == pytest.approx([-1, 0, 1])
-    assert seasons.autumn == pytest.approx([1, 0, -1])
-    assert "mean of 110 and SD of 10 m3/s from 2001 to 2003" in "".join(seasons.notes)
+    assert seasons["series_years"] == (2001, 2002, 2003)
+    assert seasons["series_summer"] == pytest.approx([-1, 0, 1])
+    assert seasons["series_autumn"] == pytest.approx([1, 0, -1])
+    assert "mean of 110 and SD of 10 m3/s from 2001 to 2003" in "".join(seasons["notes"])
 
 
 def test_real_sildre_export(sample):
     path = sample("62.5.0*")
     frame = pd.read_csv(path, sep=";", decimal=",", skiprows=1, index_col=0, parse_dates=True)
     seasons = read_discharge(path)
-    assert seasons.years == tuple(range(2005, 2021))
-    for scores, months in ((seasons.summer, [7, 8, 9, 10]), (seasons.autumn, [10, 11])):
+    assert seasons["series_years"] == tuple(range(2005, 2021))
+    for scores, months in (
+        (seasons["series_summer"], [7, 8, 9, 10]),
+        (seasons["series_autumn"], [10, 11]),
+    ):
         flow = frame.iloc[:, 0][frame.index.month.isin(months)]
         means = flow.groupby(flow.index.year).mean()
         assert scores == pytest.approx(((means - means.mean()) / means.std()).tolist())
@@ -120,7 +124,7 @@ def test_real_sildre_export(sample):
 
 def test_baseline_years_set_the_mean_and_sd(write):
     seasons = read_discharge(write(river()), baseline_years=(2001, 2002))
-    assert seasons.summer == pytest.approx(np.array([-5, 5, 15]) / 50**0.5)
+    assert seasons["series_summer"] == pytest.approx(np.array([-5, 5, 15]) / 50**0.5)
     with pytest.raises(InputError, match="within the series' 2001 to 2003"):
         read_discharge(write(river()), baseline_years=(1991, 2020))
 
@@ -132,36 +136,38 @@ def test_a_projection_is_standardised_over_its_past_years(write):
         days = np.arange(np.datetime64(f"{first}-01-01"), np.datetime64(f"{last}-12-31")).tolist()
         return write("date,discharge\n" + "".join(f"{day},{day.year - 1900}\n" for day in days))
 
-    assert read_discharge(rising(now - 3, now + 2)).summer == pytest.approx(range(-1, 5))
+    assert read_discharge(rising(now - 3, now + 2))["series_summer"] == pytest.approx(range(-1, 5))
     with pytest.raises(InputError, match="too few past years"):
         read_discharge(rising(now + 1, now + 4))
 
 
 def test_partial_first_and_last_years_are_left_out_and_reported(write):
     seasons = read_discharge(write(river("2000-10-01", "2004-11-10")))
-    assert seasons.years == (2001, 2002, 2003)
-    assert "2000 has 31 of 123 days, October-November 2004 has 41 of 61" in seasons.notes[0]
+    assert seasons["series_years"] == (2001, 2002, 2003)
+    assert "2000 has 31 of 123 days, October-November 2004 has 41 of 61" in seasons["notes"][0]
 
 
 def test_a_gap_within_the_series_needs_a_decision(write):
     path = write(river(without=("2002-08-01", "2002-08-13")))
     with pytest.raises(InputError, match="July-October 2002 has 110 of 123 days, which is too few"):
         read_discharge(path)
-    assert read_discharge(path, skip_incomplete_years=True).years == (2001, 2003)
+    assert read_discharge(path, skip_incomplete_years=True)["series_years"] == (2001, 2003)
     lenient = read_discharge(path, min_coverage=0.8)
-    assert lenient.summer == pytest.approx([-1, 0, 1])
-    assert "days are missing in 2002" in lenient.notes[0]
+    assert lenient["series_summer"] == pytest.approx([-1, 0, 1])
+    assert "days are missing in 2002" in lenient["notes"][0]
 
 
 def test_the_column_is_named_where_it_is_not_plain(write):
     for heading in ("MeanDailyFlow", "Bulken (m3/s)"):
-        assert len(read_discharge(write(river().replace("discharge", heading))).years) == 3
+        assert (
+            len(read_discharge(write(river().replace("discharge", heading)))["series_years"]) == 3
+        )
     vague = read_discharge(write(river().replace("discharge", "value")))
-    assert '"value" is. It was taken for discharge' in vague.notes[0]
+    assert '"value" is. It was taken for discharge' in vague["notes"][0]
     path = write(river().replace("discharge", "Vannstand (m)"))
     with pytest.raises(InputError, match="no column that is plainly discharge"):
         read_discharge(path)
-    assert len(read_discharge(path, columns={"discharge": "vannstand"}).years) == 3
+    assert len(read_discharge(path, columns={"discharge": "vannstand"})["series_years"]) == 3
 
 
 @pytest.mark.parametrize(
@@ -177,4 +183,6 @@ def test_impossible_discharge_is_refused(write, scale, message):
 def test_neither_the_unit_nor_the_order_of_rows_matters(write, scale, random):
     header, *rows = river(scale=scale).splitlines()
     random.shuffle(rows)
-    assert read_discharge(write("\n".join([header, *rows]))).autumn == pytest.approx([1, 0, -1])
+    assert read_discharge(write("\n".join([header, *rows])))["series_autumn"] == pytest.approx(
+        [1, 0, -1]
+    )

@@ -11,8 +11,6 @@ from trout_ibm.inputs.cells import Decimal as Decimal
 from trout_ibm.inputs.column import Column as Column
 from trout_ibm.inputs.column import LengthUnit as LengthUnit
 from trout_ibm.inputs.dates import DateOrder as DateOrder
-from trout_ibm.inputs.discharge import read_discharge as read_discharge
 from trout_ibm.inputs.reading import Reading as Reading
 from trout_ibm.inputs.table import DataTable as DataTable
 from trout_ibm.inputs.table import read_table as read_table
-from trout_ibm.inputs.yearly import read_covariate as read_covariate

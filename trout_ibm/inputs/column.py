@@ -314,6 +314,8 @@ class Column:
 
 
 def dates_in_parts(year: Column, month: Column | None, day: Column | None, missing: bool) -> Dates:
+    if month:
+        number_months(month)
     parts, limits = np.zeros((len(year.cells), 3), int), (dates.YEARS, (1, 12), (1, 31))
     for place, (column, (low, high)) in enumerate(zip((year, month, day), limits, strict=True)):
         if column:  # a day means nothing without its month, nor a month without its year
@@ -323,6 +325,11 @@ def dates_in_parts(year: Column, month: Column | None, day: Column | None, missi
         wrong = [all(date) and not dates.exists(*date) for date in parts.tolist()]
         day.refuse(wrong, "is not a day of its month.")
     return parts
+
+
+def number_months(column: Column) -> None:
+    numbers = {cell: str(n) for cell in set(column.cells) if (n := dates.month_of(cell))}
+    column.cells = [numbers.get(cell, cell) for cell in column.cells]
 
 
 def spelling(word: str) -> str:

@@ -120,6 +120,7 @@ def measured_column(table: DataTable, role: str, quantity: str) -> Column:
             raise table.lacks(role, [column])
         table.note(f"nothing says what the column {column.label} is. It was taken for {quantity}.")
     _correct(table, column, quantity)
+    drop_flagged(table, column, quantity)
     return column
 
 
@@ -222,7 +223,7 @@ def _check_above(table: DataTable, column: Column, role: str, quantity: str, sai
 
 
 def _correct(table: DataTable, column: Column, quantity: str) -> None:
-    """Put the agency's corrections in their place, and make gaps of what it flags as unusable."""
+    """Put the agency's corrections in their place."""
     for fixes in () if column.role else table.about("corrected"):
         is_next = abs(fixes.number - column.number) == 1 and not what_heads(fixes)
         is_its = (is_next or what_heads(fixes) == quantity) and fixes.unit in ("", column.unit)
@@ -232,6 +233,10 @@ def _correct(table: DataTable, column: Column, quantity: str) -> None:
             cells = zip(column.cells, fixes.cells, is_fixed, strict=True)
             column.cells = [new if is_new else old for old, new, is_new in cells]
             column.note(f"{is_fixed.sum():,} values were replaced by those in {fixes.label}.")
+
+
+def drop_flagged(table: DataTable, column: Column, quantity: str) -> None:
+    """Make gaps of the values that the agency flags as unusable."""
     for flags in table.about("flag"):
         codes = words.CODES.get(flags.parts.says, {})
         unusable = [*words.CELLS["unusable"], *(one for one in codes if codes[one] == "unusable")]

@@ -2,7 +2,7 @@
 
 import datetime
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
 from ipm_reference.parameters import InputError
 from trout_ibm.inputs import daily, words
@@ -16,25 +16,16 @@ _MONTHS = {"July-October": (7, 8, 9, 10), "October-November": (10, 11)}
 _DAYS = {"July-October": 123, "October-November": 61}
 
 
-class SeasonalDischarge(NamedTuple):
-    """Each year's mean discharge in July-October and October-November, in SDs from the mean."""
-
-    years: tuple[int, ...]
-    summer: tuple[float, ...]
-    autumn: tuple[float, ...]
-    notes: tuple[str, ...]
-
-
 def read_discharge(
     path: str | PathLike[str],
     *,
-    baseline_years: tuple[int, int] | None = None,
+    baseline_years: tuple[int, ...] = (),
     min_coverage: float = MIN_COVERAGE,
     skip_incomplete_years: bool = False,
     date_order: DateOrder | None = None,
     **reading: Any,
-) -> SeasonalDischarge:
-    """Read daily discharge, and standardise each season by its mean and sample SD across years.
+) -> dict[str, Any]:
+    """The keys of [discharge]: each season, standardised by its mean and sample SD across years.
 
     Those come from the past years, or from the first to the last of `baseline_years`. A year needs
     values for the share `min_coverage` of the days of both seasons. One that has fewer is refused,
@@ -75,10 +66,11 @@ def read_discharge(
         table.note(f"days are missing in {listing(gappy)}; the means are of the other days.")
     means, baseline = by_year.mean().loc[years], _baseline(table, years, baseline_years)
     summer, autumn = (_standardised(table, means[x], baseline, column.unit) for x in _MONTHS)
-    return SeasonalDischarge(tuple(years), summer, autumn, table.notes)
+    series = {"series_years": tuple(years), "series_summer": summer, "series_autumn": autumn}
+    return series | {"notes": table.notes}
 
 
-def _baseline(table: DataTable, years: list[int], span: tuple[int, int] | None) -> list[int]:
+def _baseline(table: DataTable, years: list[int], span: tuple[int, ...]) -> list[int]:
     """A projection that was standardised over all its years would have its change centred on 0."""
     now = datetime.date.today().year
     first, last = span or (years[0], now if years[-1] <= now else now - 1)

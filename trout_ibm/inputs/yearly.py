@@ -5,16 +5,16 @@ import re
 from collections import Counter
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError
-from trout_ibm.inputs import files, text
+from trout_ibm.inputs import daily, files, text
 from trout_ibm.inputs.cells import as_numbers, is_nines, listing
-from trout_ibm.inputs.column import Column
-from trout_ibm.inputs.daily import DAY_NAMES, Calendar
+from trout_ibm.inputs.column import Column, number_months
+from trout_ibm.inputs.daily import DAY_NAMES
 from trout_ibm.inputs.dates import DateOrder, is_date, month_of
 from trout_ibm.inputs.layout import Grid, Row
 from trout_ibm.inputs.reading import BLANK, Unrecognised
@@ -22,6 +22,7 @@ from trout_ibm.inputs.table import DataTable, read_table
 from trout_ibm.inputs.words import fold
 
 _COVERAGE = 0.9  # of the readings that a season usually has
+_FAR = 4  # SDs beyond every other value. The PDO's -9.9 is about 5.
 _SEASON = re.compile(r"(\d{4}) ?[-/–] ?(\d\d)?(\d\d)\**")
 _MONTH_OF_A_YEAR = re.compile(r"\d{4}[-/]\d\d?|\w+\W\d{4}|\d{6}")
 _YEAR = re.compile(r"[12]\d{3}\**|[12]\.\d+e\+03")
@@ -70,15 +71,6 @@ def check_one_a_year(
         raise column.error(int(row), f"is there twice. Give each {period} one row.")
 
 
-class YearlySeries(NamedTuple):
-    """The keys of a [[covariate]] that hold its file."""
-
-    name: str
-    first_year: int
-    values: tuple[float | str, ...]  # "none" in a gap
-    notes: tuple[str, ...]
-
-
 def read_covariate(
     source: Any,
     *,
@@ -87,8 +79,8 @@ def read_covariate(
     name: str = "",
     date_order: DateOrder | None = None,
     **reading: Any,
-) -> YearlySeries:
-    """Each year's mean from the first to the last of `months`, by default of all that there are.
+) -> dict[str, Any]:
+    """The keys of a [[covariate]]: each year's mean from the first to the last of `months`.
 
     A season across New Year belongs to the year in which it begins. Of several columns, that of
     `name` is taken unless `column` says otherwise. The `source` is a file or a data frame.
@@ -99,6 +91,7 @@ def read_covariate(
         source = _climate_index(Path(source).expanduser()) or source
     table = read_table(source, expect=DAY_NAMES | {"value": (name,) if name else ()}, **reading)
     heading, readings = _readings(table, date_order)
+    table.check_one_series("population", "station", "method", "parameter", "statistic")
     year, month, values = readings[:, ~np.isnan(readings[-1])]
     year, month = year.astype(int), month.astype(int)
     means = dict(zip(year.tolist(), values.tolist(), strict=True))
@@ -112,7 +105,7 @@ def read_covariate(
     if gaps := [one for one in span if one not in means]:
         table.note(f"has no value for {listing(gaps)}.")
     yearly = tuple(means.get(one, "none") for one in span)
-    return YearlySeries(name or heading, span[0], yearly, table.notes)
+    return {"name": name or heading, "first_year": span[0], "values": yearly, "notes": table.notes}
 
 
 def _climate_index(path: Path) -> Grid | None:
@@ -129,7 +122,8 @@ def _climate_index(path: Path) -> Grid | None:
             is_header = len(names) == width or fold(names[0]) in map(fold, DAY_NAMES["year"])
             if is_header and not names[0].startswith("#") and names[1:] != _MONTH_NUMBERS:
                 return None
-        dated = dated[len(dated[0].cells) == 2 < width :]  # NOAA's first and last year
+        if len(dated[0].cells) == 2 and width > 2:  # NOAA gives the first and last year
+            del dated[0]
         dated[-1].cells.extend([""] * (width - len(dated[-1].cells)))  # the months to come
         body = rows[rows.index(dated[0]) : rows.index(dated[-1]) + 1]
         return Grid(str(path), [Row(0, _HEADINGS[width]), *body], gap or " ")
@@ -139,15 +133,16 @@ def _climate_index(path: Path) -> Grid | None:
 def _readings(table: DataTable, order: DateOrder | None) -> tuple[str, NDArray[np.float64]]:
     """The covariate's heading, and a row each of years, months and values."""
     across = {month_of(one.name): one for one in table.columns if month_of(one.name)}
-    across = across if len(across) > 1 and not table.given("value") else {}
+    across = across if len(across) > 1 and not table.named("value") else {}
     named = [] if across else table.named("date", "month", "time")
     month = next((table.take(one) for one in named if one.holds(_MONTH_OF_A_YEAR.fullmatch)), None)
     is_daily = table.named("day", "date") or any(one.holds(is_date) for one in table.columns)
     if is_daily and not (across or month):
-        dated, column = Calendar(table, order), _value_column(table)
+        dated, column = daily.Calendar(table, order), _value_column(table)
         _blank_codes(table, column)
-        daily = dated.means(column)
-        return column.heading, np.array([daily.index.year, daily.index.month, daily], float)
+        daily.drop_flagged(table, column, daily.what_heads(column))
+        means = dated.means(column)
+        return column.heading, np.array([means.index.year, means.index.month, means], float)
     if month:
         month.cells = [re.sub(r"^(\d{4})(\d\d)$", r"\1-\2", cell) for cell in month.cells]
         year, (years, months, _) = month, month.partial_dates().T.astype(float)
@@ -156,15 +151,16 @@ def _readings(table: DataTable, order: DateOrder | None) -> tuple[str, NDArray[n
         years, months = years_of(year := table.column("year")), np.ones(len(table))
         year.refuse((years < 1000) | (years > 3000), "is not a year with four digits.")
         if not across and (month := table.find("month")):
-            month.cells = [str(month_of(cell) or cell) for cell in month.cells]
+            number_months(month)
             months = month.numbers(whole=True, at_least=1, at_most=12)
     columns = [*map(table.take, across.values())] or [_value_column(table)]
     _blank_codes(table, *columns)
     period = "month" if month else "year"
     check_one_a_year(table, month or year, 12 * years + months, years > 0, period)
     values = [one.numbers(missing=True, measured=True) for one in columns]
-    rows = np.broadcast_arrays(years, np.c_[[*across]] if across else months, values)
-    return "" if across else columns[0].heading, np.reshape(rows, (3, -1))
+    if across:
+        years, months = np.tile(years, len(across)), np.repeat([*across], len(table))
+    return "" if across else columns[0].heading, np.array([years, months, np.concatenate(values)])
 
 
 def _value_column(table: DataTable) -> Column:
@@ -186,14 +182,14 @@ def _value_column(table: DataTable) -> Column:
 
 def _blank_codes(table: DataTable, *columns: Column) -> None:
     """Indices mark the months to come with 99.99 or the like, far from any real value."""
-    cells = {cell for one in columns for cell in one.cells}
-    numbers = {
-        x: n for x in cells if (n := as_numbers(x).get("," if "," in x else ".")) is not None
-    }
+    cells = [cell for one in columns for cell in one.cells]
+    # Of 1,234 and the like, the reading with a decimal mark.
+    numbers = {x: min(ways.values(), key=abs) for x in set(cells) if (ways := as_numbers(x))}
     nines = {cell: n for cell, n in numbers.items() if is_nines(n) or n == -9.9}
-    real = set(numbers.values()) - set(nines.values())
+    real = [numbers[cell] for cell in cells if cell in numbers and cell not in nines]
+    reach = _FAR * np.std(real, ddof=1) if real[1:] else 0
     low, high = min(real, default=-np.inf), max(real, default=np.inf)
-    codes = [c for c, n in nines.items() if max(low - n, n - high) > high - low or n < 0 <= low]
+    codes = [cell for cell, n in nines.items() if max(low - n, n - high) > reach or n < 0 <= low]
     for one in columns if codes else ():
         one.cells = ["" if cell in codes else cell for cell in one.cells]
         table.note(f"{listing(sorted(codes))} is no value.")

@@ -127,21 +127,20 @@ class CovariateFile(FileTable, Covariate):
 
     def read(self, scenario: Any) -> dict[str, Any]:
         series = read_covariate(str(self.file), name=self.name, **self.options())
-        last, now = series.first_year + len(series.values) - 1, datetime.date.today().year
-        if last <= now:
-            return series._asdict()
+        first, now = series["first_year"], datetime.date.today().year
+        if (last := first + len(series["values"]) - 1) <= now:
+            return series
         if not scenario.first_year:
             fix = "Set first_year, for the run to follow it."
             raise InputError(f"{self.file} is a projection to {last}. {fix}", "first_year")
-        if not self.baseline_years and series.first_year >= now - 1:
+        if not self.baseline_years and first >= now - 1:
             raise InputError(
                 f"{self.file} is a projection with no past years to say what is usual. Add those, "
                 "or set baseline_years to years like today's.",
                 "covariate",
             )
         # Standardised over all its years, its change would be centred on 0.
-        past = self.baseline_years or (series.first_year, now - 1)
-        return series._asdict() | {"baseline_years": past}
+        return series | {"baseline_years": self.baseline_years or (first, now - 1)}
 
     def _check(self) -> None:
         months = self.months
@@ -166,10 +165,7 @@ class DischargeSeries(FileTable, Discharge):
     skip_incomplete_years: bool = key(False, "Leave out a year with too few days, not refuse it")
 
     def read(self, scenario: Any) -> dict[str, Any]:
-        options: dict[str, Any] = self.options() | {"baseline_years": self.baseline_years or None}
-        seasons = read_discharge(str(self.file), **options)
-        series = {f"series_{x}": getattr(seasons, x) for x in ("years", "summer", "autumn")}
-        return series | {"notes": seasons.notes}
+        return read_discharge(str(self.file), **self.options())
 
     def _check(self) -> None:
         check_baseline(self.baseline_years)
