@@ -153,8 +153,9 @@ def check_drift(lab: Lab) -> Evidence:
     keys = {"fecundity.exponent": power, "genetics.mate_exponent": own.genetics.mate_exponent}
     river = SimpleRiver(lab, females, {**keys, "recruitment.overdispersion": luck})
 
-    def inverse_sizes(young: dict[int, Any], _: int, mothers: Array, fathers: Array) -> list[float]:
+    def inverse_sizes(fish: Breeding, mothers: Array, fathers: Array) -> list[float]:
         """1/Ne, that of each sex as counted, and the same from their lengths."""
+        young = fish_in(fish, fish.year)
         if (n := len(young[her.LENGTH])) < 2:
             return [np.nan] * 5
         broods = (np.bincount(young[parent].view(np.uint32)) for parent in (her.MOTHER, her.FATHER))
@@ -182,15 +183,13 @@ def check_ryman_laikre(lab: Lab) -> Evidence:
     keys = {"broodstock": {"females": dams, "males": sires}, "stocking.smolts": 2 * females}
     river, in_hatchery = SimpleRiver(lab, females, keys), (1 / dams + 1 / sires) / 4
 
-    def inverse_size(young: dict[int, Any], stocked: int, mothers: Array, fathers: Array) -> Any:
-        mother, father, total = (
-            1 / (len(mothers) - dams),
-            1 / (len(fathers) - sires),
-            len(young[her.LENGTH]),
-        )
+    def inverse_size(fish: Breeding, mothers: Array, fathers: Array) -> list[float]:
+        young = (fish_in(fish, fish.year, origins=[x]) for x in (her.WILD, her.STOCKED))
+        wild, stocked = (len(some[her.LENGTH]) for some in young)
+        mother, father = 1 / (len(mothers) - dams), 1 / (len(fathers) - sires)
         in_river = (mother + _share_a_father(river.p, mother, father)) / 4
-        pairs = math.comb(stocked, 2) * in_hatchery + math.comb(total - stocked, 2) * in_river
-        return [pairs / math.comb(total, 2)]
+        pairs = math.comb(stocked, 2) * in_hatchery + math.comb(wild, 2) * in_river
+        return [pairs / math.comb(wild + stocked, 2)]
 
     found, seen = _drift(river, "Ryman-Laikre", inverse_size)
     size = 1 / np.nanmean(seen)
@@ -200,8 +199,8 @@ def check_ryman_laikre(lab: Lab) -> Evidence:
 def _drift(river: SimpleRiver, purpose: str, describe: Any) -> tuple[list[Comparison], Array]:
     """Heterozygosity falls by 1/2Ne a generation, and one late, since no fish mates with herself.
 
-    `describe` takes a generation, how many of it are stocked, and the lengths of its mothers and
-    fathers. What it gives begins with 1/Ne, and comes back by [replicate, generation].
+    `describe` takes the river in each generation, and the lengths of its mothers and fathers. What
+    it gives begins with 1/Ne, and comes back by [replicate, generation].
     """
     years, n = SPAWNING[: _DRIFTING + 1], int(np.clip(600 * river.lab.effort, 40, 10_000))
 
@@ -209,8 +208,7 @@ def _drift(river: SimpleRiver, purpose: str, describe: Any) -> tuple[list[Compar
         rows = []
         for year, later in pairwise(years):
             parents = [fish_in(fish, year, [sex])[her.LENGTH].astype(float) for sex in SEXES]
-            stocked = len(fish_in(fish, later, origins=[her.STOCKED])[her.LENGTH])
-            rows.append(describe(fish_in(fish, later), stocked, *parents))
+            rows.append(describe(live(fish, later), *parents))
         return np.column_stack([fish.measured("heterozygosity")[years[1:]], rows])
 
     seen, found = river.replicates(purpose, _DRIFTING, n, observe), []
