@@ -18,10 +18,16 @@ from ipm_reference.arrays import Array
 from ipm_reference.life.states import periods_of
 from ipm_reference.parameters import RATES, Environment, InputError, Parameters
 from ipm_reference.parameters.changes import STREAM_KEYS
-from ipm_reference.parameters.covariates import Covariate, Driver, LastingChange, shared_years
 from ipm_reference.parameters.management import GOAL
 from ipm_reference.parameters.paths import in_measures
-from ipm_reference.parameters.shifts import Timetable, moved
+from ipm_reference.parameters.shifts import (
+    Covariate,
+    Driver,
+    LastingChange,
+    Timetable,
+    moved,
+    shared_years,
+)
 from ipm_reference.parameters.variation import Catastrophe
 from ipm_reference.year_effects import KEYS, SPREADS, keys_of, mean_effect, mean_effects, year_sd
 

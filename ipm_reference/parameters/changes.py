@@ -11,10 +11,10 @@ from pydantic.fields import FieldInfo
 from ipm_reference.parameters import biology, density, management, mortality, paths, stated
 from ipm_reference.parameters.errors import InputError, suggest
 from ipm_reference.parameters.genetics import Broodstock
-from ipm_reference.parameters.keys import DECIMAL, FACTOR, WHOLE, Get, Key, key
+from ipm_reference.parameters.keys import DECIMAL, FACTOR, NUMBER, WHOLE, Get, Key, key
 from ipm_reference.parameters.own_rates import PARAMETER, is_parameter
 from ipm_reference.parameters.paths import FACTORS, TIMES, covers, flatten, in_stream, nest, split
-from ipm_reference.parameters.table import Table
+from ipm_reference.parameters.table import HUGE, Table
 from ipm_reference.parameters.variation import Variation
 
 _TABLES = (
@@ -44,6 +44,7 @@ _FIXED = {
     "variation.autocorrelation": _ONE_SEQUENCE,
     "variation.persistence": _ONE_SEQUENCE,
     "variation.correlations": _ONE_SEQUENCE,
+    "variation.stream_correlation": _ONE_SEQUENCE,
 }
 _OF_THE_RIVER = (
     *("recruitment", "growth.river", "smolting", "residents", "fecundity", "stocking", "hatchery"),
@@ -113,7 +114,7 @@ def check_changeable(given: str, also: Iterable[str] = ()) -> None:
                 raise InputError(f"{name} cannot change during a run: {why}.", name)
         hint = suggest(name, [*CHANGEABLE, *also])
         raise InputError(f"{name} is not a rate or a key of management.{hint}", name)
-    if how and field_of(name).annotation not in (*DECIMAL, *WHOLE):
+    if how and field_of(name).annotation not in NUMBER:
         raise InputError(f"{name} takes no number, so it cannot have {how}.", name)
 
 
@@ -219,25 +220,21 @@ class Setting(NamedTuple):
             new = stated.scaled(self.key, self.value, before)
             is_whole = field_of(self.key).annotation in WHOLE
             return {self.key: round(new[self.key])} if is_whole else new
-        rate = stated.rate_of(self.key)
-        if self.over_years > 1 and rate and rate.recover and before(self.key) is None:
-            return stated.converted(self.key, self.value, before)  # only these have a start
+        if (rate := stated.rate_of(self.key)) and before(self.key) is None:
+            # Only its coefficients have values for a ramp to start from, or for a stream to own.
+            is_owned = self.key.startswith("stream.") and not self.followed
+            if is_owned or (self.over_years > 1 and rate.recover):
+                return stated.converted(self.key, self.value, before)
         return {self.key: self.value}
 
     def ramp(self, old: Any, new: Any) -> Iterator[Any]:
         for done in range(1, self.over_years):
-            if not (_is_finite(old) and _is_finite(new)):
+            if not all(paths.is_number(end) and abs(end) < HUGE for end in (old, new)):
                 why = f"cannot move in equal steps from {old} to {new}".replace("None", "none")
                 fix = "Both must be finite numbers. Leave out over_years."
                 raise InputError(f"{self.given_by} {why}. {fix}", self.given_by)
             yield old + (new - old) * done / self.over_years
         yield new
-
-
-def _is_finite(value: Any) -> bool:
-    if isinstance(value, int | float):
-        return math.isfinite(value) and not isinstance(value, bool)
-    return hasattr(value, "__float__")  # an array is taken on trust
 
 
 def settings_of(series: Series, changes: Iterable[Change], first_year: int) -> Iterator[Setting]:
@@ -261,8 +258,7 @@ def values_by_step(
 ) -> dict[int, dict[str, Any]]:
     """The new values of each step that has any, in order. `start` gives a key's first value.
 
-    A later setting takes over from an unfinished ramp. The values only meet arithmetic, so they
-    may be arrays.
+    A later setting takes over from an unfinished ramp, also of a stated rate's coefficients.
     """
     due: dict[int, list[Setting]] = defaultdict(list)
     active: set[int] = set()
@@ -280,8 +276,10 @@ def values_by_step(
         for one in due[step]:
             # The factors of a series are all of the key's own value, and do not compound.
             base = start if one.given_by == "series" and one.how == TIMES else before
+            for name in stated.rivals(one.key):
+                ramps.pop(name, None)
             for name, new in targets(one, base).items():
-                old = paths.followed(name, before) if one.followed else before(name)
+                old = stated.followed(name, before) if one.followed else before(name)
                 ramps[name] = one.ramp(old, new)
                 held[name] = steps[step][name] = next(ramps[name])
         for name in sorted(ramps.keys() - steps[step].keys()):

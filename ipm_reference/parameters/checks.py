@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 from ipm_reference.parameters import density, measures, stated
 from ipm_reference.parameters.biology import YEAR
-from ipm_reference.parameters.covariates import FEWEST_YEARS, shared_years
 from ipm_reference.parameters.errors import InputError, nearest
 from ipm_reference.parameters.genetics import Males
 from ipm_reference.parameters.paths import in_measures, is_number, split
 from ipm_reference.parameters.rules import MANAGEMENT
+from ipm_reference.parameters.shifts import FEWEST_YEARS, shared_years
 from ipm_reference.parameters.stages import States
 
 if TYPE_CHECKING:

@@ -9,8 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from ipm_reference.parameters.keys import about, declared, is_table, item_field
-from ipm_reference.parameters.links import Scale, bounds_of
+from ipm_reference.parameters.keys import Scale, about, bounds_of, declared, is_table, item_field
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _KINDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}

@@ -16,8 +16,7 @@ from pydantic.fields import FieldInfo
 
 from ipm_reference.parameters import own_rates, paths, stated
 from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.keys import WHOLE, Get
-from ipm_reference.parameters.links import Scale
+from ipm_reference.parameters.keys import WHOLE, Get, Scale
 from ipm_reference.parameters.paths import ARRAY, covers, flatten, look_up, merge, nest, split
 from ipm_reference.parameters.streams import Owned, Stream, prefix_of, with_factors
 from ipm_reference.parameters.table import Table
@@ -87,16 +86,13 @@ class Layers:
         values = merged(self.schema, self.plain[:place])
         implied = stated.coefficients(given := partial(_number_in, values), np)
 
-        def latest(name: str) -> Any:
-            return implied.get(name, given(name))
-
         def get(name: str) -> Any:
-            (stream, own), value = paths.in_stream(name), latest(name)
+            (stream, own), value = paths.in_stream(name), implied.get(name, given(name))
             if value is None and own_rates.is_parameter(name):
                 return own_rates.default_of(name, values.get("own_rate"))
             if value is not None or not stream:
                 return value
-            return 1.0 if own.startswith(paths.FACTORS) else paths.followed(name, latest)
+            return 1.0 if own.startswith(paths.FACTORS) else stated.followed(name, get)
 
         return get
 
@@ -124,7 +120,7 @@ def merged(schema: type[Table], layers: Sequence[Layer]) -> dict[str, Any]:
     dam = values.get("dam") is not False
     if dam and layers and layers[0].get("dam") is False:  # one that is put back has its ladder
         values = merge(values, nest(dict.fromkeys(stated.NO_DAM.keys() - given.keys(), 1.0)))
-    if given.keys().isdisjoint(stated.COEFFICIENTS):
+    if given.keys().isdisjoint((*stated.RATE_OF, *stated.NO_DAM)):
         return values
     return merge(values, nest(stated.taken_over(given, partial(_number_in, values), dam=dam)))
 

@@ -8,8 +8,7 @@ from typing import Any, Literal, Self
 
 from pydantic.fields import FieldInfo
 
-from ipm_reference.parameters import biology, changes, checks, layers, paths, stated
-from ipm_reference.parameters.covariates import Covariate, Driver, LastingChange
+from ipm_reference.parameters import biology, changes, checks, layers, paths, shifts, stated
 from ipm_reference.parameters.density import Density
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.genetics import Broodstock, Genetics
@@ -20,7 +19,7 @@ from ipm_reference.parameters.mortality import Mortality, Recruitment
 from ipm_reference.parameters.own_rates import NAMED_RATES, PARAMETER, OwnRate, is_parameter
 from ipm_reference.parameters.paths import FACTORS, in_measures, in_stream, look_up, nest
 from ipm_reference.parameters.rules import Monitoring, Response, Rule
-from ipm_reference.parameters.shifts import BY_AGE, Timetable, moved, with_values
+from ipm_reference.parameters.shifts import BY_AGE, Covariate, Driver, LastingChange, Timetable
 from ipm_reference.parameters.sources import PAPER
 from ipm_reference.parameters.stages import States, states_of
 from ipm_reference.parameters.streams import LABELS, MOST_STREAMS, Owned, Straying, Stream
@@ -119,8 +118,9 @@ class Parameters(layers.Layered, defer_build=False):  # users may call it from s
             return one.factors.get(own.removeprefix(FACTORS), 1.0)
         return look_up(one if own in LABELS else self._in_stream(one), own)
 
+    @kept
     def derived_keys(self) -> dict[str, str]:
-        return self._kept("derived", lambda: stated.derived(self.get, dam=self.dam))
+        return stated.derived(self.get, dam=self.dam)
 
     def watched(self) -> Iterator[tuple[str, str]]:
         """The measures that keys name, each after its key."""
@@ -210,6 +210,10 @@ class Parameters(layers.Layered, defer_build=False):  # users may call it from s
         """What users call the year of the first census. A step's year is this plus its number."""
         return self.first_year or 0
 
+    @property
+    def is_planned(self) -> bool:
+        return bool(self.change or self.series.keys or self.rule)
+
     @kept
     def settings(self) -> list[changes.Setting]:
         """All that the series and the changes set, in the order of their steps."""
@@ -225,20 +229,21 @@ class Parameters(layers.Layered, defer_build=False):  # users may call it from s
         owned = Owned(self.stream, (one.key for one in self.settings()))
         return [owned.in_rule(rule.responses, self.get) for rule in self.rule]
 
-    def periods(self) -> Iterator[tuple[int, Self]]:
-        """Yield step 0 and each step with new values, with the parameters that hold from then on.
+    def periods(self) -> list[tuple[int, Self]]:
+        """Step 0 and each step with new values, with the parameters that hold from then on.
 
         Steps count from 0 at the first census, whatever `first_year` is.
         """
-        return iter(self._periods())
+        return self._planned_periods() if self.is_planned else [(0, self)]
 
     def in_year(self, year: int) -> Self:
         """The parameters of one step, counted from 0, held constant. Negative ones are history."""
         if year < 0:
-            return self._kept("history", self._in_history)
-        periods = self._periods()
+            return self._in_history()
+        periods = self.periods()
         return periods[bisect_right(periods, year, key=lambda period: period[0]) - 1][1]
 
+    @kept
     def _in_history(self) -> Self:
         streams = tuple(one.in_history() for one in self.stream)
         own = tuple(one._with(step=-1) for one in self.own_rate)
@@ -248,10 +253,7 @@ class Parameters(layers.Layered, defer_build=False):  # users may call it from s
         """The values before any change or rule, for good."""
         return self._with_same_ages(change=(), rule=(), series=type(self.series)())
 
-    def _periods(self) -> list[tuple[int, Self]]:
-        is_planned = self.change or self.series.keys or self.rule
-        return self._kept("periods", self._planned_periods) if is_planned else [(0, self)]
-
+    @kept
     def _planned_periods(self) -> list[tuple[int, Self]]:
         first = held = self._unchanging()
         periods = {0: first}
@@ -297,15 +299,15 @@ class Parameters(layers.Layered, defer_build=False):  # users may call it from s
         own = {in_measures(one.stream) for one in walks if one.key == driver.key and one.stream}
         return [name not in own for name in names]
 
-    def shifted(self, shifts: Mapping[str, Any], but: Container[str] = ()) -> Self:
+    def shifted(self, by: Mapping[str, Any], but: Container[str] = ()) -> Self:
         """One period with some keys moved on their link scales, each by a number for each place."""
-        if not shifts:
+        if not by:
             return self
-        values = moved(shifts, Timetable([self]).during(0))
+        values = shifts.moved(by, Timetable([self]).during(0))
 
         def there(p: Self, place: int, prefix: str) -> Self:
             own = {name: row[place] for name, row in values.items() if prefix + name not in but}
-            return with_values(p, own)
+            return shifts.with_values(p, own)
 
         whole = there(self, 0, "").model_copy()
         whole._kept("states", lambda: self.states)

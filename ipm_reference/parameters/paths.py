@@ -13,7 +13,6 @@ from typing import Any
 from pydantic import BaseModel
 
 from ipm_reference.parameters.errors import InputError, nearest
-from ipm_reference.parameters.keys import Get
 
 # Ways to give a number, as in `survival = { times = 1.2 }`, which is `survival.times = 1.2`.
 TIMES, EXACTLY, ALWAYS = MANNERS = ("times", "exactly", "always")
@@ -132,12 +131,6 @@ def beside(name: str, other: str) -> str:
 def as_factor(name: str) -> str:
     """The factor that goes with a stream's key."""
     return beside(name, FACTORS + in_stream(name)[1])
-
-
-def followed(name: str, get: Get) -> Any:
-    """The number that a stream's key has without a value of its own."""
-    whole, factor = get(in_stream(name)[1]), get(as_factor(name))
-    return whole if whole is None or factor is None else whole * factor
 
 
 def split(name: str) -> tuple[str, str]:

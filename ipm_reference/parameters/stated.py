@@ -12,7 +12,7 @@ import numpy as np
 
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.keys import Get
-from ipm_reference.parameters.paths import beside, in_stream, is_number
+from ipm_reference.parameters.paths import as_factor, beside, in_stream, is_number
 from ipm_reference.parameters.table import HUGE
 
 _LOGITS_5_TO_95 = 2 * math.log(19)
@@ -107,8 +107,7 @@ STATED = {
 }
 # What `dam = false` stands for: every fish lives in the reach below.
 NO_DAM = {"mitigation.ladder_odds": 0.0, "history.mitigation.ladder_odds": 0.0}
-_RATE_OF = {coefficient: name for name, rate in STATED.items() for coefficient in rate.sets}
-COEFFICIENTS = {*NO_DAM, *_RATE_OF}
+RATE_OF = {coefficient: name for name, rate in STATED.items() for coefficient in rate.sets}
 
 
 def rate_of(name: str) -> Stated | None:
@@ -119,13 +118,13 @@ def rate_of(name: str) -> Stated | None:
 def rivals(name: str) -> tuple[str, ...]:
     """The keys that say in other words what this one says. The last to be set holds."""
     own = in_stream(name)[1]
-    others = STATED[own].sets if own in STATED else filter(None, [_RATE_OF.get(own)])
+    others = STATED[own].sets if own in STATED else filter(None, [RATE_OF.get(own)])
     return tuple(beside(name, other) for other in others)
 
 
 def derived(get: Get, *, dam: bool) -> dict[str, str]:
     """The keys whose values are worked out from another, each with that other."""
-    found = {name: rate for name, rate in _RATE_OF.items() if get(rate) is not None}
+    found = {name: rate for name, rate in RATE_OF.items() if get(rate) is not None}
     return found if dam else found | dict.fromkeys(NO_DAM, "dam")
 
 
@@ -178,6 +177,17 @@ def scaled(name: str, factor: Any, get: Get, most: float = math.inf) -> dict[str
             if np.ndim(value) == 0 and value > most:
                 raise InputError(f"times = {factor:g} would take {name} to {value:.4g}.", name)
         return {one: rate.convert(value, here, np)[-1] for one, value in larger.items()}
+
+
+def followed(name: str, get: Get) -> Any:
+    """A stream's key where it has no value of its own: the whole's, times the stream's factors."""
+    own = in_stream(name)[1]
+    if not is_number(whole := get(own)):
+        return whole
+    if (rate := RATE_OF.get(own)) and STATED[rate].recover:
+        values = scaled(rate, get(as_factor(beside(name, rate))), get)
+        whole = (converted(rate, values[rate], get) if rate in values else values)[own]
+    return whole * get(as_factor(name))
 
 
 def taken_over(given: Mapping[str, tuple[int, Any]], get: Get, *, dam: bool) -> dict[str, Any]:

@@ -9,8 +9,7 @@ from typing import Any, Self
 from ipm_reference.parameters import changes, paths, stated
 from ipm_reference.parameters.changes import STREAM_KEYS, Setting, Settings, field_of
 from ipm_reference.parameters.errors import InputError
-from ipm_reference.parameters.keys import FACTOR, SHARE, Get, Key, key
-from ipm_reference.parameters.links import Scale
+from ipm_reference.parameters.keys import FACTOR, SHARE, Get, Key, Scale, key
 from ipm_reference.parameters.paths import ALWAYS, FACTORS, TIMES, as_factor, flatten, nest, split
 from ipm_reference.parameters.rules import Response
 from ipm_reference.parameters.sources import NO_DATA
@@ -60,7 +59,12 @@ class Stream(Settings):
 
     @property
     def factors(self) -> dict[str, float]:
-        return {name: x for name, x in flatten(self.factor).items() if name not in self.values}
+        """Without those whose key it has a value for, in whatever words."""
+
+        def is_own(name: str) -> bool:
+            return name in self.values or self.values.keys() >= set(stated.rivals(name) or [name])
+
+        return {name: x for name, x in flatten(self.factor).items() if not is_own(name)}
 
     def walk(self, prefix: str = "") -> Iterator[Key]:
         yield from super().walk(prefix)

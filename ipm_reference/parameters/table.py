@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
 from ipm_reference.parameters.errors import InputError, explain
-from ipm_reference.parameters.keys import DECIMAL, TEXT, WHOLE, Key, declared
+from ipm_reference.parameters.keys import NUMBER, TEXT, Key, declared
 from ipm_reference.parameters.paths import look_up, merge, nest
 
 Item = TypeVar("Item")
@@ -95,7 +95,7 @@ class Table(BaseModel):
     def number_field(cls, name: str) -> FieldInfo | None:
         """The declaration of a dotted key, if it is one that takes a number."""
         field = cls.declaration(name)
-        return field if field and field.annotation in (*DECIMAL, *WHOLE) else None
+        return field if field and field.annotation in NUMBER else None
 
     def get(self, name: str) -> Any:
         """Look up a dotted key, such as `harvest.intensity` or `change[1].year`."""

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import create_model
 
 from ipm_reference.parameters.biology import CHANCE, HAZARD, SPREAD, STREAMS, YEAR_EFFECTS
 from ipm_reference.parameters.errors import InputError
@@ -48,24 +49,16 @@ class Correlation(Table):
 
 
 def _persistence_of(rate: str) -> Any:
-    return key(None, f"Persistence of year effects on {rate}", "", NO_DATA, gt=-1, lt=1)
+    meaning = f"Persistence of year effects on {rate.replace('_', ' ')}"
+    return float | None, key(None, meaning, "", NO_DATA, gt=-1, lt=1)
 
 
-class Persistence(Table):
-    """Each year effect's own autocorrelation. "none" means variation.autocorrelation."""
-
-    river_growth: float | None = _persistence_of("river growth")
-    lake_growth: float | None = _persistence_of("lake growth")
-    harvest: float | None = _persistence_of("harvest")
-    spawner_mortality: float | None = _persistence_of("spawner mortality")
-    smolting: float | None = _persistence_of("smolting")
-    maturation: float | None = _persistence_of("maturation")
-    ladder: float | None = _persistence_of("ladder")
-    early_mortality: float | None = _persistence_of("early mortality")
-    juvenile_mortality: float | None = _persistence_of("juvenile mortality")
-    releases: float | None = _persistence_of("releases")
-    subadult_mortality: float | None = _persistence_of("subadult mortality")
-    resident_mortality: float | None = _persistence_of("resident mortality")
+Persistence: Any = create_model(
+    "Persistence",
+    __base__=Table,
+    __doc__='Each year effect\'s own autocorrelation. "none" means variation.autocorrelation.',
+    **{rate: _persistence_of(rate) for rate in map(str, RATES)},
+)
 
 
 class Variation(Table):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import ipm_reference as ipm
 from ipm_reference.environment import environment_of
 from ipm_reference.parameters import RATES, InputError
-from ipm_reference.parameters.links import from_link, to_link
+from ipm_reference.parameters.keys import from_link, to_link
 from ipm_reference.parameters.shifts import SCALES
 
 N = 10_000

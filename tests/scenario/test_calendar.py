@@ -1,5 +1,6 @@
 """Calendar years, changes, ramps and series."""
 
+import math
 from datetime import date
 
 import pytest
@@ -37,6 +38,58 @@ def test_a_ramp_arrives_in_its_last_year():
     assert hazards == pytest.approx([0.2, 0.4, 0.6, 0.8, 1, 1])
     assert [step for step, _ in scenario.periods()] == [0, 4, 5, 6, 7]
     assert scenario.census_years == range(2020, 2121)
+
+
+STREAMS = {"dam": False, "stream": [{"name": "Alder"}, {"name": "Birch"}]}
+ALDER = "stream.alder.stocking.smolts"
+
+
+@pytest.mark.parametrize(
+    ("keys", "plan", "released"),
+    [
+        ({}, [(0, 4, "stocking.smolts", 0), (2, 1, "stocking.smolts", 8)], [75, 50, 8, 8]),
+        (STREAMS, [(0, 4, ALDER, 0), (2, 1, ALDER, 8)], [75, 50, 8, 8]),
+        (STREAMS, [(0, 1, f"{ALDER}.times", 0.4), (1, 2, ALDER, 0)], [40, 20, 0, 0]),
+        (STREAMS, [(0, 1, "stocking.smolts", 60), (1, 2, ALDER, 0)], [60, 30, 0, 0]),
+        (
+            STREAMS | {f"{ALDER}.times": 0.5},
+            [(0, 1, "stocking.smolts", 60), (1, 2, ALDER, 10)],
+            [30, 20, 10, 10],
+        ),
+    ],
+)
+def test_a_rate_that_is_not_stated_ramps_like_any_other(keys, plan, released):
+    changes = [{"year": year, "over_years": years, key: to} for year, years, key, to in plan]
+    scenario = load("hunder", {BELOW: 100, "stocking.smolts_above_dam": 0} | keys)
+    name = f"stream.alder.{BELOW}" if keys else BELOW
+    assert by_year(scenario.replace({"change": changes}), name, range(4)) == pytest.approx(released)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("smolting.by_age", (0.1, 0.5)), ("density.juvenile.form", "proportional")]
+)
+def test_a_change_gives_a_stream_what_is_no_number(key, value):
+    later = load("hunder", STREAMS | {"change": [{"year": 1, f"stream.alder.{key}": value}]})
+    assert [one.get(key) for one in later.in_year(1).streams] == [value, later.get(key)]
+
+
+def test_the_likeness_of_the_streams_holds_for_a_whole_run():
+    with pytest.raises(InputError, match="the years are drawn as one sequence"):
+        load("lake-streams", {"change": [{"year": 1, "variation.stream_correlation": 0.2}]})
+
+
+def test_a_covariate_moves_the_odds_of_the_ladder():
+    flow = {"key": "mitigation.ladder_odds", "slope": 1, "values": [1, 2, 3]}
+    shifted = load("hunder", {"covariate": [flow]}).shifted({flow["key"]: [math.log(2)]})
+    assert shifted.mitigation.ladder_odds == pytest.approx(2)
+
+
+def test_no_key_of_a_stream_is_passed_over_in_a_series(with_series):
+    text = "year,lot,stream.Birch.factor.stocking.fry\n2001,a,3\n2001,b,3"
+    scenario = with_series(text, **STREAMS, **{"stocking.fry": 10})
+    assert by_year(scenario, "stream.birch.stocking.fry", (2000, 2001)) == [10, 30]
+    with pytest.raises(InputError, match="a series holds numbers"):
+        with_series(f"year,{BELOW},stream.birch.harvest.protect_wild\n2001,5,1", **STREAMS)
 
 
 def test_the_history_has_the_rates_before_any_change():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ipm_reference as ipm
-from ipm_reference.parameters.links import Scale, from_link, to_link
+from ipm_reference.parameters.keys import Scale, from_link, to_link
 from trout_ibm import InputError, load, sweep
 from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.loading import BUILT_IN

@@ -1,16 +1,14 @@
 """A charr scenario: the biology, the fishery and the climate, over calendar years."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, Literal
 
-from ipm_reference.parameters import InputError, key
+from ipm_reference.parameters import key
 from trout_ibm.charr.climate import Climate
 from trout_ibm.charr.measures import MEASURES
 from trout_ibm.charr.parameters import GIVEN, Parameters
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.measure import Measure
-from trout_ibm.scenario.plausible import implausible
-from trout_ibm.scenario.shifts import Overrides
 
 
 class CharrScenario(Climate, Parameters, Scenario):
@@ -62,6 +60,3 @@ class CharrScenario(Climate, Parameters, Scenario):
         run, measured = self.census_years, self.temperature.series_years
         since = measured[(len(measured) - 1) // 2] if measured else run[0]
         return since, self.warming.in_year(run[-1]) - self.warming.in_year(since)
-
-    def _slips(self, overrides: Overrides) -> Iterator[InputError]:
-        return implausible(self)

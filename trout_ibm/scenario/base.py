@@ -8,23 +8,26 @@ from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from ipm_reference.parameters import InputError, Key, Source, Table, key, nearest
+import numpy as np
+
+from ipm_reference.parameters import InputError, Key, Source, Table, key, nearest, paths
 from ipm_reference.parameters import key as declare
-from ipm_reference.parameters.errors import as_typed
+from ipm_reference.parameters.errors import as_typed, likely_unit
 from ipm_reference.parameters.keys import DECIMAL, Basis, When, about
 from ipm_reference.parameters.layers import Layer, Layered
-from ipm_reference.parameters.paths import ARRAY, covers, flatten, merge, nest, overlap
+from ipm_reference.parameters.paths import covers, flatten, nest
 from trout_ibm.inputs.text import printable
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.scenario.measure import Level, Measure, Objective
-from trout_ibm.scenario.shifts import Overrides
-from trout_ibm.scenario.uncertainty import CERTAIN, Uncertainty
+from trout_ibm.scenario.uncertainty import CERTAIN, Overrides, Uncertainty
 
 # These say how a scenario is run or judged, so its title stays true when they are set.
 _BESIDE_TITLE = (
     *("name", "doubt", "source", "replicates", "seed", "max_fish", "ipm"),
     *("risk", "objective", "costs", "census", "lives", "ages_every"),
 )
+_IN_TIME = ("change[", "rule[")  # their values are judged with the other keys as they are then
+_VOUCHING = ("assumed", "setting", "fitted")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -167,7 +170,7 @@ class Scenario(Layered):
         return self._origin.built_in
 
     def with_built_in_keys(self, keys: Iterable[str], unless: Collection[str] = ()) -> Self:
-        left = (name for name in keys if not any(overlap(name, own) for own in unless))
+        left = (name for name in keys if not any(paths.overlap(name, own) for own in unless))
         return self._noting(self._origin, built_in=tuple(dict.fromkeys(left)))
 
     def is_users(self, key: str) -> bool:
@@ -212,15 +215,11 @@ class Scenario(Layered):
 
     def _slips(self, overrides: Overrides) -> Iterator[InputError]:
         """The refusals of what the model could run with, but nobody can have meant."""
-        yield from ()
+        return implausible(self)
 
     def as_drawn(self, drawn: Mapping[str, float]) -> Self:
         """The scenario as one draw has it, with nothing left to draw."""
-        return self.with_plain({**drawn, **CERTAIN}, self._schedule_under(drawn)) if drawn else self
-
-    def _schedule_under(self, drawn: Mapping[str, float]) -> dict[str, Any]:
-        """What a draw makes of the values that are given for later years."""
-        return {}
+        return self.with_plain({**drawn, **CERTAIN}) if drawn else self
 
     def ready(self) -> Self:
         """As a study takes it."""
@@ -330,9 +329,62 @@ def _labels_of(layers: Overrides) -> tuple[Provenance, ...]:
             lent = (x._with(population=population) if x.population is None else x for x in labels)
             labels, population = tuple(lent), layer["population"]
         given = {name: value for name, value in layer.items() if covers("source", name)}
-        own = _Early.parse(merge({"source": labels}, given)).source if given else labels
+        own = _Early.parse(paths.merge({"source": labels}, given)).source if given else labels
         labels, own = (labels, own) if "source" in layer else (own, ())
-        gone = tuple(name + mark for name in flat if isinstance(flat[name], ARRAY) for mark in "[.")
+        arrays = (name for name, value in flat.items() if isinstance(value, paths.ARRAY))
+        gone = tuple(name + mark for name in arrays for mark in "[.")
         keys = {one.key for one in own}
         labels = (*(x for x in labels if x.key not in keys and not x.key.startswith(gone)), *own)
     return labels
+
+
+def implausible(scenario: Scenario) -> Iterator[InputError]:
+    """A refusal for each such value among the scenario's own and its draws."""
+    derived, drawn = scenario.derived_keys(), scenario.uncertainty
+    for name, value, field in scenario.walk_inside():
+        if about(field).plausible and name not in derived and not name.startswith(_IN_TIME):
+            yield from judge(scenario, name, value, name)
+    for one in drawn.parameter:
+        if about(scenario.field_of(one.key)).plausible:
+            yield from judge(scenario, one.key, one.quantile(0.5), "uncertainty", "The median of ")
+    for name, column in drawn.draws.by_key.items():
+        # The tail of a rate may be wide, but every length is some fish's.
+        for pick in (np.min, np.max) if name.endswith(("_mm", "_cm")) else (np.median,):
+            yield from judge(scenario, name, float(pick(column)), "uncertainty", "A draw of ")
+
+
+def judge(
+    scenario: Scenario, name: str, value: Any, by: str, where: str = "", held: Table | None = None
+) -> Iterator[InputError]:
+    """Any refusal of a value that the key `by` gives. `held` has the others as they are then."""
+    usual = about(field := scenario.field_of(name)).plausible
+    if not (field and usual and paths.is_number(value)) or value in (0, field.default, usual.also):
+        return
+    read: list[str] = []
+
+    def get(other: str) -> Any:
+        read.append(other)
+        return (held or scenario).get(paths.beside(name, other))
+
+    low, high = (end(get) if callable(end) else end for end in (usual.low, usual.high))
+    # A label of a key's own value covers its draws too.
+    meant = (value, scenario.get(name) if by == "uncertainty" else value)
+    labels = (one for one in scenario.source if one.basis in _VOUCHING and one.key in (name, by))
+    if low <= value <= high or any(one.value in meant for one in labels):
+        return
+    unit = likely_unit(field, value, (low, high))
+    if read and not unit and name in scenario.idle_keys():
+        return
+    side = f"at least {_round(low)}" if value < low else f"at most {_round(high)}"
+    given = " and ".join(f"{other} = {_round(get(other))}" for other in dict.fromkeys(read))
+    bound = f"{side} {about(field).unit}".strip()
+    yield InputError(
+        f"{where}{name} = {value:,.10g} is not plausible for any salmonid. "
+        f"{f'With {given}, it' if given else 'It'} should be {bound}."
+        f'{unit} If it is meant, give it a [[source]] with basis = "assumed".',
+        *(by, name, *read),
+    )
+
+
+def _round(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

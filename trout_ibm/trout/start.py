@@ -18,7 +18,7 @@ from ipm_reference.reference_points import points_for
 from trout_ibm.trout.founding import Founders
 from trout_ibm.trout.keys.fitted_start import states_in
 from trout_ibm.trout.keys.scenario import TroutScenario
-from trout_ibm.trout.keys.start import UNKNOWN_AGE
+from trout_ibm.trout.keys.survey import UNKNOWN_AGE
 
 _STOCKED = ("smolts_above_dam", "smolts_below_dam", "eggs", "fry", "parr")
 Kind = TypeVar("Kind", bound=Parameters)

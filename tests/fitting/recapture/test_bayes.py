@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 import trout_ibm
-from ipm_reference.parameters.links import to_link
+from ipm_reference.parameters.keys import to_link
 from trout_ibm.fitting.recapture.design import YEAR_SDS
 from trout_ibm.fitting.recapture.likelihood import likelihood
 from trout_ibm.fitting.recapture.problem import Options, Problem

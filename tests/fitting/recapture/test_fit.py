@@ -15,7 +15,7 @@ from scipy.special import logit
 
 import trout_ibm
 from ipm_reference.parameters import InputError
-from ipm_reference.parameters.links import to_link
+from ipm_reference.parameters.keys import to_link
 from trout_ibm.cli.app import main
 from trout_ibm.fitting.recapture import maximum_likelihood
 from trout_ibm.fitting.recapture.check import predictive_check

@@ -16,7 +16,7 @@ from numpyro.infer.util import constrain_fn, potential_energy
 from scipy.fft import dct
 from scipy.special import expit
 
-from ipm_reference.parameters.links import from_link, to_link
+from ipm_reference.parameters.keys import from_link, to_link
 from trout_ibm.fitting.chains import Convergence, advance
 from trout_ibm.fitting.recapture import design as terms
 from trout_ibm.fitting.recapture.design import CHANCES, YEAR_SDS, Design

@@ -9,8 +9,7 @@ from ipm_reference.life.rates import Conditions, Rates
 from ipm_reference.life.states import Detail, Space
 from ipm_reference.mesh import Mesh
 from ipm_reference.parameters import ORIGINS, Origin, Parameters
-from ipm_reference.parameters.keys import Link
-from ipm_reference.parameters.links import Scale
+from ipm_reference.parameters.keys import Link, Scale
 from trout_ibm.fitting.recapture.likelihood import Array, Predictors
 from trout_ibm.fitting.recapture.study import Floats, Study
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 from ipm_reference.parameters import ORIGINS
-from ipm_reference.parameters.links import Scale, from_link
+from ipm_reference.parameters.keys import Scale, from_link
 from trout_ibm.fitting.recapture import check, histories
 from trout_ibm.fitting.recapture import design as terms
 from trout_ibm.fitting.recapture.design import CAUGHT, HARVEST, LADDER, SURVIVAL

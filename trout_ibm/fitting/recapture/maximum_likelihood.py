@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from ipm_reference.parameters.links import from_link
+from ipm_reference.parameters.keys import from_link
 from trout_ibm.fitting.recapture.design import YEAR_SDS, Quantity
 from trout_ibm.fitting.recapture.problem import INTERVAL, Estimate, Fitted, Problem, Sample
 from trout_ibm.fitting.recapture.study import Floats

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from ipm_reference.parameters.links import to_link
+from ipm_reference.parameters.keys import to_link
 from trout_ibm.fitting.recapture.design import CHANCES, Design
 from trout_ibm.fitting.recapture.likelihood import Predictors, gradient, likelihood
 from trout_ibm.fitting.recapture.study import Floats, Study

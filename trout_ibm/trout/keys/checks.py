@@ -12,21 +12,20 @@ from typing import TYPE_CHECKING
 from ipm_reference.parameters import REACHES, InputError, nearest, stated
 from ipm_reference.parameters.biology import YEAR
 from ipm_reference.parameters.changes import field_of
-from ipm_reference.parameters.links import Scale
+from ipm_reference.parameters.keys import Scale
 from ipm_reference.parameters.management import GOAL
 from ipm_reference.parameters.measures import OF_A_STREAM, measures_of
 from ipm_reference.parameters.model import SMOLTS, YOUNG
 from ipm_reference.parameters.paths import FACTORS, TIMES, split
 from ipm_reference.parameters.shifts import Timetable, moved
-from trout_ibm.scenario.plausible import implausible, judge
-from trout_ibm.scenario.shifts import Overrides
+from trout_ibm.scenario.base import implausible, judge
+from trout_ibm.scenario.uncertainty import Overrides
 from trout_ibm.trout.keys.fitted_start import states_in
-from trout_ibm.trout.keys.idle import NO_MIGRANTS
 
 if TYPE_CHECKING:
     from trout_ibm.trout.keys.scenario import TroutScenario
 
-OCCUPIED = "streams_occupied"
+OCCUPIED, NO_MIGRANTS = "streams_occupied", "no fish migrate"
 _MANAGEMENT = ("harvest", "stocking", "change", "series", "rule", "stream", "mortality.harvest")
 _FISHING = ("mortality.harvest.hazard_wild", "mortality.harvest.hazard_stocked")
 _ON_THE_RUN = ("harvest.river_share", GOAL)

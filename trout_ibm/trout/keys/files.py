@@ -8,12 +8,10 @@ import numpy as np
 
 from ipm_reference.parameters import InputError, changes, key
 from ipm_reference.parameters.biology import YEAR
-from ipm_reference.parameters.covariates import BASELINE, Covariate, check_baseline
 from ipm_reference.parameters.errors import allowed, likely_unit
-from ipm_reference.parameters.keys import DECIMAL
-from ipm_reference.parameters.links import Scale
-from ipm_reference.parameters.own_rates import is_parameter
-from ipm_reference.parameters.paths import EXACTLY, TIMES, split
+from ipm_reference.parameters.keys import NUMBER, Scale
+from ipm_reference.parameters.paths import EXACTLY, FACTORS, TIMES, split
+from ipm_reference.parameters.shifts import BASELINE, Covariate, check_baseline
 from ipm_reference.parameters.stated import rate_of
 from ipm_reference.parameters.variation import Discharge
 from trout_ibm.inputs import Column, DataTable, DateOrder, read_table, words
@@ -25,8 +23,7 @@ from trout_ibm.inputs.yearly import read_covariate, years_of
 from trout_ibm.scenario.file_table import FileTable, columns_by_key
 
 _DATE_ORDER = "How to read 01/02/2005, where no date settles it"
-_NUMERIC = [x for x, field in changes.CHANGEABLE.items() if field.annotation in (*DECIMAL, int)]
-_NOT_NUMERIC = changes.CHANGEABLE.keys() - _NUMERIC
+_NUMERIC = [x for x, field in changes.CHANGEABLE.items() if field.annotation in NUMBER]
 _HEADINGS = [name + how for name in _NUMERIC for how in ("", f".{TIMES}", f".{EXACTLY}")]
 _IN_STREAMS = [name for name in _HEADINGS if split(name)[0] in changes.STREAM_KEYS]
 _RELEASES = tuple(x for x in _NUMERIC if x.startswith("stocking.") and "young" not in x)
@@ -45,12 +42,12 @@ class SeriesFile(FileTable, changes.Series):
         low, high = (YEAR["ge"], YEAR["le"]) if scenario.first_year else (0, 10_000)
         why = "is not a calendar year. Write years with four digits."
         dated.refuse((years < low) | (years > high), why)
-        for column in (column for column in table.unused() if column.name in _NOT_NUMERIC):
-            raise InputError(
-                f"{table.source}: a series holds numbers, and {column.name} takes none. "
-                "Set it in a [[change]]."
-            )
-        known += [column.name for column in table.unused() if is_parameter(column.name)]
+        for name in (scenario.spelt(column.name) for column in table.unused()):
+            if changes.can_change(own := split(name)[0]):
+                known.append(name)
+                if changes.field_of(own).annotation not in NUMBER:
+                    why = f"a series holds numbers, and {own} takes none"
+                    raise InputError(f"{table.source}: {why}. Set it in a [[change]].")
         found = columns_by_key(table, scenario, known, _why_not)
         columns = {name: _values(column, name) for name, column in found.items()}
         if not any(cell is not None for cells in columns.values() for cell in cells):
@@ -80,7 +77,7 @@ class SeriesFile(FileTable, changes.Series):
                     continue
                 if row[place] is None:
                     row[place] = value
-                elif name.endswith(_RELEASES):
+                elif name.endswith(_RELEASES) and FACTORS not in name:
                     row[place] += value
                     table.note(f"the lots of {name} within a year were added up.")
                 elif row[place] != value:

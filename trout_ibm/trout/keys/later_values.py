@@ -9,7 +9,7 @@ from ipm_reference.parameters.changes import STREAM_KEYS, Setting, can_change, v
 from ipm_reference.parameters.keys import Get
 from ipm_reference.parameters.paths import ALWAYS, EXACTLY, TIMES, in_stream, is_number, split
 from ipm_reference.parameters.streams import Owned, reaches_all
-from trout_ibm.scenario.shifts import Overrides, centre_of, scale_of, with_implied
+from trout_ibm.scenario.uncertainty import Overrides, centre_of, scale_of, with_implied
 
 if TYPE_CHECKING:
     from trout_ibm.trout.keys.scenario import TroutScenario

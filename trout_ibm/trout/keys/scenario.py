@@ -11,13 +11,16 @@ from ipm_reference.parameters.changes import CHANGEABLE, Setting
 from ipm_reference.parameters.keys import Kind
 from ipm_reference.parameters.measures import as_ratio, measures_of, points_of
 from ipm_reference.parameters.model import SMOLTS, YOUNG
-from ipm_reference.parameters.paths import TIMES, covers, in_stream
+from ipm_reference.parameters.paths import FACTORS, TIMES, covers, in_stream
+from ipm_reference.parameters.shifts import BY_AGE
+from ipm_reference.parameters.stages import LIFE_STAGES
 from ipm_reference.parameters.streams import INHERITED, Owned, Stream
 from ipm_reference.parameters.table import kept
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.scenario.measure import Level, Measure
+from trout_ibm.scenario.uncertainty import CERTAIN
 from trout_ibm.trout import genetic_measures as genetic
-from trout_ibm.trout.keys import checks, idle, later_values
+from trout_ibm.trout.keys import checks, later_values
 from trout_ibm.trout.keys.checks import OCCUPIED as OCCUPIED
 from trout_ibm.trout.keys.files import CovariateFile, DischargeSeries, SeriesFile
 from trout_ibm.trout.keys.functions import Function, afresh, check_own_rates, own_rate, unsettles
@@ -32,6 +35,18 @@ _RELATIVE = re.compile(
 _SEA = {"in the lake": "at sea", "lake": "sea", "Lake g": "Sea g"}
 _LAKE = re.compile(rf"\b(?:{'|'.join(_SEA)})")
 _MONEY = Kind(unit="money", ge=0)
+_OF_SMOLTS = ("length_mean_mm", "length_sd_mm", "age", "release_survival", "year_sd")
+_SWITCHES = ("dam", "smolting.share", "stocking.smolts", "history.stocking.smolts")
+_OF_MIGRANTS = re.compile(
+    r"smolt|lake|subadult|resting|straying|river_share|escapement|forecast_|maturation|ladder"
+    r"|migrant|^sea$|^adults\.|mitigation"
+    r"|^mortality\.(harvest|spawner|dam)|^lengths\.adult_|^hatchery\.(length_|age|release|year_)"
+    r"|^discharge\.|persistence\.(harvest|spawner|releases)"
+)
+_OF_A_DAM = re.compile(r"(^|[._])dam|ladder|_above|_below")
+_OF_A_CURVE = re.compile(r"length|width|intercept|slope|trend")
+_IN_THE_LAKE = tuple(life.name for life in LIFE_STAGES if life.migrates)
+_COUNTS_MIGRANTS = (*_IN_THE_LAKE, "smolts", "smolts_released", "returns")
 
 
 class Threshold(Table):
@@ -202,18 +217,57 @@ class TroutScenario(Parameters, Scenario):
         return every if self.for_the_ipm is self else []
 
     @property
+    @kept
     def migrates(self) -> bool:
-        return self._kept("migrates", lambda: idle.has_migrants(self))
-
-    @property
-    def absent_measures(self) -> Mapping[str, str]:
-        return self._kept("absent", lambda: idle.measures(self))
-
-    def idle_keys(self) -> dict[str, str]:
-        return self._kept("idle", lambda: idle.keys(self))
+        """Whether there can ever be any: from the river, the hatchery or the start."""
+        stocked = (self.can_be(name, past=self.start.has_history) for name in SMOLTS)
+        at_start = (stage.startswith(_IN_THE_LAKE) for stage in self.start.stages)
+        return self.can_be("smolting.share") or any(stocked) or any(at_start)
 
     def is_foreign(self, key: str) -> bool:
-        return idle.is_foreign(self, key)
+        lacking = (_OF_MIGRANTS,) if self.dam else (_OF_MIGRANTS, _OF_A_DAM)
+        return not self.migrates and any(one.search(in_stream(key)[1]) for one in lacking)
+
+    @kept
+    def idle_keys(self) -> dict[str, str]:
+        """Most keys declare when they matter. The rest have no single switch."""
+        idle = self.switched_off()
+        may_rest = self.can_be("adults.spawn_next_year", lambda share: share < 1)
+        if self.adults.yearly and not (may_rest or "resting" in self.start.stages):
+            of_rest = ("mortality.resting.yearly_survival", "adults.spawn_after_rest")
+            idle |= dict.fromkeys(of_rest, "adults.spawn_next_year = 1")
+        if not self.migrates:
+            for name in self.declarations():
+                if _OF_MIGRANTS.search(own := in_stream(name)[1]) and not own.startswith(_SWITCHES):
+                    idle[name] = checks.NO_MIGRANTS
+            if not self.can_be("growth.river.trend_mm"):
+                idle["trend_year"] = "nothing has a trend"
+        if not any(map(self.can_be, SMOLTS)):
+            idle = {f"hatchery.{name}": "no smolts are stocked" for name in _OF_SMOLTS} | idle
+        for ages in BY_AGE:  # which stand in for a curve of length
+            if not self.can_be(ages, lambda chances: not chances):
+                of_table = (x for x in CHANGEABLE if x.startswith(ages.partition("by_")[0]))
+                idle |= dict.fromkeys(filter(_OF_A_CURVE.search, of_table), f"{ages} is set")
+        for one in self.stream:
+            for name, why in self.switched_off((*one.values, *one.factors), one.prefix).items():
+                idle |= dict.fromkeys((one.prefix + name, one.prefix + FACTORS + name), why)
+        return idle
+
+    @property
+    @kept
+    def absent_measures(self) -> Mapping[str, str]:
+        found = {f"{x}_released": "" for x in ("eggs", "fry", "parr") if not self.stocks(x)}
+        migrates, residents = self.migrates, self.states.has_residents
+        # A plain river without a dam has always had the measures of one.
+        no_dam = not self.dam and (self.stream or residents or not migrates)
+        empty = {stage.name for stage in self.states.stages if not stage.occurs}
+        for name, one in measures_of(self.states).items():
+            needs_dam = one.what.startswith("ladder") or name in empty
+            if (needs_dam and no_dam) or (one.what in _COUNTS_MIGRANTS and not migrates):
+                found[name] = ""
+            elif no_dam and one.reach and residents and not (self.stream or migrates):
+                found[name] = one.what
+        return found
 
     def measure_names(self) -> Sequence[str]:
         return [*super().measure_names(), *([OCCUPIED] if self.stream else [])]
@@ -321,9 +375,10 @@ class TroutScenario(Parameters, Scenario):
         """Whether smolts, eggs, fry or parr are released at some time in the run."""
         return self.ever(*SMOLTS) if kind == "smolts" else self.ever(f"stocking.{kind}")
 
-    def _schedule_under(self, drawn: Mapping[str, float]) -> dict[str, Any]:
-        is_planned = self.change or self.series.keys or self.rule
-        return later_values.Draw(self, drawn).schedule() if is_planned else {}
+    def as_drawn(self, drawn: Mapping[str, float]) -> Self:
+        if not (drawn and self.is_planned):
+            return super().as_drawn(drawn)
+        return self.with_plain({**drawn, **CERTAIN}, later_values.Draw(self, drawn).schedule())
 
     def _unchanging(self) -> Self:
         return super()._unchanging().forgetting("change", "rule")

@@ -9,8 +9,7 @@ from ipm_reference.parameters.keys import one_of
 from trout_ibm.inputs import LengthUnit
 from trout_ibm.scenario.file_table import FileTable
 from trout_ibm.trout.keys import fitted_start
-from trout_ibm.trout.keys.survey import COLUMNS, MAX_AGE, MAX_COUNT, Place, Survey
-from trout_ibm.trout.keys.survey import UNKNOWN_AGE as UNKNOWN_AGE
+from trout_ibm.trout.keys.survey import COLUMNS, MAX_AGE, MAX_COUNT, UNKNOWN_AGE, Place, Survey
 
 _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "lengths_mm": (lambda length: length > 0, "above 0"),

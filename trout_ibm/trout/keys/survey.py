@@ -63,7 +63,7 @@ class Survey:
     """The file of a scenario's start: the column length, and any of the other `_ROLES`."""
 
     def __init__(self, p: Any) -> None:
-        self.p, self.start, self.stages = p, p.start, _Stages(p)
+        self.p, self.start, self.states = p, p.start, p.states
         reading = {name: p.start.get(name) for name in Reading.model_fields}
         roles = _ROLES | (_STREAM if p.stream else {})
         table = read_table(p.start.file, expect=roles, brown_trout=not p.population, **reading)
@@ -93,7 +93,7 @@ class Survey:
         males, sample = counts - females, int(females.sum())
         self._check_not_centimetres(females > 0)
         if self.origin and not any(map(self.p.can_be, YOUNG)):
-            older = self.stages.mask(lambda stage: stage.life.name != "juveniles")
+            older = self._mask(lambda stage: stage.life.name != "juveniles")
             self.possible[self.origins == ORIGINS.index("stocked")] &= older
             self.origin.refuse(
                 (females > 0) & ~self.possible.any(axis=1),
@@ -114,39 +114,39 @@ class Survey:
             females, males = (self._thinned(one, total / sample) for one in (females, males))
         by_stage = self._by_stage(females, "females"), self._by_stage(males, "males")
         ages = _ages(table, self.age) if self.age else np.full(len(table), UNKNOWN_AGE)
-        hers, his = (
-            (self.lengths[rows], places, self.origins[rows], ages[rows], fish[rows, places])
-            for fish in by_stage
-            for rows, places in [np.nonzero(fish)]
-        )
+
+        def listed(fish: Counts) -> tuple[Any, ...]:
+            rows, stages = np.nonzero(fish)
+            return self.lengths[rows], stages, self.origins[rows], ages[rows], fish[rows, stages]
+
+        hers, his = map(listed, by_stage)
         found: dict[str, Any] = dict(zip(COLUMNS, hers, strict=True))
-        for name, known in {"stages": self.p.states.names, "origins": ORIGINS}.items():
+        for name, known in {"stages": self.states.names, "origins": ORIGINS}.items():
             found[name] = np.take(known, found[name])
         return found | {"males": np.column_stack(his), "notes": table.notes}
 
     def _possible_stages(self, stage: Column | None) -> Mask:
         """By [row, stage]. A row's own stage holds wherever the others were caught."""
-        stages, rows = self.stages, len(self.table)
         caught_in = self.start.caught_in or ("" if self.p.migrates else "river")
         ask = (
             "To have stages assigned from the fish's lengths, set caught_in to where they were "
-            f"caught: {', '.join(place for place, test in PLACES.items() if stages.where(test))}."
+            f"caught: {', '.join(place for place, test in PLACES.items() if self._where(test))}."
         )
         if not (stage or caught_in):
             asked = self.table.lacks("stage", why=f"Say which it is. {ask}")
             is_blank = asked.lines[0][1] == BLANK
             raise Unrecognised(asked.problem, (("caught_in",), BLANK)) if is_blank else asked
-        every = stages.where(PLACES["anywhere"])
-        there = stages.mask(PLACES[caught_in or "anywhere"])
+        every = self._where(PLACES["anywhere"])
+        there = self._mask(PLACES[caught_in or "anywhere"])
         if not there.any():
             raise InputError(
                 f'caught_in = "{caught_in}" has no fish here. {ask}', "start.caught_in"
             )
-        cells = stage.choices(stages.meanings(), missing=True) if stage else [None] * rows
+        cells = stage.choices(self._meanings(), missing=True) if stage else [None] * len(self.table)
         given, masks = list(zip(cells, self._streams(), strict=True)), {}
         for some, reach in dict.fromkeys(given):
-            row, mask = given.index((some, reach)), np.isin(self.p.states.names, some or every)
-            mask &= [not reach or one.reach in ("", reach) for one in self.p.states.stages]
+            row, mask = given.index((some, reach)), np.isin(self.states.names, some or every)
+            mask &= [not reach or one.reach in ("", reach) for one in self.states.stages]
             if stage and not mask.any():
                 raise stage.error(row, "is in another stream than its row's.")
             if stage and mask.sum() > 1 and not caught_in:
@@ -158,10 +158,10 @@ class Survey:
 
     def _streams(self) -> Sequence[str | None]:
         """Each row's. A fish in the lake is in none."""
-        states = self.p.states
-        if not (states.streams and (column := self.table.optional("stream"))):
+        streams, reaches = self.states.streams, self.states.reaches
+        if not (streams and (column := self.table.optional("stream"))):
             return [None] * len(self.table)
-        named = dict(zip((*states.streams, *states.reaches), states.reaches * 2, strict=True))
+        named = dict(zip((*streams, *reaches), reaches * 2, strict=True))
         return column.choices({"lake": "", "sea": ""} | named, missing=True)
 
     def _females(self, counts: Counts) -> Counts:
@@ -191,7 +191,7 @@ class Survey:
     def _check_not_centimetres(self, counted: Mask) -> None:
         """No lake fish is a tenth of the longest. A juvenile may be tiny, but not most of them."""
         lengths, longest = self.lengths, self.p.lengths.max_mm
-        river = counted & (self.possible & self.stages.mask(lambda x: not x.life.migrates)).any(1)
+        river = counted & (self.possible & self._mask(lambda x: not x.life.migrates)).any(1)
         suspects = counted & ~river & (lengths <= longest / 10)
         if river.any() and np.median(lengths[river]) <= longest / 50:
             suspects |= river & (lengths <= longest / 50)
@@ -205,16 +205,68 @@ class Survey:
         """By [row, stage]. Fish that could be in several are shared out as in the model."""
         fish = self.possible * counts[:, None]
         if len(rows := self.order[np.count_nonzero(fish[self.order], axis=1) > 1]):
-            kinds = np.column_stack([self.origins, self.possible])
-            chances = self.stages.chances(self.length, self.lengths, kinds, rows)
-            fish[rows] = in_whole_fish(counts[rows], chances)
-            totals = zip(fish[rows].sum(axis=0), self.p.states.names, strict=True)
+            fish[rows] = in_whole_fish(counts[rows], self._chances(rows))
+            totals = zip(fish[rows].sum(axis=0), self.states.names, strict=True)
             each = listing([f"{n:,} {stage}" for n, stage in totals if n])
             self.table.note(
                 f"the stages of {counts[rows].sum():,} {sexed} were not observed, but assigned by "
-                f"length from {self.stages.usual[1]}: {each}."
+                f"length from {self._usual[1]}: {each}."
             )
         return fish
+
+    def _where(self, test: Callable[[Stage], bool]) -> tuple[str, ...]:
+        """The names of such stages, among those that the scenario can have fish in."""
+        can_occur = (x for x in self.states.occurring if self.p.migrates or not x.life.migrates)
+        return tuple(stage.name for stage in can_occur if test(stage))
+
+    def _mask(self, test: Callable[[Stage], bool]) -> Mask:
+        return np.isin(self.states.names, self._where(test))
+
+    def _meanings(self) -> dict[str, tuple[str, ...]]:
+        """The stages that each word may stand for, the plainest words first."""
+        found: dict[str, tuple[str, ...]] = {}
+        every = self._where(PLACES["anywhere"])
+        for one in (stage for stage in self.states.stages if stage.name in every):
+            for word in (one.life.name, one.life.noun):
+                found[word] = tuple(dict.fromkeys((*found.get(word, ()), one.name)))
+        for one in self.states.stages if self.p.migrates or self.p.stream else ():
+            found |= dict.fromkeys((one.name, f"{one.life.noun} {one.reach}"), (one.name,))
+        found |= {name: (name,) for name in every}
+        found |= {word: self._where(test) for word, test in (_GROUPS | PLACES).items()}
+        found = {re.sub(r"\W", "_", word.strip()): some for word, some in found.items() if some}
+        return found | {x.replace("s_", "_").removesuffix("s"): some for x, some in found.items()}
+
+    @cached_property
+    def _usual(self) -> tuple[ipm.Distribution, str]:
+        """The fish that the management before the first year has left, and what they are."""
+        if (fish := ipm.historical_equilibrium(self.p)) is not None:
+            return fish, "the model's equilibrium under [history]"
+        stable = ipm.stable_distribution(at_stated_rates(self.p.in_year(-1)))
+        return stable, "the model's stable distribution under [history]"
+
+    def _chances(self, rows: NDArray[np.intp]) -> Array:
+        """Each stage's chance for these rows, at the nearest length that the model has there."""
+        kinds, lengths = np.column_stack([self.origins, self.possible])[rows], self.lengths
+        (fish, basis), chances = self._usual, np.zeros((len(rows), len(self.states.stages)))
+        for kind in np.unique(kinds, axis=0):
+            alike = (kinds == kind).all(axis=1)
+            own, origin, there = rows[alike], kind[0], fish.females * kind[1:, None]
+            # The stable distribution has no stocked fish, so they borrow the wild one.
+            females = there[origin] if there[origin].any() else there.sum(axis=0)
+            total = females.sum(axis=0)
+            if not len(bins := np.flatnonzero(total > _NONE * total.max())):
+                raise self.length.error(int(own[0]), f"is of a fish where {basis} has none.")
+            known = fish.mesh.lengths[bins]
+            shortest = fish.mesh.lengths[np.argmax(np.cumsum(total) > 0.001 * total.sum())]
+            for index in own[lengths[own] < _SHORTEST * shortest][:1]:
+                raise self.length.error(
+                    int(index),
+                    f"is far too short for where it was caught: there, {basis} begins at "
+                    f"about {shortest:.0f} mm. Check the unit and caught_in, or give its stage.",
+                )
+            nearest = bins[np.searchsorted((known[1:] + known[:-1]) / 2, lengths[own])]
+            chances[alike] = (females[:, nearest] / total[nearest]).T
+        return chances
 
 
 def _ages(table: DataTable, age: Column) -> Counts:
@@ -241,70 +293,7 @@ def _add_river_and_sea(age: Column) -> None:
         age.cells = [known.get(spelling(cell), "") for cell in age.cells]
 
 
-class _Stages:
-    """Those of a scenario that a survey can mean."""
-
-    def __init__(self, p: Any) -> None:
-        self.p, self.states = p, p.states
-        self.possible = [x for x in p.states.occurring if p.migrates or not x.life.migrates]
-
-    def where(self, test: Callable[[Stage], bool]) -> tuple[str, ...]:
-        return tuple(stage.name for stage in self.possible if test(stage))
-
-    def mask(self, test: Callable[[Stage], bool]) -> Mask:
-        return np.isin(self.states.names, self.where(test))
-
-    def meanings(self) -> dict[str, tuple[str, ...]]:
-        """The stages that each word may stand for, the plainest words first."""
-        found: dict[str, tuple[str, ...]] = {}
-        for one in self.possible:
-            for word in (one.life.name, one.life.noun):
-                found[word] = tuple(dict.fromkeys((*found.get(word, ()), one.name)))
-        for one in self.states.stages if self.p.migrates or self.p.stream else ():
-            found |= dict.fromkeys((one.name, f"{one.life.noun} {one.reach}"), (one.name,))
-        found |= {one.name: (one.name,) for one in self.possible}
-        found |= {word: self.where(test) for word, test in (_GROUPS | PLACES).items()}
-        found = {re.sub(r"\W", "_", word.strip()): some for word, some in found.items() if some}
-        return found | {x.replace("s_", "_").removesuffix("s"): some for x, some in found.items()}
-
-    @cached_property
-    def usual(self) -> tuple[ipm.Distribution, str]:
-        """The fish that the management before the first year has left, and what they are."""
-        if (fish := ipm.historical_equilibrium(self.p)) is not None:
-            return fish, "the model's equilibrium under [history]"
-        stable = ipm.stable_distribution(at_stated_rates(self.p.in_year(-1)))
-        return stable, "the model's stable distribution under [history]"
-
-    def chances(
-        self, column: Column, lengths: Array, kinds: Array, rows: NDArray[np.intp]
-    ) -> Array:
-        """Each stage's chance for these rows, at the nearest length that the model has there.
-
-        A row's kind is its origin, and then whether it can be in each stage.
-        """
-        (fish, basis), chances = self.usual, np.zeros((len(rows), len(self.states.stages)))
-        for kind in np.unique(kinds[rows], axis=0):
-            alike = (kinds[rows] == kind).all(axis=1)
-            own, there = rows[alike], fish.females * kind[1:, None]
-            # The stable distribution has no stocked fish, so they borrow the wild one.
-            females = there[kind[0]] if there[kind[0]].any() else there.sum(axis=0)
-            total = females.sum(axis=0)
-            if not len(bins := np.flatnonzero(total > _NONE * total.max())):
-                raise column.error(int(own[0]), f"is of a fish where {basis} has none.")
-            known = fish.mesh.lengths[bins]
-            shortest = fish.mesh.lengths[np.argmax(np.cumsum(total) > 0.001 * total.sum())]
-            for index in own[lengths[own] < _SHORTEST * shortest][:1]:
-                raise column.error(
-                    int(index),
-                    f"is far too short for where it was caught: there, {basis} begins at "
-                    f"about {shortest:.0f} mm. Check the unit and caught_in, or give its stage.",
-                )
-            nearest = bins[np.searchsorted((known[1:] + known[:-1]) / 2, lengths[own])]
-            chances[alike] = (females[:, nearest] / total[nearest]).T
-        return chances
-
-
-def in_whole_fish(counts: NDArray[np.int64], chances: NDArray[np.float64]) -> NDArray[np.int64]:
+def in_whole_fish(counts: Counts, chances: Array) -> Counts:
     """Share out each row's fish, the odd ones going to the stages that are owed most so far.
 
     There is no chance in it, and each stage's total stays close to its expectation.
