@@ -155,3 +155,42 @@ def test_a_rules_keys_can_be_set_and_drawn(small):
     scenario = small({"rule": [CLOSE], "uncertainty.parameter": drawn, "years": 2})
     assert run(scenario).replicates["rule[1].below"].between(1, 5).all()
     assert scenario.replace({"rule[1].harvest.intensity": 0.5}).rule[0].harvest["intensity"] == 0.5
+
+
+STREAMS = {
+    "years": 4,
+    "harvest.river_share": 0.4,
+    "stocking.parr": 500,
+    "stream[2]": {"harvest.river_share": 0.2, "stocking.parr.times": 3},
+    "ipm.bin_mm": 10,
+}
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"harvest.intensity": 0},
+        {"harvest.intensity.times": 0.5},
+        {"mitigation.below_dam_spawner_mortality": 0.2},
+        {"harvest.river_share": 0.1},
+        {"harvest.river_share": 0},
+        {"harvest.min_length_mm": 600},
+        {"harvest.quota": 30},
+        {"stocking.parr": 100},
+        {"stocking.parr.times": 2},
+        {"stream.hazel.stocking.fry": 9000},
+    ],
+    ids=str,
+)
+def test_in_streams_a_rule_that_is_always_on_gives_the_fish_of_a_change(setting):
+    streams = trout_ibm.load("lake-streams", STREAMS)
+    ruled, changed, neither = (
+        trout_ibm.start(streams.replace(keys)).step(4).trajectory[["total", "harvested"]]
+        for keys in (
+            {"rule": [{"measure": "total", "below": 1e9, **setting}]},
+            {"change": [{"year": streams.year_zero, **setting}]},
+            {},
+        )
+    )
+    assert ruled.equals(changed)
+    assert not ruled.equals(neither)

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ipm_reference.parameters import Parameters, References
+from ipm_reference.parameters.changes import STREAM_KEYS
 from ipm_reference.parameters.measures import as_ratio
 from ipm_reference.parameters.paths import in_stream
 from ipm_reference.parameters.rules import MOST_POINTS
@@ -17,7 +18,7 @@ from trout_ibm.engine.compiling import compiled, inlined
 from trout_ibm.engine.records import position_of
 from trout_ibm.engine.references import flat
 from trout_ibm.engine.seeds import Seed, child, random_bytes
-from trout_ibm.trout.life.river import Models
+from trout_ibm.trout.life.river import LAKE, Models
 from trout_ibm.trout.measures import LADDER_COUNT, LADDER_COUNTER, reading_of
 
 Array = NDArray[np.float64]
@@ -65,9 +66,11 @@ class Rules(NamedTuple):
                 numbers = [math.nan if one in (None, "none") else one for one in values]
                 lines = [np.resize(np.array(x, float), MOST_POINTS) for x in (counts, numbers)]
                 stream, key = in_stream(name)
-                place = p.states.reaches.index(stream) + 1 if stream else 0
-                field = place * model.itemsize // 8 + position_of(model, key)
-                responses.append((number, field, times, len(counts), *lines))
+                own = p.states.reaches.index(stream) + 1 if stream else LAKE
+                # Each stream's `Model` has a copy of the keys that all share.
+                for place in [own] if key in STREAM_KEYS else range(1 + len(p.stream)):
+                    field = place * model.itemsize // 8 + position_of(model, key)
+                    responses.append((number, field, times, len(counts), *lines))
         lag, window = p.monitoring.lag_years, p.monitoring.average_years
         return cls(rules, watched, np.array(responses, _RESPONSE), lag, window)
 
@@ -79,31 +82,36 @@ class Rules(NamedTuple):
 
 
 def brief_managers(
-    diary: NDArray[Any],
+    diaries: NDArray[Any],
     p: Parameters,
     years: int,
-    seed: Seed,
+    seeds: Sequence[Seed],
     earlier: Mapping[str, Array],
     references: References,
 ) -> None:
-    """Draw the counting errors, and enter a fit's counts up to the first census.
+    """For each replicate, draw the counting errors, and enter a fit's counts up to the start.
 
     A measure's error in a year depends on nothing but the seed, so options share them.
     """
     first = p.monitoring.lag_years + p.monitoring.average_years
     spread = math.log1p(p.monitoring.cv**2)
-    for pages, rule in zip(diary, p.rule, strict=True):
+    for pages, rule in zip(diaries.swapaxes(0, 1), p.rule, strict=True):
         measure, point = as_ratio(rule.measure)
         name = "ladder_counter" if measure == "ladder_count" else measure
         if spread:
-            own = child(seed, _ERRORS, zlib.crc32(name.encode()))
-            past = random_bytes(child(own, 1), 4 * (len(pages) - years))[::-1]
-            words = np.frombuffer(past + random_bytes(child(own, 0), 4 * years), "<u4")
+            own, earliest = (_ERRORS, zlib.crc32(name.encode())), pages.shape[1] - years
+            luck = b"".join(
+                random_bytes(child(seed, *own, 1), 4 * earliest)[::-1]
+                + random_bytes(child(seed, *own, 0), 4 * years)
+                for seed in seeds
+            )
+            words = np.frombuffer(luck, "<u4").reshape(pages.shape)
             pages["error"] = np.exp(math.sqrt(spread) * ndtri((words + 0.5) / 2**32) - spread / 2)
         if name in earlier:
             known = earlier[name][-first - 1 :] / references.get(point, 1)
-            counts = known * pages["error"][first + 1 - len(known) : first + 1]
-            pages["count"][: first + 1] = np.r_[np.full(first + 1 - len(known), counts[0]), counts]
+            counts = known * pages["error"][:, first + 1 - len(known) : first + 1]
+            unknown = (0, 0), (first + 1 - len(known), 0)
+            pages["count"][:, : first + 1] = np.pad(counts, unknown, "edge")
 
 
 @compiled

@@ -56,10 +56,11 @@ class _Setting:
         pairs = map(as_ratio, self.scenario.relative_measures)
         return [(names.index(measure), points[point]) for measure, point in pairs]
 
-    def brief(self, diary: NDArray[Any], trial: Trial) -> None:
+    def brief(self, diaries: NDArray[Any], trials: Sequence[Trial]) -> None:
         if (p := self.scenario).rule:
             earlier, usual = self.fit.history if self.fit else {}, self.beginning.references
-            brief_managers(diary, p, p.years, trial.environment_seed, earlier, usual)
+            seeds = [trial.environment_seed for trial in trials]
+            brief_managers(diaries, p, p.years, seeds, earlier, usual)
 
     def outcome(self, values: NDArray[Any], diary: NDArray[Any], tables: dict[str, Any]) -> Outcome:
         for column, reference in self.ratios:
@@ -102,7 +103,7 @@ class TroutSimulator(Simulator):
             schedule = schedule.under(adjusted(drawn) if adjusted else drawn)
         options = {"max_fish": p.max_fish, "traits": traits, "spares": self._spares}
         population = self._found(setting, schedule, founders, trial.fish_seed, **options)
-        setting.brief(population.diary, trial)
+        setting.brief(population.diary[None], [trial])
         return population
 
     def run_all(self, trials: Sequence[Trial]) -> Iterator[Outcome]:
@@ -145,8 +146,7 @@ class TroutSimulator(Simulator):
     def _together(self, trials: list[Trial]) -> list[Outcome]:
         setting, population = self._central, self.population(trials[0])
         diaries = np.repeat(population.diary[None], len(trials), axis=0)
-        for diary, trial in zip(diaries, trials, strict=True):
-            setting.brief(diary, trial)
+        setting.brief(diaries, trials)
         seeds = [trial.fish_seed for trial in trials]
         values = population.lived_again(seeds, diaries)
         population.close()

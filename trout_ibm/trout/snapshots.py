@@ -1,6 +1,7 @@
 """Looking inside a replicate: every fish, the number of fish by length, and what rules did."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,11 @@ def lengths(population: Population, year: int) -> pa.Table:
 def rules(diary: NDArray[Any], years: int, year_zero: int) -> dict[str, Any]:
     """For each rule, counted from 1, and each year: what managers saw, and whether it was on."""
     pages = diary[:, -years:]
-    rule, year = np.indices(pages.shape).reshape(2, -1)
     seen, on = pages["seen"].ravel(), pages["on"].ravel() == 1
-    return {"year": year_zero + year, "rule": rule + 1, "seen": seen, "on": on}
+    return _rows(len(diary), years, year_zero) | {"seen": seen, "on": on}
+
+
+@cache
+def _rows(rules: int, years: int, year_zero: int) -> dict[str, NDArray[np.intp]]:
+    rule, year = np.indices((rules, years)).reshape(2, -1)
+    return {"year": year_zero + year, "rule": rule + 1}

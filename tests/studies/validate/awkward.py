@@ -214,6 +214,13 @@ AWKWARD = {
         },
     ),
     "rules": ("no-stocking", RULES),
+    "a rule for all streams": (
+        "lake-streams",
+        {
+            "harvest.river_share": 0.4,
+            "rule": [{"measure": "spawners", "below": 1e6, "harvest.intensity": 0.3}],
+        },
+    ),
     "a rule that multiplies": (
         "hunder",
         {"rule": [{"measure": "spawners", "below": 1e6, "harvest": {"intensity": {"times": 0.5}}}]},
