@@ -30,6 +30,8 @@ _TOLERANCE, _MOST_ROUNDS = 1e-6, 100
 _MODES = 24  # the combinations of the observations that the shocks move most
 _SEARCH_ROUNDS = 30
 
+Factor = tuple[Numbers, Numbers]  # Cholesky's L: its columns, and its diagonal
+
 
 class Ridge(NamedTuple):
     """Coordinates for the fitted keys that follow the posterior's ridge.
@@ -109,7 +111,7 @@ class Ridge(NamedTuple):
 
 
 def _solved(matrix: Numbers, vector: Numbers) -> tuple[Numbers, Numbers]:
-    """By Gauss and Jordan, with the log of the determinant. See `_conditioned` on LAPACK."""
+    """By Gauss and Jordan, with the log of the determinant. See `_cholesky` on LAPACK."""
 
     def eliminate(rows: Numbers, unit: Numbers) -> tuple[Numbers, Numbers]:
         column = rows[:, :-1] @ unit
@@ -255,11 +257,12 @@ class Laplace:
 
 
 def _null_part(normals: Numbers, linear: Function, covariance: Numbers) -> Numbers:
-    """Their projection on what a linear function takes to 0. Its modes may be padding."""
+    """Their projection on what a linear function takes to 0. Its covariance may be singular."""
     seen, transposed = jax.vjp(linear, normals)
-    matrix = covariance + 1e-9 * jnp.eye(len(seen))
+    matrix = covariance + jnp.eye(len(seen)) * (1e-9 + 1e-12 * covariance)
+    factor = _cholesky(jax.lax.stop_gradient(matrix))
     weights = jax.lax.custom_linear_solve(
-        matrix.dot, seen, lambda _, vector: _solved(matrix, vector)[0], symmetric=True
+        matrix.dot, seen, lambda _, x: _backward(factor, _forward(factor, x)), symmetric=True
     )
     return normals - transposed(weights)[0]
 
@@ -270,24 +273,42 @@ def _conditioned(
     """Standard normals, given that a linear function of them was seen with standard normal errors.
 
     Also the log of the Jacobian. This is Andrews's square root of Kalman's update: with L Lᵀ for
-    1 + covariance, they move by linearᵀ L⁻ᵀ (L⁻¹ seen - (L + 1)⁻¹ linear(normals)). It is spelt
-    out, since a call of LAPACK would keep XLA from compiling the model whole.
+    1 + covariance, they move by linearᵀ L⁻ᵀ (L⁻¹ seen - (L + 1)⁻¹ linear(normals)).
     """
     units, (unseen, transposed) = jnp.eye(len(seen)), jax.vjp(linear, normals)
+    columns, pivots = factor = _cholesky(units + covariance)
+    wanted = _forward(factor, seen) - _forward((columns, pivots + 1), unseen)
+    return normals + transposed(_backward(factor, wanted))[0], -jnp.log(pivots).sum()
 
-    def eliminate(left: Any, unit: Numbers) -> Any:
-        """One column of Cholesky's factor, and one row of each forward substitution."""
-        matrix, seen, unseen = left
-        column = unit @ matrix
-        pivot = jnp.sqrt(column @ unit)
-        column, towards, away = column / pivot, seen @ unit / pivot, unseen @ unit / (pivot + 1)
-        left = matrix - jnp.outer(column, column), seen - towards * column, unseen - away * column
-        return left, (column, pivot, towards - away)
 
-    def substitute(pull: Numbers, row: Any) -> Any:
+def _cholesky(matrix: Numbers) -> Factor:
+    """Spelt out, since a call of LAPACK would keep XLA from compiling the model whole."""
+
+    def eliminate(left: Numbers, unit: Numbers) -> tuple[Numbers, Factor]:
+        column = unit @ left
+        column /= (pivot := jnp.sqrt(column @ unit))
+        return left - jnp.outer(column, column), (column, pivot)
+
+    return jax.lax.scan(eliminate, matrix, jnp.eye(len(matrix)))[1]
+
+
+def _forward(factor: Factor, vector: Numbers) -> Numbers:
+    """L⁻¹ vector. The diagonal of L is read from the pivots alone."""
+
+    def substitute(left: Numbers, row: Any) -> tuple[Numbers, Numbers]:
+        unit, column, pivot = row
+        found = left @ unit / pivot
+        return left - found * column, found
+
+    return jax.lax.scan(substitute, vector, (jnp.eye(len(vector)), *factor))[1]
+
+
+def _backward(factor: Factor, vector: Numbers) -> Numbers:
+    """L⁻ᵀ vector."""
+
+    def substitute(found: Numbers, row: Any) -> tuple[Numbers, None]:
         unit, column, pivot, wanted = row
-        return pull + unit * (wanted - column @ pull) / pivot, None
+        return found + unit * (wanted - column @ found) / pivot, None
 
-    rows = jax.lax.scan(eliminate, (units + covariance, seen, unseen), units)[1]
-    pull = jax.lax.scan(substitute, 0 * seen, (units, *rows), reverse=True)[0]
-    return normals + transposed(pull)[0], -jnp.log(rows[1]).sum()
+    rows = jnp.eye(len(vector)), *factor, vector
+    return jax.lax.scan(substitute, 0 * vector, rows, reverse=True)[0]
