@@ -164,18 +164,21 @@ class Laplace:
 
     def tangent(self, draws: States, averaged: int) -> Tangent:
         """Through some draws, with the mean slopes of the last few."""
-        model, points, moves = self.model, draws.point, draws.moves
+        model, points = self.model, draws.point
         centre = (scores := points[:, : model.keys]).mean(axis=0)
         links = logsumexp(draws.links, axis=0) - np.log(len(points))
         sds = self._targets(centre, links)[1]
         each = [self._slopes(point, sds) for point in points[-averaged:]]
         by_point = np.array([one.gradient for one in each])
         by_move = np.mean([one.by_move for one in each], axis=0)
-        strongest = np.linalg.svd(by_point.mean(axis=0)[:, model.keys :])[0][:, :_MODES].T
+        left, _, right = np.linalg.svd(by_point.mean(axis=0)[:, model.keys :])
+        strongest = left[:, :_MODES].T
         modes, slopes = self._none.modes.copy(), self._none.slopes.copy()
         modes[: len(strongest), model.is_seen] = strongest / sds
         slopes[: len(strongest)] = np.tensordot(strongest, by_move, 1)
-        away = scores - centre
+        # Only the part of the shocks that the modes see, as each position brings its own rest.
+        away, seen = scores - centre, right[: len(strongest)]
+        moves = self.plain.at(np.c_[scores, points[:, model.keys :] @ seen.T @ seen]).moves
         trends = np.tensordot(np.linalg.solve(away.T @ away + np.eye(model.keys), away.T), moves, 1)
         usual = np.vstack([[moves.mean(axis=0) - np.tensordot(centre, trends, 1)], trends])
 
