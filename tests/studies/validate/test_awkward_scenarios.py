@@ -32,6 +32,7 @@ EXPECTED = {
     "ricker and allee": {"density dependence": None, "large populations": None},
     "wiped out": {"stochastic growth": "worst years"},
     "rules": {"density dependence": None, "large populations": None, "trajectories": None},
+    "a rule for all streams": {"density dependence": None},
     "a rule on a reference point": {"density dependence": None},
     "an escapement goal": {"density dependence": None},
     "a rule that multiplies": {"density dependence": None},
