@@ -220,11 +220,9 @@ class Setting(NamedTuple):
             new = stated.scaled(self.key, self.value, before)
             is_whole = field_of(self.key).annotation in WHOLE
             return {self.key: round(new[self.key])} if is_whole else new
-        if (rate := stated.rate_of(self.key)) and before(self.key) is None:
-            # Only its coefficients have values for a ramp to start from, or for a stream to own.
-            is_owned = self.key.startswith("stream.") and not self.followed
-            if is_owned or (self.over_years > 1 and rate.recover):
-                return stated.converted(self.key, self.value, before)
+        rate = stated.rate_of(self.key)
+        if self.over_years > 1 and rate and rate.recover and before(self.key) is None:
+            return stated.converted(self.key, self.value, before)  # only these have a start
         return {self.key: self.value}
 
     def ramp(self, old: Any, new: Any) -> Iterator[Any]:

@@ -17,12 +17,13 @@ from pydantic.fields import FieldInfo
 from ipm_reference.parameters import own_rates, paths, stated
 from ipm_reference.parameters.errors import InputError
 from ipm_reference.parameters.keys import WHOLE, Get, Scale
-from ipm_reference.parameters.paths import ARRAY, covers, flatten, look_up, merge, nest, split
+from ipm_reference.parameters.paths import ARRAY, flatten, in_stream, look_up, merge, nest, split
 from ipm_reference.parameters.streams import Owned, Stream, prefix_of, with_factors
 from ipm_reference.parameters.table import Table
 
 Layer = Mapping[str, Any]
 _STREAM = re.compile(r"(?<![^.])stream(?:\[([^]]+)\]|\.([^.]+))(?=\.|$)")
+_of_streams = partial(paths.covers, "stream")
 _NAMING = ("key", "keys", "in_proportion")  # their values are keys
 
 
@@ -83,18 +84,7 @@ class Layers:
 
     def before(self, place: int | None = None) -> Get:
         """What gives the number that a key has before this layer, or after all; or else None."""
-        values = merged(self.schema, self.plain[:place])
-        implied = stated.coefficients(given := partial(_number_in, values), np)
-
-        def get(name: str) -> Any:
-            (stream, own), value = paths.in_stream(name), implied.get(name, given(name))
-            if value is None and own_rates.is_parameter(name):
-                return own_rates.default_of(name, values.get("own_rate"))
-            if value is not None or not stream:
-                return value
-            return 1.0 if own.startswith(paths.FACTORS) else stated.followed(name, get)
-
-        return get
+        return _reader(merged(self.schema, self.plain[:place]))
 
     def last_to_touch(self, *keys: str) -> int:
         """The last layer that sets any of these keys or tables, or part of one; or else -1."""
@@ -115,7 +105,7 @@ def last_to_touch(layers: Sequence[Layer], *keys: str) -> int:
 def merged(schema: type[Table], layers: Sequence[Layer]) -> dict[str, Any]:
     """What plain layers come to, over the defaults."""
     fields = schema.__pydantic_fields__.items()
-    values = reduce(merge, layers, {n: f.default for n, f in fields if not f.is_required()})
+    values = reduce(_laid_over, layers, {n: f.default for n, f in fields if not f.is_required()})
     given = {name: (n, x) for n, layer in enumerate(layers) for name, x in flatten(layer).items()}
     dam = values.get("dam") is not False
     if dam and layers and layers[0].get("dam") is False:  # one that is put back has its ladder
@@ -123,6 +113,37 @@ def merged(schema: type[Table], layers: Sequence[Layer]) -> dict[str, Any]:
     if given.keys().isdisjoint((*stated.RATE_OF, *stated.NO_DAM)):
         return values
     return merge(values, nest(stated.taken_over(given, partial(_number_in, values), dam=dam)))
+
+
+def _laid_over(values: dict[str, Any], layer: Layer) -> dict[str, Any]:
+    """A stream gives up its rate for a coefficient that is set later, and the other way round."""
+    for name, new in flatten({"stream": layer.get("stream")}).items():
+        for rival in stated.rivals(name) if paths.is_number(new) else ():
+            if (old := _number_in(values, rival)) is not None:
+                streams, (stream, gone) = [*values["stream"]], in_stream(rival)
+                own = flatten(dict(streams[place := paths.place_of(streams, stream)]))
+                for key, value in stated.converted(rival, old, _reader(values)).items():
+                    own[in_stream(key)[1]] = value
+                streams[place] = nest({key: x for key, x in own.items() if key != gone})
+                values = values | {"stream": streams}
+    return merge(values, layer)
+
+
+def _reader(values: Layer) -> Get:
+    implied = stated.coefficients(given := partial(_number_in, values), np)
+
+    def get(name: str) -> Any:
+        (stream, own), value = in_stream(name), implied.get(name, given(name))
+        if value is None and own_rates.is_parameter(name):
+            return own_rates.default_of(name, values.get("own_rate"))
+        if value is not None or not stream:
+            return value
+        for rival in stated.rivals(name):
+            if (in_other_words := given(rival)) is not None:
+                return stated.converted(rival, in_other_words, get).get(name)
+        return 1.0 if own.startswith(paths.FACTORS) else stated.followed(name, get)
+
+    return get
 
 
 def _number_in(values: Layer, name: str) -> Any:
@@ -157,7 +178,7 @@ def _spelt_out(layers: Sequence[Layer]) -> Iterator[Layer]:
     streams: Sequence[Any] = ()
     drawn: set[str] = set()  # a stream's key that is drawn is its own
     for layer in layers:
-        own = {name: value for name, value in layer.items() if covers("stream", name)}
+        own = {name: value for name, value in layer.items() if _of_streams(name)}
         if is_anew := isinstance(items := own.get("stream"), ARRAY):
             own["stream"] = [with_factors(x) if isinstance(x, Mapping) else x for x in items]
         added = {name: with_factors(x) for name, x in own.items() if _adds(name, x, len(streams))}
@@ -170,7 +191,7 @@ def _spelt_out(layers: Sequence[Layer]) -> Iterator[Layer]:
             old = {name: value for name, value in own.items() if name not in added}
             meant = Owned(streams, drawn).in_layer(flatten(rest | _renamed(old, streams)))
             # Only what is new is nested again, as a table may have dots in its own names.
-            own = nest({name: x for name, x in meant.items() if covers("stream", name)})
+            own = nest({name: x for name, x in meant.items() if _of_streams(name)})
         yield rest | own | added
         streams, named = later, paths.leaves({"": rest.get("uncertainty")})
         drawn.update(str(value) for name, value in named if name.endswith(_NAMING))
@@ -190,7 +211,7 @@ def _renamed(value: Any, streams: Sequence[Any], name: str = "") -> Any:
         found: dict[str, Any] = {}
         for word, inner in value.items():
             new = {word: _renamed(inner, streams, word)}
-            if isinstance(word, str) and covers("stream", word):
+            if isinstance(word, str) and _of_streams(word):
                 new = nest({_spelt(key, streams): x for key, x in flatten(new).items()})
             elif isinstance(word, str) and name == "columns":
                 new = {_spelt(word, streams): inner}

@@ -195,7 +195,7 @@ class Parameters(layers.Layered, defer_build=False):  # users may call it from s
             own = tuple(one.in_stream(in_measures(stream.name)) for one in self.own_rate)
             alone = alone._with(own_rate=own) if own else alone
             try:
-                return alone.setting(stream.over(alone.get))
+                return alone.setting(stream.inherited(alone.get), stream.values)
             except InputError as error:
                 keys = (stream.prefix + name for name in error.keys)
                 raise InputError(f"[[stream]] {stream.name}: {error}", *keys, "stream") from None
@@ -277,14 +277,14 @@ class Parameters(layers.Layered, defer_build=False):  # users may call it from s
             )
         return list(periods.items())
 
-    def setting(self, values: Mapping[str, Any]) -> Self:
+    def setting(self, *values: Mapping[str, Any]) -> Self:
         """One period with other rates or management."""
-        plain = Parameters.parse(layers.Layers(Parameters, self._under(values)).values)
+        plain = Parameters.parse(layers.Layers(Parameters, self._under(*values)).values)
         return self._with(**vars(plain))
 
-    def _under(self, values: Mapping[str, Any]) -> list[dict[str, Any]]:
+    def _under(self, *values: Mapping[str, Any]) -> list[dict[str, Any]]:
         # Only the model's own tables: a subclass may have rules about a whole schedule.
-        return [{name: vars(self)[name] for name in Parameters.model_fields}, nest(values)]
+        return [{name: vars(self)[name] for name in Parameters.model_fields}, *map(nest, values)]
 
     def under_rules(self) -> Iterator[Self]:
         """The extremes of management that each rule can bring about, in the first period."""

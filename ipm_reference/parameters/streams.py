@@ -59,24 +59,19 @@ class Stream(Settings):
 
     @property
     def factors(self) -> dict[str, float]:
-        """Without those whose key it has a value for, in whatever words."""
-
-        def is_own(name: str) -> bool:
-            return name in self.values or self.values.keys() >= set(stated.rivals(name) or [name])
-
-        return {name: x for name, x in flatten(self.factor).items() if not is_own(name)}
+        return {name: x for name, x in flatten(self.factor).items() if name not in self.values}
 
     def walk(self, prefix: str = "") -> Iterator[Key]:
         yield from super().walk(prefix)
         yield from (Key(prefix + FACTORS + name, x, FACTOR) for name, x in self.factors.items())
 
-    def over(self, whole: Get) -> dict[str, Any]:
-        """All that it sets anew. A factor takes no value past its key's limit."""
+    def inherited(self, whole: Get) -> dict[str, Any]:
+        """What it makes of the whole's values. A factor takes none past its key's limit."""
         values = dict.fromkeys(QUOTAS)
         for name, factor in self.factors.items():
             for one, value in stated.scaled(name, factor, whole).items():
                 values[one] = Scale.of(field_of(one)).clipped(value)
-        return values | self.values
+        return values
 
     def in_history(self) -> Self:
         def then(tables: dict[str, Any]) -> dict[str, Any]:

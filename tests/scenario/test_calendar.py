@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ipm_reference import historical_equilibrium, project
 from ipm_reference.parameters import Parameters
 from ipm_reference.parameters.changes import Setting, values_by_step
 from trout_ibm import InputError, load
@@ -63,6 +64,29 @@ def test_a_rate_that_is_not_stated_ramps_like_any_other(keys, plan, released):
     scenario = load("hunder", {BELOW: 100, "stocking.smolts_above_dam": 0} | keys)
     name = f"stream.alder.{BELOW}" if keys else BELOW
     assert by_year(scenario.replace({"change": changes}), name, range(4)) == pytest.approx(released)
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "released"),
+    [
+        ({ALDER: 50}, {f"{ALDER}_below_dam": 7}, 7),
+        ({ALDER: 50}, {f"{ALDER}_below_dam.times": 2}, 100),
+        ({f"{ALDER}_below_dam": 7}, {ALDER: 50}, 50),
+        ({f"{ALDER}_below_dam": 7}, {f"{ALDER}.times": 2}, 14),
+        ({f"{ALDER}.times": 2}, {f"{ALDER}_below_dam": 7}, 7),
+    ],
+)
+def test_in_a_stream_too_the_last_of_a_rate_and_its_coefficient_holds(first, then, released):
+    scenario = load("hunder", STREAMS | {"stocking.smolts": 100}).replace(first).replace(then)
+    stocking = [one.stocking for one in scenario.streams]
+    assert [x.smolts_above_dam + x.smolts_below_dam for x in stocking] == [released, 100]
+
+
+def test_a_rule_ends_the_stocking_of_a_stream_that_has_its_own():
+    rule = {"measure": "spawners", "below": 1e9, "stocking.smolts": 0}
+    scenario = load("lake-streams", {ALDER: 500}).replace({"rule": [rule], "years": 2})
+    start = historical_equilibrium(scenario)
+    assert project(scenario, start, years=2).table["smolts_released"].sum() == 0
 
 
 @pytest.mark.parametrize(

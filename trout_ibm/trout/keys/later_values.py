@@ -82,7 +82,7 @@ class Draw:
 
     def _gives_way(self, name: str) -> bool:
         """Whether this is a stated rate whose coefficients are drawn."""
-        return name in stated.STATED and not self._drawn.keys().isdisjoint(stated.rivals(name))
+        return bool(stated.rate_of(name) and self._drawn.keys() & stated.rivals(name))
 
     def _start(self, name: str) -> Any:
         return None if self._gives_way(name) else self._own.get(name, self._p.get(name))
@@ -99,8 +99,8 @@ class Draw:
         return {name: self._level(name, value) for name, value in values.items()}
 
     def _level(self, name: str, value: Any) -> Any:
-        if name == "stocking.smolts" and self._gives_way(name):
-            name = "stocking.smolts_below_dam"
+        if name.endswith("stocking.smolts") and self._gives_way(name):
+            name += "_below_dam"
         if not is_number(value) or (centre := self._centres.get(name)) is None:
             return value
         return float(scale_of(Parameters, name).recentred(value, centre, self._own[name]))
