@@ -183,11 +183,10 @@ class Balance:
         return named(entering) | stated.year.crowding(self.density, fish) | kernel.census(fish)
 
     def starts(self) -> Iterator[Unknowns]:
-        """From the most fish down. No reach has more recruits than its capacity."""
+        """From the most fish down."""
         kernel, year = self.kernel, self.kernel.year
-        rooms = {young: self.density.reaches[young.reach].capacity for young in year.young}
-        for most in _STARTS if None in rooms.values() else _STARTS[:1]:
-            entering = {young: room or most for young, room in rooms.items()} | year.arrivals()
+        for rooms in dict.fromkeys(most_recruits(self.density, year, most) for most in _STARTS):
+            entering = dict(zip(year.young, rooms, strict=True)) | year.arrivals()
             fish = self._sustained(year, entering) if self.crowds_older_fish else {}
             yield named(entering) | year.crowding(self.density, fish) | kernel.census(fish)
 
@@ -201,9 +200,8 @@ class Balance:
     def _under(self, kernel: Kernel, unknowns: Unknowns) -> tuple[Kernel, Fish]:
         crowding = {x: n for x, n in unknowns.items() if isinstance(x, tuple) and not _is_young(x)}
         year = kernel.year.under(self.density, crowding)
-        fish = self._sustained(
-            year, {state: unknowns[state[:3]] for state in self.kernel.year.lengths}
-        )
+        entering = {state: unknowns[state[:3]] for state in self.kernel.year.lengths}
+        fish = self._sustained(year, entering)
         return kernel.during(year.breeding(self.density, fish)), fish
 
     def _sustained(self, year: Year, entering: Fish) -> Fish:
@@ -214,6 +212,14 @@ class Balance:
         if total(fish) > _IMMORTAL * total(new):
             raise EndlessError
         return fish
+
+
+def most_recruits(density: DensityDependence, year: Year, most: float) -> tuple[float, ...]:
+    """Of each kind, to search down from: the capacity of its reach, or else `most`."""
+    reaches = [density.reaches[young.reach] for young in year.young]
+    # The strays of far more would crowd out all the young of a Ricker reach.
+    most = min(most, max((own.capacity for own in reaches if own.form == "ricker"), default=most))
+    return tuple(own.capacity or most for own in reaches)
 
 
 def named(entering: Fish) -> Unknowns:

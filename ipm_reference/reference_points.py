@@ -11,9 +11,10 @@ import numpy as np
 import scipy  # which loads its slow parts on first use
 from numpy.polynomial.chebyshev import chebvander
 
+from ipm_reference import equilibria
 from ipm_reference.arrays import Array, Numbers
 from ipm_reference.eigen import best_density
-from ipm_reference.equilibria import ENDLESS, Balance, Unknowns, named, references_for, settle
+from ipm_reference.equilibria import ENDLESS, Balance, Unknowns, most_recruits, named
 from ipm_reference.kernel import Kernel
 from ipm_reference.life.density import DensityDependence
 from ipm_reference.life.measures import chances_of
@@ -29,12 +30,15 @@ FEWEST = 1e-4  # recruits a year, below which the stock is lost
 _NODES = -np.cos(np.linspace(0, np.pi, 9))  # Chebyshev's
 _GENTLE, _HARDEST = 0.2, -math.log(0.001)  # hazards
 _SLIGHTEST, _MOST_PRESSURE = 1e-9, 1000.0
+_LONGEST_STEP = 3.0  # in the log of the recruits
+_TRICKLE = 1e-5 * FEWEST  # of recruits, so that their log is finite
 _NONE = 1e-30  # stands for 0 among logs
-_settle = partial(settle, tolerance=1e-5)
+_settle = partial(equilibria.settle, tolerance=1e-5)
 INTENSITY, RIVER_SHARE = "harvest.intensity", "harvest.river_share"
 RESIDENT_SHARE = "harvest.resident_share"
 _SHARES = {"river_harvest": RIVER_SHARE, "resident_harvest": RESIDENT_SHARE}
 _FINE = np.linspace(0, 1, 201)
+_OVERSHOOT, _MOST_HALVINGS = 0.005, 6  # the first is of a curve's highest value
 
 
 class PerRecruit:
@@ -62,7 +66,7 @@ class PerRecruit:
             for state, n in seen.items()
             if (own := sparse.year.hazards[state]).is_fished and n.sum() > 0
         ]
-        self.most = min(_HARDEST / max(hazards, default=1.0), _MOST_PRESSURE)
+        self.most = min(_HARDEST / (max(hazards, default=1.0) or _NONE), _MOST_PRESSURE)
         pressures = np.maximum(self.spaced((_NODES + 1) / 2), _SLIGHTEST)
         tables = np.array([self._totals(fished, self._eye, seen)] * len(pressures))
         for node, fished in enumerate(map(self._sparse, pressures[1:]), 1):
@@ -74,8 +78,8 @@ class PerRecruit:
 
     def spaced(self, shares: Array, end: float = math.inf) -> Array:
         """Pressures at shares of the way from 0 to `end`, closest where a little matters most."""
-        gentle = self.most * _GENTLE / _HARDEST
-        return gentle * np.expm1(shares * math.log1p(min(end, self.most) / gentle))
+        gentle, end = self.most * _GENTLE / _HARDEST, min(end, self.most)
+        return np.minimum(gentle * np.expm1(shares * math.log1p(end / gentle)), end)
 
     def tables(self, pressures: Array) -> Array:
         """What one recruit leaves where fish are few, by [pressure, her reach, quantity, reach]."""
@@ -91,20 +95,21 @@ class PerRecruit:
         return self._crowded(np.tensordot(recruits, self.tables(np.array([pressure]))[0], 1))
 
     def settled(self, pressures: Array) -> Array:
-        """The totals at the largest equilibrium, by Newton's method on the logs, from above."""
+        """The totals at the largest equilibrium: like `settle`, but for all pressures at once."""
         tables, nudge = self.tables(pressures), 1e-6
-        rooms = [self._density.reaches[reach].capacity or ENDLESS for reach in self.reaches]
-        logs, ends = np.log([rooms] * len(pressures)), np.log([FEWEST / 10, ENDLESS])
+        logs = np.log([most_recruits(self._density, self._kernel.year, ENDLESS)] * len(pressures))
         for _ in range(200):
             parts = np.exp(logs)[:, :, None, None] * tables[:, :, : SPAWNERS + 1]
             totals = parts.sum(axis=1, keepdims=True)
             cases = np.concatenate([totals, totals + nudge * parts], axis=1)
-            born = np.log(self._crowded(cases)[:, :, DAUGHTERS] + 1e-100)
+            born = np.log(self._crowded(cases)[:, :, DAUGHTERS] + _TRICKLE)
+            gains = (born[:, 0] - logs)[..., None]
             slopes = (born[:, 1:] - born[:, :1]).swapaxes(1, 2) / nudge - self._eye
-            # Below an Allee threshold, this keeps the step going the way that the fish would.
-            brake = 2 * np.maximum(slopes.sum(axis=2, keepdims=True), 0) + 1e-6
-            step = np.linalg.solve(brake * self._eye - slopes, (born[:, 0] - logs)[..., None])
-            before, logs = logs, np.clip(logs + np.clip(step[..., 0], -3, 3), *ends)
+            # Steps go the way that the fish would, also below an Allee threshold, and are short
+            # enough that a reach which empties does not take the others with it.
+            brake = 2 * slopes.sum(axis=2, keepdims=True).clip(0) + np.abs(gains) / _LONGEST_STEP
+            step = np.linalg.solve((brake + 1e-6) * self._eye - slopes, gains)[..., 0]
+            before, logs = logs, np.minimum(logs + step, math.log(ENDLESS))
             if np.abs(logs - before).max() < 1e-5:
                 break
         recruits = np.exp(logs) * (logs > math.log(FEWEST))
@@ -141,6 +146,10 @@ class Crowded(PerRecruit):
 
     points = 15
 
+    def __init__(self, kernel: Kernel, references: References) -> None:
+        super().__init__(kernel, references)
+        self._found: dict[float, tuple[Unknowns, Array]] = {}  # by pressure, with their slopes
+
     def left_by(self, recruits: Array, pressure: float = 0.0) -> Array:
         balance, totals = self._balance(pressure), []
         found: tuple[Unknowns, Array] | None = None
@@ -156,12 +165,15 @@ class Crowded(PerRecruit):
         return np.array(totals)
 
     def settled(self, pressures: Array) -> Array:
-        """The pressures rise, and each starts from the last one's fish."""
-        found, totals = None, []
-        for balance in map(self._balance, pressures):
-            for start in [found] if found else ((start,) for start in balance.starts()):
-                if found := _settle(balance.response, *start):
-                    break
+        """Each starts from the fish of the next lower pressure, so that none is missed."""
+        totals = []
+        for pressure in pressures:
+            balance, lower = self._balance(pressure), [x for x in self._found if x <= pressure]
+            starts = [self._found[max(lower)]] if lower else ((x, None) for x in balance.starts())
+            exact = self._density.has_allee_effect and not lower
+            tried = (_settle(balance.response, *start, exact=exact) for start in starts)
+            if found := next(filter(None, tried), None):
+                self._found[pressure] = found
             totals.append(self._at(balance, found and found[0]))
         return np.array(totals)
 
@@ -175,6 +187,13 @@ class Crowded(PerRecruit):
         recruits = np.array([unknowns[state[:3]] for state in self._young])
         seen = kernel.year.survivors(fish)[1]
         return self._totals(kernel, recruits, seen) * (recruits.max() > FEWEST)
+
+
+def _near_kinks(at: Array, curves: Array) -> Array:
+    """The middles of the gaps in which a spline overshoots, as Akima's curve does not."""
+    middles, kinds = (at[:-1] + at[1:]) / 2, scipy.interpolate
+    gaps = kinds.CubicSpline(at, curves)(middles) - kinds.Akima1DInterpolator(at, curves)(middles)
+    return middles[(np.abs(gaps) > _OVERSHOOT * curves.max(axis=0)).any(axis=1)]
 
 
 def lever_of(p: Parameters) -> str:
@@ -203,7 +222,7 @@ class WildStock:
         kernel = Kernel.of(
             held.setting({INTENSITY: 1.0, f"{GOAL}.always": "none", **share}), among=()
         )
-        references = references_for(p, [held])
+        references = equilibria.references_for(p, [held])
         best = best_density(p, kernel) if p.own_census else None
         kernel = kernel.reading(best.census) if best else kernel
         density = DensityDependence.of(held, kernel.year.space, references)
@@ -253,7 +272,7 @@ class WildStock:
         today, best = float(self._rate(self._today)), self._peak(CATCH)
         now = np.interp(today, self.curve["rate"], _FINE)
         return {
-            "r0": math.exp(self._gains[1].max()) if self._has_allee_effect else self._growth(0.0),
+            "r0": self._best_growth if self._has_allee_effect else self._growth(0.0),
             **self.yields,
             "crash_harvest": float(self._rate(self._crash)) if self._crash < math.inf else math.inf,
             "steepness": self._steepness,
@@ -342,10 +361,16 @@ class WildStock:
         """The equilibrium at shares of the way to the collapse."""
         if not self._unfished.sum() > 0:
             return lambda shares: np.multiply.outer(np.ones_like(shares), self._unfished)
-        shares = np.linspace(0, 1, self._life.points)
-        # The very end is too slow to settle on.
-        pressures = self._pressures(shares).clip(0, 0.999 * self._crash)
-        spline = scipy.interpolate.CubicSpline(shares, self._life.settled(pressures))
+        solved: dict[float, Array] = {}
+        wanted = np.linspace(0, 1, self._life.points)
+        for _ in range(_MOST_HALVINGS):
+            # The very end is too slow to settle on.
+            pressures = self._pressures(wanted).clip(0, 0.999 * self._crash)
+            solved.update(zip(wanted, self._life.settled(pressures), strict=True))
+            at, totals = map(np.array, zip(*sorted(solved.items()), strict=True))
+            spline = scipy.interpolate.CubicSpline(at, totals)
+            if not len(wanted := _near_kinks(at, totals[:, [SPAWNERS, CATCH]].sum(axis=-1))):
+                break
         return lambda shares: np.maximum(spline(shares), 0)
 
     def _peak(self, quantity: int) -> float:
@@ -357,20 +382,24 @@ class WildStock:
         return best if self._is_limited else math.nan
 
     @cached_property
-    def _gains(self) -> tuple[Array, Array]:
-        """The logs of some numbers of unfished spawners, and of their growth per generation."""
+    def _few_to_many(self) -> Array:
+        """The logs of some unfished spawners, of their young, and of their growth a generation."""
         most, size = self._unfished[RECRUITS].sum(), self._life.points
         if self._has_allee_effect or not most > 0:
             recruits = np.geomspace(FEWEST, most if most > 0 else 1e9, 4 * size)
         else:
             recruits = np.geomspace(most / 6 / self._growth(0.0), most, size)
         totals = self._life.left_by(np.outer(recruits, self._mix)).sum(axis=-1) + 1e-100
-        return np.log(totals[:, SPAWNERS]), np.log(totals[:, DAUGHTERS] / recruits)
+        return np.log([totals[:, SPAWNERS], totals[:, DAUGHTERS], totals[:, DAUGHTERS] / recruits])
+
+    @property
+    def _best_growth(self) -> float:
+        return math.exp(self._few_to_many[-1].max())
 
     @property
     def _threshold(self) -> float:
         """The fewest spawners that replace themselves."""
-        spawners, gains = self._gains
+        spawners, _, gains = self._few_to_many
         enough = int((gains >= 0).argmax()) + 1
         crossing = np.interp(0, gains[:enough][-2:], spawners[:enough][-2:])
         return math.inf if gains.max() < 0 else math.exp(crossing)
@@ -378,15 +407,16 @@ class WildStock:
     @property
     def _steepness(self) -> float:
         """The share of the unfished recruitment that a fifth of the spawners give."""
-        spawners, gains = self._gains
         if not self._unfished.any():
-            return 0.2 * math.exp(gains.max())
+            return 0.2 * self._best_growth
         if not self._is_limited:
             return math.nan
+        spawners, young, _ = self._few_to_many
         # Crowded juveniles may leave fewer spawners, the more they are. The fewest all leave none.
         rising, rows = np.unique(spawners[: spawners.argmax() + 1], return_index=True)
-        curve = scipy.interpolate.PchipInterpolator(rising, gains[rows])
-        return 0.2 * math.exp(curve(spawners[-1] + math.log(0.2)))
+        curve = scipy.interpolate.PchipInterpolator(rising, young[rows] - rising)
+        fifth = spawners[-1] + math.log(0.2)
+        return math.exp(curve(fifth) + fifth) / float(self._unfished[RECRUITS].sum())
 
     def _potential(self, share: Numbers, pressure: Numbers) -> float:
         """Eggs per recruit as a share of the unfished, at the density of a place on the curve."""

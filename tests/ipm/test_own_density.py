@@ -92,3 +92,10 @@ def test_reference_points_follow_an_own_harvest_at_each_intensity(textbook):
     unfished = ipm.equilibrium(p.replace({"harvest.intensity": 0})).spawners.sum()
     assert WildStock(p).yields["unfished_spawners"] == pytest.approx(unfished, rel=1e-3)
     assert unfished < 0.9 * UNFISHED
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_own_harvest_that_takes_no_fish_has_no_yield(textbook):
+    fished = textbook.replace({"mortality.harvest.exploitation": 0.2, "harvest.intensity": 1})
+    p = fished.with_rates(harvest_hazard=lambda hazard, fish, year: hazard * (fish.length_mm < 0))
+    assert WildStock(p).yields["msy"] == 0

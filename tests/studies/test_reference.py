@@ -81,6 +81,53 @@ def test_a_slight_allee_effect_leaves_the_steepness_of_crowded_juveniles_in_two_
     assert allee["steepness"] == pytest.approx(plain["steepness"], rel=0.01)
 
 
+def unfished_spawners(p):
+    return ipm.equilibrium(p.replace({"harvest.intensity": 0})).spawners.sum()
+
+
+@pytest.mark.parametrize(
+    "values", [{"mitigation.ladder_odds": 0}, {"recruitment.below_dam_penalty": math.inf}]
+)
+def test_a_reach_without_young_does_not_empty_the_other(values):
+    crowded = {"density.early": {"form": "beverton-holt", "capacity": 30_000}, SURVIVAL: 0.2}
+    p = load("no-stocking", {"ipm.bin_mm": 20, **crowded, **values})
+    assert WildStock(p).yields["unfished_spawners"] == pytest.approx(unfished_spawners(p), rel=1e-3)
+
+
+def test_an_uncrowded_sink_does_not_empty_a_ricker_stream():
+    sink = {"stream.birch.density.early.form": "none", "density.allee.half_spawners": 5}
+    p = textbook(TWO_STREAMS | {"density.early.form": "ricker"}).replace(sink)
+    lasting = ipm.project(p, ipm.stable_distribution(p).scaled_to(20_000), years=150).final
+    found = WildStock(p).yields["unfished_spawners"], unfished_spawners(p)
+    assert found == pytest.approx([lasting.spawners.sum()] * 2, rel=1e-3)
+
+
+def test_a_curve_that_jumps_is_followed_on_both_sides():
+    p = load("compensation", {"ipm.bin_mm": 20})
+    stock = WildStock(p)
+    for intensity in (0.035, 0.25):
+        settled = ipm.equilibrium(p.replace({"harvest.intensity": intensity}))
+        assert stock.along("spawners", intensity) == pytest.approx(settled.spawners.sum(), rel=5e-3)
+
+
+def test_crowded_juveniles_leave_recruits_in_proportion_to_spawners():
+    p = textbook({"density.early.form": "none", "density.juvenile.form": "proportional"})
+    stock = WildStock(p.replace({"density.reference.juveniles_below": 10_000}))
+    assert stock.points["steepness"] == pytest.approx(0.2, rel=1e-3)
+
+
+def test_an_allee_effect_and_slowed_growth_collapse_where_the_equilibrium_ends():
+    values = {"density.growth.half_juveniles": 50_000, "density.allee.half_spawners": 40}
+    values |= {SURVIVAL: 0.2, "recruitment.below_dam_penalty": math.inf}
+    p = load("calibrated", {"ipm.bin_mm": 20, "stocking.smolts": 0, **values}).in_year(0)
+    crash = WildStock(p).points["crash_harvest"]
+    less, more = (
+        ipm.equilibrium(p.replace({"harvest.intensity": x * crash})) for x in (0.97, 1.03)
+    )
+    assert less is not None
+    assert more is None
+
+
 @pytest.mark.parametrize(
     ("name", "values", "lever"),
     [
