@@ -44,11 +44,13 @@ def growth_rate(p: Parameters) -> float:
 
 def growth_rates(series: Iterable[Parameters]) -> Array:
     """λ for each of a `series` of parameters. Along a grid it is faster than `growth_rate`."""
-    rates = [1.0, 1.0]
+    rates: list[float] = []
     for p in series:
-        guess = max(2 * rates[-1] - rates[-2], rates[-1] / 2) or 1.0
+        guess = rates[-1] if rates and rates[-1] else 1.0
+        if len(rates) >= 3:  # on the parabola through the last three
+            guess = max(3 * (guess - rates[-2]) + rates[-3], guess / 2)
         rates.append(dominant_eigenvalue(best_kernel(p), guess=max(guess, 2 * SMALLEST_RATE)))
-    return np.array(rates[2:])
+    return np.array(rates)
 
 
 def stable_distribution(p: Parameters) -> Distribution:
@@ -268,9 +270,8 @@ def _log_growth(p: Parameters, environment: Environment) -> Array:
     growth = np.full(len(environment), -np.inf)
     for year in range(len(environment)):
         now = Conditions.during(environment, year, p.states)
-        fish = density.on(average.anew(average.p.shifted(environment.shifts_in(year)), now)).step(
-            fish
-        )
+        kernel = average.anew(average.p.shifted(environment.shifts_in(year)), now)
+        fish = density.on(kernel).step(fish)
         worth = np.vdot(values, fish)
         if not worth > 0:
             break

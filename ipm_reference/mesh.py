@@ -23,6 +23,7 @@ PUBLISHED_POINTS = 300
 FEW_STREAMS = 6
 BAND_SD = 9.0
 _NEGLIGIBLE = np.exp(-(BAND_SD**2) / 2)  # of a distribution's peak: 3e-18
+_ROUNDING = 1e-13  # of its peak too. A solve leaves out the tails below it, which narrows its band.
 _TILE = 64  # old bins
 
 
@@ -161,7 +162,7 @@ class Block:
         """Its entries by [old bin, bins gained], both reversed, and the most lost and gained."""
         kept, lost, gained = [], 0, 0
         for old, new, shares in self.tiles:
-            kept.append(shares > 1e-16 * shares.max(axis=1, keepdims=True))  # others round away
+            kept.append(shares > _ROUNDING * shares.max(axis=1, keepdims=True))
             first, last = kept[-1].argmax(1), shares.shape[1] - 1 - kept[-1][:, ::-1].argmax(1)
             own = np.arange(old.start, old.stop) - new.start
             lost, gained = max(lost, (own - first).max()), max(gained, (last - own).max())
