@@ -183,7 +183,8 @@ def _prepare(
     position(counts, ("poisson", "exact"))
     schedule = Schedule(p, start, years=years, burn_in=burn_in, environment=environment)
     switches = [key for period in schedule.periods for key in active_feedbacks(period)]
-    for key in switches or ["rule"] * len(p.rule):
+    if switches or p.rule:
+        key = switches[0] if switches else "rule"
         raise InputError(
             f"Exact results need fish that do not affect each other, but {key} makes them. "
             "Switch it off, or simulate.",

@@ -51,10 +51,9 @@ def equilibrium_sensitivities(p: Parameters, *, measure: str = "total") -> dict[
 
     The two add up to the response to both. Eggs count with their mother's origin.
     """
-    for key in active_feedbacks(p.in_year(0)):
-        raise InputError(
-            f"The equilibrium's sensitivities need no density dependence, but {key} is on.", key
-        )
+    if keys := active_feedbacks(p.in_year(0)):
+        why = f"The equilibrium's sensitivities need no density dependence, but {keys[0]} is on."
+        raise InputError(why, keys[0])
     of_census = tuple(name for name, one in measures_of(p.states).items() if not one.is_of_a_step)
     position(measure, of_census)
     found = equilibrium(p, detail=Detail.of(p, [measure]))
@@ -86,12 +85,9 @@ def _derivatives(
     }
 
     def risk(origin: str, name: str, value: Array, years: Array | int, hazard: Array) -> None:
-        add(found[origin].sensitivity, name, 0.0 - float(np.sum(value * years)))
-        add(
-            found[origin].elasticity,
-            name,
-            0.0 - float(np.sum(value * hazard) / size if size else 0),
-        )
+        sensitivity, elasticity = found[origin]
+        add(sensitivity, name, 0.0 - float(np.sum(value * years)))  # which is never -0.0
+        add(elasticity, name, 0.0 - float(np.sum(value * hazard) / size if size else 0))
 
     for state, own in year.hazards.items():
         value = seen.get(state, 0.0) * worth.get(state, 0.0)

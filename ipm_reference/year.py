@@ -16,8 +16,6 @@ from ipm_reference.life.rates import CERTAIN_DEATH, Conditions, Rates
 from ipm_reference.life.states import Detail, Fish, Grid, Growth, Space, State, add, total
 from ipm_reference.parameters import ORIGINS, Parameters
 
-_PLAIN = Detail()
-
 
 class Link(NamedTuple):
     """The transitions that share a target and a growth step, which is then taken only once."""
@@ -48,7 +46,7 @@ class Year(NamedTuple):
         origins: Sequence[str],
         river: Grid,
         lake: Grid,
-        detail: Detail = _PLAIN,
+        detail: Detail,
         among: Iterable[State] | None = None,
     ) -> Self:
         """With the states that recruits, releases and the fish of `among` can come to.

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+import ipm_reference as ipm
 from trout_ibm.model import bill_of
 from trout_ibm.runs.compute import one_blas_thread
 from trout_ibm.runs.protocol import Trial
@@ -87,12 +88,12 @@ def spread_of(scenario: Scenario, indicator: Indicator, *, drawn: bool = True) -
 
 
 def _numbers(outlook: Outlook, indicators: Indicators) -> Iterator[float]:
-    rates = {"lambda": outlook.growth_rate, "r0": outlook.net_reproductive_rate}
+    rates = {"lambda": ipm.growth_rate, "r0": ipm.net_reproductive_rate}
     p = outlook.scenario
     course = {} if all(one.is_growth for one in indicators) else outlook.expected(p.years)
     for one in indicators:
         if one.is_growth:
-            yield rates[one.statistic]()
+            yield rates[one.statistic](p)
         elif one.statistic == "cost" and (bill := bill_of(p)):
             yield bill.total(course)
         else:

@@ -22,7 +22,7 @@ from trout_ibm.scenario.base import Scenario
 from trout_ibm.trout.keys.scenario import TroutScenario
 from trout_ibm.trout.start import earlier_counts, expected_start, on_wide_bins
 
-MANY_YEARS, _FEW_YEARS, _FEWEST_YEARS = 3000, 400, 120
+MANY_YEARS = 3000
 # Bins this wide move λ in its sixth decimal, and stochastic λ by far less than its standard error.
 _ROUGH_BIN_MM, _STOCHASTIC_BIN_MM = 10.0, 5.0
 # λ is that of wild fish under the management of year 0, in average years.
@@ -49,13 +49,6 @@ class Outlook:
             raise InputError(f"{name} is a {model} scenario, and that model has no IPM.")
         self.scenario, self._central, self._row = scenario, central or scenario, row
 
-    def growth_rate(self) -> float:
-        """λ, at the density that is best for growth."""
-        return ipm.growth_rate(self.scenario)
-
-    def net_reproductive_rate(self) -> float:
-        return ipm.net_reproductive_rate(self.scenario)
-
     @cached_property
     def generation_years(self) -> float:
         """Without harvest, as the IUCN asks for the undisturbed one."""
@@ -63,20 +56,14 @@ class Outlook:
         unfished = held.replace({"harvest.intensity": 0, "ipm.mesh": "fine"})
         return ipm.generation_time(at_stated_rates(unfished)) or math.nan
 
-    def stochastic_growth(self, *, quick: bool = False) -> ipm.StochasticGrowth | None:
-        """None if all years are alike. If `quick`, a few years serve where they are clear of 1."""
+    def stochastic_growth(self) -> ipm.StochasticGrowth | None:
+        """None if all years are alike."""
         p = self.scenario
         if not ipm.years_differ(long_run(p)):
             return None
         wider = p.replace({"ipm.bin_mm": widest_bin(p, _STOCHASTIC_BIN_MM)})
         # Many streams make each year cost more.
         years = MANY_YEARS // min(math.ceil(len(p.stream) / 2 or 1), 10)
-        if quick:
-            # Only the luck of year effects is taken out of the estimate.
-            few = _FEW_YEARS if p.catastrophe or p.covariate or p.stream else _FEWEST_YEARS
-            growth = ipm.stochastic_growth_rate(wider, years=few, seed=p.seed)
-            if abs(growth.log_rate) > 4 * growth.standard_error:
-                return growth
         return ipm.stochastic_growth_rate(wider, years=years, seed=p.seed)
 
     def below_allee_threshold(self) -> bool:

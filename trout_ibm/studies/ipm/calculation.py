@@ -49,10 +49,10 @@ class Analysis:
     def draws(self) -> pd.DataFrame:
         """A row for each parameter draw, with its λ and R0."""
         chosen = draws.all_of(self.scenario)
-        rows = [
-            (number, p.growth_rate(), p.net_reproductive_rate(), p.below_allee_threshold())
-            for number, p in zip(chosen, draws.each(self.scenario, chosen), strict=False)
-        ]
+        rows = []
+        for number, one in zip(chosen, draws.each(self.scenario, chosen), strict=False):
+            rates = model.growth_rate(one.scenario), model.net_reproductive_rate(one.scenario)
+            rows.append((number, *rates, one.below_allee_threshold()))
         return pd.DataFrame(rows, columns=["draw", "lambda", "r0", ALLEE])
 
     @property
@@ -94,7 +94,9 @@ class Analysis:
             if (fish := model.equilibrium(p.scenario)) is not None:
                 rows.append((fish.total, fish.spawners.sum()))
             else:
-                rows.append((math.inf, math.inf) if p.growth_rate() > 1 else (0.0, 0.0))
+                rows.append(
+                    (math.inf, math.inf) if model.growth_rate(p.scenario) > 1 else (0.0, 0.0)
+                )
         return pd.DataFrame(rows, columns=["total", "spawners"])
 
     @property
