@@ -6,6 +6,7 @@ That is the lowest, unless there is an Allee effect.
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,7 +19,9 @@ from ipm_reference.life.density import DensityDependence, active_feedbacks
 from ipm_reference.life.states import Detail, Fish, State, total
 from ipm_reference.lifetime import Lifetime
 from ipm_reference.parameters import Parameters, Table
+from ipm_reference.parameters.changes import Change
 from ipm_reference.parameters.density import Density
+from ipm_reference.parameters.paths import FACTORS, covers, in_stream, nest
 
 Kind = TypeVar("Kind", bound=Parameters)
 SMALLEST_RATE = 1e-6  # below it, λ is reported as 0
@@ -155,9 +158,20 @@ def best_density(p: Parameters, kernel: Kernel) -> Crowd:
 
 
 def with_neutral(p: Kind, table: str, neutral: Table) -> Kind:
-    """With one table neutral, in every stream and change too."""
+    """With one table neutral, in every stream, change and series too."""
+
+    def stays(name: str) -> bool:
+        return not covers(table, in_stream(name)[1].removeprefix(FACTORS))
+
+    def without(change: Change) -> Change:
+        left = nest({name: value for name, value in change.values.items() if stays(name)})
+        return change.model_copy(update={table: {}, "stream": left.get("stream", {})})
+
     streams = tuple(
         one.model_copy(update={table: {}, "factor": one.factor | {table: {}}}) for one in p.stream
     )
-    changes = tuple(one.model_copy(update={table: {}}) for one in p.change)
-    return p.model_copy(update={table: neutral, "stream": streams, "change": changes})
+    keys, columns = p.series.keys, [*map(stays, p.series.keys)]
+    rows = tuple(tuple(compress(row, columns)) for row in p.series.rows)
+    series = p.series.model_copy(update={"keys": tuple(compress(keys, columns)), "rows": rows})
+    plans = {"change": tuple(map(without, p.change)), "series": series}
+    return p.model_copy(update={table: neutral, "stream": streams, **plans})

@@ -209,6 +209,7 @@ def test_resume_names_the_code_that_has_changed(study, tiny, monkeypatch, no_rep
     study(tiny, out="out")
     code = code_of(tiny)
     assert {"trout_ibm/trout/life/year.py", "ipm_reference/kernel.py"} <= set(code)
+    assert "trout_ibm/trout/genetics/costs.py" in code
     assert "trout_ibm/trout/report/view.py" not in code
     edited = code | {"trout_ibm/trout/life/year.py": "edited"}
     monkeypatch.setattr("trout_ibm.runs.protocol.checksums", lambda _: edited)

@@ -157,3 +157,20 @@ def test_past_max_fish_a_rare_home_and_age_keep_their_fish():
     assert len(few[LENGTH]) < n / 20
     assert numbers(few) @ few[HOME] == 7
     assert list(np.bincount(-few[BORN].astype(int), numbers(few))) == list(np.bincount(-born))
+
+
+CAPACITY = "stream.rowan.density.early.capacity.times"
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        {"change": [{"year": 1, CAPACITY: 0.5}]},
+        {"series": {"keys": [CAPACITY], "years": [0, 1], "rows": [[0.5], [2]]}},
+    ],
+)
+def test_a_stable_start_takes_no_notice_of_planned_density_dependence(plan):
+    keys = {"start": {"state": "stable", "females": 1000}, "ipm.bin_mm": 10, "years": 2}
+    streams = trout_ibm.load("lake-streams", keys)
+    planned, plain = (expected_start(one).counts for one in (streams.replace(plan), streams))
+    assert planned == pytest.approx(plain)

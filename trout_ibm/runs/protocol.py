@@ -62,5 +62,5 @@ def simulator_of(scenario: Scenario) -> Simulator:
 def code_of(scenario: Scenario) -> dict[str, str]:
     """A checksum of each file of the code that a scenario's numbers rest on."""
     model = Path(inspect.getfile(simulator_of.dispatch(type(scenario))))
-    simulator = model.with_name("simulator.py")  # which imports every rule, and the IPM if any
-    return checksums(str(simulator if simulator.is_file() else model))
+    simulators = sorted(model.parent.rglob("simulator.py"))  # which import every rule, and any IPM
+    return {path: x for one in simulators or [model] for path, x in checksums(str(one)).items()}
