@@ -1,7 +1,8 @@
-"""Nater et al. 2021: the tables behind its figures, on the published mesh, and what it states."""
+"""Nater et al. 2021, on the published mesh: its tables, what it states, and its figures."""
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy.optimize import brentq
 
 import ipm_reference as ipm
 from ipm_reference.parameters import STAGES
+from trout_ibm.report.marks import BLACK, COLOURS, Axis, Mark, Panel, bars, level, line
 from trout_ibm.studies.papers import shared
 from trout_ibm.studies.papers.shared import PUBLISHED, Claim, Tables, rounded, say, stacked, surface
 
@@ -24,6 +26,8 @@ RULES: dict[str, dict[str, float]] = {
     "max 700": {"max_length_mm": 700},
     "slot 500-700": {"min_length_mm": 500, "max_length_mm": 700},
 }
+# The published population is stocked, and has λ below 1, so it always has an equilibrium.
+_stocked: Any = ipm.historical_equilibrium
 _DAM = "mitigation.spawner_dam_mortality"
 # The lever that is cut along with harvest, and what else is changed.
 MITIGATIONS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -53,6 +57,35 @@ _GAINS = (
     *("0.295, 0.404", "0.073, 0.099", "0.073, 0.094", "0.126, 0.173"),
     *("0.290, 0.411", "0.071, 0.101", "0.062, 0.088", "0.119, 0.168"),
 )
+_LABELS: dict[Any, str] = {
+    1.0: "No penalty",
+    1.5: "Penalty 1.5",
+    2.0: "Penalty 2",
+    "current": "Current harvest",
+    "none": "No harvest",
+    "min 500": "Minimum 500 mm",
+    "max 700": "Maximum 700 mm",
+    "slot 500-700": "Slot 500-700 mm",
+    "total": "Females",
+    "large": "Females of 500 mm and up",
+    "recruitment.early_survival": "Survival from egg to age 1",
+    "mortality.juvenile.survival": "Juvenile survival at 157 mm",
+    "mortality.dam.survival": "Dam survival at 250 mm",
+    "mortality.subadult.hazard": "Subadult hazard at 437 mm (1/year)",
+    "mortality.juvenile.slope": "Juvenile slope (range assumed)",
+    "mortality.dam.slope": "Dam slope (range assumed)",
+    "mortality.subadult.slope": "Subadult slope (range assumed)",
+}
+# Nater's six stages, as patterns of our eight.
+_SIX_STAGES = {
+    "Juveniles above the dam": "juveniles_above",
+    "Juveniles below the dam": "juveniles_below",
+    "Subadults": "subadults",
+    "Spawners above the dam": "spawners_above",
+    "Spawners below the dam": "spawners_below",
+    "Resting": "resting",
+}
+_IN_THE_RIVER, _IN_THE_LAKE = Axis("Length (mm)", 0, 400), Axis("Length (mm)", 200, 1100)
 
 
 def with_penalty(penalty: float, **keys: Any) -> ipm.Parameters:
@@ -73,7 +106,7 @@ def tables(effort: shared.Effort) -> Tables:
     early, juvenile, *_ = LITERATURE
     axes = {"early_survival": spans[early], "juvenile_survival": spans[juvenile]}
     survivals = surface(PUBLISHED, lambda x, y: {early: x, juvenile: y}, **axes)
-    grids = {case: _cuts(effort, *case) for case in product(MITIGATIONS, PENALTIES)}
+    grids = {case: _grid_of_cuts(effort, *case) for case in product(MITIGATIONS, PENALTIES)}
     return {
         "growth_rates": rates.assign(gain=ours - today, relative_gain=ours / today - 1),
         "projections": stacked(runs, PENALTY, "harvest"),
@@ -93,16 +126,11 @@ def _end_of_stocking(p: ipm.Parameters, rule: str, years_after: int) -> pd.DataF
     return projection.table[["year", "total", "large", "spawners"]]
 
 
-def _stocked(p: ipm.Parameters) -> Any:
-    """The published population is stocked, and has λ below 1, so it has an equilibrium."""
-    return ipm.historical_equilibrium(p)
-
-
 def _curve(p: ipm.Parameters, key: str, values: Any) -> pd.DataFrame:
     return surface(p, lambda value: {key: value}, value=values)
 
 
-def _cuts(effort: shared.Effort, name: str, penalty: float) -> pd.DataFrame:
+def _grid_of_cuts(effort: shared.Effort, name: str, penalty: float) -> pd.DataFrame:
     effort.tell(f"the grid of {name}, penalty {penalty:g}")
     lever, besides = MITIGATIONS[name]
     p = with_penalty(penalty, **besides)
@@ -223,3 +251,114 @@ def _of_compensation(runs: pd.DataFrame) -> Iterator[tuple[str, str, str, bool]]
     ours, near = f"{cycle.min():.0%} to {cycle.max():.0%}", abs(cycle.mean() - 1) <= 0.2
     yield "Both at 0.75, no harvest: total", "cycles near stocked", ours, near
     yield "Both at 0.75, no harvest: large fish", "below stocked", f"{large:.0%}", large < 1
+
+
+def figures(tables: Tables) -> shared.Figures:
+    runs, effects = tables["projections"], tables["sensitivities"]
+    effects = effects.assign(hazard=effects.hazard.str.replace("_", ", ").str.capitalize())
+    lengths, compensated = tables["distributions"].query(f"{PENALTY} == 1"), tables["compensation"]
+    both = compensated.query("density_dependence != 'early' and strength == 0.75")
+    grids, cells = tables["mitigation_grids"], tables["early_and_juvenile_survival"]
+    dam, smolts_safe, below = (grids[grids.other == name] for name in MITIGATIONS)
+    x, y = "Survival from egg to age 1 (%)", "Juvenile survival at 157 mm (%)"
+    return {
+        "2": lambda: [_course(runs.query("harvest == 'current' and year <= 100"), PENALTY)],
+        "3": partial(_effects, effects, "sensitivity"),
+        "4": partial(_rules, runs.query(f"{PENALTY} == 1"), lengths),
+        "s1_2": partial(_stable_lengths, lengths.query("harvest == 'current'")),
+        "s1_3": partial(_effects_by_origin, effects.query("of == 'equilibrium'")),
+        "s1_4": partial(_effects, effects, "elasticity"),
+        "s1_5": partial(_by_penalty, runs.query(f"{PENALTY} > 1"), "total", log=True),
+        "5": lambda: [
+            *_cuts(dam.query(f"{PENALTY} == 1"), "a. Spawners passing the dam"),
+            *_cuts(below.query(f"{PENALTY} == 1"), "b. Spawners below the dam"),
+        ],
+        "s1_6": partial(_cuts, dam),
+        "s1_7": partial(_cuts, smolts_safe),
+        "s1_8": partial(_cuts, below),
+        "s3_2": partial(_literature, tables["literature_values"]),
+        "s3_3": lambda: [
+            shared.surface_panel(cells, _LABELS[1], early_survival=x, juvenile_survival=y)
+        ],
+        "s5_1": partial(_strengths, compensated.query(f"{PENALTY} == 1 and harvest == 'current'")),
+        "s5_2": partial(_by_penalty, both.query(f"{PENALTY} == 1"), "total", "large"),
+        "s5_3": partial(_by_penalty, both, "total"),
+    }
+
+
+def _course(runs: pd.DataFrame, by: str, measure: str = "total", *, log: bool = False) -> Panel:
+    return _through_time([line(runs.year, runs[measure], runs[by].map(_LABELS))], measure, log=log)
+
+
+def _through_time(lines: list[Mark], measure: str, *, log: bool = False) -> Panel:
+    up = Axis(_LABELS[measure], 1, scale="log") if log else Axis(_LABELS[measure], 0)
+    across = Axis(f"Year (stocking ends in {STOCKED_YEARS})")
+    return Panel([*lines, level(x=STOCKED_YEARS, dashes=":")], across, up)
+
+
+def _by_penalty(runs: pd.DataFrame, *measures: str, log: bool = False) -> Iterator[Panel]:
+    for penalty, rows in runs.groupby(PENALTY):
+        for measure in measures:
+            yield _course(rows, "harvest", measure, log=log)._replace(title=_LABELS[penalty])
+
+
+def _strengths(runs: pd.DataFrame) -> Iterator[Panel]:
+    colours = dict(zip(runs.strength.unique(), COLOURS, strict=False))
+    for measure in ("total", "large"):
+        lines = []
+        for (strength, stages), run in runs.groupby(["strength", "density_dependence"]):
+            look: Any = {"colour": colours[strength], "dashes": "--" if stages == "early" else "-"}
+            lines.append(line(run.year, run[measure], f"Strength {strength:g}, {stages}", **look))
+        yield _through_time(lines, measure)
+
+
+def _rules(runs: pd.DataFrame, lengths: pd.DataFrame) -> Iterator[Panel]:
+    yield _course(runs, "harvest", log=True)._replace(title="a. All fish")
+    for stage in ("subadults", "spawners", "resting"):
+        lines = [
+            line(fish.length_mm, shared.per_mm(fish, stage, stage), _LABELS[rule])
+            for rule, fish in lengths.query("not stocking").groupby("harvest", sort=False)
+        ]
+        fish = lengths.query("stocking")
+        stocked = shared.per_mm(fish, stage, stage)
+        lines.append(line(fish.length_mm, stocked, "With stocking", colour=BLACK, dashes="--"))
+        yield Panel(lines, _IN_THE_LAKE, Axis("Share (% per mm)"), f"b. {stage.capitalize()}")
+
+
+def _stable_lengths(lengths: pd.DataFrame) -> Iterator[Panel]:
+    series = lengths.stocking.map({True: "With stocking", False: "Without, same total"})
+    for title, stages in _SIX_STAGES.items():
+        across = _IN_THE_RIVER if "juveniles" in stages else _IN_THE_LAKE
+        lines = line(lengths.length_mm, shared.per_mm(lengths, stages), series)
+        yield Panel([lines], across, Axis("Females per mm"), title)
+
+
+def _effects(table: pd.DataFrame, kind: str) -> Iterator[Panel]:
+    titles = {"equilibrium": "a. Equilibrium with stocking", "lambda": "b. λ without stocking"}
+    summed = table.groupby(["of", PENALTY, "hazard"], as_index=False, sort=False)[kind].sum()
+    for of, title in titles.items():
+        rows = summed[summed["of"] == of]
+        effect = "relative sensitivity" if (of, kind) == ("equilibrium", "sensitivity") else kind
+        marks = [bars(rows[kind], rows.hazard, rows[PENALTY].map(_LABELS))]
+        yield Panel(marks, Axis(f"{effect.capitalize()} to the hazard"), title=title)
+
+
+def _effects_by_origin(table: pd.DataFrame) -> Iterator[Panel]:
+    across = Axis("Relative sensitivity of the equilibrium", shared=True)
+    for penalty, rows in table.groupby(PENALTY):
+        marks = [bars(rows.sensitivity, rows.hazard, rows.origin.str.capitalize() + " fish")]
+        yield Panel(marks, across, title=_LABELS[penalty])
+
+
+def _literature(table: pd.DataFrame) -> Iterator[Panel]:
+    for key, rows in table.groupby("key", sort=False):
+        lines = line(rows.value, rows["lambda"], rows[PENALTY].map(_LABELS))
+        chosen = level("Chosen value", x=rows.chosen.iloc[0])
+        yield Panel([lines, chosen], Axis(_LABELS[key]), shared.LAMBDA)
+
+
+def _cuts(grids: pd.DataFrame, title: str = "") -> Iterator[Panel]:
+    other, comma, besides = grids.other.iloc[0].partition(",")
+    axes = {"harvest_cut": "Cut in harvest mortality (%)", "other_cut": f"Cut in {other} (%)"}
+    for penalty, cells in grids.groupby(PENALTY):
+        yield shared.surface_panel(cells, (title or _LABELS[penalty]) + comma + besides, **axes)

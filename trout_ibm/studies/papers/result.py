@@ -13,12 +13,11 @@ from trout_ibm.report.views import Cell, Chart, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.runs.compute import Compute, whole_number
 from trout_ibm.runs.files import Folder
-from trout_ibm.studies.papers import nater, nater_figures, smalas, stubberud
+from trout_ibm.studies.papers import nater, smalas, stubberud
 from trout_ibm.studies.papers.shared import WORDS, Effort
 from trout_ibm.studies.papers.smalas_printed import LENGTH_TOLERANCE_CM, TOLERANCE
 
 PAPERS = {"nater": nater, "stubberud": stubberud, "smalas": smalas}
-_FIGURES = PAPERS | {"nater": nater_figures}
 
 
 class ReproduceResult(Answer):
@@ -44,7 +43,7 @@ class ReproduceResult(Answer):
         say, charts = Words(WORDS, claims=claims, record=self._folder.record, **limits), []
         for paper in claims:
             own = {name.removeprefix(f"{paper}_"): table for name, table in self.tables.items()}
-            for n, panels in _FIGURES[paper].figures(own).items():
+            for n, panels in PAPERS[paper].figures(own).items():
                 caption, heading = say("caption", paper, n), say("heading", paper, n)
                 charts.append(Chart(f"{paper}_figure_{n}", caption, panels, heading))
         columns: dict[str, Cell] = {"Of": lambda row: say("author", row["source"])}

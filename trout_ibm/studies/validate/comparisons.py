@@ -74,7 +74,8 @@ def of_count(
     name: str, mean: float, count: float, more: float = 0, *, excess: float = 0
 ) -> Comparison:
     """A count of variance (mean + more) · (1 + excess): Poisson, or else negative binomial."""
-    shown, mean, count = (name, mean, count), mean + round(more), count + round(more)
+    shown = name, mean, count
+    mean, count = mean + round(more), count + round(more)  # which adds only to the variance
     if mean > 0 and excess > 1e-6:
         shape, odds = mean / excess, 1 / (1 + excess)
         at_most = special.betainc(shape, count + 1, odds)

@@ -126,7 +126,7 @@ def check_large_populations(lab: Lab) -> Evidence:
         for t, i in np.ndindex(path.shape):
             bias = tests.of_mean(f"{_FOLLOWED[i]}: mean", path[t, i], seen[:, t, i] / one.size)
             biases.append(bias._replace(p_value=math.nan, year=t, size=one.size))
-    expected = path * top.size  # the last that was seen
+    expected = path * top.size  # the largest came last, so `seen` and `n` are its own
     noisy = seen.std(axis=0) > _NOISIEST * np.maximum(expected, seen.mean(axis=0))
     steady = int(np.argmax(np.r_[(noisy & (path > 0)).any(axis=1), True]))  # until chance matters
 

@@ -160,14 +160,9 @@ def check_drift(lab: Lab) -> Evidence:
             return [np.nan] * 5
         broods = (np.bincount(young[parent].view(np.uint32)) for parent in (her.MOTHER, her.FATHER))
         mother, father = (float(x @ (x - 1)) / (n * (n - 1)) for x in broods)
+        by_eggs = _drawn_twice(mothers**power, luck)
         by_mating = _share_a_father(river.p, mother, _drawn_twice(fathers**allure, 0))
-        return [
-            (mother + father) / 4,
-            mother,
-            father,
-            _drawn_twice(mothers**power, luck),
-            by_mating,
-        ]
+        return [(mother + father) / 4, mother, father, by_eggs, by_mating]
 
     found, seen = _drift(river, "drift", inverse_sizes)
     sizes = np.nansum(seen[:, :, 1:], axis=1).T / _DRIFTING

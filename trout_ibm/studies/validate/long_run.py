@@ -92,11 +92,8 @@ def check_stable_distribution(lab: Lab) -> Evidence:
         return np.column_stack([counts.sum(axis=1), counts @ by_mm.lengths, below, drawn])
 
     seen = lab.replicates("stable distribution", wild, n, observe).transpose(1, 2, 0)
-    fish, lengths, (below, drawn) = (
-        seen[:, 0],
-        seen[:, 1],
-        np.split(seen[:, 2:], [cuts.shape[1]], 1),
-    )
+    fish, lengths = seen[:, 0], seen[:, 1]  # by [stage, replicate]
+    below, drawn = np.split(seen[:, 2:], [len(_QUANTILES)], axis=1)
 
     def compare(binned: Experiment) -> Iterator[Comparison]:
         shape = ipm.stable_distribution(binned.p)

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from trout_ibm.report import marks as draw
 from trout_ibm.report.marks import BLACK, GREY, VERMILION, Axis, Mark, Panel, line, points
+from trout_ibm.report.text import capital
 from trout_ibm.report.views import Cell, Chart, Grid, View
 from trout_ibm.report.words import Words
 from trout_ibm.studies.validate import suite
@@ -52,7 +53,7 @@ def view(p: TroutScenario, checks: pd.DataFrame, tests: pd.DataFrame, record: An
         say.grid("stable", stable, _values(stable)),
     ]
     labels = {x.name: x.label.split(" (")[0] for x in p.measures}
-    labels = {name: noun.capitalize() for name, noun in _stages(p).items()} | labels
+    labels = {name: capital(noun) for name, noun in _stages(p).items()} | labels
     charts = [
         say.chart(name, partial(panels, rows))
         for check, name, panels in (
