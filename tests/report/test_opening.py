@@ -48,7 +48,7 @@ def test_the_terminal_has_one_table_and_three_caveats_and_details_has_all():
     view = View(**words, tables=tables, warnings=list("abcd"), caveats=["Mind."], notes=["Key."])
     assert str(view).endswith("1\n\nWarning: a\nWarning: b\nWarning: c (The report has 1 more.)")
     for left in ("Table 2", "Its note.", "Warning: d", "Mind.", "Key."):
-        assert left in view.details()
+        assert left in view.details("")
         assert left not in str(view)
 
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import ipm_reference as ipm
 import trout_ibm
-from trout_ibm.report import appendix, assumptions, text
+from trout_ibm.report import assumptions, page, text
 from trout_ibm.report.account import account_of
-from trout_ibm.report.appendix import Glossary
+from trout_ibm.report.page import Glossary
 
 JUVENILES = "mortality.juvenile.survival"
 
@@ -68,7 +68,7 @@ def test_a_solution_comes_with_those_under_other_guesses():
 def test_the_methods_are_those_of_that_very_run(small):
     changed = {"seed": 77, "replicates": 3, "years": 4, "harvest.intensity": 0.5, JUVENILES: 0.3}
     view = trout_ibm.run(scenario := small(changed), progress=False)._view
-    said = appendix.methods(view, "9.9")
+    said = page.methods(view, "9.9")
     for fact in (
         "3 replicates of 4 years (seed 77)",
         account_of(scenario).plan()[0].partition(": ")[2],
@@ -76,9 +76,7 @@ def test_the_methods_are_those_of_that_very_run(small):
     ):
         assert fact in said
     assert "yearly survival of juveniles were assumed" in said
-    assert (
-        len([*appendix.references(said)]) == len(set(re.findall(r"\w+ et al\. \(\d+\)", said))) == 3
-    )
+    assert len([*page.references(said)]) == len(set(re.findall(r"\w+ et al\. \(\d+\)", said))) == 3
 
 
 def test_the_citation_names_this_version_and_no_person():
@@ -131,7 +129,7 @@ def test_the_answer_is_printed_before_the_figures_are_drawn(cli, capsys, monkeyp
 
 def test_a_page_lists_the_references_that_its_methods_cite_and_no_others():
     said = "After Nater et al. (2020), (Lorenzen and Enberg 2002). Ford saw 3 in 2002."
-    assert [one[:18] for one in appendix.references(said)] == [
+    assert [one[:18] for one in page.references(said)] == [
         "Lorenzen K, Enberg",
         "Nater CR, Vindenes",
     ]

@@ -41,7 +41,7 @@ def test_a_measure_of_a_step_has_no_value_in_the_first_year(small):
     assert expected[1] < expected[-1]
     assert result.risk["probability"].tolist() == pytest.approx([0, *expected])
     assert result.risk_of("wild_harvested", 1)["probability"].equals(result.risk["probability"])
-    assert "Under 1 females caught" in str(result)
+    assert "No females caught" in str(result)
 
 
 def test_a_plan_is_told_in_words():
@@ -75,3 +75,42 @@ def test_values_that_the_run_never_uses_are_pointed_out():
 def test_each_result_has_the_caveats_that_hold_for_it(name, said, unsaid):
     limits = " ".join(account_of(load(name)).limits())
     assert [words for words in said + unsaid if words in limits] == said
+
+
+def test_the_methods_keep_the_capitals_of_a_streams_name():
+    few = {
+        "years": 2,
+        "replicates": 2,
+        "risk.thresholds": [{"measure": "spawners_hazel", "below": 9}],
+    }
+    said = " ".join(trout_ibm.run(load("lake-streams", few)).details().split())
+    assert "a threshold (under 9 spawners in Hazel" in said
+
+
+@pytest.mark.parametrize(
+    ("replicates", "warned"), [(1, "gives no range"), (39, "too narrow"), (40, "taken as known.")]
+)
+def test_a_range_says_when_it_rests_on_too_few_futures(small, replicates, warned):
+    spread = trout_ibm.run(small({"years": 2, "replicates": replicates}))._view.spread
+    assert warned in spread
+    assert ("95%" in spread, "From only" in spread) == (replicates > 1, replicates == 39)
+
+
+@pytest.mark.parametrize(
+    ("name", "intensity", "plan"),
+    [
+        ("lake-streams", 0, "no fishing, fish under 350 mm released"),
+        ("sea-trout", 0, "no fishing"),
+        ("sea-trout", 1, "15% of the run caught"),
+        ("sea-trout", 0.5, "fishing pressure at 50% of today's, 15% of the run caught under"),
+    ],
+)
+def test_a_share_that_is_caught_holds_only_under_todays_pressure(name, intensity, plan):
+    (said,) = account_of(load(name, {"harvest.intensity": intensity})).plan()
+    assert said.removesuffix(".").removesuffix(" today's pressure").endswith(f"stocking, {plan}")
+
+
+def test_ten_futures_that_all_die_out_are_a_clear_answer(small):
+    result = trout_ibm.run(small({"start.females": 3, "replicates": 10}))
+    assert "extinction by year 30 is over 69.1%" in result._view.decision  # 0.025 ** (1 / 10)
+    assert "taken from the literature" in " ".join(result.details().split())  # as on the page

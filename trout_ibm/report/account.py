@@ -111,8 +111,9 @@ class Account:
 
     def event(self, measure: str, below: float) -> str:
         """What crossing a threshold is called."""
-        is_extinction = measure == "total" and below <= 1
-        return "Extinction" if is_extinction else f"Under {self.amount(measure, below)}"
+        if below <= 1 and any(one.whole for one in self.scenario.measures if one.name == measure):
+            return "Extinction" if measure == "total" else f"No {self.noun(measure)}"
+        return f"Under {self.amount(measure, below)}"
 
     def words(self, key: str, *, unit: bool = True) -> str:
         """What a key, or a table of keys, is called within a sentence."""
@@ -126,10 +127,6 @@ class Account:
         if item := _ITEM.search(key):
             return f"{label} of {item[1]} {item[2]}"
         return f"past {label.removeprefix('the ')}" if key.startswith("history.") else label
-
-    def rate_of(self, key: str) -> str:
-        """What the table that holds a key is about."""
-        return self.words(key.rpartition(".")[0] or key)
 
     def varied(self, key: str) -> str:
         """What a key is called where `level` gives its values."""

@@ -61,8 +61,10 @@ class Answer:
         return export(self._folder, self._view, Path(out).expanduser(), figures, overwrite)
 
     def details(self) -> str:
-        """What `print` gives, with the further findings, tables and notes of the report."""
-        return self._view.details()
+        """What `print` gives, with the report's further findings, tables, notes and methods."""
+        from trout_ibm.report.page import methods
+
+        return self._view.details(methods(self._view, self._folder.record["versions"]["trout-ibm"]))
 
     def __str__(self) -> str:
         where = f"\nResults and report.html are in {self.folder}" if self.folder else ""

@@ -110,7 +110,7 @@ def lay_out(panels: Sequence[Panel], title: str, legend: str, columns: int, heig
     if shades.scaled():
         bar = figure.axes[columns - 1].inset_axes((1.04, 0, 0.045, 1))
         label = _plain(panels[0].colour.label, 14 * height)
-        figure.colorbar(mpl.cm.ScalarMappable(shades), bar, label=label, format=_tick_format(0))
+        figure.colorbar(mpl.cm.ScalarMappable(shades), bar, label=label, format=_tick_format())
     samples.pop("", None)
     _arrange(figure, columns, title, legend, samples)
     return figure
@@ -176,7 +176,7 @@ def _shades(panels: Sequence[Panel]) -> Any:
 def _placed(mark: Mark, panel: Panel) -> list[tuple[str, pd.DataFrame]]:
     """Each series' rows, with positions for categories, in which the series stand side by side."""
     rows = mark.rows
-    for axis in filter(mark.has_categories, "xy"):
+    for axis in mark.worded:
         beside = (one.rows.series for one in panel.marks if axis in one.rows)
         series = [name for name in pd.concat(beside).unique() if name] or [""]
         room, middle = _CATEGORY / len(series), (len(series) - 1) / 2
@@ -214,7 +214,7 @@ def _draw(axes: Any, mark: Mark, rows: pd.DataFrame, style: dict[str, Any], shad
         case "steps":
             filled = "opacity" in look
             return axes.stairs(rows.y[:-1], rows.x, fill=filled, **(shade if filled else stroke))
-        case "bars" if mark.has_categories("y"):
+        case "bars" if "y" in mark.worded:
             return axes.barh(rows.y, rows.x, rows.room, **style)[0]
         case "bars":
             room = rows.get("room", _CATEGORY * min(np.diff(np.unique(rows.x)), default=1))
@@ -285,12 +285,12 @@ def _scale(axes: Any, which: str, axis: Axis, marks: Sequence[Mark], ticks: int)
     low = ends[0] if axis.low is None else axis.low
     high = ends[1] if axis.high is None else axis.high
     limit(low, high if high > low else low + 1)
-    drawn.set(major_formatter=_tick_format(high), minor_locator=ticker.NullLocator())
+    spelling = _tick_format(grouped=axis.scale == "count" or high >= 10_000)  # so never years
+    drawn.set(major_formatter=spelling, minor_locator=ticker.NullLocator())
 
 
-def _tick_format(highest: float) -> ticker.Formatter:
-    """Plain numbers. Thousands are parted only where they cannot be years."""
-    spec = "z,.12g" if highest >= 10_000 else "z.12g"
+def _tick_format(*, grouped: bool = False) -> ticker.Formatter:
+    spec = "z,.12g" if grouped else "z.12g"
     return ticker.FuncFormatter(lambda value, _: format(round(value, 12), spec))
 
 

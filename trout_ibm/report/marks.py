@@ -30,9 +30,7 @@ class Mark(NamedTuple):
     kind: str
     rows: pd.DataFrame  # `lower` and `upper` lie along whichever of `x` and `y` it lacks
     look: Look
-
-    def has_categories(self, axis: str) -> bool:
-        return any(isinstance(first, str) for first in np.asarray(self.rows.get(axis, ()))[:1])
+    worded: list[str]  # those of "x" and "y" that are categories
 
 
 class Axis(NamedTuple):
@@ -54,7 +52,7 @@ class Panel(NamedTuple):
     empty: str = ""  # is written in a panel that has no numbers
 
     def categories(self, axis: str) -> list[str]:
-        named = (mark.rows[axis] for mark in self.marks if mark.has_categories(axis))
+        named = (mark.rows[axis] for mark in self.marks if axis in mark.worded)
         return list(dict.fromkeys(name for column in named for name in column))
 
 
@@ -113,7 +111,7 @@ def contour(x: Any, y: Any, value: Any, at: float, label: str = "", **look: Unpa
 def numbers_along(axis: str, marks: Iterable[Mark]) -> Any:
     """The finite ones along "x" or "y", or a map's "value"."""
     columns = []
-    for mark in (mark for mark in marks if not mark.has_categories(axis)):
+    for mark in (mark for mark in marks if axis not in mark.worded):
         names = [axis] if axis in mark.rows else ["lower", "upper"]
         columns += [mark.rows[name].to_numpy(float) for name in names if name in mark.rows]
     values = np.concatenate([[], *columns])
@@ -124,7 +122,7 @@ def table_of(panels: Iterable[Panel]) -> pd.DataFrame:
     """All the numbers of a figure, with a row for each point."""
     tables, labels = [], []
     for number, panel in enumerate(panels, 1):
-        for kind, rows, look in panel.marks or [line([], [])]:
+        for kind, rows, look, _ in panel.marks or [line([], [])]:
             label = panel.title or str(number), look.get("part", kind), panel.x.label, panel.y.label
             tables.append(rows)
             labels += [label] * len(rows)
@@ -137,4 +135,5 @@ def _mark(kind: str, look: Look, series: Any = "", **columns: Any) -> Mark:
     given = {name: np.atleast_1d(values) for name, values in columns.items() if values is not None}
     given["series"] = np.atleast_1d(series).astype(str)
     rows = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
-    return Mark(kind, pd.DataFrame(rows), look)
+    worded = [axis for axis in "xy" if isinstance(next(iter(rows.get(axis, ())), 0), str)]
+    return Mark(kind, pd.DataFrame(rows), look, worded)

@@ -136,10 +136,9 @@ class View:
         limits = self.account.limits() if self.account and self.of_the_fish else ()
         return list(dict.fromkeys([*self.caveats, *limits]))
 
-    def details(self) -> str:
-        """With every table and remark, and the methods."""
+    def details(self, methods: str) -> str:
+        """With every table and remark."""
         tables = [grid.printed() for grid in (*self.tables, *self.more_tables)]
-        methods = " ".join([*(self.account.say("methods") if self.account else ()), self.method])
         rest = [*self._alerts, *self.cautions, *self.notes, methods]
         return self._printed([self.simulated, *self.findings], tables, rest)
 

@@ -131,6 +131,7 @@ _TEMPLATES.filters |= {
     "fmt": format,
     "label": _label,
     "listed": _listed,
+    "lowered": lambda said: said[:1].lower() + said[1:],  # a name within it keeps its capitals
     "number": text.number,
     "percent": text.percent,
 }

@@ -93,7 +93,7 @@ def lengths(run: Result, p: TroutScenario) -> Iterator[Panel]:
             if counts.sum() >= (_FEWEST_FISH if marks else 1):
                 edges = np.arange(counts.index[0], counts.index[-1] + _CLASS_MM + 1, _CLASS_MM)
                 shares = 100 * counts.reindex(edges[:-1], fill_value=0) / counts.sum()
-                marks.append(steps(edges, shares, f"Year {year}"))
+                marks.append(steps(edges, shares, str(year) if p.first_year else f"Year {year}"))
         share = Axis(f"Share per {_CLASS_MM} mm (%)", 0)
         yield Panel(marks, Axis("Length (mm)"), share, capital(group), empty="no fish")
 
