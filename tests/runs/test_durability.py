@@ -173,6 +173,17 @@ def test_resume_refuses_another_scenario(interrupted, overrides, words):
     assert ((out / "scenario.toml").read_bytes(), finished_parts(out)) == before
 
 
+def test_resume_refuses_an_objective_that_changes_the_saved_measures(tmp_path):
+    plain = trout_ibm.load("scorff-salmon", {"years": 2, "replicates": 2, "ipm.bin_mm": 20})
+    aimed = plain.replace({"objective": [{"indicator": "mean_harvested_per_msy", "at_least": 1}]})
+    for name, then, now in (("a", plain, aimed), ("b", aimed, plain.replace({"replicates": 3}))):
+        simulate(then, tmp_path / name)
+        with pytest.raises(InputError, match="saves harvested_per_msy only if an objective"):
+            simulate(now, tmp_path / name, resume=True)
+        assert trout_ibm.open_result(tmp_path / name).scenario.objective == then.objective
+    simulate(plain, tmp_path / "b", resume=True)
+
+
 def test_results_are_never_overwritten_unasked_and_a_users_files_never(small, tmp_path):
     simulate(small({"census.years": [0]}), tmp_path)
     (tmp_path / "my notes.txt").write_text("mine")

@@ -52,8 +52,8 @@ def simulate(
     """
     every = range(scenario.replicates)
     if replicate is not None and replicate not in every:
-        raise InputError(f"There is no replicate {replicate}: they go from 0 to {every[-1]}.")
-    wanted = every if replicate is None else every[replicate : replicate + 1]
+        raise InputError(f"There is no replicate {replicate!r}: they go from 0 to {every[-1]}.")
+    wanted = every if replicate is None else every[int(replicate) :][:1]
     how = {"resume": False, "inputs": scenario.inputs, **how}
     Folder.check_free(out, writes=_csv_files(scenario), **how)
     # The summary's scratch file holds every value once, in 8 bytes. Parquet needs far less.
@@ -84,12 +84,19 @@ def fill(
             f"{folder.place} was begun with replicates {begun.start} to {begun.stop - 1}, and this "
             f"asks for {wanted.start} to {wanted.stop - 1}. --resume can only add to them."
         )
-    save_scenario(scenario, folder)
     is_whole = record["complete"] and record.get("tables", {}).get("replicates") == span
-    if is_whole and disk.intact(folder.path, record["tables"]["sha256"] | record["sha256"]):
+    is_whole = is_whole and disk.intact(folder.path, record["tables"]["sha256"] | record["sha256"])
+    labels = {x.name: x.label for x in scenario.measures if x.name not in scenario.absent_measures}
+    saved = record.get("measures", labels).keys()
+    if unlike := labels.keys() - saved if is_whole else labels.keys() ^ saved:
+        raise InputError(
+            f"A run saves {min(unlike)} only if an objective is on it, so --resume can neither add "
+            f"that to {folder.place} nor add replicates without it. Use another folder."
+        )
+    save_scenario(scenario, folder)
+    if is_whole:
         compute.advance(len(wanted))
         return
-    labels = {x.name: x.label for x in scenario.measures if x.name not in scenario.absent_measures}
     folder.note(complete=False, seed=scenario.seed, replicates=span, measures=labels)
     _run_missing(parts := Parts(folder), scenario, simulator, wanted, compute)
     with results.Summary(years, [*labels], str(folder.path)) as summary:
