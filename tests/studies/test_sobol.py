@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ipm_reference as ipm
 import trout_ibm
 from trout_ibm import InputError, sobol
 from trout_ibm.scenario.uncertainty import Uncertain
@@ -74,3 +75,14 @@ def test_joint_draws_are_refused(toy):
     joint = toy().replace({"uncertainty.draws": {"keys": ["a", "b"], "rows": [[0.1, 0.2]]}})
     with pytest.raises(InputError, match="independent keys"):
         sobol(joint)
+
+
+def test_a_set_without_an_equilibrium_starts_from_the_central_one(tmp_path):
+    scenario = trout_ibm.load("hunder", {"years": 1, "ipm.bin_mm": 20})
+    vary = {"recruitment.early_survival": (0.8, 0.9), "mortality.juvenile.survival": (0.8, 0.9)}
+    sobol(scenario, vary, samples=8, indicators="final_total", out=tmp_path)
+    first = pd.read_csv(tmp_path / "samples.csv").iloc[0]
+    drawn = scenario.replace(dict(first[list(vary)]))
+    assert ipm.historical_equilibrium(drawn) is None
+    expected = ipm.project(drawn, ipm.historical_equilibrium(scenario), years=1).measures["total"]
+    assert first["final_total"] == pytest.approx(expected[-1])

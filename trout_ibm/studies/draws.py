@@ -12,9 +12,12 @@ from trout_ibm.runs.seeds import Trials
 from trout_ibm.scenario.base import Scenario
 from trout_ibm.studies.estimates import Spread
 from trout_ibm.studies.indicators import Indicator, Indicators
+from trout_ibm.studies.levers import Point
 from trout_ibm.trout.outlook import Outlook
 
 Rows = list[list[float]]  # for each draw: the indicators, and 1 if below the Allee threshold
+# The draws to take a point over; () for the central values, and None if the point is itself a draw.
+Chosen = Sequence[int] | None
 
 MOST, MANY, FEW = 500, 200, 100
 _SMALL_GRID = 25
@@ -69,9 +72,11 @@ def _evenly(items: Sequence[int], count: int) -> list[int]:
     return [items[int((place + 0.5) * len(items) / count)] for place in range(count)]
 
 
-def project(scenario: Scenario, indicators: Indicators, chosen: Sequence[int]) -> Rows:
-    """On the IPM, over the `chosen` draws or else at the central values."""
+def project(scenario: Scenario, point: Point, indicators: Indicators, chosen: Chosen) -> Rows:
     with one_blas_thread():
+        if chosen is None:
+            return [list(_numbers(Outlook(scenario).of_draw(point, None), indicators))]
+        scenario = scenario.replace(point) if point else scenario
         return [list(_numbers(outlook, indicators)) for outlook in each(scenario, chosen)]
 
 
@@ -84,7 +89,7 @@ def spreads(rows: Rows, indicators: Indicators) -> dict[Indicator, Spread]:
 def spread_of(scenario: Scenario, indicator: Indicator, *, drawn: bool = True) -> Spread:
     """On the IPM, over all the draws, or else at the central values."""
     chosen = all_of(scenario) if drawn and matter(scenario, [indicator]) else []
-    return spreads(project(scenario, [indicator], chosen), [indicator])[indicator]
+    return spreads(project(scenario, {}, [indicator], chosen), [indicator])[indicator]
 
 
 def _numbers(outlook: Outlook, indicators: Indicators) -> Iterator[float]:

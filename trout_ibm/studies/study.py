@@ -119,9 +119,9 @@ class Study:
         return Result(inner, scenario)
 
     def project(
-        self, scenario: Scenario, points: Points, indicators: Indicators, chosen: Sequence[int] = ()
+        self, scenario: Scenario, points: Points, indicators: Indicators, chosen: draws.Chosen
     ) -> list[Variant]:
-        """Each point on the IPM, over the `chosen` draws or else at the central values."""
+        """Each point on the IPM."""
         # An entry of the journal holds only for its very scenario and question.
         keys = [(key.name, spell(key.value)) for key in scenario.walk() if key.name not in _UNUSED]
         question = json.dumps([keys, [one.name for one in indicators], chosen])
@@ -178,12 +178,12 @@ class Study:
 
 
 def _project(
-    scenario: Scenario, indicators: Indicators, chosen: Sequence[int], points: Points
+    scenario: Scenario, indicators: Indicators, chosen: draws.Chosen, points: Points
 ) -> dict[str, draws.Rows]:
     found = {}
     for point in points:
         with levers.blaming(point):
-            found[json.dumps(point)] = draws.project(scenario.replace(point), indicators, chosen)
+            found[json.dumps(point)] = draws.project(scenario, point, indicators, chosen)
     return found
 
 

@@ -39,19 +39,16 @@ class SobolResult(Answer):
     """Sobol indices. Each indicator that has them has a figure of its own name."""
 
     _kind = "sobol"
+    #: A row for each indicator and key: first-order and total indices, with 95% intervals.
+    table: pd.DataFrame
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
         self._scenario = saved_scenario(folder, SCHEMAS)
-        self._table = folder.table(variants.ESTIMATES)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each indicator and key: first-order and total indices, with 95% intervals."""
-        return self._table
+        self.table = folder.table(variants.ESTIMATES)
 
     def _describe(self) -> View:
-        scenario, table, plan = self._scenario, self._table, self._folder.record["plan"]
+        scenario, table, plan = self._scenario, self.table, self._folder.record["plan"]
         run = Result(self._folder.inner("runs/1")) if plan["engine"] == "ibm" else None
         wanted, keys = chosen(table.indicator.unique(), scenario), scenario.uncertainty.drawn_keys
         ranked = {one: table[table.indicator == one.name] for one in wanted}
@@ -128,7 +125,7 @@ def sobol(
     rows = design(scenario.uncertainty.parameter, samples, seed).tolist()
     points = [dict(zip(keys, row, strict=True)) for row in rows]
     levers.check_effect(scenario, vary or {}, points[:1])
-    check_points(scenario, points, [] if on_ibm else wanted, None)
+    check_points(scenario, points, [], None)
     plan, steps = {"engine": used.name, "samples": samples}, len(points)
     if on_ibm:  # Each parameter set is a draw, whose replicates have years of their own.
         plan["repeats"], steps = repeats, steps * repeats
@@ -141,7 +138,7 @@ def sobol(
             each = variants.samples(study.simulate(1, run), wanted)
             found = {one.name: each[one].values.reshape(-1, repeats) for one in wanted}
         else:
-            tried = study.project(scenario, points, wanted)
+            tried = study.project(scenario, points, wanted, chosen=None)
             found = {one.name: np.array([x.spreads[one].values for x in tried]) for one in wanted}
         table = pd.concat(_rows(name, values, keys, seed) for name, values in found.items())
         study.folder.keep({variants.ESTIMATES: table}, csv=False)
