@@ -160,3 +160,9 @@ def test_a_key_that_is_varied_is_no_longer_drawn(small):
     swept = trout_ibm.sweep(scenario, {"harvest.intensity": [0, 1]}, engine="ibm")
     assert (swept.table["mean_harvested"] > 0).tolist() == [False, True]
     assert "No longer drawn" in " ".join(swept._view.remarks)
+
+
+@pytest.mark.parametrize("kind", [np.int64, np.float32])
+def test_factors_may_be_numpys_numbers(coarse, kind):
+    table = sweep(coarse, {"harvest.intensity.times": np.arange(1, 2, dtype=kind)}).table
+    assert table["lambda"].tolist() == pytest.approx([ipm.growth_rate(coarse)])

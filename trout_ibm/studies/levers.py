@@ -133,7 +133,7 @@ def blaming(point: Point) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        plain = (x for x in point.items() if isinstance(x[1], Real | str | None | np.generic))
+        plain = (x for x in point.items() if isinstance(x[1], Real | str | None))
         shown = ", ".join(f"{name} = {brief(value)}" for name, value in plain)
         where = f"At {shown}: " if shown else ""
         raise InputError(f"{where}{error}", *error.keys) from None
@@ -142,4 +142,5 @@ def blaming(point: Point) -> Iterator[None]:
 def _parts(given: Any, separator: str) -> list[Any]:
     if isinstance(given, str):
         return [parse_value(part.strip()) for part in given.split(separator)]
-    return list(given) if isinstance(given, Iterable) else [given]
+    parts = given if isinstance(given, Iterable) else [given]
+    return [part.item() if isinstance(part, np.generic) else part for part in parts]
