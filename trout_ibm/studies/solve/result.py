@@ -36,45 +36,27 @@ class SolveResult(Answer):
     """Where a key's range crosses a target."""
 
     _kind = "solve"
+    status: str  #: One of "found", "not met", "met everywhere" and "undecided".
+    #: Where the target is just met, under draws by half of them. The lowest of several.
+    value: float | None
+    #: With `upper`, the middle 95% of the draws' values, or else the 95% interval.
+    lower: float | None
+    upper: float | None  #: The other end of that range, which is infinite if the search ends first.
+    #: The value at which 95% of the parameter draws just meet the target, if there is one.
+    safe: float | None
+    #: The share of the draws that meet the target at the scenario's own value of the key.
+    chance: float | None
 
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
         plan, scenario = folder.record["plan"], saved_scenario(folder, SCHEMAS).unjudged()
         vary, target = (dict([plan[name].split("=")]) for name in ("range", "target"))
-        self._found = Solution.read(folder, Question.of(scenario, vary, target, plan.get("engine")))
-        self._question, crossings = self._found.question, self._found.crossings
-        self._first = crossings[0]._asdict() if crossings else dict.fromkeys(Crossing._fields)
-
-    @property
-    def status(self) -> str:
-        """One of "found", "not met", "met everywhere" and "undecided"."""
-        return self._found.status
-
-    @property
-    def value(self) -> float | None:
-        """Where the target is just met, under draws by half of them. The lowest of several."""
-        return self._first["value"]
-
-    @property
-    def lower(self) -> float | None:
-        """With `upper`, the middle 95% of the draws' values, or else the 95% interval."""
-        return self._first["lower"]
-
-    @property
-    def upper(self) -> float | None:
-        """The other end of that range, or None if the search ends first."""
-        return self._first["upper"]
-
-    @property
-    def safe(self) -> float | None:
-        """The value at which 95% of the parameter draws just meet the target, if there is one."""
-        return self._found.safe[0].value if self._found.safe else None
-
-    @property
-    def chance(self) -> float | None:
-        """The share of the draws that meet the target at the scenario's own value of the key."""
-        own = self._question.current
-        return None if own is None else self._found.chances.get(own)
+        found = Solution.read(folder, Question.of(scenario, vary, target, plan.get("engine")))
+        self._found, self._question, self.status = found, found.question, found.status
+        first = found.crossings[0] if found.crossings else (None, None, None, None)
+        self.value, self.lower, self.upper, self._meets = first
+        self.safe = found.safe[0].value if found.safe else None
+        self.chance = None if (own := found.question.current) is None else found.chances.get(own)
 
     @property
     def crossings(self) -> pd.DataFrame:
@@ -111,7 +93,10 @@ class SolveResult(Answer):
             "range": [question.search.low, question.search.high],
             "target": {name: question.target.level},
             "status": self.status,
-            **self._first,
+            "value": self.value,
+            "lower": self.lower,
+            "upper": self.upper,
+            "meets": self._meets,
             "safe": self.safe,
             "current": question.current,
             "chance": self.chance,
