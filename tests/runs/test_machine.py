@@ -1,20 +1,23 @@
 """Memory limits, threads, and what is shown while work goes on."""
 
 import _thread
+import gc
 import re
 import signal
 import sys
 import threading
 import time
 from concurrent import futures
+from functools import partial
 
 import numpy as np
 import proclimits
 import pytest
 
 import trout_ibm
-from trout_ibm.runs import compute, progress
+from trout_ibm.runs import batch, compute, progress
 from trout_ibm.runs.compute import Compute
+from trout_ibm.runs.protocol import simulator_of
 from trout_ibm.studies.validate.lab import Lab
 
 
@@ -112,3 +115,13 @@ def test_ctrl_c_stops_a_validation_where_only_timed_waits_hear_it(monkeypatch):
         signal.signal(signal.SIGINT, usual)
     assert heard.is_set()
     assert len(begun) <= 4
+
+
+def test_runs_that_overlap_leave_the_garbage_collector_as_it_was(small, request):
+    request.addfinalizer(partial(gc.set_threshold, *gc.get_threshold()))
+    gc.set_threshold(700)
+    work = Compute(1), small(), simulator_of(small()), [range(2)]
+    both = batch.batches(*work), batch.batches(*work)
+    for step in (next, list):
+        assert all(map(step, both))
+    assert gc.get_threshold()[0] == 700

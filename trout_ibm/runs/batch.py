@@ -6,7 +6,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -57,14 +57,23 @@ def batches(
             todo[:1] = [rest] if (rest := todo[0][len(replicates) :]) else []
             yield replicates
 
-    # A batch's objects would set off searches for garbage, which take a tenth of a small run.
-    gc.set_threshold(max(usual := gc.get_threshold()[0], _MOST_OBJECTS))
-    with ExitStack() as ending:
-        ending.callback(gc.set_threshold, usual)
-        for batch in ending.enter_context(closing(workers.map(work, shares(list(gaps))))):
+    with _seldom_collecting(), closing(workers.map(work, shares(list(gaps)))) as finished:
+        for batch in finished:
             n = len(batch.replicates)
             size = max(1, min(int(n * _BATCH_SECONDS / batch.seconds), 8 * n, largest))
             yield batch
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A batch's objects would set off searches for garbage, which take a tenth of a small run."""
+    if is_ours := 0 < (usual := gc.get_threshold()[0]) < _MOST_OBJECTS:  # not another thread's
+        gc.set_threshold(_MOST_OBJECTS)
+    try:
+        yield
+    finally:
+        if is_ours:
+            gc.set_threshold(usual)
 
 
 def threads_for(compute: Compute, scenario: Scenario, simulator: Simulator) -> int:
@@ -134,12 +143,13 @@ def _tabulate(
 ) -> Iterator[tuple[str, pa.Table]]:
     """A small river is empty in most years, so rows of zeros are left out until `in_full`."""
     years, replicate = np.array(scenario.census_years), np.array([x.replicate for x in trials])
-    given = np.concatenate([one.censuses for one in outcomes])
-    rows = np.arange(len(years)) < np.array([[len(one.censuses)] for one in outcomes])
-    rows[rows.copy()] = kept = np.vecdot(given, given) != 0
     measures = {measure.name: measure for measure in scenario.measures}
-    values = dict(zip(measures, (given if kept.all() else given[kept]).T.copy(), strict=True))
-    whose, when = rows.nonzero()
+    whose, when = np.nonzero(np.arange(len(years)) < [[len(one.censuses)] for one in outcomes])
+    given = np.empty((len(measures), len(when)))
+    np.concatenate([one.censuses for one in outcomes], out=given.T)
+    if not (kept := given.any(axis=0)).all():
+        given, whose, when = given.compress(kept, axis=1), whose[kept], when[kept]
+    values = dict(zip(measures, given, strict=True))
     columns = {"replicate": replicate[whose], "year": years[when]}
     absent, nested = scenario.absent_measures, scenario.uncertainty.nested
     for name in (name for name in values if name not in absent):
@@ -151,8 +161,8 @@ def _tabulate(
     yield TRAJECTORIES, pa.table(columns, schema=pa.schema(fields))
 
     def first_year(test: Callable[[NDArray[Any]], NDArray[np.bool_]], measure: str) -> pa.Array:
-        by_year = np.zeros(rows.shape)
-        by_year[rows] = values[measure]
+        by_year = np.zeros((len(trials), len(years)))
+        by_year[whose, when] = values[measure]
         happened = test(by_year)
         return pa.array(years[happened.argmax(axis=1)], mask=~happened.any(axis=1))
 

@@ -46,11 +46,13 @@ class Log:
             return
         with suppress(FileNotFoundError), self.path.open("rb") as file:
             while line := file.readline():
-                (check, _, head), onward = line.partition(b" "), file.tell()
+                check, _, head = line.partition(b" ")
+                onward = file.tell()  # If this is no whole entry, the next line may be one.
                 with suppress(ValueError, TypeError, AttributeError):
                     facts, sizes = json.loads(head)
                     if zlib.crc32(head + file.read(sum(sizes.values()))) == int(check, 16):
-                        yield facts, _places(sizes, onward := file.tell())
+                        onward = file.tell()
+                        yield facts, _places(sizes, onward)
                 file.seek(onward)
 
 
@@ -70,6 +72,7 @@ class Parts:
 
     def missing(self, wanted: range) -> list[range]:
         """The stretches of replicates that are still to be run."""
+        # In order, these are where the gaps begin and end in turn.
         ends = sorted(end for part in (wanted, *self._parts) for end in (part.start, part.stop))
         return [gap for gap in map(range, ends[::2], ends[1::2]) if gap]
 

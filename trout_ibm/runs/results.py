@@ -99,26 +99,30 @@ class Summary(ExitStack):
         self._file.writelines(values.take(order[a:b], 1).data for a, b in pairwise(ends) if a < b)
 
     def table(self, replicates: int) -> pd.DataFrame:
-        years, measures = self._years, self._names[:-1]
-        found = np.zeros((len(years), len(self._names), 2 + len(QUANTILES)))
+        years, measures, names = self._years, self._names[:-1], range(len(self._names))
+        found = np.zeros((len(years), len(names), 2 + len(QUANTILES)))
         for year, size in enumerate(np.diff(sum(ends for *_, ends in self._pieces))):
             at_once = max(1, _WORKING_BYTES // (8 + 8 * size))
-            for first in range(0, len(self._names), at_once):
-                some = found[year, first : first + at_once]
-                cells, column = np.zeros((len(some), size + 1)), 0
-                for start, used, ends in self._pieces:
-                    if n := ends[year + 1] - ends[year]:
-                        low, high = used.searchsorted((first, first + at_once))
-                        self._file.seek(start + 8 * (len(used) * ends[year] + low * n))
-                        read = np.frombuffer(self._file.read(8 * (high - low) * n)).reshape(-1, n)
-                        cells[used[low:high] - first, column : (column := column + n)] = read
-                cells[:, -1] = np.nan
-                some[:] = _statistics(cells, replicates)
+            for some in (names[first : first + at_once] for first in names[::at_once]):
+                found[year, some] = _statistics(self._cells(year, some, size), replicates)
         table = pd.DataFrame(np.concatenate(found[:, :-1]), columns=["mean", "sd", *QUANTILES])
         table.insert(0, "year", np.repeat(years, len(measures)))
         table.insert(1, "measure", measures * len(years))
         capped = np.rint(replicates * found[:, -1, 0]).astype(int)
         return table.assign(capped=capped.repeat(len(measures)))
+
+    def _cells(self, year: int, names: range, size: int) -> Array:
+        """A row for each of some names: its `size` values in that year, and a NaN."""
+        cells, column = np.zeros((len(names), size + 1)), 0
+        for start, used, ends in self._pieces:
+            if n := ends[year + 1] - ends[year]:
+                low, high = used.searchsorted((names.start, names.stop))
+                self._file.seek(start + 8 * (len(used) * ends[year] + low * n))
+                read = np.frombuffer(self._file.read(8 * (high - low) * n)).reshape(-1, n)
+                cells[used[low:high] - names.start, column : column + n] = read
+                column += n
+        cells[:, -1] = np.nan
+        return cells
 
 
 def _statistics(cells: Array, replicates: int) -> Array:
@@ -129,7 +133,9 @@ def _statistics(cells: Array, replicates: int) -> Array:
     n, cells[gaps] = known + zeros, 0
     position = (n - 1) * np.array(list(QUANTILES.values()))
     ranks = np.array([np.floor(position), np.ceil(position)], int)
-    places = np.select([ranks < negative, ranks < negative + zeros], [ranks, -1], ranks - zeros)
+    places = np.where(
+        ranks < negative, ranks, np.where(ranks < negative + zeros, -1, ranks - zeros)
+    )
     low, high = np.take_along_axis(cells[None], places, axis=2)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = cells.sum(axis=1, keepdims=True) / n

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipm_reference.parameters import InputError
-from trout_ibm.engine.seeds import Key, child, for_numpy
+from trout_ibm.engine.seeds import Key, for_numpy
 from trout_ibm.runs.protocol import Trial
 from trout_ibm.scenario.base import Scenario
 
@@ -25,7 +25,7 @@ class Trials:
     def __init__(
         self, scenario: Scenario, stop: threading.Event | None = None, *, in_order: bool = False
     ) -> None:
-        self._scenario, self._seed = scenario, Key(scenario.seed)
+        self._scenario, self._seed = scenario, scenario.seed
         self._nested, self._table = scenario.uncertainty.nested, scenario.uncertainty.draws
         self._in_order = in_order or self._table.order == "in-order"
         self._stop = stop or threading.Event()
@@ -37,8 +37,8 @@ class Trials:
             drawn |= one.drawn(luck.random(), self._scenario)
         if (row := self._row(draw)) is not None:
             drawn.update(zip(self._table.keys, self._table.rows[row], strict=True))
-        years = child(self._seed, replicate // self._nested.repeats, _ENVIRONMENT)
-        return Trial(replicate, drawn, child(self._seed, replicate, _FISH), years, self._stop, row)
+        years = Key(self._seed, (replicate // self._nested.repeats, _ENVIRONMENT))
+        return Trial(replicate, drawn, Key(self._seed, (replicate, _FISH)), years, self._stop, row)
 
     def draws(self, replicates: Iterable[int]) -> NDArray[np.intp]:
         """A number for each replicate, the same for those that share a draw or a table's row."""
@@ -70,4 +70,4 @@ class Trials:
         return int(self._generator(draw, _DRAWS_TABLE).integers(rows))
 
     def _generator(self, *purpose: int) -> np.random.Generator:
-        return np.random.default_rng(for_numpy(self._seed, *purpose))
+        return np.random.default_rng(for_numpy(Key(self._seed, purpose)))
