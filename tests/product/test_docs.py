@@ -34,7 +34,6 @@ SMALLER = {
     "studies.draws.MANY": 3,
     "studies.draws.FEW": 3,
     "trout.outlook.MANY_YEARS": 100,
-    "trout.outlook._FEW_YEARS": 100,
 }
 
 
