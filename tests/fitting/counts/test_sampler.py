@@ -60,9 +60,10 @@ def model_of(counts, size=20_000):
     return StateSpace(Problem.read(river(len(counts), size), table, Options()))
 
 
-def test_the_coordinates_have_the_jacobian_that_they_report():
+@pytest.mark.parametrize("repeats", [1, 5], ids=["fewer counts than modes", "more"])
+def test_the_coordinates_have_the_jacobian_that_they_report(repeats):
     """A wrong one would bias every estimate, and no diagnostic would show it."""
-    model, rng = model_of([700, 400, None, 900, 300, 0, 500]), np.random.default_rng(1)
+    model, rng = model_of([700, 400, None, 900, 300, 0, 500] * repeats), np.random.default_rng(1)
     laplace, is_real = Laplace(model), np.r_[[True] * model.keys, model.process.latent.is_real.flat]
     tangent = laplace.tangent(laplace.best_fit(), 1)
     ridge = tangent.ridge._replace(weights=np.ones((model.keys,) * 2))
@@ -72,12 +73,8 @@ def test_the_coordinates_have_the_jacobian_that_they_report():
         found, steps = at(position[None]), 1e-5 * np.eye(len(is_real))[is_real]
         ahead, behind = at(position + steps), at(position - steps)
         jacobian = (ahead.point - behind.point)[:, is_real] / 2e-5
-        claimed = found.density - laplace.plain.at(found.point).density
-        assert (
-            -1
-            > claimed.item()
-            == pytest.approx(np.linalg.slogdet(jacobian)[1] - constant, abs=1e-5)
-        )
+        claimed = (found.density - laplace.plain.at(found.point).density).item()
+        assert -1 > claimed == pytest.approx(np.linalg.slogdet(jacobian)[1] - constant, abs=1e-5)
         slopes = (ahead.density - behind.density) / 2e-5
         np.testing.assert_allclose(found.gradient[0, is_real], slopes, atol=1e-5)
 

@@ -88,10 +88,25 @@ def test_every_other_kind_of_record_reaches_the_fit():
     ]
     fitted = {"smolting.by_age[2]", "growth.lake.asymptote_mm", "hatchery.release_survival"}
     assert fitted | {"covariate[3].slope"} <= set(fit.priors.keys)
-    before = river.up_to(2002)
-    assert [len(x) for x in (before.counts, before.more, before.releases, before.covariates)] == [
-        2
-    ] * 4
+    before = river.up_to(2003)
+    tables = before.counts, before.more, before.releases, before.covariates
+    assert [len(x) for x in tables] == [3] * 4
+    assert [one.name for one in problem(before).scenario.covariate] == ["flow", "flow"]
+
+
+def test_a_hold_out_goes_without_the_records_that_began_later():
+    late = [None, None, None, 4]
+    others = {"ages": table(age4=5, age5=late), "covariates": table(gate=[0, 0, 1, 2])}
+    before = problem(records(acts={"gate": "river"}, **others).up_to(2003))
+    assert [one.label for one in before.counts.series] == ["spawners"]
+    assert not before.scenario.covariate
+
+
+@pytest.mark.parametrize(("years", "then"), [([1980, 1990, 2003], 20), ([2002, 2003, 2004], 500)])
+def test_the_burn_in_has_the_last_release_before_the_counts_or_else_the_first(years, then):
+    releases = pd.DataFrame({"year": years, "releases": [500, 20, 70]})
+    scenario = scenario_for(records(releases=releases), 5)
+    assert [scenario.in_year(step).stocking.smolts_below_dam for step in (-1, 0)] == [then] * 2
 
 
 @pytest.mark.parametrize(("species", "step"), [("steelhead", 2), ("salmon", 1)])

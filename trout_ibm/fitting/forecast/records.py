@@ -34,7 +34,7 @@ STAGES = {
     "river": "mortality.juvenile.survival",
     "sea": "mortality.subadult.first_year_survival",
 }
-FEWEST_COUNTS = 3
+FEWEST_COUNTS, FEWEST_VALUES = 3, 3  # of a covariate, the different ones
 _LONGEST_MM, _MOST_FISH, _FEW = 1300, 1e10, 10
 _NUMERAL = re.compile(r"\W*\d").match  # with any sign, so that a strange one is no remark
 _ROLES = {
@@ -113,10 +113,16 @@ class Records:
         return both.sort_index().dropna(axis=1, how="all").reset_index()
 
     def up_to(self, year: int) -> Self:
-        """What was known then."""
-        tables = {name: x for name, x in vars(self).items() if isinstance(x, pd.DataFrame)}
-        known: dict[str, Any] = {name: table.loc[:year] for name, table in tables.items()}
-        return replace(self, **known)
+        """What was known then, without the records that were still too few to be fitted."""
+        tables = self.counts, self.more, self.releases, self.covariates
+        counts, more, releases, covariates = (table.loc[:year].copy() for table in tables)
+        ages = self.observed.filter(regex="^age").columns
+        more.loc[more[ages].isna().any(axis=1), ages] = np.nan
+        covariates = covariates.loc[:, covariates.nunique() >= FEWEST_VALUES]
+        acts = {name: where for name, where in self.acts.items() if name in covariates}
+        return replace(
+            self, counts=counts, more=more, releases=releases, covariates=covariates, acts=acts
+        )
 
     def why_too_few(self) -> str:
         for name, column in self.counts.items():

@@ -10,7 +10,7 @@ import ipm_reference as ipm
 from ipm_reference.parameters import InputError, nearest
 from ipm_reference.parameters.paths import in_measures
 from trout_ibm.catalogue import as_kind
-from trout_ibm.fitting.forecast.records import COUNTED, STAGES, Records, one_of
+from trout_ibm.fitting.forecast.records import COUNTED, FEWEST_VALUES, STAGES, Records, one_of
 from trout_ibm.scenario.loading import BUILT_IN
 from trout_ibm.scenario.uncertainty import Uncertain
 from trout_ibm.trout.keys.observed import CATCH, OLDER, WILD_SHARE
@@ -118,7 +118,8 @@ class _Draft:
         if not releases.empty and releases.any(axis=None):
             years, numbers = releases.index + species.release_lag, releases.to_numpy()
             self.values["series"] = {"keys": [key], "years": [*years], "rows": numbers.tolist()}
-            self.values[f"history.{key}"] = self.values[key] = float(numbers[0, 0])
+            before = max(years.searchsorted(self.values["first_year"]) - 1, 0)  # or else the first
+            self.values[f"history.{key}"] = self.values[key] = float(numbers[before, 0])
             self.fit(species.release_survival, 0.1, 1.2, high=2)
         elif any(one["measure"] == WILD_SHARE for one in self.entries):
             strays = self.values[START] * (1 - self.more[WILD_SHARE].mean()) / 5
@@ -148,7 +149,7 @@ def _covariates(river: Records) -> Iterator[dict[str, Any]]:
         raise InputError(f"No covariate is headed {name!r}.{nearest(name, names)}")
     for name in names:
         series = river.covariates[name].dropna()
-        if series.nunique() < 3:
+        if series.nunique() < FEWEST_VALUES:
             raise InputError(f"The covariate {name} needs three different values.")
         series = series.reindex(range(series.index[0], series.index[-1] + 1))
         for where in [river.acts[name]] if name in river.acts else stages[-2:]:
