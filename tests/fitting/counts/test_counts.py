@@ -254,7 +254,8 @@ def test_each_kind_of_data_may_have_its_own_table():
         ("older", {2002: 800}),
         ("spawners", {2002: 70, 2003: 90}),
     ]
-    assert (problem.counts.removed, problem.fitted.removed) == ({2002: 5, 2003: 15.5}, {2002: 5})
+    assert problem.counts.removed == {2002: 5, 2003: 15.5}
+    assert problem.removals == {2001 - problem.scenario.first_year: 5}
     older = problem.counts.series[2]
     females = {"total": np.array([500.0]), "recruits": np.array([100.0])}
     assert np.exp(older.link(females.get) + older.offset) == pytest.approx(800)

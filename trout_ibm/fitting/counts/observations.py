@@ -102,11 +102,6 @@ class Counts(NamedTuple):
         """The share of females in each series for which nothing gave one."""
         return {one.label: one.among[0] for one in self.series if _may_be_either_sex(one.rule)}
 
-    def up_to(self, year: int) -> Self:
-        early = (one.where(one.years <= year) for one in self.series)
-        removed = {when: fish for when, fish in self.removed.items() if when <= year}
-        return self._replace(series=tuple(one for one in early if len(one.years)), removed=removed)
-
 
 def read_counts(data: Tables, scenario: TroutScenario, **options: Any) -> Counts:
     """An entry is read from the first table that has its columns. `options` are the first's."""

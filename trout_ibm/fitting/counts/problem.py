@@ -71,7 +71,8 @@ class Problem:
 
     @cached_property
     def fitted(self) -> Counts:
-        return self.counts.up_to(self.options.hold_out or self.counts.years.max())
+        early = (x.where(x.years <= (self.options.hold_out or inf)) for x in self.counts.series)
+        return Counts(tuple(one for one in early if len(one.years)), self.counts.notes)
 
     @property
     def measures(self) -> set[str]:

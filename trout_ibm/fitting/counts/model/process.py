@@ -26,7 +26,7 @@ from trout_ibm.fitting.counts.problem import RIVER_SHARE, Problem
 from trout_ibm.trout.start import expected_start
 
 # Rounds of iteration, from the IPM's answer at the priors' medians.
-_TO_STABLE_START, _TO_EQUILIBRIUM, _TO_GROWTH_RATE = 30, 150, 120
+_TO_STABLE, _TO_EQUILIBRIUM, _TO_GROWTH_RATE = 30, 150, 120
 # Steps are padded to a multiple of this, so that rivers share their compiled code.
 _PADDED_TO, _WITH_BINS = 80, 24
 _FEW_STATES = 20  # with more, the gradient takes minutes to compile as one loop
@@ -119,9 +119,7 @@ class Process:
         match self.problem.central.start.state:
             case "stable":
                 years = self._in_step(self.timeline.at(values, [0]), wild=True)
-                shares = projection.stable(years.filled(self._guess), years.year, _TO_STABLE_START)[
-                    0
-                ]
+                shares = projection.stable(years.filled(self._guess), years.year, _TO_STABLE)[0]
                 females = self.problem.value_of("start.females", values)
                 fish = jax.tree.map(lambda n: n * females, shares)
             case "equilibrium":

@@ -5,7 +5,7 @@ fitted key, and then a shock for each step and latent series.
 """
 
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +17,7 @@ from trout_ibm.fitting.counts.model import errors
 from trout_ibm.fitting.counts.model.compiled import Compiled
 from trout_ibm.fitting.counts.model.process import Course, Process
 from trout_ibm.fitting.counts.observations import Series
-from trout_ibm.fitting.counts.problem import LAMBDA, Problem
+from trout_ibm.fitting.counts.problem import Problem
 
 
 class StateSpace:
@@ -81,15 +81,3 @@ class Posterior(NamedTuple):
     growth_rates: Array
     chains: Convergence
     steps_per_draw: float
-
-    @classmethod
-    def of(cls, model: StateSpace, points: Array, rates: Array, divergent: int, leaps: int) -> Self:
-        """From arrays by [chain, draw]."""
-        judged = {key: points[..., i] for i, key in enumerate(model.problem.priors.keys)}
-        judged |= {LAMBDA: rates} if np.ptp(rates) else {}
-        chains = Convergence.of(judged, divergent)
-        return cls(np.concatenate(points), rates.ravel(), chains, leaps / rates.size)
-
-    def spaced(self, size: int, rng: np.random.Generator) -> Array:
-        """Evenly spaced points, shuffled so that any few are a fair sample."""
-        return self.points[rng.permutation(np.arange(size) * len(self.points) // size)]

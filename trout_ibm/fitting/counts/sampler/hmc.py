@@ -12,8 +12,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ipm_reference.arrays import Array
+from trout_ibm.fitting.chains import Convergence
 from trout_ibm.fitting.counts.model.state_space import Posterior, StateSpace
-from trout_ibm.fitting.counts.problem import Options
+from trout_ibm.fitting.counts.problem import LAMBDA, Options
 from trout_ibm.fitting.counts.sampler.laplace import Laplace
 from trout_ibm.fitting.counts.sampler.leapfrog import Leapfrog, States
 from trout_ibm.fitting.work import Work
@@ -92,12 +93,15 @@ def sample(model: StateSpace, options: Options, work: Work) -> Posterior:
         points = chains.run(draws, partial(work.tick, label, draws)).point.swapaxes(0, 1).copy()
         blocks.append((points, model.present(np.concatenate(points))[0].reshape(-1, draws)))
         points, rates = map(np.hstack, zip(*blocks, strict=True))
-        found = Posterior.of(model, points, rates, chains.divergent, chains.leaps)
-        table, so_far = found.chains.table, found.chains.draws // options.chains
+        judged = {key: points[..., i] for i, key in enumerate(model.problem.priors.keys)}
+        judged |= {LAMBDA: rates} if np.ptp(rates) else {}
+        found, so_far = Convergence.of(judged, chains.divergent), rates.shape[1]
         is_spent = so_far >= _MOST or chains.leaps > _EFFORT * max(model.is_seen.sum(), _FEW)
-        if options.samples or found.chains.reached or is_spent:
-            return found
-        r_hat, fewest = table["r_hat"].max(), table[["ess_bulk", "ess_tail"]].min(axis=None)
+        if options.samples or found.reached or is_spent:
+            points = points.reshape(rates.size, -1)
+            return Posterior(points, rates.ravel(), found, chains.leaps / rates.size)
+        r_hat = found.table["r_hat"].max()
+        fewest = found.table[["ess_bulk", "ess_tail"]].min(axis=None)
         label, draws = f"Going on: R-hat {r_hat:.3f}, effective size {fewest:.0f}", so_far // 4
 
 

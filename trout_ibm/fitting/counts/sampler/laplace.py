@@ -177,8 +177,8 @@ class Laplace:
         modes[: len(strongest), model.is_seen] = strongest / sds
         slopes[: len(strongest)] = np.tensordot(strongest, by_move, 1)
         # Only the part of the shocks that the modes see, as each position brings its own rest.
-        away, seen = scores - centre, right[: len(strongest)]
-        moves = self.plain.at(np.c_[scores, points[:, model.keys :] @ seen.T @ seen]).moves
+        away, basis = scores - centre, right[: len(strongest)]
+        moves = self.plain.at(np.c_[scores, points[:, model.keys :] @ basis.T @ basis]).moves
         trends = np.tensordot(np.linalg.solve(away.T @ away + np.eye(model.keys), away.T), moves, 1)
         usual = np.vstack([[moves.mean(axis=0) - np.tensordot(centre, trends, 1)], trends])
 
@@ -208,7 +208,7 @@ class Laplace:
         normals = position[model.keys :].reshape(nudge.shape)
         usual = tangent.usual[0] + jnp.tensordot(scores, tangent.usual[1:], 1)
         # Shocks that the tangent is blind to still act, as in a long burn-in, so the others make
-        # up for them. Conditioning leaves them as they are, so this adds nothing to the Jacobian.
+        # up for them. Conditioning leaves them as they are, so this is a shear of determinant 1.
         own = usual + moves_of(_null_part(normals, linear, covariance))
         seen = tangent.modes @ (centres - links_under(own)) + jnp.tensordot(tangent.slopes, usual)
         shocks, log_jacobian = _conditioned(normals, linear, covariance, seen / errors)
@@ -262,6 +262,7 @@ class Laplace:
 def _null_part(normals: Numbers, linear: Function, covariance: Numbers) -> Numbers:
     """Their projection on what a linear function takes to 0. Its covariance may be singular."""
     seen, transposed = jax.vjp(linear, normals)
+    # The shear's determinant is 1 only for an exact projection, so next to nothing may be added.
     matrix = covariance + jnp.eye(len(seen)) * (1e-9 + 1e-12 * covariance)
     factor = _cholesky(jax.lax.stop_gradient(matrix))
     weights = jax.lax.custom_linear_solve(
