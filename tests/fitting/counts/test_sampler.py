@@ -114,6 +114,23 @@ def test_the_draws_are_those_that_weighing_the_prior_gives():
             assert abs(drawn.mean() - weights @ own) < 3.7 * np.sqrt(variance)
 
 
+@pytest.mark.parametrize("lost", [[0], [0, 1]])
+def test_a_chain_that_is_lost_in_the_warm_up_begins_anew(lost, monkeypatch):
+    """As when Newton's method cannot find its scores on a new ridge."""
+    run = hmc.Chains.run
+
+    def straying(chains, *given, **named):
+        path = run(chains, *given, **named)
+        chains.positions[lost, model.keys :] = np.nan
+        monkeypatch.undo()
+        return path
+
+    model = model_of([700, 400, 900])
+    monkeypatch.setattr(hmc.Chains, "run", straying)
+    found = hmc.sample(model, Options(chains=2, warmup=20, samples=20), Work(1))
+    assert (found.points[:, : model.keys].reshape(2, 20, -1).std(axis=1) > 0.1).all()
+
+
 def test_another_river_compiles_nothing_and_is_its_own(caplog):
     def links_of(model):
         origin = model.origin[None]

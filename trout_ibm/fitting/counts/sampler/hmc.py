@@ -129,6 +129,9 @@ def _warmed_up(model: StateSpace, options: Options, work: Work) -> Chains:
     for draws in lengths[:2]:
         settled = chains.run(draws, tick, tune=True)[draws // 3 :].ravel()
         chains.paths, chains.positions[:, :keys], root = around(settled, options.chains)
+        # A chain that has strayed far may have no place in the new coordinates. 0 always has one.
+        is_lost = ~np.isfinite(density := chains.paths.at(chains.positions).density)
+        chains.positions[is_lost] = 0 if is_lost.all() else chains.positions[np.nanargmax(density)]
     path, real = chains.run(lengths[2], tick, tune=True).ravel(), np.flatnonzero(is_real)
     own = np.ix_(real, real)
     root[own] = _reshaped(root[own], path.position[:, real], path.gradient[:, real])
