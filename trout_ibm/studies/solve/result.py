@@ -53,8 +53,9 @@ class SolveResult(Answer):
         vary, target = (dict([plan[name].split("=")]) for name in ("range", "target"))
         found = Solution.read(folder, Question.of(scenario, vary, target, plan.get("engine")))
         self._found, self._question, self.status = found, found.question, found.status
-        first = found.crossings[0] if found.crossings else (None, None, None, None)
-        self.value, self.lower, self.upper, self._meets = first
+        first = found.crossings[0]._asdict() if found.crossings else dict.fromkeys(Crossing._fields)
+        self._first, self.value = first, first["value"]
+        self.lower, self.upper = first["lower"], first["upper"]
         self.safe = found.safe[0].value if found.safe else None
         self.chance = None if (own := found.question.current) is None else found.chances.get(own)
 
@@ -93,10 +94,7 @@ class SolveResult(Answer):
             "range": [question.search.low, question.search.high],
             "target": {name: question.target.level},
             "status": self.status,
-            "value": self.value,
-            "lower": self.lower,
-            "upper": self.upper,
-            "meets": self._meets,
+            **self._first,
             "safe": self.safe,
             "current": question.current,
             "chance": self.chance,
