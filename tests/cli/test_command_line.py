@@ -19,7 +19,7 @@ def test_a_run_writes_its_results_and_its_scenario_repeats_them(cli):
     out = Path("results/viability")
     assert first.status == 0
     assert "Answer: The chance of extinction" in first.out
-    assert "history had 11,909 smolts" in (out / "report.html").read_text("utf-8")
+    assert "history, the management was: 11,909 smolts" in (out / "report.html").read_text("utf-8")
     assert "10/10" in first.err
     assert {"summary.csv", "report.html", "figures"} <= {path.name for path in out.iterdir()}
     assert list(pd.read_csv(out / "risk.csv"))[:6] == [
