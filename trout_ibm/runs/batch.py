@@ -144,9 +144,9 @@ def _tabulate(
     """A small river is empty in most years, so rows of zeros are left out until `in_full`."""
     years, replicate = np.array(scenario.census_years), np.array([x.replicate for x in trials])
     measures = {measure.name: measure for measure in scenario.measures}
-    whose, when = np.nonzero(np.arange(len(years)) < [[len(one.censuses)] for one in outcomes])
-    given = np.empty((len(measures), len(when)))
-    np.concatenate([one.censuses for one in outcomes], out=given.T)
+    lengths = np.array([len(one.censuses) for one in outcomes])
+    whose, when = np.nonzero(np.arange(len(years)) < lengths[:, None])
+    given = np.concatenate([one.censuses for one in outcomes]).T.copy()
     if not (kept := given.any(axis=0)).all():
         given, whose, when = given.compress(kept, axis=1), whose[kept], when[kept]
     values = dict(zip(measures, given, strict=True))
