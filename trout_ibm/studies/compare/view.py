@@ -172,17 +172,18 @@ class Page:
 
     def _levels(self) -> Iterator[tuple[str, Mark]]:
         """The measures' levels that the objectives name. Without any, the crossed thresholds."""
-        levels = [(aim.indicator, aim.level, "Target") for aim in self.found.objectives] or [
-            (one, one.level, "Risk threshold")
+        levels = [(aim.indicator, aim.level) for aim in self.found.objectives] or [
+            (one, one.level)
             for one in self.found.indicators
             if one.statistic == "risk" and one.measure == self.first.stock and one.level > 1
             if worth_showing(self.options, one)
         ]
-        for one, aimed_at, name in levels:
+        for one, aimed_at in levels:
             if one.measure and one.statistic != "change":
                 years = [self.first.census_years[census] for census in one.censuses(self.first)]
                 height = one.level if math.isfinite(one.level) else aimed_at
                 look: Look = {"colour": BLACK, "dashes": "--", "marker": "" if years[1:] else "x"}
+                name = "Risk threshold" if one.statistic == "risk" else "Target"
                 yield one.measure, draw.line(years, height, name, **look)
 
     def trade_offs(self, pairs: list[tuple[Indicator, Indicator]]) -> Iterator[Panel]:
