@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import groupby, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files begin
 
 _WIDEST_SHEET = 16_384  # Excel's last column
 _EXCEL_HINT = re.compile(r'\A"?sep=.*', re.IGNORECASE)
-_MARK_REMARK = re.compile(r"/\*.*?(?:\*/|\Z)|[;\t]", re.DOTALL)
+_MARK_REMARK = re.compile(r"/\*.*?(?:\*/|\Z)|\t", re.DOTALL)
 
 
 def read_grid(source: Any, sheet: str | None, expected: Collection[str]) -> Grid:
@@ -69,10 +69,18 @@ def _delimited(path: Path, text: str, expected: Collection[str]) -> Grid:
     text = _EXCEL_HINT.sub("", text).rstrip("\x1a")  # the end-of-file mark of DOS
     if path.suffix.lower() == ".inp":  # of the program MARK
         text = _MARK_REMARK.sub(lambda found: "\n" * found[0].count("\n") or " ", text)
-        delimiter = " "
-    else:  # spaces also stand within headings, so they come last and lose a tie
-        delimiter = max("\t;,| ", key=lambda one: _fit(text[:200_000], one, expected))
+        lines = _split(path, text.replace(";", " ; "), " ")
+        return Grid(str(path), [*_bounded(path, _records(lines))], " ")
+    # Spaces also stand within headings, so they come last and lose a tie.
+    delimiter = max("\t;,| ", key=lambda one: _fit(text[:200_000], one, expected))
     return Grid(str(path), [*_bounded(path, _split(path, text, delimiter))], delimiter)
+
+
+def _records(lines: Iterable[Row]) -> Iterator[Row]:
+    """A semicolon ends each, and those of one line share its number."""
+    for line in lines:
+        parts = groupby(line.cells, ";".__eq__)
+        yield from (Row(line.number, [*cells]) for is_end, cells in parts if not is_end)
 
 
 def _fit(text: str, delimiter: str, expected: Collection[str]) -> tuple[float, ...]:

@@ -57,6 +57,8 @@ def test_tags_with_no_type_are_live_captures(cli):
     [
         ("groups.inp", "/* two\n groups */\n1010 1 1;\n/* 7 */ 0110\t0\t1 ;\n"),
         ("covariates.inp", "1010 1 0 650;\n1010 0 1 61.5;\n0110 1 0 700;\n"),
+        ("one_line.inp", "1010 1; 1010 1;/* a; b */0110 1;\n"),
+        ("uneven_lines.inp", "1010 1 0 650;\n1010 0 1 61.5 ; 0110 1 0 700;\n"),
         ("rmark.csv", "ch,sex\n1010,F\n1010,M\n0110,M\n"),
         ("frequencies.txt", "ch freq\n1010 2\n0110 1\n"),
         ("years.csv", "id,2001,2002,2003,2004\na,1,0,1,0\nb,1,0,1,0\nc,0,1,1,0\n"),

@@ -107,12 +107,16 @@ def _each_fish(table: DataTable, caught: list[list[int]], groups: Array) -> pd.D
     if np.abs(groups).sum() > MAX_ROWS:
         raise InputError(f"{table.source} has more than {MAX_ROWS:,} fish. Check its frequencies.")
     rows, met = zip(table.rows, caught, _origins(table), groups.T.astype(int), strict=True), []
+    fish: Counter[int] = Counter()  # by row, as a line may hold several histories
     for row, years, origin, numbers in rows:
+        if table.was_across:  # the row comes again for each year, with the same fish
+            fish.clear()
         # MARK counts the fish that died at their last capture as negative.
-        for fish, sign in enumerate(np.sign(numbers).repeat(np.abs(numbers)), start=1):
+        for sign in np.sign(numbers).repeat(np.abs(numbers)):
+            fish[row] += 1
             for year in years:
                 kind = DIED if sign < 0 and year == years[-1] else ALIVE
-                met.append((row, f"{row}/{fish}", year, kind, origin))
+                met.append((row, f"{row}/{fish[row]}", year, kind, origin))
     found = pd.DataFrame(met, columns=["row", "tag", "year", "kind", "origin"])
     return found.assign(month=0, day=0, disagree=False, length=np.nan)
 
