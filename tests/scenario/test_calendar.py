@@ -82,6 +82,15 @@ def test_in_a_stream_too_the_last_of_a_rate_and_its_coefficient_holds(first, the
     assert [x.smolts_above_dam + x.smolts_below_dam for x in stocking] == [released, 100]
 
 
+def test_a_draw_keeps_a_ramp_and_a_later_change_of_a_rate_that_is_not_stated():
+    plan = [{"year": 0, "over_years": 4, "stocking.smolts": 300}, {"year": 2, "stocking.smolts": 0}]
+    keys = STREAMS | {BELOW: 100, "stocking.smolts_above_dam": 0, ALDER: 50, "change": plan}
+    table = {"keys": [f"{ALDER}_below_dam"], "rows": [[25], [60]]}
+    drawn = load("hunder", keys | {"uncertainty.draws": table}).as_drawn({table["keys"][0]: 25})
+    assert by_year(drawn, f"stream.alder.{BELOW}", range(4)) == [25, 25, 0, 0]
+    assert by_year(drawn, f"stream.birch.{BELOW}", range(4)) == [150, 200, 0, 0]
+
+
 def test_a_rule_ends_the_stocking_of_a_stream_that_has_its_own():
     rule = {"measure": "spawners", "below": 1e9, "stocking.smolts": 0}
     scenario = load("lake-streams", {ALDER: 500}).replace({"rule": [rule], "years": 2})

@@ -1,6 +1,6 @@
 """What becomes of changes, series, rules and streams' own values when a key is set or drawn."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -67,6 +67,7 @@ class Draw:
         moving = moving.union(*map(stated.rivals, moving))
         if any(one.key in moving for one in p.settings()):
             steps = values_by_step(p.settings(), self._start, self._targets)
+            self._as_coefficients(steps.values())
             changes = [{"year": p.year_zero + step, **_as_meant(x)} for step, x in steps.items()]
             values |= {"change": changes, "series": type(p.series)()}
         for number, rule in enumerate(p.rule, 1):
@@ -79,6 +80,17 @@ class Draw:
                 whole = f"rule[{number}].{name}"
                 values[whole] = self._level(name, self._drawn.get(whole, value))
         return values
+
+    def _as_coefficients(self, steps: Collection[dict[str, Any]]) -> None:
+        """Convert a rate whose ramp came out as coefficients, as a run cannot change both."""
+        names, held = set[str]().union(*steps), dict[str, Any]()
+        mixed = sorted(x for x in names if stated.rate_of(x) and names & {*stated.rivals(x)})
+        for values in steps:
+            held.update(values)
+            for name in mixed:
+                values.pop(name, None)
+                if is_number(rate := held.get(name)):
+                    values |= stated.converted(name, rate, lambda x: held.get(x, self._start(x)))
 
     def _gives_way(self, name: str) -> bool:
         """Whether this is a stated rate whose coefficients are drawn."""
