@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+import weakref
 from concurrent import futures
 from functools import partial
 
@@ -125,3 +126,8 @@ def test_runs_that_overlap_leave_the_garbage_collector_as_it_was(small, request)
     for step in (next, list):
         assert all(map(step, both))
     assert gc.get_threshold()[0] == 700
+
+
+def test_a_finished_runs_fish_are_freed_without_a_search_for_garbage(small):
+    simulator = weakref.ref(simulator_of(small()))
+    assert simulator() is None

@@ -65,3 +65,13 @@ def test_lasting_change_goes_on_from_where_it_is(small):
     )
     assert one[19] == pytest.approx(other[19])
     assert one[20] != pytest.approx(other[20])
+
+
+def test_a_trajectory_has_the_measures_that_are_relative_to_a_reference_point():
+    keys = {"years": 2, "risk.thresholds": [{"measure": "spawners_per_msy_spawners", "below": 1}]}
+    scenario = trout_ibm.load("scorff-salmon", keys)
+    table = trout_ibm.start(scenario).step(2).trajectory
+    point = trout_ibm.reference_points(scenario, check=False, progress=False)["msy_spawners"]
+    assert table["spawners_per_msy_spawners"].tolist() == pytest.approx(
+        table["spawners"] / point, rel=0.01
+    )

@@ -53,7 +53,8 @@ class Population:
     @property
     def trajectory(self) -> pd.DataFrame:
         """A row for each census so far, with the measures of a run."""
-        table = pd.DataFrame(self._fish.values, columns=[x.name for x in self._fish.measures])
+        values = self._simulator.setting(self._trial()).with_ratios(self._fish.values)
+        table = pd.DataFrame(values, columns=[one.name for one in self.scenario.measures])
         table.insert(0, "year", self.scenario.year_zero + table.index)
         return table.drop(columns=[*self.scenario.absent_measures], errors="ignore")
 
@@ -91,7 +92,7 @@ class Population:
         if IDENTITY in traits:  # a repeated row is a twin
             twins = np.flatnonzero(table["record"].duplicated() & table["record"].notna())
             traits[IDENTITY][twins] = self._fish.new_names(len(twins))
-        known = np.zeros((len(sexes), pools.max() + 1), np.int64)
+        known = {}
         for number, (sex, own) in enumerate(sexes.items()):
             for (origin, stage), pool in np.ndenumerate(pools):
                 here = table["origin"].eq(ORIGINS[origin]) & (table.get("sex", sex) == sex)

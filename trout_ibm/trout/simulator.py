@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import takewhile
 from typing import Any
 
@@ -62,12 +62,15 @@ class _Setting:
             seeds = [trial.environment_seed for trial in trials]
             brief_managers(diaries, p, p.years, seeds, earlier, usual)
 
-    def outcome(self, values: NDArray[Any], diary: NDArray[Any], tables: dict[str, Any]) -> Outcome:
+    def with_ratios(self, values: NDArray[Any]) -> NDArray[Any]:
         for column, reference in self.ratios:
             values = np.c_[values, values[:, column] / reference]
+        return values
+
+    def outcome(self, values: NDArray[Any], diary: NDArray[Any], tables: dict[str, Any]) -> Outcome:
         if len(diary):
             tables["rules"] = snapshots.rules(diary, self.scenario.years, self.scenario.year_zero)
-        return Outcome(values, {"central_start": self.beginning.borrowed}, tables)
+        return Outcome(self.with_ratios(values), {"central_start": self.beginning.borrowed}, tables)
 
 
 class TroutSimulator(Simulator):
@@ -77,7 +80,8 @@ class TroutSimulator(Simulator):
 
     def __init__(self, scenario: TroutScenario) -> None:
         self._central = _set_up(scenario, None, None)
-        self._setting = lru_cache(maxsize=8)(self._set_up_draw)
+        # A cached method would tie it in a cycle, and keep its spare fish after a study's run.
+        self._setting = lru_cache(maxsize=8)(partial(_set_up_draw, self._central))
         self._spares: Spares = {}
         _check_draws_pair_up(scenario)
         traits = _USUAL_TRAITS + (self._central.schedule.traits & KINDS).bit_count()
@@ -90,11 +94,14 @@ class TroutSimulator(Simulator):
         population.fish(0, 0)
         population.measured("total")
 
+    def setting(self, trial: Trial) -> _Setting:
+        return self._setting(tuple(trial.drawn.items()), trial.row)
+
     def population(
         self, trial: Trial, *, traits: int = 0, adjusted: Adjustment | None = None
     ) -> Population:
         """A replicate at its start, before any burn-in. Its years may be `adjusted`."""
-        setting = self._setting(tuple(trial.drawn.items()), trial.row)
+        setting = self.setting(trial)
         p, schedule, founders = setting.scenario, setting.schedule, setting.beginning.founders
         if setting.years_differ:
             seed, burn_in = for_numpy(trial.environment_seed), schedule.burn_in
@@ -119,7 +126,7 @@ class TroutSimulator(Simulator):
         yield from map(self.run, trials[len(together) :])
 
     def run(self, trial: Trial) -> Outcome:
-        setting = self._setting(tuple(trial.drawn.items()), trial.row)
+        setting = self.setting(trial)
         p = setting.scenario
         listed = p.census.years if trial.replicate in p.census.replicates else ()
         population = self.population(trial, traits=self.census_traits if listed else 0)
@@ -163,11 +170,11 @@ class TroutSimulator(Simulator):
         luck = np.random.default_rng(for_numpy(trial.fish_seed))
         return pa.table(Follower(population, scenario, luck).lives(trial.stop))
 
-    def _set_up_draw(self, drawn: tuple[tuple[str, float], ...], row: int | None) -> _Setting:
-        central = self._central
-        if row is None and all(central.scenario.get(key) == value for key, value in drawn):
-            return central
-        return _set_up(central.scenario.as_drawn(dict(drawn)), central.beginning, row)
+
+def _set_up_draw(central: _Setting, drawn: tuple[Any, ...], row: int | None) -> _Setting:
+    if row is None and all(central.scenario.get(key) == value for key, value in drawn):
+        return central
+    return _set_up(central.scenario.as_drawn(dict(drawn)), central.beginning, row)
 
 
 def _set_up(p: TroutScenario, central: Beginning | None, row: int | None) -> _Setting:

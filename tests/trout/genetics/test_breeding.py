@@ -75,7 +75,7 @@ def fix(population, kind, allele):
     """Give every founder two copies of one allele at all loci of a kind, which fill whole words."""
     words = np.flatnonzero(population.heritage.genome.words["kind"].repeat(2) == kind)
     breeding.item(population._parents, 0)[0, words] = allele * (2**32 - 1)
-    population.give_genes(np.zeros((2, len(population._stock.books)), np.int64))
+    population.give_genes({})
 
 
 @pytest.mark.parametrize(

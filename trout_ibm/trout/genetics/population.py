@@ -1,7 +1,7 @@
 """One replicate with both sexes and genes, as Python sees it."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -75,11 +75,14 @@ class Breeding(Population):
         self._genetic = np.zeros((len(self._censuses), len(measures.MEASURES)))
         self._born = np.zeros(1, np.int64)
         self._parents = new_list(heredity.outside_stock(genome), 2)
-        self.give_genes(np.zeros((2, len(self._stock.books)), np.int64))
+        self.give_genes({})
 
-    def give_genes(self, known: NDArray[np.int64]) -> None:
-        """Give all but the first `known` fish, by [sex, pool], unrelated genes. Count afresh."""
-        _give_genes(self._stock, self._lineage(), known, self.steps)
+    def give_genes(self, known: Mapping[tuple[int, int], int]) -> None:
+        """Give all but the first `known` fish, by sex and pool, unrelated genes. Count afresh."""
+        older = np.zeros((2, len(self._stock.books)), np.int64)
+        for place, fish in known.items():
+            older[place] = fish
+        _give_genes(self._stock, self._lineage(), older, self.steps)
 
     def new_names(self, n: int) -> Floats:
         """Identities that no fish has had."""
