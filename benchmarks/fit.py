@@ -30,7 +30,7 @@ from trout_ibm.fitting.forecast.scenario import scenario_for
 from trout_ibm.fitting.work import Work
 from trout_ibm.scenario.loading import BUILT_IN
 
-CHAINS, DRAWS, WARMUP, WORTH = 4, 400, 200, 400
+CHAINS, DRAWS, WARMUP, WORTH, SEEDS = 4, 400, 200, 400, 12
 FILES = {"catch": "catch", "ages": "age"}
 
 
@@ -59,22 +59,26 @@ def by_nuts(kernel: NUTS, *data: Any, start: Any = None) -> tuple[Any, float]:
     return draws, time.process_time() - began
 
 
-def say_speed(name: str, chains: Convergence, seconds: float) -> None:
+def say_speed(name: str, chains: Convergence, seconds: float) -> float:
     fewest = chains.table[["ess_bulk", "ess_tail"]].min(axis=None)
     print(
         f"{name}: {seconds:.1f} CPU s, R-hat {chains.table['r_hat'].max():.3f}, effective size",
         f"{fewest:.0f}, so {seconds * WORTH / fewest:.1f} s for {WORTH}",
         flush=True,
     )
+    return seconds * WORTH / fewest
 
 
 def peer(folder: str) -> None:
     for kinds in (("catch",), ("catch", "ages")):
         model = model_of(river := skagit(folder, *kinds))
         sample(model, Options(warmup=10, samples=10), Work(1))  # which compiles it
-        began = time.process_time()
-        found = sample(model, model.problem.options, Work(1))
-        say_speed(f"With {kinds}, the fit", found.chains, time.process_time() - began)
+        times = []
+        for seed in range(1, 1 + SEEDS):
+            began = time.process_time()
+            chains = sample(model, Options(samples=DRAWS, seed=seed), Work(1)).chains
+            times.append(say_speed(f"With {kinds}, the fit", chains, time.process_time() - began))
+        print(f"The median of {SEEDS} seeds is {np.median(times):.1f} s.")
         table = river.observed.set_index("year")
         table = table.reindex(range(table.index[0], table.index[-1] + 1))
         ages = table.filter(like="age").fillna(0).to_numpy(int) if "ages" in kinds else None
