@@ -28,7 +28,7 @@ _LEAST_REFERENCE = 1e-6  # expected females
 _STARTS = (1e12, 1e8, 1e6, 1e5, 1e4, 1e3, 1e2, 1e-2)  # recruits a year, where there is no capacity
 ENDLESS = 1e13  # recruits a year
 _TRICKLE, _NOBODY = 1e-12, 1e-7  # the first is added to each unknown, so that its log is finite
-_NEAR = 0.05  # as a gain
+_NEAR, _SLIP = 0.05, 0.02  # as gains
 _IMMORTAL = 1e9  # censuses per fish that only rounding keeps from being infinite
 _ROUGH_BIN_MM, _FEW_STATES, _FEW_UNKNOWNS = 12.0, 20, 12
 _LONGEST_STEP, _MOST_STEPS, _MOST_OWN_STEPS = 2.0, 400, 40
@@ -163,7 +163,7 @@ class Balance:
     def largest(self, scout: Self) -> Unknowns:
         """The largest equilibrium that fewer fish rise to, and more fall to."""
         for start in scout.starts():
-            found = settle(scout.response, start, exact=self.density.has_allee_effect)
+            found = settle(scout.response, start, allee=self.density.has_allee_effect)
             if found and scout is not self:
                 found = settle(self.response, *found)
             if found:
@@ -231,21 +231,31 @@ def _is_young(key: tuple[str, ...]) -> bool:
     return key[0] in ORIGINS
 
 
+def in_step(step: Array, gain: Array) -> Array:
+    """No reach falls faster, for its own loss, than the one that loses most. Both are logs.
+
+    Slopes overrate what a reach that empties takes from the others, whom a long step would then
+    carry below their Allee thresholds.
+    """
+    loss = np.maximum(-gain, 0)
+    return np.maximum(step, -_LONGEST_STEP * loss / (loss.max(-1, keepdims=True) + 1e-300) - _SLIP)
+
+
 def settle(
     response: Callable[[Unknowns], Unknowns],
     start: Unknowns,
     slopes: Array | None = None,
     *,
     tolerance: float = 1e-10,
-    exact: bool = False,
+    allee: bool = False,
 ) -> tuple[Unknowns, Array] | None:
     """Broyden's method on the logs, made to go the way that the numbers themselves would.
 
     So it leaves an unstable equilibrium, and passes a near miss. None if the young never stop.
-    With `exact` slopes it is Newton's, which misses no equilibrium just above an Allee threshold.
+    Under an Allee effect it is Newton's, so as to miss no equilibrium just above the threshold.
     """
     keys, is_own = list(start), any(isinstance(key, str) for key in start)
-    exact = (exact or is_own) and len(keys) <= _FEW_UNKNOWNS
+    exact = (allee or is_own) and len(keys) <= _FEW_UNKNOWNS
     is_young = np.array([*map(_is_young, keys)])
     longest = np.where(is_young, _LONGEST_STEP, 4 * _LONGEST_STEP)  # so that crowding keeps up
 
@@ -277,7 +287,9 @@ def settle(
         step = np.clip(np.linalg.solve(2 * unstable * one - damped, gain), -longest, longest)
         is_against = step * gain <= 0  # where the gain is large, the slopes must have misled
         step = np.where(is_against & (np.abs(gain) > longest / 4), 0, step)
-        step = gain if is_against.all() else step
+        step = gain.copy() if is_against.all() else step
+        if allee:
+            step[is_young] = in_step(step[is_young], gain[is_young])
         before, gain = gain, gains(logs + step)
         watched = is_young | (np.abs(before[is_young]).max() < _NEAR)
         for _ in range(10 if is_own else 0):  # a step may leap over a user's steep curve

@@ -16,7 +16,7 @@ from ipm_reference.arrays import Array, Numbers
 from ipm_reference.eigen import best_density
 from ipm_reference.equilibria import ENDLESS, Balance, Unknowns, most_recruits, named
 from ipm_reference.kernel import Kernel
-from ipm_reference.life.density import DensityDependence
+from ipm_reference.life.density import DensityDependence, active_feedbacks
 from ipm_reference.life.measures import chances_of
 from ipm_reference.life.rates import kilograms
 from ipm_reference.life.states import Fish
@@ -27,7 +27,7 @@ from ipm_reference.parameters.measures import as_ratio
 
 RECRUITS, DAUGHTERS, SPAWNERS, EGGS, CATCH, KILOGRAMS = range(6)
 FEWEST = 1e-4  # recruits a year, below which the stock is lost
-_NODES = -np.cos(np.linspace(0, np.pi, 9))  # Chebyshev's
+_DEGREES, _LAST_TERM = (8, 16, 32), 0.005  # of a series for the logs of a life's totals
 _GENTLE, _HARDEST = 0.2, -math.log(0.001)  # hazards
 _SLIGHTEST, _MOST_PRESSURE = 1e-9, 1000.0
 _LONGEST_STEP = 3.0  # in the log of the recruits
@@ -66,15 +66,20 @@ class PerRecruit:
             for state, n in seen.items()
             if (own := sparse.year.hazards[state]).is_fished and n.sum() > 0
         ]
+        lightest = self._totals(fished, self._eye, seen)
         self.most = min(_HARDEST / (max(hazards, default=1.0) or _NONE), _MOST_PRESSURE)
-        pressures = np.maximum(self.spaced((_NODES + 1) / 2), _SLIGHTEST)
-        tables = np.array([self._totals(fished, self._eye, seen)] * len(pressures))
-        for node, fished in enumerate(map(self._sparse, pressures[1:]), 1):
-            lifetime = Lifetime(fished.year, like=lifetime)
-            tables[node] = self._totals(fished, self._eye, lifetime.censuses(one_each))
-        tables[:, :, CATCH:] /= pressures[:, None, None, None]  # which makes its log smooth
-        logs = np.log(np.maximum(tables, _NONE)).reshape(len(_NODES), -1)
-        self._terms = np.linalg.solve(chebvander(_NODES, len(_NODES) - 1), logs)
+        for degree in _DEGREES:  # size limits can bend a life more than a few terms can follow
+            nodes = -np.cos(np.linspace(0, np.pi, degree + 1))  # Chebyshev's
+            pressures = np.maximum(self.spaced((nodes + 1) / 2), _SLIGHTEST)
+            tables = np.array([lightest] * len(pressures))
+            for node, fished in enumerate(map(self._sparse, pressures[1:]), 1):
+                lifetime = Lifetime(fished.year, like=lifetime)
+                tables[node] = self._totals(fished, self._eye, lifetime.censuses(one_each))
+            tables[:, :, CATCH:] /= pressures[:, None, None, None]  # which makes its log smooth
+            logs = np.log(np.maximum(tables, _NONE)).reshape(len(nodes), -1)
+            self._terms = np.linalg.solve(chebvander(nodes, degree), logs)
+            if np.abs(self._terms.reshape(tables.shape)[-2:, :, DAUGHTERS]).max() < _LAST_TERM:
+                break
 
     def spaced(self, shares: Array, end: float = math.inf) -> Array:
         """Pressures at shares of the way from 0 to `end`, closest where a little matters most."""
@@ -85,7 +90,7 @@ class PerRecruit:
         """What one recruit leaves where fish are few, by [pressure, her reach, quantity, reach]."""
         shares = np.log1p(pressures / self.most * _HARDEST / _GENTLE)
         shares /= math.log1p(_HARDEST / _GENTLE)
-        logs = chebvander(2 * shares - 1, len(_NODES) - 1) @ self._terms
+        logs = chebvander(2 * shares - 1, len(self._terms) - 1) @ self._terms
         tables = np.exp(logs).reshape(len(pressures), len(self._young), -1, len(self._young))
         tables[:, :, CATCH:] *= pressures[:, None, None, None]
         return tables * (logs > math.log(2 * _NONE)).reshape(tables.shape)
@@ -98,7 +103,7 @@ class PerRecruit:
         """The totals at the largest equilibrium: like `settle`, but for all pressures at once."""
         tables, nudge = self.tables(pressures), 1e-6
         logs = np.log([most_recruits(self._density, self._kernel.year, ENDLESS)] * len(pressures))
-        for _ in range(200):
+        for _ in range(3000):  # a reach that only just fails to last takes many
             parts = np.exp(logs)[:, :, None, None] * tables[:, :, : SPAWNERS + 1]
             totals = parts.sum(axis=1, keepdims=True)
             cases = np.concatenate([totals, totals + nudge * parts], axis=1)
@@ -109,6 +114,8 @@ class PerRecruit:
             # enough that a reach which empties does not take the others with it.
             brake = 2 * slopes.sum(axis=2, keepdims=True).clip(0) + np.abs(gains) / _LONGEST_STEP
             step = np.linalg.solve((brake + 1e-6) * self._eye - slopes, gains)[..., 0]
+            if self._density.has_allee_effect:
+                step = equilibria.in_step(step, gains[..., 0])
             before, logs = logs, np.minimum(logs + step, math.log(ENDLESS))
             if np.abs(logs - before).max() < 1e-5:
                 break
@@ -170,8 +177,8 @@ class Crowded(PerRecruit):
         for pressure in pressures:
             balance, lower = self._balance(pressure), [x for x in self._found if x <= pressure]
             starts = [self._found[max(lower)]] if lower else ((x, None) for x in balance.starts())
-            exact = self._density.has_allee_effect and not lower
-            tried = (_settle(balance.response, *start, exact=exact) for start in starts)
+            allee = self._density.has_allee_effect
+            tried = (_settle(balance.response, *start, allee=allee) for start in starts)
             if found := next(filter(None, tried), None):
                 self._found[pressure] = found
             totals.append(self._at(balance, found and found[0]))
@@ -191,9 +198,10 @@ class Crowded(PerRecruit):
 
 def _near_kinks(at: Array, curves: Array) -> Array:
     """The middles of the gaps in which a spline overshoots, as Akima's curve does not."""
-    middles, kinds = (at[:-1] + at[1:]) / 2, scipy.interpolate
-    gaps = kinds.CubicSpline(at, curves)(middles) - kinds.Akima1DInterpolator(at, curves)(middles)
-    return middles[(np.abs(gaps) > _OVERSHOOT * curves.max(axis=0)).any(axis=1)]
+    # Halfway down a jump the two agree, so they are compared on either side too.
+    tried, kinds = np.linspace(at[:-1], at[1:], 5)[1:-1], scipy.interpolate
+    gaps = kinds.CubicSpline(at, curves)(tried) - kinds.Akima1DInterpolator(at, curves)(tried)
+    return tried[1, (np.abs(gaps) > _OVERSHOOT * curves.max(axis=0)).any(axis=(0, 2))]
 
 
 def lever_of(p: Parameters) -> str:
@@ -238,6 +246,8 @@ class WildStock:
             raise InputError("Some fish never die unless caught, so no stock is steady.") from None
         hazard = -math.log1p(-held.get(self.lever)) if self._is_share else 1.0
         self._has_allee_effect = density.has_allee_effect or bool(best and best.spawners > 1)
+        slows = {"density.growth.half_juveniles", "density.growth.lake_mm_per_tonne", "own_rate"}
+        self._crowding_may_help = not slows.isdisjoint(active_feedbacks(held))
         # Under a quota or a goal, the rate is only a ceiling.
         self._today = math.nan if density.fishers else held.harvest.intensity * hazard
 
@@ -344,9 +354,13 @@ class WildStock:
             high = scipy.optimize.brentq(
                 lambda pressure: math.log(self._growth(pressure)), low, high, rtol=1e-9
             )
-        if not (self._has_allee_effect and self._is_limited):
+        # Crowding can keep fish below a size limit, so that many last where few would not.
+        beyond = np.array([min(1.01 * high, life.most)])
+        if self._crowding_may_help and self._is_limited and life.settled(beyond).any():
+            low, high = beyond[0], life.most
+        elif not (self._has_allee_effect and self._is_limited):
             return high if high < life.most else math.inf
-        for _ in range(3):  # an Allee effect ends the stock sooner, and at once
+        for _ in range(3):  # the stock ends at once, and under an Allee effect sooner
             tried = np.linspace(low, high, life.points)
             last = int(life.settled(tried).any(axis=(1, 2)).sum()) - 1
             low, high = tried[max(last, 0)], tried[min(last + 1, len(tried) - 1)]

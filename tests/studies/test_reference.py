@@ -128,6 +128,47 @@ def test_an_allee_effect_and_slowed_growth_collapse_where_the_equilibrium_ends()
     assert more is None
 
 
+SLOT = {"harvest": {"min_length_mm": 400, "max_length_mm": 700, "release_mortality": 0.1}}
+ALLEE, RIVER_SHARE = "density.allee.half_spawners", "harvest.river_share"
+ONE_WAY = {"straying.share": 0.3, "stream": [{"name": "Alder"}, {"name": "Birch", "attraction": 0}]}
+
+
+def lasting_spawners(p, key, rate, years):
+    """Where a projection from the unfished equilibrium ends."""
+    start = ipm.equilibrium(p.replace({key: 0}))
+    return ipm.project(p.replace({key: rate}), start, years=years).final.spawners.sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "half", "share"),
+    [("river", 40, 0.0125), ("sea-trout", 5, 0.25), ("sea-trout", 5, 0.34)],
+)
+def test_a_stream_that_empties_first_does_not_take_the_other_with_it(name, half, share):
+    p = load(name, {"ipm.bin_mm": 20, ALLEE: half, RIVER_SHARE: share} | ONE_WAY)
+    found = WildStock(p).points["current_spawners"], ipm.equilibrium(p).spawners.sum()
+    assert found == pytest.approx([lasting_spawners(p, RIVER_SHARE, share, 400)] * 2, rel=0.01)
+
+
+@pytest.mark.parametrize("allee", [{}, {ALLEE: 40}])
+def test_crowded_fish_that_stay_below_a_size_limit_outlast_a_few(allee):
+    values = {"density.growth.lake_mm_per_tonne": 10, "density.early.form": "proportional"}
+    values |= {"density.early.strength": 0.5, "density.reference.spawners_below": 5000}
+    p = load("sea-trout", {"ipm.bin_mm": 20} | SLOT | values | allee)
+    stock = WildStock(p)
+    crash = stock.points["crash_harvest"]
+    lasting = lasting_spawners(p, RIVER_SHARE, 0.97 * crash, 200)
+    assert stock.along("spawners", 0.97 * crash) == pytest.approx(lasting, rel=0.01)
+    assert lasting_spawners(p, RIVER_SHARE, 1.03 * crash, 200) < 1
+
+
+def test_the_curve_holds_close_to_collapse_under_a_slot_limit():
+    p = load("calibrated", {"ipm.bin_mm": 20, "stocking.smolts": 0, ALLEE: 5} | SLOT).in_year(0)
+    stock = WildStock(p)
+    intensity = 0.97 * stock.points["crash_harvest"]
+    settled = ipm.equilibrium(p.replace({"harvest.intensity": intensity}))
+    assert stock.along("spawners", intensity) == pytest.approx(settled.spawners.sum(), rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("name", "values", "lever"),
     [
