@@ -21,7 +21,6 @@ from trout_ibm.runs import disk
 from trout_ibm.runs.protocol import code_of
 from trout_ibm.scenario.measure import Measure
 from trout_ibm.trout.keys.scenario import TroutScenario
-from trout_ibm.trout.outlook import Outlook
 from trout_ibm.trout.simulator import TroutSimulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -118,7 +117,7 @@ def test_a_failure_before_the_first_new_result_changes_nothing(study, how, tiny,
         Path("out/journal.txt").unlink()
     before = contents()
     monkeypatch.setattr(TroutSimulator, "run", interrupt)
-    monkeypatch.setattr(Outlook, "growth_rate", interrupt)
+    monkeypatch.setattr("ipm_reference.growth_rate", interrupt)
     with pytest.raises(KeyboardInterrupt):
         study(tiny.replace({"replicates": 3}), out="out", **{how: True})
     assert contents() == before
