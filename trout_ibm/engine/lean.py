@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from numba import types
+from numba.core.base import BaseContext
 from numba.core.compiler import Compiler, Flags
 from numba.core.runtime.context import NRTContext
 from numba.core.typing.npydecl import NumpyRulesArrayOperator
@@ -46,6 +47,7 @@ def shortcuts(*more: tuple[Any, str, Any]) -> Iterator[None]:
             (NRTContext, "get_meminfos", any_owners),
             (NumpyRulesArrayOperator, "generic", if_on_arrays),
             (Flags, "values", lambda flags: _DEFAULTS | flags._values),
+            (BaseContext, "get_abi_sizeof", cache(BaseContext.get_abi_sizeof)),
             (types.Record, "__repr__", types.Record.__str__),
             *more,
         ):

@@ -64,11 +64,19 @@ def _library(codegen: Any, name: str) -> Any:
 
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
+    _texts: tuple[str, ...] = ()  # To parse one when it is needed is quicker than to copy it.
+
     def add_ir_module(self, module: Any) -> None:
         for one in module.functions:
             if one.blocks and "trout_ibm" in one.name and "alwaysinline" not in one.attributes:
                 one.attributes.add("noinline")
-        self._final_module.link_in(llvm.parse_assembly(normalize_ir_text(str(module))))
+        self._texts += (normalize_ir_text(str(module)),)
+
+    def parsed(self) -> Any:
+        first, *others = map(llvm.parse_assembly, self._texts)
+        for module in others:
+            first.link_in(module)
+        return first
 
     def completed(self, module: Any) -> list[Any]:
         """Link in all that is below it, and return the functions that the module then defines."""
@@ -84,7 +92,7 @@ class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
             if library not in needed:
                 needed.append(library)
                 if isinstance(library, _Part):
-                    module.link_in(library._with_parts(library._final_module.clone(), needed))
+                    module.link_in(library._with_parts(library.parsed(), needed))
         return module
 
 
@@ -99,7 +107,7 @@ class _Part(_Unoptimised):
 
     def _get_module_for_linking(self) -> Any:
         """For a user's function, which may share a helper with ours."""
-        for function in self.completed(module := self._final_module.clone()):
+        for function in self.completed(module := self.parsed()):
             if function.linkage == llvm.Linkage.external:
                 function.linkage = llvm.Linkage.linkonce_odr
         return module
@@ -107,7 +115,7 @@ class _Part(_Unoptimised):
 
 class _Whole(_Unoptimised):
     def finalize(self) -> None:
-        module = self._final_module
+        (module := self._final_module).link_in(self.parsed())
         own = {function.name for function in module.functions if not function.is_declaration}
         for part in (function for function in self.completed(module) if function.name not in own):
             part.linkage = llvm.Linkage.internal  # so it is given only the arguments that it uses

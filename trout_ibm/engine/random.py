@@ -161,7 +161,8 @@ def poisson(random: Random, mean: float) -> int:
         k = np.floor((2 * a / edge + b) * u + 0.43 + mean)
         if edge >= 0.07 and luck <= 0.9277 - 3.6224 / (b - 2):
             return int(k)
-        luck *= (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b) * math.sqrt(2 * math.pi * k)
+        hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
+        luck *= hat * math.sqrt(2 * math.pi * k)
         stirling = (1 - 1 / (30 * k * k)) / (12 * k)  # a count of 0 would come once in 1e13
         if k > 0 and math.log(luck) <= k - mean - k * math.log1p((k - mean) / mean) - stirling:
             return int(k)
