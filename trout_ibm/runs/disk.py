@@ -149,8 +149,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """Undo `write_csv`."""
-    nulls = {"keep_default_na": False, "na_values": [""]}
-    table = pd.read_csv(path, dtype=_USERS_WORDS, float_precision="round_trip", **nulls)
+    table = pd.read_csv(path, dtype=_USERS_WORDS, keep_default_na=False, na_values=[""])
     if table.shape[1] < 2 and ";" in table.columns[0]:
         raise ValueError("a spreadsheet has saved it with another delimiter")
     return table.replace(r"^'(\s*[-+=@])", r"\1", regex=True)
