@@ -34,9 +34,11 @@ def read_text(path: Path, *, max_bytes: int) -> str:
 
 def readable(text: str) -> str:
     """Mend a file's name or an argument whose bytes the system's encoding could not read."""
-    for unread in sorted(re.findall("[\udc80-\udcff]+", text), key=len, reverse=True):
-        text = text.replace(unread, _decoded(unread.encode(errors="surrogateescape")))
-    return text.encode(errors="replace").decode()
+
+    def mended(found: re.Match[str]) -> str:
+        return _decoded(found[0].encode(errors="surrogateescape"))
+
+    return re.sub("[\udc80-\udcff]+", mended, text).encode(errors="replace").decode()
 
 
 def printable(text: str) -> str:
